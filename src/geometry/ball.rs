@@ -1,0 +1,276 @@
+//! What the searches need of a minimum enclosing ball, in any metric.
+//!
+//! A ball grows by pivoting: find the farthest point, solve again for the support and that point,
+//! and repeat. At every stage it is the smallest ball of some of the points that it was given, so
+//! its cost is a lower bound for all of them.
+
+use super::kernel::{self, Lanes, Scalar, Score};
+use super::{Halt, Meter, PointBuf, Points};
+
+/// A point this far outside a ball, relative to the radius, counts as covered.
+pub(super) const SLACK: f64 = 2e-11;
+
+/// The fixed work of one scan, whatever its length.
+const SCAN_WORK: usize = 200;
+
+pub(crate) trait Ball: Clone + Default + Send + Sync {
+    /// Whether this is a disk in the Euclidean plane.
+    const PLANAR: bool = false;
+
+    /// The work of one height, beyond reading the point.
+    const HEIGHT_WORK: usize = 2;
+
+    /// The ball of one point.
+    fn at(points: Points, index: usize) -> Self {
+        let mut ball = Self::default();
+        ball.absorb(points, index);
+        ball
+    }
+
+    /// The dimension of the space that the points lie in.
+    fn intrinsic_dim(points: Points) -> usize {
+        points.dim()
+    }
+
+    /// Makes this the ball of no points.
+    fn clear(&mut self);
+
+    fn is_empty(&self) -> bool;
+
+    /// The radius in the metric; 0 for an empty ball.
+    fn cost(&self) -> f64;
+
+    /// False where the cost is only a lower bound and the centre means nothing.
+    fn is_proper(&self) -> bool {
+        true
+    }
+
+    /// The straight distance from the centre up to which a point is covered.
+    fn reach(&self) -> f64;
+
+    /// A cheap increasing function of the straight distance from the centre.
+    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
+
+    /// The straight distance that has this gauge.
+    #[inline(always)]
+    fn ungauge<L: Lanes>(lanes: L, gauge: L::V) -> L::V {
+        lanes.sqrt(gauge)
+    }
+
+    /// The gauge of [`Self::reach`].
+    fn gauge_limit(&self) -> f64 {
+        self.reach() * self.reach()
+    }
+
+    /// Becomes the ball of its support and one more point, which it does not yet cover.
+    fn absorb(&mut self, points: Points, index: usize);
+
+    /// The work of one [`Self::absorb`] or one copy.
+    fn work(&self) -> usize;
+
+    /// A lower bound on what absorbing a point adds to the cost.
+    fn least_growth(&self, points: Points, index: usize) -> f64;
+
+    /// Appends the centre's coordinates.
+    fn center(&self, out: &mut Vec<f64>);
+
+    /// Replaces `out` with the points that fix this ball.
+    fn support(&self, out: &mut PointBuf);
+
+    /// Becomes the ball of those support points that `keep` picks, or of fewer.
+    fn retain(&mut self, keep: impl Fn(usize) -> bool);
+
+    /// How many directions the separator theorem needs for the points of this ball.
+    fn directions(&self) -> usize;
+
+    /// Writes each point's height along a direction. Two heights differ by no more than the
+    /// distance of their points, so a ball of radius r spans at most 2r of height.
+    fn heights(&self, direction: usize, points: Points, out: &mut [f64]);
+
+    /// Grows until it covers `points`, or until its cost reaches `ceiling`.
+    /// Calls `on_pivot` with each point absorbed.
+    #[inline]
+    fn swallow(
+        &mut self,
+        points: Points,
+        ceiling: f64,
+        meter: &mut Meter,
+        mut on_pivot: impl FnMut(usize),
+    ) -> Result<(), Halt> {
+        while self.cost() < ceiling && points.len() > 0 {
+            meter.charge(points.size() + SCAN_WORK)?;
+            let Some(index) = self.farthest_outside(points) else { break };
+            meter.charge(self.work())?;
+            self.absorb(points, index);
+            on_pivot(index);
+            if points.len() == 1 {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Becomes the minimum enclosing ball of `points`, and returns one of its outermost points.
+    fn enclose(&mut self, points: Points, meter: &mut Meter) -> Result<usize, Halt> {
+        let mut last = None;
+        self.clear();
+        self.swallow(points, f64::INFINITY, meter, |index| last = Some(index))?;
+        Ok(last.unwrap_or_else(|| kernel::active().lowest(points)))
+    }
+
+    /// The uncovered point farthest from the centre; for an empty ball, the lowest point.
+    #[inline]
+    fn farthest_outside(&self, points: Points) -> Option<usize> {
+        if self.is_empty() {
+            return (points.len() > 0).then(|| kernel::active().lowest(points));
+        }
+        kernel::active().argmax(&Gauge(self), points, self.gauge_limit())
+    }
+
+    #[inline]
+    fn covers(&self, points: Points, index: usize) -> bool {
+        !self.is_empty() && self.gauge(Scalar, points, index) <= self.gauge_limit()
+    }
+}
+
+/// A point at distance D from the centre of a Euclidean ball of radius r raises the radius to
+/// (D² + r²) / 2D or more, since the half of the sphere that faces away from it holds a support point.
+pub(super) fn least_round_growth(radius: f64, distance: f64) -> f64 {
+    let outside = (distance - radius).max(0.0);
+    if outside > 0.0 { 0.5 * outside * (outside / distance) } else { 0.0 }
+}
+
+/// Ends pivoting on any input.
+///
+/// In exact arithmetic each pivot raises the radius. Rounding could make nearly cospherical points
+/// take turns for ever, so a long run of pivots without progress widens the slack. The reported
+/// radius is measured afterwards and held against the lower bound, so this cannot fake a proof.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Progress {
+    peak: f64,
+    stalls: usize,
+}
+
+impl Progress {
+    /// Records a pivot and returns the relative slack to use from now on.
+    #[inline]
+    pub fn slack_after(&mut self, radius: f64, dim: usize) -> f64 {
+        if radius > self.peak * (1.0 + 1e-13) {
+            *self = Self { peak: radius, stalls: 0 };
+            return SLACK;
+        }
+        self.stalls += 1;
+        let doublings = self.stalls.saturating_sub(16 + 8 * dim) / 4;
+        SLACK * 2f64.powi(doublings.min(1000) as i32)
+    }
+}
+
+struct Gauge<'a, B>(&'a B);
+
+impl<B: Ball> Score for Gauge<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        self.0.gauge(lanes, points, index)
+    }
+}
+
+/// The straight distance from a ball's centre.
+pub(crate) struct Distance<'a, B>(pub &'a B);
+
+impl<B: Ball> Score for Distance<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        B::ungauge(lanes, self.0.gauge(lanes, points, index))
+    }
+}
+
+#[inline(always)]
+fn excess<B: Ball, L: Lanes>(ball: &B, lanes: L, points: Points, index: usize) -> L::V {
+    Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach())
+}
+
+/// How far a point lies outside all of some balls; not positive if one covers it.
+pub(crate) struct Outside<'a, B>(pub &'a [B]);
+
+impl<B: Ball> Outside<'_, B> {
+    /// The point farthest outside, if there is one.
+    #[inline]
+    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
+        meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
+        Ok(kernel::active().argmax(self, points, 0.0))
+    }
+}
+
+impl<B: Ball> Score for Outside<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut least = lanes.splat(f64::MAX);
+        for ball in self.0 {
+            least = lanes.min(least, excess(ball, lanes, points, index));
+        }
+        least
+    }
+}
+
+/// The position, among some balls, of the one that holds a point most deeply.
+pub(crate) struct Nearest<'a, B>(pub &'a [B]);
+
+impl<B: Ball> Score for Nearest<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
+        for (position, ball) in self.0.iter().enumerate() {
+            let excess = excess(ball, lanes, points, index);
+            owner = lanes.if_less(excess, least, lanes.splat(position as f64), owner);
+            least = lanes.min(least, excess);
+        }
+        owner
+    }
+}
+
+/// The squared distance from `anchor + offset`.
+///
+/// The anchor is a support point and is subtracted first. That keeps a small ball accurate relative
+/// to its own radius, however far it lies from the origin or from the other balls.
+#[inline(always)]
+pub(super) fn squared_distance<L: Lanes>(
+    lanes: L,
+    anchor: &[f64],
+    offset: &[f64],
+    points: Points,
+    index: usize,
+) -> L::V {
+    let mut sum = lanes.splat(0.0);
+    for (axis, (&anchor, &offset)) in anchor.iter().zip(offset).enumerate() {
+        let value = lanes.load(points.column(axis), index);
+        let delta = value - lanes.splat(anchor) - lanes.splat(offset);
+        sum = if axis == 0 { delta * delta } else { sum + delta * delta };
+    }
+    sum
+}
+
+/// The projection on the unit vector from a support point towards the centre, `anchor + offset`.
+pub(super) struct Projection<'a> {
+    pub from: &'a [f64],
+    pub anchor: &'a [f64],
+    pub offset: &'a [f64],
+    pub radius: f64,
+}
+
+impl Score for Projection<'_> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut sum = lanes.splat(0.0);
+        let axes = self.from.iter().zip(self.anchor).zip(self.offset);
+        for (axis, ((&from, &anchor), &offset)) in axes.enumerate() {
+            let delta = lanes.load(points.column(axis), index) - lanes.splat(from);
+            sum = sum + delta * lanes.splat(anchor - from + offset);
+        }
+        sum * lanes.splat(1.0 / self.radius)
+    }
+}
+
+/// Two support points give the same cuts, so one of them serves.
+pub(super) fn directions_of(support: usize) -> usize {
+    if support <= 2 { support.saturating_sub(1) } else { support }
+}

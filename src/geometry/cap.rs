@@ -1,0 +1,110 @@
+//! The smallest spherical cap, for points in the local frame of [`super::sphere::Frame`].
+//!
+//! Within an open hemisphere the Euclidean ball of the points cuts the smallest cap out of the
+//! sphere. For a wider set that ball is the whole sphere, and all that it tells is that the cap
+//! is a hemisphere or more: the cap is then not proper.
+
+use std::f64::consts::FRAC_PI_2;
+
+use super::kernel::Lanes;
+use super::sphere::from_sphere_center;
+use super::{Ball, LowBall, PointBuf, Points};
+
+/// A Euclidean centre nearer than this to the sphere's gives no usable direction.
+const LEAST_DEPTH: f64 = 1e-9;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cap {
+    ball: LowBall<3>,
+    angle: f64,
+    reach: f64,
+}
+
+impl Cap {
+    fn measure(&mut self) {
+        let (anchor, offset) = self.ball.anchor_and_offset();
+        let anchor = from_sphere_center(anchor);
+        let depth = (0..3).map(|axis| (anchor[axis] + offset[axis]).powi(2)).sum::<f64>().sqrt();
+        let radius = self.ball.cost();
+        self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { radius.atan2(depth) };
+        // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the depth.
+        self.reach = radius + (self.ball.reach() - radius) * depth.clamp(1e-3, 1.0);
+    }
+}
+
+impl Ball for Cap {
+    const HEIGHT_WORK: usize = 200;
+
+    fn intrinsic_dim(_: Points) -> usize {
+        2
+    }
+
+    fn clear(&mut self) {
+        *self = Self::default();
+    }
+
+    fn is_empty(&self) -> bool {
+        self.ball.is_empty()
+    }
+
+    fn cost(&self) -> f64 {
+        self.angle
+    }
+
+    fn is_proper(&self) -> bool {
+        self.angle < FRAC_PI_2
+    }
+
+    #[inline(always)]
+    fn reach(&self) -> f64 {
+        self.reach
+    }
+
+    #[inline(always)]
+    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        self.ball.gauge(lanes, points, index)
+    }
+
+    fn absorb(&mut self, points: Points, index: usize) {
+        self.ball.absorb(points, index);
+        self.measure();
+    }
+
+    fn work(&self) -> usize {
+        self.ball.work() + 200
+    }
+
+    /// The Euclidean radius is the sine of the angle, and so grows no faster.
+    fn least_growth(&self, points: Points, index: usize) -> f64 {
+        self.ball.least_growth(points, index)
+    }
+
+    fn center(&self, out: &mut Vec<f64>) {
+        self.ball.center(out);
+    }
+
+    fn support(&self, out: &mut PointBuf) {
+        self.ball.support(out);
+    }
+
+    fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        self.ball.retain(keep);
+        self.measure();
+    }
+
+    fn directions(&self) -> usize {
+        self.ball.directions()
+    }
+
+    /// On the sphere the height is the great-circle distance from the support point.
+    fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
+        let from = self.ball.support_point(direction);
+        for (index, height) in out.iter_mut().enumerate() {
+            let [x, y, z] = [0, 1, 2].map(|axis| points.at(index, axis));
+            let length = |[x, y, z]: [f64; 3]| (x * x + y * y + z * z).sqrt();
+            let chord = length([x - from[0], y - from[1], z - from[2]]);
+            let to_antipode = length([x + from[0], y + from[1], z + from[2] + 2.0]);
+            *height = 2.0 * chord.atan2(to_antipode);
+        }
+    }
+}

@@ -1,0 +1,317 @@
+//! The Euclidean minimum enclosing ball in any dimension, by a dual active-set method.
+//!
+//! The ball keeps its support, the positive weights that make the centre a convex combination of
+//! it, and a QR factorisation of the edges from the first support point. A pivot adds a point with
+//! weight 0 and moves the weights towards those of the new circumcentre, dropping each point whose
+//! weight reaches 0. With m support points in d dimensions an addition or a drop takes O(md).
+
+use super::ball::{Progress, Projection, directions_of, least_round_growth, squared_distance};
+use super::kernel::{self, Lanes, Scalar};
+use super::{Ball, PointBuf, Points};
+
+#[derive(Debug, Default)]
+pub(crate) struct HighBall {
+    dim: usize,
+    /// Support points, one after another. The centre is the first plus `offset`.
+    support: Vec<f64>,
+    weights: Vec<f64>,
+    /// Q: an orthonormal vector for each edge.
+    basis: Vec<f64>,
+    /// R, packed: column j has j + 1 entries.
+    triangle: Vec<f64>,
+    offset: Vec<f64>,
+    radius: f64,
+    reach: f64,
+    progress: Progress,
+    scratch: Scratch,
+}
+
+#[derive(Debug, Default)]
+struct Scratch {
+    /// The circumcentre in the basis.
+    center: Vec<f64>,
+    /// The circumcentre's weights.
+    target: Vec<f64>,
+    rotations: Vec<(f64, f64)>,
+}
+
+impl Clone for HighBall {
+    fn clone(&self) -> Self {
+        let mut copy = Self::default();
+        copy.clone_from(self);
+        copy
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.support.clone_from(&source.support);
+        self.weights.clone_from(&source.weights);
+        self.basis.clone_from(&source.basis);
+        self.triangle.clone_from(&source.triangle);
+        self.offset.clone_from(&source.offset);
+        (self.dim, self.radius, self.reach) = (source.dim, source.radius, source.reach);
+        self.progress = source.progress;
+    }
+}
+
+/// Eight running sums in a fixed order, so that every instruction set rounds alike.
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (0..4).map(|lane| sums[lane] + sums[lane + 4]).sum::<f64>() + rest
+}
+
+#[inline(always)]
+fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
+    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
+}
+
+#[inline(always)]
+fn rotate((cos, sin): (f64, f64), a: f64, b: f64) -> (f64, f64) {
+    (cos * a + sin * b, cos * b - sin * a)
+}
+
+fn column_start(column: usize) -> usize {
+    column * (column + 1) / 2
+}
+
+impl HighBall {
+    fn edges(&self) -> usize {
+        self.weights.len() - 1
+    }
+
+    /// Extends the factorisation by the edge to the last support point.
+    #[inline(always)]
+    fn factor_last_edge(&mut self) {
+        let (dim, old) = (self.dim, self.edges() - 1);
+        let (anchor, point) = (&self.support[..dim], &self.support[(old + 1) * dim..]);
+        self.basis.extend(point.iter().zip(anchor).map(|(point, anchor)| point - anchor));
+        self.triangle.resize(column_start(old + 1), 0.0);
+        let (basis, edge) = self.basis.split_at_mut(old * dim);
+        let column = &mut self.triangle[column_start(old)..];
+        let length = dot(edge, edge).sqrt();
+        let mut height = length;
+        // A second pass restores orthogonality where the first cancelled most of the edge.
+        for _ in 0..2 {
+            for (entry, vector) in column.iter_mut().zip(basis.chunks_exact(dim)) {
+                let along = dot(edge, vector);
+                add_multiple(edge, -along, vector);
+                *entry += along;
+            }
+            height = dot(edge, edge).sqrt();
+            if height > 0.5 * length {
+                break;
+            }
+        }
+        // A point in the affine hull of the others gets a token height. Its circumcentre is then
+        // far outside the simplex, so one point is dropped at once and the token goes with it.
+        let dependent = old == dim || height <= 1e-14 * length;
+        column[old] = if dependent { 1e-30 * length } else { height };
+        let scale = if dependent { 0.0 } else { 1.0 / height };
+        edge.iter_mut().for_each(|value| *value *= scale);
+    }
+
+    /// Removes a support point, and makes R triangular again by Givens rotations.
+    #[inline(always)]
+    fn drop_point(&mut self, position: usize) {
+        let (dim, edges) = (self.dim, self.edges());
+        self.weights.remove(position);
+        self.support.drain(position * dim..(position + 1) * dim);
+        if edges == 0 {
+            return;
+        }
+        if position == 0 {
+            for column in 1..edges {
+                self.triangle[column_start(column)] -= self.triangle[0];
+            }
+        }
+        let first = position.saturating_sub(1);
+        self.scratch.rotations.clear();
+        for column in first + 1..edges {
+            let start = column_start(column);
+            let entries = &mut self.triangle[start..=start + column];
+            for (row, &rotation) in (first..).zip(&self.scratch.rotations) {
+                (entries[row], entries[row + 1]) = rotate(rotation, entries[row], entries[row + 1]);
+            }
+            let (a, b) = (entries[column - 1], entries[column]);
+            let length = (a * a + b * b).sqrt();
+            let rotation = if length > 0.0 { (a / length, b / length) } else { (1.0, 0.0) };
+            entries[column - 1] = length;
+            self.scratch.rotations.push(rotation);
+            self.triangle.copy_within(start..start + column, column_start(column - 1));
+            let (upper, lower) =
+                self.basis[(column - 1) * dim..(column + 1) * dim].split_at_mut(dim);
+            for (a, b) in upper.iter_mut().zip(lower) {
+                (*a, *b) = rotate(rotation, *a, *b);
+            }
+        }
+        self.triangle.truncate(column_start(edges - 1));
+        self.basis.truncate((edges - 1) * dim);
+    }
+
+    /// Puts the support's circumcentre and its weights in the scratch space.
+    #[inline(always)]
+    fn circumcenter(&mut self) {
+        let edges = self.edges();
+        let Scratch { center, target, .. } = &mut self.scratch;
+        center.clear();
+        for column in 0..edges {
+            let entries = &self.triangle[column_start(column)..][..=column];
+            let rest = 0.5 * dot(entries, entries) - dot(&entries[..column], center);
+            center.push(rest / entries[column]);
+        }
+        target.clear();
+        target.push(1.0);
+        target.extend_from_slice(center);
+        for column in (0..edges).rev() {
+            let entries = &self.triangle[column_start(column)..][..=column];
+            let weight = target[column + 1] / entries[column];
+            target[column + 1] = weight;
+            target[0] -= weight;
+            add_multiple(&mut target[1..=column], -weight, entries);
+        }
+    }
+
+    /// Drops points until the support holds its circumcentre, and takes that as the centre.
+    #[inline(always)]
+    fn settle(&mut self) {
+        loop {
+            self.circumcenter();
+            let mut first_to_vanish = None;
+            for (position, (&weight, &target)) in
+                self.weights.iter().zip(&self.scratch.target).enumerate()
+            {
+                if target > 0.0 {
+                    continue;
+                }
+                let step = if weight > 0.0 && target.is_finite() {
+                    weight / (weight - target)
+                } else {
+                    0.0
+                };
+                if first_to_vanish.is_none_or(|(_, least)| step < least) {
+                    first_to_vanish = Some((position, step));
+                }
+            }
+            let Some((position, step)) = first_to_vanish else { break };
+            if step > 0.0 {
+                for (weight, target) in self.weights.iter_mut().zip(&self.scratch.target) {
+                    *weight += step * (target - *weight);
+                }
+            }
+            self.drop_point(position);
+        }
+        self.weights.clone_from(&self.scratch.target);
+        self.offset.fill(0.0);
+        for (&along, vector) in self.scratch.center.iter().zip(self.basis.chunks_exact(self.dim)) {
+            add_multiple(&mut self.offset, along, vector);
+        }
+        self.radius = dot(&self.offset, &self.offset).sqrt();
+        let slack = self.progress.slack_after(self.radius, self.dim);
+        // The constant ends pivoting among points so close that the token height would underflow.
+        self.reach = self.radius * (1.0 + slack) + slack * 1e-110;
+    }
+}
+
+impl Ball for HighBall {
+    fn clear(&mut self) {
+        for vector in [&mut self.support, &mut self.weights, &mut self.basis, &mut self.triangle] {
+            vector.clear();
+        }
+        self.offset.clear();
+        (self.radius, self.reach, self.progress) = (0.0, 0.0, Progress::default());
+    }
+
+    fn is_empty(&self) -> bool {
+        self.weights.is_empty()
+    }
+
+    fn cost(&self) -> f64 {
+        self.radius
+    }
+
+    #[inline(always)]
+    fn reach(&self) -> f64 {
+        self.reach
+    }
+
+    #[inline(always)]
+    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        squared_distance(lanes, &self.support, &self.offset, points, index)
+    }
+
+    fn absorb(&mut self, points: Points, index: usize) {
+        self.support.extend(points.point(index));
+        if self.is_empty() {
+            self.dim = points.dim();
+            self.weights.push(1.0);
+            self.offset.resize(self.dim, 0.0);
+            return;
+        }
+        self.weights.push(0.0);
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                self.factor_last_edge();
+                self.settle();
+            },
+        );
+    }
+
+    fn work(&self) -> usize {
+        5 * self.support.len() + 300 * self.weights.len() + 500
+    }
+
+    fn least_growth(&self, points: Points, index: usize) -> f64 {
+        least_round_growth(self.radius, self.gauge(Scalar, points, index).sqrt())
+    }
+
+    fn center(&self, out: &mut Vec<f64>) {
+        out.extend(self.support.iter().zip(&self.offset).map(|(anchor, offset)| anchor + offset));
+    }
+
+    fn support(&self, out: &mut PointBuf) {
+        out.clear(self.dim);
+        self.support.chunks_exact(self.dim).for_each(|point| out.push(point.iter().copied()));
+    }
+
+    fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        if !(0..self.weights.len()).any(&keep) {
+            return self.clear();
+        }
+        self.progress = Progress::default();
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                for position in (0..self.weights.len()).rev() {
+                    if !keep(position) {
+                        self.drop_point(position);
+                    }
+                }
+                let total: f64 = self.weights.iter().sum();
+                self.weights.iter_mut().for_each(|weight| *weight /= total);
+                self.settle();
+            },
+        );
+    }
+
+    fn directions(&self) -> usize {
+        directions_of(self.weights.len())
+    }
+
+    fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
+        let from = &self.support[direction * self.dim..][..self.dim];
+        let (anchor, offset) = (&self.support, &self.offset);
+        kernel::active().fill(
+            &Projection { from, anchor, offset, radius: self.radius },
+            points,
+            out,
+        );
+    }
+}

@@ -1,0 +1,58 @@
+//! Counts work, so that a search stops at the same place on every run and every machine.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// The allowance is spent, or the work was called off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Halt;
+
+/// What is left of an allowance. The unit is the reading of one coordinate in a vector scan.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Meter<'a> {
+    left: u64,
+    cancel: &'a AtomicBool,
+    rival: Option<&'a AtomicBool>,
+}
+
+impl<'a> Meter<'a> {
+    /// A meter that stops only when `cancel` is raised.
+    pub fn unlimited(cancel: &'a AtomicBool) -> Self {
+        Self { left: u64::MAX, cancel, rival: None }
+    }
+
+    /// A separate meter with the same stop flags.
+    pub fn with_allowance(self, left: u64) -> Self {
+        Self { left, ..self }
+    }
+
+    /// This meter, stopping also once a search that runs beside it raises `finished`.
+    pub fn racing(self, finished: &'a AtomicBool) -> Self {
+        Self { rival: Some(finished), ..self }
+    }
+
+    pub fn left(&self) -> u64 {
+        self.left
+    }
+
+    #[inline]
+    pub fn charge(&mut self, work: usize) -> Result<(), Halt> {
+        self.left = self.left.saturating_sub(work as u64);
+        let raised = |flag: &AtomicBool| flag.load(Ordering::Relaxed);
+        if self.left == 0 || raised(self.cancel) || self.rival.is_some_and(raised) {
+            return Err(Halt);
+        }
+        Ok(())
+    }
+
+    /// Takes up to `work` off this meter, as a meter of its own.
+    pub fn lend(&mut self, work: u64) -> Self {
+        let share = work.min(self.left);
+        self.left -= share;
+        self.with_allowance(share)
+    }
+
+    /// Takes back what is left of a loan.
+    pub fn take_back(&mut self, left: u64) {
+        self.left += left;
+    }
+}

@@ -1,0 +1,30 @@
+//! Points, metrics, enclosing balls and vector kernels. Nothing here knows the layers above.
+//!
+//! Every operation gives the same bits whatever the order of the points, the thread count or the
+//! instruction set: there are no sums across points and no fused multiply-adds, and ties go to
+//! the lowest point in coordinate order. The searches inherit that property.
+
+mod ball;
+mod cap;
+mod cube;
+mod farthest_index;
+mod high_ball;
+pub(crate) mod kernel;
+mod low_ball;
+mod meter;
+mod metric;
+mod points;
+pub(crate) mod sphere;
+#[cfg(test)]
+mod tests;
+pub(crate) mod wide_cap;
+
+pub(crate) use ball::{Ball, Distance, Nearest, Outside};
+pub(crate) use cap::Cap;
+pub(crate) use cube::Cube;
+pub(crate) use farthest_index::FarthestIndex;
+pub(crate) use high_ball::HighBall;
+pub(crate) use low_ball::LowBall;
+pub(crate) use meter::{Halt, Meter};
+pub use metric::Metric;
+pub(crate) use points::{PointBuf, Points};

@@ -1,0 +1,190 @@
+//! Point sets stored one column an axis, the layout that the vector kernels read.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+/// A borrowed run of points.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Points<'a> {
+    data: &'a [f64],
+    stride: usize,
+    len: usize,
+    dim: usize,
+}
+
+impl<'a> Points<'a> {
+    /// One point, given by its coordinates.
+    pub fn single(point: &'a [f64]) -> Self {
+        Self { data: point, stride: 1, len: 1, dim: point.len() }
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn dim(self) -> usize {
+        self.dim
+    }
+
+    /// The number of coordinates, which is the work of one scan.
+    pub fn size(self) -> usize {
+        self.len * self.dim
+    }
+
+    #[inline(always)]
+    pub fn column(self, axis: usize) -> &'a [f64] {
+        &self.data[axis * self.stride..][..self.len]
+    }
+
+    #[inline(always)]
+    pub fn at(self, index: usize, axis: usize) -> f64 {
+        self.data[axis * self.stride + index]
+    }
+
+    pub fn point(self, index: usize) -> impl Iterator<Item = f64> {
+        (0..self.dim).map(move |axis| self.at(index, axis))
+    }
+
+    #[inline]
+    pub fn slice(self, range: Range<usize>) -> Self {
+        assert!(range.start <= range.end && range.end <= self.len);
+        Self { data: &self.data[range.start..], len: range.len(), ..self }
+    }
+
+    /// Compares two points in coordinate order.
+    pub fn compare(self, a: usize, b: usize) -> Ordering {
+        self.point(a).partial_cmp(self.point(b)).unwrap_or(Ordering::Equal)
+    }
+
+    /// Whichever of two points comes first in coordinate order.
+    pub fn lower(self, a: usize, b: usize) -> usize {
+        if self.compare(b, a).is_lt() { b } else { a }
+    }
+}
+
+/// An owned point set whose memory is reused from one filling to the next.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PointBuf {
+    data: Vec<f64>,
+    stride: usize,
+    len: usize,
+    dim: usize,
+}
+
+impl PointBuf {
+    /// Transposes points that are stored one after another.
+    pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
+        let mut points = Self::default();
+        points.resize(dim, coordinates.len() / dim);
+        for (index, row) in coordinates.chunks_exact(dim).enumerate() {
+            points.set(index, row.iter().copied());
+        }
+        points
+    }
+
+    #[inline]
+    pub fn view(&self) -> Points<'_> {
+        Points { data: &self.data, stride: self.stride, len: self.len, dim: self.dim }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Makes room for `len` points, whose values the caller then sets.
+    pub fn resize(&mut self, dim: usize, len: usize) {
+        if self.data.len() < dim * len {
+            self.data = Vec::new();
+            self.data = vec![0.0; dim * len];
+        }
+        (self.dim, self.len, self.stride) = (dim, len, len);
+    }
+
+    /// Empties the set, ready for [`Self::push`].
+    pub fn clear(&mut self, dim: usize) {
+        self.resize(dim, 32);
+        self.len = 0;
+    }
+
+    pub fn column_mut(&mut self, axis: usize) -> &mut [f64] {
+        &mut self.data[axis * self.stride..][..self.len]
+    }
+
+    #[inline]
+    pub fn set(&mut self, index: usize, point: impl IntoIterator<Item = f64>) {
+        for (axis, value) in point.into_iter().enumerate() {
+            self.data[axis * self.stride + index] = value;
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, point: impl IntoIterator<Item = f64>) {
+        self.reserve(1);
+        self.len += 1;
+        self.set(self.len - 1, point);
+    }
+
+    pub fn extend(&mut self, points: Points) {
+        self.reserve(points.len());
+        let start = self.len;
+        self.len += points.len();
+        for axis in 0..self.dim {
+            self.column_mut(axis)[start..].copy_from_slice(points.column(axis));
+        }
+    }
+
+    /// Replaces the contents with the listed points of `source`.
+    pub fn gather(&mut self, source: Points, indices: &[u32]) {
+        self.resize(source.dim(), indices.len());
+        for axis in 0..self.dim {
+            let column = source.column(axis);
+            for (slot, &index) in self.column_mut(axis).iter_mut().zip(indices) {
+                *slot = column[index as usize];
+            }
+        }
+    }
+
+    /// Replaces the contents with the points of `source`, each at its given place.
+    pub fn scatter(&mut self, source: Points, places: &[u32]) {
+        self.resize(source.dim(), places.len());
+        for axis in 0..self.dim {
+            let column = self.column_mut(axis);
+            places
+                .iter()
+                .zip(source.column(axis))
+                .for_each(|(&place, &value)| column[place as usize] = value);
+        }
+    }
+
+    pub fn swap(&mut self, a: usize, b: usize) {
+        (0..self.dim).for_each(|axis| self.column_mut(axis).swap(a, b));
+    }
+
+    /// Replaces the contents with the points that have one label, and says whether there are any.
+    pub fn select(&mut self, source: Points, labels: &[u32], label: u32) -> bool {
+        let members: Vec<u32> =
+            (0..).zip(labels).filter(|entry| *entry.1 == label).map(|entry| entry.0).collect();
+        self.gather(source, &members);
+        !members.is_empty()
+    }
+
+    #[inline]
+    fn reserve(&mut self, more: usize) {
+        if self.len + more > self.stride {
+            self.widen((self.len + more).max(2 * self.stride));
+        }
+    }
+
+    fn widen(&mut self, stride: usize) {
+        if self.data.len() < self.dim * stride {
+            self.data.resize(self.dim * stride, 0.0);
+        }
+        for axis in (1..self.dim).rev() {
+            let start = axis * self.stride;
+            self.data.copy_within(start..start + self.len, axis * stride);
+        }
+        self.stride = stride;
+    }
+}

@@ -1,0 +1,140 @@
+use std::sync::atomic::AtomicBool;
+
+use fastrand::Rng;
+use fearless_simd::Level;
+
+use super::kernel::{Kernels, Scalar, Score};
+use super::*;
+
+fn every_level() -> Vec<Kernels> {
+    let best = Level::new();
+    let mut levels = vec![best];
+    #[cfg(target_arch = "x86_64")]
+    levels.extend(
+        [best.as_avx2().map(Level::Avx2), best.as_sse4_2().map(Level::Sse4_2)]
+            .into_iter()
+            .flatten(),
+    );
+    levels.push(Level::baseline());
+    levels.into_iter().map(|level| Kernels(Some(level))).collect()
+}
+
+fn random_points(rng: &mut Rng, len: usize, dim: usize, grid: bool) -> PointBuf {
+    let values: Vec<f64> =
+        (0..len * dim).map(|_| if grid { f64::from(rng.u8(..4)) } else { rng.f64() }).collect();
+    PointBuf::from_rows(&values, dim)
+}
+
+fn enclosing<B: Ball>(points: Points) -> B {
+    let mut ball = B::default();
+    ball.enclose(points, &mut Meter::unlimited(&AtomicBool::new(false))).unwrap();
+    ball
+}
+
+fn assert_twins(score: &impl Score, points: Points) {
+    let values: Vec<f64> = (0..points.len()).map(|index| score.at(Scalar, points, index)).collect();
+    let top = values.iter().copied().fold(f64::MIN, f64::max);
+    let lowest =
+        (0..points.len()).filter(|&i| values[i] == top).min_by(|&a, &b| points.compare(a, b));
+    for kernels in every_level().into_iter().chain([Kernels(None)]) {
+        let mut filled = vec![f64::NAN; points.len()];
+        kernels.fill(score, points, &mut filled);
+        assert_eq!(filled, values, "{kernels:?}");
+        assert_eq!(kernels.range(&values), (values.iter().copied().fold(f64::MAX, f64::min), top));
+        let found = kernels.argmax(score, points, f64::MIN).unwrap();
+        assert!(points.compare(found, lowest.unwrap()).is_eq(), "{kernels:?}");
+        assert_eq!(kernels.argmax(score, points, top), None);
+    }
+}
+
+fn assert_kernels_agree<B: Ball>(dim: usize) {
+    let mut rng = Rng::with_seed(1);
+    for len in (2..70).chain([140_000]) {
+        let buffer = random_points(&mut rng, len, dim, len % 2 == 0);
+        let points = buffer.view();
+        let balls: [B; 2] = [enclosing(points.slice(0..2)), enclosing(points.slice(len - 1..len))];
+        assert_twins(&Distance(&balls[0]), points);
+        assert_twins(&Outside(&balls), points);
+        assert_twins(&Nearest(&balls), points);
+    }
+}
+
+#[test]
+fn vector_kernels_match_their_scalar_twins_bit_for_bit() {
+    assert_kernels_agree::<LowBall<2>>(2);
+    assert_kernels_agree::<LowBall<3>>(3);
+    assert_kernels_agree::<HighBall>(5);
+    assert_kernels_agree::<Cube>(3);
+}
+
+fn assert_balls_agree<const D: usize>() {
+    let mut rng = Rng::with_seed(2);
+    for round in 0..6000 {
+        let noise = 10f64.powi(-rng.i32(3..17));
+        let mut values = Vec::new();
+        for _ in 0..rng.usize(3..60) {
+            // Nearly cocircular points, spread out or in a few tight clumps.
+            let turn = if round % 2 == 0 { rng.f64() } else { f64::from(rng.u8(..6)) / 6.0 };
+            let (sin, cos) = (turn * std::f64::consts::TAU).sin_cos();
+            values.extend(
+                [cos, sin, 0.3 * sin * f64::from(round % 3)][..D]
+                    .iter()
+                    .map(|x| x + noise * rng.f64()),
+            );
+        }
+        let points = PointBuf::from_rows(&values, D);
+        let (low, high) =
+            (enclosing::<LowBall<D>>(points.view()), enclosing::<HighBall>(points.view()));
+        assert!((low.cost() - high.cost()).abs() <= 1e-10 * low.cost(), "{values:?}");
+        assert!(low.reach() <= low.cost() * (1.0 + 1e-10), "{values:?}");
+        assert!(high.reach() <= high.cost() * (1.0 + 1e-10), "{values:?}");
+    }
+}
+
+#[test]
+fn both_euclidean_balls_converge_on_nearly_cocircular_points() {
+    assert_balls_agree::<2>();
+    assert_balls_agree::<3>();
+}
+
+#[test]
+fn the_farthest_index_agrees_with_a_scan() {
+    let mut rng = Rng::with_seed(3);
+    for shape in 0..4 {
+        let point = |rng: &mut Rng| match (shape, rng.f64()) {
+            (0, t) => [t, rng.f64()],
+            (1, t) => [(7.0 * t).cos(), 0.6 * (7.0 * t).sin()],
+            (2, t) => [(7.0 * t).cos(), (7.0 * t).sin()],
+            _ => [f64::from(rng.u8(..9)), 1.0],
+        };
+        let values: Vec<f64> = (0..10_000).flat_map(|_| point(&mut rng)).collect();
+        let buffer = PointBuf::from_rows(&values, 2);
+        let points = buffer.view();
+        let cancel = AtomicBool::new(false);
+        let index = FarthestIndex::new(points, 1..10_000, &mut Meter::unlimited(&cancel)).unwrap();
+        for _ in 0..300 {
+            let ball: LowBall<2> = enclosing(Points::single(&[rng.f64() - 0.5, rng.f64() - 0.5]));
+            let cut = rng.usize(1..10_000);
+            for range in [0..cut, cut..10_000] {
+                let gauge = |index| ball.gauge(Scalar, points, index);
+                let found = index.farthest_outside(&ball, points, range.clone()).unwrap();
+                assert!(range.contains(&found));
+                assert_eq!(gauge(found), range.map(gauge).fold(0.0, f64::max));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_frame_returns_the_positions_that_it_was_given() {
+    let mut rng = Rng::with_seed(4);
+    let position = |rng: &mut Rng| match rng.u8(..5) {
+        0 => [360.0 * rng.f64(), if rng.bool() { 90.0 } else { -90.0 }],
+        _ => [540.0 * rng.f64() - 180.0, 180.0 * rng.f64() - 90.0],
+    };
+    for _ in 0..5000 {
+        let (frame, wanted) = (sphere::Frame::at(position(&mut rng)), position(&mut rng));
+        let found = frame.position(frame.embed(wanted));
+        assert!(sphere::angle(found, wanted) < 1e-14, "{frame:?} {wanted:?} {found:?}");
+    }
+}

@@ -1,0 +1,98 @@
+//! The answer for one set of points.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+/// One ball, and how many points belong to it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cluster<'a> {
+    /// The number of points.
+    pub size: usize,
+    /// The greatest distance from the centre to one of its points.
+    pub radius: f64,
+    /// The centre, in the coordinates of the points.
+    pub center: &'a [f64],
+}
+
+/// A list of clusters, without an allocation for each.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Balls {
+    pub dim: usize,
+    pub sizes: Vec<u32>,
+    pub radii: Vec<f64>,
+    pub centers: Vec<f64>,
+}
+
+impl Balls {
+    pub fn len(&self) -> usize {
+        self.sizes.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.sizes.clear();
+        self.radii.clear();
+        self.centers.clear();
+    }
+
+    pub fn get(&self, index: usize) -> Cluster<'_> {
+        let center = &self.centers[index * self.dim..][..self.dim];
+        Cluster { size: self.sizes[index] as usize, radius: self.radii[index], center }
+    }
+
+    pub fn push(&mut self, cluster: Cluster) {
+        self.dim = cluster.center.len();
+        self.sizes.push(cluster.size as u32);
+        self.radii.push(cluster.radius);
+        self.centers.extend_from_slice(cluster.center);
+    }
+}
+
+/// A cover of points by balls.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Clustering {
+    pub(super) labels: Vec<u32>,
+    pub(super) balls: Balls,
+    pub(super) enclosing_radius: f64,
+    pub(super) lower_bound: f64,
+    pub(super) optimal: bool,
+}
+
+impl Clustering {
+    /// Each point's cluster. Labels count from 0, largest cluster first, and ties go to the
+    /// cluster with the lowest point in coordinate order.
+    pub fn labels(&self) -> &[u32] {
+        &self.labels
+    }
+
+    /// The clusters, in the order of their labels.
+    pub fn clusters(&self) -> impl ExactSizeIterator<Item = Cluster<'_>> {
+        (0..self.balls.len()).map(|label| self.balls.get(label))
+    }
+
+    /// The sum of the radii.
+    pub fn cost(&self) -> f64 {
+        self.balls.radii.iter().sum()
+    }
+
+    /// The cost of a single ball around all the points.
+    pub fn enclosing_radius(&self) -> f64 {
+        self.enclosing_radius
+    }
+
+    /// No cover with the allowed number of balls costs less. It is 0 for the leaves of a tree.
+    pub fn lower_bound(&self) -> f64 {
+        self.lower_bound
+    }
+
+    /// Whether the cover is proven optimal; for the leaves of a tree, whether every split is.
+    pub fn is_optimal(&self) -> bool {
+        self.optimal
+    }
+}
+
+/// The order of labels: the larger cluster first, then the one with the lower lowest point.
+pub(super) fn label_order(sizes: [u32; 2], lowest_points: impl FnOnce() -> Ordering) -> Ordering {
+    sizes[1].cmp(&sizes[0]).then_with(lowest_points)
+}

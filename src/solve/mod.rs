@@ -1,0 +1,110 @@
+//! The solver: slices of points in, a clustering out. It knows no Arrow and no files.
+//!
+//! From the top: [`Solver`] picks the kind of ball and measures the answer; `engine` shares out the
+//! allowance; `search` runs the two exact methods, `assignment` and `separator` (with `sweep` for
+//! two balls); `greedy`, `net` and `linkage` serve when the allowance is too small for a proof.
+
+mod assignment;
+mod clustering;
+mod engine;
+mod greedy;
+mod incumbent;
+mod linkage;
+mod net;
+mod options;
+mod running;
+mod search;
+mod separator;
+mod slabs;
+mod solver;
+mod sweep;
+#[cfg(test)]
+mod tests;
+mod three_slabs;
+mod tree;
+mod wide;
+
+use std::sync::atomic::AtomicBool;
+
+pub(crate) use clustering::Balls;
+pub use clustering::{Cluster, Clustering};
+pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k};
+pub use options::{Options, Split, TreeRules};
+pub(crate) use solver::Solver;
+pub use tree::{Node, Tree};
+
+use crate::error::{Error, Result};
+use crate::geometry::PointBuf;
+
+/// Covers points with at most `k` balls of the least total radius.
+///
+/// `coordinates` holds the points one after another, `dim` numbers each.
+///
+/// # Errors
+/// If `k` is not from 1 to 64, `dim` is not from 1 to 4,096, there is no point, or a coordinate is
+/// not finite or not one that the metric takes.
+///
+/// # Example
+/// ```
+/// let points = [0.0, 0.0, 2.0, 0.0, 1.0, 0.5, 10.0, 0.0, 10.0, 1.0];
+/// let cover = minsumradius::cluster(&points, 2, 2, &Default::default())?;
+/// assert_eq!(cover.labels(), [0, 0, 0, 1, 1]);
+/// assert_eq!(cover.cost(), 1.5);
+/// assert!(cover.is_optimal());
+/// # Ok::<(), minsumradius::Error>(())
+/// ```
+pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> Result<Clustering> {
+    check_k(k)?;
+    let points = checked_points(coordinates, dim, options)?;
+    let mut clustering = Clustering::default();
+    Solver::default().cluster(
+        points.view(),
+        k,
+        options,
+        &AtomicBool::new(false),
+        &mut clustering,
+    )?;
+    Ok(clustering)
+}
+
+/// Splits points in two, again and again, until `rules` stop it.
+///
+/// # Errors
+/// As [`cluster`], and if `rules` has no stop rule.
+///
+/// # Example
+/// ```
+/// let mut rules = minsumradius::TreeRules::default();
+/// rules.max_radius = Some(1.0);
+/// let tree = minsumradius::tree(&[0.0, 1.0, 2.0, 10.0, 11.0, 50.0], 1, &rules, &Default::default())?;
+/// assert_eq!(tree.leaves().labels(), [0, 0, 0, 1, 1, 2]);
+/// assert_eq!(tree.depth(), 2);
+/// # Ok::<(), minsumradius::Error>(())
+/// ```
+pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
+    rules.check()?;
+    let points = checked_points(coordinates, dim, options)?;
+    Ok(Solver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
+}
+
+fn checked_points(coordinates: &[f64], dim: usize, options: &Options) -> Result<PointBuf> {
+    check_dimension(dim, options.metric)?;
+    let count = coordinates.len();
+    if count == 0 || !count.is_multiple_of(dim) || count / dim > MAX_ROWS {
+        return Err(Error::data(format!(
+            "{count} coordinates do not make from 1 to {MAX_ROWS} points of {dim} dimensions"
+        )));
+    }
+    if let Some(position) = coordinates.iter().position(|value| !value.is_finite()) {
+        return Err(Error::data(format!(
+            "point {} has the coordinate {}; leave out points that are not finite",
+            position / dim,
+            coordinates[position]
+        )));
+    }
+    let points = PointBuf::from_rows(coordinates, dim);
+    match options.metric.first_objection(points.view()) {
+        Some((index, objection)) => Err(Error::data(format!("point {index}: {objection}"))),
+        None => Ok(points),
+    }
+}

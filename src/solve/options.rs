@@ -1,0 +1,156 @@
+//! The solver's settings and limits. Flags, pipeline files and Python all fill these types.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::geometry::Metric;
+
+pub(super) const MAX_K: usize = 64;
+pub(crate) const MAX_DIM: usize = 4096;
+/// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
+pub(crate) const MAX_ROWS: usize = 1_000_000_000;
+
+/// One step of `max_steps`, in the units of a `Meter`.
+const STEP: u64 = 1000;
+const DEFAULT_STEPS: u64 = 100_000_000;
+const DEFAULT_STEPS_A_COORDINATE: u64 = 20;
+
+/// How to measure and how long to search.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How distance is measured
+    #[arg(long, value_enum, default_value_t)]
+    pub metric: Metric,
+
+    /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
+    /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
+    /// haversine, 100 million steps and 20 more a coordinate
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+}
+
+/// What a search may spend.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Allowance {
+    /// Up to this many balls, the search runs to its end.
+    pub free_k: usize,
+    pub work: u64,
+    /// Whether to try the assignment search first. A caller that knows the data is thin need not.
+    pub probe: bool,
+}
+
+impl Options {
+    pub(super) fn allowance(&self, len: usize, dim: usize) -> Allowance {
+        let free_k = match self.metric {
+            _ if self.max_steps.is_some() => 1,
+            Metric::Haversine => 1,
+            _ if dim <= 3 => 3,
+            _ => 2,
+        };
+        let default = DEFAULT_STEPS + DEFAULT_STEPS_A_COORDINATE * (len * dim) as u64;
+        Allowance {
+            free_k,
+            work: self.max_steps.unwrap_or(default).saturating_mul(STEP),
+            probe: true,
+        }
+    }
+}
+
+/// How a node of a tree is split.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Split {
+    /// The least sum of two radii: peels outliers, and parts only clusters that are far apart
+    #[default]
+    Exact,
+    /// The cut with the least sum of rows times radius: balanced, for clusters that touch or overlap
+    Weighted,
+}
+
+/// How a tree is split, and when to stop. At least one stop rule must be set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TreeRules {
+    /// How a node is split
+    #[arg(long, value_enum, default_value_t)]
+    pub split: Split,
+
+    /// Stop at this depth; the root is 0
+    #[arg(long, value_name = "D", help_heading = "Stop rules")]
+    pub max_depth: Option<usize>,
+
+    /// Stop at this many leaves; the splits that save most go first
+    #[arg(long, value_name = "N", help_heading = "Stop rules")]
+    pub max_clusters: Option<usize>,
+
+    /// A node with this radius or less is a leaf
+    #[arg(long, value_name = "R", help_heading = "Stop rules", allow_negative_numbers = true)]
+    pub max_radius: Option<f64>,
+
+    /// A node with fewer rows than this is a leaf
+    #[arg(long, value_name = "M", help_heading = "Stop rules")]
+    pub min_size: Option<usize>,
+
+    /// A node whose split saves no more than this fraction is a leaf
+    #[arg(long, value_name = "G", help_heading = "Stop rules", allow_negative_numbers = true)]
+    pub min_gain: Option<f64>,
+
+    /// Split down to distinct points, unless another rule stops it
+    #[arg(long, help_heading = "Stop rules")]
+    pub full: bool,
+}
+
+impl TreeRules {
+    pub(crate) fn check(&self) -> Result<()> {
+        if *self == (Self { split: self.split, ..Self::default() }) {
+            return Err(Error::usage(
+                "a tree needs a stop rule: --max-depth, --max-clusters, --max-radius, --min-size, \
+                 --min-gain or --full",
+            ));
+        }
+        if self.max_clusters == Some(0) {
+            return Err(Error::usage("--max-clusters is 0, but must be 1 or more"));
+        }
+        if let Some(radius) =
+            self.max_radius.filter(|radius| !(0.0..f64::INFINITY).contains(radius))
+        {
+            return Err(Error::usage(format!(
+                "--max-radius is {radius}, but must be finite and 0 or more"
+            )));
+        }
+        if let Some(gain) = self.min_gain.filter(|gain| !(0.0..=1.0).contains(gain)) {
+            return Err(Error::usage(format!(
+                "--min-gain is {gain}, but must be a fraction from 0 to 1"
+            )));
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn check_k(k: usize) -> Result<()> {
+    match k {
+        1..=MAX_K => Ok(()),
+        0 => Err(Error::usage(format!("k is 0, but must be from 1 to {MAX_K}"))),
+        _ => Err(Error::usage(format!(
+            "k is {k}, but must be from 1 to {MAX_K}; for more clusters build a tree with --max-clusters"
+        ))),
+    }
+}
+
+pub(crate) fn check_dimension(dim: usize, metric: Metric) -> Result<()> {
+    if !(1..=MAX_DIM).contains(&dim) {
+        return Err(Error::usage(format!(
+            "the points have {dim} coordinates, but must have from 1 to {MAX_DIM}"
+        )));
+    }
+    if metric == Metric::Haversine && dim != 2 {
+        return Err(Error::usage(format!(
+            "the haversine metric takes two coordinates, longitude and latitude, but the points have {dim}"
+        )));
+    }
+    Ok(())
+}

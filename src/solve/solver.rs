@@ -1,0 +1,308 @@
+//! From the user's coordinates to an engine and back.
+//!
+//! The engine works on scaled points, or on the sphere. Its centres are converted, rounded as they
+//! will be reported, and each radius is then measured from that centre in the user's coordinates.
+
+use std::f64::consts::FRAC_PI_2;
+use std::sync::atomic::AtomicBool;
+
+use super::clustering::{Balls, Cluster, Clustering, label_order};
+use super::engine::Engine;
+use super::options::{Allowance, Options, Split};
+use super::wide;
+use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
+use crate::geometry::{
+    Ball, Cap, Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel, wide_cap,
+};
+
+/// Coordinates whose largest is in this range have room for their squares. Others are scaled by a
+/// power of two, which is exact, to near its upper end.
+const PLAIN_RANGE: std::ops::Range<f64> = 1e-30..1e120;
+const SCALED_EXPONENT: i32 = 380;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Task {
+    /// At most this many balls.
+    Cover(usize),
+    /// Two balls, even where one would do, unless all points are equal.
+    Split(Split),
+    /// An exact split of points that are likely thin.
+    SplitThin,
+}
+
+/// Solves one group after another, keeping its scratch memory.
+#[derive(Debug, Default)]
+pub(crate) struct Solver {
+    plane: Engine<LowBall<2>>,
+    space: Engine<LowBall<3>>,
+    high: Engine<HighBall>,
+    cubes: Engine<Cube>,
+    caps: Engine<Cap>,
+    converted: PointBuf,
+    draft: Draft,
+}
+
+/// An engine's answer, before it is measured and put in order.
+#[derive(Debug, Default)]
+struct Draft {
+    labels: Vec<u32>,
+    /// The centre of each ball, then that of the enclosing ball.
+    centers: Vec<f64>,
+    radii: Vec<f64>,
+    lower_bound: f64,
+    finished: bool,
+    /// Whether the split had to be forced, as none was cheaper than one ball.
+    forced: bool,
+    measured: Balls,
+    order: Vec<u32>,
+    ranks: Vec<u32>,
+    lowest: Vec<usize>,
+}
+
+impl Draft {
+    fn run<B: Ball>(
+        engine: &mut Engine<B>,
+        points: Points,
+        task: Task,
+        allowance: Allowance,
+        meter: Meter,
+    ) -> Result<(), Halt> {
+        match task {
+            Task::Cover(k) => engine.cover(points, k, allowance, meter),
+            Task::Split(Split::Exact) => engine.cover(points, 2, allowance, meter),
+            Task::SplitThin => {
+                engine.cover(points, 2, Allowance { probe: false, ..allowance }, meter)
+            }
+            Task::Split(Split::Weighted) => engine.split_weighted(points, allowance, meter),
+        }
+    }
+
+    fn solve<B: Ball>(
+        &mut self,
+        engine: &mut Engine<B>,
+        points: Points,
+        task: Task,
+        allowance: Allowance,
+        mut meter: Meter,
+    ) -> Result<(), Halt> {
+        Self::run(engine, points, task, allowance, meter)?;
+        self.take(engine, points, task, &mut meter)
+    }
+
+    fn take<B: Ball>(
+        &mut self,
+        engine: &mut Engine<B>,
+        points: Points,
+        task: Task,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        if !engine.finished {
+            engine.refit(points, meter)?;
+        }
+        self.forced = !matches!(task, Task::Cover(_))
+            && engine.labels.iter().all(|&label| label == engine.labels[0]);
+        if self.forced {
+            engine.peel(points, engine.search.outermost, meter)?;
+        }
+        std::mem::swap(&mut self.labels, &mut engine.labels);
+        self.centers.clear();
+        self.radii.clear();
+        for ball in engine.best.balls.iter().chain([&engine.search.root]) {
+            ball.center(&mut self.centers);
+            self.radii.push(ball.cost());
+        }
+        (self.lower_bound, self.finished) = (engine.lower_bound, engine.finished);
+        Ok(())
+    }
+
+    /// Notes the lowest point with each label.
+    fn find_lowest(&mut self, points: Points, count: usize) {
+        self.lowest.clear();
+        self.lowest.resize(count, usize::MAX);
+        for (index, &label) in self.labels.iter().enumerate() {
+            let lowest = &mut self.lowest[label as usize];
+            *lowest = if *lowest == usize::MAX { index } else { points.lower(*lowest, index) };
+        }
+    }
+
+    /// Measures the balls, drops empty ones, and numbers the rest.
+    fn finish(&mut self, points: Points, metric: Metric, out: &mut Clustering) {
+        let (dim, count) = (points.dim(), self.radii.len() - 1);
+        // Adding 0 makes -0 into 0, so that it cannot matter which of two equal points came first.
+        self.centers.iter_mut().for_each(|value| *value += 0.0);
+        self.measured.radii.resize(count, 0.0);
+        self.measured.sizes.resize(count, 0);
+        let Balls { radii, sizes, .. } = &mut self.measured;
+        metric.measure(points, &self.labels, &self.centers[..count * dim], radii);
+        for (label, size) in (0..).zip(sizes.iter_mut()) {
+            *size = self.labels.iter().map(|&other| u32::from(other == label)).sum();
+        }
+        self.order.clear();
+        self.order.extend((0..count as u32).filter(|&label| sizes[label as usize] > 0));
+        if (1..count).any(|label| sizes[..label].contains(&sizes[label])) {
+            self.find_lowest(points, count);
+        }
+        let Balls { radii, sizes, .. } = &self.measured;
+        self.order.sort_unstable_by(|&a, &b| {
+            let (a, b) = (a as usize, b as usize);
+            label_order([sizes[a], sizes[b]], || points.compare(self.lowest[a], self.lowest[b]))
+        });
+        out.balls.clear();
+        self.ranks.resize(count, 0);
+        for (rank, &label) in (0..).zip(&self.order) {
+            let label = label as usize;
+            self.ranks[label] = rank;
+            let center = &self.centers[label * dim..][..dim];
+            out.balls.push(Cluster { size: sizes[label] as usize, radius: radii[label], center });
+        }
+        out.labels.clear();
+        out.labels.extend(self.labels.iter().map(|&label| self.ranks[label as usize]));
+        out.enclosing_radius =
+            if out.balls.len() == 1 { out.cost() } else { self.radii[count].max(out.cost()) };
+    }
+}
+
+impl Solver {
+    /// Covers finite points, at least one, with at most `k` balls. It halts only if cancelled.
+    pub fn cluster(
+        &mut self,
+        points: Points,
+        k: usize,
+        options: &Options,
+        cancel: &AtomicBool,
+        out: &mut Clustering,
+    ) -> Result<(), Halt> {
+        self.solve(points, Task::Cover(k), options, cancel, out).map(|_| ())
+    }
+
+    /// Does a task, and says whether it was a split that gains nothing.
+    pub(super) fn solve(
+        &mut self,
+        points: Points,
+        task: Task,
+        options: &Options,
+        cancel: &AtomicBool,
+        out: &mut Clustering,
+    ) -> Result<bool, Halt> {
+        let meter = Meter::unlimited(cancel);
+        let allowance = options.allowance(points.len(), points.dim());
+        let largest = (0..points.dim()).fold(0f64, |largest, axis| {
+            let (low, high) = kernel::active().range(points.column(axis));
+            largest.max(-low).max(high)
+        });
+        // What rounding each centre to the user's coordinates can add to its radius.
+        let mut rounding =
+            largest * f64::EPSILON * (points.dim() as f64).sqrt() + f64::from_bits(4);
+        if options.metric == Metric::Haversine {
+            self.solve_on_sphere(points, task, allowance, meter)?;
+            rounding = 4.0 * rounding.to_radians() * EARTH_RADIUS;
+        } else {
+            self.solve_flat(points, largest, task, options.metric, allowance, meter)?;
+        }
+        self.draft.finish(points, options.metric, out);
+        let (cost, bound) = (out.cost(), self.draft.lower_bound);
+        let tolerance = if self.draft.finished {
+            5e-10 * cost + rounding * out.balls.len() as f64
+        } else {
+            0.0
+        };
+        out.optimal = task != Task::Split(Split::Weighted)
+            && (cost <= bound + tolerance || cost.is_infinite() && self.draft.finished);
+        out.lower_bound = if out.optimal { cost } else { bound * (1.0 - 1e-9) };
+        Ok(self.draft.forced)
+    }
+
+    fn solve_flat(
+        &mut self,
+        points: Points,
+        largest: f64,
+        task: Task,
+        metric: Metric,
+        allowance: Allowance,
+        meter: Meter,
+    ) -> Result<(), Halt> {
+        // Two equal factors, since one could overflow.
+        let mut factor = 1.0;
+        let mut scaled = points;
+        if largest > 0.0 && !PLAIN_RANGE.contains(&largest) {
+            factor = 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2);
+            self.converted.resize(points.dim(), points.len());
+            for index in 0..points.len() {
+                self.converted.set(index, points.point(index).map(|value| value * factor * factor));
+            }
+            scaled = self.converted.view();
+        }
+        let draft = &mut self.draft;
+        match (metric, points.dim()) {
+            // On a line all metrics agree, and intervals are the simplest balls.
+            (Metric::Chebyshev, _) | (_, 1) => {
+                draft.solve(&mut self.cubes, scaled, task, allowance, meter)?
+            }
+            (_, 2) => draft.solve(&mut self.plane, scaled, task, allowance, meter)?,
+            (_, 3) => draft.solve(&mut self.space, scaled, task, allowance, meter)?,
+            _ => draft.solve(&mut self.high, scaled, task, allowance, meter)?,
+        }
+        if factor != 1.0 {
+            for value in
+                draft.centers.iter_mut().chain(&mut draft.radii).chain([&mut draft.lower_bound])
+            {
+                *value = (*value / factor / factor).clamp(f64::MIN, f64::MAX);
+            }
+        }
+        Ok(())
+    }
+
+    fn solve_on_sphere(
+        &mut self,
+        points: Points,
+        task: Task,
+        allowance: Allowance,
+        mut meter: Meter,
+    ) -> Result<(), Halt> {
+        let position = |index: usize| [points.at(index, 0), points.at(index, 1)];
+        let frame = Frame::at(position(kernel::active().lowest(points)));
+        self.converted.resize(3, points.len());
+        (0..points.len()).for_each(|index| self.converted.set(index, frame.embed(position(index))));
+        let (engine, draft, embedded) = (&mut self.caps, &mut self.draft, self.converted.view());
+        Draft::run(engine, embedded, task, allowance, meter)?;
+
+        let (mut whole, mut first) = (None, None);
+        if !engine.search.root.is_proper() {
+            let cap = *whole.insert(wide_cap::enclose(embedded, &mut meter)?);
+            if engine.best.balls.len() == 1 {
+                let k = if let Task::Cover(k) = task { k } else { 2 };
+                first = wide::cover(engine, embedded, cap, k, allowance, &mut meter)?;
+                engine.finished = false;
+            }
+        }
+        draft.take(engine, embedded, task, &mut meter)?;
+
+        let count = engine.best.balls.len();
+        draft.find_lowest(points, count);
+        let mut centers = Vec::with_capacity(2 * count);
+        for (label, ball) in engine.best.balls.iter().enumerate() {
+            let mut center = [0, 1, 2].map(|axis| draft.centers[3 * label + axis]);
+            if ball.cost() == FRAC_PI_2 {
+                center = match first.filter(|_| label == 0) {
+                    Some(cap) => cap.center,
+                    None => {
+                        let mut members = PointBuf::default();
+                        members.select(embedded, &draft.labels, label as u32);
+                        wide_cap::enclose(members.view(), &mut meter)?.center
+                    }
+                };
+            }
+            centers.extend(match draft.lowest[label] {
+                // The way there and back would round a centre that is one of the points.
+                lowest if ball.cost() == 0.0 && lowest < points.len() => {
+                    [wrap(points.at(lowest, 0)), points.at(lowest, 1)]
+                }
+                _ => frame.position(center),
+            });
+        }
+        draft.centers = centers;
+        draft.radii[count] = EARTH_RADIUS * whole.map_or(draft.radii[count], |cap| cap.angle);
+        draft.lower_bound *= EARTH_RADIUS;
+        Ok(())
+    }
+}

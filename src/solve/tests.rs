@@ -1,0 +1,110 @@
+//! Each exact method alone. Through the public functions the first to finish hides the other.
+
+use std::sync::atomic::AtomicBool;
+
+use fastrand::Rng;
+
+use super::incumbent::Incumbent;
+use super::search::Search;
+use super::slabs::Slabs;
+use super::sweep::{Line, Objective, Sweep};
+use crate::geometry::sphere::Frame;
+use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
+
+static NEVER: AtomicBool = AtomicBool::new(false);
+
+fn begin<B: Ball>(points: Points, k: usize) -> (Search<B>, Incumbent<B>) {
+    let (mut search, mut best) = (Search::<B>::default(), Incumbent::default());
+    search.start(points, &mut Meter::unlimited(&NEVER)).unwrap();
+    best.expect(k);
+    best.reset(search.root.cost());
+    (search, best)
+}
+
+fn by_cuts<B: Ball>(points: Points, k: usize) -> f64 {
+    let (mut search, mut best) = begin::<B>(points, k);
+    search.cuts.run(&search.root, points, k, &mut best, &mut Meter::unlimited(&NEVER)).unwrap();
+    best.cost
+}
+
+fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
+    let mut rng = Rng::with_seed(dim as u64);
+    for round in 0..1500 {
+        let (len, k) = (rng.usize(2..30), rng.usize(2..6));
+        let squeeze = [1.0, 0.3, 0.01][round % 3];
+        let values: Vec<f64> = (0..len * dim)
+            .map(|position| {
+                let value = if round % 2 == 0 { f64::from(rng.u8(..6)) / 5.0 } else { rng.f64() };
+                if position % dim == 0 { value } else { value * squeeze }
+            })
+            .collect();
+        let converted: Vec<f64> = values.chunks(dim).flat_map(&convert).collect();
+        let buffer = PointBuf::from_rows(&converted, converted.len() / len);
+        let (mut search, mut best) = begin::<B>(buffer.view(), k);
+        let mut meter = Meter::unlimited(&NEVER);
+        search.assignment.run(buffer.view(), search.outermost, k, &mut best, &mut meter).unwrap();
+        let cut = by_cuts::<B>(buffer.view(), k);
+        assert!(
+            (cut - best.cost).abs() <= 1e-9 * cut,
+            "k = {k}: {cut} and {} for {values:?}",
+            best.cost
+        );
+    }
+}
+
+#[test]
+fn the_separator_search_agrees_with_the_assignment_search() {
+    assert_methods_agree::<LowBall<2>>(2, <[f64]>::to_vec);
+    assert_methods_agree::<LowBall<3>>(3, <[f64]>::to_vec);
+    assert_methods_agree::<HighBall>(5, <[f64]>::to_vec);
+    assert_methods_agree::<Cube>(3, <[f64]>::to_vec);
+}
+
+#[test]
+fn the_separator_theorem_holds_on_most_of_a_hemisphere() {
+    let frame = Frame::at([10.0, 20.0]);
+    assert_methods_agree::<Cap>(2, |unit| {
+        frame.embed([170.0 * unit[0], 150.0 * unit[1] - 70.0]).to_vec()
+    });
+}
+
+#[test]
+fn the_separator_search_tries_the_single_ball_on_the_far_side() {
+    let text = include_str!("../../tests/data/lone_cluster_on_far_side.csv");
+    let values: Vec<f64> =
+        text.lines().skip(1).flat_map(|line| line.split(',')).map(|x| x.parse().unwrap()).collect();
+    assert!((by_cuts::<LowBall<2>>(PointBuf::from_rows(&values, 2).view(), 3) - 87.0).abs() < 1e-9);
+}
+
+#[test]
+fn the_sweep_finds_the_same_cut_with_the_farthest_index() {
+    let mut rng = Rng::with_seed(9);
+    for round in 0..30 {
+        let point = |t: f64, side: f64| match round % 3 {
+            0 => [t, 0.03 * side],
+            1 => [(0.4 * t).cos(), (0.4 * t).sin()],
+            _ => [t, 0.002 * side + 0.001 * (40.0 * t).sin()],
+        };
+        let values: Vec<f64> =
+            (0..3000).flat_map(|_| point(rng.f64(), f64::from(rng.u8(..2)))).collect();
+        let buffer = PointBuf::from_rows(&values, 2);
+        for objective in [Objective::Radii, Objective::Weighted] {
+            let [indexed, plain] = [0, usize::MAX].map(|patience| {
+                let (search, mut best) = begin::<LowBall<2>>(buffer.view(), 2);
+                let (mut slabs, mut meter) = (Slabs::default(), Meter::unlimited(&NEVER));
+                best.reset(f64::INFINITY);
+                slabs.project(&search.root, 0, buffer.view(), &mut meter).unwrap();
+                slabs.cut(buffer.view(), 0.0, &mut meter).unwrap();
+                let (slabs, root, meter) = (&slabs, &search.root, &mut meter);
+                let mut line =
+                    Line { slabs, root, direction: 0, objective, best: &mut best, meter };
+                Sweep::default().run_with_patience(&mut line, patience).unwrap();
+                best.cost
+            });
+            assert!(
+                (indexed - plain).abs() <= 1e-9 * plain,
+                "round {round}: {indexed} and {plain}"
+            );
+        }
+    }
+}

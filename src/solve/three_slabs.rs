@@ -1,0 +1,251 @@
+//! For k = 3: all covers whose three balls lie one after another along a direction.
+//!
+//! On thin data, such as two parallel rails, thousands of cuts are within a gap's width of each
+//! other, and solving k = 2 beside each takes quadratic time. But these covers are just pairs of
+//! cuts (a, b), and the middle ball's radius is at least half the spread of any heights over it.
+//! That bound is a term in a plus a term in b, so one pass over a box of pairs strikes out each cut
+//! that loses even beside its best partner. With heights along the middle ball of the box's own
+//! centre the bound is tight to second order, and halving the boxes soon leaves a few pairs.
+//!
+//! Once these covers are done, the two balls beside any cut overlap in height and save no gap.
+
+use std::ops::Range;
+
+use super::incumbent::Incumbent;
+use super::running::Running;
+use super::slabs::{NOISE, Slabs};
+use crate::geometry::{Ball, Halt, Meter, kernel};
+
+/// How many slabs at each end of the middle part stand for it.
+const END_SLABS: usize = 8;
+/// The search gives up after about the work of this many scans of the points.
+const MAX_SCANS: u64 = 10_000;
+
+/// A cut, and its term of the latest bound.
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    cut: usize,
+    term: f64,
+}
+
+/// The choices for the first cut and for the second, as runs of `ThreeSlabs::entries`.
+type Pairs = [Range<usize>; 2];
+
+#[derive(Debug, Default)]
+pub(super) struct ThreeSlabs<B> {
+    pub slabs: Slabs,
+    running: Running<B>,
+    balls: [B; 3],
+    heights: Vec<f64>,
+    /// A stack that holds the cuts of each box on the path.
+    entries: Vec<Entry>,
+    noise: f64,
+}
+
+impl<B: Ball> ThreeSlabs<B> {
+    /// Improves `best` by every pair of the slabs' cuts. Returns false if it gave up.
+    pub fn run(
+        &mut self,
+        radius: f64,
+        best: &mut Incumbent<B>,
+        meter: &mut Meter,
+    ) -> Result<bool, Halt> {
+        let count = self.slabs.cuts.len();
+        if count < 2 {
+            return Ok(true);
+        }
+        self.running.measure(&self.slabs, best.bar(), meter)?;
+        self.noise = NOISE * radius;
+        self.entries.clear();
+        self.entries.extend((0..count).map(|cut| Entry { cut, term: 0.0 }));
+        let mut loan = meter.lend(MAX_SCANS * self.slabs.points.view().size() as u64);
+        let finished = self.visit([0..count - 1, 1..count], best, &mut loan).is_ok();
+        meter.take_back(loan.left());
+        meter.charge(0).map(|()| finished)
+    }
+
+    fn visit(
+        &mut self,
+        pairs: Pairs,
+        best: &mut Incumbent<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        meter.charge(20 * (pairs[0].len() + pairs[1].len()) + 300)?;
+        let base = self.entries.len();
+        let mut pairs = pairs.map(|run| {
+            let start = self.entries.len();
+            self.entries.extend_from_within(run);
+            start..self.entries.len()
+        });
+        let (slabs, radii) = (&self.slabs, &self.running.radii);
+        for entry in &mut self.entries[pairs[0].clone()] {
+            entry.term = radii[entry.cut][0] - 0.5 * (slabs.cuts[entry.cut].above - slabs.low);
+        }
+        for entry in &mut self.entries[pairs[1].clone()] {
+            entry.term = radii[entry.cut][1] + 0.5 * (slabs.cuts[entry.cut].below - slabs.low);
+        }
+        if self.strike_out(&mut pairs, best.bar()) {
+            let [first, second] = self.spans(&pairs);
+            if first[1] < second[0] {
+                self.visit_apart(pairs, best, meter)?;
+            } else if first[0] < second[1] {
+                let middle = (first[0] + second[1]).div_ceil(2);
+                let [[a, b], [c, d]] = pairs.map(|run| self.halves(run, middle));
+                for part in [[a.clone(), d.clone()], [a, c], [b, d]] {
+                    self.visit(part, best, meter)?;
+                }
+            }
+        }
+        self.entries.truncate(base);
+        Ok(())
+    }
+
+    /// Visits a box in which every first cut comes before every second one.
+    fn visit_apart(
+        &mut self,
+        mut pairs: Pairs,
+        best: &mut Incumbent<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let [first, second] = pairs.clone().map(|run| self.entries[run.start + run.len() / 2].cut);
+        let ends = [self.after(first, second), self.before(second, first)];
+        self.balls[1].clear();
+        for end in ends.iter().cycle().take(4) {
+            self.balls[1].swallow(
+                self.slabs.points.view().slice(end.clone()),
+                f64::INFINITY,
+                meter,
+                |_| (),
+            )?;
+        }
+        if pairs.iter().all(|run| run.len() == 1) {
+            let radii = &self.running.radii;
+            let bound = radii[first][0] + self.balls[1].cost() + radii[second][1];
+            return if bound < best.bar() {
+                self.solve(first, second, best, meter)
+            } else {
+                Ok(())
+            };
+        }
+        for direction in 0..self.balls[1].directions().min(4) {
+            self.set_terms_along(direction, &pairs, meter)?;
+            if !self.strike_out(&mut pairs, best.bar()) {
+                return Ok(());
+            }
+        }
+        let longer = usize::from(pairs[1].len() > pairs[0].len());
+        let Range { start, end } = pairs[longer];
+        let mut halves = [start..start.midpoint(end), start.midpoint(end)..end];
+        if self.least_term(&halves[1]) < self.least_term(&halves[0]) {
+            halves.swap(0, 1);
+        }
+        for half in halves {
+            pairs[longer] = half;
+            self.visit(pairs.clone(), best, meter)?;
+        }
+        Ok(())
+    }
+
+    /// Sets each term from the heights, along the middle ball, of the points just inside its cut.
+    fn set_terms_along(
+        &mut self,
+        direction: usize,
+        pairs: &Pairs,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let [first, second] = self.spans(pairs);
+        let (points, cuts) = (self.slabs.points.view(), &self.slabs.cuts);
+        let runs = [
+            cuts[first[0]].at..self.after(first[1], second[0]).end,
+            self.before(second[0], first[1]).start..cuts[second[1]].at,
+        ];
+        self.heights.resize(points.len(), 0.0);
+        let mut levels = [0.0; 2];
+        for (side, run) in runs.into_iter().enumerate() {
+            meter.charge((points.dim() + B::HEIGHT_WORK) * run.len() + 60 * pairs[side].len())?;
+            self.balls[1].heights(
+                direction,
+                points.slice(run.clone()),
+                &mut self.heights[run.clone()],
+            );
+            let (low, high) = kernel::active().range(&self.heights[run]);
+            levels[side] = low + high;
+        }
+        // Heights may rise or fall towards the second cut.
+        let half = if levels[0] < levels[1] { 0.5 } else { -0.5 };
+        for (side, factor) in [-half, half].into_iter().enumerate() {
+            for position in pairs[side].clone() {
+                let cut = self.entries[position].cut;
+                let inside =
+                    if side == 0 { self.after(cut, second[0]) } else { self.before(cut, first[1]) };
+                let scaled = self.heights[inside].iter().map(|height| factor * height);
+                let most =
+                    scaled.fold(f64::MIN, |most, value| if value > most { value } else { most });
+                self.entries[position].term = self.running.radii[cut][side] + most;
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops each cut whose term reaches the bar beside the least of the other side. Says whether pairs are left.
+    fn strike_out(&mut self, pairs: &mut Pairs, bar: f64) -> bool {
+        let least = [self.least_term(&pairs[0]), self.least_term(&pairs[1])];
+        for (side, run) in pairs.iter_mut().enumerate() {
+            let mut end = run.start;
+            for position in run.clone() {
+                let entry = self.entries[position];
+                self.entries[end] = entry;
+                end += usize::from(entry.term + least[1 - side] - self.noise < bar);
+            }
+            run.end = end;
+        }
+        pairs.iter().all(|run| !run.is_empty())
+    }
+
+    fn solve(
+        &mut self,
+        first: usize,
+        second: usize,
+        best: &mut Incumbent<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let (points, middle) = (self.slabs.points.view(), self.slabs.between(first, second));
+        for (ball, run) in
+            self.balls.iter_mut().zip([0..middle.start, middle.clone(), middle.end..points.len()])
+        {
+            ball.enclose(points.slice(run), meter)?;
+        }
+        self.running.radii[first][0] = self.balls[0].cost();
+        self.running.radii[second][1] = self.balls[2].cost();
+        best.offer_cover(&self.balls);
+        Ok(())
+    }
+
+    fn least_term(&self, run: &Range<usize>) -> f64 {
+        self.entries[run.clone()]
+            .iter()
+            .fold(f64::INFINITY, |least, entry| if entry.term < least { entry.term } else { least })
+    }
+
+    /// The lowest and highest cut on each side of a box.
+    fn spans(&self, pairs: &Pairs) -> [[usize; 2]; 2] {
+        pairs.clone().map(|run| [self.entries[run.start].cut, self.entries[run.end - 1].cut])
+    }
+
+    /// The cuts of a run that come before `middle`, and the rest.
+    fn halves(&self, run: Range<usize>, middle: usize) -> [Range<usize>; 2] {
+        let place =
+            run.start + self.entries[run.clone()].partition_point(|entry| entry.cut < middle);
+        [run.start..place, place..run.end]
+    }
+
+    /// The points of the first few slabs after a cut, up to the cut `limit`.
+    fn after(&self, cut: usize, limit: usize) -> Range<usize> {
+        self.slabs.between(cut, limit.min(cut + END_SLABS))
+    }
+
+    /// The points of the last few slabs before a cut, down to the cut `limit`.
+    fn before(&self, cut: usize, limit: usize) -> Range<usize> {
+        self.slabs.between(limit.max(cut.saturating_sub(END_SLABS)), cut)
+    }
+}

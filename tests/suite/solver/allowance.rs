@@ -1,0 +1,71 @@
+use fastrand::Rng;
+use minsumradius::{Metric, Options};
+
+use super::shapes::{self, shape};
+use super::{Cloud, assert_exact, options, solve};
+
+fn limited(metric: Metric, steps: u64) -> Options {
+    let mut options = options(metric);
+    options.max_steps = Some(steps);
+    options
+}
+
+#[test]
+fn a_spent_allowance_gives_a_true_bound_and_never_a_worse_cover_for_more_balls() {
+    let mut rng = Rng::with_seed(1);
+    let mut unproven = 0;
+    for round in 0..120 {
+        let metric = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine][round / 40];
+        let dim = if metric == Metric::Haversine { 2 } else { rng.usize(1..5) };
+        let points = shape(&mut rng, round, 30, dim);
+        let (steps, mut previous) = (rng.u64(0..400), f64::INFINITY);
+        for k in 1..=5 {
+            let (cover, exact) =
+                (solve(&points, k, &limited(metric, steps)), solve(&points, k, &options(metric)));
+            assert!(exact.is_optimal());
+            assert!(cover.lower_bound() <= exact.cost() * (1.0 + 1e-9), "k = {k}, {points:?}");
+            assert!(cover.cost() <= previous * (1.0 + 1e-9), "k = {k}, {points:?}");
+            if cover.is_optimal() {
+                assert_exact(cover.cost(), exact.cost(), &points);
+            } else {
+                assert!(cover.lower_bound() > 0.0 && cover.lower_bound() < cover.cost());
+                unproven += 1;
+            }
+            previous = cover.cost();
+        }
+    }
+    assert!(unproven > 100, "only {unproven} searches ran out");
+}
+
+#[test]
+fn many_separate_blobs_are_found_without_a_proof() {
+    let mut rng = Rng::with_seed(2);
+    let point = |index: u32| {
+        vec![f64::from(index % 8) + 0.05 * rng.f64(), f64::from(index % 40 / 8) + 0.05 * rng.f64()]
+    };
+    let cover = solve(&(0..2000).map(point).collect(), 40, &limited(Metric::Euclidean, 1000));
+    assert!(cover.clusters().all(|cluster| cluster.size == 50));
+    assert!(cover.lower_bound() > 0.02);
+}
+
+#[test]
+fn few_distinct_points_cost_nothing_under_any_allowance() {
+    let points: Cloud = (0..200).map(|index| vec![f64::from(index % 50), 1.0]).collect();
+    let cover = solve(&points, 64, &limited(Metric::Euclidean, 0));
+    assert_eq!((cover.cost(), cover.clusters().len(), cover.is_optimal()), (0.0, 50, true));
+}
+
+#[test]
+fn thin_sets_and_embeddings_are_proven_by_default() {
+    let mut rng = Rng::with_seed(3);
+    for thin in [4, 5, 8] {
+        assert!(solve(&shape(&mut rng, thin, 30, 2), 4, &options(Metric::Euclidean)).is_optimal());
+    }
+    let line: Cloud = (0..1000).map(|index| vec![f64::from(index), 0.0]).collect();
+    let cover = solve(&line, 20, &options(Metric::Euclidean));
+    assert!(cover.is_optimal());
+    assert_exact(cover.cost(), 490.0, &line);
+    assert!(
+        solve(&shapes::gaussian(&mut rng, 1000, 384), 2, &options(Metric::Euclidean)).is_optimal()
+    );
+}
