@@ -64,3 +64,30 @@ impl From<Halt> for Error {
         Self::new(ErrorKind::Cancelled, "the work was cancelled")
     }
 }
+
+/// Names in quotes, and only the first few of very many.
+pub(crate) fn quoted<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    const MOST: usize = 100;
+    let mut names: Vec<String> = names.map(|name| format!("{:?}", shortened(name))).collect();
+    if names.len() > MOST {
+        names[MOST] = format!("and {} more", names.len() - MOST);
+        names.truncate(MOST + 1);
+    }
+    names.join(", ")
+}
+
+/// The start of a text that may be very long.
+pub(crate) fn shortened(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.into(),
+    }
+}
+
+/// The known name that `name` may be a slip for.
+pub(crate) fn closest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    let scored =
+        known.map(|other| (strsim::jaro_winkler(name.trim(), other.to_lowercase().trim()), other));
+    scored.filter(|entry| entry.0 > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|entry| entry.1)
+}

@@ -1,6 +1,31 @@
+//! Covers points with at most k balls of the least total radius, exactly.
+//!
+//! - [`cluster`] and [`tree`] work on a slice of points.
+//! - [`table`] works on Arrow record batches, group by group and in parallel.
+//! - `polars`, behind the feature of that name, does the same for a `DataFrame`.
+//!
+//! "Exact" means within 1e-9 of the optimum, relatively, plus the rounding of the centres. A result
+//! does not depend on the order of the points or on the number of threads.
+//!
+//! The method for k = 2 and 3 is from Abrahamsen, de Berg, Meijer, Nusser and Theocharous,
+//! *Clustering with Few Disks to Minimize the Sum of Radii* (SoCG 2024). `docs/algorithms.md`
+//! carries it to any k, any dimension and the sphere.
+
+#![warn(missing_docs)]
+#![deny(unsafe_code)]
+
+#[doc(hidden)]
+pub mod cli;
 mod error;
 mod geometry;
+mod io;
+mod job;
+#[cfg(test)]
+mod mutation;
+#[cfg(feature = "polars")]
+pub mod polars;
 mod solve;
+pub mod table;
 
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;

@@ -53,6 +53,14 @@ impl<'a> Points<'a> {
         Self { data: &self.data[range.start..], len: range.len(), ..self }
     }
 
+    pub fn all_finite(self) -> bool {
+        // Only an infinity or a NaN has every bit of its exponent set, and so carries into the sign.
+        let carry = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
+        (0..self.dim).all(|axis| {
+            self.column(axis).iter().fold(0, |bits, value| bits | carry(value)) >> 63 == 0
+        })
+    }
+
     /// Compares two points in coordinate order.
     pub fn compare(self, a: usize, b: usize) -> Ordering {
         self.point(a).partial_cmp(self.point(b)).unwrap_or(Ordering::Equal)
@@ -158,6 +166,11 @@ impl PointBuf {
         }
     }
 
+    pub fn drop_front(&mut self, count: usize) {
+        (0..self.dim).for_each(|axis| self.column_mut(axis).copy_within(count.., 0));
+        self.len -= count;
+    }
+
     pub fn swap(&mut self, a: usize, b: usize) {
         (0..self.dim).for_each(|axis| self.column_mut(axis).swap(a, b));
     }
@@ -178,12 +191,18 @@ impl PointBuf {
     }
 
     fn widen(&mut self, stride: usize) {
+        // Fresh zeroed memory costs nothing until it is written.
         if self.data.len() < self.dim * stride {
-            self.data.resize(self.dim * stride, 0.0);
-        }
-        for axis in (1..self.dim).rev() {
-            let start = axis * self.stride;
-            self.data.copy_within(start..start + self.len, axis * stride);
+            let old = std::mem::replace(&mut self.data, vec![0.0; self.dim * stride]);
+            for axis in 0..self.dim {
+                self.data[axis * stride..][..self.len]
+                    .copy_from_slice(&old[axis * self.stride..][..self.len]);
+            }
+        } else {
+            for axis in (1..self.dim).rev() {
+                let start = axis * self.stride;
+                self.data.copy_within(start..start + self.len, axis * stride);
+            }
         }
         self.stride = stride;
     }

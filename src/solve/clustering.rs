@@ -53,7 +53,7 @@ impl Balls {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Clustering {
     pub(super) labels: Vec<u32>,
-    pub(super) balls: Balls,
+    pub(crate) balls: Balls,
     pub(super) enclosing_radius: f64,
     pub(super) lower_bound: f64,
     pub(super) optimal: bool,

@@ -5,6 +5,7 @@
 //! two balls); `greedy`, `net` and `linkage` serve when the allowance is too small for a proof.
 
 mod assignment;
+mod ball_index;
 mod clustering;
 mod engine;
 mod greedy;
@@ -26,11 +27,13 @@ mod wide;
 
 use std::sync::atomic::AtomicBool;
 
+pub(crate) use ball_index::BallIndex;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
-pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k};
+pub(crate) use options::{MAX_ROWS, check_dimension, check_k};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use solver::Solver;
+pub(crate) use tree::Link;
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};

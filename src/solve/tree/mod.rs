@@ -10,6 +10,7 @@ use std::collections::BinaryHeap;
 use std::sync::atomic::AtomicBool;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use self::rows::{Halves, Rows, Splitter};
 use super::clustering::{Balls, Cluster, Clustering, label_order};
@@ -24,15 +25,16 @@ const PARALLEL_ROWS: usize = 4096;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tree {
     leaves: Clustering,
-    balls: Balls,
-    links: Vec<Link>,
+    pub(crate) balls: Balls,
+    pub(crate) links: Vec<Link>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Link {
-    parent: Option<u32>,
-    depth: u32,
-    label: Option<u32>,
+/// A node's place in its tree.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub parent: Option<u32>,
+    pub depth: u32,
+    pub label: Option<u32>,
 }
 
 /// One node of a [`Tree`].
@@ -63,6 +65,11 @@ impl Tree {
             ball: self.balls.get(index),
             label: link.label,
         })
+    }
+
+    /// How many splits took off a single point, with its copies. Siblings are neighbours, the smaller second.
+    pub(crate) fn single_splits(&self) -> usize {
+        self.balls.radii.iter().skip(2).step_by(2).filter(|&&radius| radius == 0.0).count()
     }
 
     /// The greatest depth of a node.

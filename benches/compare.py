@@ -1,0 +1,179 @@
+"""Runs `msr` beside its peers and prints Markdown tables. Start it with `benches/run`.
+
+This process imports nothing large, since a child's peak memory starts from its parent's.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+MSR = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")) / "release" / "msr"
+CITIES = HERE.parent / "sample_data" / "cities.parquet"
+SHAPES = (
+    "gaussian, three blobs, square, disc, circle, grid, random line, even line, rails, even rails, "
+    "arc, even arc, random walk, thin strip, ripple, track"
+).split(", ")
+Rows = Iterator[list[str]]
+
+
+@dataclass
+class Run:
+    seconds: float
+    mebibytes: float
+    figures: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3f} s, {self.mebibytes:.0f} MiB"
+
+
+def measure(command: list[Any], **environment: str) -> Run:
+    """Runs a process whose last line of output is JSON."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=os.environ | environment
+    ) as child:
+        assert child.stdout is not None
+        output = child.stdout.read().decode()
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"{command} failed:\n{output}")
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return Run(seconds, usage.ru_maxrss / unit, json.loads(output.splitlines()[-1]))
+
+
+def peer(*arguments: object) -> Run:
+    run = measure([sys.executable, HERE / "peers.py", *map(str, arguments)])
+    run.seconds = run.figures.get("seconds", run.seconds)
+    return run
+
+
+class Bench:
+    def __init__(self, folder: Path, options: argparse.Namespace) -> None:
+        self.folder, self.options = folder, options
+
+    def data(self, shape: str, rows: int, dim: int = 2) -> Path:
+        path = self.folder / f"{shape}-{rows}-{dim}.parquet"
+        if not path.exists():
+            subprocess.run([sys.executable, HERE / "data.py", path, shape, str(rows), str(dim)], check=True)
+        return path
+
+    def msr(self, path: Path, words: str, coords: str = "x,y", **environment: str) -> Run:
+        """The fastest of up to five whole processes, and the highest peak."""
+        output = self.folder / "out.parquet"
+        command = [MSR, *words.split(), path, "--coords", coords, "-o", output, "--log-format=json"]
+        runs: list[Run] = []
+        while len(runs) < 5 and sum(run.seconds for run in runs) < 6:
+            output.unlink(missing_ok=True)
+            runs.append(measure(command, **environment))
+        return Run(min(run.seconds for run in runs), max(run.mebibytes for run in runs), runs[0].figures)
+
+    def headline(self) -> Rows:
+        yield ["Work", "`msr`", "Peer", "The peer's figures", "`msr` / peer"]
+        ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
+        gaussian, copy = self.data("gaussian", 10**6), self.folder / "copy.parquet"
+        polars = "Polars reads and rewrites"
+        cases: list[tuple[str, Path, str, str, list[object]]] = [
+            ("100,000 groups of 100, k = 2", ordered, "cluster --group g", polars, ["copy", copy]),
+            ("The same, shuffled", shuffled, "cluster --group g", polars, ["copy", copy]),
+            ("The same in order, k = 3", ordered, "cluster --group g -k 3", polars, ["copy", copy]),
+            ("1M Gaussian points, k = 2", gaussian, "cluster", "`KMeans(2, n_init=1)`", ["kmeans", 2]),
+            ("The same, k = 3", gaussian, "cluster -k 3", "`KMeans(3, n_init=1)`", ["kmeans", 3]),
+            ("The same, 64 weighted leaves", gaussian, "tree --split weighted --max-clusters 64", "`BisectingKMeans(64)`", ["bisecting"]),
+            ("Full exact tree of 20,000", self.data("gaussian", 20_000), "tree --full", "SciPy Ward linkage", ["ward"]),
+        ]
+        for work, path, words, name, (task, *rest) in cases:
+            theirs, ours = peer(task, path, *rest), self.msr(path, words)
+            ratio = ours.seconds / theirs.seconds
+            yield [work, str(ours), name, str(theirs), f"{ratio:.2f}" if task == "copy" else f"1 / {1 / ratio:.1f}"]
+
+    def scaling(self) -> Rows:
+        yield ["Shape", "k = 2, 100,000", "1M", "Growth", "k = 3, 10,000", "100,000", "Growth"]
+        for shape in SHAPES:
+            row = [shape]
+            for k, rows in ((2, 10**5), (3, 10**4)):
+                small, large = (self.msr(self.data(shape, n), f"cluster -k {k}") for n in (rows, 10 * rows))
+                row += [f"{small.seconds:.3f} s", str(large), f"{large.seconds / small.seconds:.1f}x"]
+            yield row
+
+    def variations(self) -> Rows:
+        yield ["Work", "`msr`", "Against the first row"]
+        ordered, words = self.data("sorted", 10**7), "cluster --group g"
+        base = self.msr(ordered, words)
+        runs = {
+            "100,000 groups of 100, k = 2": base,
+            "Scalar kernels": self.msr(ordered, words, MSR_KERNELS="scalar"),
+            "One thread": self.msr(ordered, f"{words} --threads 1"),
+            "Decoded and written again, with no compression": self.msr(ordered, f"{words} --compression none"),
+            "Skewed sizes: one group has 5M rows": self.msr(self.data("skewed", 10**7), words),
+            "30M shuffled rows, `--memory-limit 256MiB`": self.msr(
+                self.data("shuffled", 3 * 10**7), f"{words} --memory-limit 256MiB"
+            ),
+        }
+        for dim, rows in ((3, 10**7), (16, 10**6), (128, 10**5)):
+            coords = ",".join(f"x{axis}" for axis in range(dim))
+            runs[f"{dim} dimensions, {rows // 100:,} groups"] = self.msr(self.data("sorted", rows, dim), words, coords)
+        for name, run in runs.items():
+            yield [name, str(run), f"{run.seconds / base.seconds:.2f}"]
+
+    def larger_k(self) -> Rows:
+        yield ["Data", "k = 4", "k = 5", "k = 6", "Groups unproven"]
+        cases = [
+            ("Cities, 244 countries", CITIES, "--group country", "lon,lat"),
+            ("Cities, as one group", CITIES, "", "lon,lat"),
+            ("A simulated track of 15,000 points", self.data("track", 15_000), "", "x,y"),
+        ]
+        if self.options.tracks:
+            path, group = self.options.tracks
+            cases.append(("GPS tracks, in metres", Path(path), f"--group {group} --metric haversine", "lon,lat"))
+        for name, path, words, coords in cases:
+            runs = [self.msr(path, f"cluster -k {k} {words}", coords) for k in (4, 5, 6)]
+            unproven = sum(run.figures["unproven"] for run in runs)
+            yield [name, *(f"{run.seconds:.3f} s" for run in runs), str(unproven)]
+
+    def python(self) -> Rows:
+        yield ["100,000 groups of 100, k = 2", "Time a group", "Faster than `KMeans`"]
+        figures = peer("python_groups", self.data("sorted", 10**7)).figures
+        for name, seconds in figures.items():
+            yield [name, f"{1e6 * seconds:.1f} µs", f"{figures['KMeans'] / seconds:.0f}x"]
+
+    def quality(self) -> Rows:
+        yield ["Countries with 10 to 300 cities", "Time", "Optimal", "Mean extra cost"]
+        for name, (seconds, optimal, excess) in peer("quality").figures.items():
+            yield [f"`{name}`", f"{seconds:.3f} s", optimal, f"{excess:.1%}"]
+
+    def agreement(self) -> Rows:
+        if self.options.labelled:
+            yield ["Method", "Mean adjusted Rand index"]
+            for name, index in peer("agreement", self.options.labelled).figures.items():
+                yield [name, f"{index:.3f}"]
+
+
+def main() -> None:
+    tables = ["headline", "scaling", "variations", "larger_k", "python", "quality", "agreement"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
+    parser.add_argument("--tracks", nargs=2, metavar=("FILE", "KEYS"), help="GPS fixes with lon and lat")
+    parser.add_argument("--labelled", metavar="FOLDER", help="CSV files of coordinates and a label")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as folder:
+        bench = Bench(Path(folder), options)
+        for table in options.only:
+            for position, row in enumerate(getattr(bench, table)()):
+                print("|", " | ".join(row), "|", flush=True)
+                if position == 0:
+                    print("|---" * len(row) + "|")
+            print()
+
+
+if __name__ == "__main__":
+    main()

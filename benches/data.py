@@ -1,0 +1,79 @@
+"""Seeded inputs for the benchmarks: `python data.py FILE.parquet SHAPE ROWS [DIM]`."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+rng = np.random.default_rng(2024)
+
+
+def even(rows: int) -> Floats:
+    return np.linspace(0, 1, rows, endpoint=False)
+
+
+def ring(angles: Floats) -> Floats:
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def rails(along: Floats) -> Floats:
+    return np.column_stack([along, 0.006 * (np.arange(len(along)) % 2)])
+
+
+def blobs(group: NDArray[np.int64], dim: int = 2) -> Floats:
+    """Three unit blobs a group, with centres in a box of side 20."""
+    centers = rng.uniform(0, 20, (3 * (group.max() + 1), dim))
+    return centers[3 * group + rng.integers(0, 3, len(group))] + rng.normal(size=(len(group), dim))
+
+
+def track(rows: int) -> Floats:
+    """A mover whose heading drifts, seen with a little noise."""
+    heading = np.cumsum(rng.normal(0, 0.02, rows))
+    return np.cumsum(ring(heading), axis=0) + rng.normal(0, 0.5, (rows, 2))
+
+
+SHAPES: dict[str, Callable[[int], Floats]] = {
+    "gaussian": lambda n: rng.normal(size=(n, 2)),
+    "three blobs": lambda n: blobs(np.zeros(n, np.int64)),
+    "square": lambda n: rng.random((n, 2)),
+    "disc": lambda n: np.sqrt(rng.random((n, 1))) * ring(2 * np.pi * rng.random(n)),
+    "circle": lambda n: ring(2 * np.pi * rng.random(n)),
+    "grid": lambda n: np.column_stack(np.divmod(np.arange(n), int(n**0.5))).astype(float),
+    "random line": lambda n: np.outer(rng.random(n), [1, 0.5]),
+    "even line": lambda n: np.outer(even(n), [1, 0.5]),
+    "rails": lambda n: rails(rng.random(n)),
+    "even rails": lambda n: rails(np.repeat(even(n // 2), 2)),
+    "arc": lambda n: ring(0.1 * rng.random(n)),
+    "even arc": lambda n: ring(0.1 * even(n)),
+    "random walk": lambda n: np.cumsum(rng.normal(size=(n, 2)), axis=0),
+    "thin strip": lambda n: rng.random((n, 2)) * [1, 0.003],
+    "ripple": lambda n: np.column_stack([even(n), 0.001 * np.sin(100 * even(n))]),
+    "track": track,
+}
+
+
+def grouped(layout: str, rows: int, dim: int) -> pl.DataFrame:
+    group = np.arange(rows) // 100
+    if layout == "skewed":
+        # One group has half the rows; the others' sizes follow a power law.
+        sizes = np.minimum(10 * (1 + rng.pareto(1.1, rows // 20)), rows // 20).astype(np.int64)
+        group = np.repeat(np.arange(len(sizes) + 1), [rows // 2, *sizes])[:rows]
+    points = blobs(group, dim)
+    names = ["x", "y"] if dim == 2 else [f"x{axis}" for axis in range(dim)]
+    frame = pl.DataFrame({"g": group}).hstack(pl.from_numpy(points, names))
+    return frame[rng.permutation(len(frame))] if layout == "shuffled" else frame
+
+
+def main(path: str, shape: str, rows: str, dim: str = "2") -> None:
+    if shape in SHAPES:
+        frame = pl.from_numpy(rng.permutation(SHAPES[shape](int(rows))), ["x", "y"])
+    else:
+        frame = grouped(shape, int(rows), int(dim))
+    frame.write_parquet(path, compression="snappy")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

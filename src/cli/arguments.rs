@@ -1,0 +1,96 @@
+//! The commands and their help.
+
+use std::path::PathBuf;
+
+use super::logging::Logging;
+use crate::job::{AssignJob, Job};
+use crate::solve::TreeRules;
+
+/// Covers each group of points with balls of the least total radius, exactly
+#[derive(Debug, clap::Parser)]
+#[command(name = "msr", bin_name = "msr", version, max_term_width = 110)]
+#[command(
+    after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country -k 3 -o out/cities.arrow"
+)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+
+    #[command(flatten)]
+    pub logging: Logging,
+}
+
+#[derive(Debug, clap::Subcommand)]
+pub(super) enum Command {
+    /// Cover each group with at most k balls
+    #[command(
+        after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country -k 3 -o out/cities.arrow"
+    )]
+    Cluster {
+        /// The most balls a group, from 1 to 64
+        #[arg(short, long, default_value_t = 2, allow_negative_numbers = true)]
+        k: usize,
+
+        #[command(flatten)]
+        job: Job,
+    },
+
+    /// Split each group in two, again and again, until a stop rule ends it
+    #[command(
+        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split weighted --max-clusters 12 -o out/regions.parquet"
+    )]
+    Tree {
+        #[command(flatten)]
+        rules: TreeRules,
+
+        /// One row a node, with its parent, radius and centre
+        #[arg(long, value_name = "FILE")]
+        nodes: Option<PathBuf>,
+
+        #[command(flatten)]
+        job: Job,
+    },
+
+    /// Run a cluster or tree job from a pipeline file
+    #[command(after_help = "Example:\n  msr run pipelines/bipartition.toml --set k=3 --check")]
+    Run {
+        /// A TOML file with a version, a command, and that command's options
+        pipeline: PathBuf,
+
+        /// Override a setting; a path given here is relative to the current directory
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+
+        /// Check the settings and the input's schema, and write nothing
+        #[arg(long)]
+        check: bool,
+    },
+
+    /// Label new rows from a saved clusters table
+    #[command(
+        after_help = "Example:\n  msr assign sample_data/cities.parquet --clusters out/countries.clusters.parquet -o out/assigned.parquet"
+    )]
+    Assign(AssignJob),
+
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  msr completions bash > msr.bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+/// What is wrong with some flags, on one line and without the usage.
+pub(super) fn complaint(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let lines = text
+        .lines()
+        .map(str::trim)
+        .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    lines
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
+        .trim_start_matches("error: ")
+        .into()
+}

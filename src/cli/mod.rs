@@ -1,0 +1,109 @@
+//! The `msr` command: flags, pipeline files, logs, signals and the exit status.
+//!
+//! It lives in the library so that the Python wheel can offer the same command.
+
+mod arguments;
+mod logging;
+mod pipeline;
+mod report;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::time::Instant;
+
+use clap::{CommandFactory, Parser};
+
+use self::arguments::{Arguments, Command};
+use self::logging::{LogFormat, Logging};
+use crate::error::{ErrorKind, Result};
+use crate::table::Method;
+
+const FAILURE: u8 = 1;
+const WRONG_CALL: u8 = 2;
+
+/// Runs the command line, whose first word is the program's name, and returns the exit status.
+pub fn main(words: Vec<OsString>) -> u8 {
+    let arguments = match Arguments::try_parse_from(&words) {
+        Ok(arguments) => arguments,
+        Err(error) => return refuse(&error, &words),
+    };
+    let (mut logging, mut check_only) = (arguments.logging, false);
+    let command = match arguments.command {
+        Command::Run { pipeline, set, check } => pipeline::load(&pipeline, &set).map(|stored| {
+            (logging, check_only) = (logging.or(stored.logging), check);
+            stored.command
+        }),
+        command => Ok(command),
+    };
+    logging.start();
+    #[cfg(unix)]
+    handle_signals();
+    match command.and_then(|command| execute(&command, check_only, logging)) {
+        Ok(()) => 0,
+        // The reader of standard output has gone, as `head` does.
+        Err(error) if error.kind() == ErrorKind::Cancelled => 0,
+        Err(error) => {
+            let status = if error.kind() == ErrorKind::Usage { WRONG_CALL } else { FAILURE };
+            report::failure(&error, status);
+            status
+        }
+    }
+}
+
+/// Prints help, the version, or what is wrong with the flags.
+fn refuse(error: &clap::Error, words: &[OsString]) -> u8 {
+    let wants_json = words.windows(2).any(|pair| pair == ["--log-format", "json"])
+        || words.iter().any(|word| word == "--log-format=json");
+    if error.use_stderr() && wants_json {
+        Logging { log_format: Some(LogFormat::Json), ..Logging::default() }.start();
+        report::failure(&arguments::complaint(error), WRONG_CALL);
+    } else {
+        _ = error.print();
+    }
+    if error.use_stderr() { WRONG_CALL } else { 0 }
+}
+
+fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> {
+    let (start, bar) = (Instant::now(), logging.progress_bar());
+    let progress = |done, total| logging::show_progress(&bar, done, total);
+    let (job, method, nodes) = match command {
+        Command::Cluster { k, job } => (job, Method::Cluster(*k), None),
+        Command::Tree { rules, nodes, job } => (job, Method::Tree(*rules), nodes.as_deref()),
+        Command::Assign(job) => {
+            let summary = job.run(&progress);
+            bar.finish_and_clear();
+            return summary.map(|summary| report::assigned(&summary, start.elapsed()));
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "msr", &mut script);
+            return std::io::stdout().write_all(&script).map_err(crate::io::failure);
+        }
+        Command::Run { .. } => unreachable!("a pipeline file holds a cluster or tree job"),
+    };
+    let summary = job.run(&method, nodes, check_only, &progress);
+    bar.finish_and_clear();
+    summary.map(|summary| {
+        if check_only {
+            report::checked()
+        } else {
+            report::clustered(&summary, &method, start.elapsed())
+        }
+    })
+}
+
+/// Ends the process on a signal, from a thread of its own, so that no search has to notice.
+#[cfg(unix)]
+fn handle_signals() {
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    // Catching SIGXFSZ turns a file size limit into a failed write, which cleans up like any other.
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
+        return;
+    };
+    _ = std::thread::Builder::new().spawn(move || {
+        if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
+            report::failure(&"stopped by a signal", 128 + signal as u8);
+            crate::io::output::abandon_and_exit(128 + signal);
+        }
+    });
+}

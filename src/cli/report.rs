@@ -1,0 +1,119 @@
+//! What a job says at its end. The fields of these events are what schedulers parse.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use indicatif::HumanCount;
+use tracing::{error, info, warn};
+
+use crate::job::Summary;
+use crate::solve::Split;
+use crate::table::Method;
+
+fn count(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
+fn names(summary: &Summary) -> Vec<String> {
+    summary.files.iter().map(|path| path.display().to_string()).collect()
+}
+
+fn written(summary: &Summary) -> String {
+    if summary.files.is_empty() {
+        String::new()
+    } else {
+        format!("; wrote {}", names(summary).join(", "))
+    }
+}
+
+pub(super) fn failure(reason: &dyn Display, exit_status: u8) {
+    error!(event = "summary", status = "failed", exit_status, "{reason}");
+}
+
+pub(super) fn checked() {
+    info!(
+        event = "summary",
+        status = "checked",
+        "the settings and the input's schema are in order; nothing was written"
+    );
+}
+
+pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
+    let totals = summary.totals;
+    let exact_tree = matches!(method, Method::Tree(rules) if rules.split == Split::Exact);
+    if totals.skipped > 0 {
+        let rows = count(totals.skipped, "row");
+        warn!(
+            event = "skipped",
+            skipped = totals.skipped,
+            "{rows} with a null, NaN or infinite coordinate got no label"
+        );
+    }
+    // A weighted split does not try for the optimum.
+    if totals.unproven > 0 && (exact_tree || !method.is_tree()) {
+        let groups = count(totals.unproven, "group");
+        warn!(
+            event = "unproven",
+            unproven = totals.unproven,
+            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger --max-steps may prove it, \
+             unless a haversine group is wider than a hemisphere"
+        );
+    }
+    if exact_tree && 2 * totals.single_splits > totals.splits {
+        info!(
+            event = "hint",
+            "{} of {} took off a single point, as exact splits tend to; for balanced clusters use --split weighted",
+            HumanCount(totals.single_splits),
+            count(totals.splits, "split")
+        );
+    }
+    let (rows, seconds) = (totals.points + totals.skipped, time.as_secs_f64());
+    let cost = if totals.cost == 0.0 || (1e-3..1e12).contains(&totals.cost) {
+        format!("{:.6}", totals.cost)
+    } else {
+        format!("{:.6e}", totals.cost)
+    };
+    info!(
+        event = "summary",
+        status = "done",
+        rows,
+        groups = totals.groups,
+        skipped = totals.skipped,
+        clusters = totals.clusters,
+        unproven = totals.unproven,
+        cost = totals.cost,
+        seconds,
+        spilled_bytes = summary.spilled_bytes,
+        files_json = serde_json::json!(names(summary)).to_string(),
+        "{}, {}, {} skipped, total cost {cost}, {seconds:.2} s{}",
+        count(rows, "row"),
+        count(totals.groups, "group"),
+        HumanCount(totals.skipped),
+        written(summary)
+    );
+}
+
+pub(super) fn assigned(summary: &Summary, time: Duration) {
+    let (skipped, seconds) = (summary.totals.skipped, time.as_secs_f64());
+    if skipped > 0 {
+        warn!(
+            event = "skipped",
+            skipped,
+            "{} with an unknown group or an invalid coordinate got no label",
+            count(skipped, "row")
+        );
+    }
+    let rows = summary.totals.points + skipped;
+    info!(
+        event = "summary",
+        status = "done",
+        rows,
+        skipped,
+        seconds,
+        files_json = serde_json::json!(names(summary)).to_string(),
+        "{}, {} skipped, {seconds:.2} s{}",
+        count(rows, "row"),
+        HumanCount(skipped),
+        written(summary)
+    );
+}

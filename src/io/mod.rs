@@ -1,0 +1,72 @@
+//! Files: formats, datasets, spilling and atomic output. Nothing here knows geometry.
+
+mod handle;
+pub(crate) mod input;
+pub(crate) mod output;
+mod spill;
+mod types;
+
+pub(crate) use spill::SpillFile;
+
+use std::cell::Cell;
+use std::error::Error as StdError;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use arrow_array::RecordBatch;
+
+use crate::error::{Error, ErrorKind, Result};
+
+pub(crate) type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch>> + Send + 'a>;
+
+/// The size in memory that a batch aims for.
+const BATCH_BYTES: usize = 4 << 20;
+
+thread_local! {
+    static GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether a panic on this thread will be caught and reported as an error.
+pub(crate) fn is_guarded() -> bool {
+    GUARDED.get()
+}
+
+/// Runs a decoder or encoder of the format libraries, some of which panic on what they cannot handle.
+fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let before = GUARDED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    GUARDED.set(before);
+    outcome.unwrap_or_else(|panic| {
+        let reason = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        Err(Error::data(format!(
+            "the data is damaged or of a kind that is not supported ({})",
+            reason.unwrap_or("no detail")
+        )))
+    })
+}
+
+/// For `map_err` on the errors of the system and the format libraries.
+pub(crate) fn failure(error: impl StdError + 'static) -> Error {
+    let mut causes =
+        std::iter::successors(Some(&error as &(dyn StdError + 'static)), |cause| (*cause).source());
+    match causes.find_map(|cause| cause.downcast_ref::<io::Error>()) {
+        Some(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
+            Error::new(ErrorKind::Cancelled, cause)
+        }
+        Some(cause) if cause.raw_os_error().is_some() => Error::new(ErrorKind::Io, cause),
+        _ => Error::data(error),
+    }
+}
+
+/// As [`failure`], for the decoders of binary formats.
+fn unreadable(error: impl StdError + 'static) -> Error {
+    match failure(error) {
+        error if error.kind() == ErrorKind::Data => Error::data(format!(
+            "the file is damaged or incomplete ({error}); copy or export it again"
+        )),
+        error => error,
+    }
+}

@@ -1,0 +1,205 @@
+//! Writes tables, so that each output is either the previous one or the complete new one.
+
+mod csv;
+mod dictionaries;
+mod parquet;
+mod parquet_copy;
+mod staged;
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_ipc::CompressionType;
+use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
+use arrow_schema::{DataType, SchemaRef};
+
+use self::csv::CsvWriter;
+use self::dictionaries::DictionarySpool;
+use self::parquet::ParquetWriter;
+pub(crate) use self::parquet_copy::ParquetCopy;
+#[cfg(unix)]
+pub(crate) use self::staged::abandon_and_exit;
+pub(crate) use self::staged::{Staged, commit, resolve};
+use super::{failure, guarded, types};
+use crate::error::{Error, Result};
+
+type Bytes = Box<dyn Write + Send>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    IpcFile,
+    IpcStream,
+    Parquet,
+    /// With its delimiter.
+    Csv(u8),
+}
+
+/// How Parquet pages or Arrow buffers are compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Compression {
+    #[value(alias = "uncompressed")]
+    None,
+    Snappy,
+    Zstd,
+    Lz4,
+    Gzip,
+    Brotli,
+}
+
+pub(crate) fn is_stdout(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+impl Format {
+    pub fn of(path: &Path) -> Result<Self> {
+        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+            _ if is_stdout(path) => Ok(Self::IpcStream),
+            "arrow" | "ipc" | "feather" => Ok(Self::IpcFile),
+            "arrows" => Ok(Self::IpcStream),
+            "parquet" | "pq" => Ok(Self::Parquet),
+            "csv" => Ok(Self::Csv(b',')),
+            "tsv" => Ok(Self::Csv(b'\t')),
+            _ => Err(Error::usage(format!(
+                "cannot tell the format of {}; end its name with .parquet, .arrow, .arrows, .csv or .tsv",
+                path.display()
+            ))),
+        }
+    }
+
+    pub fn supports(self, compression: Compression) -> bool {
+        match (self, compression) {
+            (Self::Parquet, _) | (_, Compression::None) => true,
+            (Self::Csv(_), _) => false,
+            (_, other) => matches!(other, Compression::Zstd | Compression::Lz4),
+        }
+    }
+}
+
+enum Encoder {
+    IpcFile(FileWriter<BufWriter<Bytes>>),
+    IpcStream(StreamWriter<BufWriter<Bytes>>),
+    Spooled(DictionarySpool, Bytes, IpcWriteOptions),
+    Parquet(ParquetWriter),
+    Csv(CsvWriter),
+}
+
+/// One output table.
+pub(crate) struct Writer {
+    encoder: Encoder,
+    staged: Option<Staged>,
+    context: String,
+}
+
+fn ipc_file(
+    bytes: Bytes,
+    schema: &SchemaRef,
+    options: IpcWriteOptions,
+) -> Result<FileWriter<BufWriter<Bytes>>> {
+    FileWriter::try_new_with_options(BufWriter::new(bytes), schema, options).map_err(failure)
+}
+
+impl Encoder {
+    fn new(
+        format: Format,
+        bytes: Bytes,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+    ) -> Result<Self> {
+        let codec = match compression {
+            Some(Compression::Zstd) => Some(CompressionType::ZSTD),
+            Some(Compression::Lz4) => Some(CompressionType::LZ4_FRAME),
+            _ => None,
+        };
+        let options = IpcWriteOptions::default().try_with_compression(codec).map_err(failure)?;
+        let is_dictionary = |data_type: &DataType| matches!(data_type, DataType::Dictionary(..));
+        Ok(match format {
+            Format::IpcFile
+                if schema
+                    .fields()
+                    .iter()
+                    .any(|field| types::contains(field.data_type(), &is_dictionary)) =>
+            {
+                Self::Spooled(DictionarySpool::new(schema)?, bytes, options)
+            }
+            Format::IpcFile => Self::IpcFile(ipc_file(bytes, schema, options)?),
+            Format::IpcStream => {
+                let mut stream =
+                    StreamWriter::try_new_with_options(BufWriter::new(bytes), schema, options)
+                        .map_err(failure)?;
+                stream.flush().map_err(failure)?;
+                Self::IpcStream(stream)
+            }
+            Format::Parquet => Self::Parquet(ParquetWriter::new(bytes, schema, compression)?),
+            Format::Csv(delimiter) => Self::Csv(CsvWriter::new(bytes, schema, delimiter)?),
+        })
+    }
+
+    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        match self {
+            Self::IpcFile(file) => file.write(batch).map_err(failure),
+            Self::IpcStream(stream) => {
+                stream.write(batch).and_then(|()| stream.flush()).map_err(failure)
+            }
+            Self::Spooled(spool, ..) => spool.write(batch),
+            Self::Parquet(parquet) => parquet.write(batch),
+            Self::Csv(csv) => csv.write(batch),
+        }
+    }
+
+    fn finish(self) -> Result<()> {
+        match self {
+            Self::IpcFile(mut file) => file.finish().and_then(|()| file.flush()).map_err(failure),
+            Self::IpcStream(mut stream) => {
+                stream.finish().and_then(|()| stream.flush()).map_err(failure)
+            }
+            Self::Spooled(spool, bytes, options) => {
+                let (schema, batches) = spool.finish()?;
+                let mut file = Self::IpcFile(ipc_file(bytes, &schema, options)?);
+                batches.into_iter().try_for_each(|batch| file.write(&batch?))?;
+                file.finish()
+            }
+            Self::Parquet(parquet) => parquet.finish(),
+            Self::Csv(csv) => csv.finish(),
+        }
+    }
+}
+
+impl Writer {
+    /// Fails if `path` cannot hold a table of this schema. Nothing is written.
+    pub fn check(path: &Path, schema: &SchemaRef) -> Result<()> {
+        match Format::of(path)? {
+            Format::Parquet => parquet::check(schema)
+                .map_err(|error| error.at(format_args!("cannot write {}", path.display()))),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn create(
+        path: &Path,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+    ) -> Result<Self> {
+        let format = Format::of(path)?;
+        let (staged, bytes, context): (_, Bytes, _) = if is_stdout(path) {
+            (None, Box::new(std::io::stdout()), "cannot write to standard output".into())
+        } else {
+            let staged = Staged::create(path)?;
+            let (bytes, context) = (Box::new(staged.writer()), staged.context());
+            (Some(staged), bytes, context)
+        };
+        let encoder = guarded(|| Encoder::new(format, bytes, schema, compression))
+            .map_err(|error| error.at(&context))?;
+        Ok(Self { encoder, staged, context })
+    }
+
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        guarded(|| self.encoder.write(batch)).map_err(|error| error.at(&self.context))
+    }
+
+    /// Completes the file, which is then ready for [`commit`].
+    pub fn finish(self) -> Result<Option<Staged>> {
+        guarded(|| self.encoder.finish()).map_err(|error| error.at(&self.context))?;
+        Ok(self.staged)
+    }
+}

@@ -1,0 +1,241 @@
+//! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
+//! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_schema::{FieldRef, Schema, SchemaRef};
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
+use parquet::basic::Compression as Codec;
+use parquet::column::writer::ColumnCloseResult;
+use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::properties::WriterProperties;
+use parquet::file::reader::{Length, SerializedPageReader};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{SchemaDescPtr, Type};
+use rayon::prelude::*;
+
+use super::parquet::{codec, properties};
+use super::{Compression, Format, Staged};
+use crate::error::{Error, Result};
+use crate::io::input::{DataFile, Dataset, ParquetFile};
+use crate::io::{failure, guarded, unreadable};
+use crate::table::results::label_column;
+
+pub(crate) struct ParquetCopy<'a> {
+    writer: SerializedFileWriter<Arc<File>>,
+    staged: Staged,
+    files: std::vec::IntoIter<&'a DataFile>,
+    /// The present file, and its next row group.
+    source: Option<(&'a DataFile, ParquetFile, usize)>,
+    /// The columns that the job decodes, and so has verified.
+    decoded: Vec<usize>,
+    label: FieldRef,
+    factory: ArrowRowGroupWriterFactory,
+    /// The labels of the present row group, and how many it still lacks.
+    open: Option<(ArrowColumnWriter, usize)>,
+}
+
+/// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their own.
+fn is_portable(chunk: &ColumnChunkMetaData, file_len: u64, wanted: Option<Codec>) -> bool {
+    let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+    let in_place = start >= 4
+        && start <= chunk.data_page_offset()
+        && (0..=file_len as i64 - start).contains(&chunk.compressed_size());
+    let same_codec = |wanted: Codec| {
+        std::mem::discriminant(&wanted) == std::mem::discriminant(&chunk.compression())
+    };
+    in_place
+        && chunk.file_path().is_none()
+        && !matches!(chunk.compression(), Codec::LZ4 | Codec::LZO)
+        && wanted.is_none_or(same_codec)
+}
+
+impl<'a> ParquetCopy<'a> {
+    /// Begins a copy, if the input and the output allow one. `schema` is that of the labelled rows.
+    pub fn create(
+        dataset: &'a Dataset,
+        decoded: &[usize],
+        path: &Path,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+    ) -> Result<Option<Self>> {
+        let (Format::Parquet, Some(files), Some(label)) =
+            (Format::of(path)?, dataset.uniform_files(), schema.fields().last())
+        else {
+            return Ok(None);
+        };
+        let wanted = compression.map(|_| codec(compression));
+        let (mut layout, mut has_arrow_schema): (Option<SchemaDescPtr>, _) = (None, false);
+        for file in &files {
+            let Some(parquet) = file.parquet().transpose().map_err(|error| error.at(&file.name))?
+            else {
+                return Ok(None);
+            };
+            let (metadata, len) = (parquet.metadata(), parquet.handle.len());
+            let own = metadata.file_metadata().schema_descr_ptr();
+            let mut chunks = metadata
+                .row_groups()
+                .iter()
+                .filter(|group| group.num_rows() > 0)
+                .flat_map(RowGroupMetaData::columns);
+            if layout.get_or_insert(own.clone()).root_schema().get_fields()
+                != own.root_schema().get_fields()
+                || !chunks.all(|chunk| is_portable(chunk, len, wanted))
+            {
+                return Ok(None);
+            }
+            let mut entries = metadata.file_metadata().key_value_metadata().into_iter().flatten();
+            has_arrow_schema |= entries.any(|entry| entry.key == ARROW_SCHEMA_META_KEY);
+        }
+        let Some(layout) = layout else { return Ok(None) };
+
+        let staged = Staged::create(path)?;
+        let begin = || {
+            let label_properties =
+                WriterProperties::builder().set_compression(codec(compression)).build();
+            let labels_alone = ArrowWriter::try_new(
+                io::sink(),
+                Arc::new(Schema::new([label.clone()])),
+                Some(label_properties),
+            )?;
+            let (labels_alone, factory) = labels_alone.into_serialized_writer()?;
+            let fields = [
+                layout.root_schema().get_fields(),
+                labels_alone.schema_descr().root_schema().get_fields(),
+            ]
+            .concat();
+            let root = Type::group_type_builder(layout.name()).with_fields(fields).build()?;
+            let mut properties =
+                properties(schema, codec(compression)).set_offset_index_disabled(true).build();
+            // Without one in the input, each reader goes on choosing the types as it did there.
+            if has_arrow_schema {
+                add_encoded_arrow_schema_to_metadata(schema, &mut properties);
+            }
+            Ok((
+                SerializedFileWriter::new(staged.writer(), Arc::new(root), Arc::new(properties))?,
+                factory,
+            ))
+        };
+        let (writer, factory) = begin()
+            .map_err(|error: parquet::errors::ParquetError| failure(error).at(staged.context()))?;
+        let (files, decoded) = (files.into_iter(), decoded.to_vec());
+        Ok(Some(Self {
+            writer,
+            staged,
+            files,
+            source: None,
+            decoded,
+            label: label.clone(),
+            factory,
+            open: None,
+        }))
+    }
+
+    /// Takes the labels of the next rows, and writes each row group that they complete.
+    pub fn write(&mut self, labels: Vec<i32>) -> Result<()> {
+        let mut labels = label_column(labels);
+        while !labels.is_empty() {
+            let (mut column, missing) = match self.open.take() {
+                Some(open) => open,
+                None => self.begin_row_group()?,
+            };
+            let count = missing.min(labels.len());
+            let leaves = compute_leaves(&self.label, &labels.slice(0, count)).map_err(failure)?;
+            leaves.iter().try_for_each(|leaf| column.write(leaf)).map_err(failure)?;
+            labels = labels.slice(count, labels.len() - count);
+            if count < missing {
+                self.open = Some((column, missing - count));
+            } else {
+                self.copy_row_group(column)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves to the next row group that has rows.
+    fn begin_row_group(&mut self) -> Result<(ArrowColumnWriter, usize)> {
+        loop {
+            if let Some((_, parquet, next)) = &mut self.source
+                && let Some(group) = parquet.metadata().row_groups().get(*next)
+            {
+                *next += 1;
+                if group.num_rows() > 0 {
+                    let mut columns = self.factory.create_column_writers(0).map_err(failure)?;
+                    return Ok((columns.swap_remove(0), group.num_rows() as usize));
+                }
+                continue;
+            }
+            let file = self
+                .files
+                .next()
+                .ok_or_else(|| Error::data("the input has more rows than it states"))?;
+            let parquet = file.parquet().transpose().map_err(|error| error.at(&file.name))?;
+            self.source = parquet.map(|parquet| (file, parquet, 0));
+        }
+    }
+
+    fn copy_row_group(&mut self, labels: ArrowColumnWriter) -> Result<()> {
+        let Some((file, parquet, next)) = &self.source else { return Ok(()) };
+        let (group, leaves) = (
+            parquet.metadata().row_group(next - 1),
+            parquet.metadata().file_metadata().schema_descr(),
+        );
+        // Reading a page checks its checksum and its compression.
+        let verify = |(leaf, chunk): (usize, &ColumnChunkMetaData)| {
+            if self.decoded.contains(&leaves.get_column_root_idx(leaf)) {
+                return Ok(());
+            }
+            let pages = SerializedPageReader::new(
+                Arc::new(parquet.handle.clone()),
+                chunk,
+                group.num_rows() as usize,
+                None,
+            );
+            pages
+                .and_then(|mut pages| pages.try_for_each(|page| page.map(drop)))
+                .map_err(unreadable)
+        };
+        let copy = || {
+            let mut writer = self.writer.next_row_group()?;
+            for chunk in group.columns() {
+                // Statistics mean nothing without the order that they were taken in.
+                let ordered = parquet.metadata().file_metadata().column_orders().is_some();
+                let metadata = if ordered {
+                    chunk.clone()
+                } else {
+                    chunk.clone().into_builder().clear_statistics().build()?
+                };
+                let (bytes_written, rows_written) =
+                    (chunk.compressed_size() as u64, group.num_rows() as u64);
+                let close = ColumnCloseResult {
+                    bytes_written,
+                    rows_written,
+                    metadata,
+                    bloom_filter: None,
+                    column_index: None,
+                    offset_index: None,
+                };
+                writer.append_column(&parquet.handle.for_copying(bytes_written as usize), close)?;
+            }
+            let mut labels = labels.close()?;
+            // A page index must cover all columns or none.
+            (labels.close_mut().column_index, labels.close_mut().offset_index) = (None, None);
+            labels.append_to_row_group(&mut writer)?;
+            writer.close()
+        };
+        let (copied, verified) = rayon::join(copy, || {
+            group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
+        });
+        verified.map_err(|error| error.at(&file.name))?;
+        copied.map(drop).map_err(|error| failure(error).at(self.staged.context()))
+    }
+
+    pub fn finish(self) -> Result<Staged> {
+        self.writer.close().map_err(|error| failure(error).at(self.staged.context()))?;
+        Ok(self.staged)
+    }
+}

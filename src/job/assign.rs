@@ -1,0 +1,93 @@
+//! Runs an `assign` job.
+
+use std::path::PathBuf;
+
+use arrow_array::RecordBatch;
+
+use super::settings::{Files, protect_inputs};
+use super::{Progress, Resources, Summary, learn_dim};
+use crate::error::Result;
+use crate::io::input::{CsvOptions, Dataset, Request, Scan};
+use crate::io::output::{Writer, commit};
+use crate::table::Totals;
+use crate::table::assign::{Assigner, Model};
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct AssignJob {
+    /// A clusters table from `cluster` or `tree`, as Parquet or Arrow; it names the keys, the
+    /// coordinates and the metric
+    #[arg(long, value_name = "FILE")]
+    clusters: PathBuf,
+
+    #[command(flatten)]
+    files: Files,
+
+    /// The name of the added label column
+    #[arg(long, value_name = "NAME", default_value = "cluster")]
+    label_column: String,
+
+    /// The name of the added distance column
+    #[arg(long, value_name = "NAME", default_value = "distance")]
+    distance_column: String,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    #[command(flatten)]
+    csv: CsvOptions,
+}
+
+impl AssignJob {
+    /// In the summary's totals, `points` are the rows that got a label and `skipped` the rest.
+    pub fn run(&self, progress: &Progress) -> Result<Summary> {
+        self.files.check_targets(&[], None)?;
+        self.resources.install(|| self.assign(self.resources.memory_limit(), progress))
+    }
+
+    fn assign(&self, memory_limit: usize, progress: &Progress) -> Result<Summary> {
+        let request = Request { coords: &[], group: &[], csv: &self.csv, one_pass: false };
+        let saved = Dataset::open(std::slice::from_ref(&self.clusters), request)?;
+        let mut model = Model::read(&saved.schema, saved.batches(memory_limit))
+            .map_err(|error| error.at(saved.name()))?;
+        model.settings.label_column.clone_from(&self.label_column);
+        model.settings.on_invalid = crate::table::OnInvalid::Skip;
+
+        let request = Request {
+            coords: &model.settings.coords,
+            group: &model.settings.group,
+            one_pass: true,
+            ..request
+        };
+        let dataset = Dataset::open(&self.files.input, request)?;
+        protect_inputs(&[&self.files.output], dataset.paths().chain(saved.paths()))?;
+        let mut assigner = Assigner::new(model, &dataset.schema, &self.distance_column)
+            .map_err(|error| error.at(dataset.name()))?;
+        learn_dim(&dataset, &mut assigner.inputs)?;
+        Writer::check(&self.files.output, &assigner.schema)?;
+
+        let mut writer =
+            Writer::create(&self.files.output, &assigner.schema, self.files.compression)?;
+        let mut totals = Totals::default();
+        for wave in Scan::new(
+            &dataset,
+            dataset.all_columns(),
+            memory_limit,
+            |batch: RecordBatch, before| assigner.assign(&batch, before),
+        ) {
+            for batch in wave? {
+                let unlabeled = batch.column(batch.num_columns() - 1).null_count();
+                totals.points += (batch.num_rows() - unlabeled) as u64;
+                totals.skipped += unlabeled as u64;
+                writer.write(&batch)?;
+            }
+            progress((totals.points + totals.skipped) as usize, dataset.rows());
+        }
+        let staged = writer.finish()?;
+        commit(staged.as_slice())?;
+        Ok(Summary {
+            totals,
+            spilled_bytes: 0,
+            files: staged.iter().map(|file| file.path.clone()).collect(),
+        })
+    }
+}

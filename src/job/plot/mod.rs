@@ -1,0 +1,72 @@
+//! Draws the largest groups as SVG: a panel each, with points, balls, and equal axes.
+
+mod panel;
+mod text;
+
+use self::panel::{Panel, SIDE};
+use self::text::{escape, shorten};
+use crate::geometry::Metric;
+use crate::table::Plan;
+use crate::table::gallery::Sketch;
+
+const MARGIN: [usize; 2] = [66, 48];
+/// A panel with its title and its tick labels.
+const CELL: [usize; 2] = [SIDE + MARGIN[0] + 22, SIDE + MARGIN[1] + 34];
+const NOTE_HEIGHT: usize = 18;
+
+pub(super) fn draw(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> String {
+    let columns = match sketches.len() {
+        0..=3 => sketches.len().max(1),
+        4 => 2,
+        5 | 6 | 9 => 3,
+        _ => 4,
+    };
+    let notes = notes(plan, sketches, groups);
+    let (width, top) = ((columns * CELL[0]).max(480), sketches.len().div_ceil(columns) * CELL[1]);
+    let height = top + NOTE_HEIGHT * (notes.len() + 1);
+    let mut svg = format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
+         font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\" fill=\"#333\">\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
+         <clipPath id=\"frame\"><rect width=\"{SIDE}\" height=\"{SIDE}\"/></clipPath>\n"
+    );
+    for (position, (title, sketch)) in sketches.iter().enumerate() {
+        let (x, y) =
+            (position % columns * CELL[0] + MARGIN[0], position / columns * CELL[1] + MARGIN[1]);
+        let panel = Panel::new(sketch, plan.settings.options.metric).draw(title);
+        svg += &format!("<g transform=\"translate({x} {y})\">\n{panel}</g>\n");
+    }
+    for (line, note) in (1..).zip(notes) {
+        svg += &format!(
+            "<text x=\"{}\" y=\"{}\" font-size=\"12\">{}</text>\n",
+            MARGIN[0],
+            top + NOTE_HEIGHT * line - 4,
+            escape(&note)
+        );
+    }
+    svg + "</svg>\n"
+}
+
+fn notes(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> Vec<String> {
+    if sketches.is_empty() {
+        return vec!["No group has a valid point.".into()];
+    }
+    let names: Vec<String> = plan.axis_names().iter().map(|name| shorten(name, 24)).collect();
+    let mut notes =
+        vec![names.get(1).map_or(format!("Across: {}.", names[0]), |up| {
+            format!("Across: {}. Up: {up}.", names[0])
+        })];
+    if names.len() > 2 {
+        notes.push(format!("Only the first two of the {} coordinates are shown.", names.len()));
+    }
+    if plan.settings.options.metric == Metric::Haversine {
+        notes.push("Degrees, at true scale in the middle of each panel.".into());
+    }
+    if (sketches.len() as u64) < groups {
+        notes.push(format!("The {} largest of {groups} groups.", sketches.len()));
+    }
+    if sketches.iter().any(|entry| entry.1.dots.len() < entry.1.size) {
+        notes.push("Large clusters are thinned.".into());
+    }
+    notes
+}

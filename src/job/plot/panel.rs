@@ -1,0 +1,194 @@
+//! One group's panel.
+
+use super::text::{escape, number, shorten, ticks};
+use crate::geometry::Metric;
+use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
+use crate::solve::Cluster;
+use crate::table::gallery::Sketch;
+
+/// The side of the square in which points are drawn, in pixels.
+pub(super) const SIDE: usize = 260;
+/// Okabe and Ito's colours, which stay apart under colour blindness. Yellow is last, being faint on white.
+const COLORS: [&str; 8] =
+    ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"];
+/// A full tree has a ball for every point; only the first are outlined.
+const MAX_BALLS: usize = 500;
+
+pub(super) struct Panel<'a> {
+    sketch: &'a Sketch,
+    metric: Metric,
+    /// Longitudes are drawn within 180 degrees of this one, so that the antimeridian cuts no group.
+    meridian: f64,
+    middle: [f64; 2],
+    /// Half the range of each axis.
+    reach: [f64; 2],
+}
+
+fn plane(center: &[f64]) -> [f64; 2] {
+    [center[0], center.get(1).copied().unwrap_or(0.0)]
+}
+
+impl<'a> Panel<'a> {
+    pub fn new(sketch: &'a Sketch, metric: Metric) -> Self {
+        let mut panel = Self {
+            sketch,
+            metric,
+            meridian: sketch.balls.get(0).center[0],
+            middle: [0.0; 2],
+            reach: [1.0; 2],
+        };
+        let outlines = panel.balls().flat_map(|ball| panel.outline(ball));
+        let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
+        for point in sketch.dots.iter().map(|dot| panel.unwrap(dot.1)).chain(outlines) {
+            for axis in (0..2).filter(|&axis| point[axis].is_finite()) {
+                (low[axis], high[axis]) = (low[axis].min(point[axis]), high[axis].max(point[axis]));
+            }
+        }
+        panel.middle = [0, 1].map(|axis| low[axis].midpoint(high[axis]));
+        let squeeze = if metric == Metric::Haversine {
+            panel.middle[1].to_radians().cos().max(0.05)
+        } else {
+            1.0
+        };
+        let half = |axis: usize| 0.5 * high[axis] - 0.5 * low[axis];
+        let reach = match (half(0) * squeeze).max(half(1)) {
+            0.0 => 1f64.max(1e-6 * panel.middle[0].abs().max(panel.middle[1].abs())),
+            reach => (1.06 * reach).min(f64::MAX),
+        };
+        panel.reach = [reach / squeeze, reach];
+        panel
+    }
+
+    fn balls(&self) -> impl Iterator<Item = Cluster<'a>> {
+        (0..self.sketch.balls.len().min(MAX_BALLS)).map(|label| self.sketch.balls.get(label))
+    }
+
+    fn unwrap(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        if self.metric == Metric::Haversine {
+            [self.meridian + wrap(wrap(x) - self.meridian), y]
+        } else {
+            [x, y]
+        }
+    }
+
+    /// The rim of a cap, or two corners of the square around any other ball.
+    fn outline(&self, ball: Cluster) -> Vec<[f64; 2]> {
+        let [x, y] = plane(ball.center);
+        if self.metric != Metric::Haversine {
+            return vec![[x - ball.radius, y - ball.radius], [x + ball.radius, y + ball.radius]];
+        }
+        let (frame, (sin, cos)) = (Frame::at([x, y]), (ball.radius / EARTH_RADIUS).sin_cos());
+        let rim = |step: u8| {
+            let (east, north) = (3.0 * f64::from(step)).to_radians().sin_cos();
+            self.unwrap(frame.position([sin * east, sin * north, cos - 1.0]))
+        };
+        (0..=120).map(rim).collect()
+    }
+
+    fn pixel(&self, point: [f64; 2]) -> [f64; 2] {
+        let half = SIDE as f64 / 2.0;
+        let [x, y] = [0, 1]
+            .map(|axis| ((point[axis] - self.middle[axis]) / self.reach[axis]).clamp(-9.0, 9.0));
+        [half + half * x, half - half * y]
+    }
+
+    pub fn draw(&self, title: &str) -> String {
+        let sketch = self.sketch;
+        let count = |count: usize, noun: &str| {
+            format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+        };
+        let unit = if self.metric == Metric::Haversine { " m" } else { "" };
+        let mut svg = format!(
+            "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}</text>\n",
+            escape(&shorten(title, 32)),
+            number(sketch.cost, sketch.cost / 1000.0),
+            count(sketch.balls.len(), "cluster"),
+            count(sketch.size, "point"),
+        );
+        svg += &self.axes();
+        svg += "<g clip-path=\"url(#frame)\">\n";
+        for (ball, color) in self.balls().zip(COLORS.iter().cycle()) {
+            svg += &self.ball(ball, color);
+        }
+        for dots in sketch.dots.chunk_by(|a, b| a.0 == b.0) {
+            let (radius, opacity) = if dots.len() > 200 { (1.3, 0.6) } else { (2.0, 0.85) };
+            svg += &format!(
+                "<g fill=\"{}\" fill-opacity=\"{opacity}\">",
+                COLORS[dots[0].0 as usize % COLORS.len()]
+            );
+            for [x, y] in dots.iter().map(|dot| self.pixel(self.unwrap(dot.1))) {
+                svg += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius}\"/>");
+            }
+            svg += "</g>\n";
+        }
+        svg + "</g>\n"
+    }
+
+    fn ball(&self, ball: Cluster, color: &str) -> String {
+        let style = format!("stroke=\"{color}\" fill=\"{color}\" fill-opacity=\"0.07\"");
+        let [x, y] = self.pixel(self.unwrap(plane(ball.center)));
+        let radius = match self.metric {
+            Metric::Haversine => (ball.radius / EARTH_RADIUS).to_degrees(),
+            _ => ball.radius,
+        };
+        // A ring of some least size shows where a single point is a cluster.
+        let radius = ((radius / self.reach[1]).min(9.0) * SIDE as f64 / 2.0).max(4.5);
+        match self.metric {
+            Metric::Chebyshev => {
+                format!(
+                    "<rect x=\"{:.1}\" y=\"{:.1}\" width=\"{2:.1}\" height=\"{2:.1}\" {style}/>\n",
+                    x - radius,
+                    y - radius,
+                    2.0 * radius
+                )
+            }
+            Metric::Haversine if radius > 4.5 => {
+                let rim = self.outline(ball);
+                // A rim around a pole, or across the panel's seam, is drawn in pieces and not filled.
+                let pieces: Vec<&[[f64; 2]]> =
+                    rim.chunk_by(|a, b| (a[0] - b[0]).abs() < 180.0).collect();
+                let filled =
+                    pieces.len() == 1 && ball.radius < EARTH_RADIUS * std::f64::consts::FRAC_PI_2;
+                let corner = |&point: &[f64; 2]| {
+                    self.pixel(point).map(|value| format!("{value:.1} ")).concat()
+                };
+                let path: String = pieces
+                    .iter()
+                    .map(|piece| format!("M{}", piece.iter().map(corner).collect::<String>()))
+                    .collect();
+                format!(
+                    "<path d=\"{path}\" {}/>\n",
+                    if filled { style } else { format!("stroke=\"{color}\" fill=\"none\"") }
+                )
+            }
+            _ => format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" {style}/>\n"),
+        }
+    }
+
+    fn axes(&self) -> String {
+        let mut svg = String::new();
+        for axis in 0..self.sketch.balls.dim.min(2) {
+            let (values, step) =
+                ticks(self.middle[axis] - self.reach[axis], self.middle[axis] + self.reach[axis]);
+            let on_sphere = self.metric == Metric::Haversine;
+            for value in
+                values.into_iter().filter(|value| !on_sphere || axis == 0 || value.abs() <= 90.0)
+            {
+                let at = self.pixel([value; 2])[axis];
+                let label =
+                    number(if on_sphere && axis == 0 { wrap(value % 360.0) } else { value }, step);
+                svg += &match axis {
+                    0 => format!(
+                        "<path d=\"M{at:.1} 0v{SIDE}\" stroke=\"#eee\"/><text x=\"{at:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>\n",
+                        SIDE + 14
+                    ),
+                    _ => format!(
+                        "<path d=\"M0 {at:.1}h{SIDE}\" stroke=\"#eee\"/><text x=\"-5\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>\n",
+                        at + 4.0
+                    ),
+                };
+            }
+        }
+        svg + &format!("<rect width=\"{SIDE}\" height=\"{SIDE}\" fill=\"none\" stroke=\"#999\"/>\n")
+    }
+}

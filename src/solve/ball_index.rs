@@ -1,0 +1,109 @@
+//! Finds the ball that a new point belongs to: the smallest that holds it, or else the nearest.
+//!
+//! A tree's leaves can be many, so the balls form an implicit ball tree. The middle ball of each
+//! run carries a bound, the reach of the whole run from its centre, which needs only the triangle
+//! inequality and so serves every metric.
+
+use std::ops::Range;
+
+use crate::geometry::{Metric, Points};
+
+/// A run this short is searched one by one.
+const LEAF: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    label: i32,
+    radius: f64,
+    /// Where its centre starts.
+    center: usize,
+    run_reach: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct BallIndex {
+    metric: Metric,
+    dim: usize,
+    entries: Vec<Entry>,
+    centers: Vec<f64>,
+}
+
+/// The distance to a ball, its radius and its label: the least of these wins.
+type Rank = (f64, f64, i32);
+
+impl BallIndex {
+    pub fn new(metric: Metric) -> Self {
+        Self { metric, dim: 0, entries: Vec::new(), centers: Vec::new() }
+    }
+
+    pub fn push(&mut self, label: i32, radius: f64, center: impl Iterator<Item = f64>) {
+        let start = self.centers.len();
+        self.centers.extend(center);
+        self.dim = self.centers.len() - start;
+        self.entries.push(Entry { label, radius, center: start, run_reach: f64::INFINITY });
+    }
+
+    pub fn build(&mut self) {
+        self.arrange(0..self.entries.len(), 0);
+    }
+
+    fn center(&self, entry: &Entry) -> &[f64] {
+        &self.centers[entry.center..][..self.dim]
+    }
+
+    fn arrange(&mut self, run: Range<usize>, depth: usize) {
+        if run.len() <= LEAF {
+            return;
+        }
+        let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
+        self.entries[run.clone()].select_nth_unstable_by(middle - run.start, |a, b| {
+            self.centers[a.center + axis].total_cmp(&self.centers[b.center + axis])
+        });
+        let pivot = Points::single(self.center(&self.entries[middle]));
+        let reach =
+            |entry: &Entry| self.metric.distance(pivot, 0, self.center(entry)) + entry.radius;
+        self.entries[middle].run_reach =
+            self.entries[run.clone()].iter().map(reach).fold(0.0, f64::max);
+        self.arrange(run.start..middle, depth + 1);
+        self.arrange(middle + 1..run.end, depth + 1);
+    }
+
+    /// The label of a point's ball, and its distance from that ball: 0 inside.
+    pub fn locate(&self, points: Points, index: usize) -> (i32, f64) {
+        let mut best = (f64::INFINITY, f64::INFINITY, i32::MAX);
+        self.search(points, index, 0..self.entries.len(), 0, &mut best);
+        (best.2, best.0)
+    }
+
+    fn search(
+        &self,
+        points: Points,
+        index: usize,
+        run: Range<usize>,
+        depth: usize,
+        best: &mut Rank,
+    ) {
+        let mut offer = |entry: &Entry| {
+            let distance = self.metric.distance(points, index, self.center(entry));
+            let rank = ((distance - entry.radius).max(0.0), entry.radius, entry.label);
+            if rank < *best {
+                *best = rank;
+            }
+            distance
+        };
+        if run.len() <= LEAF {
+            return self.entries[run].iter().for_each(|entry| _ = offer(entry));
+        }
+        let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
+        let pivot = &self.entries[middle];
+        // The factor keeps rounding from ruling out a ball that ties.
+        if offer(pivot) * (1.0 - 1e-9) - pivot.run_reach > best.0 {
+            return;
+        }
+        let mut halves = [run.start..middle, middle + 1..run.end];
+        if points.at(index, axis) > self.center(pivot)[axis] {
+            halves.swap(0, 1);
+        }
+        halves.into_iter().for_each(|half| self.search(points, index, half, depth + 1, best));
+    }
+}

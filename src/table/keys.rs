@@ -1,0 +1,243 @@
+//! Group keys as byte strings, in Arrow's row format: equal keys have equal bytes.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float32Type, Float64Type};
+use arrow_array::{Array, ArrayRef, UInt32Array};
+use arrow_buffer::ArrowNativeType;
+use arrow_cast::display::{ArrayFormatter, FormatOptions};
+use arrow_row::{RowConverter, SortField};
+use arrow_schema::{DataType, FieldRef};
+use hashbrown::hash_table::{Entry, HashTable};
+
+use super::arrow_error;
+use crate::error::{Error, Result};
+
+/// A list of keys.
+#[derive(Debug, Default)]
+pub(super) struct Keys {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Keys {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> &[u8] {
+        &self.bytes[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+    }
+
+    #[inline]
+    pub fn last(&self) -> Option<&[u8]> {
+        self.len().checked_sub(1).map(|index| self.get(index))
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: &[u8]) {
+        self.bytes.extend_from_slice(key);
+        self.ends.push(self.bytes.len());
+    }
+
+    pub fn memory(&self) -> usize {
+        self.bytes.len() + 8 * self.ends.len()
+    }
+}
+
+/// Compares short keys without a call.
+#[inline]
+pub(super) fn same(a: &[u8], b: &[u8]) -> bool {
+    if a.len() != b.len() {
+        return false;
+    }
+    match a.len() {
+        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+        _ => a == b,
+    }
+}
+
+/// Numbers distinct keys in the order in which they first come.
+#[derive(Debug, Default)]
+pub(super) struct KeySet {
+    pub keys: Keys,
+    table: HashTable<usize>,
+    hasher: foldhash::fast::RandomState,
+}
+
+impl KeySet {
+    /// The key's number, and whether it is new.
+    #[inline]
+    pub fn insert(&mut self, key: &[u8]) -> (usize, bool) {
+        let Self { keys, table, hasher } = self;
+        match table.entry(
+            hasher.hash_one(key),
+            |&id| same(keys.get(id), key),
+            |&id| hasher.hash_one(keys.get(id)),
+        ) {
+            Entry::Occupied(entry) => (*entry.get(), false),
+            Entry::Vacant(entry) => {
+                entry.insert(keys.len());
+                keys.push(key);
+                (keys.len() - 1, true)
+            }
+        }
+    }
+
+    pub fn find(&self, key: &[u8]) -> Option<usize> {
+        self.table.find(self.hasher.hash_one(key), |&id| same(self.keys.get(id), key)).copied()
+    }
+}
+
+/// Turns key columns into keys and back.
+pub(super) struct KeyCodec {
+    fields: Vec<FieldRef>,
+    converter: RowConverter,
+}
+
+impl KeyCodec {
+    pub fn new(fields: Vec<FieldRef>) -> Result<Self> {
+        let sort_field = |field: &FieldRef| SortField::new(field.data_type().clone());
+        if let Some(field) =
+            fields.iter().find(|field| !RowConverter::supports_fields(&[sort_field(field)]))
+        {
+            return Err(Error::usage(format!(
+                "column {:?} has type {}, which cannot be a key; group by another column",
+                field.name(),
+                field.data_type()
+            )));
+        }
+        let converter =
+            RowConverter::new(fields.iter().map(sort_field).collect()).map_err(arrow_error)?;
+        Ok(Self { fields, converter })
+    }
+
+    pub fn fields(&self) -> &[FieldRef] {
+        &self.fields
+    }
+
+    /// The key of each run of equal keys, and where the run ends.
+    pub fn runs(&self, columns: &[ArrayRef], len: usize) -> Result<(Keys, Vec<usize>)> {
+        let (mut keys, mut ends) = (Keys::default(), Vec::new());
+        if len == 0 {
+            return Ok((keys, ends));
+        }
+        if columns.is_empty() {
+            keys.push(&[]);
+            return Ok((keys, vec![len]));
+        }
+        // Comparing neighbours in place is far cheaper than encoding every row.
+        let mut starts = vec![false; len];
+        starts[0] = true;
+        columns.iter().for_each(|column| mark_changes(column, &mut starts[1..]));
+        let mut heads = Vec::new();
+        for (block, starts) in (0..).step_by(16).zip(starts.chunks(16)) {
+            if starts != [false; 16] {
+                heads.extend((block..).zip(starts).filter(|entry| *entry.1).map(|entry| entry.0));
+            }
+        }
+        let few = heads.len() < len / 2;
+        let heads = UInt32Array::from(heads);
+        let picked = columns.iter().map(|column| {
+            let picked =
+                if few { arrow_select::take::take(column, &heads, None)? } else { column.clone() };
+            Ok(canonical(picked))
+        });
+        let picked: Vec<ArrayRef> = picked.collect::<Result<_, _>>().map_err(arrow_error)?;
+        let rows = self.converter.convert_columns(&picked).map_err(arrow_error)?;
+        ends.reserve(heads.len());
+        keys.ends.reserve(heads.len());
+        for (position, &head) in heads.values().iter().enumerate() {
+            let key = rows.row(if few { position } else { head as usize }).data();
+            if !keys.last().is_some_and(|last| same(last, key)) {
+                ends.extend((position > 0).then_some(head as usize));
+                keys.push(key);
+            }
+        }
+        ends.push(len);
+        Ok((keys, ends))
+    }
+
+    /// The columns that hold these keys, with dictionaries unpacked.
+    pub fn columns<'a>(&self, keys: impl Iterator<Item = &'a [u8]>) -> Result<Vec<ArrayRef>> {
+        if self.fields.is_empty() {
+            return Ok(Vec::new());
+        }
+        let parser = self.converter.parser();
+        self.converter.convert_rows(keys.map(|key| parser.parse(key))).map_err(arrow_error)
+    }
+
+    /// Each column's value as text, unless it is null.
+    pub fn texts(&self, key: &[u8]) -> Vec<Option<String>> {
+        let text = |column: &ArrayRef| {
+            let formatter = ArrayFormatter::try_new(column, &FormatOptions::default()).ok()?;
+            (column.logical_null_count() == 0).then(|| formatter.value(0).to_string())
+        };
+        self.columns(std::iter::once(key)).unwrap_or_default().iter().map(text).collect()
+    }
+}
+
+/// Makes -0 and 0 one key, and all NaNs another.
+fn canonical(column: ArrayRef) -> ArrayRef {
+    match column.data_type() {
+        DataType::Float32 => Arc::new(
+            column
+                .as_primitive::<Float32Type>()
+                .unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }),
+        ),
+        DataType::Float64 => Arc::new(
+            column
+                .as_primitive::<Float64Type>()
+                .unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }),
+        ),
+        _ => column,
+    }
+}
+
+/// Sets `changes[i]` wherever rows i and i + 1 may differ.
+fn mark_changes(column: &ArrayRef, changes: &mut [bool]) {
+    fn by_value<T: PartialEq>(changes: &mut [bool], value: impl Fn(usize) -> T) {
+        changes
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, change)| *change |= value(row) != value(row + 1));
+    }
+    fn by_word<T: ArrowNativeType>(column: &ArrayRef, changes: &mut [bool]) {
+        let data = column.to_data();
+        let words = data.buffer::<T>(0);
+        changes
+            .iter_mut()
+            .zip(words.iter().zip(&words[1..]))
+            .for_each(|(change, (a, b))| *change |= a != b);
+    }
+    let width = match column.data_type() {
+        DataType::Dictionary(key, _) => key.primitive_width(),
+        // Views are equal only where their strings are.
+        DataType::Utf8View | DataType::BinaryView => Some(16),
+        DataType::Interval(_) => None,
+        other => other.primitive_width(),
+    };
+    match (width, column.data_type()) {
+        (Some(1), _) => by_word::<u8>(column, changes),
+        (Some(2), _) => by_word::<u16>(column, changes),
+        (Some(4), _) => by_word::<u32>(column, changes),
+        (Some(8), _) => by_word::<u64>(column, changes),
+        (Some(16), _) => by_word::<u128>(column, changes),
+        (_, DataType::Utf8) => {
+            let text = column.as_string::<i32>();
+            by_value(changes, |row| text.value(row));
+        }
+        (_, DataType::LargeUtf8) => {
+            let text = column.as_string::<i64>();
+            by_value(changes, |row| text.value(row));
+        }
+        _ => changes.fill(true),
+    }
+    if let Some(nulls) = column.nulls() {
+        by_value(changes, |row| nulls.is_null(row));
+    }
+}

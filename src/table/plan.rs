@@ -1,0 +1,148 @@
+//! Settings checked against a schema: which columns to read, and how.
+
+use arrow_array::RecordBatch;
+use arrow_schema::{Schema, SchemaRef};
+
+use super::chunk::Chunk;
+use super::coordinates::Coordinates;
+use super::keys::KeyCodec;
+use super::{Method, Settings};
+use crate::error::{Error, Result, closest, quoted};
+
+/// The key and coordinate columns of a schema.
+pub(crate) struct Inputs {
+    /// Positions in the schema: the keys, then the coordinates. Chunks are made from these alone.
+    pub columns: Vec<usize>,
+    pub(super) keys: KeyCodec,
+    pub(super) coordinates: Coordinates,
+}
+
+fn position(schema: &Schema, name: &str) -> Result<usize> {
+    let names = || schema.fields().iter().map(|field| field.name().as_str());
+    let mut matches = names().enumerate().filter(|entry| entry.1 == name);
+    match (matches.next(), matches.next()) {
+        (Some((position, _)), None) => Ok(position),
+        (Some(_), Some(_)) => {
+            Err(Error::usage(format!("two columns are named {name:?}; rename one of them")))
+        }
+        _ => {
+            let hint = closest(name, names()).map(|other| format!(" (did you mean {other:?}?)"));
+            Err(Error::usage(format!(
+                "there is no column {name:?}{}; the columns are {}",
+                hint.unwrap_or_default(),
+                quoted(names())
+            )))
+        }
+    }
+}
+
+fn positions(schema: &Schema, names: &[String], option: &str) -> Result<Vec<usize>> {
+    if let Some((_, name)) =
+        names.iter().enumerate().find(|(index, name)| names[..*index].contains(name))
+    {
+        return Err(Error::usage(format!("{option} names {name:?} twice; name each column once")));
+    }
+    names.iter().map(|name| position(schema, name)).collect()
+}
+
+/// Fails if the input already has a column that is to be added.
+pub(super) fn check_free(schema: &Schema, name: &str, option: &str) -> Result<()> {
+    if name.is_empty() {
+        return Err(Error::usage(format!("{option} is empty; give the new column a name")));
+    }
+    match schema.column_with_name(name) {
+        Some(_) => Err(Error::usage(format!(
+            "the input already has a column {name:?}; choose another name with {option}"
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl Inputs {
+    pub(super) fn new(schema: &Schema, settings: &Settings) -> Result<Self> {
+        let coords = positions(schema, &settings.coords, "--coords")?;
+        let keys = positions(schema, &settings.group, "--group")?;
+        check_free(schema, &settings.label_column, "--label-column")?;
+        let fields =
+            |positions: &[usize]| positions.iter().map(|&at| schema.fields()[at].clone()).collect();
+        Ok(Self {
+            keys: KeyCodec::new(fields(&keys))?,
+            coordinates: Coordinates::new(fields(&coords), settings)?,
+            columns: [keys, coords].concat(),
+        })
+    }
+
+    /// Whether the number of coordinates is known. For lists and WKB, only the data can tell.
+    pub fn knows_dim(&self) -> bool {
+        self.coordinates.is_settled()
+    }
+
+    /// Learns the number of coordinates from the first point of a batch of [`Self::columns`], if it has one.
+    pub fn learn_dim(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.coordinates.settle(&batch.columns()[self.keys.fields().len()..])
+    }
+
+    /// Converts a batch of [`Self::columns`], which follows `rows_before` others in its source.
+    pub fn chunk(&self, batch: &RecordBatch, rows_before: usize) -> Result<Chunk> {
+        let (keys, coordinates) = batch.columns().split_at(self.keys.fields().len());
+        let points = self.coordinates.read(coordinates, rows_before)?;
+        let (keys, ends) = self.keys.runs(keys, batch.num_rows())?;
+        Ok(Chunk { points, keys, ends })
+    }
+}
+
+/// Everything about a job that does not depend on where its rows come from.
+pub(crate) struct Plan {
+    pub schema: SchemaRef,
+    pub method: Method,
+    pub settings: Settings,
+    pub inputs: Inputs,
+}
+
+impl Plan {
+    pub fn new(schema: SchemaRef, method: &Method, settings: &Settings) -> Result<Self> {
+        method.check()?;
+        let inputs = Inputs::new(&schema, settings)?;
+        Ok(Self { schema, method: *method, settings: settings.clone(), inputs })
+    }
+
+    pub fn dim(&self) -> usize {
+        self.inputs.coordinates.dim()
+    }
+
+    /// A name for each coordinate.
+    pub fn axis_names(&self) -> Vec<String> {
+        self.inputs.coordinates.names()
+    }
+
+    /// A group's key as text, such as `country = "NA"`.
+    pub fn describe(&self, key: &[u8]) -> String {
+        let parts = self.inputs.keys.texts(key).into_iter().zip(self.inputs.keys.fields());
+        let parts: Vec<String> = parts
+            .map(|(text, field)| {
+                format!(
+                    "{} = {}",
+                    field.name(),
+                    text.map_or("null".into(), |text| format!("{text:?}"))
+                )
+            })
+            .collect();
+        if parts.is_empty() { "of all rows".into() } else { parts.join(", ") }
+    }
+
+    /// The bytes a row that solving a group can take: copies of its points, and the searches' tables.
+    pub(super) fn working_bytes(&self) -> usize {
+        let point = 8 * self.dim();
+        let further = match self.method {
+            Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + 130),
+            Method::Tree(rules)
+                if rules.max_clusters.is_some()
+                    || rules.max_depth.is_some_and(|depth| depth < 16) =>
+            {
+                point + 16
+            }
+            Method::Tree(_) => 7 * point + 250,
+        };
+        3 * point + 90 + further
+    }
+}

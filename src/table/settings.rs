@@ -1,0 +1,91 @@
+//! What to compute on a table. Flags, pipeline files and Python all fill these types.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::solve::{Options, TreeRules, check_k};
+
+const LABEL_COLUMN: &str = "cluster";
+
+/// What to do with each group.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Method {
+    /// Cover it with at most this many balls, from 1 to 64.
+    #[serde(rename = "k")]
+    Cluster(usize),
+    /// Split it into a hierarchy.
+    #[serde(rename = "tree")]
+    Tree(TreeRules),
+}
+
+impl Method {
+    pub(crate) fn check(&self) -> Result<()> {
+        match self {
+            Self::Cluster(k) => check_k(*k),
+            Self::Tree(rules) => rules.check(),
+        }
+    }
+
+    pub(crate) fn is_tree(&self) -> bool {
+        matches!(self, Self::Tree(_))
+    }
+}
+
+/// What to do with a row that has a null, NaN or infinite coordinate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum OnInvalid {
+    /// Give it a null label, and count it
+    #[default]
+    Skip,
+    /// Fail, naming the row
+    Error,
+}
+
+/// Which columns hold the points and the groups, and how to treat them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, clap::Args)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Numeric columns, or one list, struct or point-geometry column
+    #[arg(long, value_name = "X,Y", value_delimiter = ',', required = true)]
+    pub coords: Vec<String>,
+
+    /// Key columns; without them the input is one group
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub group: Vec<String>,
+
+    /// The metric and the search allowance
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub options: Options,
+
+    /// The name of the column that is added
+    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
+    pub label_column: String,
+
+    /// What to do with a row that has a null, NaN or infinite coordinate
+    #[arg(long, value_enum, default_value_t)]
+    pub on_invalid: OnInvalid,
+}
+
+impl Settings {
+    /// The default settings for these coordinate columns.
+    pub fn new(coords: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { coords: coords.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            coords: Vec::new(),
+            group: Vec::new(),
+            options: Options::default(),
+            label_column: LABEL_COLUMN.into(),
+            on_invalid: OnInvalid::default(),
+        }
+    }
+}
