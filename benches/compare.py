@@ -18,10 +18,24 @@ from typing import Any
 HERE = Path(__file__).parent
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")) / "release" / "msr"
 CITIES = HERE.parent / "sample_data" / "cities.parquet"
-SHAPES = (
-    "gaussian, three blobs, square, disc, circle, grid, random line, even line, rails, even rails, "
-    "arc, even arc, random walk, thin strip, ripple, track"
-).split(", ")
+SHAPES = [
+    "gaussian",
+    "three blobs",
+    "square",
+    "disc",
+    "circle",
+    "grid",
+    "random line",
+    "even line",
+    "rails",
+    "even rails",
+    "arc",
+    "even arc",
+    "random walk",
+    "thin strip",
+    "ripple",
+    "track",
+]
 Rows = Iterator[list[str]]
 
 
@@ -64,7 +78,9 @@ class Bench:
     def data(self, shape: str, rows: int, dim: int = 2) -> Path:
         path = self.folder / f"{shape}-{rows}-{dim}.parquet"
         if not path.exists():
-            subprocess.run([sys.executable, HERE / "data.py", path, shape, str(rows), str(dim)], check=True)
+            subprocess.run(
+                [sys.executable, HERE / "data.py", path, shape, str(rows), str(dim)], check=True
+            )
         return path
 
     def msr(self, path: Path, words: str, coords: str = "x,y", **environment: str) -> Run:
@@ -75,7 +91,9 @@ class Bench:
         while len(runs) < 5 and sum(run.seconds for run in runs) < 6:
             output.unlink(missing_ok=True)
             runs.append(measure(command, **environment))
-        return Run(min(run.seconds for run in runs), max(run.mebibytes for run in runs), runs[0].figures)
+        return Run(
+            min(run.seconds for run in runs), max(run.mebibytes for run in runs), runs[0].figures
+        )
 
     def headline(self) -> Rows:
         yield ["Work", "`msr`", "Peer", "The peer's figures", "`msr` / peer"]
@@ -86,23 +104,53 @@ class Bench:
             ("100,000 groups of 100, k = 2", ordered, "cluster --group g", polars, ["copy", copy]),
             ("The same, shuffled", shuffled, "cluster --group g", polars, ["copy", copy]),
             ("The same in order, k = 3", ordered, "cluster --group g -k 3", polars, ["copy", copy]),
-            ("1M Gaussian points, k = 2", gaussian, "cluster", "`KMeans(2, n_init=1)`", ["kmeans", 2]),
+            (
+                "1M Gaussian points, k = 2",
+                gaussian,
+                "cluster",
+                "`KMeans(2, n_init=1)`",
+                ["kmeans", 2],
+            ),
             ("The same, k = 3", gaussian, "cluster -k 3", "`KMeans(3, n_init=1)`", ["kmeans", 3]),
-            ("The same, 64 weighted leaves", gaussian, "tree --split weighted --max-clusters 64", "`BisectingKMeans(64)`", ["bisecting"]),
-            ("Full exact tree of 20,000", self.data("gaussian", 20_000), "tree --full", "SciPy Ward linkage", ["ward"]),
+            (
+                "The same, 64 weighted leaves",
+                gaussian,
+                "tree --split weighted --max-clusters 64",
+                "`BisectingKMeans(64)`",
+                ["bisecting"],
+            ),
+            (
+                "Full exact tree of 20,000",
+                self.data("gaussian", 20_000),
+                "tree --full",
+                "SciPy Ward linkage",
+                ["ward"],
+            ),
         ]
         for work, path, words, name, (task, *rest) in cases:
             theirs, ours = peer(task, path, *rest), self.msr(path, words)
             ratio = ours.seconds / theirs.seconds
-            yield [work, str(ours), name, str(theirs), f"{ratio:.2f}" if task == "copy" else f"1 / {1 / ratio:.1f}"]
+            yield [
+                work,
+                str(ours),
+                name,
+                str(theirs),
+                f"{ratio:.2f}" if task == "copy" else f"1 / {1 / ratio:.1f}",
+            ]
 
     def scaling(self) -> Rows:
         yield ["Shape", "k = 2, 100,000", "1M", "Growth", "k = 3, 10,000", "100,000", "Growth"]
         for shape in SHAPES:
             row = [shape]
             for k, rows in ((2, 10**5), (3, 10**4)):
-                small, large = (self.msr(self.data(shape, n), f"cluster -k {k}") for n in (rows, 10 * rows))
-                row += [f"{small.seconds:.3f} s", str(large), f"{large.seconds / small.seconds:.1f}x"]
+                small, large = (
+                    self.msr(self.data(shape, n), f"cluster -k {k}") for n in (rows, 10 * rows)
+                )
+                row += [
+                    f"{small.seconds:.3f} s",
+                    str(large),
+                    f"{large.seconds / small.seconds:.1f}x",
+                ]
             yield row
 
     def variations(self) -> Rows:
@@ -113,7 +161,9 @@ class Bench:
             "100,000 groups of 100, k = 2": base,
             "Scalar kernels": self.msr(ordered, words, MSR_KERNELS="scalar"),
             "One thread": self.msr(ordered, f"{words} --threads 1"),
-            "Decoded and written again, with no compression": self.msr(ordered, f"{words} --compression none"),
+            "Decoded and written again, with no compression": self.msr(
+                ordered, f"{words} --compression none"
+            ),
             "Skewed sizes: one group has 5M rows": self.msr(self.data("skewed", 10**7), words),
             "30M shuffled rows, `--memory-limit 256MiB`": self.msr(
                 self.data("shuffled", 3 * 10**7), f"{words} --memory-limit 256MiB"
@@ -121,7 +171,9 @@ class Bench:
         }
         for dim, rows in ((3, 10**7), (16, 10**6), (128, 10**5)):
             coords = ",".join(f"x{axis}" for axis in range(dim))
-            runs[f"{dim} dimensions, {rows // 100:,} groups"] = self.msr(self.data("sorted", rows, dim), words, coords)
+            runs[f"{dim} dimensions, {rows // 100:,} groups"] = self.msr(
+                self.data("sorted", rows, dim), words, coords
+            )
         for name, run in runs.items():
             yield [name, str(run), f"{run.seconds / base.seconds:.2f}"]
 
@@ -134,7 +186,14 @@ class Bench:
         ]
         if self.options.tracks:
             path, group = self.options.tracks
-            cases.append(("GPS tracks, in metres", Path(path), f"--group {group} --metric haversine", "lon,lat"))
+            cases.append(
+                (
+                    "GPS tracks, in metres",
+                    Path(path),
+                    f"--group {group} --metric haversine",
+                    "lon,lat",
+                )
+            )
         for name, path, words, coords in cases:
             runs = [self.msr(path, f"cluster -k {k} {words}", coords) for k in (4, 5, 6)]
             unproven = sum(run.figures["unproven"] for run in runs)
@@ -162,10 +221,14 @@ def main() -> None:
     tables = ["headline", "scaling", "variations", "larger_k", "python", "quality", "agreement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
-    parser.add_argument("--tracks", nargs=2, metavar=("FILE", "KEYS"), help="GPS fixes with lon and lat")
+    parser.add_argument(
+        "--tracks", nargs=2, metavar=("FILE", "KEYS"), help="GPS fixes with lon and lat"
+    )
     parser.add_argument("--labelled", metavar="FOLDER", help="CSV files of coordinates and a label")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as folder:
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if Path("/dev/shm").is_dir() else None
+    ) as folder:
         bench = Bench(Path(folder), options)
         for table in options.only:
             for position, row in enumerate(getattr(bench, table)()):

@@ -26,7 +26,8 @@ def rails(along: Floats) -> Floats:
 def blobs(group: NDArray[np.int64], dim: int = 2) -> Floats:
     """Three unit blobs a group, with centres in a box of side 20."""
     centers = rng.uniform(0, 20, (3 * (group.max() + 1), dim))
-    return centers[3 * group + rng.integers(0, 3, len(group))] + rng.normal(size=(len(group), dim))
+    chosen: Floats = centers[3 * group + rng.integers(0, 3, len(group))]
+    return chosen + rng.normal(size=(len(group), dim))
 
 
 def track(rows: int) -> Floats:

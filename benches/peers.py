@@ -90,8 +90,10 @@ def quality() -> Figures:
         return sum(one_ball.fit(points[labels == label]).cost_ for label in np.unique(labels))
 
     cities = pl.read_parquet(CITIES).filter(pl.len().over("country").is_between(10, 300))
-    groups = [part.select("lon", "lat").to_numpy(order="c") for part in cities.partition_by("country")]
-    methods = {
+    groups = [
+        part.select("lon", "lat").to_numpy(order="c") for part in cities.partition_by("country")
+    ]
+    methods: dict[str, Callable[[], Any]] = {
         "MinSumRadius(2)": lambda: minsumradius.MinSumRadius(2),
         "KMeans(2, n_init=1)": lambda: KMeans(2, n_init=1, random_state=0),
         "kmsr.KMSR(2)": lambda: KMSR(n_clusters=2, random_state=0),
@@ -120,14 +122,19 @@ def agreement(folder: str) -> Figures:
         truth, points = frame["label"].to_numpy(), frame.drop("label")
         k = len(set(truth) - {0})
         runs = [
-            ("BisectingKMeans", BisectingKMeans(k, random_state=seed).fit_predict(points.to_numpy()))
+            (
+                "BisectingKMeans",
+                BisectingKMeans(k, random_state=seed).fit_predict(points.to_numpy()),
+            )
             for seed in range(10)
         ]
         for split in ("exact", "weighted"):
             tree = minsumradius.tree(points, coords=points.columns, split=split, max_clusters=k)
             runs.append((f"`--split {split}`", tree.labeled["cluster"].to_numpy()))
         for name, labels in runs:
-            scores.setdefault(name, []).append(adjusted_rand_score(truth[truth > 0], labels[truth > 0]))
+            scores.setdefault(name, []).append(
+                adjusted_rand_score(truth[truth > 0], labels[truth > 0])
+            )
     return {name: np.mean(values) for name, values in scores.items()}
 
 

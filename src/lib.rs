@@ -1,6 +1,6 @@
 //! Covers points with at most k balls of the least total radius, exactly.
 //!
-//! - [`cluster`] and [`tree`] work on a slice of points.
+//! - [`cluster`], [`tree`] and [`assign`] work on a slice of points.
 //! - [`table`] works on Arrow record batches, group by group and in parallel.
 //! - `polars`, behind the feature of that name, does the same for a `DataFrame`.
 //!
@@ -29,4 +29,6 @@ pub mod table;
 
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
-pub use solve::{Cluster, Clustering, Node, Options, Split, Tree, TreeRules, cluster, tree};
+pub use solve::{
+    Cluster, Clustering, Node, Options, Split, Tree, TreeRules, assign, cluster, tree,
+};

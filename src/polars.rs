@@ -1,1 +1,121 @@
+//! Clusters every group of a Polars `DataFrame`. See `examples/polars.rs`.
+//!
+//! Columns cross between Polars and Arrow through the C data interface, which shares their buffers.
 
+#![expect(unsafe_code, reason = "the Arrow C data interface is FFI")]
+
+use std::mem::transmute;
+use std::sync::Arc;
+
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
+use arrow_array::{ArrayRef, NullArray, RecordBatch, make_array};
+use polars_arrow::ffi;
+use polars_core::prelude::{Column, CompatLevel, DataFrame, Series};
+
+use crate::error::{Error, Result};
+use crate::table::{self, Method, Settings, Tables, arrow_error};
+
+/// Clusters each group of `frame`, as [`table::run`] does. Key columns keep their dtypes.
+///
+/// # Errors
+/// If the settings do not fit the frame, or a row cannot be used.
+pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Tables<DataFrame>> {
+    let is_used = |column: &&Column| {
+        settings.coords.iter().chain(&settings.group).any(|name| name == column.name().as_str())
+    };
+    let mut used =
+        DataFrame::new(frame.height(), frame.columns().iter().filter(is_used).cloned().collect())
+            .map_err(Error::data)?;
+    used.align_chunks();
+    let batch = |chunk: usize| {
+        let rows = used
+            .columns()
+            .first()
+            .map_or(0, |column| column.as_materialized_series().chunks()[chunk].len());
+        // Other columns are there by name alone, for the checks and their messages.
+        let columns = frame.columns().iter().map(|column| {
+            let array = match used.column(column.name()) {
+                Ok(column) => export(column.as_materialized_series(), chunk)?,
+                Err(_) => Arc::new(NullArray::new(rows)),
+            };
+            Ok((column.name().as_str(), array, true))
+        });
+        RecordBatch::try_from_iter_with_nullable(columns.collect::<Result<Vec<_>>>()?)
+            .map_err(arrow_error)
+    };
+    let chunks =
+        used.columns().first().map_or(1, |column| column.as_materialized_series().chunks().len());
+    let tables =
+        table::run(&(0..chunks).map(batch).collect::<Result<Vec<_>>>()?, method, settings)?;
+
+    let to_frame = |batches: &[RecordBatch]| {
+        let column = |position: usize| {
+            let column = import(batches, position)?;
+            match settings.group.get(position) {
+                Some(key) => frame
+                    .column(key)
+                    .and_then(|source| column.cast(source.dtype()))
+                    .map_err(Error::data),
+                None => Ok(column),
+            }
+        };
+        DataFrame::new_infer_height(
+            (0..batches[0].num_columns()).map(column).collect::<Result<_>>()?,
+        )
+        .map_err(Error::data)
+    };
+    Ok(Tables {
+        labeled: frame.hstack(&[import(&tables.labeled, frame.width())?]).map_err(Error::data)?,
+        stats: to_frame(&tables.stats)?,
+        clusters: to_frame(&tables.clusters)?,
+        nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
+    })
+}
+
+fn export(series: &Series, chunk: usize) -> Result<ArrayRef> {
+    if series.dtype().is_null() {
+        // The two libraries disagree on how many buffers this type has.
+        return Ok(Arc::new(NullArray::new(series.chunks()[chunk].len())));
+    }
+    let schema = ffi::export_field_to_c(
+        &series.dtype().to_arrow_field(series.name().clone(), CompatLevel::newest()),
+    );
+    let array = ffi::export_array_to_c(series.to_arrow(chunk, CompatLevel::newest()));
+    // SAFETY: both libraries define these structs by the C data interface, and Polars has just
+    // filled them for one array. Moving them hands over the duty to release them.
+    let data = unsafe {
+        from_ffi(
+            transmute::<ffi::ArrowArray, FFI_ArrowArray>(array),
+            &transmute::<ffi::ArrowSchema, FFI_ArrowSchema>(schema),
+        )
+    };
+    data.map(make_array).map_err(|error| {
+        Error::usage(format!(
+            "column {:?} cannot be used ({error}); cast it",
+            series.name().as_str()
+        ))
+    })
+}
+
+/// One column of some batches, at least one.
+fn import(batches: &[RecordBatch], position: usize) -> Result<Column> {
+    let schema =
+        FFI_ArrowSchema::try_from(batches[0].schema_ref().field(position)).map_err(arrow_error)?;
+    // SAFETY: as in `export`, in the other direction.
+    let field = unsafe {
+        ffi::import_field_from_c(&transmute::<FFI_ArrowSchema, ffi::ArrowSchema>(schema))
+    }
+    .map_err(Error::data)?;
+    let chunks = batches.iter().map(|batch| {
+        let array = FFI_ArrowArray::new(&batch.column(position).to_data());
+        // SAFETY: as above; every batch has the type of the first.
+        unsafe {
+            ffi::import_array_from_c(
+                transmute::<FFI_ArrowArray, ffi::ArrowArray>(array),
+                field.dtype.clone(),
+            )
+        }
+    });
+    let chunks = chunks.collect::<Result<Vec<_>, _>>().map_err(Error::data)?;
+    Series::try_from((&field, chunks)).map(Column::from).map_err(Error::data)
+}

@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, FieldRef, Schema};
 
+/// GeoParquet's key in the schema metadata.
+pub(super) const GEO_KEY: &str = "geo";
+
 pub(super) fn children(data_type: &DataType) -> Vec<FieldRef> {
     use DataType::*;
     match data_type {

@@ -37,7 +37,7 @@ pub(crate) use tree::Link;
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
-use crate::geometry::PointBuf;
+use crate::geometry::{Metric, PointBuf};
 
 /// Covers points with at most `k` balls of the least total radius.
 ///
@@ -58,7 +58,7 @@ use crate::geometry::PointBuf;
 /// ```
 pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> Result<Clustering> {
     check_k(k)?;
-    let points = checked_points(coordinates, dim, options)?;
+    let points = checked_points(coordinates, dim, options.metric)?;
     let mut clustering = Clustering::default();
     Solver::default().cluster(
         points.view(),
@@ -86,12 +86,50 @@ pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> 
 /// ```
 pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
     rules.check()?;
-    let points = checked_points(coordinates, dim, options)?;
+    let points = checked_points(coordinates, dim, options.metric)?;
     Ok(Solver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
 }
 
-fn checked_points(coordinates: &[f64], dim: usize, options: &Options) -> Result<PointBuf> {
-    check_dimension(dim, options.metric)?;
+/// Finds the ball that each point belongs to: the smallest that holds it, or else the nearest.
+///
+/// `centers` holds `dim` numbers for each of `radii`. Each answer is the ball's position, and the
+/// point's distance from that ball, which is 0 inside.
+///
+/// # Errors
+/// As [`cluster`], for the points and for the centres; and if the radii do not match the centres.
+///
+/// # Example
+/// ```
+/// let found = minsumradius::assign(&[0.5, 8.0], 1, &[0.0, 10.0], &[1.0, 1.0], Default::default())?;
+/// assert_eq!(found, [(0, 0.0), (1, 1.0)]);
+/// # Ok::<(), minsumradius::Error>(())
+/// ```
+pub fn assign(
+    coordinates: &[f64],
+    dim: usize,
+    centers: &[f64],
+    radii: &[f64],
+    metric: Metric,
+) -> Result<Vec<(u32, f64)>> {
+    let points = checked_points(coordinates, dim, metric)?;
+    let centers = checked_points(centers, dim, metric).map_err(|error| error.at("the centres"))?;
+    if radii.len() != centers.len() || !radii.iter().all(|&radius| radius >= 0.0) {
+        return Err(Error::data(format!(
+            "{} centres need as many radii, each 0 or more",
+            centers.len()
+        )));
+    }
+    let mut index = BallIndex::new(metric);
+    for (label, &radius) in radii.iter().enumerate() {
+        index.push(label as i32, radius, centers.view().point(label));
+    }
+    index.build();
+    let found = (0..points.len()).map(|row| index.locate(points.view(), row));
+    Ok(found.map(|(label, distance)| (label as u32, distance)).collect())
+}
+
+fn checked_points(coordinates: &[f64], dim: usize, metric: Metric) -> Result<PointBuf> {
+    check_dimension(dim, metric)?;
     let count = coordinates.len();
     if count == 0 || !count.is_multiple_of(dim) || count / dim > MAX_ROWS {
         return Err(Error::data(format!(
@@ -106,7 +144,7 @@ fn checked_points(coordinates: &[f64], dim: usize, options: &Options) -> Result<
         )));
     }
     let points = PointBuf::from_rows(coordinates, dim);
-    match options.metric.first_objection(points.view()) {
+    match metric.first_objection(points.view()) {
         Some((index, objection)) => Err(Error::data(format!("point {index}: {objection}"))),
         None => Ok(points),
     }

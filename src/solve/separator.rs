@@ -181,15 +181,15 @@ impl<B: Ball> Separator<B> {
         let candidate = |cut: &Cut| Candidate { at: cut.at, bounds: [0.0; 2], gaps: cut.gap() };
         self.candidates.clear();
         self.candidates.extend(slabs.cuts.iter().map(candidate));
-        for side in 0..2 {
-            self.widest.reset(if one_gap { 0 } else { counts[side] - 1 }, division.least_gap);
+        for (side, count) in counts.into_iter().enumerate() {
+            self.widest.reset(if one_gap { 0 } else { count - 1 }, division.least_gap);
             let mut bound = 0f64;
             for step in 0..slabs.cuts.len() {
                 let position = if side == 0 { step } else { slabs.cuts.len() - 1 - step };
                 let (cut, candidate) = (slabs.cuts[position], &mut self.candidates[position]);
                 let extent = if side == 0 { cut.below - slabs.low } else { slabs.high - cut.above };
                 bound = bound.max(0.5 * (extent - self.widest.sum) - NOISE * division.root.cost());
-                if counts[side] == 1 {
+                if count == 1 {
                     bound = bound.max(self.running.radii[position][side]);
                 }
                 candidate.bounds[side] = bound;

@@ -58,8 +58,12 @@ fn expand(input: &Path, files: &mut Vec<PathBuf>) -> Result<PathBuf> {
     };
     // A pattern that itself spells out a skipped name means it.
     let spelled_out = input.strip_prefix(root).is_ok_and(|rest| rest.iter().any(is_skipped));
-    let matches = glob::glob(&input.to_string_lossy())
-        .map_err(|error| Error::usage(error).at(input.display()))?;
+    let matches = glob::glob(&input.to_string_lossy()).map_err(|error| {
+        not_found(
+            input,
+            format!("there is no such file, and it is not a valid pattern ({})", error.msg),
+        )
+    })?;
     for path in matches {
         let path = path.map_err(|error| not_found(input, error))?;
         if spelled_out || !skipped(path.strip_prefix(".").unwrap_or(&path)) {

@@ -2,10 +2,12 @@
 
 mod csv;
 mod file;
+mod footer;
 mod hive;
 mod locate;
 mod parquet;
 mod scan;
+mod thrift;
 mod unify;
 
 use std::path::{Path, PathBuf};

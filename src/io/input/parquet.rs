@@ -14,6 +14,7 @@ use parquet::basic::Type;
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 
 use super::file::Piece;
+use super::footer;
 use crate::error::{Error, Result};
 use crate::io::handle::Handle;
 use crate::io::{BATCH_BYTES, Batches, guarded, types, unreadable};
@@ -53,14 +54,10 @@ fn fits_nanoseconds(array: &dyn Array) -> bool {
 impl ParquetFile {
     /// Opens a file; `known` is its schema from an earlier opening.
     pub(super) fn open(handle: Handle, known: Option<&SchemaRef>) -> Result<Self> {
-        let reader =
-            ArrowReaderMetadata::load(&handle, ArrowReaderOptions::new()).map_err(unreadable)?;
+        let metadata = Arc::new(footer::read(&handle)?);
+        let reader = ArrowReaderMetadata::try_new(metadata, ArrowReaderOptions::new())
+            .map_err(unreadable)?;
         let file = Self { handle, reader };
-        if file.metadata().row_groups().iter().any(|group| group.num_rows() < 0) {
-            return Err(Error::data(
-                "the file is damaged (a negative row count); copy or export it again",
-            ));
-        }
         match known {
             Some(schema) if schema.fields() == file.schema().fields() => Ok(file),
             Some(schema) => file.with_schema(schema.clone()),
@@ -120,10 +117,7 @@ impl ParquetFile {
     }
 
     pub(super) fn rows(&self) -> usize {
-        self.metadata()
-            .row_groups()
-            .iter()
-            .fold(0, |rows, group| rows.saturating_add(group.num_rows() as usize))
+        self.metadata().file_metadata().num_rows() as usize
     }
 
     pub(super) fn pieces(&self, columns: &[usize]) -> Vec<Piece<'static>> {
@@ -153,13 +147,8 @@ impl ParquetFile {
     ) -> Result<Batches<'static>> {
         let mut missing = self.metadata().row_group(group).num_rows();
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.handle, self.reader);
-        // The file's own row count is sometimes 0, and the reader caps its batches by it.
-        let builder = builder.with_row_groups(vec![group]).with_projection(mask);
-        let builder = if builder.metadata().file_metadata().num_rows() > 0 {
-            builder.with_batch_size(batch_rows)
-        } else {
-            builder
-        };
+        let builder =
+            builder.with_row_groups(vec![group]).with_projection(mask).with_batch_size(batch_rows);
         let mut reader = builder.build().map_err(unreadable)?;
         Ok(Box::new(std::iter::from_fn(move || {
             let batch = guarded(|| reader.next().transpose().map_err(unreadable)).transpose();

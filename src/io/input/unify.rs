@@ -8,10 +8,7 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
 use serde_json::Value;
 
 use crate::error::{Error, Result};
-use crate::io::types::{children, contains, with_children};
-
-/// GeoParquet's key in the schema metadata.
-const GEO: &str = "geo";
+use crate::io::types::{GEO_KEY, children, contains, with_children};
 
 /// Returns the common schema, and for each file the position of each of its columns there.
 pub(super) fn unify(files: &[(&str, &Schema)]) -> Result<(Schema, Vec<Vec<usize>>)> {
@@ -39,7 +36,7 @@ pub(super) fn unify(files: &[(&str, &Schema)]) -> Result<(Schema, Vec<Vec<usize>
             *origin = if merged.data_type() == field.data_type() { origin } else { name };
             *field = merged;
         }
-        if let (Some(ours), Some(theirs)) = (metadata.get(GEO), schema.metadata().get(GEO))
+        if let (Some(ours), Some(theirs)) = (metadata.get(GEO_KEY), schema.metadata().get(GEO_KEY))
             && ours != theirs
         {
             let mismatch = || {
@@ -48,7 +45,7 @@ pub(super) fn unify(files: &[(&str, &Schema)]) -> Result<(Schema, Vec<Vec<usize>
                 ))
             };
             let merged = common_geo(ours, theirs).ok_or_else(mismatch)?;
-            metadata.insert(GEO.to_string(), merged);
+            metadata.insert(GEO_KEY.to_string(), merged);
         }
         orders.push(order);
     }

@@ -2,6 +2,7 @@
 
 mod csv;
 mod dictionaries;
+mod geoparquet;
 mod parquet;
 mod parquet_copy;
 mod staged;

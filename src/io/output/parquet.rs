@@ -5,7 +5,9 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, IntervalUnit, Schema, SchemaRef, TimeUnit};
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves,
+};
 use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use parquet::basic::{Compression as Codec, Type};
 use parquet::file::metadata::KeyValue;
@@ -13,7 +15,7 @@ use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 use rayon::prelude::*;
 
-use super::{Bytes, Compression};
+use super::{Bytes, Compression, geoparquet};
 use crate::error::{Error, Result};
 use crate::io::{failure, guarded, types};
 
@@ -82,7 +84,9 @@ fn storable(data_type: &DataType) -> DataType {
 
 impl ParquetWriter {
     pub fn new(bytes: Bytes, schema: &Schema, compression: Option<Compression>) -> Result<Self> {
-        let schema = Arc::new(types::map_leaves(schema, &mut storable));
+        let schema = Arc::new(geoparquet::described(types::map_leaves(schema, &mut storable)));
+        let layout =
+            ArrowSchemaConverter::new().convert(&geoparquet::plain(&schema)).map_err(failure)?;
         let mut properties = properties(&schema, codec(compression));
         let mut encoded = Vec::new();
         types::map_leaves(&schema, &mut |leaf| {
@@ -90,19 +94,16 @@ impl ParquetWriter {
             leaf.clone()
         });
         // A dictionary of measured floats is slower to write and makes the file larger.
-        for (leaf, encoded) in ArrowSchemaConverter::new()
-            .convert(&schema)
-            .map_err(failure)?
-            .columns()
-            .iter()
-            .zip(encoded)
-        {
+        for (leaf, encoded) in layout.columns().iter().zip(encoded) {
             if matches!(leaf.physical_type(), Type::FLOAT | Type::DOUBLE) && !encoded {
                 properties = properties.set_column_dictionary_enabled(leaf.path().clone(), false);
             }
         }
-        let writer = ArrowWriter::try_new(bytes, schema.clone(), Some(properties.build()))
-            .map_err(failure)?;
+        let options = ArrowWriterOptions::new()
+            .with_properties(properties.build())
+            .with_parquet_schema(layout);
+        let writer =
+            ArrowWriter::try_new_with_options(bytes, schema.clone(), options).map_err(failure)?;
         let (file, factory) = writer.into_serialized_writer().map_err(failure)?;
         Ok(Self { schema, file, factory, columns: Vec::new(), rows: 0 })
     }

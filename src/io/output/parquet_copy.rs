@@ -9,7 +9,7 @@ use std::sync::Arc;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
-use parquet::basic::Compression as Codec;
+use parquet::basic::{Compression as Codec, LogicalType};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::properties::WriterProperties;
@@ -48,7 +48,13 @@ fn is_portable(chunk: &ColumnChunkMetaData, file_len: u64, wanted: Option<Codec>
     let same_codec = |wanted: Codec| {
         std::mem::discriminant(&wanted) == std::mem::discriminant(&chunk.compression())
     };
+    // Not every reader knows these types, and one that we do not know we cannot write.
+    let exotic = matches!(
+        chunk.column_descr().logical_type_ref(),
+        Some(LogicalType::Geometry(_) | LogicalType::Geography(_) | LogicalType::_Unknown { .. })
+    );
     in_place
+        && !exotic
         && chunk.file_path().is_none()
         && !matches!(chunk.compression(), Codec::LZ4 | Codec::LZO)
         && wanted.is_none_or(same_codec)

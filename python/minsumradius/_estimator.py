@@ -1,0 +1,84 @@
+"""The scikit-learn estimator."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _native
+from ._settings import Metric, cluster_job, encode
+
+
+class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit-learn has no types.
+    """Cover points with at most `n_clusters` balls of the least total radius.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+        The most balls, from 1 to 64. Fewer are used where more would be no cheaper.
+    metric : {"euclidean", "chebyshev", "haversine"}, default="euclidean"
+        For "haversine", X holds longitude and latitude in degrees, and radii are in metres.
+    max_steps : int, default=None
+        The search allowance. None is the default of the `msr` command.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Each point's cluster, counted from 0, largest cluster first.
+    cluster_centers_ : ndarray of shape (clusters found, n_features)
+    cluster_radii_ : ndarray of shape (clusters found,)
+    cost_ : float
+        The sum of the radii.
+    lower_bound_ : float
+        No cover costs less.
+    optimal_ : bool
+        Whether the cover is proven optimal.
+    """
+
+    def __init__(
+        self, n_clusters: int = 2, *, metric: Metric = "euclidean", max_steps: int | None = None
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.max_steps = max_steps
+
+    def _job(self) -> str:
+        settings = {"coords": ["X"], "metric": self.metric, "max_steps": self.max_steps}
+        return encode(cluster_job(self.n_clusters, settings))
+
+    def fit(self, X: ArrayLike, y: object = None) -> MinSumRadius:
+        """Find the cover of the rows of X. `y` is ignored."""
+        points = validate_data(self, X, dtype=np.float64)
+        dim = points.shape[1]
+        labels, centers, radii, self.lower_bound_, self.optimal_ = _native.fit(
+            points.tobytes(), dim, self._job()
+        )
+        self.labels_ = np.frombuffer(labels, np.int32).copy()
+        self.cluster_centers_ = np.reshape(centers, (-1, dim))
+        self.cluster_radii_ = np.array(radii)
+        self.cost_ = float(np.cumsum(radii)[-1])
+        if not self.optimal_:
+            warnings.warn(
+                "the cover is the best found, not a proven optimum; raise max_steps",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int32]:
+        """Label each row by the smallest ball that holds it, or else by the nearest."""
+        check_is_fitted(self)
+        points = validate_data(self, X, dtype=np.float64, reset=False)
+        balls = (
+            np.asarray(part, np.float64).tobytes()
+            for part in (self.cluster_centers_, self.cluster_radii_)
+        )
+        labels = _native.predict(
+            points.tobytes(), points.shape[1], next(balls), next(balls), self._job()
+        )
+        return np.frombuffer(labels, np.int32).copy()

@@ -1,0 +1,66 @@
+"""Keyword arguments. The engine gives them their defaults and checks them; here they get types."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypedDict
+
+from . import _native
+
+Names = str | Iterable[str]
+Metric = Literal["euclidean", "chebyshev", "haversine"]
+
+
+class Search(TypedDict, total=False):
+    metric: Metric
+    max_steps: int | None
+    on_invalid: Literal["skip", "error"]
+
+
+class Rules(TypedDict, total=False):
+    split: Literal["exact", "weighted"]
+    max_depth: int | None
+    max_clusters: int | None
+    max_radius: float | None
+    min_size: int | None
+    min_gain: float | None
+    full: bool
+
+
+class Options(Search, total=False):
+    label_column: str
+    threads: int | None
+
+
+class TreeSearch(Search, Rules, total=False):
+    pass
+
+
+class TreeOptions(Options, Rules, total=False):
+    pass
+
+
+def names(given: Names | None) -> list[str]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def cluster_job(k: int, settings: Mapping[str, object]) -> dict[str, Any]:
+    return {"k": k, **settings}
+
+
+def tree_job(settings: Mapping[str, object]) -> dict[str, Any]:
+    if "k" in settings:
+        raise TypeError("a tree has no k; use max_clusters")
+    return dict(settings)
+
+
+def encode(job: Mapping[str, object]) -> str:
+    """The checked job, as the engine takes it."""
+
+    def plain(value: Any) -> object:
+        if hasattr(value, "item"):  # A NumPy scalar.
+            return value.item()
+        raise TypeError(f"{value!r} is not a number or a string")
+
+    text = json.dumps(job, default=plain, allow_nan=False)
+    _native.check(text)
+    return text

@@ -1,0 +1,60 @@
+"""`cluster` and `tree` on a frame in memory."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._frames import wrap
+from ._results import Result, TreeResult
+from ._settings import Names, Options, TreeOptions, cluster_job, encode, names, tree_job
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def cluster(
+    frame: Any, coords: Names, group: Names | None = None, k: int = 2, **settings: Unpack[Options]
+) -> Result[Any]:
+    """Cover each group's points with at most `k` balls of the least total radius.
+
+    Args:
+        frame: A Polars, pyarrow or pandas frame, or anything with the Arrow stream interface.
+        coords: Numeric columns, or one list, struct or point-geometry column.
+        group: Key columns. Without them the frame is one group.
+        k: The most balls a group, from 1 to 64.
+        **settings: `metric`, `max_steps`, `on_invalid`, `label_column` and `threads`, as for the
+            `msr` command. A row with a null, NaN or infinite coordinate gets a null label.
+
+    Raises:
+        ValueError: If a setting does not fit the frame, or a row cannot be used.
+    """
+    return Result(**_run(frame, coords, group, cluster_job(k, settings)))
+
+
+def tree(
+    frame: Any, coords: Names, group: Names | None = None, **settings: Unpack[TreeOptions]
+) -> TreeResult[Any]:
+    """Split each group in two, again and again, until a stop rule ends it.
+
+    The arguments are those of `cluster`, with `split` ("exact" or "weighted") and at least one of
+    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_gain` and `full` in place of `k`.
+    """
+    return TreeResult(**_run(frame, coords, group, tree_job(settings)))
+
+
+def _run(frame: Any, coords: Names, group: Names | None, job: dict[str, Any]) -> dict[str, Any]:
+    job |= {"coords": names(coords), "group": names(group)}
+    text = encode(job)
+    wrapped = wrap(frame, job["coords"], job["group"], job.get("label_column", "cluster"))
+    (labeled, *others), unproven = _native.run(wrapped.source(), text)
+    if unproven and job.get("split") != "weighted":
+        warnings.warn(
+            f"{unproven} of the groups got the best cover found, not a proven optimum; "
+            "see stats.optimal, and raise max_steps",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    tables = zip(("stats", "clusters", "nodes"), map(wrapped.table, others), strict=False)
+    return {"labeled": wrapped.labeled(labeled), **dict(tables)}

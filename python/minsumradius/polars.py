@@ -1,0 +1,64 @@
+"""Polars expressions. Each sees one group at a time, under `over` or `group_by`, or else all rows.
+
+For very many small groups `minsumradius.cluster(frame, ...)` is quicker, as it groups in Rust.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+from polars.plugins import register_plugin_function
+
+from . import _native
+from ._settings import Search, TreeSearch, cluster_job, encode, tree_job
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = ["cluster", "stats", "tree"]
+
+Coordinate = str | pl.Expr
+
+
+def cluster(
+    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[Search]
+) -> pl.Expr:
+    """Int32 labels of the cheapest cover by at most `k` balls, in a column named `cluster`.
+
+    `coords` are numeric columns, or one list, array or struct column. A row with a null, NaN or
+    infinite coordinate gets a null label. `settings` are `metric`, `max_steps` and `on_invalid`.
+    """
+    return _expression(coords, cluster_job(k, settings), "cluster")
+
+
+def tree(*coords: Coordinate | Iterable[Coordinate], **settings: Unpack[TreeSearch]) -> pl.Expr:
+    """Int32 labels of a tree's leaves. The settings are those of `minsumradius.tree`."""
+    return _expression(coords, tree_job(settings), "cluster")
+
+
+def stats(
+    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[Search]
+) -> pl.Expr:
+    """One struct a group, named `stats`, with the fields of the statistics table."""
+    return _expression(coords, cluster_job(k, settings), "stats")
+
+
+def _expression(
+    coords: Iterable[Coordinate | Iterable[Coordinate]], job: dict[str, Any], name: str
+) -> pl.Expr:
+    columns = [one for some in coords for one in ([some] if isinstance(some, Coordinate) else some)]
+    if not columns:
+        raise TypeError("name at least one coordinate column")
+    if unknown := job.keys() - {"k", *TreeSearch.__annotations__}:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
+    return register_plugin_function(
+        plugin_path=_native.__file__,
+        function_name="minsumradius",
+        args=columns,
+        kwargs={"job": encode(job), "table": name},
+        returns_scalar=name == "stats",
+        input_wildcard_expansion=True,
+        use_abs_path=True,
+    ).alias(name)

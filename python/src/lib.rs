@@ -1,0 +1,67 @@
+//! The native half of the Python package. `minsumradius/_native.pyi` gives its signatures.
+
+mod estimator;
+mod job;
+mod plugin;
+mod pool;
+mod stream;
+
+use std::ffi::OsString;
+
+use arrow_array::RecordBatch;
+use minsumradius::table::{self, Tables};
+use minsumradius::{Error, ErrorKind};
+use pyo3::exceptions::{PyOSError, PyValueError};
+use pyo3::prelude::*;
+
+use self::job::Job;
+use self::stream::Stream;
+
+fn exception(error: Error) -> PyErr {
+    match error.kind() {
+        ErrorKind::Io => PyOSError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+fn solve(py: Python<'_>, batches: &[RecordBatch], job: &Job) -> PyResult<Tables> {
+    pool::run(py, job.threads, |cancel| {
+        table::run_until(batches, &job.method, &job.settings, cancel)
+    })?
+    .map_err(exception)
+}
+
+/// Runs a job on an Arrow stream. Returns the tables, and how many groups are not proven optimal.
+#[pyfunction]
+fn run(py: Python<'_>, frame: &Bound<'_, PyAny>, job: &str) -> PyResult<(Vec<Stream>, usize)> {
+    let job = Job::parse(job)?;
+    let Tables { labeled, stats, clusters, nodes, .. } = solve(py, &stream::read(frame)?, &job)?;
+    let unproven = |batch: &RecordBatch| {
+        arrow_array::cast::as_boolean_array(batch.column(batch.num_columns() - 1)).false_count()
+    };
+    let unproven = stats.iter().map(unproven).sum();
+    Ok(([labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(), unproven))
+}
+
+/// Raises if a job has an unknown setting, or one of the wrong type.
+#[pyfunction]
+fn check(job: &str) -> PyResult<()> {
+    Job::parse(job).map(drop).map_err(Into::into)
+}
+
+/// Runs the `msr` command and returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
+    py.detach(|| minsumradius::cli::main(words))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::estimator::{fit, predict};
+    #[pymodule_export]
+    use super::{Stream, check, main, run};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,168 @@
+//! Version 0.1 of the calling convention of Polars plugins, which is the Arrow C data interface
+//! with a small struct around it.
+//!
+//! `pyo3-polars` would provide this, but by compiling a second copy of Polars into the wheel, in
+//! which any dtype whose feature is off fails at run time. The engine here reads Arrow as it is.
+
+use std::cell::RefCell;
+use std::ffi::{CString, c_char, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::slice;
+
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
+use arrow_array::{ArrayRef, make_array, new_empty_array, new_null_array};
+use arrow_schema::{DataType, Field};
+
+use super::{Call, Result};
+
+/// A column in chunks. The receiver moves each chunk out, and then calls `release` for the rest.
+#[repr(C)]
+pub struct Series {
+    field: *mut FFI_ArrowSchema,
+    chunks: *mut *mut FFI_ArrowArray,
+    len: usize,
+    release: Option<unsafe extern "C" fn(*mut Series)>,
+    private: *mut c_void,
+}
+
+/// What a [`Series`] of ours points into.
+struct Exported {
+    field: FFI_ArrowSchema,
+    chunk: std::mem::ManuallyDrop<FFI_ArrowArray>,
+    pointer: *mut FFI_ArrowArray,
+}
+
+thread_local! {
+    static LAST_ERROR: RefCell<CString> = RefCell::default();
+}
+
+/// Runs `work`. A failure is kept for Polars to ask for, as no panic may cross into it.
+fn attempt<T>(work: impl FnOnce() -> Result<T>) -> Option<T> {
+    let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err("PANIC".into()));
+    outcome
+        .map_err(|error| {
+            LAST_ERROR.set(CString::new(error.to_string().replace('\0', "")).unwrap_or_default())
+        })
+        .ok()
+}
+
+/// Takes over a column from Polars.
+///
+/// # Safety
+/// `series` is as Polars exported it, and is not used again.
+unsafe fn import(series: &mut Series) -> Result<(String, ArrayRef)> {
+    // SAFETY: the pointers are valid until `release`, which is called last.
+    unsafe {
+        let schema = &*series.field;
+        let chunks: Vec<FFI_ArrowArray> = slice::from_raw_parts(series.chunks, series.len)
+            .iter()
+            .map(|chunk| chunk.read())
+            .collect();
+        let read = || -> Result<_> {
+            let field = Field::try_from(schema)?;
+            let import = |chunk: FFI_ArrowArray| match field.data_type() {
+                // The two libraries disagree on how many buffers this type has.
+                DataType::Null => Ok(new_null_array(&DataType::Null, chunk.len())),
+                _ => from_ffi(chunk, schema).map(make_array),
+            };
+            let mut arrays =
+                chunks.into_iter().map(import).collect::<std::result::Result<Vec<_>, _>>()?;
+            let whole = match arrays.len() {
+                0 => new_empty_array(field.data_type()),
+                1 => arrays.remove(0),
+                _ => arrow_select::concat::concat(
+                    &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+                )?,
+            };
+            Ok((field.name().clone(), whole))
+        };
+        let column = read();
+        if let Some(release) = series.release {
+            release(series);
+        }
+        column
+    }
+}
+
+fn export(field: &Field, array: &ArrayRef) -> Result<Series> {
+    unsafe extern "C" fn release(series: *mut Series) {
+        // SAFETY: Polars calls this once, on a series that `export` made.
+        unsafe {
+            drop(Box::from_raw((*series).private.cast::<Exported>()));
+            (*series).release = None;
+        }
+    }
+    let (field, chunk) = (
+        FFI_ArrowSchema::try_from(field)?,
+        std::mem::ManuallyDrop::new(FFI_ArrowArray::new(&array.to_data())),
+    );
+    let exported =
+        Box::into_raw(Box::new(Exported { field, chunk, pointer: std::ptr::null_mut() }));
+    // SAFETY: `exported` is a live allocation that nothing else refers to.
+    unsafe {
+        (*exported).pointer = (&raw mut (*exported).chunk).cast();
+        let (field, chunks) = (&raw mut (*exported).field, &raw mut (*exported).pointer);
+        Ok(Series { field, chunks, len: 1, release: Some(release), private: exported.cast() })
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn _polars_plugin_get_version() -> u32 {
+    // The major version is in the upper 16 bits.
+    1
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn _polars_plugin_get_last_error_message() -> *const c_char {
+    LAST_ERROR.with_borrow(|message| message.as_ptr())
+}
+
+/// # Safety
+/// Polars passes `count` columns that are now ours, `len` bytes of arguments, and an empty `out`.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn _polars_plugin_minsumradius(
+    columns: *mut Series,
+    count: usize,
+    arguments: *const u8,
+    len: usize,
+    out: *mut Series,
+    _context: *const c_void,
+) {
+    // SAFETY: as above. Every column is taken over before any error is returned.
+    unsafe {
+        let evaluate = || {
+            let columns: Vec<_> = slice::from_raw_parts_mut(columns, count)
+                .iter_mut()
+                .map(|column| import(column))
+                .collect();
+            let call = Call::of(slice::from_raw_parts(arguments, len))?;
+            let (field, array) = call.evaluate(columns.into_iter().collect::<Result<_>>()?)?;
+            export(&field, &array)
+        };
+        if let Some(series) = attempt(evaluate) {
+            out.write(series);
+        }
+    }
+}
+
+/// # Safety
+/// Polars passes an empty `out`, and `len` bytes of arguments.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn _polars_plugin_field_minsumradius(
+    _fields: *const FFI_ArrowSchema,
+    _count: usize,
+    out: *mut FFI_ArrowSchema,
+    arguments: *const u8,
+    len: usize,
+) {
+    // SAFETY: as above.
+    unsafe {
+        if let Some(field) = attempt(|| {
+            Ok(FFI_ArrowSchema::try_from(
+                Call::of(slice::from_raw_parts(arguments, len))?.field()?,
+            )?)
+        }) {
+            out.write(field);
+        }
+    }
+}

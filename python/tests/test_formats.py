@@ -1,0 +1,160 @@
+"""Files from other writers go in, and other readers open what comes out."""
+
+import datetime
+import decimal
+import json
+import os
+import struct
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from conftest import msr
+
+# Copied chunks, Parquet that is decoded and written again, and Arrow.
+OUTPUTS = [("o.parquet",), ("o.parquet", "--compression=brotli"), ("o.arrow",)]
+
+
+def read(path):
+    if path.suffix == ".parquet":
+        return pq.ParquetFile(path).read()
+    is_file = path.read_bytes().startswith(b"ARROW1")
+    return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(path).read_all()
+
+
+def cluster(source, folder, output, *words):
+    done = msr("cluster", source, "-o", folder / output[0], *output[1:], *words)
+    assert done.returncode == 0, done.stderr
+    return read(folder / output[0])
+
+
+def assert_opens_everywhere(path):
+    rows = read(path).num_rows
+    assert len((pl.read_parquet if path.suffix == ".parquet" else pl.read_ipc)(path)) == rows
+    assert (
+        path.suffix != ".parquet"
+        or duckdb.read_parquet(str(path)).to_arrow_table().num_rows == rows
+    )
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_columns_come_out_as_they_went_in(output, tmp_path):
+    columns = {
+        "x": [decimal.Decimal("1.5"), None, decimal.Decimal("4.0")],
+        "kind": pa.array(["b", "a", None]).dictionary_encode(),
+        "nested": [{"list": [1, None], "text": "a"}, None, {"list": [], "text": None}],
+        "map": pa.array([[("k", 1.0)], [], None], pa.map_(pa.string(), pa.float64())),
+        "time": pa.array([0, None, 10**15], pa.timestamp("us", "Europe/Oslo")),
+    }
+    pq.write_table(pa.table(columns), tmp_path / "in.parquet", row_group_size=2)
+    result = cluster(tmp_path / "in.parquet", tmp_path, output, "--coords=x", "--group=kind")
+    source = read(tmp_path / "in.parquet")
+    assert result.drop_columns("cluster").schema == source.schema
+    assert result.drop_columns("cluster").to_pylist() == source.to_pylist()
+    assert result.schema.metadata[b"minsumradius.format_version"] == b"1"
+    for path in tmp_path.glob("o.*"):
+        assert_opens_everywhere(path)
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+@pytest.mark.parametrize("year", [2024, 9999])
+def test_int96_times_keep_their_values(output, year, tmp_path):
+    times = [datetime.datetime(year, 12, 31, 1, 2, 3, 4), None]
+    table = pa.table({"x": [1, 2], "time": times})
+    pq.write_table(
+        table, tmp_path / "in.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
+    result = cluster(tmp_path / "in.parquet", tmp_path, output, "--coords=x")
+    if output[0].endswith("parquet"):
+        result = pq.read_table(tmp_path / output[0], coerce_int96_timestamp_unit="us")
+    assert result["time"].to_pylist() == times
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_a_bad_checksum_is_an_error_in_a_column_that_is_only_carried(output, tmp_path):
+    source = tmp_path / "in.parquet"
+    table = pa.table({"x": [1.0], "note": ["a long and telling note"]})
+    pq.write_table(
+        table, source, compression="none", write_page_checksum=True, write_statistics=False
+    )
+    source.write_bytes(source.read_bytes().replace(b"telling", b"selling"))
+    done = msr("cluster", source, "--coords=x", "-o", tmp_path / output[0], *output[1:])
+    assert done.returncode == 1 and "in.parquet" in done.stderr and "checksum" in done.stderr
+    assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+def test_geometry_metadata_survives(output, tmp_path):
+    points = pa.array([struct.pack("<BIdd", 1, 1, x, 0) for x in (0, 1, 50)])
+    geo = {
+        "version": "1.1.0",
+        "primary_column": "p",
+        "columns": {"p": {"encoding": "WKB", "geometry_types": ["Point"]}},
+    }
+    pq.write_table(
+        pa.table({"p": points}, metadata={"geo": json.dumps(geo)}), tmp_path / "in.parquet"
+    )
+    result = cluster(tmp_path / "in.parquet", tmp_path, output, "--coords=p")
+    assert result["cluster"].to_pylist() == [0, 0, 1]
+    assert json.loads(result.schema.metadata[b"geo"]) == geo
+
+    marks = {
+        b"ARROW:extension:name": b"geoarrow.wkb",
+        b"ARROW:extension:metadata": b'{"crs":"OGC:CRS84"}',
+    }
+    table = pa.table([points], schema=pa.schema([pa.field("p", pa.binary(), metadata=marks)]))
+    with pa.ipc.new_stream(tmp_path / "in.arrows", table.schema) as writer:
+        writer.write_table(table)
+    result = cluster(tmp_path / "in.arrows", tmp_path, output, "--coords=p")
+    assert result.field("p").metadata == marks
+    assert (
+        output[0] == "o.arrow"
+        or json.loads(result.schema.metadata[b"geo"])["primary_column"] == "p"
+    )
+    assert_opens_everywhere(tmp_path / output[0])
+
+
+def test_a_footer_that_states_no_rows_is_not_believed(tmp_path):
+    source = tmp_path / "in.parquet"
+    pq.write_table(pa.table({"x": [1.0] * 21}), source)
+    # In the footer: the row count as a 64-bit field, just before the list of row groups.
+    assert source.read_bytes().count(b"\x16\x2a\x19\x1c\x19") == 1
+    source.write_bytes(
+        source.read_bytes().replace(b"\x16\x2a\x19\x1c\x19", b"\x16\x00\x19\x1c\x19")
+    )
+    assert [cluster(source, tmp_path, output, "--coords=x").num_rows for output in OUTPUTS] == [
+        21
+    ] * 3
+
+
+def test_the_public_corpora(tmp_path):
+    """Point MSR_TEST_CORPUS at a folder of files from parquet-testing and arrow-testing."""
+    if "MSR_TEST_CORPUS" not in os.environ:
+        pytest.skip("MSR_TEST_CORPUS names no folder of Parquet and Arrow test files")
+    checked = 0
+    for path in sorted(Path(os.environ["MSR_TEST_CORPUS"]).rglob("*")):
+        if path.suffix not in (".parquet", ".arrow_file", ".stream") or "incorrect" in path.name:
+            continue
+        source = read(path)
+        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+        numeric = [field.name for field in source.schema if any(kind(field.type) for kind in kinds)]
+        for name in [name for name in numeric if source.column_names.count(name) == 1][:1]:
+            if "corrupt" in path.name:
+                assert (
+                    "checksum"
+                    in msr("cluster", path, "--coords", name, "-o", tmp_path / "o.arrow").stderr
+                )
+                continue
+            for output in OUTPUTS if path.suffix == ".parquet" else OUTPUTS[2:]:
+                result = cluster(path, tmp_path, output, "--coords", name).drop_columns("cluster")
+                assert result.schema == source.schema, path
+                # As text, in which NaN equals NaN.
+                pairs = zip(result.columns, source.columns, strict=True)
+                assert all(
+                    a == b or repr(a.to_pylist()) == repr(b.to_pylist()) for a, b in pairs
+                ), path
+            checked += 1
+    assert checked > 0

@@ -1,0 +1,73 @@
+import os
+import shutil
+import sys
+
+import polars as pl
+import pyarrow as pa
+import pytest
+from conftest import CITIES, PLACE, RULES
+from polars.testing import assert_frame_equal
+from pyspark.sql import SparkSession
+
+import minsumradius
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    if shutil.which("java") is None and "JAVA_HOME" not in os.environ:
+        assert "CI" not in os.environ, "CI must have Java 17"
+        pytest.skip("Spark needs Java 17, and no java was found")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        settings = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.ui.enabled": "false",
+            "spark.sql.shuffle.partitions": "2",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+            # Small, so that groups span batches.
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "500",
+        }
+        session = (
+            SparkSession.builder.master("local-cluster[2,1,1024]")
+            .config(map=settings)
+            .getOrCreate()
+        )
+        yield session
+        session.stop()
+
+
+def test_the_executors_give_the_tables_of_the_command(spark, expected):
+    frame = spark.read.parquet(str(CITIES)).repartition(3)
+    results = {
+        "cluster": minsumradius.spark.cluster(frame, **PLACE, k=3),
+        "tree": minsumradius.spark.tree(frame, **PLACE, **RULES),
+    }
+    for command, result in results.items():
+        for name, table in expected[command].items():
+            order = [
+                column for column in ("geonameid", "country", "node", "cluster") if column in table
+            ]
+            found = pl.DataFrame(getattr(result, name).toArrow())
+            assert_frame_equal(found.sort(order), table.sort(order), check_exact=True)
+
+
+def test_null_keys_odd_names_and_no_keys(spark):
+    frame = spark.createDataFrame(
+        [(None, [0.0]), ("a", [5.0]), (None, [4.0])], "`a.b` string, p array<double>"
+    )
+    stats = minsumradius.spark.cluster(frame, "p", "a.b", k=1).stats.collect()
+    assert {row["a.b"]: row["cost"] for row in stats} == {None: 2, "a": 0}
+    assert [row["cost"] for row in minsumradius.spark.cluster(frame, "p").stats.collect()] == [0.5]
+    with pytest.raises(ValueError, match="no column"):
+        minsumradius.spark.cluster(frame, "x")
+
+
+def test_calls_hold_many_whole_groups(monkeypatch):
+    monkeypatch.setattr(minsumradius.spark, "_CALL_ROWS", 4)
+    hashes = [1, 2, 2, 2, 2, 2, 2, 3, 3, 4, 4, 4, 5]
+    batches = pa.table({minsumradius.spark._HASH: hashes}).to_batches(max_chunksize=2)
+    calls = [table[0].to_pylist() for table in minsumradius.spark._whole_groups(batches)]
+    assert calls == [[1, 2, 2, 2, 2, 2, 2], [3, 3, 4, 4, 4], [5]]

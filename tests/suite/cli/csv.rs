@@ -1,0 +1,107 @@
+use std::io::Write;
+
+use super::*;
+
+const CLEAN: &str = "Größe,x,y\nNA,0.5,0\n007,1000.25,-2\nNA,2.5,\nNA,3,1\n";
+const JOB: &str = "cluster in.csv --coords x,y --group Größe -o out.csv";
+
+#[test]
+fn files_as_people_save_them_give_the_clean_result() {
+    let folder = Folder::new();
+    let utf16 = |text: &str, encode: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(encode).collect::<Vec<u8>>()
+    };
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    gzip.write_all(CLEAN.as_bytes()).unwrap();
+    let variants: Vec<Vec<u8>> = vec![
+        CLEAN.into(),
+        format!("\u{feff}{CLEAN}").into(),
+        utf16(&format!("\u{feff}{}", CLEAN.replace(',', "\t")), u16::to_le_bytes),
+        utf16(CLEAN, u16::to_be_bytes),
+        CLEAN.replace('\n', "\r\n").into(),
+        CLEAN.replace('\n', "\r").into(),
+        CLEAN.trim_end().into(),
+        CLEAN.replace(',', ";").replace('.', ",").into(),
+        CLEAN.replace(',', ";").replace('.', ",").replace("1000", "1.000").into(),
+        CLEAN.replace("1000.25", "\"1,000.25\"").replace("-2", "\u{2212}2").into(),
+        format!("sep=|\n{}", CLEAN.replace(',', "|")).into(),
+        format!("Survey, 2024\n\n{}\n,,\n", CLEAN.replace("\n007", "\n\n,,\n007")).into(),
+        CLEAN.replace("Größe,x,y", "GRÖßE ,X, y ").into(),
+        CLEAN.replace(',', ", ").into(),
+        CLEAN.replace('\n', ",\n").into(),
+        CLEAN.replace("2.5,", "2.5,#N/A").into(),
+        CLEAN.replace("2.5,", "2.5, NULL").into(),
+        gzip.finish().unwrap(),
+    ];
+    let expected = "Größe,x,y,cluster\nNA,0.5,0.0,0\n007,1000.25,-2.0,0\nNA,2.5,,\nNA,3.0,1.0,1\n";
+    for variant in variants {
+        folder.put("in.csv", &variant);
+        folder.run(JOB);
+        assert_eq!(folder.text("out.csv"), expected, "{}", String::from_utf8_lossy(&variant));
+    }
+    folder.put("in.csv", encoding_rs::WINDOWS_1252.encode(CLEAN).0);
+    folder.fails(JOB, 1, &["in.csv", "line 1 is not UTF-8", "--encoding"]);
+    folder.run(&format!("{JOB} --encoding cp1252"));
+    assert_eq!(folder.text("out.csv"), expected);
+}
+
+#[test]
+fn an_ambiguous_number_names_the_option_that_settles_it() {
+    let folder = Folder::new();
+    for (text, mark, value) in [
+        ("x\ty\n1,234\t5\n", "comma", "1.234"),
+        ("x\ty\n1,234\t5\n", "point", "1234.0"),
+        ("x;y\n1.234;5\n", "comma", "1234.0"),
+    ] {
+        folder.put("in.csv", text);
+        folder.fails(
+            "cluster in.csv --coords x,y -o out.csv",
+            1,
+            &["line 2, column \"x\"", "--decimal"],
+        );
+        folder.run(&format!("cluster in.csv --coords x,y -o out.csv --decimal {mark}"));
+        assert_eq!(folder.text("out.csv"), format!("x,y,cluster\n{value},5.0,0\n"));
+    }
+}
+
+#[test]
+fn broken_rows_are_errors_with_their_line() {
+    let folder = Folder::new();
+    for (text, part) in [
+        (&b"x,g\n1,a\n\ntwo,b\n"[..], "line 4, column \"x\": \"two\" is not a number"),
+        (b"x,g\n1,a\n2\n", "line 3 has 1 fields, but the header has 2"),
+        (b"x,g\n1,a\n2,b,c\n", "line 3 has 3 fields"),
+        (b"x,g\n1,a\n2,\"b\n3,c\n", "line 3 has a quote that is never closed"),
+        (b"x,g\n1,a\n2,\xe9\n", "line 3 is not UTF-8"),
+        (b"x;g\n1,5;a\n2.5;b\n", "line 3, column \"x\": \"2.5\" has another decimal mark"),
+        (b"", "it is empty"),
+    ] {
+        for ending in [&b"\n"[..], b"\r\n"] {
+            folder
+                .put("in.csv", text.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(ending));
+            folder.fails("cluster in.csv --coords x -o out.csv", 1, &["in.csv", part]);
+        }
+    }
+}
+
+#[test]
+fn a_long_field_is_read_and_an_endless_one_refused() {
+    let folder = Folder::new();
+    folder.put("in.csv", format!("x,note\n1,{}\n", "a".repeat(3 << 20)));
+    folder.run("cluster in.csv --coords x -o out.arrow");
+    assert_eq!(texts(&folder.read("out.arrow"), "note")[0].len(), 3 << 20);
+    folder.put("in.csv", format!("x,note\n1,{}\n", "a".repeat(65 << 20)));
+    folder.fails("cluster in.csv --coords x -o out.arrow", 1, &["line 2", "longer than 64 MiB"]);
+}
+
+#[test]
+fn text_that_a_spreadsheet_would_run_stays_text() {
+    let folder = Folder::new();
+    folder.put("in.csv", "x,=g\n-1,=1+1\n2,@a\n3,-2+3\n4,-2.5\n5,+a\n");
+    folder.run("cluster in.csv --coords x --group =g -o out.tsv");
+    assert_eq!(
+        folder.text("out.tsv"),
+        "x\t'=g\tcluster\n-1.0\t'=1+1\t0\n2.0\t'@a\t0\n3.0\t'-2+3\t0\n4.0\t-2.5\t0\n5.0\t'+a\t0\n"
+    );
+    assert!(folder.text("out.stats.tsv").contains("\n'=1+1\t"));
+}

@@ -1,0 +1,120 @@
+use std::process::{Child, Stdio};
+use std::time::Duration;
+
+use super::*;
+
+const ENDLESS: &str =
+    "cluster in.parquet --coords x,y -k 60 --max-steps 1000000000000000 -o o.arrow";
+
+/// A folder with a hard input, and the outputs of an earlier job.
+fn used_folder() -> (Folder, [Vec<u8>; 2]) {
+    let folder = Folder::new();
+    folder.write("in.parquet", &[random_rows([0; 3000])]);
+    folder.run("cluster points.csv --coords x,y -o o.arrow");
+    let before = outputs(&folder);
+    (folder, before)
+}
+
+fn outputs(folder: &Folder) -> [Vec<u8>; 2] {
+    ["o.arrow", "o.stats.arrow"].map(|name| folder.bytes(name))
+}
+
+/// Starts a search that does not end, and waits until its outputs are staged.
+fn start_endless(folder: &Folder) -> Child {
+    let (before, mut child) =
+        (folder.names().len(), folder.command(ENDLESS).stderr(Stdio::piped()).spawn().unwrap());
+    while folder.names().len() < before + 2 {
+        assert!(child.try_wait().unwrap().is_none(), "the job ended early");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    child
+}
+
+fn signal(child: Child, name: &str) -> Output {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    child.wait_with_output().unwrap()
+}
+
+#[test]
+fn a_signal_ends_a_long_search_and_leaves_the_previous_outputs() {
+    let (folder, before) = used_folder();
+    let names = folder.names();
+    for (name, status) in [("INT", 130), ("TERM", 143)] {
+        assert_eq!(
+            log_of(signal(start_endless(&folder), name), status),
+            "error: stopped by a signal\n"
+        );
+        assert_eq!((folder.names(), outputs(&folder)), (names.clone(), before.clone()));
+    }
+    assert_eq!(signal(start_endless(&folder), "KILL").status.code(), None);
+    assert_eq!(outputs(&folder), before);
+}
+
+#[test]
+fn two_jobs_in_one_folder_leave_each_other_alone() {
+    let (folder, _) = used_folder();
+    let child = start_endless(&folder);
+    let during = folder.names();
+    folder.run("cluster points.csv --coords x,y --group g -o o.arrow");
+    assert_eq!(folder.names(), during);
+    log_of(signal(child, "TERM"), 143);
+    assert_eq!(texts(&folder.read("o.arrow"), "cluster"), LABELS);
+}
+
+#[test]
+fn a_failed_write_or_a_broken_input_leaves_the_previous_outputs() {
+    let (folder, before) = used_folder();
+    folder.put("late.csv", format!("x,y\n{}oops,1\n", "1,2\n".repeat(200_000)));
+    let names = folder.names();
+    for (words, part) in [
+        ("-o o.arrow", "cannot write o.arrow"),
+        ("-o o.parquet", "cannot write o.parquet"),
+        ("-o o.arrow --group admin1 --memory-limit 2MiB", "set TMPDIR"),
+    ] {
+        // A limit on the size of files stands in for a full disk.
+        let script =
+            format!("ulimit -f 100; exec \"$0\" cluster cities.parquet --coords lon,lat {words}");
+        let output = Command::new("sh")
+            .current_dir(folder.path(""))
+            .args(["-c", &script, env!("CARGO_BIN_EXE_msr")])
+            .output()
+            .unwrap();
+        let log = log_of(output, 1);
+        assert!(log.contains(part), "{log}");
+    }
+    folder.fails("cluster late.csv --coords x,y -o o.arrow", 1, &["line 200002"]);
+    assert_eq!((folder.names(), outputs(&folder)), (names, before));
+}
+
+#[test]
+fn the_statistics_are_renamed_last() {
+    let log = Folder::new().run(
+        "tree points.csv --coords x,y --full -o o.csv --clusters c.csv --nodes n.csv --plot p.svg",
+    );
+    assert!(log.ends_with("wrote o.csv, c.csv, n.csv, p.svg, o.stats.csv\n"), "{log}");
+}
+
+#[test]
+fn a_closed_pipe_is_quiet() {
+    let folder = Folder::new();
+    let mut command = folder.command("cluster cities.parquet --coords lon,lat -o -");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    assert_eq!(log_of(child.wait_with_output().unwrap(), 0), "");
+}
+
+#[test]
+fn an_input_is_not_overwritten_through_a_link() {
+    let folder = Folder::new();
+    std::os::unix::fs::symlink("points.csv", folder.path("soft.csv")).unwrap();
+    fs::hard_link(folder.path("points.csv"), folder.path("o.stats.csv")).unwrap();
+    for output in ["soft.csv", "o.csv"] {
+        folder.fails(&format!("cluster points.csv --coords x,y -o {output}"), 2, &["is an input"]);
+    }
+}
