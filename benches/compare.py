@@ -34,6 +34,7 @@ SHAPES = [
     "random walk",
     "thin strip",
     "ripple",
+    "noisy line",
     "track",
 ]
 Rows = Iterator[list[str]]

@@ -52,6 +52,7 @@ SHAPES: dict[str, Callable[[int], Floats]] = {
     "random walk": lambda n: np.cumsum(rng.normal(size=(n, 2)), axis=0),
     "thin strip": lambda n: rng.random((n, 2)) * [1, 0.003],
     "ripple": lambda n: np.column_stack([even(n), 0.001 * np.sin(100 * even(n))]),
+    "noisy line": lambda n: np.column_stack([even(n), rng.normal(0, 1e-4, n)]),
     "track": track,
 }
 

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -11,6 +12,10 @@ CITIES = ROOT / "sample_data" / "cities.parquet"
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug" / "msr"
 PLACE = {"coords": ["lon", "lat"], "group": ["country"]}
 RULES = {"split": "weighted", "max_clusters": 5, "metric": "haversine"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def msr(*words):

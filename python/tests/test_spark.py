@@ -5,7 +5,7 @@ import sys
 import polars as pl
 import pyarrow as pa
 import pytest
-from conftest import CITIES, PLACE, RULES
+from conftest import CITIES, PLACE, ROOT, RULES, blocks
 from polars.testing import assert_frame_equal
 from pyspark.sql import SparkSession
 
@@ -71,3 +71,13 @@ def test_calls_hold_many_whole_groups(monkeypatch):
     batches = pa.table({minsumradius.spark._HASH: hashes}).to_batches(max_chunksize=2)
     calls = [table[0].to_pylist() for table in minsumradius.spark._whole_groups(batches)]
     assert calls == [[1, 2, 2, 2, 2, 2, 2], [3, 3, 4, 4, 4], [5]]
+
+
+def test_the_example_of_the_manual(spark, monkeypatch):
+    (example,) = (
+        block for block in blocks(ROOT / "docs" / "python.md", "python") if "spark" in block
+    )
+    monkeypatch.chdir(ROOT)
+    names = {"spark": spark}
+    exec(example, names)
+    assert names["result"].stats.count() == 244

@@ -163,7 +163,14 @@ fn spell(argument: &Arg, value: &Value, folder: Option<&Path>) -> Result<Vec<OsS
             {
                 Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(text)
             }
-            Some(folder) => folder.join(text),
+            Some(folder) => match (text.strip_prefix("../"), folder.parent()) {
+                (Some(rest), Some(parent))
+                    if folder.file_name().is_some() && !folder.is_symlink() =>
+                {
+                    parent.join(rest)
+                }
+                _ => folder.join(text),
+            },
             None => text.into(),
         });
         word

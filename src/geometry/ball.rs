@@ -213,7 +213,7 @@ impl<B: Ball> Score for Outside<'_, B> {
 }
 
 /// The position, among some balls, of the one that holds a point most deeply.
-pub(crate) struct Nearest<'a, B>(pub &'a [B]);
+pub(super) struct Nearest<'a, B>(pub &'a [B]);
 
 impl<B: Ball> Score for Nearest<'_, B> {
     #[inline(always)]
@@ -225,6 +225,25 @@ impl<B: Ball> Score for Nearest<'_, B> {
             least = lanes.min(least, excess);
         }
         owner
+    }
+}
+
+/// Gives each point the position of the ball that holds it most deeply.
+pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut Vec<u32>) {
+    const BLOCK: usize = 128;
+    labels.clear();
+    labels.reserve(points.len());
+    let mut scores = [0.0; BLOCK];
+    for start in (0..points.len()).step_by(BLOCK) {
+        let scores = &mut scores[..BLOCK.min(points.len() - start)];
+        if balls.len() > 1 {
+            kernel::active().fill(
+                &Nearest(balls),
+                points.slice(start..start + scores.len()),
+                scores,
+            );
+        }
+        labels.extend(scores.iter().map(|&position| kernel::whole(position)));
     }
 }
 

@@ -33,7 +33,7 @@ impl Cap {
 }
 
 impl Ball for Cap {
-    const HEIGHT_WORK: usize = 200;
+    const HEIGHT_WORK: usize = 100;
 
     fn intrinsic_dim(_: Points) -> usize {
         2
@@ -96,15 +96,23 @@ impl Ball for Cap {
         self.ball.directions()
     }
 
-    /// On the sphere the height is the great-circle distance from the support point.
+    /// On the sphere the height is the latitude over the great circle that passes through the
+    /// centre at right angles to the support point. The Euclidean height gives its sine.
     fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
-        let from = self.ball.support_point(direction);
+        self.ball.heights(direction, points, out);
+        let (from, (anchor, offset)) =
+            (self.ball.support_point(direction), self.ball.anchor_and_offset());
+        let pole =
+            [0, 1, 2].map(|axis| (anchor[axis] - from[axis] + offset[axis]) / self.ball.cost());
         for (index, height) in out.iter_mut().enumerate() {
-            let [x, y, z] = [0, 1, 2].map(|axis| points.at(index, axis));
-            let length = |[x, y, z]: [f64; 3]| (x * x + y * y + z * z).sqrt();
-            let chord = length([x - from[0], y - from[1], z - from[2]]);
-            let to_antipode = length([x + from[0], y + from[1], z + from[2] + 2.0]);
-            *height = 2.0 * chord.atan2(to_antipode);
+            let (sine, point) = (
+                *height - self.ball.cost(),
+                from_sphere_center([0, 1, 2].map(|axis| points.at(index, axis))),
+            );
+            // Taken from the vector, since 1 - sine² would cancel near the pole.
+            let cosine =
+                (0..3).map(|axis| (point[axis] - sine * pole[axis]).powi(2)).sum::<f64>().sqrt();
+            *height = sine.atan2(cosine);
         }
     }
 }

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::kernel::{Lanes, Scalar};
-use super::{Points, sphere};
+use super::{Points, kernel, sphere};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
@@ -44,33 +43,29 @@ impl Metric {
         }
     }
 
-    /// Sets each radius to the greatest [`Self::distance`] of a point with that label.
+    /// The number of points with one label, and their greatest [`Self::distance`] from a centre.
     pub(crate) fn measure(
         self,
         points: Points,
         labels: &[u32],
-        centers: &[f64],
-        radii: &mut [f64],
-    ) {
-        radii.fill(0.0);
-        if self == Self::Euclidean {
-            match points.dim() {
-                2 => greatest_squares::<2>(points, labels, centers, radii),
-                3 => greatest_squares::<3>(points, labels, centers, radii),
-                _ => radii.fill(f64::NAN),
+        label: u32,
+        center: &[f64],
+    ) -> (u32, f64) {
+        let quick = match (self, center) {
+            (Self::Euclidean, &[x, y]) => Some(greatest_square(points, labels, label, [x, y])),
+            (Self::Euclidean, &[x, y, z]) => {
+                Some(greatest_square(points, labels, label, [x, y, z]))
             }
-            if radii.iter().all(|square| *square == 0.0 || SAFE_SQUARES.contains(square)) {
-                radii.iter_mut().for_each(|square| *square = square.sqrt());
-                return;
-            }
-            radii.fill(0.0);
+            _ => None,
+        };
+        if let Some((count, square)) = quick.filter(|found| SAFE_SQUARES.contains(&found.1)) {
+            return (count, square.sqrt());
         }
-        let dim = points.dim();
-        for (index, &label) in labels.iter().enumerate() {
-            let center = &centers[label as usize * dim..][..dim];
-            let radius = &mut radii[label as usize];
-            *radius = radius.max(self.distance(points, index, center));
-        }
+        let members = labels.iter().enumerate().filter(|entry| *entry.1 == label);
+        let members = members.take(quick.map_or(usize::MAX, |found| found.0 as usize));
+        members.fold((0, 0.0), |(count, radius), (index, _)| {
+            (count + 1, self.distance(points, index, center).max(radius))
+        })
     }
 
     /// The first finite point that this metric cannot take, and why.
@@ -105,23 +100,32 @@ fn squared_distance(points: Points, index: usize, center: &[f64]) -> f64 {
     points.point(index).zip(center).map(|(x, center)| (x - center) * (x - center)).sum()
 }
 
-/// The greatest squared distance for each label: 0 only where every point is the centre itself.
-fn greatest_squares<const D: usize>(
+/// The number of points with one label, and their greatest squared distance from a centre.
+fn greatest_square<const D: usize>(
     points: Points,
     labels: &[u32],
-    centers: &[f64],
-    out: &mut [f64],
-) {
-    let columns: [&[f64]; D] = std::array::from_fn(|axis| &points.column(axis)[..labels.len()]);
-    let (centers, _) = centers.as_chunks::<D>();
-    for (index, &label) in labels.iter().enumerate() {
-        let center = &centers[label as usize];
-        let deltas: [f64; D] = std::array::from_fn(|axis| columns[axis][index] - center[axis]);
-        let mut square =
-            (1..D).fold(deltas[0] * deltas[0], |sum, axis| sum + deltas[axis] * deltas[axis]);
-        if square == 0.0 && deltas != [0.0; D] {
-            square = f64::MIN_POSITIVE;
-        }
-        out[label as usize] = Scalar.max(square, out[label as usize]);
-    }
+    label: u32,
+    center: [f64; D],
+) -> (u32, f64) {
+    kernel::active().vectorize(
+        #[inline(always)]
+        move || {
+            let columns: [&[f64]; D] =
+                std::array::from_fn(|axis| &points.column(axis)[..labels.len()]);
+            // Floats from 0 up order as their bits do, and a maximum of integers vectorises.
+            let (mut count, mut most) = (0u64, 0i64);
+            for index in 0..labels.len() {
+                let square = |axis: usize| {
+                    (columns[axis][index] - center[axis]) * (columns[axis][index] - center[axis])
+                };
+                let sum = (1..D).fold(square(0), |sum, axis| sum + square(axis));
+                let member = labels[index] == label;
+                (count, most) = (
+                    count.wrapping_add(u64::from(member)),
+                    most.max(sum.to_bits() as i64 & -i64::from(member)),
+                );
+            }
+            (count as u32, f64::from_bits(most as u64))
+        },
+    )
 }

@@ -19,7 +19,7 @@ pub(crate) mod sphere;
 mod tests;
 pub(crate) mod wide_cap;
 
-pub(crate) use ball::{Ball, Distance, Nearest, Outside};
+pub(crate) use ball::{Ball, Distance, Outside, label_by_nearest};
 pub(crate) use cap::Cap;
 pub(crate) use cube::Cube;
 pub(crate) use farthest_index::FarthestIndex;

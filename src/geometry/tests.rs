@@ -3,6 +3,7 @@ use std::sync::atomic::AtomicBool;
 use fastrand::Rng;
 use fearless_simd::Level;
 
+use super::ball::Nearest;
 use super::kernel::{Kernels, Scalar, Score};
 use super::*;
 

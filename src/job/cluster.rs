@@ -21,6 +21,8 @@ use crate::table::runs::Pace;
 use crate::table::shelf::Shelf;
 use crate::table::{Context, Method, Plan, Totals, partitions, runs};
 
+/// What the program and its buffers take whatever the limit. It comes out of the rows that may wait in memory.
+const BASE_MEMORY: usize = 48 << 20;
 /// What `--sorted` keeps in memory of the keys that it has seen.
 const SORTED_SHELF: usize = 16 << 20;
 
@@ -125,7 +127,8 @@ impl Prepared<'_> {
     fn attempt(&self, order: Order, progress: &Progress) -> Result<Attempt> {
         let Self { job, dataset, plan, .. } = self;
         let memory_limit = job.resources.memory_limit();
-        let budget = if job.sorted { SORTED_SHELF.min(memory_limit / 4) } else { memory_limit / 4 };
+        let budget = (memory_limit / 4).saturating_sub(BASE_MEMORY).max(memory_limit / 16);
+        let budget = if job.sorted { budget.min(SORTED_SHELF) } else { budget };
         let gallery = job.plot.as_ref().map(|_| Gallery::default());
         let wants = |table| self.tables.iter().any(|entry| entry.0 == table);
         let context = Context {

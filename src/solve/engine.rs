@@ -11,7 +11,7 @@ use super::linkage::Linkage;
 use super::net::Net;
 use super::options::{Allowance, MAX_K};
 use super::search::{Search, probe_work};
-use crate::geometry::{Ball, Halt, Meter, Nearest, PointBuf, Points, kernel};
+use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest};
 
 #[derive(Debug, Default)]
 pub(super) struct Engine<B> {
@@ -23,7 +23,6 @@ pub(super) struct Engine<B> {
     pub lower_bound: f64,
     /// Whether the search ran to its end.
     pub finished: bool,
-    scores: Vec<f64>,
     distinct: Vec<usize>,
     rest: PointBuf,
 }
@@ -33,6 +32,27 @@ pub(super) struct Engine<B> {
 struct Fallback<B> {
     greedy: Greedy<B>,
     net: Option<(Net, Linkage)>,
+}
+
+impl<B: Ball> Fallback<B> {
+    fn improve(
+        &mut self,
+        points: Points,
+        k: usize,
+        best: &mut Incumbent<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        self.greedy.split_one_ball(points, k, best, meter)?;
+        let (_, linkage) = match &mut self.net {
+            Some(built) => built,
+            empty => {
+                let net = Net::new::<B>(points, meter)?;
+                let linkage = Linkage::new::<B>(points, &net, meter)?;
+                empty.insert((net, linkage))
+            }
+        };
+        linkage.offer(k, best, meter)
+    }
 }
 
 impl<B: Ball> Engine<B> {
@@ -74,13 +94,16 @@ impl<B: Ball> Engine<B> {
                 pool -= (grant - share.left()).saturating_sub(reserve);
             }
         }
-        self.lower_bound = self.best.cost;
-        if !self.finished {
+        if self.finished {
+            self.lower_bound = self.best.cost;
+        } else {
             let packing =
                 fallback.net.map_or(0.0, |(net, _)| net.packing_bound(k, B::intrinsic_dim(points)));
-            let spanning = self.spanning_bound(points, k, &mut meter)?;
-            self.lower_bound =
-                self.search.assignment.open_bound.max(packing).max(spanning).min(self.best.cost);
+            self.lower_bound = self
+                .lower_bound
+                .max(self.search.assignment.open_bound)
+                .max(packing)
+                .min(self.best.cost);
         }
         self.label_by_nearest_ball(points);
         Ok(())
@@ -96,24 +119,27 @@ impl<B: Ball> Engine<B> {
         meter: &mut Meter,
     ) -> Result<bool, Halt> {
         self.search.forget();
-        if (free || k == 2)
-            && self.search.cuts.run(&self.search.root, points, k, &mut self.best, meter).is_ok()
-        {
-            return Ok(true);
+        // Up to three balls the cuts mostly end in near-linear time, and for two they always go first.
+        if k <= 3 {
+            let mut loan = meter.lend(if k == 2 { u64::MAX } else { 40 * probe_work(points, k) });
+            let finished = self
+                .search
+                .cuts
+                .run(&self.search.root, points, k, &mut self.best, &mut loan)
+                .is_ok();
+            meter.take_back(loan.left());
+            if finished {
+                return Ok(true);
+            }
         }
         let mut unmetered = meter.with_allowance(u64::MAX);
-        fallback.greedy.split_one_ball(points, k, &mut self.best, &mut unmetered)?;
-        let (_, linkage) = match &mut fallback.net {
-            Some(built) => built,
-            empty => {
-                let net = Net::new::<B>(points, &mut unmetered)?;
-                let linkage = Linkage::new::<B>(points, &net, &mut unmetered)?;
-                empty.insert((net, linkage))
-            }
-        };
-        linkage.offer(k, &mut self.best, &mut unmetered)?;
-        let mut round = probe_work(points, k);
-        while meter.left() > 1 {
+        if !free {
+            fallback.improve(points, k, &mut self.best, &mut unmetered)?;
+        }
+        let (spanning, mut round) =
+            (self.spanning_bound(points, k, &mut unmetered)?, probe_work(points, k));
+        self.lower_bound = spanning;
+        while spanning < self.best.bar() && meter.left() > 1 {
             // The last round takes all that is left, since a round starts each search afresh.
             round = if round > meter.left() / 16 { meter.left() / 2 } else { 3 * round };
             if self.race(points, k, round, meter) {
@@ -121,7 +147,7 @@ impl<B: Ball> Engine<B> {
             }
             unmetered.charge(0)?;
         }
-        unmetered.charge(0).map(|()| false)
+        unmetered.charge(0).map(|()| spanning >= self.best.bar())
     }
 
     /// Runs both searches side by side, and says whether one finished. The assignment search has
@@ -186,13 +212,7 @@ impl<B: Ball> Engine<B> {
     }
 
     pub fn label_by_nearest_ball(&mut self, points: Points) {
-        self.labels.clear();
-        if self.best.balls.len() == 1 {
-            return self.labels.resize(points.len(), 0);
-        }
-        self.scores.resize(points.len(), 0.0);
-        kernel::active().fill(&Nearest(&self.best.balls), points, &mut self.scores);
-        self.labels.extend(self.scores.iter().map(|&position| kernel::whole(position)));
+        label_by_nearest(&self.best.balls, points, &mut self.labels);
     }
 
     /// Splits a point off, with its copies. That costs no more than the single ball.

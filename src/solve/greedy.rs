@@ -2,7 +2,7 @@
 
 use super::incumbent::Incumbent;
 use super::search::{Search, probe_work};
-use crate::geometry::{Ball, Halt, Meter, Nearest, PointBuf, Points, kernel};
+use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest};
 
 #[derive(Default)]
 pub(super) struct Greedy<B> {
@@ -22,9 +22,8 @@ impl<B: Ball> Greedy<B> {
         if best.balls.len() >= k {
             return Ok(());
         }
-        let mut scores = vec![0.0; points.len()];
-        kernel::active().fill(&Nearest(&best.balls), points, &mut scores);
-        let labels: Vec<u32> = scores.iter().map(|&position| position as u32).collect();
+        let mut labels = Vec::new();
+        label_by_nearest(&best.balls, points, &mut labels);
         let (mut choice, mut most) = (None, 0.0);
         for (label, ball) in best.balls.iter().enumerate() {
             if ball.cost() <= most || !self.members.select(points, &labels, label as u32) {

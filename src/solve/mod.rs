@@ -33,7 +33,7 @@ pub use clustering::{Cluster, Clustering};
 pub(crate) use options::{MAX_ROWS, check_dimension, check_k};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use solver::Solver;
-pub(crate) use tree::Link;
+pub(crate) use tree::{Link, TreeSolver};
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
@@ -87,7 +87,7 @@ pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> 
 pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
     rules.check()?;
     let points = checked_points(coordinates, dim, options.metric)?;
-    Ok(Solver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
+    Ok(TreeSolver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
 }
 
 /// Finds the ball that each point belongs to: the smallest that holds it, or else the nearest.

@@ -12,7 +12,7 @@ pub(crate) const MAX_ROWS: usize = 1_000_000_000;
 
 /// One step of `max_steps`, in the units of a `Meter`.
 const STEP: u64 = 1000;
-const DEFAULT_STEPS: u64 = 100_000_000;
+const DEFAULT_STEPS: u64 = 40_000_000;
 const DEFAULT_STEPS_A_COORDINATE: u64 = 20;
 
 /// How to measure and how long to search.
@@ -26,7 +26,7 @@ pub struct Options {
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
-    /// haversine, 100 million steps and 20 more a coordinate
+    /// haversine, 40 million steps and 20 more a coordinate
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
 }

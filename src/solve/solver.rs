@@ -130,12 +130,12 @@ impl Draft {
         let (dim, count) = (points.dim(), self.radii.len() - 1);
         // Adding 0 makes -0 into 0, so that it cannot matter which of two equal points came first.
         self.centers.iter_mut().for_each(|value| *value += 0.0);
-        self.measured.radii.resize(count, 0.0);
-        self.measured.sizes.resize(count, 0);
+        self.measured.clear();
         let Balls { radii, sizes, .. } = &mut self.measured;
-        metric.measure(points, &self.labels, &self.centers[..count * dim], radii);
-        for (label, size) in (0..).zip(sizes.iter_mut()) {
-            *size = self.labels.iter().map(|&other| u32::from(other == label)).sum();
+        for (label, center) in (0..count as u32).zip(self.centers.chunks_exact(dim)) {
+            let (size, radius) = metric.measure(points, &self.labels, label, center);
+            sizes.push(size);
+            radii.push(radius);
         }
         self.order.clear();
         self.order.extend((0..count as u32).filter(|&label| sizes[label as usize] > 0));
@@ -155,8 +155,12 @@ impl Draft {
             let center = &self.centers[label * dim..][..dim];
             out.balls.push(Cluster { size: sizes[label] as usize, radius: radii[label], center });
         }
-        out.labels.clear();
-        out.labels.extend(self.labels.iter().map(|&label| self.ranks[label as usize]));
+        std::mem::swap(&mut out.labels, &mut self.labels);
+        match self.order[..] {
+            [0] | [0, 1] => {}
+            [1, 0] => out.labels.iter_mut().for_each(|label| *label ^= 1),
+            _ => out.labels.iter_mut().for_each(|label| *label = self.ranks[*label as usize]),
+        }
         out.enclosing_radius =
             if out.balls.len() == 1 { out.cost() } else { self.radii[count].max(out.cost()) };
     }

@@ -8,6 +8,7 @@ use super::incumbent::Incumbent;
 use super::search::Search;
 use super::slabs::Slabs;
 use super::sweep::{Line, Objective, Sweep};
+use super::three_slabs::ThreeSlabs;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
 
@@ -106,5 +107,36 @@ fn the_sweep_finds_the_same_cut_with_the_farthest_index() {
                 "round {round}: {indexed} and {plain}"
             );
         }
+    }
+}
+
+#[test]
+fn three_slabs_agree_with_trying_every_pair_of_cuts() {
+    let mut rng = Rng::with_seed(10);
+    for round in 0..40 {
+        let width = 0.1f64.powi(1 + round % 4);
+        let point = |index: i32| {
+            let (along, aside) =
+                (f64::from(index) + f64::from(round % 3) * 0.01 * rng.f64(), rng.f64());
+            [along / 90.0, width * if round % 5 == 0 { aside.round() } else { aside }]
+        };
+        let buffer = PointBuf::from_rows(&(0..90).flat_map(point).collect::<Vec<_>>(), 2);
+        let (search, mut best) = begin::<LowBall<2>>(buffer.view(), 3);
+        let (mut three, mut meter) = (ThreeSlabs::default(), Meter::unlimited(&NEVER));
+        best.reset(2.0 * search.root.cost());
+        three.slabs.project(&search.root, 0, buffer.view(), &mut meter).unwrap();
+        three.slabs.cut(buffer.view(), 0.0, &mut meter).unwrap();
+        assert!(three.run(search.root.cost(), &mut best, &mut meter).unwrap());
+        let radius =
+            |run| begin::<LowBall<2>>(three.slabs.points.view().slice(run), 1).0.root.cost();
+        let pairs = (1..90).flat_map(|second| (1..second).map(move |first| (first, second)));
+        let least = pairs
+            .map(|(a, b)| radius(0..a) + radius(a..b) + radius(b..90))
+            .fold(f64::MAX, f64::min);
+        assert!(
+            (best.cost - least).abs() <= 1e-9 * least,
+            "round {round}: {} and {least}",
+            best.cost
+        );
     }
 }

@@ -18,14 +18,18 @@ use crate::geometry::{Ball, Halt, Meter, kernel};
 
 /// How many slabs at each end of the middle part stand for it.
 const END_SLABS: usize = 8;
-/// The search gives up after about the work of this many scans of the points.
-const MAX_SCANS: u64 = 10_000;
+/// The search gives up after the work of this many scans of the points, and this many more a cut.
+/// That is still a small part of what solving k = 2 beside each cut would take.
+const MAX_SCANS: [u64; 2] = [10_000, 20];
+/// With more points than this between neighbouring cuts of a box, each cut's heights are taken apart.
+const SPARSE: usize = 64;
 
-/// A cut, and its term of the latest bound.
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     cut: usize,
+    /// Its term of the latest bound, and of the bound by the slabs' own heights.
     term: f64,
+    given: f64,
 }
 
 /// The choices for the first cut and for the second, as runs of `ThreeSlabs::entries`.
@@ -57,9 +61,10 @@ impl<B: Ball> ThreeSlabs<B> {
         self.running.measure(&self.slabs, best.bar(), meter)?;
         self.noise = NOISE * radius;
         self.entries.clear();
-        self.entries.extend((0..count).map(|cut| Entry { cut, term: 0.0 }));
-        let mut loan = meter.lend(MAX_SCANS * self.slabs.points.view().size() as u64);
-        let finished = self.visit([0..count - 1, 1..count], best, &mut loan).is_ok();
+        self.entries.extend((0..count).map(|cut| Entry { cut, term: 0.0, given: 0.0 }));
+        let scans = MAX_SCANS[0] + MAX_SCANS[1] * count as u64;
+        let mut loan = meter.lend(scans.saturating_mul(self.slabs.points.view().size() as u64));
+        let finished = self.visit([0..count - 1, 1..count], 0, best, &mut loan).is_ok();
         meter.take_back(loan.left());
         meter.charge(0).map(|()| finished)
     }
@@ -67,6 +72,7 @@ impl<B: Ball> ThreeSlabs<B> {
     fn visit(
         &mut self,
         pairs: Pairs,
+        depth: usize,
         best: &mut Incumbent<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
@@ -80,19 +86,21 @@ impl<B: Ball> ThreeSlabs<B> {
         let (slabs, radii) = (&self.slabs, &self.running.radii);
         for entry in &mut self.entries[pairs[0].clone()] {
             entry.term = radii[entry.cut][0] - 0.5 * (slabs.cuts[entry.cut].above - slabs.low);
+            entry.given = entry.term;
         }
         for entry in &mut self.entries[pairs[1].clone()] {
             entry.term = radii[entry.cut][1] + 0.5 * (slabs.cuts[entry.cut].below - slabs.low);
+            entry.given = entry.term;
         }
         if self.strike_out(&mut pairs, best.bar()) {
             let [first, second] = self.spans(&pairs);
             if first[1] < second[0] {
-                self.visit_apart(pairs, best, meter)?;
+                self.visit_apart(pairs, depth, best, meter)?;
             } else if first[0] < second[1] {
                 let middle = (first[0] + second[1]).div_ceil(2);
                 let [[a, b], [c, d]] = pairs.map(|run| self.halves(run, middle));
                 for part in [[a.clone(), d.clone()], [a, c], [b, d]] {
-                    self.visit(part, best, meter)?;
+                    self.visit(part, 0, best, meter)?;
                 }
             }
         }
@@ -104,11 +112,12 @@ impl<B: Ball> ThreeSlabs<B> {
     fn visit_apart(
         &mut self,
         mut pairs: Pairs,
+        depth: usize,
         best: &mut Incumbent<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         let [first, second] = pairs.clone().map(|run| self.entries[run.start + run.len() / 2].cut);
-        let ends = [self.after(first, second), self.before(second, first)];
+        let ends = [end_slabs(&self.slabs, first, second), end_slabs(&self.slabs, second, first)];
         self.balls[1].clear();
         for end in ends.iter().cycle().take(4) {
             self.balls[1].swallow(
@@ -136,12 +145,24 @@ impl<B: Ball> ThreeSlabs<B> {
         let longer = usize::from(pairs[1].len() > pairs[0].len());
         let Range { start, end } = pairs[longer];
         let mut halves = [start..start.midpoint(end), start.midpoint(end)..end];
+        // Two directions differ on a cut by how far to the side its points lie. On a noisy line that
+        // matters as much as the cut's place, so every other pair of splits goes by it.
+        if depth % 4 >= 2 {
+            let aside = |entry: &Entry| entry.term - entry.given;
+            let by_side =
+                |a: &Entry, b: &Entry| aside(a).total_cmp(&aside(b)).then(a.cut.cmp(&b.cut));
+            self.entries[start..end].select_nth_unstable_by(halves[0].len(), by_side);
+            halves.iter().for_each(|half| {
+                self.entries[half.clone()].sort_unstable_by_key(|entry| entry.cut)
+            });
+            meter.charge(100 * (end - start))?;
+        }
         if self.least_term(&halves[1]) < self.least_term(&halves[0]) {
             halves.swap(0, 1);
         }
         for half in halves {
             pairs[longer] = half;
-            self.visit(pairs.clone(), best, meter)?;
+            self.visit(pairs.clone(), depth + 1, best, meter)?;
         }
         Ok(())
     }
@@ -155,30 +176,36 @@ impl<B: Ball> ThreeSlabs<B> {
     ) -> Result<(), Halt> {
         let [first, second] = self.spans(pairs);
         let (points, cuts) = (self.slabs.points.view(), &self.slabs.cuts);
-        let runs = [
-            cuts[first[0]].at..self.after(first[1], second[0]).end,
-            self.before(second[0], first[1]).start..cuts[second[1]].at,
-        ];
-        self.heights.resize(points.len(), 0.0);
-        let mut levels = [0.0; 2];
-        for (side, run) in runs.into_iter().enumerate() {
-            meter.charge((points.dim() + B::HEIGHT_WORK) * run.len() + 60 * pairs[side].len())?;
-            self.balls[1].heights(
-                direction,
-                points.slice(run.clone()),
-                &mut self.heights[run.clone()],
-            );
-            let (low, high) = kernel::active().range(&self.heights[run]);
-            levels[side] = low + high;
+        let inside =
+            |side: usize, cut: usize| end_slabs(&self.slabs, cut, [second[0], first[1]][side]);
+        let heights = &mut self.heights;
+        heights.resize(points.len(), 0.0);
+        for (side, [low, high]) in [first, second].into_iter().enumerate() {
+            let mut measure = |run: Range<usize>| {
+                self.balls[1].heights(
+                    direction,
+                    points.slice(run.clone()),
+                    &mut heights[run.clone()],
+                );
+                meter.charge((points.dim() + B::HEIGHT_WORK) * run.len() + 100)
+            };
+            if cuts[high].at - cuts[low].at > SPARSE * pairs[side].len() {
+                self.entries[pairs[side].clone()]
+                    .iter()
+                    .try_for_each(|entry| measure(inside(side, entry.cut)))?;
+            } else {
+                measure(inside(side, low).start..inside(side, high).end)?;
+            }
         }
         // Heights may rise or fall towards the second cut.
-        let half = if levels[0] < levels[1] { 0.5 } else { -0.5 };
+        let level = |run: Range<usize>| kernel::active().range(&heights[run]).0;
+        let half =
+            if level(inside(0, first[0])) < level(inside(1, second[1])) { 0.5 } else { -0.5 };
         for (side, factor) in [-half, half].into_iter().enumerate() {
+            meter.charge(60 * pairs[side].len())?;
             for position in pairs[side].clone() {
                 let cut = self.entries[position].cut;
-                let inside =
-                    if side == 0 { self.after(cut, second[0]) } else { self.before(cut, first[1]) };
-                let scaled = self.heights[inside].iter().map(|height| factor * height);
+                let scaled = heights[inside(side, cut)].iter().map(|height| factor * height);
                 let most =
                     scaled.fold(f64::MIN, |most, value| if value > most { value } else { most });
                 self.entries[position].term = self.running.radii[cut][side] + most;
@@ -238,14 +265,10 @@ impl<B: Ball> ThreeSlabs<B> {
             run.start + self.entries[run.clone()].partition_point(|entry| entry.cut < middle);
         [run.start..place, place..run.end]
     }
+}
 
-    /// The points of the first few slabs after a cut, up to the cut `limit`.
-    fn after(&self, cut: usize, limit: usize) -> Range<usize> {
-        self.slabs.between(cut, limit.min(cut + END_SLABS))
-    }
-
-    /// The points of the last few slabs before a cut, down to the cut `limit`.
-    fn before(&self, cut: usize, limit: usize) -> Range<usize> {
-        self.slabs.between(limit.max(cut.saturating_sub(END_SLABS)), cut)
-    }
+/// The points of the few slabs next to a cut, on its way to the cut `limit`.
+fn end_slabs(slabs: &Slabs, cut: usize, limit: usize) -> Range<usize> {
+    let far = limit.clamp(cut.saturating_sub(END_SLABS), cut + END_SLABS);
+    slabs.between(cut.min(far), cut.max(far))
 }

@@ -26,6 +26,13 @@ pub(super) struct Block {
 /// The coordinates of a run's points, one point after another.
 pub(super) type Values<'a> = &'a [[u8; 8]];
 
+/// Writes a part, and returns where it ends.
+#[inline(always)]
+fn put(bytes: &mut [u8], at: usize, part: &[u8]) -> usize {
+    bytes[at..at + part.len()].copy_from_slice(part);
+    at + part.len()
+}
+
 impl Block {
     /// Each level of partitioning needs another `salt`, or it would part nothing.
     pub fn new(chunk: &Chunk, salt: u64, shelf: &Shelf) -> Result<Self> {
@@ -48,22 +55,30 @@ impl Block {
         let mut bytes = vec![0; starts[PARTITIONS] + route.len()];
         let mut free = starts.clone();
         for (key, mut run) in chunk.runs() {
-            let at = &mut free[usize::from(route[run.start])];
-            let mut write = |part: &[u8]| {
-                bytes[*at..*at + part.len()].copy_from_slice(part);
-                *at += part.len();
-            };
+            let free = &mut free[usize::from(route[run.start])];
+            let mut at = *free;
             while !run.is_empty() {
                 let count = run.len().min(LONG);
-                write(&[count as u8, key.len().min(LONG) as u8]);
+                at = put(&mut bytes, at, &[count as u8, key.len().min(LONG) as u8]);
                 if key.len() >= LONG {
-                    write(&(key.len() as u64).to_le_bytes());
+                    at = put(&mut bytes, at, &(key.len() as u64).to_le_bytes());
                 }
-                write(key);
-                for row in run.by_ref().take(count) {
-                    points.point(row).for_each(|value| write(&value.to_le_bytes()));
+                at = match key.len() {
+                    // Two copies of a fixed size are quicker than a call.
+                    length @ 8..=16 => {
+                        put(&mut bytes, at, &key[..8]);
+                        put(&mut bytes, at + length - 8, &key[length - 8..][..8])
+                    }
+                    _ => put(&mut bytes, at, key),
+                };
+                for row in run.start..run.start + count {
+                    at = points
+                        .point(row)
+                        .fold(at, |at, value| put(&mut bytes, at, &value.to_le_bytes()));
                 }
+                run.start += count;
             }
+            *free = at;
         }
         bytes[starts[PARTITIONS]..].copy_from_slice(&route);
         Ok(Self { page: shelf.put(bytes)?, dim: points.dim(), starts, rows })

@@ -13,7 +13,7 @@ use super::shelf::Shelf;
 use super::{Method, Plan};
 use crate::error::{Error, Result};
 use crate::geometry::{Meter, PointBuf, Points};
-use crate::solve::{Clustering, MAX_ROWS, Solver};
+use crate::solve::{Clustering, MAX_ROWS, Solver, TreeSolver};
 
 /// Set in the mark of each group's first row. The other bits are the label plus one, or 0 for none.
 pub(super) const FIRST_ROW: u32 = 1 << 31;
@@ -46,6 +46,7 @@ pub(crate) struct Context<'a> {
 #[derive(Default)]
 struct Worker {
     solver: Solver,
+    trees: TreeSolver,
     cover: Clustering,
     valid: PointBuf,
     valid_rows: Vec<u32>,
@@ -56,14 +57,9 @@ impl Context<'_> {
         Ok(Meter::unlimited(self.cancel).charge(0)?)
     }
 
-    /// The share of the memory limit for groups that are being solved.
-    pub(super) fn working_memory(&self) -> usize {
-        self.memory_limit / 3 * 2
-    }
-
-    /// The most rows of one group that fit the limit.
+    /// The most rows of one group that fit the limit, of which solving may take two thirds.
     pub(super) fn most_rows(&self) -> usize {
-        (self.working_memory() / self.plan.working_bytes()).min(MAX_ROWS)
+        (self.memory_limit / 3 * 2 / self.plan.working_bytes()).min(MAX_ROWS)
     }
 
     pub(super) fn too_large(&self, key: &[u8], rows: usize) -> Error {
@@ -156,7 +152,7 @@ impl Worker {
             }
             Method::Tree(rules) => {
                 let tree =
-                    &*tree.insert(self.solver.tree(points, rules, options, context.cancel)?);
+                    &*tree.insert(self.trees.tree(points, rules, options, context.cancel)?);
                 (outcome.depth, outcome.single_splits) =
                     (tree.depth() as u32, tree.single_splits() as u32);
                 if context.with_nodes {

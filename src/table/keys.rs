@@ -151,8 +151,10 @@ impl KeyCodec {
         let rows = self.converter.convert_columns(&picked).map_err(arrow_error)?;
         ends.reserve(heads.len());
         keys.ends.reserve(heads.len());
+        let rows = rows.try_into_binary().map_err(arrow_error)?;
+        keys.bytes.reserve(rows.values().len());
         for (position, &head) in heads.values().iter().enumerate() {
-            let key = rows.row(if few { position } else { head as usize }).data();
+            let key = rows.value(if few { position } else { head as usize });
             if !keys.last().is_some_and(|last| same(last, key)) {
                 ends.extend((position > 0).then_some(head as usize));
                 keys.push(key);

@@ -59,10 +59,11 @@ fn solve_level(context: &Context, waves: &mut Waves, level: u64, sink: &mut Sink
     let mut tapes: Vec<Tape> = (0..PARTITIONS).map(|_| Tape::default()).collect();
     let mut rest = &parts[..parts.partition_point(|part| part.rows > 0)];
     while let Some(largest) = rest.first() {
-        // A thread that waits inside one partition may start another, so the bound is on all of them.
+        // A thread that waits inside one partition may start another, so the bound is on all of
+        // them. It leaves room for the freed memory that each thread's allocator keeps.
         let fits = |total: &mut usize, part: &Partition| {
             *total += part.memory;
-            (*total <= context.working_memory()).then_some(())
+            (*total <= context.memory_limit / 3).then_some(())
         };
         let count = rest.iter().scan(0, fits).count();
         if count == 0 {
@@ -83,7 +84,7 @@ fn solve_level(context: &Context, waves: &mut Waves, level: u64, sink: &mut Sink
         let next = || {
             pending
                 .by_ref()
-                .take(4)
+                .take(8)
                 .map(|block| merge(&block, &mut readers))
                 .collect::<Result<Vec<_>>>()
         };

@@ -6,11 +6,15 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use arrow_array::{Array, ArrayRef};
 use arrow_schema::{FieldRef, Schema, SchemaRef};
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::{Compression as Codec, LogicalType};
 use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::properties::WriterProperties;
 use parquet::file::reader::{Length, SerializedPageReader};
@@ -36,7 +40,34 @@ pub(crate) struct ParquetCopy<'a> {
     label: FieldRef,
     factory: ArrowRowGroupWriterFactory,
     /// The labels of the present row group, and how many it still lacks.
-    open: Option<(ArrowColumnWriter, usize)>,
+    open: Option<(Labels, usize)>,
+}
+
+/// Up to this many labels wait, to be encoded while the other columns are copied.
+const MAX_WAITING: usize = 1 << 20;
+
+struct Labels {
+    field: FieldRef,
+    writer: ArrowColumnWriter,
+    waiting: Vec<ArrayRef>,
+}
+
+impl Labels {
+    fn encode(&mut self) -> Result<(), ParquetError> {
+        self.waiting.drain(..).try_for_each(|labels| {
+            compute_leaves(&self.field, &labels)?
+                .iter()
+                .try_for_each(|leaf| self.writer.write(leaf))
+        })
+    }
+
+    fn close(mut self) -> Result<ArrowColumnChunk, ParquetError> {
+        self.encode()?;
+        let mut chunk = self.writer.close()?;
+        // A page index must cover all columns or none.
+        (chunk.close_mut().column_index, chunk.close_mut().offset_index) = (None, None);
+        Ok(chunk)
+    }
 }
 
 /// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their own.
@@ -126,8 +157,8 @@ impl<'a> ParquetCopy<'a> {
                 factory,
             ))
         };
-        let (writer, factory) = begin()
-            .map_err(|error: parquet::errors::ParquetError| failure(error).at(staged.context()))?;
+        let (writer, factory) =
+            begin().map_err(|error: ParquetError| failure(error).at(staged.context()))?;
         let (files, decoded) = (files.into_iter(), decoded.to_vec());
         Ok(Some(Self {
             writer,
@@ -150,10 +181,12 @@ impl<'a> ParquetCopy<'a> {
                 None => self.begin_row_group()?,
             };
             let count = missing.min(labels.len());
-            let leaves = compute_leaves(&self.label, &labels.slice(0, count)).map_err(failure)?;
-            leaves.iter().try_for_each(|leaf| column.write(leaf)).map_err(failure)?;
+            column.waiting.push(labels.slice(0, count));
             labels = labels.slice(count, labels.len() - count);
             if count < missing {
+                if column.waiting.iter().map(Array::len).sum::<usize>() > MAX_WAITING {
+                    column.encode().map_err(failure)?;
+                }
                 self.open = Some((column, missing - count));
             } else {
                 self.copy_row_group(column)?;
@@ -163,7 +196,7 @@ impl<'a> ParquetCopy<'a> {
     }
 
     /// Moves to the next row group that has rows.
-    fn begin_row_group(&mut self) -> Result<(ArrowColumnWriter, usize)> {
+    fn begin_row_group(&mut self) -> Result<(Labels, usize)> {
         loop {
             if let Some((_, parquet, next)) = &mut self.source
                 && let Some(group) = parquet.metadata().row_groups().get(*next)
@@ -171,7 +204,12 @@ impl<'a> ParquetCopy<'a> {
                 *next += 1;
                 if group.num_rows() > 0 {
                     let mut columns = self.factory.create_column_writers(0).map_err(failure)?;
-                    return Ok((columns.swap_remove(0), group.num_rows() as usize));
+                    let labels = Labels {
+                        field: self.label.clone(),
+                        writer: columns.swap_remove(0),
+                        waiting: Vec::new(),
+                    };
+                    return Ok((labels, group.num_rows() as usize));
                 }
                 continue;
             }
@@ -184,7 +222,7 @@ impl<'a> ParquetCopy<'a> {
         }
     }
 
-    fn copy_row_group(&mut self, labels: ArrowColumnWriter) -> Result<()> {
+    fn copy_row_group(&mut self, labels: Labels) -> Result<()> {
         let Some((file, parquet, next)) = &self.source else { return Ok(()) };
         let (group, leaves) = (
             parquet.metadata().row_group(next - 1),
@@ -205,8 +243,9 @@ impl<'a> ParquetCopy<'a> {
                 .and_then(|mut pages| pages.try_for_each(|page| page.map(drop)))
                 .map_err(unreadable)
         };
+        let unwritable = |error: ParquetError| failure(error).at(self.staged.context());
+        let mut writer = self.writer.next_row_group().map_err(unwritable)?;
         let copy = || {
-            let mut writer = self.writer.next_row_group()?;
             for chunk in group.columns() {
                 // Statistics mean nothing without the order that they were taken in.
                 let ordered = parquet.metadata().file_metadata().column_orders().is_some();
@@ -227,17 +266,18 @@ impl<'a> ParquetCopy<'a> {
                 };
                 writer.append_column(&parquet.handle.for_copying(bytes_written as usize), close)?;
             }
-            let mut labels = labels.close()?;
-            // A page index must cover all columns or none.
-            (labels.close_mut().column_index, labels.close_mut().offset_index) = (None, None);
-            labels.append_to_row_group(&mut writer)?;
-            writer.close()
+            Ok(())
         };
-        let (copied, verified) = rayon::join(copy, || {
+        let verify_all = || {
             group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
-        });
+        };
+        let (copied, (labels, verified)) = rayon::join(copy, || (labels.close(), verify_all()));
         verified.map_err(|error| error.at(&file.name))?;
-        copied.map(drop).map_err(|error| failure(error).at(self.staged.context()))
+        copied
+            .and(labels)
+            .and_then(|labels| labels.append_to_row_group(&mut writer))
+            .map_err(unwritable)?;
+        writer.close().map(drop).map_err(unwritable)
     }
 
     pub fn finish(self) -> Result<Staged> {

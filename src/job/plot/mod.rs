@@ -22,11 +22,13 @@ pub(super) fn draw(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> S
         _ => 4,
     };
     let notes = notes(plan, sketches, groups);
-    let (width, top) = ((columns * CELL[0]).max(480), sketches.len().div_ceil(columns) * CELL[1]);
+    let (width, top) = ((columns * CELL[0]).max(380), sketches.len().div_ceil(columns) * CELL[1]);
     let height = top + NOTE_HEIGHT * (notes.len() + 1);
+    let [shown_width, shown_height] =
+        [width, height].map(|side| if sketches.len() == 1 { 2 * side } else { side });
     let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" \
-         font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\" fill=\"#333\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{shown_width}\" height=\"{shown_height}\" \
+         viewBox=\"0 0 {width} {height}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\" fill=\"#333\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
          <clipPath id=\"frame\"><rect width=\"{SIDE}\" height=\"{SIDE}\"/></clipPath>\n"
     );

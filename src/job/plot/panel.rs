@@ -37,7 +37,10 @@ impl<'a> Panel<'a> {
             middle: [0.0; 2],
             reach: [1.0; 2],
         };
-        let outlines = panel.balls().flat_map(|ball| panel.outline(ball));
+        let outlines = panel
+            .balls()
+            .filter(|&ball| !panel.holds_pole(ball))
+            .flat_map(|ball| panel.outline(ball));
         let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
         for point in sketch.dots.iter().map(|dot| panel.unwrap(dot.1)).chain(outlines) {
             for axis in (0..2).filter(|&axis| point[axis].is_finite()) {
@@ -61,6 +64,12 @@ impl<'a> Panel<'a> {
 
     fn balls(&self) -> impl Iterator<Item = Cluster<'a>> {
         (0..self.sketch.balls.len().min(MAX_BALLS)).map(|label| self.sketch.balls.get(label))
+    }
+
+    /// The rim of such a cap runs through every longitude.
+    fn holds_pole(&self, ball: Cluster) -> bool {
+        self.metric == Metric::Haversine
+            && (ball.radius / EARTH_RADIUS).to_degrees() + ball.center[1].abs() > 90.0
     }
 
     fn unwrap(&self, [x, y]: [f64; 2]) -> [f64; 2] {
@@ -147,8 +156,7 @@ impl<'a> Panel<'a> {
                 // A rim around a pole, or across the panel's seam, is drawn in pieces and not filled.
                 let pieces: Vec<&[[f64; 2]]> =
                     rim.chunk_by(|a, b| (a[0] - b[0]).abs() < 180.0).collect();
-                let filled =
-                    pieces.len() == 1 && ball.radius < EARTH_RADIUS * std::f64::consts::FRAC_PI_2;
+                let filled = pieces.len() == 1 && !self.holds_pole(ball);
                 let corner = |&point: &[f64; 2]| {
                     self.pixel(point).map(|value| format!("{value:.1} ")).concat()
                 };

@@ -8,14 +8,14 @@ mod rows;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use self::rows::{Halves, Rows, Splitter};
+use self::rows::{Halves, Rows, Splitter, Splitting};
 use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::options::{Options, Split, TreeRules};
-use super::solver::Solver;
 use crate::geometry::{Halt, Points};
 
 /// Nodes are split side by side if those after the largest have this many rows together.
@@ -143,24 +143,34 @@ impl Builder<'_> {
     }
 }
 
-impl Solver {
+/// Builds one tree after another, keeping its scratch memory.
+#[derive(Debug, Default)]
+pub(crate) struct TreeSolver {
+    /// Those that no thread is using.
+    splitters: Mutex<Vec<Box<Splitter>>>,
+}
+
+impl TreeSolver {
     /// Builds the tree of finite points, at least one. It halts only if cancelled.
     pub fn tree(
-        &mut self,
+        &self,
         points: Points,
         rules: &TreeRules,
         options: &Options,
         cancel: &AtomicBool,
     ) -> Result<Tree, Halt> {
         let mut root = Clustering::default();
-        self.cluster(points, 1, options, cancel, &mut root)?;
+        let spare = || self.splitters.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut first = spare().pop().unwrap_or_default();
+        first.solver.cluster(points, 1, options, cancel, &mut root)?;
+        spare().push(first);
         let mut builder =
             Builder { points, rules, tree: Tree::default(), fresh: Vec::new(), leaves: Vec::new() };
         builder.tree.leaves.labels = std::mem::take(&mut root.labels);
         builder.tree.leaves.optimal = true;
         builder.add_node(None, root.balls.get(0), Rows::first(points.len()));
 
-        let mut splitter = Splitter::default();
+        let task = Splitting { points, split: rules.split, options, cancel };
         let mut room = rules.max_clusters.map_or(usize::MAX, |most| most - 1);
         // Splits that wait for their turn, by what they save; floats from 0 up order as their bits do.
         let mut queue = BinaryHeap::new();
@@ -168,24 +178,18 @@ impl Solver {
         while room > 0 && !(builder.fresh.is_empty() && queue.is_empty()) {
             let fresh = std::mem::take(&mut builder.fresh);
             let balls = &builder.tree.balls;
-            let split =
-                |solver: &mut Solver, splitter: &mut Splitter, (node, rows): (u32, Rows)| {
-                    let ball = balls.get(node as usize);
-                    Ok((
-                        node,
-                        splitter.split(solver, points, rows, ball, rules.split, options, cancel)?,
-                    ))
-                };
+            let split = |(node, rows): (u32, Rows)| {
+                let mut splitter = spare().pop().unwrap_or_default();
+                let halves = splitter.split(&task, rows, balls.get(node as usize));
+                spare().push(splitter);
+                Ok((node, halves?))
+            };
             let sizes = || fresh.iter().map(|(_, rows)| rows.len());
             let splits: Result<Vec<_>, Halt> =
                 if sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= PARALLEL_ROWS {
-                    let scratch = <(Solver, Splitter)>::default;
-                    fresh
-                        .into_par_iter()
-                        .map_init(scratch, |(solver, splitter), node| split(solver, splitter, node))
-                        .collect()
+                    fresh.into_par_iter().map(split).collect()
                 } else {
-                    fresh.into_iter().map(|node| split(self, &mut splitter, node)).collect()
+                    fresh.into_iter().map(split).collect()
                 };
             for (node, halves) in splits? {
                 match builder.saving(node, &halves) {

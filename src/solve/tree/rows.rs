@@ -93,27 +93,30 @@ pub(super) struct Halves {
     pub forced: bool,
 }
 
+/// What all splits of one tree share.
+#[derive(Clone, Copy)]
+pub(super) struct Splitting<'a> {
+    pub points: Points<'a>,
+    pub split: Split,
+    pub options: &'a Options,
+    pub cancel: &'a AtomicBool,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Splitter {
+    pub solver: Solver,
     shell: PointBuf,
     cover: Clustering,
 }
 
 impl Splitter {
-    #[expect(
-        clippy::too_many_arguments,
-        reason = "one caller, and no two of these belong together"
-    )]
     pub fn split(
         &mut self,
-        solver: &mut Solver,
-        points: Points,
+        splitting: &Splitting,
         mut rows: Rows,
         ball: Cluster,
-        split: Split,
-        options: &Options,
-        cancel: &AtomicBool,
     ) -> Result<Halves, Halt> {
+        let Splitting { points, split, options, cancel } = *splitting;
         let mut may_form_core =
             split == Split::Exact && rows.len() >= SHELL_FROM && rows.pause == 0;
         rows.pause = rows.pause.saturating_sub(1);
@@ -129,7 +132,8 @@ impl Splitter {
             } else {
                 Task::Split(split)
             };
-            let forced = solver.solve(self.shell.view(), task, options, cancel, &mut self.cover)?;
+            let forced =
+                self.solver.solve(self.shell.view(), task, options, cancel, &mut self.cover)?;
             if rows.core.as_ref().is_none_or(|core| self.first_ball_holds(core, options.metric)) {
                 rows.next_pause =
                     if rows.core.is_some() && !fresh_core { 0 } else { rows.next_pause };

@@ -17,7 +17,7 @@ fn every_country_has_its_expected_cost_for_k_up_to_6() {
         let stats = folder.read("out/cities.stats.arrow");
         assert_eq!(texts(&stats, "optimal"), ["true"; 244]);
         for (country, cost) in texts(&stats, "country").iter().zip(numbers(&stats, "cost")) {
-            let optimum: f64 = expected[country.as_str()][k].parse().unwrap();
+            let optimum: f64 = expected.get(country.as_str()).unwrap()[k].parse().unwrap();
             assert!(
                 (cost - optimum).abs() <= 1e-9 * optimum + 8.0 * 2.9e-14,
                 "{country}, k = {k}: {cost}"
@@ -170,10 +170,9 @@ fn bad_data_names_its_place_and_has_status_1() {
 fn a_json_log_is_one_event_a_line_and_ends_in_a_summary() {
     let folder = Folder::new();
     let last = |log: String| {
-        log.lines()
-            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap())
-            .last()
-            .unwrap()
+        let mut events: Vec<serde_json::Value> =
+            log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        events.pop().unwrap()
     };
     let summary = last(
         folder.run("cluster points.csv --coords x,y --group g -o o.arrow --log-format json -v"),
