@@ -209,7 +209,7 @@ class Bench:
     def quality(self) -> Rows:
         yield ["Countries with 10 to 300 cities", "Time", "Optimal", "Mean extra cost"]
         for name, (seconds, optimal, excess) in peer("quality").figures.items():
-            yield [f"`{name}`", f"{seconds:.3f} s", optimal, f"{excess:.1%}"]
+            yield [f"`{name}`", f"{seconds:.3f} s", optimal, f"{max(excess, 0):.1%}"]
 
     def agreement(self) -> Rows:
         if self.options.labelled:

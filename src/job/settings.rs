@@ -1,5 +1,6 @@
 //! The settings of a `cluster` or `tree` job. A pipeline file has the same ones, by the same names.
 
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
@@ -99,6 +100,11 @@ impl Files {
                     "two outputs are both {}; give each its own file",
                     target.display()
                 )));
+            }
+            if is_stdout(target) && std::io::stdout().is_terminal() {
+                return Err(Error::usage(
+                    "`-` writes binary Arrow, and standard output is a terminal; pipe it, or name a file",
+                ));
             }
             if !is_stdout(target) && target.exists() && !target.is_file() {
                 return Err(Error::new(

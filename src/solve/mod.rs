@@ -7,6 +7,7 @@
 mod assignment;
 mod ball_index;
 mod clustering;
+mod draft;
 mod engine;
 mod greedy;
 mod incumbent;

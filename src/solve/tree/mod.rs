@@ -3,6 +3,7 @@
 //! Exact trees are mostly chains, so nothing here recurses, and only nodes that may still be split
 //! hold their rows. Nodes are numbered as they are made, in an order that threads cannot change.
 
+mod line;
 mod rows;
 
 use std::cmp::Reverse;

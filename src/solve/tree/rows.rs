@@ -7,10 +7,12 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::line::Stretch;
 use crate::geometry::{Halt, Metric, PointBuf, Points};
 use crate::solve::clustering::{Balls, Cluster, Clustering};
+use crate::solve::draft::Task;
 use crate::solve::options::{Options, Split};
-use crate::solve::solver::{Solver, Task};
+use crate::solve::solver::Solver;
 
 /// A smaller node is solved whole.
 const SHELL_FROM: usize = 1024;
@@ -21,6 +23,8 @@ const SAMPLE: usize = 192;
 pub(super) struct Rows {
     shell: Vec<u32>,
     core: Option<Core>,
+    /// Takes the place of both for points on a line.
+    stretch: Option<Stretch>,
     /// How many more splits of this chain go without a shell, and how many the next failure adds.
     pause: u32,
     next_pause: u32,
@@ -39,15 +43,20 @@ impl Rows {
         Self { shell: (0..count as u32).collect(), pause: 2, ..Self::default() }
     }
 
+    fn parts(&self) -> [&[u32]; 3] {
+        [
+            &self.shell,
+            self.core.as_ref().map_or(&[], |core| &core.rows),
+            self.stretch.as_ref().map_or(&[], Stretch::rows),
+        ]
+    }
+
     pub fn len(&self) -> usize {
-        self.shell.len() + self.core.as_ref().map_or(0, |core| core.rows.len())
+        self.parts().iter().map(|part| part.len()).sum()
     }
 
     pub fn all(&self) -> impl Iterator<Item = usize> {
-        self.shell
-            .iter()
-            .chain(self.core.iter().flat_map(|core| &core.rows))
-            .map(|&row| row as usize)
+        self.parts().into_iter().flatten().map(|&row| row as usize)
     }
 
     fn dissolve_core(&mut self) {
@@ -117,6 +126,9 @@ impl Splitter {
         ball: Cluster,
     ) -> Result<Halves, Halt> {
         let Splitting { points, split, options, cancel } = *splitting;
+        if let Some(stretch) = rows.stretch.take() {
+            return self.split_stretch(splitting, stretch);
+        }
         let mut may_form_core =
             split == Split::Exact && rows.len() >= SHELL_FROM && rows.pause == 0;
         rows.pause = rows.pause.saturating_sub(1);
@@ -141,10 +153,30 @@ impl Splitter {
             }
             rows.dissolve_core();
             if fresh_core {
+                if let Some(stretch) = Stretch::find(points, &rows.shell, options.metric) {
+                    return self.split_stretch(splitting, stretch);
+                }
                 rows.next_pause = (2 * rows.next_pause + 1).min(255);
                 rows.pause = rows.next_pause;
             }
         }
+    }
+
+    fn split_stretch(&mut self, splitting: &Splitting, stretch: Stretch) -> Result<Halves, Halt> {
+        let Splitting { points, options, cancel, .. } = *splitting;
+        let (mut rows, mut balls) = (<[Rows; 2]>::default(), Balls::default());
+        for (rows, side) in rows.iter_mut().zip(stretch.split()) {
+            if side.rows().len() >= SHELL_FROM && side.push_ball(points, options.metric, &mut balls)
+            {
+                rows.stretch = Some(side);
+            } else {
+                rows.shell = side.rows().to_vec();
+                self.shell.gather(points, &rows.shell);
+                self.solver.cluster(self.shell.view(), 1, options, cancel, &mut self.cover)?;
+                balls.push(self.cover.balls.get(0));
+            }
+        }
+        Ok(Halves { rows, balls, optimal: true, forced: false })
     }
 
     fn first_ball_holds(&self, core: &Core, metric: Metric) -> bool {

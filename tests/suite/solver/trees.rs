@@ -74,7 +74,7 @@ fn splits_that_reuse_work_match_fresh_solves() {
     for round in 0..SHAPES + 4 {
         let metric = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine]
             [(round / SHAPES) * (1 + round % 2)];
-        let points = shape(&mut rng, round, 1500, 2);
+        let points = shape(&mut rng, round, if round == 4 { 12_000 } else { 1500 }, 2);
         let tree = grow_in(metric, &points, |rules| rules.min_size = Some(1000));
         for (members, node, children) in splits(&points, &tree) {
             let fresh = solve(&members, 2, &options(metric));
@@ -142,6 +142,14 @@ fn a_chain_can_be_100_000_deep() {
         grow(&shapes::gaussian(&mut Rng::with_seed(5), 125_000, 2), |rules| rules.full = true);
     assert!(tree.depth() >= 100_000, "{}", tree.depth());
     assert_eq!(tree.leaves().clusters().len(), 125_000);
+}
+
+#[test]
+fn a_chain_along_a_line_can_be_as_deep() {
+    let points: Cloud = (0..=100_000)
+        .map(|index| [0.3, -0.7].map(|x| x * f64::from(index).powi(2)).to_vec())
+        .collect();
+    assert_eq!(grow(&points, |rules| rules.full = true).depth(), 100_000);
 }
 
 #[test]
