@@ -103,10 +103,14 @@ fn ipc_file(
 impl Encoder {
     fn new(
         format: Format,
-        bytes: Bytes,
+        file: Option<&Staged>,
         schema: &SchemaRef,
         compression: Option<Compression>,
     ) -> Result<Self> {
+        let bytes: Bytes = match file {
+            Some(file) => Box::new(file.writer()),
+            None => Box::new(std::io::stdout()),
+        };
         let codec = match compression {
             Some(Compression::Zstd) => Some(CompressionType::ZSTD),
             Some(Compression::Lz4) => Some(CompressionType::LZ4_FRAME),
@@ -131,7 +135,10 @@ impl Encoder {
                 stream.flush().map_err(failure)?;
                 Self::IpcStream(stream)
             }
-            Format::Parquet => Self::Parquet(ParquetWriter::new(bytes, schema, compression)?),
+            Format::Parquet => {
+                let file = file.ok_or_else(|| Error::usage("Parquet needs a file"))?;
+                Self::Parquet(ParquetWriter::new(file.writer(), schema, compression)?)
+            }
             Format::Csv(delimiter) => Self::Csv(CsvWriter::new(bytes, schema, delimiter)?),
         })
     }
@@ -182,14 +189,10 @@ impl Writer {
         compression: Option<Compression>,
     ) -> Result<Self> {
         let format = Format::of(path)?;
-        let (staged, bytes, context): (_, Bytes, _) = if is_stdout(path) {
-            (None, Box::new(std::io::stdout()), "cannot write to standard output".into())
-        } else {
-            let staged = Staged::create(path)?;
-            let (bytes, context) = (Box::new(staged.writer()), staged.context());
-            (Some(staged), bytes, context)
-        };
-        let encoder = guarded(|| Encoder::new(format, bytes, schema, compression))
+        let staged = (!is_stdout(path)).then(|| Staged::create(path)).transpose()?;
+        let context =
+            staged.as_ref().map_or("cannot write to standard output".into(), Staged::context);
+        let encoder = guarded(|| Encoder::new(format, staged.as_ref(), schema, compression))
             .map_err(|error| error.at(&context))?;
         Ok(Self { encoder, staged, context })
     }

@@ -1,5 +1,7 @@
 //! Writes Parquet, encoding the columns side by side.
 
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -15,7 +17,7 @@ use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 use rayon::prelude::*;
 
-use super::{Bytes, Compression, geoparquet};
+use super::{Compression, geoparquet};
 use crate::error::{Error, Result};
 use crate::io::{failure, guarded, types};
 
@@ -25,7 +27,7 @@ const GROUP_BYTES: usize = 24 << 20;
 
 pub(super) struct ParquetWriter {
     schema: SchemaRef,
-    file: SerializedFileWriter<Bytes>,
+    file: SerializedFileWriter<Arc<File>>,
     factory: ArrowRowGroupWriterFactory,
     columns: Vec<ArrowColumnWriter>,
     rows: usize,
@@ -51,6 +53,25 @@ pub(super) fn properties(schema: &Schema, codec: Codec) -> WriterPropertiesBuild
         .collect();
     metadata.sort_by(|a, b| a.key.cmp(&b.key));
     WriterProperties::builder().set_compression(codec).set_key_value_metadata(Some(metadata))
+}
+
+/// Writes the footer, declaring for every column the sort order that its type defines.
+///
+/// The library always declares newer orders for floats and INT96, and Polars 1 refuses a file that
+/// has them. Statistics of either order are true under the old one, as those of copied chunks must be.
+pub(super) fn close(mut writer: SerializedFileWriter<Arc<File>>) -> Result<()> {
+    const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
+    writer.finish().map_err(failure)?;
+    // The orders are the footer's last field. A stop byte, the footer's length and "PAR1" follow.
+    let mut orders = vec![0; 3 * writer.schema_descr().num_columns()];
+    let (mut file, start) = (writer.inner().clone(), SeekFrom::End(-9 - orders.len() as i64));
+    file.seek(start).and_then(|_| file.read_exact(&mut orders)).map_err(failure)?;
+    if orders.chunks(3).all(|order| matches!(order, [0x1c | 0x2c | 0x3c, 0, 0])) {
+        file.seek(start)
+            .and_then(|_| file.write_all(&TYPE_DEFINED.repeat(orders.len() / 3)))
+            .map_err(failure)?;
+    }
+    Ok(())
 }
 
 pub(super) fn check(schema: &Schema) -> Result<()> {
@@ -83,7 +104,11 @@ fn storable(data_type: &DataType) -> DataType {
 }
 
 impl ParquetWriter {
-    pub fn new(bytes: Bytes, schema: &Schema, compression: Option<Compression>) -> Result<Self> {
+    pub fn new(
+        bytes: Arc<File>,
+        schema: &Schema,
+        compression: Option<Compression>,
+    ) -> Result<Self> {
         let schema = Arc::new(geoparquet::described(types::map_leaves(schema, &mut storable)));
         let layout =
             ArrowSchemaConverter::new().convert(&geoparquet::plain(&schema)).map_err(failure)?;
@@ -162,6 +187,6 @@ impl ParquetWriter {
         if self.rows > 0 {
             self.end_row_group()?;
         }
-        self.file.close().map(drop).map_err(failure)
+        close(self.file)
     }
 }

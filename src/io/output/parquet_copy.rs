@@ -22,7 +22,7 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescPtr, Type};
 use rayon::prelude::*;
 
-use super::parquet::{codec, properties};
+use super::parquet::{close, codec, properties};
 use super::{Compression, Format, Staged};
 use crate::error::{Error, Result};
 use crate::io::input::{DataFile, Dataset, ParquetFile};
@@ -256,7 +256,7 @@ impl<'a> ParquetCopy<'a> {
                 };
                 let (bytes_written, rows_written) =
                     (chunk.compressed_size() as u64, group.num_rows() as u64);
-                let close = ColumnCloseResult {
+                let written = ColumnCloseResult {
                     bytes_written,
                     rows_written,
                     metadata,
@@ -264,7 +264,8 @@ impl<'a> ParquetCopy<'a> {
                     column_index: None,
                     offset_index: None,
                 };
-                writer.append_column(&parquet.handle.for_copying(bytes_written as usize), close)?;
+                writer
+                    .append_column(&parquet.handle.for_copying(bytes_written as usize), written)?;
             }
             Ok(())
         };
@@ -281,7 +282,7 @@ impl<'a> ParquetCopy<'a> {
     }
 
     pub fn finish(self) -> Result<Staged> {
-        self.writer.close().map_err(|error| failure(error).at(self.staged.context()))?;
+        close(self.writer).map_err(|error| error.at(self.staged.context()))?;
         Ok(self.staged)
     }
 }
