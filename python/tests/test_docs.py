@@ -59,9 +59,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, checkout, tmp_path):
 def test_the_examples_of_the_help_run(checkout):
     checkout("msr", "run", "pipelines/tripartition.toml")
     for command in ("cluster", "tree", "run", "assign", "completions"):
-        checkout(
-            "bash", "-ec", " ".join(msr(command, "--help").stdout.split("Example:")[1].split())
-        )
+        checkout("bash", "-ec", msr(command, "--help").stdout.split("Example:")[1])
 
 
 def test_the_reference_names_every_option():

@@ -184,7 +184,7 @@ impl PointBuf {
     }
 
     #[inline]
-    fn reserve(&mut self, more: usize) {
+    pub fn reserve(&mut self, more: usize) {
         if self.len + more > self.stride {
             self.widen((self.len + more).max(2 * self.stride));
         }

@@ -137,6 +137,7 @@ impl Prepared<'_> {
             cancel: &AtomicBool::new(false),
             shelf: &Shelf::new(budget, self.spill.clone()),
             memory_limit,
+            rows: dataset.rows(),
             with_clusters: wants(Table::Clusters),
             with_nodes: wants(Table::Nodes),
             gallery: gallery.as_ref(),

@@ -38,6 +38,8 @@ pub(crate) struct Context<'a> {
     pub cancel: &'a AtomicBool,
     pub shelf: &'a Shelf,
     pub memory_limit: usize,
+    /// The number of rows in all, if that is known.
+    pub rows: Option<usize>,
     pub with_clusters: bool,
     pub with_nodes: bool,
     pub gallery: Option<&'a Gallery>,

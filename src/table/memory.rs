@@ -72,6 +72,7 @@ pub fn run_until(
         cancel,
         shelf: &Shelf::default(),
         memory_limit: usize::MAX >> 10,
+        rows: Some(rows),
         with_clusters: true,
         with_nodes: method.is_tree(),
         gallery: None,

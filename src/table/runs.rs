@@ -29,36 +29,37 @@ pub(crate) fn solve(
 ) -> Result<Option<Vec<u8>>> {
     let mut pending =
         Pending { context, rows: Chunk::empty(context.plan.dim()), seen: Seen::default() };
+    if let Some(rows) = context
+        .rows
+        .filter(|&rows| context.plan.settings.group.is_empty() && rows <= context.most_rows())
+    {
+        pending.rows.points.reserve(rows);
+    }
     let mut solved: Option<Solved> = None;
     let mut wave = waves.next();
     while let Some(chunks) = wave.transpose()? {
         context.check_cancel()?;
-        for (position, chunk) in chunks.iter().enumerate() {
-            if let Some(key) = pending.append(chunk)? {
-                return Ok(Some(key));
-            }
-            if let Some((key, rows)) = pending
-                .rows
-                .runs()
-                .skip(pending.rows.ends.len().saturating_sub(chunk.ends.len()))
-                .find(|run| run.1.len() > context.most_rows())
-            {
-                let more = rows_to_come(key, &chunks[position + 1..], waves, pace)?;
-                return Err(context.too_large(key, rows.len() + more));
-            }
-        }
-        drop(chunks);
         let mut emit = |solved: Option<Solved>| solved.map_or(Ok(()), &mut *sink);
-        if pace == Pace::Live {
-            emit(pending.solve_closed(pace)?)?;
-            wave = waves.next();
-        } else {
-            let ((emitted, next), fresh) = rayon::join(
-                || rayon::join(|| emit(solved.take()), || waves.next()),
-                || pending.solve_closed(pace),
-            );
-            (solved, wave) = (emitted.and(fresh)?, next);
-        }
+        let (step, next) = match pace {
+            Pace::Live => (pending.advance(chunks, pace)?, None),
+            Pace::Bulk => {
+                let files = || rayon::join(|| emit(solved.take()), || waves.next());
+                let ((emitted, next), step) = rayon::join(files, || pending.advance(chunks, pace));
+                (emitted.and(step)?, next)
+            }
+        };
+        wave = match step {
+            Step::Returned(key) => return Ok(Some(key)),
+            Step::TooLarge(key, rows) => {
+                let more = rows_to_come(&key, &mut next.into_iter().chain(waves), pace)?;
+                return Err(context.too_large(&key, rows + more));
+            }
+            Step::Closed(closed) if pace == Pace::Live => emit(closed).map(|()| waves.next())?,
+            Step::Closed(closed) => {
+                solved = closed;
+                next
+            }
+        };
     }
     if let Some(key) = pending.seen.late_repeat(context)? {
         return Ok(Some(key));
@@ -69,24 +70,28 @@ pub(crate) fn solve(
     sink(emitted.and(last)?).map(|()| None)
 }
 
+fn rows_with(key: &[u8], chunks: &[Chunk]) -> usize {
+    chunks.iter().flat_map(Chunk::runs).filter(|run| same(run.0, key)).map(|run| run.1.len()).sum()
+}
+
 /// Counts the rest of a group that is too large, so that the refusal can say what it needs.
-fn rows_to_come(key: &[u8], rest: &[Chunk], waves: &mut Waves, pace: Pace) -> Result<usize> {
-    let count = |chunks: &[Chunk]| -> usize {
-        chunks
-            .iter()
-            .flat_map(Chunk::runs)
-            .filter(|run| same(run.0, key))
-            .map(|run| run.1.len())
-            .sum()
-    };
-    let mut total = count(rest);
+fn rows_to_come(key: &[u8], waves: &mut Waves, pace: Pace) -> Result<usize> {
+    let mut total = 0;
     for chunks in waves {
-        match count(&chunks?) {
+        match rows_with(key, &chunks?) {
             0 if pace == Pace::Live => break,
             more => total += more,
         }
     }
     Ok(total)
+}
+
+/// What came of one wave.
+enum Step {
+    Closed(Option<Solved>),
+    Returned(Vec<u8>),
+    /// A key, and its rows so far.
+    TooLarge(Vec<u8>, usize),
 }
 
 /// Rows that are not yet solved, one run a group. The last group may still grow.
@@ -97,6 +102,25 @@ struct Pending<'a> {
 }
 
 impl Pending<'_> {
+    fn advance(&mut self, chunks: Vec<Chunk>, pace: Pace) -> Result<Step> {
+        for (position, chunk) in chunks.iter().enumerate() {
+            if let Some(key) = self.append(chunk)? {
+                return Ok(Step::Returned(key));
+            }
+            let mut grown =
+                self.rows.ends.len().saturating_sub(chunk.ends.len())..self.rows.ends.len();
+            if let Some(group) =
+                grown.find(|&group| self.rows.rows(group).len() > self.context.most_rows())
+            {
+                let key = self.rows.keys.get(group);
+                let rows = self.rows.rows(group).len() + rows_with(key, &chunks[position + 1..]);
+                return Ok(Step::TooLarge(key.to_vec(), rows));
+            }
+        }
+        drop(chunks);
+        self.solve_closed(pace).map(Step::Closed)
+    }
+
     /// Takes more rows, or returns a key that has come back.
     fn append(&mut self, chunk: &Chunk) -> Result<Option<Vec<u8>>> {
         let before = self.rows.len();

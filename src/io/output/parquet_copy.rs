@@ -12,7 +12,7 @@ use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
-use parquet::basic::{Compression as Codec, LogicalType};
+use parquet::basic::{Compression as Codec, Encoding, LogicalType};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
@@ -132,8 +132,12 @@ impl<'a> ParquetCopy<'a> {
 
         let staged = Staged::create(path)?;
         let begin = || {
-            let label_properties =
-                WriterProperties::builder().set_compression(codec(compression)).build();
+            // Labels are small numbers, which deltas pack as tightly as a dictionary and more quickly.
+            let label_properties = WriterProperties::builder()
+                .set_compression(codec(compression))
+                .set_dictionary_enabled(false)
+                .set_encoding(Encoding::DELTA_BINARY_PACKED)
+                .build();
             let labels_alone = ArrowWriter::try_new(
                 io::sink(),
                 Arc::new(Schema::new([label.clone()])),
