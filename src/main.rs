@@ -2,7 +2,8 @@
 
 use std::process::ExitCode;
 
-/// Batches are large and short-lived. This allocator reuses their pages instead of faulting new ones in.
+/// Batches are large and short-lived. This allocator reuses their pages instead of faulting new
+/// ones in.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

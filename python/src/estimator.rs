@@ -1,4 +1,5 @@
-//! What the scikit-learn estimator needs. Arrays travel as bytes, so that NumPy's C interface is not needed.
+//! What the scikit-learn estimator needs. Arrays travel as bytes, so that NumPy's C interface is
+//! not needed.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Python's keyword arguments, which arrive as one JSON object, read into the library's own settings.
+//! Python's keyword arguments, which arrive as one JSON object, read into the library's own
+//! settings.
 
 use minsumradius::TreeRules;
 use minsumradius::table::{Method, Settings};
@@ -42,7 +43,8 @@ fn read<T: DeserializeOwned>(name: &str, value: Value) -> Result<T, Refusal> {
     serde_json::from_value(value).map_err(|error| Refusal::WrongValue(format!("{name}: {error}")))
 }
 
-/// Takes the fields of a settings type out of the keywords. Each is first read alone, so that an error can name it.
+/// Takes the fields of a settings type out of the keywords. Each is first read alone, so that an
+/// error can name it.
 fn take<T: Default + Serialize + DeserializeOwned>(
     keywords: &mut Map<String, Value>,
 ) -> Result<T, Refusal> {

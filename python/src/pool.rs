@@ -29,7 +29,8 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
     Ok(pool)
 }
 
-/// Runs `work` without the GIL. If a signal handler raises, the flag is set, and that exception is returned.
+/// Runs `work` without the GIL. If a signal handler raises, the flag is set, and that exception is
+/// returned.
 pub fn run<T: Send>(
     py: Python<'_>,
     threads: usize,

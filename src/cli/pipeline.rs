@@ -12,7 +12,8 @@ use crate::error::{Error, Result, closest, quoted};
 const VERSION: i64 = 1;
 const COMMANDS: [&str; 2] = ["cluster", "tree"];
 
-/// Reads a pipeline file, with overrides of the form `KEY=VALUE`, as the command line that it stands for.
+/// Reads a pipeline file, with overrides of the form `KEY=VALUE`, as the command line that it
+/// stands for.
 pub(super) fn load(path: &Path, overrides: &[String]) -> Result<Arguments> {
     let text = std::fs::read_to_string(path)
         .map_err(|error| Error::usage(format!("cannot read {}: {error}", path.display())))?;

@@ -134,7 +134,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
 }
 
 /// A point at distance D from the centre of a Euclidean ball of radius r raises the radius to
-/// (D² + r²) / 2D or more, since the half of the sphere that faces away from it holds a support point.
+/// (D² + r²) / 2D or more, since the half of the sphere that faces away from it holds a support
+/// point.
 pub(super) fn least_round_growth(radius: f64, distance: f64) -> f64 {
     let outside = (distance - radius).max(0.0);
     if outside > 0.0 { 0.5 * outside * (outside / distance) } else { 0.0 }

@@ -27,7 +27,8 @@ impl Cap {
         let depth = (0..3).map(|axis| (anchor[axis] + offset[axis]).powi(2)).sum::<f64>().sqrt();
         let radius = self.ball.cost();
         self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { radius.atan2(depth) };
-        // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the depth.
+        // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the
+        // depth.
         self.reach = radius + (self.ball.reach() - radius) * depth.clamp(1e-3, 1.0);
     }
 }

@@ -174,7 +174,8 @@ impl Block {
         Self { sites, links, starts }
     }
 
-    /// The first later site to beat the farthest so far takes part of its cell, and so is linked to it.
+    /// The first later site to beat the farthest so far takes part of its cell, and so is linked to
+    /// it.
     fn farthest(&self, gauge: impl Fn(usize) -> f64) -> usize {
         let mut site = 0;
         loop {

@@ -54,7 +54,8 @@ impl<'a> Points<'a> {
     }
 
     pub fn all_finite(self) -> bool {
-        // Only an infinity or a NaN has every bit of its exponent set, and so carries into the sign.
+        // Only an infinity or a NaN has every bit of its exponent set, and so carries into the
+        // sign.
         let carry = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
         (0..self.dim).all(|axis| {
             self.column(axis).iter().fold(0, |bits, value| bits | carry(value)) >> 63 == 0

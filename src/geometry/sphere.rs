@@ -76,7 +76,8 @@ impl Frame {
         let [east, north, up] = from_sphere_center(point);
         let outward = up * self.cos - north * self.sin;
         let turn = east.atan2(outward).to_degrees();
-        // Measured from the origin's latitude, so that a small step is not rounded as a large angle.
+        // Measured from the origin's latitude, so that a small step is not rounded as a large
+        // angle.
         let level = east.hypot(outward);
         let bulge = if outward > 0.0 { east * east / (level + outward) } else { level - outward };
         let rise = (north - bulge * self.sin).atan2(up + bulge * self.cos).to_degrees();

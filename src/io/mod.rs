@@ -31,7 +31,8 @@ pub(crate) fn is_guarded() -> bool {
     GUARDED.get()
 }
 
-/// Runs a decoder or encoder of the format libraries, some of which panic on what they cannot handle.
+/// Runs a decoder or encoder of the format libraries, some of which panic on what they cannot
+/// handle.
 fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let before = GUARDED.replace(true);
     let outcome = catch_unwind(AssertUnwindSafe(work));

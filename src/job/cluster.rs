@@ -21,7 +21,8 @@ use crate::table::runs::Pace;
 use crate::table::shelf::Shelf;
 use crate::table::{Context, Method, Plan, Totals, partitions, runs};
 
-/// What the program and its buffers take whatever the limit. It comes out of the rows that may wait in memory.
+/// What the program and its buffers take whatever the limit. It comes out of the rows that may wait
+/// in memory.
 const BASE_MEMORY: usize = 48 << 20;
 /// What `--sorted` keeps in memory of the keys that it has seen.
 const SORTED_SHELF: usize = 16 << 20;
@@ -46,7 +47,8 @@ enum Order {
 type Attempt = Result<(Totals, Vec<Staged>), Vec<u8>>;
 
 impl Job {
-    /// Runs the job; with `check_only`, only as far as checking the settings and the input's schema.
+    /// Runs the job; with `check_only`, only as far as checking the settings and the input's
+    /// schema.
     pub fn run(
         &self,
         method: &Method,
@@ -127,6 +129,7 @@ impl Prepared<'_> {
     fn attempt(&self, order: Order, progress: &Progress) -> Result<Attempt> {
         let Self { job, dataset, plan, .. } = self;
         let memory_limit = job.resources.memory_limit();
+        tracing::debug!(memory_limit, "the memory limit is {} MiB", memory_limit >> 20);
         let budget = (memory_limit / 4).saturating_sub(BASE_MEMORY).max(memory_limit / 16);
         let budget = if job.sorted { budget.min(SORTED_SHELF) } else { budget };
         let gallery = job.plot.as_ref().map(|_| Gallery::default());

@@ -65,7 +65,8 @@ impl<B: Ball> Engine<B> {
         Ok(())
     }
 
-    /// Covers `points` with at most `k` balls. It halts only if `meter`, which has no limit, is cancelled.
+    /// Covers `points` with at most `k` balls. It halts only if `meter`, which has no limit, is
+    /// cancelled.
     pub fn cover(
         &mut self,
         points: Points,
@@ -109,7 +110,8 @@ impl<B: Ball> Engine<B> {
         Ok(())
     }
 
-    /// Tries for the optimum with `k` balls where a probe has not found it, and says whether it is proven.
+    /// Tries for the optimum with `k` balls where a probe has not found it, and says whether it is
+    /// proven.
     fn turn(
         &mut self,
         points: Points,
@@ -119,7 +121,8 @@ impl<B: Ball> Engine<B> {
         meter: &mut Meter,
     ) -> Result<bool, Halt> {
         self.search.forget();
-        // Up to three balls the cuts mostly end in near-linear time, and for two they always go first.
+        // Up to three balls the cuts mostly end in near-linear time, and for two they always go
+        // first.
         if k <= 3 {
             let mut loan = meter.lend(if k == 2 { u64::MAX } else { 40 * probe_work(points, k) });
             let finished = self

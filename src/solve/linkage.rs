@@ -14,7 +14,8 @@ struct Subtree {
     children: Option<[usize; 2]>,
     /// Its points, in `Linkage::points`.
     run: Range<usize>,
-    /// For 1, 2, ... balls: the least cost, and how many of them the first child gets (0: one ball).
+    /// For 1, 2, ... balls: the least cost, and how many of them the first child gets (0: one
+    /// ball).
     plans: Vec<(f64, usize)>,
 }
 

@@ -66,7 +66,8 @@ pub enum Split {
     /// The least sum of two radii: peels outliers, and parts only clusters that are far apart
     #[default]
     Exact,
-    /// The cut with the least sum of rows times radius: balanced, for clusters that touch or overlap
+    /// The cut with the least sum of rows times radius: balanced, for clusters that touch or
+    /// overlap
     Weighted,
 }
 

@@ -129,7 +129,8 @@ impl<B: Ball> CutSearch<B> {
         Ok(())
     }
 
-    /// Listing narrow gaps is dear, and a better cover leaves fewer that matter, so the ends go first.
+    /// Listing narrow gaps is dear, and a better cover leaves fewer that matter, so the ends go
+    /// first.
     fn halve_along(
         &mut self,
         root: &B,

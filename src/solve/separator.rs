@@ -1,8 +1,9 @@
 //! The separator search for three or more balls.
 //!
 //! Some cut along some direction of the enclosing ball splits an optimal cover into j balls and
-//! k - j. Every j is tried, so for k = 3 the single ball goes on both sides. The paper's Algorithm 2
-//! has it only on the side of the support point, which misses `tests/data/lone_cluster_on_far_side.csv`.
+//! k - j. Every j is tried, so for k = 3 the single ball goes on both sides. The paper's Algorithm
+//! 2 has it only on the side of the support point, which misses
+//! `tests/data/lone_cluster_on_far_side.csv`.
 
 use std::ops::Range;
 

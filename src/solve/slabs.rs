@@ -1,4 +1,5 @@
-//! The cuts of a point set along one direction, and the points in an order that makes each side a run.
+//! The cuts of a point set along one direction, and the points in an order that makes each side a
+//! run.
 //!
 //! Only gaps of some least width matter, and buckets of that width find them without a sort.
 //! The points between two cuts, a slab, stay in any order.

@@ -247,7 +247,8 @@ impl<B: Ball> Sweep<B> {
         later[0].clone_from(&earlier[from]);
     }
 
-    /// Grows a ball by the points that have just `joined` its `side`, and by older ones where that is cheap.
+    /// Grows a ball by the points that have just `joined` its `side`, and by older ones where that
+    /// is cheap.
     fn grow(
         &mut self,
         line: &mut Line<B>,

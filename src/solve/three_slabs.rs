@@ -21,7 +21,8 @@ const END_SLABS: usize = 8;
 /// The search gives up after the work of this many scans of the points, and this many more a cut.
 /// That is still a small part of what solving k = 2 beside each cut would take.
 const MAX_SCANS: [u64; 2] = [10_000, 20];
-/// With more points than this between neighbouring cuts of a box, each cut's heights are taken apart.
+/// With more points than this between neighbouring cuts of a box, each cut's heights are taken
+/// apart.
 const SPARSE: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
@@ -145,8 +146,8 @@ impl<B: Ball> ThreeSlabs<B> {
         let longer = usize::from(pairs[1].len() > pairs[0].len());
         let Range { start, end } = pairs[longer];
         let mut halves = [start..start.midpoint(end), start.midpoint(end)..end];
-        // Two directions differ on a cut by how far to the side its points lie. On a noisy line that
-        // matters as much as the cut's place, so every other pair of splits goes by it.
+        // Two directions differ on a cut by how far to the side its points lie. On a noisy line
+        // that matters as much as the cut's place, so every other pair of splits goes by it.
         if depth % 4 >= 2 {
             let aside = |entry: &Entry| entry.term - entry.given;
             let by_side =
@@ -214,7 +215,8 @@ impl<B: Ball> ThreeSlabs<B> {
         Ok(())
     }
 
-    /// Drops each cut whose term reaches the bar beside the least of the other side. Says whether pairs are left.
+    /// Drops each cut whose term reaches the bar beside the least of the other side. Says whether
+    /// pairs are left.
     fn strike_out(&mut self, pairs: &mut Pairs, bar: f64) -> bool {
         let least = [self.least_term(&pairs[0]), self.least_term(&pairs[1])];
         for (side, run) in pairs.iter_mut().enumerate() {

@@ -170,7 +170,8 @@ impl Assigner {
         })
     }
 
-    /// Adds the label and the distance to a batch, which follows `rows_before` others in its source.
+    /// Adds the label and the distance to a batch, which follows `rows_before` others in its
+    /// source.
     pub fn assign(&self, batch: &RecordBatch, rows_before: usize) -> Result<RecordBatch> {
         let used = batch.project(&self.inputs.columns).map_err(arrow_error)?;
         let (keys, coordinates) = used.columns().split_at(self.model.codec.fields().len());
@@ -198,7 +199,8 @@ impl Assigner {
         with_columns(&self.schema, batch, [labels, distances])
     }
 
-    /// Each row's saved group. Keys are cast to the saved types, and one that does not survive is unknown.
+    /// Each row's saved group. Keys are cast to the saved types, and one that does not survive is
+    /// unknown.
     fn groups_of(&self, keys: &[ArrayRef], len: usize) -> Result<Vec<Option<usize>>> {
         let (mut columns, mut lost) = (Vec::new(), vec![false; len]);
         for (column, field) in keys.iter().zip(self.model.codec.fields()) {

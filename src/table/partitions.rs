@@ -1,8 +1,8 @@
 //! Groups in any row order, in bounded memory.
 //!
-//! Rows are dealt into partitions by key, so that each holds whole groups and mostly fits the cache.
-//! A partition that is too large for memory is dealt again. Every step keeps the order of rows, so
-//! replaying each row's partition merges labels and outcomes back into input order.
+//! Rows are dealt into partitions by key, so that each holds whole groups and mostly fits the
+//! cache. A partition that is too large for memory is dealt again. Every step keeps the order of
+//! rows, so replaying each row's partition merges labels and outcomes back into input order.
 
 use rayon::prelude::*;
 

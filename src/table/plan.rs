@@ -77,7 +77,8 @@ impl Inputs {
         self.coordinates.is_settled()
     }
 
-    /// Learns the number of coordinates from the first point of a batch of [`Self::columns`], if it has one.
+    /// Learns the number of coordinates from the first point of a batch of [`Self::columns`], if it
+    /// has one.
     pub fn learn_dim(&mut self, batch: &RecordBatch) -> Result<()> {
         self.coordinates.settle(&batch.columns()[self.keys.fields().len()..])
     }
@@ -130,7 +131,8 @@ impl Plan {
         if parts.is_empty() { "of all rows".into() } else { parts.join(", ") }
     }
 
-    /// The bytes a row that solving a group can take: copies of its points, and the searches' tables.
+    /// The bytes a row that solving a group can take: copies of its points, and the searches'
+    /// tables.
     pub(super) fn working_bytes(&self) -> usize {
         let point = 8 * self.dim();
         let further = match self.method {

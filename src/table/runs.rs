@@ -156,7 +156,8 @@ impl Pending<'_> {
     }
 }
 
-/// The keys so far. The latest are in a set, and older ones wait on the shelf to be checked at the end.
+/// The keys so far. The latest are in a set, and older ones wait on the shelf to be checked at the
+/// end.
 #[derive(Default)]
 struct Seen {
     recent: KeySet,

@@ -169,7 +169,8 @@ impl Member {
         own
     }
 
-    /// Turns a batch of the columns `own` into one of the dataset's `columns`, whose schema is given.
+    /// Turns a batch of the columns `own` into one of the dataset's `columns`, whose schema is
+    /// given.
     fn conform(
         &self,
         batch: &RecordBatch,

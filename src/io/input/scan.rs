@@ -66,7 +66,8 @@ impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
     pub fn new(dataset: &'a Dataset, columns: Vec<usize>, memory_limit: usize, map: F) -> Self {
         let fields: Vec<_> =
             columns.iter().map(|&column| dataset.schema.fields()[column].clone()).collect();
-        // A pipe's writer may be waiting for the answer to its last batch, so its waves are one batch each.
+        // A pipe's writer may be waiting for the answer to its last batch, so its waves are one
+        // batch each.
         let wave_bytes = if dataset.is_live() {
             1
         } else {

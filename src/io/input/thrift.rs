@@ -1,13 +1,15 @@
 //! Removes private fields from a Parquet footer, which is in Thrift's compact protocol.
 //!
 //! Dremio puts lists of its own in a column's metadata, under a number that the format has since
-//! given to an integer. Thrift readers pass over a field of the wrong type; the `parquet` crate does not.
+//! given to an integer. Thrift readers pass over a field of the wrong type; the `parquet` crate
+//! does not.
 
 use std::ops::Range;
 
 const LIST: u8 = 9;
 const STRUCT: u8 = 12;
-/// The field numbers that lead from the footer to the integer: row groups, columns, metadata, Bloom filter length.
+/// The field numbers that lead from the footer to the integer: row groups, columns, metadata, Bloom
+/// filter length.
 const CLASH: [i64; 4] = [4, 1, 3, 15];
 const MAX_DEPTH: usize = 16;
 
@@ -18,7 +20,8 @@ struct Walker<'a> {
     private: Vec<Range<usize>>,
 }
 
-/// The footer without each clashing field and those after it in its struct; `None` if it is not valid Thrift.
+/// The footer without each clashing field and those after it in its struct; `None` if it is not
+/// valid Thrift.
 pub(super) fn without_private_fields(footer: &[u8]) -> Option<Vec<u8>> {
     let mut walker = Walker { bytes: footer, position: 0, path: Vec::new(), private: Vec::new() };
     walker.skip(STRUCT, 0)?;

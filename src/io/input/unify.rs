@@ -52,7 +52,8 @@ pub(super) fn unify(files: &[(&str, &Schema)]) -> Result<(Schema, Vec<Vec<usize>
     Ok((Schema::new_with_metadata(fields, metadata), orders))
 }
 
-/// Where `other` has each column of `first`; or a column that only one has, and whether that is `first`.
+/// Where `other` has each column of `first`; or a column that only one has, and whether that is
+/// `first`.
 fn column_order(first: &Schema, other: &Schema) -> Result<Vec<usize>, (String, bool)> {
     let mut free: Vec<usize> = (0..other.fields().len()).rev().collect();
     let find = |field: &FieldRef| match free

@@ -22,7 +22,8 @@ use crate::io::{Batches, failure, types};
 
 type Arrow<T> = std::result::Result<T, ArrowError>;
 
-/// The values of one dictionary column: those of its first batch, in their order, and then later ones.
+/// The values of one dictionary column: those of its first batch, in their order, and then later
+/// ones.
 struct Union {
     parts: Vec<ArrayRef>,
     len: usize,

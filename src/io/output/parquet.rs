@@ -44,7 +44,8 @@ pub(super) fn codec(compression: Option<Compression>) -> Codec {
     }
 }
 
-/// Properties that put the schema's metadata where readers without Arrow, such as GeoParquet's, look for it.
+/// Properties that put the schema's metadata where readers without Arrow, such as GeoParquet's,
+/// look for it.
 pub(super) fn properties(schema: &Schema, codec: Codec) -> WriterPropertiesBuilder {
     let mut metadata: Vec<KeyValue> = schema
         .metadata()
@@ -58,7 +59,8 @@ pub(super) fn properties(schema: &Schema, codec: Codec) -> WriterPropertiesBuild
 /// Writes the footer, declaring for every column the sort order that its type defines.
 ///
 /// The library always declares newer orders for floats and INT96, and Polars 1 refuses a file that
-/// has them. Statistics of either order are true under the old one, as those of copied chunks must be.
+/// has them. Statistics of either order are true under the old one, as those of copied chunks must
+/// be.
 pub(super) fn close(mut writer: SerializedFileWriter<Arc<File>>) -> Result<()> {
     const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
     writer.finish().map_err(failure)?;

@@ -70,7 +70,8 @@ impl Labels {
     }
 }
 
-/// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their own.
+/// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their
+/// own.
 fn is_portable(chunk: &ColumnChunkMetaData, file_len: u64, wanted: Option<Codec>) -> bool {
     let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
     let in_place = start >= 4
@@ -132,7 +133,8 @@ impl<'a> ParquetCopy<'a> {
 
         let staged = Staged::create(path)?;
         let begin = || {
-            // Labels are small numbers, which deltas pack as tightly as a dictionary and more quickly.
+            // Labels are small numbers, which deltas pack as tightly as a dictionary and more
+            // quickly.
             let label_properties = WriterProperties::builder()
                 .set_compression(codec(compression))
                 .set_dictionary_enabled(false)

@@ -8,7 +8,8 @@ use crate::table::gallery::Sketch;
 
 /// The side of the square in which points are drawn, in pixels.
 pub(super) const SIDE: usize = 260;
-/// Okabe and Ito's colours, which stay apart under colour blindness. Yellow is last, being faint on white.
+/// Okabe and Ito's colours, which stay apart under colour blindness. Yellow is last, being faint on
+/// white.
 const COLORS: [&str; 8] =
     ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"];
 /// A full tree has a ball for every point; only the first are outlined.
@@ -153,7 +154,8 @@ impl<'a> Panel<'a> {
             }
             Metric::Haversine if radius > 4.5 => {
                 let rim = self.outline(ball);
-                // A rim around a pole, or across the panel's seam, is drawn in pieces and not filled.
+                // A rim around a pole, or across the panel's seam, is drawn in pieces and not
+                // filled.
                 let pieces: Vec<&[[f64; 2]]> =
                     rim.chunk_by(|a, b| (a[0] - b[0]).abs() < 180.0).collect();
                 let filled = pieces.len() == 1 && !self.holds_pole(ball);

@@ -68,7 +68,8 @@ impl Tree {
         })
     }
 
-    /// How many splits took off a single point, with its copies. Siblings are neighbours, the smaller second.
+    /// How many splits took off a single point, with its copies. Siblings are neighbours, the
+    /// smaller second.
     pub(crate) fn single_splits(&self) -> usize {
         self.balls.radii.iter().skip(2).step_by(2).filter(|&&radius| radius == 0.0).count()
     }
@@ -173,7 +174,8 @@ impl TreeSolver {
 
         let task = Splitting { points, split: rules.split, options, cancel };
         let mut room = rules.max_clusters.map_or(usize::MAX, |most| most - 1);
-        // Splits that wait for their turn, by what they save; floats from 0 up order as their bits do.
+        // Splits that wait for their turn, by what they save; floats from 0 up order as their bits
+        // do.
         let mut queue = BinaryHeap::new();
         let mut waiting = hashbrown::HashMap::new();
         while room > 0 && !(builder.fresh.is_empty() && queue.is_empty()) {

@@ -113,7 +113,8 @@ impl Folder {
         log_of(self.command(words).output().unwrap(), 0)
     }
 
-    /// Runs a job that must fail with this status and one line that has these parts, leaving no file.
+    /// Runs a job that must fail with this status and one line that has these parts, leaving no
+    /// file.
     #[track_caller]
     pub fn fails(&self, words: &str, status: i32, parts: &[&str]) -> String {
         let before = self.names();

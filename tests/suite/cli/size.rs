@@ -106,3 +106,14 @@ fn any_format_can_come_unsorted_on_standard_input() {
         );
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_default_limit_is_no_more_than_half_the_machine() {
+    let number_after = |text: &str, label: &str| -> u64 {
+        text.split_once(label).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+    };
+    let log = Folder::new().run("cluster points.csv --coords x,y -o o.csv -v");
+    let machine = number_after(&fs::read_to_string("/proc/meminfo").unwrap(), "MemTotal:") >> 10;
+    assert!((1..=machine / 2).contains(&number_after(&log, "the memory limit is")), "{log}");
+}

@@ -55,7 +55,8 @@ pub fn assert_valid(points: &Cloud, cover: &Clustering, metric: Metric) {
     assert!(order.is_sorted(), "labels are out of order for {points:?}");
 }
 
-/// The meaning of "exact": 1e-9 relatively, and 8 units in the last place of the largest coordinate.
+/// The meaning of "exact": 1e-9 relatively, and 8 units in the last place of the largest
+/// coordinate.
 #[track_caller]
 pub fn assert_exact(found: f64, optimum: f64, points: &Cloud) {
     let largest = points.iter().flatten().fold(0f64, |largest, value| largest.max(value.abs()));

@@ -120,7 +120,8 @@ impl Reading {
 }
 
 impl Dialect {
-    /// Returns the dialect, and the bytes from their start. The columns `supplied` come from the path.
+    /// Returns the dialect, and the bytes from their start. The columns `supplied` come from the
+    /// path.
     pub fn sniff(
         bytes: Bytes,
         request: Request,
