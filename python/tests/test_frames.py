@@ -93,7 +93,10 @@ def test_an_unproven_result_warns(cities):
         assert not minsumradius.cluster(cities, **PLACE, k=5, max_steps=5).stats["optimal"].all()
 
 
-def test_ctrl_c_stops_a_search_while_other_threads_run():
+def test_ctrl_c_stops_a_search_while_other_threads_run(request):
+    # A job that a shell starts in the background inherits SIGINT as ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     frame = pl.from_numpy(np.random.default_rng(1).random((3000, 2)), ["x", "y"])
     # The timer can fire only if the search has released the GIL.
     threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()

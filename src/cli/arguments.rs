@@ -10,7 +10,7 @@ use crate::solve::TreeRules;
 #[derive(Debug, clap::Parser)]
 #[command(name = "msr", bin_name = "msr", version, max_term_width = 110)]
 #[command(
-    after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country -k 3 \\\n      -o out/cities.arrow"
+    after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country \\\n      -k 3 -o out/cities.arrow"
 )]
 pub(super) struct Arguments {
     #[command(subcommand)]
@@ -24,7 +24,7 @@ pub(super) struct Arguments {
 pub(super) enum Command {
     /// Cover each group with at most k balls
     #[command(
-        after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country -k 3 \\\n      -o out/cities.arrow"
+        after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country \\\n      -k 3 -o out/cities.arrow"
     )]
     Cluster {
         /// The most balls a group, from 1 to 64
@@ -37,7 +37,7 @@ pub(super) enum Command {
 
     /// Split each group in two, again and again, until a stop rule ends it
     #[command(
-        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split weighted --max-clusters 12 \\\n      -o out/regions.parquet"
+        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split weighted \\\n      --max-clusters 12 -o out/regions.parquet"
     )]
     Tree {
         #[command(flatten)]
@@ -68,7 +68,7 @@ pub(super) enum Command {
 
     /// Label new rows from a saved clusters table
     #[command(
-        after_help = "Example:\n  msr assign sample_data/cities.parquet --clusters out/countries.clusters.parquet \\\n      -o out/assigned.parquet"
+        after_help = "Example:\n  msr assign sample_data/cities.parquet \\\n      --clusters out/countries.clusters.parquet -o out/assigned.parquet"
     )]
     Assign(AssignJob),
 
