@@ -9,8 +9,8 @@ use super::{Progress, Resources, Summary, learn_dim};
 use crate::error::Result;
 use crate::io::input::{CsvOptions, Dataset, Request, Scan};
 use crate::io::output::{Writer, commit};
-use crate::table::Totals;
 use crate::table::assign::{Assigner, Model};
+use crate::table::{LABEL_COLUMN, Totals};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct AssignJob {
@@ -23,7 +23,7 @@ pub(crate) struct AssignJob {
     files: Files,
 
     /// The name of the added label column
-    #[arg(long, value_name = "NAME", default_value = "cluster")]
+    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
     label_column: String,
 
     /// The name of the added distance column

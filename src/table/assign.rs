@@ -12,7 +12,7 @@ use super::coordinates::Coordinates;
 use super::keys::{KeyCodec, KeySet};
 use super::plan::{Inputs, check_free};
 use super::results::{
-    FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY, extended_schema, label_column,
+    FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY, extended_schema, label_column, own_name,
     with_columns,
 };
 use super::{Settings, arrow_error};
@@ -69,13 +69,7 @@ impl Model {
                 .index_of(name)
                 .map_err(|_| Error::data(format!("it has no column {name:?}; {remedy}")))
         };
-        let own = |name: &str| {
-            let mut name = name.to_string();
-            while settings.group.contains(&name) {
-                name.push('_');
-            }
-            position(&name)
-        };
+        let own = |name: &str| position(&own_name(name.into(), &settings.group));
         let key_columns =
             settings.group.iter().map(|name| position(name)).collect::<Result<Vec<_>>>()?;
         let (label, radius, center) = (own("cluster")?, own("radius")?, own("center")?);

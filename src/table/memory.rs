@@ -61,7 +61,7 @@ pub fn run_until(
     for batch in batches {
         let batch = batch.project(&plan.inputs.columns).map_err(arrow_error)?;
         plan.inputs.learn_dim(&batch)?;
-        let step = BATCH_ROWS.min(8 * BATCH_ROWS / plan.dim());
+        let step = plan.batch_rows();
         for start in (0..batch.num_rows()).step_by(step) {
             slices.push((batch.slice(start, step.min(batch.num_rows() - start)), rows + start));
         }

@@ -42,6 +42,7 @@ pub(crate) use groups::{Context, Solved};
 pub use memory::{Tables, run, run_until};
 pub(crate) use outcome::Totals;
 pub(crate) use plan::{Inputs, Plan};
+pub(crate) use settings::LABEL_COLUMN;
 pub use settings::{Method, OnInvalid, Settings};
 
 use crate::error::{Error, Result};

@@ -6,7 +6,7 @@ use arrow_schema::{Schema, SchemaRef};
 use super::chunk::Chunk;
 use super::coordinates::Coordinates;
 use super::keys::KeyCodec;
-use super::{Method, Settings};
+use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
 
 /// The key and coordinate columns of a schema.
@@ -109,6 +109,11 @@ impl Plan {
 
     pub fn dim(&self) -> usize {
         self.inputs.coordinates.dim()
+    }
+
+    /// The rows of a batch that holds a point in each: fewer where the points are wide.
+    pub(super) fn batch_rows(&self) -> usize {
+        BATCH_ROWS.min(8 * BATCH_ROWS / self.dim())
     }
 
     /// A name for each coordinate.

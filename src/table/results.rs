@@ -11,7 +11,7 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Serialize;
 
 use super::outcome::{Outcome, Totals};
-use super::{BATCH_ROWS, Method, Plan, Settings, Solved, arrow_error};
+use super::{Method, Plan, Settings, Solved, arrow_error};
 use crate::error::Result;
 use crate::solve::{Cluster, Link};
 
@@ -54,6 +54,15 @@ pub(super) fn extended_schema(
     metadata.insert(TABLE_KEY.to_string(), table.to_string());
     metadata.insert(SETTINGS_KEY.to_string(), settings);
     Arc::new(Schema::new_with_metadata(fields, metadata))
+}
+
+/// The name of one of our columns in a table with these keys. Keys keep their names, so ours
+/// gives way.
+pub(super) fn own_name(mut name: String, keys: &[String]) -> String {
+    while keys.contains(&name) {
+        name.push('_');
+    }
+    name
 }
 
 /// Labels as a column, with null for a negative one.
@@ -119,12 +128,8 @@ impl<'a> TableBuilder<'a> {
     pub fn new(plan: &'a Plan, table: Table, flat: bool) -> Self {
         let mut builder = Self { plan, table, flat, schema: Arc::new(Schema::empty()) };
         let keys = Schema::new(plan.inputs.keys.fields().to_vec());
-        let own = builder.columns(&[]).into_iter().map(|(mut name, array)| {
-            // Keys keep their names, so it is our column that gives way.
-            while keys.column_with_name(&name).is_some() {
-                name.push('_');
-            }
-            Field::new(name, array.data_type().clone(), true)
+        let own = builder.columns(&[]).into_iter().map(|(name, array)| {
+            Field::new(own_name(name, &plan.settings.group), array.data_type().clone(), true)
         });
         let name = format!("{table:?}").to_lowercase();
         builder.schema = extended_schema(&keys, own.collect(), &name, plan.settings_json());
@@ -240,8 +245,7 @@ impl<'a> TableBuilder<'a> {
             .iter()
             .flat_map(|group| (0..count(group)).map(move |position| (group, position)));
         loop {
-            let batch: Vec<Row> =
-                rows.by_ref().take(BATCH_ROWS.min(8 * BATCH_ROWS / self.plan.dim())).collect();
+            let batch: Vec<Row> = rows.by_ref().take(self.plan.batch_rows()).collect();
             if batch.is_empty() {
                 return Ok(());
             }

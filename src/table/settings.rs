@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::solve::{Options, TreeRules, check_k};
 
-const LABEL_COLUMN: &str = "cluster";
+pub(crate) const LABEL_COLUMN: &str = "cluster";
 
 /// What to do with each group.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
