@@ -69,6 +69,7 @@ pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Ta
         stats: to_frame(&tables.stats)?,
         clusters: to_frame(&tables.clusters)?,
         nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
+        warnings: tables.warnings,
     })
 }
 

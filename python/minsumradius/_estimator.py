@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _native
-from ._settings import Metric, cluster_job, encode
+from ._settings import Metric, cluster_job, encode, order_warnings
 
 
 class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit-learn has no types.
@@ -22,7 +22,8 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
     n_clusters : int, default=2
         The most balls, from 1 to 64. Fewer are used where more would be no cheaper.
     metric : {"euclidean", "chebyshev", "haversine"}, default="euclidean"
-        For "haversine", X holds longitude and latitude in degrees, and radii are in metres.
+        For "haversine", X holds longitude and latitude in degrees, and radii are in metres. A
+        frame whose column names put latitude first is taken by name, with a warning.
     max_steps : int, default=None
         The search allowance. None is the default of the `msr` command.
 
@@ -51,15 +52,25 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         settings = {"coords": ["X"], "metric": self.metric, "max_steps": self.max_steps}
         return encode(cluster_job(self.n_clusters, settings))
 
+    def _order_warnings(self) -> list[str]:
+        job = cluster_job(self.n_clusters, {"metric": self.metric})
+        return order_warnings(job, getattr(self, "feature_names_in_", []))
+
+    def _ordered(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From the order of the features to that of the metric, or back."""
+        return points[:, ::-1] if self._order_warnings() else points
+
     def fit(self, X: ArrayLike, y: object = None) -> MinSumRadius:
         """Find the cover of the rows of X. `y` is ignored."""
-        points = validate_data(self, X, dtype=np.float64)
+        points = self._ordered(validate_data(self, X, dtype=np.float64))
+        for note in self._order_warnings():
+            warnings.warn(note, UserWarning, stacklevel=2)
         dim = points.shape[1]
         labels, centers, radii, self.lower_bound_, self.optimal_ = _native.fit(
             points.tobytes(), dim, self._job()
         )
         self.labels_ = np.frombuffer(labels, np.int32).copy()
-        self.cluster_centers_ = np.reshape(centers, (-1, dim))
+        self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, dim)))
         self.cluster_radii_ = np.array(radii)
         self.cost_ = float(np.cumsum(radii)[-1])
         if not self.optimal_:
@@ -73,10 +84,10 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
     def predict(self, X: ArrayLike) -> NDArray[np.int32]:
         """Label each row by the smallest ball that holds it, or else by the nearest."""
         check_is_fitted(self)
-        points = validate_data(self, X, dtype=np.float64, reset=False)
+        points = self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
         balls = (
             np.asarray(part, np.float64).tobytes()
-            for part in (self.cluster_centers_, self.cluster_radii_)
+            for part in (self._ordered(self.cluster_centers_), self.cluster_radii_)
         )
         labels = _native.predict(
             points.tobytes(), points.shape[1], next(balls), next(balls), self._job()

@@ -1,4 +1,9 @@
-"""From the caller's kind of frame to an Arrow stream, and back. No library is imported unasked."""
+"""From the caller's kind of frame to an Arrow stream, and back. No library is imported unasked.
+
+A key of any but the plainest types never leaves its library. The engine gets the position of the
+first row with the same key, by that library's own grouping, and the keys of the results are then
+taken from those rows.
+"""
 
 import sys
 from importlib.util import find_spec
@@ -10,9 +15,11 @@ from ._native import Stream
 class ArrowFrame:
     """Anything with the Arrow stream interface. Results are pyarrow tables where possible."""
 
-    def __init__(self, frame: Any, coords: list[str], group: list[str], label: str) -> None:
-        self.frame, self.group, self.label = frame, group, label
+    def __init__(self, frame: Any, coords: list[Any], group: list[Any], label: str) -> None:
+        self.frame, self.coords, self.group, self.label = frame, coords, group, label
         self.used = list(dict.fromkeys(group + coords))
+        self.by_row: set[Any] = set()
+        """The keys that travel as positions of rows."""
 
     def source(self) -> Any:
         return self.frame
@@ -29,9 +36,8 @@ class ArrowFrame:
 
     def suits(self) -> bool:
         """Whether the settings fit. If not, the engine gets every name, and says what is wrong."""
-        return self.label not in self.frame.columns and all(
-            name in self.frame.columns for name in self.used
-        )
+        columns = list(self.frame.columns)
+        return self.label not in columns and all(columns.count(name) == 1 for name in self.used)
 
 
 class PolarsFrame(ArrowFrame):
@@ -43,10 +49,25 @@ class PolarsFrame(ArrowFrame):
         if not self.suits():
             return pl.DataFrame(schema=dict.fromkeys(self.frame.columns, pl.Float64))
         # Not by select, since a name in an expression could be read as a pattern.
-        columns = (self.frame.get_column(name) for name in self.used)
-        return pl.DataFrame(
-            [column.cast(pl.Int8) if column.dtype == pl.Null else column for column in columns]
-        )
+        return pl.DataFrame([self._column(self.frame.get_column(name)) for name in self.used])
+
+    def _column(self, column: Any) -> Any:
+        import polars as pl
+
+        dtype, is_wide = column.dtype, str(column.dtype) in ("Int128", "UInt128")
+        if column.name in self.coords:
+            if dtype == pl.Object:
+                raise ValueError(f"column {column.name!r} holds Python objects; cast it to numbers")
+            return column.cast(pl.Float64) if is_wide or dtype == pl.Null else column
+        plain = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime)
+        if (dtype.is_numeric() and not is_wide) or dtype in plain:
+            return column
+        self.by_row.add(column.name)
+        first_rows = pl.col("index").min().over("key").alias(column.name)
+        try:
+            return column.alias("key").to_frame().with_row_index().select(first_rows).to_series()
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            raise ValueError(f"Polars cannot group by column {column.name!r}: {error}") from error
 
     def labeled(self, stream: Stream) -> Any:
         import polars as pl
@@ -58,7 +79,10 @@ class PolarsFrame(ArrowFrame):
 
         table = pl.DataFrame(stream)
         return table.with_columns(
-            table.get_column(key).cast(self.frame.schema[key], strict=False) for key in self.group
+            self.frame.get_column(key).gather(table.get_column(key))
+            if key in self.by_row
+            else table.get_column(key).cast(self.frame.schema[key], strict=False)
+            for key in self.group
         )
 
 
@@ -70,7 +94,36 @@ class PandasFrame(ArrowFrame):
 
         if not self.suits():
             return pa.schema((str(name), pa.float64()) for name in self.frame.columns).empty_table()
-        return pa.Table.from_pandas(self.frame[self.used], preserve_index=False)
+        return pa.Table.from_arrays(list(map(self._column, self.used)), list(map(str, self.used)))
+
+    def _column(self, name: Any) -> Any:
+        import numpy as np
+        import pandas as pd
+        import pyarrow as pa
+
+        column = self.frame[name]
+        dtype = column.dtype
+        is_plain = isinstance(dtype, pd.StringDtype) or (
+            isinstance(dtype, np.dtype) and dtype.kind in "biu"
+        )
+        if name not in self.coords and not is_plain:
+            try:
+                codes = pd.factorize(column, use_na_sentinel=False)[0]
+            except (TypeError, NotImplementedError):
+                pass  # pandas cannot group lists and structs, but Arrow can.
+            else:
+                self.by_row.add(name)
+                # Codes are given in the order of first rows.
+                is_first = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
+                return pa.array(np.flatnonzero(is_first)[codes])
+        if dtype.name == "geometry":
+            column = sys.modules["geopandas"].GeoSeries(column).to_wkb()
+        elif isinstance(dtype, pd.SparseDtype):
+            column = column.sparse.to_dense()
+        try:
+            return pa.array(column, from_pandas=True)
+        except (pa.ArrowException, TypeError, OverflowError) as error:
+            raise ValueError(f"column {name!r} cannot be used ({error}); convert it") from error
 
     def labeled(self, stream: Stream) -> Any:
         import pandas as pd
@@ -94,15 +147,19 @@ class PandasFrame(ArrowFrame):
             for field in table.schema
             if field.type == pa.int32() and table[field.name].null_count
         }
-        dtypes |= {key: self.frame[key].dtype for key in self.group}
-        return table.to_pandas(integer_object_nulls=True).astype(dtypes)
+        dtypes |= {str(key): self.frame[key].dtype for key in self.group if key not in self.by_row}
+        result = table.to_pandas(integer_object_nulls=True).astype(dtypes)
+        for key in self.by_row:
+            result[str(key)] = self.frame[key].iloc[result[str(key)]].reset_index(drop=True)
+        result.columns = [*self.group, *result.columns[len(self.group) :]]
+        return result
 
 
 def _is(frame: object, library: str, name: str) -> bool:
     return library in sys.modules and isinstance(frame, getattr(sys.modules[library], name))
 
 
-def wrap(frame: Any, coords: list[str], group: list[str], label: str) -> ArrowFrame:
+def wrap(frame: Any, coords: list[Any], group: list[Any], label: str) -> ArrowFrame:
     if _is(frame, "polars", "LazyFrame"):
         frame = frame.collect()
     if _is(frame, "polars", "DataFrame"):

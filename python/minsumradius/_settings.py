@@ -39,8 +39,11 @@ class TreeOptions(Options, Rules, total=False):
     pass
 
 
-def names(given: Names | None) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str) else list(given)
+def names(given: Names | None) -> list[Any]:
+    """A list of column names. Those of pandas need not be text."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def cluster_job(k: int, settings: Mapping[str, object]) -> dict[str, Any]:
@@ -64,3 +67,10 @@ def encode(job: Mapping[str, object]) -> str:
     text = json.dumps(job, default=plain, allow_nan=False)
     _native.check(text)
     return text
+
+
+def order_warnings(job: Mapping[str, object], coords: Iterable[object]) -> list[str]:
+    """What the engine says of the order of coordinates with these names, if it changes that."""
+    if job.get("metric") != "haversine":
+        return []
+    return _native.warnings(encode({**job, "coords": [str(name) for name in coords]}))

@@ -45,10 +45,12 @@ def tree(
 
 
 def _run(frame: Any, coords: Names, group: Names | None, job: dict[str, Any]) -> dict[str, Any]:
-    job |= {"coords": names(coords), "group": names(group)}
-    text = encode(job)
-    wrapped = wrap(frame, job["coords"], job["group"], job.get("label_column", "cluster"))
-    (labeled, *others), unproven = _native.run(wrapped.source(), text)
+    coords, group = names(coords), names(group)
+    text = encode(job | {"coords": list(map(str, coords)), "group": list(map(str, group))})
+    wrapped = wrap(frame, coords, group, job.get("label_column", "cluster"))
+    (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
+    for note in notes:
+        warnings.warn(note, UserWarning, stacklevel=3)
     if unproven and job.get("split") != "weighted":
         warnings.warn(
             f"{unproven} of the groups got the best cover found, not a proven optimum; "

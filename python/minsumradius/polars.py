@@ -5,6 +5,7 @@ For very many small groups `minsumradius.cluster(frame, ...)` is quicker, as it 
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,14 @@ import polars as pl
 from polars.plugins import register_plugin_function
 
 from . import _native
-from ._settings import Search, TreeSearch, cluster_job, encode, tree_job
+from ._settings import Search, TreeSearch, cluster_job, encode, order_warnings, tree_job
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = ["cluster", "stats", "tree"]
 
-Coordinate = str | pl.Expr
+Coordinate = str | pl.Expr | pl.Series
 
 
 def cluster(
@@ -51,8 +52,12 @@ def _expression(
     columns = [one for some in coords for one in ([some] if isinstance(some, Coordinate) else some)]
     if not columns:
         raise TypeError("name at least one coordinate column")
+    if wrong := [one for one in columns if not isinstance(one, Coordinate)]:
+        raise TypeError(f"a coordinate is a name, an expression or a Series, not {wrong[0]!r}")
     if unknown := job.keys() - {"k", *TreeSearch.__annotations__}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
+    for note in order_warnings(job, map(_name, columns)):
+        warnings.warn(note, UserWarning, stacklevel=3)
     return register_plugin_function(
         plugin_path=_native.__file__,
         function_name="minsumradius",
@@ -62,3 +67,9 @@ def _expression(
         input_wildcard_expansion=True,
         use_abs_path=True,
     ).alias(name)
+
+
+def _name(column: Coordinate) -> str | None:
+    if isinstance(column, pl.Expr):
+        return column.meta.output_name(raise_if_undetermined=False)
+    return column if isinstance(column, str) else column.name

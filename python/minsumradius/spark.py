@@ -5,16 +5,20 @@ Each result table is a lazy frame, in no particular row order, that solves the g
 
 from __future__ import annotations
 
+import inspect
+import re
+import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.errors import AnalysisException, PySparkException
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
-from pyspark.sql.types import StructType
+from pyspark.sql.types import StringType, StructField, StructType
 
 from . import _native
 from ._results import Result, TreeResult
@@ -51,33 +55,89 @@ def tree(
 def _plan(
     frame: DataFrame, coords: Names, group: Names | None, job: dict[str, Any]
 ) -> dict[str, DataFrame]:
-    keys = names(group)
+    keys, fields = names(group), frame.schema.fields
     # Spark already runs a task on each core.
     text = encode({"threads": 1, **job, "coords": names(coords), "group": keys})
-    # A run on no rows checks the settings now, and gives the schemas.
-    empties = _native.run(to_arrow_schema(frame.schema).empty_table(), text)[0]
+    # Spark reads dots and backticks in a name as syntax, and two columns may share one. So columns
+    # travel under their positions.
+    rows = frame.toDF(*(f"c{position}" for position in range(len(fields))))
 
-    # Spark reads dots and backticks in a name as syntax, so columns travel under their positions.
-    numbered = frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))
+    # A run on next to no rows checks the settings now, and gives the schemas.
+    empties, _, notes = _native.run(_sample(rows, fields, names(coords)), text)
+    for note in notes:
+        warnings.warn(note, UserWarning, stacklevel=3)
 
-    def aliases(chosen: list[str]) -> list[str]:
-        return [f"c{frame.columns.index(name)}" for name in chosen]
+    # The engine's name for each column that it gets.
+    used = {f"c{frame.columns.index(name)}": name for name in keys + names(coords)}
+    for key in keys:
+        column, field = f"c{frame.columns.index(key)}", frame.schema[key]
+        # Spark accepts these for a hash, and fails only when it runs.
+        if re.search(r"\bgeo(metry|graphy)\(", field.dataType.simpleString()):
+            raise ValueError(f"Spark cannot hash the key {key!r}; group by its WKB")
+        if "collate" in field.dataType.simpleString():
+            # Only Spark knows which texts are equal, so one of them stands for each group.
+            rows = rows.withColumn(f"{column}_", F.first(column).over(Window.partitionBy(column)))
+            used[f"{column}_"] = used.pop(column)
+    try:
+        # Rows of one hash hold whole groups, and a hash compares alike whatever the keys' types.
+        hashed = [column for column, name in used.items() if name in keys]
+        rows = rows.withColumn(_HASH, F.xxhash64(F.lit(0), *hashed))
+        rows.groupBy(*hashed).count().schema  # noqa: B018
+    except AnalysisException as error:
+        raise ValueError(f"Spark cannot group or hash the keys {keys}; cast them") from error
 
     def table(position: int) -> DataFrame:
-        sent = list(dict.fromkeys(keys + names(coords))) if position else frame.columns
-        rows = numbered.select(*aliases(sent)) if position else numbered
-        kept = [frame.schema[key] for key in keys] if position else frame.schema.fields
-        own = from_arrow_schema(pa.schema(list(pa.table(empties[position]).schema)[len(kept) :]))
-        # Rows of one hash hold whole groups, and a hash compares alike whatever the keys' types.
-        rows = rows.withColumn(_HASH, F.xxhash64(F.lit(0), *aliases(keys)))
-        ordered = rows.repartition(_HASH).sortWithinPartitions(_HASH)
-        return ordered.mapInArrow(partial(_solve, text, sent, position), StructType([*kept, *own]))
+        kept = [frame.schema[key] for key in keys] if position else fields
+        own = list(pa.table(empties[position]).schema)[len(kept) :]
+        schema = [*kept, *from_arrow_schema(pa.schema(own))]
+        sent = rows.select(*used, _HASH) if position else rows
+        solved = (
+            sent.repartition(_HASH)
+            .sortWithinPartitions(_HASH)
+            .mapInArrow(
+                partial(_solve, text, used, position, len(fields)),
+                StructType([_renamed(field, f"c{place}") for place, field in enumerate(schema)]),
+            )
+        )
+        return solved.toDF(*(field.name for field in schema))
 
     return dict(
         zip(
             ("labeled", "stats", "clusters", "nodes"), map(table, range(len(empties))), strict=False
         )
     )
+
+
+def _renamed(field: StructField, name: str) -> StructField:
+    return StructField(name, field.dataType, field.nullable, field.metadata)
+
+
+def _sample(rows: DataFrame, fields: list[StructField], coords: list[str]) -> pa.Table:
+    """A table with the frame's columns. It has a row only if the points are text, as only a value
+    tells WKT from other text."""
+    # Newer versions of Spark ask for the zone of timestamps, and older ones take none.
+    zone: Any = {"timezone": "UTC"}
+    zone = zone if "timezone" in inspect.signature(to_arrow_schema).parameters else {}
+    arrow_fields = []
+    for field in fields:
+        try:
+            arrow_fields.append(to_arrow_schema(StructType([field]), **zone)[0])
+        except PySparkException as error:
+            raise ValueError(
+                f"column {field.name!r} has type {field.dataType.simpleString()}, which Spark "
+                "cannot pass through Arrow; cast or drop it"
+            ) from error
+    texts: dict[int, list[str]] = {}
+    for position, field in enumerate(fields):
+        if [field.name] == coords and isinstance(field.dataType, StringType):
+            values = rows.select(f"c{position}").where(F.trim(f"c{position}") != "").take(1)
+            texts[position] = [row[0] for row in values]
+    count = max(map(len, texts.values()), default=0)
+    columns = [
+        pa.array(texts[position], field.type) if position in texts else pa.nulls(count, field.type)
+        for position, field in enumerate(arrow_fields)
+    ]
+    return pa.Table.from_arrays(columns, [field.name for field in fields])
 
 
 def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -99,8 +159,11 @@ def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 
 def _solve(
-    job: str, columns: list[str], position: int, batches: Iterable[pa.RecordBatch]
+    job: str, used: dict[str, str], position: int, width: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
+    """The batches of one result table. The labelled rows keep their first `width` columns."""
     for rows in _whole_groups(batches):
-        tables = _native.run(rows.drop_columns(_HASH).rename_columns(columns), job)[0]
-        yield from pa.RecordBatchReader.from_stream(tables[position])
+        tables = _native.run(rows.select(list(used)).rename_columns(list(used.values())), job)[0]
+        result = pa.table(tables[position])
+        columns = result.columns if position else [*rows.columns[:width], result.column(len(used))]
+        yield from pa.table({f"c{place}": part for place, part in enumerate(columns)}).to_batches()

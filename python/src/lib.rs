@@ -9,6 +9,7 @@ mod stream;
 use std::ffi::OsString;
 
 use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, Schema};
 use minsumradius::table::{self, Tables};
 use minsumradius::{Error, ErrorKind};
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -31,22 +32,41 @@ fn solve(py: Python<'_>, batches: &[RecordBatch], job: &Job) -> PyResult<Tables>
     .map_err(exception)
 }
 
-/// Runs a job on an Arrow stream. Returns the tables, and how many groups are not proven optimal.
+/// Runs a job on an Arrow stream. Returns the tables, how many groups are not proven optimal, and
+/// what to warn of.
 #[pyfunction]
-fn run(py: Python<'_>, frame: &Bound<'_, PyAny>, job: &str) -> PyResult<(Vec<Stream>, usize)> {
+fn run(
+    py: Python<'_>,
+    frame: &Bound<'_, PyAny>,
+    job: &str,
+) -> PyResult<(Vec<Stream>, usize, Vec<String>)> {
     let job = Job::parse(job)?;
-    let Tables { labeled, stats, clusters, nodes, .. } = solve(py, &stream::read(frame)?, &job)?;
+    let Tables { labeled, stats, clusters, nodes, warnings, .. } =
+        solve(py, &stream::read(frame)?, &job)?;
     let unproven = |batch: &RecordBatch| {
         arrow_array::cast::as_boolean_array(batch.column(batch.num_columns() - 1)).false_count()
     };
     let unproven = stats.iter().map(unproven).sum();
-    Ok(([labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(), unproven))
+    Ok((
+        [labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(),
+        unproven,
+        warnings,
+    ))
 }
 
 /// Raises if a job has an unknown setting, or one of the wrong type.
 #[pyfunction]
 fn check(job: &str) -> PyResult<()> {
     Job::parse(job).map(drop).map_err(Into::into)
+}
+
+/// What a job warns of, if its coordinates are plain numeric columns.
+#[pyfunction]
+fn warnings(job: &str) -> PyResult<Vec<String>> {
+    let Job { method, settings, .. } = Job::parse(job)?;
+    let fields = settings.coords.iter().map(|name| Field::new(name, DataType::Float64, true));
+    let none = RecordBatch::new_empty(Schema::new(fields.collect::<Vec<_>>()).into());
+    Ok(table::run(&[none], &method, &settings).map(|tables| tables.warnings).unwrap_or_default())
 }
 
 /// Runs the `msr` command and returns its exit status.
@@ -60,7 +80,7 @@ mod _native {
     #[pymodule_export]
     use super::estimator::{fit, predict};
     #[pymodule_export]
-    use super::{Stream, check, main, run};
+    use super::{Stream, check, main, run, warnings};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,6 +1,8 @@
 import os
 import re
+import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -20,6 +22,20 @@ def blocks(page, language):
 
 def msr(*words):
     return subprocess.run([MSR, *map(str, words)], capture_output=True, text=True, check=False)
+
+
+def run(line, status=0):
+    """Runs a command that must end with this status, and returns its log."""
+    done = msr(*line.split())
+    assert done.returncode == status, done.stderr
+    return done.stderr
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """Runs the test in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
 
 
 @pytest.fixture(scope="session")
@@ -45,3 +61,34 @@ def expected(tmp_path_factory):
         assert done.returncode == 0, done.stderr
         tables[command] = {path.stem: pl.read_parquet(path) for path in folder.iterdir()}
     return tables
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    if shutil.which("java") is None and "JAVA_HOME" not in os.environ:
+        assert "CI" not in os.environ, "CI must have Java 17"
+        pytest.skip("Spark needs Java 17, and no java was found")
+    from pyspark.sql import SparkSession
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        settings = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.sql.timeType.enabled": "true",
+            "spark.sql.shuffle.partitions": "2",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+            # Small, so that groups span batches.
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "500",
+        }
+        session = (
+            SparkSession.builder.master("local-cluster[2,1,1024]")
+            .config(map=settings)
+            .getOrCreate()
+        )
+        yield session
+        session.stop()

@@ -4,15 +4,17 @@ import datetime
 import decimal
 import json
 import os
+import random
 import struct
 from pathlib import Path
 
 import duckdb
+import geopandas
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from conftest import msr
+from conftest import msr, run
 
 # Copied chunks, Parquet that is decoded and written again, and Arrow.
 OUTPUTS = [("o.parquet",), ("o.parquet", "--compression=brotli"), ("o.arrow",)]
@@ -128,6 +130,95 @@ def test_a_footer_that_states_no_rows_is_not_believed(tmp_path):
     assert [cluster(source, tmp_path, output, "--coords=x").num_rows for output in OUTPUTS] == [
         21
     ] * 3
+
+
+@pytest.mark.parametrize(
+    "writer",
+    [
+        b"parquet-mr-trino version 483 (build n/a)",
+        b"parquet-mr compatible Photon version 0.2",
+        b"parquet-mr version 1.2.8",
+    ],
+)
+def test_chunks_are_copied_without_what_lies_between_them(writer, here):
+    table = pa.table(
+        {"x": [float(row) for row in range(1000)], "id": [f"u{row}" for row in range(1000)]}
+    )
+    pq.write_table(
+        table, "in.parquet", bloom_filter_options={"id": {"ndv": 1000}}, write_page_index=True
+    )
+    data, own = Path("in.parquet").read_bytes(), pq.read_metadata("in.parquet").created_by.encode()
+    start = -8 - struct.unpack("<I", data[-8:-4])[0]
+    footer = data[start:-8].replace(bytes([len(own)]) + own, bytes([len(writer)]) + writer)
+    Path("in.parquet").write_bytes(data[:start] + footer + struct.pack("<I", len(footer)) + b"PAR1")
+    run("cluster in.parquet --coords x -o o.parquet")
+    assert pq.read_table("o.parquet").drop_columns("cluster") == table
+
+
+@pytest.mark.parametrize("compression", ["none", "snappy", "zstd", "lz4", "gzip", "brotli"])
+def test_large_dictionaries_keep_their_order_in_every_compression(compression, here):
+    rng, levels = random.Random(1), [f"level {number}" for number in range(700, 0, -1)]
+    codes = [
+        code
+        for _ in range(9000)
+        for code in [rng.choice([None, *range(0, 700, 3)])] * rng.choice([1, 1, 7, 8, 30])
+    ]
+    column = pa.DictionaryArray.from_arrays(pa.array(codes, pa.int16()), levels, ordered=True)
+    table = pa.table({"x": [1.0] * len(codes), "v": column})
+    with pa.ipc.new_file("in.arrow", table.schema) as writer:
+        writer.write_table(table, 10_000)
+    run(f"cluster in.arrow --coords x -o o.parquet --compression {compression}")
+    assert pq.read_table("o.parquet")["v"].combine_chunks() == column
+    assert pl.read_parquet("o.parquet")["v"].to_list() == column.to_pylist()
+    count = "select count(*) from 'o.parquet' where v = 'level 1'"
+    assert duckdb.sql(count).fetchall() == [(codes.count(699),)]
+
+
+def test_slices_of_views_do_not_each_carry_all_the_text(here):
+    rows = 300_000
+    text = pa.array(
+        [f"a fairly long piece of text number {row}" for row in range(rows)], pa.string_view()
+    )
+    table = pa.table(
+        {"x": [1.0] * rows, "text": text, "list": pa.ListArray.from_arrays(range(rows + 1), text)}
+    )
+    with pa.ipc.new_file("in.arrow", table.schema) as writer:
+        writer.write_table(table)
+    run("cluster in.arrow --coords x -o o.arrow")
+    assert read(here / "o.arrow").drop_columns("cluster") == table
+    assert os.path.getsize("o.arrow") < 1.1 * os.path.getsize("in.arrow")
+
+
+@pytest.mark.parametrize("axes", ["xym", "xyzm"])
+def test_a_measure_is_ignored_though_parquet_renames_it(axes, here):
+    kind = pa.list_(pa.field(axes, pa.float64(), False), len(axes))
+    field = pa.field("p", kind, metadata={"ARROW:extension:name": "geoarrow.point"})
+    points = [[0] * (len(axes) - 1) + [measure] for measure in (0, 100)]
+    pq.write_table(pa.table([pa.array(points, kind)], schema=pa.schema([field])), "in.parquet")
+    run("cluster in.parquet --coords p -k 1 -o o.parquet")
+    assert pq.read_table("o.stats.parquet")["cost"].to_pylist() == [0]
+
+
+@pytest.mark.parametrize("version", ["V2", "BOTH", "NONE"])
+def test_parquets_geometry_type_becomes_geoparquet_1(version, here):
+    duckdb.sql(
+        f"copy (select 'POINT (1 2)'::geometry p) to 'in.parquet' (geoparquet_version '{version}')"
+    )
+    run("cluster in.parquet --coords p -o o.parquet")
+    assert json.loads(pq.read_metadata("o.parquet").metadata[b"geo"])["version"].startswith("1.")
+    assert duckdb.sql("select p::text from 'o.parquet'").fetchall() == [("POINT (1 2)",)]
+    assert_opens_everywhere(here / "o.parquet")
+
+
+def test_the_csv_of_spark_and_geopandas_is_read_as_meant(spark, here):
+    notes = ['the "old" mill', '6"', "C:\\dir\\", "a\\b, c", '\\"', "two\nlines"]
+    points = geopandas.GeoSeries.from_xy([0, 2, 10, 14, 1, 1], [0] * 6)
+    for name, texts in (("wkt", points.to_wkt()), ("hex", points.to_wkb(hex=True))):
+        frame = spark.createDataFrame(list(zip(texts, notes, strict=True)), ["p", "note"])
+        frame.coalesce(1).write.csv(f"{here}/{name}", header=True)
+        run(f"cluster {name} --coords p -o o.parquet")
+        assert pq.read_table("o.parquet")["note"].to_pylist() == notes
+        assert pq.read_table("o.stats.parquet")["cost"].to_pylist() == [3]
 
 
 def test_the_public_corpora(tmp_path):

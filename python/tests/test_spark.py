@@ -1,42 +1,10 @@
-import os
-import shutil
-import sys
-
 import polars as pl
 import pyarrow as pa
 import pytest
 from conftest import CITIES, PLACE, ROOT, RULES, blocks
 from polars.testing import assert_frame_equal
-from pyspark.sql import SparkSession
 
 import minsumradius
-
-
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    if shutil.which("java") is None and "JAVA_HOME" not in os.environ:
-        assert "CI" not in os.environ, "CI must have Java 17"
-        pytest.skip("Spark needs Java 17, and no java was found")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
-        patch.setenv("PYSPARK_PYTHON", sys.executable)
-        settings = {
-            "spark.driver.host": "127.0.0.1",
-            "spark.driver.bindAddress": "127.0.0.1",
-            "spark.ui.enabled": "false",
-            "spark.sql.shuffle.partitions": "2",
-            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-            # Small, so that groups span batches.
-            "spark.sql.execution.arrow.maxRecordsPerBatch": "500",
-        }
-        session = (
-            SparkSession.builder.master("local-cluster[2,1,1024]")
-            .config(map=settings)
-            .getOrCreate()
-        )
-        yield session
-        session.stop()
 
 
 def test_the_executors_give_the_tables_of_the_command(spark, expected):

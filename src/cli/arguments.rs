@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::logging::Logging;
+use crate::io::place;
 use crate::job::{AssignJob, Job};
 use crate::solve::TreeRules;
 
@@ -44,7 +45,7 @@ pub(super) enum Command {
         rules: TreeRules,
 
         /// One row a node, with its parent, radius and centre
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = place::parser())]
         nodes: Option<PathBuf>,
 
         #[command(flatten)]
@@ -55,6 +56,7 @@ pub(super) enum Command {
     #[command(after_help = "Example:\n  msr run pipelines/bipartition.toml --set k=3 --check")]
     Run {
         /// A TOML file with a version, a command, and that command's options
+        #[arg(value_parser = place::parser())]
         pipeline: PathBuf,
 
         /// Override a setting; a path given here is relative to the current directory

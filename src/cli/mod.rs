@@ -6,6 +6,8 @@ mod arguments;
 mod logging;
 mod pipeline;
 mod report;
+#[cfg(unix)]
+mod signals;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -37,7 +39,7 @@ pub fn main(words: Vec<OsString>) -> u8 {
     };
     logging.start();
     #[cfg(unix)]
-    handle_signals();
+    signals::handle();
     match command.and_then(|command| execute(&command, check_only, logging)) {
         Ok(()) => 0,
         // The reader of standard output has gone, as `head` does.
@@ -90,20 +92,4 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
             report::clustered(&summary, &method, start.elapsed())
         }
     })
-}
-
-/// Ends the process on a signal, from a thread of its own, so that no search has to notice.
-#[cfg(unix)]
-fn handle_signals() {
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
-    // Catching SIGXFSZ turns a file size limit into a failed write, which cleans up like any other.
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
-        return;
-    };
-    _ = std::thread::Builder::new().spawn(move || {
-        if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
-            report::failure(&"stopped by a signal", 128 + signal as u8);
-            crate::io::output::abandon_and_exit(128 + signal);
-        }
-    });
 }

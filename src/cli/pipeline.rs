@@ -8,6 +8,7 @@ use toml::{Table, Value};
 
 use super::arguments::{Arguments, complaint};
 use crate::error::{Error, Result, closest, quoted};
+use crate::io::place::split_url;
 
 const VERSION: i64 = 1;
 const COMMANDS: [&str; 2] = ["cluster", "tree"];
@@ -157,7 +158,7 @@ fn spell(argument: &Arg, value: &Value, folder: Option<&Path>) -> Result<Vec<OsS
     let word = |text: String| {
         let mut word =
             OsString::from(flag.as_ref().map_or(String::new(), |flag| format!("{flag}=")));
-        word.push(match folder.filter(|_| is_path && text != "-") {
+        word.push(match folder.filter(|_| is_path && text != "-" && split_url(&text).is_none()) {
             // The folder's own name is not part of a pattern.
             Some(folder)
                 if is_list && text.contains(['*', '?', '[']) && !folder.join(&text).exists() =>

@@ -3,8 +3,9 @@
 mod handle;
 pub(crate) mod input;
 pub(crate) mod output;
+mod parquet_types;
+pub(crate) mod place;
 mod spill;
-mod types;
 
 pub(crate) use spill::SpillFile;
 
@@ -14,6 +15,8 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::RecordBatch;
+use arrow_schema::ArrowError;
+use parquet::errors::ParquetError;
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -64,7 +67,14 @@ pub(crate) fn failure(error: impl StdError + 'static) -> Error {
 
 /// As [`failure`], for the decoders of binary formats.
 fn unreadable(error: impl StdError + 'static) -> Error {
+    let cause: &dyn StdError = &error;
+    let is_unsupported = matches!(cause.downcast_ref(), Some(ParquetError::NYI(_)))
+        || matches!(cause.downcast_ref(), Some(ArrowError::NotYetImplemented(_)))
+        || error.to_string().contains("NYI: ");
     match failure(error) {
+        error if is_unsupported => Error::data(format!(
+            "the file uses something that msr cannot read ({error}); write it again without that"
+        )),
         error if error.kind() == ErrorKind::Data => Error::data(format!(
             "the file is damaged or incomplete ({error}); copy or export it again"
         )),

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use arrow_array::RecordBatch;
 
 use super::settings::{Files, protect_inputs};
-use super::{Progress, Resources, Summary, learn_dim};
+use super::{Progress, Resources, Summary, if_unchanged, learn, warn_of_coordinates};
 use crate::error::Result;
 use crate::io::input::{CsvOptions, Dataset, Request, Scan};
-use crate::io::output::{Writer, commit};
+use crate::io::output::{Staged, Writer, commit};
+use crate::io::place;
 use crate::table::assign::{Assigner, Model};
 use crate::table::{LABEL_COLUMN, Totals};
 
@@ -16,7 +17,7 @@ use crate::table::{LABEL_COLUMN, Totals};
 pub(crate) struct AssignJob {
     /// A clusters table from `cluster` or `tree`, as Parquet or Arrow; it names the keys, the
     /// coordinates and the metric
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = place::parser())]
     clusters: PathBuf,
 
     #[command(flatten)]
@@ -45,7 +46,14 @@ impl AssignJob {
     }
 
     fn assign(&self, memory_limit: usize, progress: &Progress) -> Result<Summary> {
-        let request = Request { coords: &[], group: &[], csv: &self.csv, one_pass: false };
+        let request = Request {
+            coords: &[],
+            group: &[],
+            csv: &self.csv,
+            one_pass: false,
+            added: &[],
+            targets: &[],
+        };
         let saved = Dataset::open(std::slice::from_ref(&self.clusters), request)?;
         let mut model = Model::read(&saved.schema, saved.batches(memory_limit))
             .map_err(|error| error.at(saved.name()))?;
@@ -56,24 +64,44 @@ impl AssignJob {
             coords: &model.settings.coords,
             group: &model.settings.group,
             one_pass: true,
+            added: &[&self.label_column, &self.distance_column],
+            targets: &[&self.files.output],
             ..request
         };
         let dataset = Dataset::open(&self.files.input, request)?;
         protect_inputs(&[&self.files.output], dataset.paths().chain(saved.paths()))?;
         let mut assigner = Assigner::new(model, &dataset.schema, &self.distance_column)
             .map_err(|error| error.at(dataset.name()))?;
-        learn_dim(&dataset, &mut assigner.inputs)?;
+        learn(&dataset, &mut assigner.inputs)?;
+        warn_of_coordinates(
+            assigner.follow_saved_axes().map_err(|error| error.at(dataset.name()))?,
+        );
         Writer::check(&self.files.output, &assigner.schema)?;
+        let written = self.write(&dataset, &assigner, memory_limit, progress);
+        let (totals, staged) = if_unchanged(&[&dataset, &saved], written)?;
+        commit(staged.as_slice())?;
+        Ok(Summary {
+            totals,
+            spilled_bytes: 0,
+            files: staged.iter().map(|file| file.path.clone()).collect(),
+        })
+    }
 
+    fn write(
+        &self,
+        dataset: &Dataset,
+        assigner: &Assigner,
+        memory_limit: usize,
+        progress: &Progress,
+    ) -> Result<(Totals, Option<Staged>)> {
         let mut writer =
             Writer::create(&self.files.output, &assigner.schema, self.files.compression)?;
         let mut totals = Totals::default();
-        for wave in Scan::new(
-            &dataset,
-            dataset.all_columns(),
-            memory_limit,
-            |batch: RecordBatch, before| assigner.assign(&batch, before),
-        ) {
+        for wave in
+            Scan::new(dataset, dataset.all_columns(), memory_limit, |batch: RecordBatch, before| {
+                assigner.assign(&batch, before)
+            })
+        {
             for batch in wave? {
                 let unlabeled = batch.column(batch.num_columns() - 1).null_count();
                 totals.points += (batch.num_rows() - unlabeled) as u64;
@@ -82,12 +110,6 @@ impl AssignJob {
             }
             progress((totals.points + totals.skipped) as usize, dataset.rows());
         }
-        let staged = writer.finish()?;
-        commit(staged.as_slice())?;
-        Ok(Summary {
-            totals,
-            spilled_bytes: 0,
-            files: staged.iter().map(|file| file.path.clone()).collect(),
-        })
+        Ok((totals, writer.finish()?))
     }
 }

@@ -10,7 +10,7 @@ use arrow_array::RecordBatch;
 use super::outputs::{Outputs, builder};
 use super::rows::RowWriter;
 use super::settings::protect_inputs;
-use super::{Job, Progress, Summary, learn_dim, plot};
+use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
 use crate::error::{Error, Result};
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{ParquetCopy, Staged, Writer, commit, is_stdout};
@@ -19,6 +19,7 @@ use crate::table::gallery::Gallery;
 use crate::table::results::Table;
 use crate::table::runs::Pace;
 use crate::table::shelf::Shelf;
+use crate::table::similar_keys::SimilarKeys;
 use crate::table::{Context, Method, Plan, Totals, partitions, runs};
 
 /// What the program and its buffers take whatever the limit. It comes out of the rows that may wait
@@ -72,12 +73,20 @@ impl Job {
             let (coords, group) = (&self.settings.coords, &self.settings.group);
             let dataset = Dataset::open(
                 &self.files.input,
-                Request { coords, group, csv: &self.csv, one_pass: self.sorted },
+                Request {
+                    coords,
+                    group,
+                    csv: &self.csv,
+                    one_pass: self.sorted,
+                    added: &[&self.settings.label_column],
+                    targets: &targets,
+                },
             )?;
             protect_inputs(&targets, dataset.paths())?;
             let mut plan = Plan::new(dataset.schema.clone(), method, &self.settings)
                 .map_err(|error| error.at(dataset.name()))?;
-            learn_dim(&dataset, &mut plan.inputs)?;
+            learn(&dataset, &mut plan.inputs)?;
+            warn_of_coordinates(plan.inputs.warning());
             for &(table, path) in &tables {
                 Writer::check(path, &builder(&plan, table, path)?.schema)?;
             }
@@ -103,7 +112,7 @@ impl Prepared<'_> {
             Order::Contiguous
         };
         let (totals, files) = loop {
-            match self.attempt(order, progress)? {
+            match if_unchanged(&[&self.dataset], self.attempt(order, progress))? {
                 Ok(finished) => break finished,
                 Err(key) if job.sorted => {
                     return Err(Error::data(format!(
@@ -166,6 +175,9 @@ impl Prepared<'_> {
             };
         let mut outputs =
             Outputs::create(plan, rows, &self.tables, compression, progress, dataset.rows())?;
+        if dataset.has_text() && !plan.settings.group.is_empty() {
+            outputs.watch_for(SimilarKeys::new(plan, memory_limit / 32));
+        }
         let sink = &mut |solved| outputs.accept(solved);
 
         let returned = if dataset.is_live() {

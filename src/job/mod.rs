@@ -29,13 +29,25 @@ pub(crate) struct Summary {
     pub files: Vec<PathBuf>,
 }
 
-/// Reads as far as the first point, if only the data can tell how many coordinates there are.
-fn learn_dim(dataset: &Dataset, inputs: &mut Inputs) -> Result<()> {
-    if inputs.knows_dim() {
+/// Reads as far as it takes to learn what only the data can tell.
+fn learn(dataset: &Dataset, inputs: &mut Inputs) -> Result<()> {
+    if !inputs.needs_batch() {
         return Ok(());
     }
     dataset.peek(&inputs.columns.clone(), |batch| {
-        inputs.learn_dim(batch).map_err(|error| error.at(dataset.name()))?;
-        Ok(inputs.knows_dim())
+        inputs.learn(batch).map_err(|error| error.at(dataset.name()))?;
+        Ok(!inputs.needs_batch())
     })
+}
+
+fn warn_of_coordinates(warning: Option<String>) {
+    if let Some(warning) = warning {
+        tracing::warn!(event = "coordinates", "{warning}");
+    }
+}
+
+/// The outcome of work on some inputs, unless one has changed meanwhile. That is then the error,
+/// whatever else it has caused.
+fn if_unchanged<T>(inputs: &[&Dataset], outcome: Result<T>) -> Result<T> {
+    inputs.iter().try_for_each(|dataset| dataset.check_unchanged()).and(outcome)
 }

@@ -7,6 +7,7 @@ use super::rows::RowWriter;
 use crate::error::Result;
 use crate::io::output::{Compression, Format, Staged, Writer};
 use crate::table::results::{Results, Table, TableBuilder};
+use crate::table::similar_keys::SimilarKeys;
 use crate::table::{Plan, Solved, Totals};
 
 pub(super) struct Outputs<'a> {
@@ -42,6 +43,10 @@ impl<'a> Outputs<'a> {
         Ok(Self { rows, results: Results::new(builders), writers, progress, done: 0, total })
     }
 
+    pub fn watch_for(&mut self, similar_keys: SimilarKeys<'a>) {
+        self.results.similar_keys = Some(similar_keys);
+    }
+
     pub fn accept(&mut self, solved: Solved) -> Result<()> {
         self.rows.write(solved.labels())?;
         self.results.add(&solved, &mut |table, batch| self.writers[table].write(&batch))?;
@@ -53,6 +58,13 @@ impl<'a> Outputs<'a> {
     /// Completes the files: the labelled rows first, then the tables in their order.
     pub fn finish(mut self) -> Result<(Totals, Vec<Staged>)> {
         self.results.flush(&mut |table, batch| self.writers[table].write(&batch))?;
+        if let Some([first, second]) = self.results.similar_keys.and_then(|similar| similar.pair) {
+            tracing::warn!(
+                event = "similar_keys",
+                "{first} and {second} are separate groups, though they differ only in outer spaces, \
+                 letter case or Unicode form; if they are meant as one, correct them"
+            );
+        }
         let tables = self.writers.into_iter().map(Writer::finish).collect::<Result<Vec<_>>>()?;
         Ok((
             self.results.totals,

@@ -9,18 +9,19 @@ use super::Resources;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
 use crate::io::output::{Compression, Format, is_stdout, resolve};
+use crate::io::place;
 use crate::table::Settings;
 
 /// What every job reads and writes.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Files {
     /// Parquet, Arrow IPC or CSV files, globs or directories; `-` is standard input
-    #[arg(required = true)]
+    #[arg(required = true, value_parser = place::parser())]
     pub input: Vec<PathBuf>,
 
     /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; `-` is an Arrow stream
     /// on standard output
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", value_parser = place::parser())]
     pub output: PathBuf,
 
     /// Compression of the outputs; Arrow takes zstd and lz4. By default Arrow has none, and Parquet
@@ -38,15 +39,15 @@ pub(crate) struct Job {
     pub files: Files,
 
     /// One row a group [default: beside the output, out.arrow giving out.stats.arrow]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = place::parser())]
     pub stats: Option<PathBuf>,
 
     /// One row a cluster, with its radius and centre
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = place::parser())]
     pub clusters: Option<PathBuf>,
 
     /// A picture of the largest groups
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = place::parser())]
     pub plot: Option<PathBuf>,
 
     /// Each group's rows are contiguous: stream, and fail if a key returns

@@ -23,6 +23,8 @@ pub struct Tables<T = Vec<RecordBatch>> {
     pub clusters: T,
     /// One row a node, for a tree.
     pub nodes: Option<T>,
+    /// What the caller should tell its user, such as that coordinates were ordered by their names.
+    pub warnings: Vec<String>,
 }
 
 /// Clusters each group of the rows in `batches`, on rayon's current thread pool.
@@ -60,7 +62,7 @@ pub fn run_until(
     let (mut slices, mut rows) = (Vec::new(), 0);
     for batch in batches {
         let batch = batch.project(&plan.inputs.columns).map_err(arrow_error)?;
-        plan.inputs.learn_dim(&batch)?;
+        plan.inputs.learn(&batch)?;
         let step = plan.batch_rows();
         for start in (0..batch.num_rows()).step_by(step) {
             slices.push((batch.slice(start, step.min(batch.num_rows() - start)), rows + start));
@@ -148,6 +150,7 @@ impl<'a> Collector<'a> {
             stats,
             clusters,
             nodes: plan.method.is_tree().then_some(nodes),
+            warnings: plan.inputs.warning().into_iter().collect(),
         })
     }
 }

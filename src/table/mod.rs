@@ -23,11 +23,11 @@
 pub(crate) mod assign;
 mod block;
 mod chunk;
-mod coordinates;
+pub(crate) mod columns;
 pub(crate) mod gallery;
 mod groups;
-mod keys;
 mod memory;
+pub(crate) mod metadata;
 mod outcome;
 pub(crate) mod partitions;
 mod plan;
@@ -35,7 +35,7 @@ pub(crate) mod results;
 pub(crate) mod runs;
 mod settings;
 pub(crate) mod shelf;
-mod wkb;
+pub(crate) mod similar_keys;
 
 pub(crate) use chunk::Chunk;
 pub(crate) use groups::{Context, Solved};

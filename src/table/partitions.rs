@@ -8,8 +8,8 @@ use rayon::prelude::*;
 
 use super::block::{Block, PARTITIONS};
 use super::chunk::Chunk;
+use super::columns::keys::{KeySet, same};
 use super::groups::{Context, FIRST_ROW, Solved};
-use super::keys::{KeySet, same};
 use super::outcome::PREFIX;
 use super::shelf::{Page, Reader};
 use super::{BATCH_ROWS, Sink, Waves};

@@ -4,8 +4,8 @@ use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
 use super::chunk::Chunk;
-use super::coordinates::Coordinates;
-use super::keys::KeyCodec;
+use super::columns::coordinates::Coordinates;
+use super::columns::keys::KeyCodec;
 use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
 
@@ -67,20 +67,27 @@ impl Inputs {
             |positions: &[usize]| positions.iter().map(|&at| schema.fields()[at].clone()).collect();
         Ok(Self {
             keys: KeyCodec::new(fields(&keys))?,
-            coordinates: Coordinates::new(fields(&coords), settings)?,
+            coordinates: Coordinates::new(fields(&coords), schema.metadata(), settings)?,
             columns: [keys, coords].concat(),
         })
     }
 
-    /// Whether the number of coordinates is known. For lists and WKB, only the data can tell.
-    pub fn knows_dim(&self) -> bool {
-        self.coordinates.is_settled()
+    /// Whether there is something left that only the data can tell: the number of coordinates in a
+    /// list or geometry, or the dictionary of a key.
+    pub fn needs_batch(&self) -> bool {
+        !self.coordinates.is_settled() || self.keys.needs_batch()
     }
 
-    /// Learns the number of coordinates from the first point of a batch of [`Self::columns`], if it
-    /// has one.
-    pub fn learn_dim(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.coordinates.settle(&batch.columns()[self.keys.fields().len()..])
+    /// Learns what it can of that from a batch of [`Self::columns`].
+    pub fn learn(&mut self, batch: &RecordBatch) -> Result<()> {
+        let (keys, coordinates) = batch.columns().split_at(self.keys.fields().len());
+        self.keys.learn(keys)?;
+        self.coordinates.settle(coordinates)
+    }
+
+    /// What the user should know of how the columns are taken.
+    pub fn warning(&self) -> Option<String> {
+        self.coordinates.warning()
     }
 
     /// Converts a batch of [`Self::columns`], which follows `rows_before` others in its source.

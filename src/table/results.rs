@@ -10,24 +10,12 @@ use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Serialize;
 
+use super::metadata::{COORDINATES_KEY, Columns, set_json};
 use super::outcome::{Outcome, Totals};
+use super::similar_keys::SimilarKeys;
 use super::{Method, Plan, Settings, Solved, arrow_error};
 use crate::error::Result;
 use crate::solve::{Cluster, Link};
-
-pub(super) const FORMAT_VERSION: u32 = 1;
-pub(super) const VERSION_KEY: &str = "minsumradius.format_version";
-pub(super) const SETTINGS_KEY: &str = "minsumradius.settings";
-pub(super) const TABLE_KEY: &str = "minsumradius.table";
-
-/// Other tools keep their own copy of the schema under these keys, and would trust it over the
-/// real one, which has more columns.
-const STALE_KEYS: [&str; 4] = [
-    "org.apache.spark.sql.parquet.row.metadata",
-    "parquet.avro.schema",
-    "avro.schema",
-    "iceberg.schema",
-];
 
 /// A table with one row a group, cluster or node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,23 +25,15 @@ pub(crate) enum Table {
     Nodes,
 }
 
-/// The input's schema with more columns, marked as one of our tables.
+/// The schema of the input's rows with more columns, as a table of this kind and these settings.
 pub(super) fn extended_schema(
     input: &Schema,
     added: Vec<Field>,
     table: &str,
-    settings: String,
+    settings: &str,
 ) -> SchemaRef {
-    let fields: Vec<_> =
-        input.fields().iter().cloned().chain(added.into_iter().map(Arc::new)).collect();
-    let mut metadata = input.metadata().clone();
-    for key in STALE_KEYS {
-        metadata.remove(key);
-    }
-    metadata.insert(VERSION_KEY.to_string(), FORMAT_VERSION.to_string());
-    metadata.insert(TABLE_KEY.to_string(), table.to_string());
-    metadata.insert(SETTINGS_KEY.to_string(), settings);
-    Arc::new(Schema::new_with_metadata(fields, metadata))
+    let added: Vec<_> = added.into_iter().map(Arc::new).collect();
+    Columns { kept: input.fields(), added: &added, same_rows: true }.schema(input, table, settings)
 }
 
 /// The name of one of our columns in a table with these keys. Keys keep their names, so ours
@@ -99,7 +79,7 @@ impl Plan {
 
     pub fn labeled_schema(&self) -> SchemaRef {
         let label = Field::new(&self.settings.label_column, DataType::Int32, true);
-        extended_schema(&self.schema, vec![label], "labeled", self.settings_json())
+        extended_schema(&self.schema, vec![label], "labeled", &self.settings_json())
     }
 }
 
@@ -127,12 +107,18 @@ fn column<A: FromIterator<T> + arrow_array::Array + 'static, T>(
 impl<'a> TableBuilder<'a> {
     pub fn new(plan: &'a Plan, table: Table, flat: bool) -> Self {
         let mut builder = Self { plan, table, flat, schema: Arc::new(Schema::empty()) };
-        let keys = Schema::new(plan.inputs.keys.fields().to_vec());
         let own = builder.columns(&[]).into_iter().map(|(name, array)| {
-            Field::new(own_name(name, &plan.settings.group), array.data_type().clone(), true)
+            let name = own_name(name, &plan.settings.group);
+            Arc::new(Field::new(name, array.data_type().clone(), true))
         });
+        let own: Vec<_> = own.collect();
+        let columns = Columns { kept: plan.inputs.keys.fields(), added: &own, same_rows: false };
         let name = format!("{table:?}").to_lowercase();
-        builder.schema = extended_schema(&keys, own.collect(), &name, plan.settings_json());
+        builder.schema = columns.schema(&plan.schema, &name, &plan.settings_json());
+        if table == Table::Clusters {
+            let axes = plan.inputs.coordinates.to_save().map(|axes| serde_json::json!(axes));
+            set_json(&mut Arc::make_mut(&mut builder.schema).metadata, COORDINATES_KEY, axes);
+        }
         builder
     }
 
@@ -215,8 +201,9 @@ impl<'a> TableBuilder<'a> {
             .zip(groups())
             .flat_map(|(group, run)| std::iter::repeat_n(group, run.len()))
             .collect();
-        let typed = keys.iter().zip(self.schema.fields()).map(|(key, field)| {
-            arrow_cast::cast(&arrow_select::take::take(key, &repeats, None)?, field.data_type())
+        let typed = keys.iter().enumerate().map(|(position, key)| {
+            let key = self.plan.inputs.keys.restore(position, key)?;
+            arrow_select::take::take(&key, &repeats, None)
         });
         match typed.collect::<Result<Vec<_>, _>>() {
             Ok(mut columns) => {
@@ -259,6 +246,7 @@ impl<'a> TableBuilder<'a> {
 pub(crate) struct Results<'a> {
     pub builders: Vec<TableBuilder<'a>>,
     pub totals: Totals,
+    pub similar_keys: Option<SimilarKeys<'a>>,
     records: Vec<u8>,
 }
 
@@ -269,7 +257,7 @@ impl<'a> Results<'a> {
     const BATCH_BYTES: usize = 1 << 20;
 
     pub fn new(builders: Vec<TableBuilder<'a>>) -> Self {
-        Self { builders, totals: Totals::default(), records: Vec::new() }
+        Self { builders, totals: Totals::default(), similar_keys: None, records: Vec::new() }
     }
 
     pub fn add(&mut self, solved: &Solved, emit: &mut Emit) -> Result<()> {
@@ -286,6 +274,9 @@ impl<'a> Results<'a> {
         let outcomes: Vec<Outcome> =
             Outcome::split(&self.records).map(Outcome::read).collect::<Result<_>>()?;
         outcomes.iter().for_each(|outcome| self.totals.add(outcome));
+        if let Some(similar) = &mut self.similar_keys {
+            similar.add(&outcomes.iter().map(|outcome| outcome.key).collect::<Vec<_>>())?;
+        }
         for (position, builder) in self.builders.iter().enumerate() {
             builder.build(&outcomes, &mut |batch| emit(position, batch))?;
         }

@@ -5,8 +5,8 @@
 
 use super::block::{Block, PARTITIONS};
 use super::chunk::Chunk;
+use super::columns::keys::{KeySet, Keys, same};
 use super::groups::{Context, Solved};
-use super::keys::{KeySet, Keys, same};
 use super::{Sink, Waves};
 use crate::error::Result;
 

@@ -1,45 +1,29 @@
 //! One input file or pipe: its format, told by its content, and its batches.
 
-use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
-use std::path::PathBuf;
+use std::fs::{File, Metadata};
+use std::io;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_ipc::reader::{FileReaderBuilder, StreamReader};
+use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use flate2::read::MultiGzDecoder;
 use parquet::file::reader::Length;
 
-use super::Request;
-use super::csv::Dialect;
-use super::locate::Located;
-use super::parquet::ParquetFile;
+use super::formats::csv::{Dialect, Wanted};
+use super::formats::parquet::ParquetFile;
+use super::formats::{ByteStream, Kind, Piece, head, ipc};
+use super::locate::Partition;
+use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::handle::Handle;
 use crate::io::spill::{temporary_failure, temporary_file};
-use crate::io::{Batches, failure, guarded, unreadable};
-use crate::table::BATCH_ROWS;
+use crate::io::{Batches, failure, guarded};
 
-pub(super) type Bytes = Box<dyn Read + Send>;
-
-/// A run of rows that can be read on its own.
-pub(super) struct Piece<'a> {
-    /// About its size in memory, if that is known to be bounded.
-    pub bytes: Option<usize>,
-    pub rows_before: usize,
-    pub open: Box<dyn FnOnce() -> Result<Batches<'static>> + Send + 'a>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
-    Parquet,
-    IpcFile,
-    IpcStream,
-    Text,
-    Gzip,
-}
+/// How many times its size a file may take in memory: IPC buffers may be compressed, and text grows
+/// by its offsets.
+const GROWTH_IN_MEMORY: usize = 8;
 
 enum Format {
     Parquet {
@@ -59,118 +43,86 @@ pub(in crate::io) struct DataFile {
     pub path: PathBuf,
     pub name: String,
     pub schema: SchemaRef,
+    /// Whether it is CSV or TSV.
+    pub is_text: bool,
     format: Format,
     /// The copy of a pipe.
     copy: Option<Handle>,
-    stamp: Stamp,
+    /// `None` for a pipe. Each pass opens a file anew, so that a dataset can have any number.
+    version: Option<Version>,
 }
 
-/// The length and time of a file. Each pass opens it anew, so that a dataset can have any number.
-type Stamp = (u64, Option<SystemTime>);
-
-fn stamp(file: &File) -> io::Result<Stamp> {
-    file.metadata().map(|metadata| (metadata.len(), metadata.modified().ok()))
+/// What changes when a file is written or replaced.
+#[derive(Clone, Copy, PartialEq)]
+struct Version {
+    len: u64,
+    modified: Option<SystemTime>,
+    /// The inode and its time of change, which unlike `modified` a writer cannot set back.
+    #[cfg(unix)]
+    inode: (u64, i64, i64),
 }
 
-fn kind(head: &[u8]) -> Result<Kind> {
-    let packed = |what: &str| {
-        Err(Error::data(format!("it is {what}; msr reads Parquet, Arrow IPC and CSV")))
-    };
-    Ok(match head {
-        [] => return Err(Error::data("it is empty")),
-        [b'P', b'A', b'R', b'1', ..] => Kind::Parquet,
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => Kind::IpcFile,
-        [0xff, 0xff, 0xff, 0xff, ..] => Kind::IpcStream,
-        // Before Arrow 0.15 a stream began with a length, and then a small offset.
-        [_, _, _, 0, 4..=24, 0, 0, 0] if head[0].is_multiple_of(4) => Kind::IpcStream,
-        [0x1f, 0x8b, ..] => Kind::Gzip,
-        [b'P', b'A', b'R', b'E', _, 0..=8 | 0x80.., ..] => {
-            return packed("an encrypted Parquet file: decrypt it first");
+impl Version {
+    fn of(file: &Metadata) -> Self {
+        #[cfg(unix)]
+        use std::os::unix::fs::MetadataExt;
+        Self {
+            len: file.len(),
+            modified: file.modified().ok(),
+            #[cfg(unix)]
+            inode: (file.ino(), file.ctime(), file.ctime_nsec()),
         }
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            return packed("a zip archive or a workbook: unpack it, or save it as CSV");
-        }
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => return packed("compressed with zstd: decompress it first"),
-        _ => Kind::Text,
-    })
+    }
 }
 
-/// Reads the first bytes, and returns them with a reader that still has them.
-pub(super) fn head(mut bytes: Bytes, count: usize) -> Result<(Vec<u8>, Bytes)> {
-    let mut head = Vec::new();
-    bytes.by_ref().take(count as u64).read_to_end(&mut head).map_err(failure)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(bytes))))
+fn changed() -> Error {
+    Error::data("the file changed while it was being read; run the job again")
 }
 
-fn unpacked(bytes: Bytes, gzip: bool) -> Bytes {
+fn unpacked(bytes: ByteStream, gzip: bool) -> ByteStream {
     if gzip { Box::new(MultiGzDecoder::new(bytes)) } else { bytes }
 }
 
-/// The batches of an IPC reader, with large ones in slices.
-fn ipc_batches(mut reader: impl RecordBatchReader + Send + 'static) -> Batches<'static> {
-    let batches = std::iter::from_fn(move || {
-        guarded(|| reader.next().transpose().map_err(unreadable)).transpose()
-    });
-    Box::new(batches.flat_map(|batch| match batch {
-        Ok(batch) if batch.num_rows() > 2 * BATCH_ROWS => {
-            let slice =
-                |start: usize| Ok(batch.slice(start, BATCH_ROWS.min(batch.num_rows() - start)));
-            (0..batch.num_rows()).step_by(BATCH_ROWS).map(slice).collect()
-        }
-        whole => vec![whole],
-    }))
-}
-
-fn ipc_stream(bytes: Bytes, columns: Option<Vec<usize>>) -> Result<(SchemaRef, Batches<'static>)> {
-    let reader = StreamReader::try_new(BufReader::new(bytes), columns).map_err(unreadable)?;
-    Ok((reader.schema(), ipc_batches(reader)))
-}
-
-fn ipc_file(handle: Handle, columns: Option<Vec<usize>>) -> Result<(SchemaRef, Batches<'static>)> {
-    let builder =
-        columns.into_iter().fold(FileReaderBuilder::new(), FileReaderBuilder::with_projection);
-    let reader = builder.build(handle).map_err(unreadable)?;
-    Ok((reader.schema(), ipc_batches(reader)))
-}
-
 impl DataFile {
-    pub(super) fn open(found: &Located, request: Request, alone: bool) -> Result<Self> {
-        let from_stdin = found.path.as_os_str() == "-";
-        let name =
-            if from_stdin { "standard input".into() } else { found.path.display().to_string() };
-        guarded(|| Self::probe(found, from_stdin, name.clone(), request, alone)).map_err(|error| {
-            match error.kind() {
-                ErrorKind::Usage => error.at(&name),
-                _ => error.at(format_args!("cannot read {name}")),
-            }
-        })
-    }
-
-    fn probe(
-        found: &Located,
-        from_stdin: bool,
-        name: String,
+    /// `alone` says that it is the job's only input.
+    pub(super) fn open(
+        path: &Path,
+        partitions: &[Partition],
         request: Request,
         alone: bool,
     ) -> Result<Self> {
-        let file = (!from_stdin).then(|| File::open(&found.path)).transpose().map_err(failure)?;
-        let stamp = file.as_ref().map_or(Ok((0, None)), stamp).map_err(failure)?;
-        let (mut handle, bytes): (Option<Handle>, Bytes) = match file {
-            Some(file) if found.path.is_file() => {
+        let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
+        let may_stream = request.one_pass && alone && partitions.is_empty();
+        let supplied: Vec<&str> = partitions.iter().map(|partition| partition.0.as_str()).collect();
+        guarded(|| Self::probe(path, name.clone(), &supplied, request, may_stream)).map_err(
+            |error| match error.kind() {
+                ErrorKind::Usage => error.at(&name),
+                _ => error.at(format_args!("cannot read {name}")),
+            },
+        )
+    }
+
+    fn probe(
+        path: &Path,
+        name: String,
+        supplied: &[&str],
+        request: Request,
+        may_stream: bool,
+    ) -> Result<Self> {
+        let file = (path != "-").then(|| File::open(path)).transpose().map_err(failure)?;
+        let found = file.as_ref().map(File::metadata).transpose().map_err(failure)?;
+        let version = found.filter(Metadata::is_file).as_ref().map(Version::of);
+        let (mut handle, bytes): (Option<Handle>, ByteStream) = match file {
+            Some(file) if version.is_some() => {
                 let handle = Handle::new(file).map_err(failure)?;
                 (Some(handle.clone()), Box::new(handle))
             }
             Some(pipe) => (None, Box::new(pipe)),
             None => (None, Box::new(io::stdin())),
         };
-        let (magic, mut bytes) = head(bytes, 8)?;
-        let kind = kind(&magic)?;
-        let mut copy = None;
-        let streams = request.one_pass
-            && alone
-            && found.partitions.is_empty()
-            && !matches!(kind, Kind::Parquet | Kind::IpcFile);
-        if handle.is_none() && !streams {
+        let (magic, mut bytes) = head(bytes, Kind::MAGIC_BYTES)?;
+        let (kind, mut copy) = (Kind::of(&magic)?, None);
+        if handle.is_none() && (!may_stream || matches!(kind, Kind::Parquet | Kind::IpcFile)) {
             let mut file = temporary_file()?;
             io::copy(&mut bytes, &mut file).map_err(temporary_failure)?;
             let whole = Handle::new(file).map_err(failure)?;
@@ -182,30 +134,28 @@ impl DataFile {
                 let file = ParquetFile::open(handle, None)?;
                 (file.schema(), Format::Parquet { rows: file.rows() })
             }
-            (Kind::IpcFile, Some(handle)) => (ipc_file(handle, None)?.0, Format::IpcFile),
+            (Kind::IpcFile, Some(handle)) => (ipc::file(handle, None)?.0, Format::IpcFile),
             (Kind::IpcStream, handle) => {
-                let (schema, batches) = ipc_stream(bytes, None)?;
+                let (schema, batches) = ipc::stream(bytes, None)?;
                 (schema, if handle.is_some() { Format::IpcStream } else { live(batches) })
             }
             (_, handle) => {
-                let gzip = kind == Kind::Gzip;
-                let supplied: Vec<&str> =
-                    found.partitions.iter().map(|partition| partition.0.as_str()).collect();
+                let (gzip, wanted) = (
+                    kind == Kind::Gzip,
+                    Wanted { coords: request.coords, group: request.group, supplied },
+                );
                 let (dialect, bytes) =
-                    Dialect::sniff(unpacked(bytes, gzip), request, &supplied, &found.path)?;
-                let (schema, all) =
-                    (dialect.schema(), (0..dialect.schema().fields().len()).collect());
-                (
-                    schema,
-                    if handle.is_some() {
-                        Format::Csv { dialect, gzip }
-                    } else {
-                        live(dialect.read(bytes, all)?)
-                    },
-                )
+                    Dialect::sniff(unpacked(bytes, gzip), wanted, request.csv, path)?;
+                let schema = dialect.schema();
+                let format = match handle {
+                    Some(_) => Format::Csv { dialect, gzip },
+                    None => live(dialect.read(bytes, (0..schema.fields().len()).collect())?),
+                };
+                (schema, format)
             }
         };
-        Ok(Self { path: found.path.clone(), name, schema, format, copy, stamp })
+        let is_text = matches!(kind, Kind::Text | Kind::Gzip);
+        Ok(Self { path: path.into(), name, schema, is_text, format, copy, version })
     }
 
     pub fn rows(&self) -> Option<usize> {
@@ -216,13 +166,28 @@ impl DataFile {
         matches!(self.format, Format::Live(_))
     }
 
+    /// Whether its types are a guess, as it is CSV without a row.
+    pub(super) fn lacks_types(&self) -> bool {
+        matches!(&self.format, Format::Csv { dialect, .. } if dialect.is_empty)
+    }
+
+    /// Fails if it is no longer the file that was first opened.
+    pub(super) fn check_unchanged(&self) -> Result<()> {
+        let now = || self.path.metadata().ok().as_ref().map(Version::of);
+        if self.version.is_none() || self.version == now() {
+            Ok(())
+        } else {
+            Err(changed().at(&self.name))
+        }
+    }
+
     fn handle(&self) -> Result<Handle> {
         if let Some(copy) = &self.copy {
             return Ok(copy.clone());
         }
         let file = File::open(&self.path).map_err(failure)?;
-        if stamp(&file).map_err(failure)? != self.stamp {
-            return Err(Error::data("the file changed while it was being read; run the job again"));
+        if Some(Version::of(&file.metadata().map_err(failure)?)) != self.version {
+            return Err(changed());
         }
         Handle::new(file).map_err(failure)
     }
@@ -269,18 +234,16 @@ impl DataFile {
                 open: Box::new(|| Ok(Box::new(batches))),
             }]);
         }
-        // IPC buffers may be compressed, and text grows by its offsets.
-        let bytes = match self.format {
-            Format::Csv { gzip: true, .. } => None,
-            _ => Some(8 * self.copy.as_ref().map_or(self.stamp.0, Length::len) as usize),
-        };
+        let len = self.copy.as_ref().map(Length::len).or(self.version.map(|version| version.len));
+        let is_packed = matches!(self.format, Format::Csv { gzip: true, .. });
+        let bytes = len.filter(|_| !is_packed).map(|len| GROWTH_IN_MEMORY * len as usize);
         let open = move || -> Result<Batches<'static>> {
             match &self.format {
                 Format::Csv { dialect, gzip } => {
                     dialect.read(unpacked(Box::new(self.handle()?), *gzip), columns)
                 }
-                Format::IpcFile => Ok(guarded(|| ipc_file(self.handle()?, Some(columns)))?.1),
-                _ => Ok(guarded(|| ipc_stream(Box::new(self.handle()?), Some(columns)))?.1),
+                Format::IpcFile => Ok(guarded(|| ipc::file(self.handle()?, Some(columns)))?.1),
+                _ => Ok(guarded(|| ipc::stream(Box::new(self.handle()?), Some(columns)))?.1),
             }
         };
         Ok(vec![Piece { bytes, rows_before: 0, open: Box::new(open) }])

@@ -1,113 +1,140 @@
 //! Many files, or a stream, read as one table.
 
-mod csv;
+mod earlier_outputs;
 mod file;
-mod footer;
-mod hive;
+mod formats;
 mod locate;
-mod parquet;
+mod member;
+mod merge;
+mod request;
 mod scan;
-mod thrift;
-mod unify;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, StringArray, new_null_array};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_array::RecordBatch;
+use arrow_schema::{Schema, SchemaRef};
 use rayon::prelude::*;
 
-pub(crate) use self::csv::CsvOptions;
+use self::earlier_outputs::is_earlier_output;
 pub(super) use self::file::DataFile;
-pub(super) use self::parquet::ParquetFile;
+pub(crate) use self::formats::csv::CsvOptions;
+pub(super) use self::formats::csv::number::is_number;
+pub(super) use self::formats::parquet::ParquetFile;
+use self::locate::Located;
+use self::member::Member;
+use self::merge::Source;
+use self::merge::categories::{Orders, is_ordered};
+pub(crate) use self::request::Request;
 pub(crate) use self::scan::Scan;
-use super::{failure, types};
+use super::failure;
+use super::output::resolve;
 use crate::error::{Error, Result};
-
-const MAX_NESTING: usize = 32;
-
-/// What a job asks of its input, which helps to read it.
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub coords: &'a [String],
-    pub group: &'a [String],
-    pub csv: &'a CsvOptions,
-    /// Whether the job reads the input only once, so that a pipe need not be copied to a file.
-    pub one_pass: bool,
-}
-
-/// Where a file gets one of the dataset's columns.
-#[derive(Clone, Debug, PartialEq)]
-enum Source {
-    Column(usize),
-    Partition(Option<String>),
-}
-
-struct Member {
-    file: DataFile,
-    sources: Vec<Source>,
-}
+use crate::table::columns::nested;
 
 pub(crate) struct Dataset {
     pub schema: SchemaRef,
     members: Vec<Member>,
+    /// For each column, its ordered categories, unless every batch has them as they are.
+    orders: Vec<Option<Orders>>,
+}
+
+/// Opens the files that were found, but for the job's own earlier outputs.
+fn open_files(located: Vec<Located>, request: Request) -> Result<Vec<(Located, Option<DataFile>)>> {
+    let alone = located.len() == 1;
+    let open = |found: Located| {
+        let file =
+            found.path.as_ref().map(|path| DataFile::open(path, &found.partitions, request, alone));
+        let opened = file.as_ref().and_then(|file| file.as_ref().ok());
+        let path = found.path.as_ref().filter(|_| !found.named);
+        (path.is_some_and(|path| is_earlier_output(path, opened, request)), found, file)
+    };
+    let mut opened: Vec<_> = located.into_par_iter().map(open).collect();
+    if opened.iter().any(|entry| !entry.0) {
+        let left_out: Vec<PathBuf> =
+            opened.extract_if(.., |entry| entry.0).filter_map(|entry| entry.1.path).collect();
+        let is_target =
+            |path: &&PathBuf| request.targets.iter().any(|target| resolve(target) == resolve(path));
+        if let [first, more @ ..] =
+            &left_out.iter().filter(|path| !is_target(path)).collect::<Vec<_>>()[..]
+        {
+            let more =
+                if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+            tracing::warn!(
+                event = "left_out",
+                "left out {}{more}, which msr wrote earlier",
+                first.display()
+            );
+        }
+    }
+    opened.into_iter().map(|(_, found, file)| Ok((found, file.transpose()?))).collect()
 }
 
 impl Dataset {
     pub fn open(inputs: &[PathBuf], request: Request) -> Result<Self> {
-        let located = locate::locate(inputs, &[request.coords, request.group].concat())?;
-        let opened: Vec<Result<DataFile>> = located
-            .par_iter()
-            .map(|found| DataFile::open(found, request, located.len() == 1))
-            .collect();
-        let files = opened.into_iter().collect::<Result<Vec<_>>>()?;
-        let mut layouts = Vec::new();
-        for (file, found) in files.iter().zip(located) {
-            let mut fields = file.schema.fields().to_vec();
-            if let Some(field) =
-                fields.iter().find(|field| types::depth(field.data_type()) > MAX_NESTING)
-            {
-                let reason = format!(
-                    "column {:?} is nested more than {MAX_NESTING} levels deep; flatten or drop it",
-                    field.name()
-                );
-                return Err(Error::data(reason).at(&file.name));
-            }
-            let mut sources: Vec<Source> = (0..fields.len()).map(Source::Column).collect();
-            // A file's own column is the better source, as it has its type.
-            for (key, value) in found
-                .partitions
-                .into_iter()
-                .filter(|entry| file.schema.column_with_name(&entry.0).is_none())
-            {
-                fields.push(Arc::new(Field::new(key, DataType::Utf8, true)));
-                sources.push(Source::Partition(value));
-            }
-            layouts
-                .push((Schema::new_with_metadata(fields, file.schema.metadata().clone()), sources));
+        let files = open_files(locate::locate(inputs, &|name| request.uses(name))?, request)?;
+        let none = Schema::empty();
+        let layouts = files.iter().map(|(found, file)| member::layout(found, file.as_ref(), &none));
+        let (schema, sources) = merge::merge(&layouts.collect::<Result<Vec<_>>>()?, request)?;
+        let members = files
+            .into_iter()
+            .zip(sources)
+            .filter_map(|((_, file), sources)| Some(Member { file: file?, sources }));
+        let orders = schema.fields().iter().map(|_| None).collect();
+        let mut dataset = Self { schema: Arc::new(schema), members: members.collect(), orders };
+        dataset.orders = dataset
+            .all_columns()
+            .into_iter()
+            .map(|column| dataset.read_orders(column))
+            .collect::<Result<_>>()?;
+        Ok(dataset)
+    }
+
+    /// The ordered categories of a column, from the first batch of each file that shows them.
+    fn read_orders(&self, column: usize) -> Result<Option<Orders>> {
+        let field = &self.schema.fields()[column];
+        if !nested::contains(field, &is_ordered) || self.is_live() {
+            return Ok(None);
         }
-        let named: Vec<(&str, &Schema)> = files
-            .iter()
-            .zip(&layouts)
-            .map(|(file, layout)| (file.name.as_str(), &layout.0))
-            .collect();
-        let (schema, orders) = unify::unify(&named)?;
-        let members =
-            files.into_iter().zip(layouts).zip(orders).map(|((file, (_, sources)), order)| {
-                Member {
-                    file,
-                    sources: order.into_iter().map(|position| sources[position].clone()).collect(),
-                }
-            });
-        Ok(Self { schema: Arc::new(schema), members: members.collect() })
+        let (mut orders, mut as_they_are) = (Orders::new(field).map_err(failure)?, true);
+        for member in &self.members {
+            let mut batches = 0;
+            let first = member.find_values(column, field, |values| {
+                batches += 1;
+                Orders::shows_in(values)
+            })?;
+            let same =
+                first.map_or(Ok(Some(false)), |values| orders.add(&values)).map_err(failure)?;
+            as_they_are &= batches == 1 && same == Some(true);
+            if same.is_none() {
+                return Err(Error::data(format!(
+                    "column {:?} has ordered categories in {} that do not agree with those of the files \
+                     before it; give all files the same categories",
+                    field.name(),
+                    member.file.name
+                )));
+            }
+        }
+        Ok((!as_they_are).then_some(orders))
     }
 
     /// The first file's name, and how many more there are.
     pub fn name(&self) -> String {
-        match self.members.len() - 1 {
-            0 => self.members[0].file.name.clone(),
-            more => format!("{} and {more} more", self.members[0].file.name),
+        match &self.members[..] {
+            [] => "the empty table".into(),
+            [only] => only.file.name.clone(),
+            [first, more @ ..] => format!("{} and {} more", first.file.name, more.len()),
         }
+    }
+
+    /// Whether any of the files is CSV or TSV.
+    pub fn has_text(&self) -> bool {
+        self.members.iter().any(|member| member.file.is_text)
+    }
+
+    /// Fails if a file has changed since it was opened, as its rows may then be of two versions.
+    pub fn check_unchanged(&self) -> Result<()> {
+        self.members.iter().try_for_each(|member| member.file.check_unchanged())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -121,7 +148,7 @@ impl Dataset {
 
     /// Whether this is a pipe that is read as it comes, and so only once.
     pub fn is_live(&self) -> bool {
-        self.members[0].file.is_live()
+        self.members.first().is_some_and(|member| member.file.is_live())
     }
 
     pub fn all_columns(&self) -> Vec<usize> {
@@ -130,8 +157,13 @@ impl Dataset {
 
     /// The files, if each has exactly the dataset's columns, in their order.
     pub(super) fn uniform_files(&self) -> Option<Vec<&DataFile>> {
-        let uniform =
-            self.members.iter().all(|member| member.file.schema.fields() == self.schema.fields());
+        let in_order = |member: &Member| {
+            (0..).zip(&member.sources).all(|(at, source)| *source == Source::Column(at))
+        };
+        let uniform = self.orders.iter().all(Option::is_none)
+            && self.members.iter().all(|member| {
+                in_order(member) && member.file.schema.fields() == self.schema.fields()
+            });
         uniform.then(|| self.members.iter().map(|member| &member.file).collect())
     }
 
@@ -154,41 +186,5 @@ impl Dataset {
             }
         }
         Ok(())
-    }
-}
-
-impl Member {
-    /// The file's own columns that some dataset columns come from, in the file's order.
-    fn own_columns(&self, columns: &[usize]) -> Vec<usize> {
-        let own = |&column: &usize| {
-            if let Source::Column(own) = self.sources[column] { Some(own) } else { None }
-        };
-        let mut own: Vec<usize> = columns.iter().filter_map(own).collect();
-        own.sort_unstable();
-        own.dedup();
-        own
-    }
-
-    /// Turns a batch of the columns `own` into one of the dataset's `columns`, whose schema is
-    /// given.
-    fn conform(
-        &self,
-        batch: &RecordBatch,
-        own: &[usize],
-        columns: &[usize],
-        schema: &SchemaRef,
-    ) -> Result<RecordBatch> {
-        let rows = batch.num_rows();
-        let arrays = columns.iter().zip(schema.fields()).map(|(&column, field)| {
-            let array: ArrayRef = match &self.sources[column] {
-                Source::Column(position) => {
-                    batch.column(own.partition_point(|other| other < position)).clone()
-                }
-                Source::Partition(Some(value)) => Arc::new(StringArray::new_repeated(value, rows)),
-                Source::Partition(None) => new_null_array(&DataType::Utf8, rows),
-            };
-            unify::convert(array, field)
-        });
-        RecordBatch::try_new(schema.clone(), arrays.collect::<Result<_>>()?).map_err(failure)
     }
 }

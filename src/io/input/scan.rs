@@ -7,10 +7,12 @@ use arrow_array::{Array, RecordBatch};
 use arrow_schema::{Schema, SchemaRef};
 use rayon::prelude::*;
 
-use super::file::Piece;
-use super::{Dataset, Member};
+use super::Dataset;
+use super::formats::Piece;
+use super::member::Member;
+use super::merge::categories::Orders;
 use crate::error::Result;
-use crate::io::{BATCH_BYTES, Batches};
+use crate::io::{BATCH_BYTES, Batches, failure};
 
 /// A piece, with its file and which of that file's columns it gives.
 type Task<'a> = (&'a Member, Arc<[usize]>, Piece<'a>);
@@ -24,7 +26,7 @@ struct Open<'a> {
 
 /// Yields what `map` makes of each batch and the number of rows before it in its file.
 pub(crate) struct Scan<'a, F> {
-    shape: Shape<F>,
+    shape: Shape<'a, F>,
     members: std::slice::Iter<'a, Member>,
     tasks: VecDeque<Task<'a>>,
     /// A piece too large for one wave, which is read batch by batch.
@@ -32,13 +34,14 @@ pub(crate) struct Scan<'a, F> {
     wave_bytes: usize,
 }
 
-struct Shape<F> {
+struct Shape<'a, F> {
+    orders: &'a [Option<Orders>],
     columns: Vec<usize>,
     schema: SchemaRef,
     map: F,
 }
 
-impl<T, F: Fn(RecordBatch, usize) -> Result<T>> Shape<F> {
+impl<T, F: Fn(RecordBatch, usize) -> Result<T>> Shape<'_, F> {
     fn apply(
         &self,
         member: &Member,
@@ -46,7 +49,14 @@ impl<T, F: Fn(RecordBatch, usize) -> Result<T>> Shape<F> {
         batch: &RecordBatch,
         rows_before: usize,
     ) -> Result<T> {
-        (self.map)(member.conform(batch, own, &self.columns, &self.schema)?, rows_before)
+        let arrays = self.columns.iter().zip(self.schema.fields()).map(|(&column, field)| {
+            let array = member.column(batch, own, column, field)?;
+            self.orders[column]
+                .as_ref()
+                .map_or(Ok(array.clone()), |orders| orders.apply(&array, field).map_err(failure))
+        });
+        let batch = RecordBatch::try_new(self.schema.clone(), arrays.collect::<Result<_>>()?);
+        (self.map)(batch.map_err(failure)?, rows_before)
     }
 
     fn read_whole(&self, (member, own, piece): Task) -> Result<Vec<T>> {
@@ -74,7 +84,12 @@ impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
             (memory_limit / 32).clamp(1, BATCH_BYTES * rayon::current_num_threads())
         };
         Self {
-            shape: Shape { columns, schema: Arc::new(Schema::new(fields)), map },
+            shape: Shape {
+                orders: &dataset.orders,
+                columns,
+                schema: Arc::new(Schema::new(fields)),
+                map,
+            },
             members: dataset.members.iter(),
             tasks: VecDeque::new(),
             open: None,

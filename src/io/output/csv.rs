@@ -2,19 +2,20 @@
 
 use arrow_array::RecordBatch;
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
-use arrow_schema::{DataType, Schema};
+use arrow_schema::Schema;
 
 use super::Bytes;
 use crate::error::{Error, Result};
 use crate::io::failure;
+use crate::io::input::is_number;
+use crate::table::columns::nested::unpacked;
 
 pub(super) struct CsvWriter(csv::Writer<Bytes>);
 
 /// Puts an apostrophe before text that a spreadsheet would run. A plain signed number is harmless.
 fn defuse(text: &mut String) {
-    let is_number = || text.parse::<f64>().is_ok_and(f64::is_finite);
     if text.starts_with(['\t', '\r'])
-        || text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number()
+        || text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number(text)
     {
         text.insert(0, '\'');
     }
@@ -43,11 +44,7 @@ impl CsvWriter {
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let options = FormatOptions::default();
         let formatters = batch.columns().iter().map(|column| {
-            let values = if let DataType::Dictionary(_, values) = column.data_type() {
-                values
-            } else {
-                column.data_type()
-            };
+            let values = unpacked(column.data_type());
             Ok((
                 ArrayFormatter::try_new(column, &options).map_err(failure)?,
                 values.is_numeric() || values.is_temporal(),

@@ -2,9 +2,8 @@
 
 mod csv;
 mod dictionaries;
-mod geoparquet;
+mod ipc;
 mod parquet;
-mod parquet_copy;
 mod staged;
 
 use std::io::{BufWriter, Write};
@@ -13,17 +12,18 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_ipc::CompressionType;
 use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
-use arrow_schema::{DataType, SchemaRef};
+use arrow_schema::SchemaRef;
 
 use self::csv::CsvWriter;
 use self::dictionaries::DictionarySpool;
+pub(crate) use self::parquet::ParquetCopy;
 use self::parquet::ParquetWriter;
-pub(crate) use self::parquet_copy::ParquetCopy;
 #[cfg(unix)]
 pub(crate) use self::staged::abandon_and_exit;
 pub(crate) use self::staged::{Staged, commit, resolve};
-use super::{failure, guarded, types};
+use super::{failure, guarded};
 use crate::error::{Error, Result};
+use crate::table::columns::nested;
 
 type Bytes = Box<dyn Write + Send>;
 
@@ -88,6 +88,8 @@ enum Encoder {
 /// One output table.
 pub(crate) struct Writer {
     encoder: Encoder,
+    /// The schema that is written, if the format is Arrow.
+    ipc_schema: Option<SchemaRef>,
     staged: Option<Staged>,
     context: String,
 }
@@ -117,13 +119,12 @@ impl Encoder {
             _ => None,
         };
         let options = IpcWriteOptions::default().try_with_compression(codec).map_err(failure)?;
-        let is_dictionary = |data_type: &DataType| matches!(data_type, DataType::Dictionary(..));
         Ok(match format {
             Format::IpcFile
                 if schema
                     .fields()
                     .iter()
-                    .any(|field| types::contains(field.data_type(), &is_dictionary)) =>
+                    .any(|field| nested::contains(field, &nested::is_dictionary)) =>
             {
                 Self::Spooled(DictionarySpool::new(schema)?, bytes, options)
             }
@@ -192,13 +193,20 @@ impl Writer {
         let staged = (!is_stdout(path)).then(|| Staged::create(path)).transpose()?;
         let context =
             staged.as_ref().map_or("cannot write to standard output".into(), Staged::context);
+        let ipc_schema =
+            matches!(format, Format::IpcFile | Format::IpcStream).then(|| ipc::schema(schema));
+        let schema = ipc_schema.as_ref().unwrap_or(schema);
         let encoder = guarded(|| Encoder::new(format, staged.as_ref(), schema, compression))
             .map_err(|error| error.at(&context))?;
-        Ok(Self { encoder, staged, context })
+        Ok(Self { encoder, ipc_schema, staged, context })
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        guarded(|| self.encoder.write(batch)).map_err(|error| error.at(&self.context))
+        let write = || match &self.ipc_schema {
+            Some(schema) => self.encoder.write(&ipc::batch(batch, schema)?),
+            None => self.encoder.write(batch),
+        };
+        guarded(write).map_err(|error| error.at(&self.context))
     }
 
     /// Completes the file, which is then ready for [`commit`].

@@ -25,16 +25,28 @@ pub(crate) fn abandon_and_exit(status: i32) -> ! {
 
 /// The real place of a path, through any links, whether or not it exists yet.
 pub(crate) fn resolve(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.into());
-    let mut resolved = PathBuf::new();
-    for part in absolute.components() {
-        match part {
-            std::path::Component::ParentDir => _ = resolved.pop(),
-            other => resolved.push(other),
+    /// As many as Linux follows.
+    const MAX_LINKS: usize = 40;
+    fn follow(path: &Path, links: &mut usize) -> PathBuf {
+        let mut resolved = PathBuf::new();
+        for part in path.components() {
+            match part {
+                std::path::Component::ParentDir => _ = resolved.pop(),
+                other => resolved.push(other),
+            }
+            resolved = match (resolved.canonicalize(), resolved.read_link()) {
+                (Ok(real), _) => real,
+                // A link to what does not exist yet.
+                (_, Ok(target)) if *links < MAX_LINKS => {
+                    *links += 1;
+                    follow(&resolved.with_file_name("").join(target), links)
+                }
+                _ => resolved,
+            };
         }
-        resolved = resolved.canonicalize().unwrap_or(resolved);
+        resolved
     }
-    resolved
+    follow(&std::path::absolute(path).unwrap_or_else(|_| path.into()), &mut 0)
 }
 
 pub(crate) struct Staged {

@@ -76,3 +76,44 @@ fn other_tables_and_newer_versions_are_refused() {
     folder.fails("assign o.csv --clusters c.arrow -o a.csv", 2, &["--label-column"]);
     folder.fails("assign points.csv --clusters c.arrow -o c.arrow", 2, &["is an input"]);
 }
+
+#[test]
+fn a_whole_number_matches_however_it_is_spelled() {
+    let folder = Folder::new();
+    folder.write("numbers.arrow", &[random_rows([7, 100_000])]);
+    folder.put("text.csv", "g,x,y\n7,0,0\n1e+05,0,0\n");
+    folder.put("floats.csv", "g,x,y\n7.0,0,0\n1e+05,0,0\n");
+    folder.put("new.csv", "g,x,y\n7,0,0\n7.0,0,0\n1e+05,0,0\n7.5,0,0\n,0,0\n");
+    for saved in ["numbers.arrow", "text.csv", "floats.csv"] {
+        folder
+            .run(&format!("cluster {saved} --coords x,y --group g -o o.arrow --clusters c.arrow"));
+        folder.run("assign new.csv --clusters c.arrow -o a.arrow");
+        assert_eq!(
+            texts(&folder.read("a.arrow"), "cluster"),
+            ["0", "0", "0", "null", "null"],
+            "{saved}"
+        );
+    }
+}
+
+#[test]
+fn struct_fields_are_matched_by_name() {
+    let folder = Folder::new();
+    let write = |name: &str, [first, second]: [(&str, f64); 2]| {
+        let parts = batch([first, second].map(|(name, value)| (name, floats([value]))));
+        folder.write(name, &[batch([("p", Arc::new(arrow_array::StructArray::from(parts)))])]);
+    };
+    write("old.arrow", [("a", 1.0), ("b", 5.0)]);
+    folder.run("cluster old.arrow --coords p -o o.arrow --clusters c.arrow");
+    for same_point in [[("b", 5.0), ("A", 1.0)], [("u", 1.0), ("v", 5.0)]] {
+        write("new.arrow", same_point);
+        folder.run("assign new.arrow --clusters c.arrow -o a.arrow");
+        assert_eq!(numbers(&folder.read("a.arrow"), "distance"), [0.0]);
+    }
+    write("new.arrow", [("b", 5.0), ("c", 1.0)]);
+    folder.fails(
+        "assign new.arrow --clusters c.arrow -o a.arrow",
+        2,
+        &["the clusters table has \"a\", \"b\""],
+    );
+}

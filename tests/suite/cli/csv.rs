@@ -105,3 +105,71 @@ fn text_that_a_spreadsheet_would_run_stays_text() {
     );
     assert!(folder.text("out.stats.tsv").contains("\n'=1+1\t"));
 }
+
+#[test]
+fn a_number_with_a_decimal_comma_is_written_as_it_came() {
+    let folder = Folder::new();
+    folder.put("in.csv", "x;t\n0,5;-3,5\n1;-1.234,5\n");
+    folder.run("cluster in.csv --coords x -o out.tsv");
+    assert_eq!(texts_of(&folder, "out.tsv"), ["-3,5", "-1.234,5"]);
+}
+
+/// The second column of a TSV output.
+fn texts_of(folder: &Folder, name: &str) -> Vec<String> {
+    folder.text(name).lines().skip(1).map(|line| line.split('\t').nth(1).unwrap().into()).collect()
+}
+
+#[test]
+fn stray_quotes_never_swallow_rows() {
+    let folder = Folder::new();
+    for last in ["pipe 6\" wide", "pipe 6\"", "none"] {
+        for before in [0, 300_000] {
+            let rows = "9\tfield\n".repeat(before);
+            folder.put("in.tsv", format!("x\tplace\n{rows}1\t\"Old mill\n2\tridge\n3\t{last}\n"));
+            let job = "cluster in.tsv --coords x -o out.arrow";
+            folder.fails(job, 1, &[&format!("line {} ", before + 2), "--quotes none"]);
+            folder.run(&format!("{job} --quotes none"));
+            assert_eq!(
+                texts(&folder.read("out.arrow"), "place")[before..],
+                ["\"Old mill", "ridge", last]
+            );
+        }
+    }
+    folder.put("in.csv", "x, note\n1, \"two\nlines, and, more\"\n");
+    folder.run("cluster in.csv --coords x -o out.arrow");
+    assert_eq!(texts(&folder.read("out.arrow"), "note"), ["two\nlines, and, more"]);
+}
+
+#[test]
+fn a_backslash_escapes_a_quote_only_where_nothing_else_fits() {
+    let folder = Folder::new();
+    for (field, text) in
+        [(r#""the \"old\" mill""#, r#"the "old" mill"#), (r#""6\"""#, "6\""), (r#""C:\""#, r"C:\")]
+    {
+        folder.put("in.csv", format!("x,note\n1,{field}\n2,b\n"));
+        folder.run("cluster in.csv --coords x -o out.arrow");
+        assert_eq!(texts(&folder.read("out.arrow"), "note"), [text, "b"]);
+    }
+}
+
+#[test]
+fn the_first_value_that_tells_sets_the_decimal_mark_however_late() {
+    let folder = Folder::new();
+    for whole in [6000, 1_200_000] {
+        folder.put("in.csv", format!("x;g\n{}1,5;a\n1.234;a\n", "1;a\n".repeat(whole)));
+        folder.run("cluster in.csv --coords x -o out.arrow");
+        assert_eq!(numbers(&folder.read("out.arrow").slice(whole, 2), "x"), [1.5, 1234.0]);
+    }
+}
+
+#[test]
+fn keys_that_look_alike_stay_apart_with_one_warning() {
+    let folder = Folder::new();
+    for (other, warnings) in [("Zürich ", 1), ("zürich", 1), ("Zu\u{308}rich", 1), ("Zurich", 0)]
+    {
+        folder.put("in.csv", format!("g,x\nZürich,1\n{other},2\nBern,1\n"));
+        let log = folder.run("cluster in.csv --coords x --group g -o out.csv");
+        assert!(log.contains("3 groups") && log.matches("warning").count() == warnings, "{log}");
+        assert_eq!(log.contains("g = \"Zürich\" and g = "), warnings == 1);
+    }
+}

@@ -62,8 +62,10 @@ fn files_may_differ_in_order_width_and_format_but_not_in_kind() {
         &["column \"g\" has type Int16 in a.parquet but Utf8 in c.arrow"],
     );
     folder.write("d.arrow", &[batch([("x", floats([1.0]))])]);
+    folder.run("cluster a.parquet d.arrow --coords x -k 1 -o o.csv");
+    assert_eq!(folder.text("o.csv"), "g,x,cluster\n1,0.5,0\n,1.0,0\n");
     folder.fails(
-        "cluster a.parquet d.arrow --coords x -o o.csv",
+        "cluster a.parquet d.arrow --coords x --group g -o o.csv",
         1,
         &["a.parquet has a column \"g\" that d.arrow lacks"],
     );
@@ -206,4 +208,22 @@ fn damaged_files_never_end_in_a_panic() {
         }
     }
     assert!(refused > 30, "{refused}");
+}
+
+#[test]
+fn names_that_put_latitude_first_are_obeyed_with_a_warning() {
+    let folder = Folder::new();
+    let (lat, lon) = (floats([60.0; 3]), floats([10.0, 10.4, 10.8]));
+    let place = StructArray::from(batch([("Lat", lat.clone()), ("Lng", lon.clone())]));
+    folder.write("in.parquet", &[batch([("lat", lat), ("lon", lon), ("place", Arc::new(place))])]);
+    let half_span = 6_371_008.8 * (0.5 * 0.4f64.to_radians().sin()).asin();
+    for coords in ["lon,lat", "lat,lon", "place"] {
+        let log = folder.run(&format!(
+            "cluster in.parquet --coords {coords} --metric haversine -k 1 -o o.arrow --clusters c.arrow"
+        ));
+        assert_eq!(log.contains("latitude first"), coords != "lon,lat", "{log}");
+        assert!((numbers(&folder.read("o.stats.arrow"), "cost")[0] / half_span - 1.0).abs() < 1e-9);
+        folder.run("assign in.parquet --clusters c.arrow -o a.arrow");
+        assert_eq!(numbers(&folder.read("a.arrow"), "distance"), [0.0; 3]);
+    }
 }

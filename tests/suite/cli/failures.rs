@@ -21,8 +21,12 @@ fn outputs(folder: &Folder) -> [Vec<u8>; 2] {
 
 /// Starts a search that does not end, and waits until its outputs are staged.
 fn start_endless(folder: &Folder) -> Child {
+    start(folder, folder.command(ENDLESS))
+}
+
+fn start(folder: &Folder, mut command: Command) -> Child {
     let (before, mut child) =
-        (folder.names().len(), folder.command(ENDLESS).stderr(Stdio::piped()).spawn().unwrap());
+        (folder.names().len(), command.stderr(Stdio::piped()).spawn().unwrap());
     while folder.names().len() < before + 2 {
         assert!(child.try_wait().unwrap().is_none(), "the job ended early");
         std::thread::sleep(Duration::from_millis(10));
@@ -30,14 +34,13 @@ fn start_endless(folder: &Folder) -> Child {
     child
 }
 
+fn send(child: &Child, name: &str) {
+    let kill = format!("kill -{name} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
 fn signal(child: Child, name: &str) -> Output {
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -{name} {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    send(&child, name);
     child.wait_with_output().unwrap()
 }
 
@@ -45,7 +48,8 @@ fn signal(child: Child, name: &str) -> Output {
 fn a_signal_ends_a_long_search_and_leaves_the_previous_outputs() {
     let (folder, before) = used_folder();
     let names = folder.names();
-    for (name, status) in [("INT", 130), ("TERM", 143)] {
+    for (name, status) in [("INT", 130), ("TERM", 143), ("ALRM", 142), ("XCPU", 152), ("ABRT", 134)]
+    {
         assert_eq!(
             log_of(signal(start_endless(&folder), name), status),
             "error: stopped by a signal\n"
@@ -117,4 +121,80 @@ fn an_input_is_not_overwritten_through_a_link() {
     for output in ["soft.csv", "o.csv"] {
         folder.fails(&format!("cluster points.csv --coords x,y -o {output}"), 2, &["is an input"]);
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_hangup_cleans_up_unless_it_is_ignored() {
+    let (folder, _) = used_folder();
+    let names = folder.names();
+    for (setting, status) in [("--default-signal=HUP", 129), ("--ignore-signal=HUP", 143)] {
+        let mut command = Command::new("env");
+        command
+            .current_dir(folder.path(""))
+            .args([setting, env!("CARGO_BIN_EXE_msr")])
+            .args(ENDLESS.split(' '));
+        let mut child = start(&folder, command);
+        send(&child, "HUP");
+        std::thread::sleep(Duration::from_millis(200));
+        let output = match status {
+            129 => child.wait_with_output().unwrap(),
+            _ => {
+                assert!(child.try_wait().unwrap().is_none());
+                signal(child, "TERM")
+            }
+        };
+        log_of(output, status);
+        assert_eq!(folder.names(), names);
+    }
+}
+
+#[test]
+fn an_output_link_is_followed_before_its_target_exists() {
+    let folder = Folder::new();
+    std::os::unix::fs::symlink("volume/o.csv", folder.path("o.csv")).unwrap();
+    folder.run("cluster points.csv --coords x,y -o o.csv");
+    assert!(folder.path("o.csv").is_symlink() && folder.path("volume/o.csv").is_file());
+}
+
+#[test]
+fn an_input_that_changes_in_place_fails_the_job() {
+    use std::io::{Read, Write};
+    let folder = Folder::new();
+    folder.write("in.arrow", &[random_rows((0..100_000).map(|row| row / 10))]);
+    folder.run("cluster in.arrow --coords x,y --group g -o o.arrow --clusters c.arrow");
+    for job in ["cluster in.arrow --coords x,y --group g", "assign in.arrow --clusters c.arrow"] {
+        let mut command = folder.command(&format!("{job} -o -"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        // The full pipe holds the job still while the file is written, and its time is set back.
+        child.stdout.as_mut().unwrap().read_exact(&mut [0; 10_000]).unwrap();
+        let mut file = File::options().write(true).open(folder.path("in.arrow")).unwrap();
+        let modified = file.metadata().unwrap().modified().unwrap();
+        file.write_all(b"ARROW1").and_then(|()| file.set_modified(modified)).unwrap();
+        assert!(
+            log_of(child.wait_with_output().unwrap(), 1).contains("in.arrow: the file changed")
+        );
+    }
+}
+
+#[test]
+fn a_url_is_never_a_local_path() {
+    let folder = Folder::new();
+    let names = folder.names();
+    folder.put("jobs/job.toml", "version = 1\ncommand = 'cluster'\ninput = '../points.csv'\ncoords = 'x'\noutput = 'hdfs://127.0.0.1/o.csv'");
+    for words in [
+        "cluster points.csv --coords x -o hdfs://127.0.0.1/o.csv",
+        "cluster points.csv --coords x -o o.csv --stats dbfs:/s.csv",
+        "cluster https://127.0.0.1/points.csv --coords x -o o.csv",
+        "run jobs/job.toml",
+    ] {
+        assert!(log_of(folder.command(words).output().unwrap(), 2).contains("URL"), "{words}");
+    }
+    fs::remove_file(folder.path("jobs/job.toml"))
+        .and_then(|()| fs::remove_dir(folder.path("jobs")))
+        .unwrap();
+    assert_eq!(folder.names(), names);
+    let url = format!("file://{}", folder.path("").display());
+    folder.run(&format!("cluster {url}points.csv --coords x,y --group g -o {url}o%20o.arrow"));
+    assert_eq!(texts(&folder.read("o o.arrow"), "cluster"), LABELS);
 }

@@ -159,10 +159,11 @@ fn bad_data_names_its_place_and_has_status_1() {
         1,
         &["gap.csv: row 2, column \"y\"", "--on-invalid skip"],
     );
+    folder.put("tokyo.csv", "a,b\n35.7,139.7\n");
     folder.fails(
-        "cluster cities.parquet --coords lat,lon --metric haversine -o o.arrow",
+        "cluster tokyo.csv --coords a,b --metric haversine -o o.arrow",
         1,
-        &["cities.parquet: row ", "swapped"],
+        &["tokyo.csv: row 1", "swapped"],
     );
 }
 

@@ -1,0 +1,125 @@
+//! CSV and TSV as people save them. Coordinates are parsed, and everything else stays text.
+
+pub(in crate::io) mod number;
+mod read;
+mod records;
+mod sniff;
+
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use encoding_rs::Encoding;
+
+use self::number::Mark;
+use self::records::{Quotes, Syntax};
+pub(in crate::io::input) use self::sniff::Wanted;
+use crate::error::Error;
+
+/// Settles what a CSV file leaves ambiguous.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "CSV input (detected unless given)")]
+pub(crate) struct CsvOptions {
+    /// The character between fields, or `tab`
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+
+    /// The decimal mark of the coordinates
+    #[arg(long, value_enum)]
+    decimal: Option<Mark>,
+
+    /// How a quote is written inside a quoted field
+    #[arg(long, value_enum)]
+    quotes: Option<Quotes>,
+
+    /// The text encoding, such as `windows-1252` or `shift_jis`
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("give one ASCII character, or `tab`"),
+    }
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    // The Encoding Standard knows most code pages only as `windows-N`, and these by other names.
+    let name = name.to_lowercase();
+    let label = match name.as_str() {
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "latin-1" => "latin1",
+        "mac-roman" | "mac_roman" => "macintosh",
+        other => other,
+    };
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("give a name such as utf-8, utf-16le, windows-1252 or shift_jis")
+}
+
+/// How one file is written.
+#[derive(Clone, Debug)]
+pub(in crate::io::input) struct Dialect {
+    /// `None` is UTF-8.
+    encoding: Option<&'static Encoding>,
+    syntax: Syntax,
+    /// Whether the user has said what quotes mean, so that none is taken for a stray one.
+    quotes_given: bool,
+    /// Where the rows begin in the decoded text, and on which line.
+    header_end: usize,
+    first_line: usize,
+    /// Each column's name, and whether it holds numbers.
+    columns: Vec<(String, bool)>,
+    mark: Option<Mark>,
+    /// Whether it has a header and nothing else.
+    pub is_empty: bool,
+}
+
+fn not_utf8(line: usize) -> Error {
+    Error::data(format!(
+        "line {line} is not UTF-8 text; name the file's code page, as in --encoding windows-1252"
+    ))
+}
+
+impl Dialect {
+    pub fn schema(&self) -> SchemaRef {
+        let field = |(name, numeric): &(String, bool)| {
+            Field::new(name, if *numeric { DataType::Float64 } else { DataType::Utf8 }, true)
+        };
+        Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Cursor;
+
+    use super::*;
+
+    #[test]
+    fn mutated_files_are_read_or_refused() {
+        let utf16: Vec<u8> =
+            "\u{feff}x\ty\tg\r\n1\t2\tä\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let seeds: [&[u8]; 3] = [
+            b"Title\n\n X ;y;g\n1,5;1.000,25;\"a;b\"\n;;\nNA;2;c\n",
+            b"sep=,\nx,y,g\n1.5,-2e3,a\n",
+            &utf16,
+        ];
+        let (coords, group, csv) = (["x".into(), "y".into()], ["g".into()], CsvOptions::default());
+        crate::mutation::check(&seeds, |bytes| {
+            let sniffed = Dialect::sniff(
+                Box::new(Cursor::new(bytes.to_vec())),
+                Wanted { coords: &coords, group: &group, supplied: &[] },
+                &csv,
+                "in.csv".as_ref(),
+            );
+            let batches = sniffed.and_then(|(dialect, bytes)| {
+                dialect.read(bytes, (0..dialect.columns.len()).collect())
+            });
+            batches.is_ok_and(|mut batches| batches.all(|batch| batch.is_ok()))
+        });
+    }
+}

@@ -1,0 +1,314 @@
+//! Cuts a CSV file into blocks of whole records, and turns several at a time into batches.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use arrow_array::builder::{Float64Builder, StringBuilder};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::SchemaRef;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use rayon::prelude::*;
+
+use super::number::{self, AMBIGUOUS, Evidence, Mark};
+use super::records::{BadQuote, Record, count_lines, is_blank};
+use super::{Dialect, not_utf8};
+use crate::error::{Error, Result, shortened};
+use crate::io::input::formats::ByteStream;
+use crate::io::{Batches, failure};
+
+/// The text of one batch: some tens of thousands of short rows.
+const BLOCK_BYTES: usize = 2 << 20;
+/// The most blocks that are parsed side by side.
+const MAX_BLOCKS: usize = 16;
+/// The most bytes of one record, and so of one field.
+const MAX_RECORD: usize = 64 << 20;
+
+const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text, set --quotes none, \
+                            and if they follow a backslash, --quotes backslash";
+
+/// Whole records.
+struct Block {
+    bytes: Vec<u8>,
+    first_line: usize,
+}
+
+struct Reader {
+    dialect: Dialect,
+    chosen: Vec<usize>,
+    schema: SchemaRef,
+    /// `None` once it has ended.
+    bytes: Option<ByteStream>,
+    /// The start of the next block.
+    rest: Block,
+    ready: VecDeque<Result<RecordBatch>>,
+}
+
+impl Dialect {
+    /// Reads some columns of the file whose bytes these are.
+    pub fn read(&self, bytes: ByteStream, chosen: Vec<usize>) -> Result<Batches<'static>> {
+        let mut decoded = DecodeReaderBytesBuilder::new()
+            .encoding(self.encoding)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(bytes);
+        io::copy(&mut decoded.by_ref().take(self.header_end as u64), &mut io::sink())
+            .map_err(failure)?;
+        let mut reader = Reader {
+            dialect: self.clone(),
+            schema: Arc::new(self.schema().project(&chosen).map_err(failure)?),
+            chosen,
+            bytes: Some(Box::new(decoded)),
+            rest: Block { bytes: Vec::new(), first_line: self.first_line },
+            ready: VecDeque::new(),
+        };
+        Ok(Box::new(std::iter::from_fn(move || {
+            while reader.ready.is_empty() && reader.bytes.is_some() {
+                reader.parse_blocks();
+            }
+            reader.ready.pop_front()
+        })))
+    }
+}
+
+impl Reader {
+    fn next_block(&mut self) -> Result<Option<Block>> {
+        let Some(mut source) = self.bytes.take() else { return Ok(None) };
+        let (mut bytes, first_line) = (std::mem::take(&mut self.rest.bytes), self.rest.first_line);
+        loop {
+            let wanted = BLOCK_BYTES.max(bytes.len()).min(MAX_RECORD + 1 - bytes.len());
+            bytes.reserve(wanted);
+            let count = source.by_ref().take(wanted as u64).read_to_end(&mut bytes);
+            if count.map_err(|error| failure(error).at(format_args!("after line {first_line}")))?
+                < wanted
+            {
+                return Ok(Some(Block { bytes, first_line }));
+            }
+            let length = self.dialect.syntax.whole_records(&bytes);
+            if length > 0 {
+                let rest = bytes.split_off(length);
+                self.rest = Block { bytes: rest, first_line: first_line + count_lines(&bytes) };
+                self.bytes = Some(source);
+                return Ok(Some(Block { bytes, first_line }));
+            }
+            if bytes.len() > MAX_RECORD {
+                return Err(Error::data(format!(
+                    "line {first_line}: a row is longer than {} MiB; look for a quote that is not closed",
+                    MAX_RECORD >> 20
+                )));
+            }
+        }
+    }
+
+    fn parse_blocks(&mut self) {
+        let count = rayon::current_num_threads().min(MAX_BLOCKS);
+        let blocks: Vec<Result<Block>> =
+            std::iter::from_fn(|| self.next_block().transpose()).take(count).collect();
+        // The first block that tells the decimal mark settles it for all later ones.
+        let dialect = &self.dialect;
+        let tell = |block: &Result<Block>| match (block, dialect.mark) {
+            (Ok(block), None) => dialect.decimal_mark(block),
+            (_, known) => Ok(known),
+        };
+        let (told, mut mark): (Vec<_>, _) = (blocks.par_iter().map(tell).collect(), dialect.mark);
+        let mut settle = |told: Result<Option<Mark>>| {
+            mark = if mark.is_some() { mark } else { told? };
+            Ok(mark)
+        };
+        let marks: Vec<Result<Option<Mark>>> = told.into_iter().map(&mut settle).collect();
+        let (chosen, schema) = (&self.chosen, &self.schema);
+        let parse = |(block, mark): (Result<Block>, Result<_>)| {
+            dialect.batch(&block?, mark?, chosen, schema)
+        };
+        let batches: Vec<Result<RecordBatch>> =
+            blocks.into_par_iter().zip(marks).map(parse).collect();
+        let has_rows =
+            |batch: &Result<RecordBatch>| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0);
+        self.ready.extend(batches.into_iter().filter(has_rows));
+        self.dialect.mark = mark;
+    }
+}
+
+enum Column {
+    Numbers(Float64Builder),
+    Texts(StringBuilder),
+}
+
+impl Block {
+    fn line_at(&self, offset: usize) -> usize {
+        self.first_line + count_lines(&self.bytes[..offset])
+    }
+}
+
+impl Dialect {
+    fn text<'a>(&self, block: &'a Block) -> Result<&'a str> {
+        let text = std::str::from_utf8(&block.bytes)
+            .map_err(|error| not_utf8(block.line_at(error.valid_up_to())))?;
+        let code_page = self.encoding.filter(|encoding| !encoding.name().starts_with("UTF"));
+        match code_page.and_then(|encoding| Some((encoding.name(), text.find('\u{fffd}')?))) {
+            Some((name, offset)) => Err(Error::data(format!(
+                "line {} is not {name} text; check --encoding",
+                block.line_at(offset)
+            ))),
+            None => Ok(text),
+        }
+    }
+
+    /// Visits each row of a block and its offset, until `visit` has an answer.
+    #[inline]
+    fn each_row<'a, T>(
+        &self,
+        block: &'a Block,
+        mut visit: impl FnMut(&Record<'a>, usize) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let (text, width) = (self.text(block)?, self.columns.len());
+        let may_join_rows = !self.quotes_given && memchr::memchr(b'"', &block.bytes).is_some();
+        let (mut start, mut record) = (0, Record::new());
+        while start < text.len() {
+            let wrong = |what: &str| Error::data(format!("line {} {what}", block.line_at(start)));
+            let end = self.syntax.read(text, start, &mut record).map_err(|bad| match bad {
+                BadQuote::NeverClosed => {
+                    wrong(&format!("has a quote that is never closed; {OTHER_QUOTES}"))
+                }
+                BadQuote::TextFollows => wrong(&format!(
+                    "has a quoted field with more text after its closing quote; {OTHER_QUOTES}"
+                )),
+            })?;
+            if !is_blank(&record) {
+                if record.len() < width || !is_blank(&record[width..]) {
+                    let remedy = match text[start..end].contains('"') {
+                        true => "correct the row's quotes, or set --quotes or --delimiter",
+                        false => "correct the row, or set --delimiter",
+                    };
+                    let count = record.len();
+                    return Err(wrong(&format!(
+                        "has {count} fields, but the header has {width}; {remedy}"
+                    )));
+                }
+                if may_join_rows && self.joins_rows(&record) {
+                    return Err(wrong(
+                        "opens a quote that takes in whole rows after it; if quotes in this file are \
+                         plain text, set --quotes none, and if they are meant, --quotes doubled",
+                    ));
+                }
+                if let Some(answer) = visit(&record, start)? {
+                    return Ok(Some(answer));
+                }
+            }
+            start = end;
+        }
+        Ok(None)
+    }
+
+    /// Whether a field runs over several lines, each of which would be a sound row by itself. Two
+    /// stray quotes do that, and real text hardly ever.
+    fn joins_rows(&self, record: &[Cow<str>]) -> bool {
+        let is_point = |line: &[&str]| {
+            let sound = |(field, column): (&&str, &(String, bool))| {
+                !column.1 || number::is_number(field) || number::is_missing(field)
+            };
+            line.len() == self.columns.len() && line.iter().zip(&self.columns).all(sound)
+        };
+        record.iter().enumerate().any(|(position, field)| {
+            if memchr::memchr2(b'\n', b'\r', field.as_bytes()).is_none() {
+                return false;
+            }
+            let mut lines: Vec<Vec<&str>> = field
+                .split(['\n', '\r'])
+                .map(|line| line.split(char::from(self.syntax.delimiter)).collect())
+                .collect();
+            lines[0].splice(0..0, record[..position].iter().map(AsRef::as_ref));
+            let last = lines.len() - 1;
+            lines[last].extend(record[position + 1..].iter().map(AsRef::as_ref));
+            lines.retain(|line| line != &[""]);
+            lines.len() > 1 && lines.iter().all(|line| is_point(line))
+        })
+    }
+
+    fn bad_value(
+        &self,
+        block: &Block,
+        start: usize,
+        column: usize,
+        value: &str,
+        reason: &str,
+    ) -> Error {
+        let (line, name) = (block.line_at(start), &self.columns[column].0);
+        Error::data(format!("line {line}, column {name:?}: {:?} {reason}", shortened(value)))
+    }
+
+    /// The decimal mark that the coordinates of a block have, if they tell.
+    fn decimal_mark(&self, block: &Block) -> Result<Option<Mark>> {
+        // The first value that could be read either way, for each mark that it may hold.
+        let (mut point, mut comma, mut whole) = (None, false, false);
+        let certain = self.each_row(block, |record, start| {
+            for position in (0..self.columns.len()).filter(|&position| self.columns[position].1) {
+                match number::evidence(&record[position]) {
+                    Evidence::Only(mark) => return Ok(Some(mark)),
+                    Evidence::Either(Mark::Comma) => comma = true,
+                    Evidence::Either(Mark::Point) => {
+                        point
+                            .get_or_insert_with(|| (start, position, record[position].to_string()));
+                    }
+                    Evidence::Whole => whole = true,
+                    Evidence::Nothing => {}
+                }
+            }
+            Ok(None)
+        })?;
+        // Semicolons come from places that write decimal commas, and points for thousands.
+        let semicolons = self.syntax.delimiter == b';';
+        match point {
+            _ if certain.is_some() => Ok(certain),
+            _ if comma => Ok(semicolons.then_some(Mark::Comma)),
+            Some((start, column, value)) if semicolons && whole => {
+                Err(self.bad_value(block, start, column, &value, AMBIGUOUS))
+            }
+            _ => Ok(point.map(|_| Mark::Point)),
+        }
+    }
+
+    fn batch(
+        &self,
+        block: &Block,
+        mark: Option<Mark>,
+        chosen: &[usize],
+        schema: &SchemaRef,
+    ) -> Result<RecordBatch> {
+        let lines =
+            count_lines(&block.bytes).min(block.bytes.len() / self.columns.len().max(1)) + 1;
+        let column = |&position: &usize| match self.columns[position].1 {
+            true => Column::Numbers(Float64Builder::with_capacity(lines)),
+            false => Column::Texts(StringBuilder::with_capacity(lines, 0)),
+        };
+        let (mut columns, mut rows): (Vec<Column>, _) = (chosen.iter().map(column).collect(), 0);
+        self.each_row(block, |record, start| {
+            for (column, &position) in columns.iter_mut().zip(chosen) {
+                let field: &str = &record[position];
+                match column {
+                    Column::Texts(texts) => {
+                        texts.append_option((!field.is_empty()).then_some(field))
+                    }
+                    Column::Numbers(numbers) => {
+                        numbers.append_option(number::parse(field, mark).map_err(|reason| {
+                            self.bad_value(block, start, position, field, reason)
+                        })?)
+                    }
+                }
+            }
+            rows += 1;
+            Ok(None::<()>)
+        })?;
+        let finish = |column: Column| -> ArrayRef {
+            match column {
+                Column::Numbers(mut numbers) => Arc::new(numbers.finish()),
+                Column::Texts(mut texts) => Arc::new(texts.finish()),
+            }
+        };
+        let (columns, options) =
+            (columns.into_iter().map(finish), RecordBatchOptions::new().with_row_count(Some(rows)));
+        RecordBatch::try_new_with_options(schema.clone(), columns.collect(), &options)
+            .map_err(failure)
+    }
+}

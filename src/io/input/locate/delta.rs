@@ -1,0 +1,249 @@
+//! The live files of a Delta table: its last whole checkpoint, and then the commits after it.
+//!
+//! `delta_kernel` would need an engine, and its own brings an HTTP client and an async runtime into
+//! every build. Listing files takes little of the protocol, and any other feature is refused.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use arrow_array::Array;
+use arrow_array::cast::AsArray;
+use arrow_cast::display::array_value_to_string;
+use arrow_schema::DataType;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use percent_encoding::percent_decode_str;
+use serde_json::Value;
+
+use super::listing::{self, unlistable};
+use super::tables::{Snapshot, refusal};
+use super::{Partition, delta_schema};
+use crate::error::{Error, Result};
+use crate::io::{guarded, unreadable};
+
+pub(super) const LOG: &str = "_delta_log";
+const NEWEST_READER: u64 = 3;
+/// Features that leave the rows of a file as they are. The first two do so until they are used.
+const HARMLESS_FEATURES: [&str; 11] = [
+    "columnMapping",
+    "deletionVectors",
+    "timestampNtz",
+    "typeWidening",
+    "typeWidening-preview",
+    "v2Checkpoint",
+    "vacuumProtocolCheck",
+    "variantShredding",
+    "variantShredding-preview",
+    "variantType",
+    "variantType-preview",
+];
+/// What is read of a checkpoint. Its removed files are already left out of the added ones.
+const CHECKPOINT_COLUMNS: [&str; 8] = [
+    "add.path",
+    "add.partitionValues",
+    "add.deletionVector",
+    "metaData.schemaString",
+    "metaData.partitionColumns",
+    "metaData.configuration",
+    "protocol",
+    "sidecar.path",
+];
+
+fn broken(reason: impl std::fmt::Display) -> Error {
+    Error::data(format!("the Delta log is incomplete or damaged ({reason}); copy the table again"))
+}
+
+/// The files of the log to read, in order.
+fn log_files(names: &[String]) -> Result<Vec<&str>> {
+    let (mut commits, mut checkpoints) = (BTreeMap::new(), BTreeMap::<_, Vec<&str>>::new());
+    for name in names {
+        let parts: Vec<&str> = name.split('.').collect();
+        let Some(version) = parts[0].parse::<u64>().ok().filter(|_| parts[0].len() == 20) else {
+            continue;
+        };
+        match parts[1..] {
+            ["json"] => _ = commits.insert(version, name.as_str()),
+            ["checkpoint", "parquet"] | ["checkpoint", _, "parquet" | "json"] => {
+                checkpoints.insert((version, 1), vec![name]);
+            }
+            ["checkpoint", _, count, "parquet"] => {
+                checkpoints.entry((version, count.parse().unwrap_or(0))).or_default().push(name);
+            }
+            _ => {}
+        }
+    }
+    let whole = checkpoints.into_iter().rev().find(|((_, count), parts)| parts.len() == *count);
+    let (first, mut files) =
+        whole.map_or((0, Vec::new()), |((version, _), parts)| (version + 1, parts));
+    for (wanted, (&version, name)) in (first..).zip(commits.range(first..)) {
+        if version != wanted {
+            return Err(broken(format_args!("version {wanted} is missing")));
+        }
+        files.push(name);
+    }
+    Ok(files)
+}
+
+/// One value of a checkpoint, as a commit would have it.
+fn to_json(array: &dyn Array, row: usize) -> Value {
+    let text = |array: &dyn Array, row| array_value_to_string(array, row).unwrap_or_default();
+    match array.data_type() {
+        _ if array.is_null(row) => Value::Null,
+        DataType::Struct(fields) => {
+            let parts = fields.iter().zip(array.as_struct().columns());
+            parts.map(|(field, part)| (field.name(), to_json(part, row))).collect()
+        }
+        DataType::Map(..) => {
+            let pairs = array.as_map().value(row);
+            (0..pairs.len())
+                .map(|at| (text(pairs.column(0), at), to_json(pairs.column(1), at)))
+                .collect()
+        }
+        DataType::List(_) => {
+            let items = array.as_list::<i32>().value(row);
+            (0..items.len()).map(|at| to_json(&items, at)).collect()
+        }
+        other if other.is_integer() => text(array, row).parse::<i64>().ok().into(),
+        _ => text(array, row).into(),
+    }
+}
+
+fn each_action(path: &Path, visit: &mut dyn FnMut(&Value) -> Result<()>) -> Result<()> {
+    if path.extension().is_some_and(|ending| ending == "json") {
+        let text = listing::read(path)?;
+        let mut actions = serde_json::Deserializer::from_slice(&text).into_iter();
+        return actions.try_for_each(|action| visit(&action.map_err(broken)?));
+    }
+    let file = File::open(path).map_err(|error| unlistable(path, error))?;
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    let builder =
+        ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).map_err(unreadable)?;
+    let mask = ProjectionMask::columns(builder.parquet_schema(), CHECKPOINT_COLUMNS);
+    for batch in builder.with_projection(mask).build().map_err(unreadable)? {
+        let actions = arrow_array::StructArray::from(batch.map_err(unreadable)?);
+        (0..actions.len()).try_for_each(|row| visit(&to_json(&actions, row)))?;
+    }
+    Ok(())
+}
+
+/// A path of the log is a URI, mostly relative to the table.
+fn file_path(action: &Value) -> Result<PathBuf> {
+    let uri = action["path"].as_str().ok_or_else(|| broken("a file has no path"))?;
+    if uri.contains("://") && !uri.starts_with("file:") {
+        return Err(refusal("Delta", "has files in another store"));
+    }
+    let local = uri.strip_prefix("file://").or(uri.strip_prefix("file:")).unwrap_or(uri);
+    Ok(percent_decode_str(local).decode_utf8().map_err(broken)?.as_ref().into())
+}
+
+#[derive(Default)]
+struct State {
+    protocol: Value,
+    metadata: Value,
+    /// The partition values of each file, by its path and by its deletion vector.
+    files: BTreeMap<(PathBuf, Option<String>), Value>,
+}
+
+impl State {
+    fn apply(&mut self, log: &Path, name: &Path) -> Result<()> {
+        let path = log.join(name);
+        let identity = |file: &Value| {
+            let vector = &file["deletionVector"];
+            let id = vector["pathOrInlineDv"].as_str().filter(|id| !id.is_empty());
+            Ok::<_, Error>((file_path(file)?, id.map(|id| format!("{id}@{}", vector["offset"]))))
+        };
+        let is_commit = !name.to_string_lossy().contains("checkpoint");
+        let (mut added, mut sidecars) = (Vec::new(), Vec::new());
+        let mut visit = |action: &Value| {
+            let part = |name: &str| action.get(name).filter(|part| part.is_object());
+            if let Some(file) = part("add") {
+                added.push((identity(file)?, file["partitionValues"].clone()));
+            } else if let Some(file) = part("remove").filter(|_| is_commit) {
+                self.files.remove(&identity(file)?);
+            } else if let Some(sidecar) = part("sidecar") {
+                sidecars.push(Path::new("_sidecars").join(file_path(sidecar)?));
+            } else if let Some(metadata) = part("metaData") {
+                self.metadata = metadata.clone();
+            } else if let Some(protocol) = part("protocol") {
+                self.protocol = protocol.clone();
+            }
+            Ok(())
+        };
+        guarded(|| each_action(&path, &mut visit))
+            .map_err(|error| error.at(Path::new(LOG).join(name).display()))?;
+        // The actions of one commit have no order, and a file that it adds is live.
+        self.files.extend(added);
+        let is_sidecar = name.starts_with("_sidecars");
+        sidecars.iter().filter(|_| !is_sidecar).try_for_each(|sidecar| self.apply(log, sidecar))
+    }
+
+    fn check_features(&self) -> Result<()> {
+        let version = self.protocol["minReaderVersion"]
+            .as_u64()
+            .ok_or_else(|| broken("it has no protocol"))?;
+        let mut features = self.protocol["readerFeatures"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str);
+        let mapping = self.metadata["configuration"]["delta.columnMapping.mode"].as_str();
+        let reason = if version > NEWEST_READER {
+            format!("needs reader version {version}")
+        } else if let Some(feature) = features.find(|feature| !HARMLESS_FEATURES.contains(feature))
+        {
+            format!("needs the feature {feature:?}")
+        } else if mapping.is_some_and(|mode| !mode.eq_ignore_ascii_case("none")) {
+            "uses column mapping".into()
+        } else if self.files.keys().any(|file| file.1.is_some()) {
+            "has deletion vectors".into()
+        } else {
+            return Ok(());
+        };
+        Err(refusal("Delta", reason))
+    }
+}
+
+pub(super) fn read(folder: &Path) -> Result<Snapshot> {
+    let (log, mut state) = (folder.join(LOG), State::default());
+    log_files(&listing::names(&log))?
+        .into_iter()
+        .try_for_each(|name| state.apply(&log, name.as_ref()))?;
+    state.check_features()?;
+    let schema = state.metadata["schemaString"].as_str().and_then(delta_schema::parse);
+    let schema = schema.ok_or_else(|| broken("it has no schema that can be read"))?;
+    let keys = state.metadata["partitionColumns"].as_array().into_iter().flatten();
+    let keys: Vec<&str> = keys.filter_map(Value::as_str).collect();
+    let files = state.files.iter().map(|((path, _), values)| {
+        // To the protocol, an empty value is null.
+        let value =
+            |key: &str| values[key].as_str().filter(|text| !text.is_empty()).map(Into::into);
+        let partitions: Vec<Partition> = keys.iter().map(|&key| (key.into(), value(key))).collect();
+        (path.strip_prefix(folder).unwrap_or(path).into(), partitions)
+    });
+    Ok(Snapshot { files: files.collect(), schema: Some(schema.into()) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::log_files;
+
+    #[test]
+    fn the_last_whole_checkpoint_and_the_later_commits_are_read() {
+        let plan = |names: &str| {
+            let names: Vec<String> = names.split(' ').map(|name| "0".repeat(19) + name).collect();
+            log_files(&names)
+                .map(|files| files.iter().map(|name| &name[19..]).collect::<Vec<_>>().join(" "))
+        };
+        assert_eq!(plan("0.json 0.crc 1.json").unwrap(), "0.json 1.json");
+        assert_eq!(
+            plan("1.checkpoint.1.2.parquet 1.checkpoint.2.2.parquet 1.json 2.checkpoint.1.2.parquet 2.json").unwrap(),
+            "1.checkpoint.1.2.parquet 1.checkpoint.2.2.parquet 2.json"
+        );
+        assert_eq!(
+            plan("3.checkpoint.ab-cd.json 4.json").unwrap(),
+            "3.checkpoint.ab-cd.json 4.json"
+        );
+        assert!(plan("0.json 2.json").unwrap_err().to_string().contains("version 1 is missing"));
+    }
+}

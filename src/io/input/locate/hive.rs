@@ -1,0 +1,46 @@
+//! Hive partition folders: `key=value`, percent-encoded.
+
+use percent_encoding::percent_decode;
+
+use crate::error::{Error, Result};
+
+const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// A key and its value, which stays text.
+pub(in crate::io::input) type Partition = (String, Option<String>);
+
+/// Reads a folder's name; most are not partitions.
+pub(super) fn parse(name: &[u8]) -> Result<Option<Partition>> {
+    let Some(equals @ 1..) = name.iter().position(|&byte| byte == b'=') else { return Ok(None) };
+    let decode = |part| match percent_decode(part).decode_utf8() {
+        Ok(text) => Ok(text.into_owned()),
+        Err(_) => Err(Error::data(format!(
+            "the partition {:?} is not UTF-8 text; rename the folder",
+            String::from_utf8_lossy(name)
+        ))),
+    };
+    let value = decode(&name[equals + 1..])?;
+    Ok(Some((decode(&name[..equals])?, (value != NULL_PARTITION).then_some(value))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse;
+
+    #[test]
+    fn values_stay_text() {
+        let value = |name: &str| parse(name.as_bytes()).unwrap().map(|partition| partition.1);
+        assert_eq!(value("zip=01001"), Some(Some("01001".into())));
+        assert_eq!(value("a=S%C3%A3o%2FP+x=y%"), Some(Some("São/P+x=y%".into())));
+        assert_eq!(value("a=__HIVE_DEFAULT_PARTITION__"), Some(None));
+        assert_eq!((value("plain"), value("=x")), (None, None));
+    }
+
+    #[test]
+    fn mutated_names_are_read_or_refused() {
+        crate::mutation::check(
+            &["city=S%C3%A3o%20Paulo", "d=__HIVE_DEFAULT_PARTITION__"],
+            |name| parse(name).is_ok(),
+        );
+    }
+}

@@ -1,0 +1,24 @@
+//! What a job asks of its input, which helps to read it.
+
+use std::path::Path;
+
+use super::formats::csv::CsvOptions;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub coords: &'a [String],
+    pub group: &'a [String],
+    pub csv: &'a CsvOptions,
+    /// Whether the job reads the input only once, so that a pipe need not be copied to a file.
+    pub one_pass: bool,
+    /// The columns that the job adds to its rows, and the files that it writes.
+    pub added: &'a [&'a str],
+    pub targets: &'a [&'a Path],
+}
+
+impl Request<'_> {
+    /// Whether the job uses a column, and does not just carry it along.
+    pub(super) fn uses(&self, column: &str) -> bool {
+        self.coords.iter().chain(self.group).any(|name| name == column)
+    }
+}

@@ -1,0 +1,279 @@
+//! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
+//! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::{FieldRef, Schema, SchemaRef};
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
+use parquet::basic::{Compression as Codec, Encoding, LogicalType};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::properties::WriterProperties;
+use parquet::file::reader::{Length, SerializedPageReader};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{SchemaDescPtr, Type};
+use rayon::prelude::*;
+
+use super::{close, codec, layout, properties, unindexed};
+use crate::error::{Error, Result};
+use crate::io::input::{DataFile, Dataset, ParquetFile};
+use crate::io::output::{Compression, Format, Staged};
+use crate::io::{failure, guarded, unreadable};
+use crate::table::results::label_column;
+
+pub(crate) struct ParquetCopy<'a> {
+    writer: SerializedFileWriter<Arc<File>>,
+    staged: Staged,
+    files: std::vec::IntoIter<&'a DataFile>,
+    /// The present file, and its next row group.
+    source: Option<(&'a DataFile, ParquetFile, usize)>,
+    /// The columns that the job decodes, and so has verified.
+    decoded: Vec<usize>,
+    label: FieldRef,
+    factory: ArrowRowGroupWriterFactory,
+    /// The labels of the present row group, and how many it still lacks.
+    open: Option<(Labels, usize)>,
+}
+
+/// Up to this many labels wait, to be encoded while the other columns are copied.
+const MAX_WAITING: usize = 1 << 20;
+
+struct Labels {
+    field: FieldRef,
+    writer: ArrowColumnWriter,
+    waiting: Vec<ArrayRef>,
+}
+
+impl Labels {
+    fn encode(&mut self) -> Result<(), ParquetError> {
+        self.waiting.drain(..).try_for_each(|labels| {
+            compute_leaves(&self.field, &labels)?
+                .iter()
+                .try_for_each(|leaf| self.writer.write(leaf))
+        })
+    }
+
+    fn close(mut self) -> Result<ArrowColumnChunk, ParquetError> {
+        self.encode()?;
+        let mut chunk = self.writer.close()?;
+        // A page index must cover all columns or none.
+        (chunk.close_mut().column_index, chunk.close_mut().offset_index) = (None, None);
+        Ok(chunk)
+    }
+}
+
+/// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their
+/// own.
+fn is_portable(chunk: &ColumnChunkMetaData, file_len: u64, wanted: Option<Codec>) -> bool {
+    let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+    let in_place = start >= 4
+        && start <= chunk.data_page_offset()
+        && (0..=file_len as i64 - start).contains(&chunk.compressed_size());
+    let same_codec = |wanted: Codec| {
+        std::mem::discriminant(&wanted) == std::mem::discriminant(&chunk.compression())
+    };
+    // Not every reader knows these types, and one that we do not know we cannot write.
+    let exotic = matches!(
+        chunk.column_descr().logical_type_ref(),
+        Some(LogicalType::Geometry(_) | LogicalType::Geography(_) | LogicalType::_Unknown { .. })
+    );
+    in_place
+        && !exotic
+        && chunk.file_path().is_none()
+        && !matches!(chunk.compression(), Codec::LZ4 | Codec::LZO)
+        && wanted.is_none_or(same_codec)
+}
+
+impl<'a> ParquetCopy<'a> {
+    /// Begins a copy, if the input and the output allow one. `schema` is that of the labelled rows.
+    pub fn create(
+        dataset: &'a Dataset,
+        decoded: &[usize],
+        path: &Path,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+    ) -> Result<Option<Self>> {
+        let (Format::Parquet, Some(files), Some(label)) =
+            (Format::of(path)?, dataset.uniform_files(), schema.fields().last())
+        else {
+            return Ok(None);
+        };
+        let wanted = compression.map(|_| codec(compression));
+        let (mut layout, mut has_arrow_schema): (Option<SchemaDescPtr>, _) = (None, false);
+        for file in &files {
+            let Some(parquet) = file.parquet().transpose().map_err(|error| error.at(&file.name))?
+            else {
+                return Ok(None);
+            };
+            let (own, len) = (parquet.file.schema_descr_ptr(), parquet.handle.len());
+            let mut chunks = parquet
+                .row_groups()
+                .iter()
+                .filter(|group| group.num_rows() > 0)
+                .flat_map(RowGroupMetaData::columns);
+            if layout.get_or_insert(own.clone()).root_schema().get_fields()
+                != own.root_schema().get_fields()
+                || !chunks.all(|chunk| is_portable(chunk, len, wanted))
+            {
+                return Ok(None);
+            }
+            let mut entries = parquet.file.key_value_metadata().into_iter().flatten();
+            has_arrow_schema |= entries.any(|entry| entry.key == ARROW_SCHEMA_META_KEY);
+        }
+        let Some(layout) = layout else { return Ok(None) };
+
+        let staged = Staged::create(path)?;
+        let begin = || {
+            // Labels are small numbers, which deltas pack as tightly as a dictionary and more
+            // quickly.
+            let label_properties = WriterProperties::builder()
+                .set_compression(codec(compression))
+                .set_dictionary_enabled(false)
+                .set_encoding(Encoding::DELTA_BINARY_PACKED)
+                .build();
+            let labels_alone = ArrowWriter::try_new(
+                io::sink(),
+                Arc::new(Schema::new([label.clone()])),
+                Some(label_properties),
+            )?;
+            let (labels_alone, factory) = labels_alone.into_serialized_writer()?;
+            let fields = [
+                layout.root_schema().get_fields(),
+                labels_alone.schema_descr().root_schema().get_fields(),
+            ]
+            .concat();
+            let root = Type::group_type_builder(layout.name()).with_fields(fields).build()?;
+            let mut properties =
+                properties(schema, codec(compression)).set_offset_index_disabled(true).build();
+            // Without one in the input, each reader goes on choosing the types as it did there.
+            if has_arrow_schema {
+                add_encoded_arrow_schema_to_metadata(&layout::stored(schema), &mut properties);
+            }
+            Ok((
+                SerializedFileWriter::new(staged.writer(), Arc::new(root), Arc::new(properties))?,
+                factory,
+            ))
+        };
+        let (writer, factory) =
+            begin().map_err(|error: ParquetError| failure(error).at(staged.context()))?;
+        let (files, decoded) = (files.into_iter(), decoded.to_vec());
+        Ok(Some(Self {
+            writer,
+            staged,
+            files,
+            source: None,
+            decoded,
+            label: label.clone(),
+            factory,
+            open: None,
+        }))
+    }
+
+    /// Takes the labels of the next rows, and writes each row group that they complete.
+    pub fn write(&mut self, labels: Vec<i32>) -> Result<()> {
+        let mut labels = label_column(labels);
+        while !labels.is_empty() {
+            let (mut column, missing) = match self.open.take() {
+                Some(open) => open,
+                None => self.begin_row_group()?,
+            };
+            let count = missing.min(labels.len());
+            column.waiting.push(labels.slice(0, count));
+            labels = labels.slice(count, labels.len() - count);
+            if count < missing {
+                if column.waiting.iter().map(Array::len).sum::<usize>() > MAX_WAITING {
+                    column.encode().map_err(failure)?;
+                }
+                self.open = Some((column, missing - count));
+            } else {
+                self.copy_row_group(column)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves to the next row group that has rows.
+    fn begin_row_group(&mut self) -> Result<(Labels, usize)> {
+        loop {
+            if let Some((_, parquet, next)) = &mut self.source
+                && let Some(group) = parquet.row_groups().get(*next)
+            {
+                *next += 1;
+                if group.num_rows() > 0 {
+                    let mut columns = self.factory.create_column_writers(0).map_err(failure)?;
+                    let labels = Labels {
+                        field: self.label.clone(),
+                        writer: columns.swap_remove(0),
+                        waiting: Vec::new(),
+                    };
+                    return Ok((labels, group.num_rows() as usize));
+                }
+                continue;
+            }
+            let file = self
+                .files
+                .next()
+                .ok_or_else(|| Error::data("the input has more rows than it states"))?;
+            let parquet = file.parquet().transpose().map_err(|error| error.at(&file.name))?;
+            self.source = parquet.map(|parquet| (file, parquet, 0));
+        }
+    }
+
+    fn copy_row_group(&mut self, labels: Labels) -> Result<()> {
+        let Some((file, parquet, next)) = &self.source else { return Ok(()) };
+        let (group, leaves) = (&parquet.row_groups()[next - 1], parquet.file.schema_descr());
+        // Reading a page checks its checksum and its compression.
+        let verify = |(leaf, chunk): (usize, &ColumnChunkMetaData)| {
+            if self.decoded.contains(&leaves.get_column_root_idx(leaf)) {
+                return Ok(());
+            }
+            let pages = SerializedPageReader::new(
+                Arc::new(parquet.handle.clone()),
+                chunk,
+                group.num_rows() as usize,
+                None,
+            );
+            pages
+                .and_then(|mut pages| pages.try_for_each(|page| page.map(drop)))
+                .map_err(unreadable)
+        };
+        let unwritable = |error: ParquetError| failure(error).at(self.staged.context());
+        let mut writer = self.writer.next_row_group().map_err(unwritable)?;
+        let copy = || {
+            for chunk in group.columns() {
+                // Statistics mean nothing without the order that they were taken in.
+                let ordered = parquet.file.column_orders().is_some();
+                let metadata = if ordered {
+                    chunk.clone()
+                } else {
+                    chunk.clone().into_builder().clear_statistics().build()?
+                };
+                let source = parquet.handle.for_copying(chunk.compressed_size() as usize);
+                writer.append_column(&source, unindexed(metadata, group.num_rows() as u64))?;
+            }
+            Ok(())
+        };
+        let verify_all = || {
+            group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
+        };
+        let (copied, (labels, verified)) = rayon::join(copy, || (labels.close(), verify_all()));
+        verified.map_err(|error| error.at(&file.name))?;
+        copied
+            .and(labels)
+            .and_then(|labels| labels.append_to_row_group(&mut writer))
+            .map_err(unwritable)?;
+        writer.close().map(drop).map_err(unwritable)
+    }
+
+    pub fn finish(self) -> Result<Staged> {
+        close(self.writer).map_err(|error| error.at(self.staged.context()))?;
+        Ok(self.staged)
+    }
+}

@@ -1,0 +1,8 @@
+//! From Arrow columns to keyed points.
+
+mod axis_names;
+pub(crate) mod categories;
+pub(crate) mod coordinates;
+pub(crate) mod geometry;
+pub(crate) mod keys;
+pub(crate) mod nested;
