@@ -1,10 +1,49 @@
 //! The one error type: a kind for programs, and a sentence for people.
+//!
+//! A message names a setting as ⟦max_depth⟧, or with a value as ⟦split=weighted⟧, and each front end
+//! spells that its own way.
 
+use std::error::Error as StdError;
 use std::fmt::{self, Display};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
 
 use crate::geometry::Halt;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// How the user writes a setting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Spelling {
+    /// `--max-depth`, in a shell.
+    #[cfg(feature = "cli")]
+    Flags,
+    /// `max_depth`, in Rust, Python and pipeline files.
+    Keys,
+}
+
+impl Spelling {
+    pub fn apply(self, mut message: &str) -> String {
+        let mut spelled = String::new();
+        while let Some((before, rest)) = message.split_once('⟦')
+            && let Some((setting, after)) = rest.split_once('⟧')
+        {
+            spelled += before;
+            spelled += &match (self, setting.split_once('=')) {
+                #[cfg(feature = "cli")]
+                (Self::Flags, Some((name, value))) => {
+                    format!("--{} {value}", name.replace('_', "-"))
+                }
+                #[cfg(feature = "cli")]
+                (Self::Flags, None) => format!("--{}", setting.replace('_', "-")),
+                (Self::Keys, Some((name, value))) => format!("{name} = \"{value}\""),
+                (Self::Keys, None) => setting.into(),
+            };
+            message = after;
+        }
+        spelled + message
+    }
+}
 
 /// What went wrong, broadly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +64,12 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
 }
+
+// The source is only ever read, so a panic cannot leave it half changed.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
 
 impl Error {
     /// What went wrong, broadly.
@@ -34,7 +78,28 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), source: None }
+    }
+
+    /// An error that says what its source says.
+    pub(crate) fn caused_by(
+        kind: ErrorKind,
+        source: impl StdError + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(kind, &source).with_source(source)
+    }
+
+    pub(crate) fn with_source(self, source: impl StdError + Send + Sync + 'static) -> Self {
+        Self { source: Some(Arc::new(source)), ..self }
+    }
+
+    /// The same error in other words, which may quote the present ones.
+    pub(crate) fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
+        Self { message: reword(&self.message), ..self }
+    }
+
+    pub(crate) fn message(&self, spelling: Spelling) -> String {
+        spelling.apply(&self.message)
     }
 
     pub(crate) fn usage(message: impl Display) -> Self {
@@ -47,17 +112,21 @@ impl Error {
 
     /// Says where it happened.
     pub(crate) fn at(self, place: impl Display) -> Self {
-        Self::new(self.kind, format_args!("{place}: {}", self.message))
+        self.reworded(|message| format!("{place}: {message}"))
     }
 }
 
 impl Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.message)
+        formatter.write_str(&self.message(Spelling::Keys))
     }
 }
 
-impl std::error::Error for Error {}
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}
 
 impl From<Halt> for Error {
     fn from(_: Halt) -> Self {
@@ -90,4 +159,20 @@ pub(crate) fn closest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> O
     let scored =
         known.map(|other| (strsim::jaro_winkler(name.trim(), other.to_lowercase().trim()), other));
     scored.filter(|entry| entry.0 > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|entry| entry.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_source_survives_a_place_and_a_clone() {
+        fn copy<T: Clone + Send + Sync + UnwindSafe>(error: &T) -> T {
+            error.clone()
+        }
+        let error =
+            copy(&Error::caused_by(ErrorKind::Io, std::io::Error::other("no room")).at("a.csv"));
+        assert_eq!(error.to_string(), "a.csv: no room");
+        assert!(error.source().is_some_and(|source| source.is::<std::io::Error>()));
+    }
 }

@@ -4,6 +4,9 @@
 //! - [`table`] works on Arrow record batches, group by group and in parallel.
 //! - `polars`, behind the feature of that name, does the same for a `DataFrame`.
 //!
+//! The default feature `cli` builds the `msr` command. With `default-features = false` the rest
+//! remains, without the dependencies for files, flags and logs.
+//!
 //! "Exact" means within 1e-9 of the optimum, relatively, plus the rounding of the centres. A result
 //! does not depend on the order of the points or on the number of threads.
 //!
@@ -14,11 +17,14 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod error;
 mod geometry;
+#[cfg(feature = "cli")]
 mod io;
+#[cfg(feature = "cli")]
 mod job;
 #[cfg(test)]
 mod mutation;

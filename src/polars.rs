@@ -10,9 +10,9 @@ use std::sync::Arc;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use arrow_array::{ArrayRef, NullArray, RecordBatch, make_array};
 use polars_arrow::ffi;
-use polars_core::prelude::{Column, CompatLevel, DataFrame, Series};
+use polars_core::prelude::{Column, CompatLevel, DataFrame, PolarsError, Series};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::table::{self, Method, Settings, Tables, arrow_error};
 
 /// Clusters each group of `frame`, as [`table::run`] does. Key columns keep their dtypes.
@@ -25,7 +25,7 @@ pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Ta
     };
     let mut used =
         DataFrame::new(frame.height(), frame.columns().iter().filter(is_used).cloned().collect())
-            .map_err(Error::data)?;
+            .map_err(polars_error)?;
     used.align_chunks();
     let batch = |chunk: usize| {
         let rows = used
@@ -55,22 +55,26 @@ pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Ta
                 Some(key) => frame
                     .column(key)
                     .and_then(|source| column.cast(source.dtype()))
-                    .map_err(Error::data),
+                    .map_err(polars_error),
                 None => Ok(column),
             }
         };
         DataFrame::new_infer_height(
             (0..batches[0].num_columns()).map(column).collect::<Result<_>>()?,
         )
-        .map_err(Error::data)
+        .map_err(polars_error)
     };
     Ok(Tables {
-        labeled: frame.hstack(&[import(&tables.labeled, frame.width())?]).map_err(Error::data)?,
+        labeled: frame.hstack(&[import(&tables.labeled, frame.width())?]).map_err(polars_error)?,
         stats: to_frame(&tables.stats)?,
         clusters: to_frame(&tables.clusters)?,
         nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
         warnings: tables.warnings,
     })
+}
+
+fn polars_error(error: PolarsError) -> Error {
+    Error::caused_by(ErrorKind::Data, error)
 }
 
 fn export(series: &Series, chunk: usize) -> Result<ArrayRef> {
@@ -95,6 +99,7 @@ fn export(series: &Series, chunk: usize) -> Result<ArrayRef> {
             "column {:?} cannot be used ({error}); cast it",
             series.name().as_str()
         ))
+        .with_source(error)
     })
 }
 
@@ -106,7 +111,7 @@ fn import(batches: &[RecordBatch], position: usize) -> Result<Column> {
     let field = unsafe {
         ffi::import_field_from_c(&transmute::<FFI_ArrowSchema, ffi::ArrowSchema>(schema))
     }
-    .map_err(Error::data)?;
+    .map_err(polars_error)?;
     let chunks = batches.iter().map(|batch| {
         let array = FFI_ArrowArray::new(&batch.column(position).to_data());
         // SAFETY: as above; every batch has the type of the first.
@@ -117,6 +122,6 @@ fn import(batches: &[RecordBatch], position: usize) -> Result<Column> {
             )
         }
     });
-    let chunks = chunks.collect::<Result<Vec<_>, _>>().map_err(Error::data)?;
-    Series::try_from((&field, chunks)).map(Column::from).map_err(Error::data)
+    let chunks = chunks.collect::<Result<Vec<_>, _>>().map_err(polars_error)?;
+    Series::try_from((&field, chunks)).map(Column::from).map_err(polars_error)
 }

@@ -39,9 +39,11 @@ class TreeResult(Result[Frame]):
         """
         import numpy as np
 
-        rows = _rows(self.nodes)
-        # A node's own columns are the last seven, whatever the keys are called.
-        nodes = [row[-7:] for row in rows if not key or row[:-7] == key]
+        names, rows = _rows(self.nodes)
+        # Where a key has the name of one of our columns, ours is later and ends in underscores.
+        place = {str(name).rstrip("_"): position for position, name in enumerate(names)}
+        own = [place[name] for name in ("node", "parent", "radius", "cluster")]
+        nodes = [[row[at] for at in own] for row in rows if not key or row[: place["node"]] == key]
         roots = sum(node[0] == 0 for node in nodes)
         if roots != 1:
             raise ValueError(
@@ -54,7 +56,7 @@ class TreeResult(Result[Frame]):
         for node, parent, *_ in nodes[1:]:
             children.setdefault(int(parent), []).append(node)
         ids = {node: int(label) for node, *_, label in nodes if node not in children}
-        sizes, heights = dict.fromkeys(ids, 1), [node[4] for node in nodes]
+        sizes, heights = dict.fromkeys(ids, 1), [radius for _, _, radius, _ in nodes]
         for node in sorted(children, reverse=True):
             # Rounding may leave a parent's radius a hair below its child's.
             heights[node] = max(heights[other] for other in [node, *children[node]])
@@ -66,15 +68,15 @@ class TreeResult(Result[Frame]):
         return np.array(merges, dtype=np.float64)
 
 
-def _rows(table: Any) -> list[tuple[Any, ...]]:
+def _rows(table: Any) -> tuple[list[Any], list[tuple[Any, ...]]]:
+    """The names of the columns, and the rows."""
     if hasattr(table, "rows"):  # Polars
-        return list(table.rows())
+        return table.columns, list(table.rows())
     if hasattr(table, "itertuples"):  # pandas
-        return list(
-            table.astype(object).where(table.notna(), None).itertuples(index=False, name=None)
-        )
+        plain = table.astype(object).where(table.notna(), None)
+        return list(table.columns), list(plain.itertuples(index=False, name=None))
     if hasattr(table, "to_pydict"):  # pyarrow
-        return list(zip(*table.to_pydict().values(), strict=True))
+        return table.column_names, list(zip(*table.to_pydict().values(), strict=True))
     raise TypeError(
         "linkage needs a local frame; filter the group's rows and pass them to minsumradius.tree"
     )

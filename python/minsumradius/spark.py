@@ -165,5 +165,6 @@ def _solve(
     for rows in _whole_groups(batches):
         tables = _native.run(rows.select(list(used)).rename_columns(list(used.values())), job)[0]
         result = pa.table(tables[position])
-        columns = result.columns if position else [*rows.columns[:width], result.column(len(used))]
+        own = result.drop_columns(list(used.values())).columns
+        columns = result.columns if position else [*rows.columns[:width], *own]
         yield from pa.table({f"c{place}": part for place, part in enumerate(columns)}).to_batches()

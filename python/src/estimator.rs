@@ -34,7 +34,7 @@ pub fn fit(py: Python<'_>, points: &[u8], dim: i32, job: &str) -> PyResult<Fitte
         &Job::parse(job)?,
     )?;
     let numbers = |column: &ArrayRef| column.as_primitive::<Float64Type>().values().to_vec();
-    let labels = tables.labeled[0].column(1).as_primitive::<Int32Type>().values();
+    let labels = tables.labeled[0]["cluster"].as_primitive::<Int32Type>().values();
     let (clusters, stats) = (&tables.clusters[0], &tables.stats[0]);
     Ok((
         labels.inner().to_vec(),

@@ -8,7 +8,8 @@ mod stream;
 
 use std::ffi::OsString;
 
-use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
 use minsumradius::table::{self, Tables};
 use minsumradius::{Error, ErrorKind};
@@ -32,6 +33,13 @@ fn solve(py: Python<'_>, batches: &[RecordBatch], job: &Job) -> PyResult<Tables>
     .map_err(exception)
 }
 
+/// One of our columns in a result table. Where a key has its name, ours has underscores added.
+fn own_column<'a>(table: &'a RecordBatch, name: &str) -> &'a ArrayRef {
+    let mut fields = table.schema_ref().fields().iter();
+    let position = fields.rposition(|field| field.name().trim_end_matches('_') == name);
+    table.column(position.expect("the table has each of its own columns"))
+}
+
 /// Runs a job on an Arrow stream. Returns the tables, how many groups are not proven optimal, and
 /// what to warn of.
 #[pyfunction]
@@ -43,9 +51,7 @@ fn run(
     let job = Job::parse(job)?;
     let Tables { labeled, stats, clusters, nodes, warnings, .. } =
         solve(py, &stream::read(frame)?, &job)?;
-    let unproven = |batch: &RecordBatch| {
-        arrow_array::cast::as_boolean_array(batch.column(batch.num_columns() - 1)).false_count()
-    };
+    let unproven = |batch: &RecordBatch| own_column(batch, "optimal").as_boolean().false_count();
     let unproven = stats.iter().map(unproven).sum();
     Ok((
         [labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(),

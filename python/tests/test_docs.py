@@ -30,7 +30,46 @@ def checkout(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_and_its_links_lead_somewhere(page, checkout, tmp_path):
+def test_what_a_page_refers_to_exists(page):
+    """Links and their headings, paths of the project, and flags."""
+    text = page.read_text()
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text)
+    for target, anchor in links:
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    paths = re.findall(r"`((?:src|tests|benches|python|pipelines|\.ci)/[\w./-]*)`", text)
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    flags = re.findall(r"`(--[a-z-]+)", text)
+    helps = [msr(command, "--help").stdout for command in ("cluster", "tree", "run", "assign")]
+    known = "".join(helps) + (ROOT / "benches" / "compare.py").read_text()
+    assert [flag for flag in flags if flag not in known] == []
+    assert links or paths or flags
+
+
+def test_the_page_on_tables_names_every_column_with_its_type(expected):
+    page = (ROOT / "docs" / "tables.md").read_text()
+    listed = dict(re.findall(r"^\| `(\w+)` \| (Int32|Int64|Float64|Boolean) ", page, re.MULTILINE))
+    found = expected["cluster"]["stats"].schema | expected["tree"]["stats"].schema
+    assert listed == {name: str(dtype) for name, dtype in found.items() if name != "country"}
+    for table in ("clusters", "nodes"):
+        (row,) = re.findall(rf"^\| {table} \|(.*)", page, re.MULTILINE)
+        assert re.findall(r"`(\w+)`", row) == expected["tree"][table].columns[1:]
+
+
+def test_the_page_on_architecture_shows_every_folder():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    folders = {path.parent.name for path in (ROOT / "src").rglob("mod.rs")}
+    assert {folder for folder in folders if f"{folder}/" not in page} == set()
+
+
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|toml|python)", page.read_text())]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, checkout, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "job.toml").write_text(block)
         checkout("msr", "run", "job.toml")
@@ -52,8 +91,6 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, checkout, tmp_path):
         "-c",
         "".join(block for block in blocks(page, "python") if "spark" not in block),
     )
-    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
 
 
 def test_the_examples_of_the_help_run(checkout):

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 
 import duckdb
 import numpy as np
@@ -77,7 +78,7 @@ def test_pandas_keeps_its_index_and_large_keys():
         ({"k": 0}, ValueError, "from 1 to 64"),
         ({"k": -1}, ValueError, "k: "),
         ({"metric": "manhattan"}, ValueError, "metric: unknown variant"),
-        ({"label_column": "name"}, ValueError, "already has a column"),
+        ({"label_column": "name"}, ValueError, "another name with label_column"),
         ({"on_invalid": "error"}, ValueError, "row 2"),
         ({"max_depth": 2}, TypeError, "unexpected keyword argument 'max_depth'"),
     ],
@@ -127,3 +128,10 @@ assert minsumradius.polars.cluster and "pyspark" not in sys.modules
 assert minsumradius.spark.cluster and minsumradius.MinSumRadius
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_keys_may_have_the_names_of_our_columns():
+    frame = pl.DataFrame({"optimal": False, "node": 7, "radius": "r", "x": [0.0, 1.0, 9.0]})
+    with warnings.catch_warnings(action="error"):
+        result = minsumradius.tree(frame, "x", ["optimal", "node", "radius"], full=True)
+    assert result.linkage(False, 7, "r").tolist() == [[0, 1, 0.5, 2], [3, 2, 4.5, 3]]

@@ -203,8 +203,8 @@ UNWRITABLE = {(PyArrow, "runs"), (PyArrow, "nested view")}
 ARROW_ONLY = {(PyArrow, "interval"), (PyArrow, "union")}
 # Only Polars can read these.
 REFUSED = {(Polars, "Int128"), (Polars, "UInt128")}
-# DuckDB has no way to read these from an Arrow file, and Spark none to read any.
-ARROW_BY_PYARROW = ("timetz", "variant", "geometry", "nested geometry")
+# DuckDB reads these as other types from an Arrow file, or not at all, and Spark reads none.
+ARROW_BY_PYARROW = ("timetz", "timestamp_ms", "variant", "geometry", "nested geometry")
 CASES = [
     (tool, name, ending)
     for tool in TYPES

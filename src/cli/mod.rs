@@ -17,7 +17,7 @@ use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
 use self::logging::{LogFormat, Logging};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, Spelling};
 use crate::table::Method;
 
 const FAILURE: u8 = 1;
@@ -30,6 +30,8 @@ pub fn main(words: Vec<OsString>) -> u8 {
         Err(error) => return refuse(&error, &words),
     };
     let (mut logging, mut check_only) = (arguments.logging, false);
+    let from_file = matches!(arguments.command, Command::Run { .. });
+    let spelling = if from_file { Spelling::Keys } else { Spelling::Flags };
     let command = match arguments.command {
         Command::Run { pipeline, set, check } => pipeline::load(&pipeline, &set).map(|stored| {
             (logging, check_only) = (logging.or(stored.logging), check);
@@ -40,13 +42,13 @@ pub fn main(words: Vec<OsString>) -> u8 {
     logging.start();
     #[cfg(unix)]
     signals::handle();
-    match command.and_then(|command| execute(&command, check_only, logging)) {
+    match command.and_then(|command| execute(&command, check_only, logging, spelling)) {
         Ok(()) => 0,
         // The reader of standard output has gone, as `head` does.
         Err(error) if error.kind() == ErrorKind::Cancelled => 0,
         Err(error) => {
             let status = if error.kind() == ErrorKind::Usage { WRONG_CALL } else { FAILURE };
-            report::failure(&error, status);
+            report::failure(&error.message(spelling), status);
             status
         }
     }
@@ -65,7 +67,12 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> u8 {
     if error.use_stderr() { WRONG_CALL } else { 0 }
 }
 
-fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> {
+fn execute(
+    command: &Command,
+    check_only: bool,
+    logging: Logging,
+    spelling: Spelling,
+) -> Result<()> {
     let (start, bar) = (Instant::now(), logging.progress_bar());
     let progress = |done, total| logging::show_progress(&bar, done, total);
     let (job, method, nodes) = match command {
@@ -89,7 +96,7 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
         if check_only {
             report::checked()
         } else {
-            report::clustered(&summary, &method, start.elapsed())
+            report::clustered(&summary, &method, start.elapsed(), spelling)
         }
     })
 }

@@ -105,11 +105,19 @@ fn parse(text: &str, folder: &Path, overrides: &[String]) -> Result<Arguments> {
             missing.get_id().as_str()
         )));
     }
+    let keys: Vec<_> = known
+        .iter()
+        .map(|argument| (argument.to_string(), argument.get_id().to_string()))
+        .collect();
     words.push("--".into());
     let parsed = root
         .try_get_matches_from(words.into_iter().chain(inputs))
         .and_then(|matches| Arguments::from_arg_matches(&matches));
-    parsed.map_err(|error| Error::usage(complaint(&error)))
+    parsed.map_err(|error| {
+        Error::usage(
+            keys.iter().fold(complaint(&error), |text, (flag, key)| text.replace(flag, key)),
+        )
+    })
 }
 
 fn unknown_key(key: &str, belongs_to: Option<&str>, known: &[&Arg]) -> Error {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use indicatif::HumanCount;
 use tracing::{error, info, warn};
 
+use crate::error::Spelling;
 use crate::job::Summary;
 use crate::solve::Split;
 use crate::table::Method;
@@ -38,7 +39,7 @@ pub(super) fn checked() {
     );
 }
 
-pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
+pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spelling: Spelling) {
     let totals = summary.totals;
     let exact_tree = matches!(method, Method::Tree(rules) if rules.split == Split::Exact);
     if totals.skipped > 0 {
@@ -55,16 +56,18 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
         warn!(
             event = "unproven",
             unproven = totals.unproven,
-            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger --max-steps may prove it, \
-             unless a haversine group is wider than a hemisphere"
+            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger {} may prove it, \
+             unless a haversine group is wider than a hemisphere",
+            spelling.apply("⟦max_steps⟧")
         );
     }
     if exact_tree && 2 * totals.single_splits > totals.splits {
         info!(
             event = "hint",
-            "{} of {} took off a single point, as exact splits tend to; for balanced clusters use --split weighted",
+            "{} of {} took off a single point, as exact splits tend to; for balanced clusters use {}",
             HumanCount(totals.single_splits),
-            count(totals.splits, "split")
+            count(totals.splits, "split"),
+            spelling.apply("⟦split=weighted⟧")
         );
     }
     let (rows, seconds) = (totals.points + totals.skipped, time.as_secs_f64());

@@ -14,9 +14,6 @@ pub(super) const SLACK: f64 = 2e-11;
 const SCAN_WORK: usize = 200;
 
 pub(crate) trait Ball: Clone + Default + Send + Sync {
-    /// Whether this is a disk in the Euclidean plane.
-    const PLANAR: bool = false;
-
     /// The work of one height, beyond reading the point.
     const HEIGHT_WORK: usize = 2;
 
@@ -49,16 +46,16 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     fn reach(&self) -> f64;
 
     /// A cheap increasing function of the straight distance from the centre.
-    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
+    fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
 
-    /// The straight distance that has this gauge.
+    /// The straight distance that has this raw distance.
     #[inline(always)]
-    fn ungauge<L: Lanes>(lanes: L, gauge: L::V) -> L::V {
-        lanes.sqrt(gauge)
+    fn to_distance<L: Lanes>(lanes: L, raw: L::V) -> L::V {
+        lanes.sqrt(raw)
     }
 
-    /// The gauge of [`Self::reach`].
-    fn gauge_limit(&self) -> f64 {
+    /// The raw distance of [`Self::reach`].
+    fn raw_reach(&self) -> f64 {
         self.reach() * self.reach()
     }
 
@@ -90,7 +87,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Grows until it covers `points`, or until its cost reaches `ceiling`.
     /// Calls `on_pivot` with each point absorbed.
     #[inline]
-    fn swallow(
+    fn grow_to_cover(
         &mut self,
         points: Points,
         ceiling: f64,
@@ -114,7 +111,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     fn enclose(&mut self, points: Points, meter: &mut Meter) -> Result<usize, Halt> {
         let mut last = None;
         self.clear();
-        self.swallow(points, f64::INFINITY, meter, |index| last = Some(index))?;
+        self.grow_to_cover(points, f64::INFINITY, meter, |index| last = Some(index))?;
         Ok(last.unwrap_or_else(|| kernel::active().lowest(points)))
     }
 
@@ -124,12 +121,12 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         if self.is_empty() {
             return (points.len() > 0).then(|| kernel::active().lowest(points));
         }
-        kernel::active().argmax(&Gauge(self), points, self.gauge_limit())
+        kernel::active().argmax(&RawDistance(self), points, self.raw_reach())
     }
 
     #[inline]
     fn covers(&self, points: Points, index: usize) -> bool {
-        !self.is_empty() && self.gauge(Scalar, points, index) <= self.gauge_limit()
+        !self.is_empty() && self.raw_distance(Scalar, points, index) <= self.raw_reach()
     }
 }
 
@@ -166,12 +163,12 @@ impl Progress {
     }
 }
 
-struct Gauge<'a, B>(&'a B);
+struct RawDistance<'a, B>(&'a B);
 
-impl<B: Ball> Score for Gauge<'_, B> {
+impl<B: Ball> Score for RawDistance<'_, B> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        self.0.gauge(lanes, points, index)
+        self.0.raw_distance(lanes, points, index)
     }
 }
 
@@ -181,7 +178,7 @@ pub(crate) struct Distance<'a, B>(pub &'a B);
 impl<B: Ball> Score for Distance<'_, B> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        B::ungauge(lanes, self.0.gauge(lanes, points, index))
+        B::to_distance(lanes, self.0.raw_distance(lanes, points, index))
     }
 }
 

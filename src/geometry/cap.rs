@@ -62,8 +62,8 @@ impl Ball for Cap {
     }
 
     #[inline(always)]
-    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        self.ball.gauge(lanes, points, index)
+    fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        self.ball.raw_distance(lanes, points, index)
     }
 
     fn absorb(&mut self, points: Points, index: usize) {

@@ -55,7 +55,7 @@ impl Ball for Cube {
     }
 
     #[inline(always)]
-    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+    fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut most = lanes.splat(0.0);
         for (axis, &(low, high)) in self.sides.iter().enumerate() {
             let local = lanes.load(points.column(axis), index) - lanes.splat(low);
@@ -65,11 +65,11 @@ impl Ball for Cube {
     }
 
     #[inline(always)]
-    fn ungauge<L: Lanes>(_: L, gauge: L::V) -> L::V {
-        gauge
+    fn to_distance<L: Lanes>(_: L, raw: L::V) -> L::V {
+        raw
     }
 
-    fn gauge_limit(&self) -> f64 {
+    fn raw_reach(&self) -> f64 {
         self.reach()
     }
 
@@ -109,7 +109,7 @@ impl Ball for Cube {
         kernel::active().fill(&Axis(longest.unwrap_or(0), 1.0), points, out);
     }
 
-    fn swallow(
+    fn grow_to_cover(
         &mut self,
         points: Points,
         _: f64,

@@ -242,7 +242,7 @@ impl Ball for HighBall {
     }
 
     #[inline(always)]
-    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+    fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         squared_distance(lanes, &self.support, &self.offset, points, index)
     }
 
@@ -269,7 +269,7 @@ impl Ball for HighBall {
     }
 
     fn least_growth(&self, points: Points, index: usize) -> f64 {
-        least_round_growth(self.radius, self.gauge(Scalar, points, index).sqrt())
+        least_round_growth(self.radius, self.raw_distance(Scalar, points, index).sqrt())
     }
 
     fn center(&self, out: &mut Vec<f64>) {

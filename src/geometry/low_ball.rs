@@ -187,8 +187,6 @@ impl<const D: usize> LowBall<D> {
 }
 
 impl<const D: usize> Ball for LowBall<D> {
-    const PLANAR: bool = D == 2;
-
     fn clear(&mut self) {
         *self = Self::default();
     }
@@ -209,7 +207,7 @@ impl<const D: usize> Ball for LowBall<D> {
     }
 
     #[inline(always)]
-    fn gauge<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+    fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         squared_distance(lanes, &self.support[0], &self.offset, points, index)
     }
 
@@ -224,7 +222,7 @@ impl<const D: usize> Ball for LowBall<D> {
 
     #[inline]
     fn least_growth(&self, points: Points, index: usize) -> f64 {
-        least_round_growth(self.radius, self.gauge(Scalar, points, index).sqrt())
+        least_round_growth(self.radius, self.raw_distance(Scalar, points, index).sqrt())
     }
 
     fn center(&self, out: &mut Vec<f64>) {

@@ -34,6 +34,11 @@ impl<'a> Meter<'a> {
         self.left
     }
 
+    /// Halts if the allowance is spent or the work was called off.
+    pub fn check_stop(&mut self) -> Result<(), Halt> {
+        self.charge(0)
+    }
+
     #[inline]
     pub fn charge(&mut self, work: usize) -> Result<(), Halt> {
         self.left = self.left.saturating_sub(work as u64);

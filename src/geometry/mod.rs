@@ -7,7 +7,6 @@
 mod ball;
 mod cap;
 mod cube;
-mod farthest_index;
 mod high_ball;
 pub(crate) mod kernel;
 mod low_ball;
@@ -22,7 +21,6 @@ pub(crate) mod wide_cap;
 pub(crate) use ball::{Ball, Distance, Outside, label_by_nearest};
 pub(crate) use cap::Cap;
 pub(crate) use cube::Cube;
-pub(crate) use farthest_index::FarthestIndex;
 pub(crate) use high_ball::HighBall;
 pub(crate) use low_ball::LowBall;
 pub(crate) use meter::{Halt, Meter};

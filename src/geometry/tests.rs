@@ -99,34 +99,6 @@ fn both_euclidean_balls_converge_on_nearly_cocircular_points() {
 }
 
 #[test]
-fn the_farthest_index_agrees_with_a_scan() {
-    let mut rng = Rng::with_seed(3);
-    for shape in 0..4 {
-        let point = |rng: &mut Rng| match (shape, rng.f64()) {
-            (0, t) => [t, rng.f64()],
-            (1, t) => [(7.0 * t).cos(), 0.6 * (7.0 * t).sin()],
-            (2, t) => [(7.0 * t).cos(), (7.0 * t).sin()],
-            _ => [f64::from(rng.u8(..9)), 1.0],
-        };
-        let values: Vec<f64> = (0..10_000).flat_map(|_| point(&mut rng)).collect();
-        let buffer = PointBuf::from_rows(&values, 2);
-        let points = buffer.view();
-        let cancel = AtomicBool::new(false);
-        let index = FarthestIndex::new(points, 1..10_000, &mut Meter::unlimited(&cancel)).unwrap();
-        for _ in 0..300 {
-            let ball: LowBall<2> = enclosing(Points::single(&[rng.f64() - 0.5, rng.f64() - 0.5]));
-            let cut = rng.usize(1..10_000);
-            for range in [0..cut, cut..10_000] {
-                let gauge = |index| ball.gauge(Scalar, points, index);
-                let found = index.farthest_outside(&ball, points, range.clone()).unwrap();
-                assert!(range.contains(&found));
-                assert_eq!(gauge(found), range.map(gauge).fold(0.0, f64::max));
-            }
-        }
-    }
-}
-
-#[test]
 fn a_frame_returns_the_positions_that_it_was_given() {
     let mut rng = Rng::with_seed(4);
     let position = |rng: &mut Rng| match rng.u8(..5) {

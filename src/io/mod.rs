@@ -1,10 +1,10 @@
 //! Files: formats, datasets, spilling and atomic output. Nothing here knows geometry.
 
-mod handle;
 pub(crate) mod input;
 pub(crate) mod output;
 mod parquet_types;
 pub(crate) mod place;
+mod shared_file;
 mod spill;
 
 pub(crate) use spill::SpillFile;
@@ -53,31 +53,34 @@ fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// For `map_err` on the errors of the system and the format libraries.
-pub(crate) fn failure(error: impl StdError + 'static) -> Error {
+pub(crate) fn failure(error: impl StdError + Send + Sync + 'static) -> Error {
     let mut causes =
         std::iter::successors(Some(&error as &(dyn StdError + 'static)), |cause| (*cause).source());
-    match causes.find_map(|cause| cause.downcast_ref::<io::Error>()) {
+    let worded = match causes.find_map(|cause| cause.downcast_ref::<io::Error>()) {
         Some(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
             Error::new(ErrorKind::Cancelled, cause)
         }
         Some(cause) if cause.raw_os_error().is_some() => Error::new(ErrorKind::Io, cause),
-        _ => Error::data(error),
-    }
+        _ => Error::data(&error),
+    };
+    worded.with_source(error)
 }
 
 /// As [`failure`], for the decoders of binary formats.
-fn unreadable(error: impl StdError + 'static) -> Error {
+fn unreadable(error: impl StdError + Send + Sync + 'static) -> Error {
     let cause: &dyn StdError = &error;
     let is_unsupported = matches!(cause.downcast_ref(), Some(ParquetError::NYI(_)))
         || matches!(cause.downcast_ref(), Some(ArrowError::NotYetImplemented(_)))
         || error.to_string().contains("NYI: ");
     match failure(error) {
-        error if is_unsupported => Error::data(format!(
-            "the file uses something that msr cannot read ({error}); write it again without that"
-        )),
-        error if error.kind() == ErrorKind::Data => Error::data(format!(
-            "the file is damaged or incomplete ({error}); copy or export it again"
-        )),
+        error if is_unsupported => error.reworded(|what| {
+            format!(
+                "the file uses something that msr cannot read ({what}); write it again without that"
+            )
+        }),
+        error if error.kind() == ErrorKind::Data => error.reworded(|what| {
+            format!("the file is damaged or incomplete ({what}); copy or export it again")
+        }),
         error => error,
     }
 }

@@ -4,19 +4,18 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::handle::read_at;
+use super::shared_file::read_at;
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::shelf::Overflow;
+use crate::table::grouping::page_store::Overflow;
 
-pub(super) fn temporary_failure(error: impl std::fmt::Display) -> Error {
+pub(super) fn temporary_failure(error: impl std::error::Error + Send + Sync + 'static) -> Error {
     let folder = std::env::temp_dir();
-    Error::new(
-        ErrorKind::Io,
+    Error::caused_by(ErrorKind::Io, error).reworded(|what| {
         format!(
-            "cannot use a temporary file in {}: {error}; set TMPDIR to a folder with room",
+            "cannot use a temporary file in {}: {what}; set TMPDIR to a folder with room",
             folder.display()
-        ),
-    )
+        )
+    })
 }
 
 pub(super) fn temporary_file() -> Result<File> {
@@ -60,7 +59,7 @@ impl Overflow for SpillFile {
             done += match read_at(self.file()?, &mut bytes[done..], offset + done as u64)
                 .map_err(temporary_failure)?
             {
-                0 => return Err(temporary_failure(io::ErrorKind::UnexpectedEof)),
+                0 => return Err(temporary_failure(io::Error::from(io::ErrorKind::UnexpectedEof))),
                 count => count,
             };
         }

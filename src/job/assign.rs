@@ -42,10 +42,10 @@ impl AssignJob {
     /// In the summary's totals, `points` are the rows that got a label and `skipped` the rest.
     pub fn run(&self, progress: &Progress) -> Result<Summary> {
         self.files.check_targets(&[], None)?;
-        self.resources.install(|| self.assign(self.resources.memory_limit(), progress))
+        self.resources.install(|| self.assign(self.resources.memory().wave(), progress))
     }
 
-    fn assign(&self, memory_limit: usize, progress: &Progress) -> Result<Summary> {
+    fn assign(&self, wave_bytes: usize, progress: &Progress) -> Result<Summary> {
         let request = Request {
             coords: &[],
             group: &[],
@@ -55,7 +55,7 @@ impl AssignJob {
             targets: &[],
         };
         let saved = Dataset::open(std::slice::from_ref(&self.clusters), request)?;
-        let mut model = Model::read(&saved.schema, saved.batches(memory_limit))
+        let mut model = Model::read(&saved.schema, saved.batches(wave_bytes))
             .map_err(|error| error.at(saved.name()))?;
         model.settings.label_column.clone_from(&self.label_column);
         model.settings.on_invalid = crate::table::OnInvalid::Skip;
@@ -77,7 +77,7 @@ impl AssignJob {
             assigner.follow_saved_axes().map_err(|error| error.at(dataset.name()))?,
         );
         Writer::check(&self.files.output, &assigner.schema)?;
-        let written = self.write(&dataset, &assigner, memory_limit, progress);
+        let written = self.write(&dataset, &assigner, wave_bytes, progress);
         let (totals, staged) = if_unchanged(&[&dataset, &saved], written)?;
         commit(staged.as_slice())?;
         Ok(Summary {
@@ -91,19 +91,19 @@ impl AssignJob {
         &self,
         dataset: &Dataset,
         assigner: &Assigner,
-        memory_limit: usize,
+        wave_bytes: usize,
         progress: &Progress,
     ) -> Result<(Totals, Option<Staged>)> {
         let mut writer =
             Writer::create(&self.files.output, &assigner.schema, self.files.compression)?;
         let mut totals = Totals::default();
         for wave in
-            Scan::new(dataset, dataset.all_columns(), memory_limit, |batch: RecordBatch, before| {
+            Scan::new(dataset, dataset.all_columns(), wave_bytes, |batch: RecordBatch, before| {
                 assigner.assign(&batch, before)
             })
         {
             for batch in wave? {
-                let unlabeled = batch.column(batch.num_columns() - 1).null_count();
+                let unlabeled = batch[&self.label_column].null_count();
                 totals.points += (batch.num_rows() - unlabeled) as u64;
                 totals.skipped += unlabeled as u64;
                 writer.write(&batch)?;

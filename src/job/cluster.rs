@@ -7,45 +7,30 @@ use std::sync::{Arc, mpsc};
 
 use arrow_array::RecordBatch;
 
-use super::outputs::{Outputs, builder};
-use super::rows::RowWriter;
+use super::labeled_rows::RowWriter;
+use super::outputs::Outputs;
 use super::settings::protect_inputs;
 use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
 use crate::error::{Error, Result};
 use crate::io::input::{Dataset, Request, Scan};
-use crate::io::output::{ParquetCopy, Staged, Writer, commit, is_stdout};
+use crate::io::output::{Format, ParquetCopy, Staged, Writer, commit, is_stdout};
 use crate::io::{SpillFile, failure};
-use crate::table::gallery::Gallery;
-use crate::table::results::Table;
-use crate::table::runs::Pace;
-use crate::table::shelf::Shelf;
-use crate::table::similar_keys::SimilarKeys;
-use crate::table::{Context, Method, Plan, Totals, partitions, runs};
-
-/// What the program and its buffers take whatever the limit. It comes out of the rows that may wait
-/// in memory.
-const BASE_MEMORY: usize = 48 << 20;
-/// What `--sorted` keeps in memory of the keys that it has seen.
-const SORTED_SHELF: usize = 16 << 20;
+use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use crate::table::results::plot_sample::PlotSample;
+use crate::table::results::{Finished, Table, TableBuilder};
+use crate::table::{Method, Plan, Totals};
 
 /// A job whose settings and input have been checked.
 struct Prepared<'a> {
     job: &'a Job,
-    dataset: Dataset,
-    plan: Plan,
-    /// The statistics come last.
-    tables: Vec<(Table, &'a Path)>,
-    spill: Arc<SpillFile>,
+    dataset: &'a Dataset,
+    plan: &'a Plan,
+    /// The tables besides the labelled rows, and their files. The statistics come last.
+    tables: Vec<TableBuilder<'a>>,
+    paths: Vec<&'a Path>,
+    memory: MemoryBudget,
+    progress: &'a Progress<'a>,
 }
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Order {
-    Contiguous,
-    Any,
-}
-
-/// The files of a finished attempt, or the key that showed the groups not to be contiguous.
-type Attempt = Result<(Totals, Vec<Staged>), Vec<u8>>;
 
 impl Job {
     /// Runs the job; with `check_only`, only as far as checking the settings and the input's
@@ -87,137 +72,135 @@ impl Job {
                 .map_err(|error| error.at(dataset.name()))?;
             learn(&dataset, &mut plan.inputs)?;
             warn_of_coordinates(plan.inputs.warning());
+            let mut builders = Vec::new();
             for &(table, path) in &tables {
-                Writer::check(path, &builder(&plan, table, path)?.schema)?;
+                let builder =
+                    TableBuilder::new(&plan, table, matches!(Format::of(path)?, Format::Csv(_)));
+                Writer::check(path, &builder.schema)?;
+                builders.push(builder);
             }
             Writer::check(&self.files.output, &plan.labeled_schema())?;
             tracing::debug!("reading {}: {} coordinates a point", dataset.name(), plan.dim());
             if check_only {
                 return Ok(Summary::default());
             }
-            Prepared { job: self, dataset, plan, tables, spill: Arc::default() }.run(progress)
+            let (paths, memory) =
+                (tables.iter().map(|entry| entry.1).collect(), self.resources.memory());
+            Prepared {
+                job: self,
+                dataset: &dataset,
+                plan: &plan,
+                tables: builders,
+                paths,
+                memory,
+                progress,
+            }
+            .run()
         })
     }
 }
 
-impl Prepared<'_> {
-    fn run(&self, progress: &Progress) -> Result<Summary> {
-        let job = self.job;
-        // What has gone to standard output cannot be taken back, so there the order is not guessed.
-        let to_stdout =
-            is_stdout(&job.files.output) || self.tables.iter().any(|entry| is_stdout(entry.1));
-        let mut order = if to_stdout && !job.sorted && !job.settings.group.is_empty() {
-            Order::Any
-        } else {
-            Order::Contiguous
-        };
-        let (totals, files) = loop {
-            match if_unchanged(&[&self.dataset], self.attempt(order, progress))? {
-                Ok(finished) => break finished,
-                Err(key) if job.sorted => {
-                    return Err(Error::data(format!(
-                        "{}: the key {} returns after other keys, so the rows are not sorted by group; sort them, or drop --sorted",
-                        self.dataset.name(),
-                        self.plan.describe(&key)
-                    )));
-                }
-                Err(_) => {
-                    tracing::debug!("the rows of a group are not contiguous; partitioning by key")
-                }
-            }
-            order = Order::Any;
-        };
+impl<'a> Prepared<'a> {
+    fn run(&self) -> Result<Summary> {
+        let spill = Arc::new(SpillFile::default());
+        let (totals, files) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
         commit(&files)?;
         Ok(Summary {
             totals,
-            spilled_bytes: self.spill.bytes_written(),
+            spilled_bytes: spill.bytes_written(),
             files: files.iter().map(|file| file.path.clone()).collect(),
         })
     }
 
-    fn attempt(&self, order: Order, progress: &Progress) -> Result<Attempt> {
-        let Self { job, dataset, plan, .. } = self;
-        let memory_limit = job.resources.memory_limit();
-        tracing::debug!(memory_limit, "the memory limit is {} MiB", memory_limit >> 20);
-        let budget = (memory_limit / 4).saturating_sub(BASE_MEMORY).max(memory_limit / 16);
-        let budget = if job.sorted { budget.min(SORTED_SHELF) } else { budget };
-        let gallery = job.plot.as_ref().map(|_| Gallery::default());
-        let wants = |table| self.tables.iter().any(|entry| entry.0 == table);
+    /// Writes every output under its hidden name.
+    fn write(&self, spill: Arc<SpillFile>) -> Result<(Totals, Vec<Staged>)> {
+        let Self { job, dataset, plan, .. } = *self;
+        let plot_sample = job.plot.as_ref().map(|_| PlotSample::default());
         let context = Context {
             plan,
             // A signal ends the whole process.
             cancel: &AtomicBool::new(false),
-            shelf: &Shelf::new(budget, self.spill.clone()),
-            memory_limit,
+            memory: self.memory,
+            overflow: Some(spill),
             rows: dataset.rows(),
-            with_clusters: wants(Table::Clusters),
-            with_nodes: wants(Table::Nodes),
-            gallery: gallery.as_ref(),
+            tables: &self.tables,
+            plot_sample: plot_sample.as_ref(),
+            typed_keys: dataset.has_text() && !plan.settings.group.is_empty(),
+            input_name: &dataset.name(),
         };
-
-        let (schema, path, compression) =
-            (plan.labeled_schema(), &job.files.output, job.files.compression);
-        let (held, waiting) = mpsc::channel();
-        let rows =
-            match ParquetCopy::create(dataset, &plan.inputs.columns, path, &schema, compression)? {
-                Some(copy) => RowWriter::Copy(Box::new(copy)),
-                None if dataset.is_live() => {
-                    let batches = std::iter::from_fn(move || waiting.try_recv().ok().map(Ok));
-                    RowWriter::rewrite(Box::new(batches), true, path, schema, compression)?
-                }
-                None => RowWriter::rewrite(
-                    dataset.batches(memory_limit),
-                    false,
-                    path,
-                    schema,
-                    compression,
-                )?,
-            };
-        let mut outputs =
-            Outputs::create(plan, rows, &self.tables, compression, progress, dataset.rows())?;
-        if dataset.has_text() && !plan.settings.group.is_empty() {
-            outputs.watch_for(SimilarKeys::new(plan, memory_limit / 32));
-        }
-        let sink = &mut |solved| outputs.accept(solved);
-
-        let returned = if dataset.is_live() {
-            let convert = |batch: RecordBatch, before| {
-                let chunk = plan
-                    .inputs
-                    .chunk(&batch.project(&plan.inputs.columns).map_err(failure)?, before);
-                held.send(batch).map_err(Error::data).and(chunk)
-            };
-            runs::solve(
-                &context,
-                &mut Scan::new(dataset, dataset.all_columns(), memory_limit, convert),
-                Pace::Live,
-                sink,
-            )?
+        let order = if job.sorted {
+            RowOrder::Sorted { live: dataset.is_live() }
+        } else if is_stdout(&job.files.output) || self.paths.iter().any(|path| is_stdout(path)) {
+            RowOrder::Any
         } else {
-            let waves = &mut Scan::new(
-                dataset,
-                plan.inputs.columns.clone(),
-                memory_limit,
-                |batch, before| plan.inputs.chunk(&batch, before),
-            );
-            match order {
-                Order::Contiguous => runs::solve(&context, waves, Pace::Bulk, sink)?,
-                Order::Any => partitions::solve(&context, waves, sink).map(|()| None)?,
-            }
+            RowOrder::Unknown
         };
-        if let Some(key) = returned {
-            return Ok(Err(key));
+        let mut passes = 0;
+        let Finished { destination, totals, similar_keys } = context.run(order, || {
+            passes += 1;
+            if passes > 1 {
+                tracing::debug!("the rows of a group are not contiguous; partitioning by key");
+            }
+            self.begin_pass()
+        })?;
+        if let Some([first, second]) = similar_keys {
+            tracing::warn!(
+                event = "similar_keys",
+                "{first} and {second} are separate groups, though they differ only in outer spaces, \
+                 letter case or Unicode form; if they are meant as one, correct them"
+            );
         }
-        let (totals, mut files) = outputs.finish()?;
-        if let Some((path, gallery)) = job.plot.as_ref().zip(gallery) {
-            let staged = Staged::create(path)?;
-            let picture = plot::draw(plan, &gallery.into_sketches(plan), totals.groups);
+        let mut files = destination.finish()?;
+        if let Some((path, sample)) = job.plot.as_ref().zip(plot_sample) {
+            let (staged, picture) =
+                (Staged::create(path)?, plot::draw(plan, &sample.into_groups(plan), totals.groups));
             staged
                 .writer()
                 .write_all(picture.as_bytes())
                 .map_err(|error| failure(error).at(staged.context()))?;
             files.insert(files.len().saturating_sub(1), staged);
         }
-        Ok(Ok((totals, files)))
+        Ok((totals, files))
+    }
+
+    /// The keys and points from the first row on, and empty outputs.
+    fn begin_pass(&self) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
+        let Self { job, dataset, plan, progress, .. } = *self;
+        let (schema, path, compression) =
+            (plan.labeled_schema(), &job.files.output, job.files.compression);
+        let (inputs, wave_bytes) = (&plan.inputs, self.memory.wave());
+        let (waves, rows): (Box<Waves>, _) = if dataset.is_live() {
+            // A pipe is read once, so its batches wait for their labels.
+            let (held, waiting) = mpsc::channel();
+            let convert = move |batch: RecordBatch, before| {
+                let chunk = inputs.chunk(&batch.project(&inputs.columns).map_err(failure)?, before);
+                held.send(batch).map_err(Error::data).and(chunk)
+            };
+            let batches = Box::new(std::iter::from_fn(move || waiting.try_recv().ok().map(Ok)));
+            let waves = Scan::new(dataset, dataset.all_columns(), wave_bytes, convert);
+            (Box::new(waves), RowWriter::rewrite(batches, true, path, schema, compression)?)
+        } else {
+            let rows =
+                match ParquetCopy::create(dataset, &inputs.columns, path, &schema, compression)? {
+                    Some(copy) => RowWriter::Copy(Box::new(copy)),
+                    None => RowWriter::rewrite(
+                        dataset.batches(wave_bytes),
+                        false,
+                        path,
+                        schema,
+                        compression,
+                    )?,
+                };
+            let convert = move |batch, before| inputs.chunk(&batch, before);
+            (Box::new(Scan::new(dataset, inputs.columns.clone(), wave_bytes, convert)), rows)
+        };
+        let tables = self
+            .tables
+            .iter()
+            .zip(&self.paths)
+            .map(|(table, path)| Writer::create(path, &table.schema, compression));
+        let tables = tables.collect::<Result<_>>()?;
+        progress(0, dataset.rows());
+        Ok((waves, Outputs { rows, tables, progress, rows_done: 0, rows_in_all: dataset.rows() }))
     }
 }

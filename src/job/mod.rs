@@ -2,10 +2,10 @@
 
 mod assign;
 mod cluster;
+mod labeled_rows;
 mod outputs;
 mod plot;
 mod resources;
-mod rows;
 mod settings;
 
 use std::path::PathBuf;

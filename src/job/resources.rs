@@ -3,7 +3,10 @@
 use sysinfo::{MemoryRefreshKind, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::table::grouping::MemoryBudget;
 
+/// The memory limit on a system that does not tell its memory.
+const LIMIT_IF_UNKNOWN: usize = 2 << 30;
 const MAX_THREADS: u16 = 1024;
 /// Room for the recursion of the searches, and for decoding deeply nested schemas.
 const STACK_BYTES: usize = 16 << 20;
@@ -21,8 +24,11 @@ pub(crate) struct Resources {
 }
 
 impl Resources {
-    pub(super) fn memory_limit(&self) -> usize {
-        self.memory_limit.or_else(|| usize::try_from(total_memory()? / 2).ok()).unwrap_or(2 << 30)
+    pub(super) fn memory(&self) -> MemoryBudget {
+        let half = || usize::try_from(total_memory()? / 2).ok();
+        let memory_limit = self.memory_limit.or_else(half).unwrap_or(LIMIT_IF_UNKNOWN);
+        tracing::debug!(memory_limit, "the memory limit is {} MiB", memory_limit >> 20);
+        MemoryBudget::new(memory_limit)
     }
 
     /// Runs `work` on a thread pool of its own.
@@ -32,7 +38,7 @@ impl Resources {
             .stack_size(STACK_BYTES)
             .build();
         pool.map_err(|error| {
-            Error::new(ErrorKind::Io, format!("cannot start threads: {error}; lower --threads"))
+            Error::new(ErrorKind::Io, format!("cannot start threads: {error}; lower ⟦threads⟧"))
         })?
         .install(work)
     }

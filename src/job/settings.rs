@@ -83,14 +83,14 @@ impl Files {
                 .map(|value| value.get_name().to_string())
                 .unwrap_or_default();
             return Err(Error::usage(format!(
-                "no output can take --compression {name}; Parquet takes all, and Arrow zstd or lz4"
+                "no output can take ⟦compression={name}⟧; Parquet takes all, and Arrow zstd or lz4"
             )));
         }
         if let Some(plot) = plot.filter(|plot| {
             !plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"))
         }) {
             return Err(Error::usage(format!(
-                "--plot draws SVG, but was given {}; end the name with .svg",
+                "⟦plot⟧ draws SVG, but was given {}; end the name with .svg",
                 plot.display()
             )));
         }

@@ -1,22 +1,21 @@
 //! One point set and one kind of ball: shares out the allowance, and labels the points.
 //!
-//! It solves for 2, 3, ... k balls in turn. Each answer is the next one's first bound, and what a
-//! turn does never depends on the final k, so more balls never give a worse cover.
+//! It solves for 2, 3, ... k balls in turn. Each answer is the next one's first bound, and no
+//! search depends on the final k, so more balls never give a worse cover.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::greedy::Greedy;
-use super::incumbent::Incumbent;
-use super::linkage::Linkage;
-use super::net::Net;
-use super::options::{Allowance, MAX_K};
-use super::search::{Search, probe_work};
+use super::best_cover::BestCover;
+use super::effort::{self, Allowance, Shares};
+use super::exact::Search;
+use super::exact::cuts::slabs::NOISE;
+use super::fallback::Fallback;
 use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest};
 
 #[derive(Debug, Default)]
 pub(super) struct Engine<B> {
     pub search: Search<B>,
-    pub best: Incumbent<B>,
+    pub best: BestCover<B>,
     /// Each point's position in `best.balls`.
     pub labels: Vec<u32>,
     /// A true lower bound on the optimum.
@@ -27,38 +26,10 @@ pub(super) struct Engine<B> {
     rest: PointBuf,
 }
 
-/// What stands in for a proof, built when a turn first needs it.
-#[derive(Default)]
-struct Fallback<B> {
-    greedy: Greedy<B>,
-    net: Option<(Net, Linkage)>,
-}
-
-impl<B: Ball> Fallback<B> {
-    fn improve(
-        &mut self,
-        points: Points,
-        k: usize,
-        best: &mut Incumbent<B>,
-        meter: &mut Meter,
-    ) -> Result<(), Halt> {
-        self.greedy.split_one_ball(points, k, best, meter)?;
-        let (_, linkage) = match &mut self.net {
-            Some(built) => built,
-            empty => {
-                let net = Net::new::<B>(points, meter)?;
-                let linkage = Linkage::new::<B>(points, &net, meter)?;
-                empty.insert((net, linkage))
-            }
-        };
-        linkage.offer(k, best, meter)
-    }
-}
-
 impl<B: Ball> Engine<B> {
     fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         self.search.start(points, meter)?;
-        self.best.expect(1);
+        self.best.set_tie_tolerance(1);
         self.best.reset(f64::INFINITY);
         self.best.offer(self.search.root.cost(), [&self.search.root]);
         (self.finished, self.lower_bound) = (true, 0.0);
@@ -79,31 +50,27 @@ impl<B: Ball> Engine<B> {
             return Ok(());
         }
         let mut fallback = Fallback::default();
-        // Each turn may have most of what is left, and the later ones are sure of a little.
-        let reserve = allowance.work / (4 * MAX_K as u64);
-        let mut pool = allowance.work - reserve * MAX_K as u64;
+        let mut shares = Shares::of(allowance);
         for balls in 2..=k {
             let free = balls <= allowance.free_k;
-            let grant = if free { u64::MAX } else { pool - pool / 4 + reserve };
+            let grant = if free { u64::MAX } else { shares.next() };
             let mut share = meter.with_allowance(grant);
-            self.best.expect(balls);
-            self.search.assignment.open_bound = 0.0;
+            self.best.set_tie_tolerance(balls);
+            self.search.branch_and_bound.open_bound = 0.0;
             self.finished = allowance.probe
                 && self.search.probe(points, balls, &mut self.best, &mut share)
-                || self.turn(points, balls, free, &mut fallback, &mut share)?;
+                || self.search_fully(points, balls, free, &mut fallback, &mut share)?;
             if !free {
-                pool -= (grant - share.left()).saturating_sub(reserve);
+                shares.spend(grant - share.left());
             }
         }
         if self.finished {
             self.lower_bound = self.best.cost;
         } else {
-            let packing =
-                fallback.net.map_or(0.0, |(net, _)| net.packing_bound(k, B::intrinsic_dim(points)));
             self.lower_bound = self
                 .lower_bound
-                .max(self.search.assignment.open_bound)
-                .max(packing)
+                .max(self.search.branch_and_bound.open_bound)
+                .max(fallback.lower_bound(points, k))
                 .min(self.best.cost);
         }
         self.label_by_nearest_ball(points);
@@ -112,7 +79,7 @@ impl<B: Ball> Engine<B> {
 
     /// Tries for the optimum with `k` balls where a probe has not found it, and says whether it is
     /// proven.
-    fn turn(
+    fn search_fully(
         &mut self,
         points: Points,
         k: usize,
@@ -120,11 +87,15 @@ impl<B: Ball> Engine<B> {
         fallback: &mut Fallback<B>,
         meter: &mut Meter,
     ) -> Result<bool, Halt> {
-        self.search.forget();
+        self.search.reset_probes();
         // Up to three balls the cuts mostly end in near-linear time, and for two they always go
         // first.
         if k <= 3 {
-            let mut loan = meter.lend(if k == 2 { u64::MAX } else { 40 * probe_work(points, k) });
+            let mut loan = meter.lend(if k == 2 {
+                u64::MAX
+            } else {
+                effort::PROBES_FOR_CUTS * effort::probe(points, k)
+            });
             let finished = self
                 .search
                 .cuts
@@ -140,31 +111,30 @@ impl<B: Ball> Engine<B> {
             fallback.improve(points, k, &mut self.best, &mut unmetered)?;
         }
         let (spanning, mut round) =
-            (self.spanning_bound(points, k, &mut unmetered)?, probe_work(points, k));
+            (self.spanning_bound(points, k, &mut unmetered)?, effort::probe(points, k));
         self.lower_bound = spanning;
-        while spanning < self.best.bar() && meter.left() > 1 {
-            // The last round takes all that is left, since a round starts each search afresh.
-            round = if round > meter.left() / 16 { meter.left() / 2 } else { 3 * round };
+        while spanning < self.best.prune_threshold() && meter.left() > 1 {
+            round = effort::next_round(round, meter.left());
             if self.race(points, k, round, meter) {
                 return Ok(true);
             }
-            unmetered.charge(0)?;
+            unmetered.check_stop()?;
         }
-        unmetered.charge(0).map(|()| spanning >= self.best.bar())
+        unmetered.check_stop().map(|()| spanning >= self.best.prune_threshold())
     }
 
-    /// Runs both searches side by side, and says whether one finished. The assignment search has
-    /// the first word, so the outcome does not depend on which thread was faster.
+    /// Runs both searches side by side, and says whether one finished. If both could, branch and bound
+    /// counts, so the outcome does not depend on which thread was faster.
     fn race(&mut self, points: Points, k: usize, work: u64, meter: &mut Meter) -> bool {
         let assigned = AtomicBool::new(false);
         let (mut first, mut second) = (meter.lend(work), meter.lend(work).racing(&assigned));
         let mut rival = self.best.clone();
-        let Search { root, outermost, assignment, cuts, .. } = &mut self.search;
-        cuts.separator.forget();
+        let Search { root, outermost, branch_and_bound, cuts, .. } = &mut self.search;
+        cuts.separator.reset_probes();
         let ((), separated) = rayon::join(
             || {
                 assigned.store(
-                    assignment.run(points, *outermost, k, &mut self.best, &mut first).is_ok(),
+                    branch_and_bound.run(points, *outermost, k, &mut self.best, &mut first).is_ok(),
                     Ordering::Relaxed,
                 )
             },
@@ -185,13 +155,13 @@ impl<B: Ball> Engine<B> {
     fn spanning_bound(&mut self, points: Points, k: usize, meter: &mut Meter) -> Result<f64, Halt> {
         let Search { root, cuts, .. } = &mut self.search;
         let mut bound = 0f64;
-        for direction in 0..root.directions().min(4) {
+        for direction in 0..root.directions().min(effort::BOUND_DIRECTIONS) {
             cuts.slabs.project(root, direction, points, meter)?;
             cuts.slabs.cut(points, 0.0, meter)?;
             let mut gaps: Vec<f64> = cuts.slabs.cuts.iter().map(|cut| cut.gap()).collect();
             gaps.sort_unstable_by(|a, b| b.total_cmp(a));
             let spanned = cuts.slabs.high - cuts.slabs.low - gaps.iter().take(k - 1).sum::<f64>();
-            bound = bound.max(0.5 * spanned - super::slabs::NOISE * root.cost());
+            bound = bound.max(0.5 * spanned - NOISE * root.cost());
         }
         Ok(bound)
     }
@@ -250,7 +220,7 @@ impl<B: Ball> Engine<B> {
         let (found, outcome) =
             cuts.weighted(root, points, &mut self.best, &mut meter.with_allowance(work));
         self.finished = outcome.is_ok();
-        meter.charge(0)?;
+        meter.check_stop()?;
         self.labels.clear();
         match found {
             Some((direction, height)) => {

@@ -1,36 +1,26 @@
 //! The solver: slices of points in, a clustering out. It knows no Arrow and no files.
 //!
-//! From the top: [`Solver`] picks the kind of ball and measures the answer; `engine` shares out the
-//! allowance; `search` runs the two exact methods, `assignment` and `separator` (with `sweep` for
-//! two balls); `greedy`, `net` and `linkage` serve when the allowance is too small for a proof.
+//! From the top: [`Solver`] picks the kind of ball, and `raw_cover` measures its answer. The
+//! `engine` shares out the allowance by the rules in `effort`. It runs the searches in `exact`, and
+//! those in `fallback` when the allowance is too small for a proof. `tree` splits again and again.
 
-mod assignment;
-mod ball_index;
+mod best_cover;
 mod clustering;
-mod draft;
+mod effort;
 mod engine;
-mod greedy;
-mod incumbent;
-mod linkage;
-mod net;
+mod exact;
+mod fallback;
+mod nearest_ball;
 mod options;
-mod running;
-mod search;
-mod separator;
-mod slabs;
+mod raw_cover;
 mod solver;
-mod sweep;
-#[cfg(test)]
-mod tests;
-mod three_slabs;
 mod tree;
-mod wide;
 
 use std::sync::atomic::AtomicBool;
 
-pub(crate) use ball_index::BallIndex;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
+pub(crate) use nearest_ball::BallIndex;
 pub(crate) use options::{MAX_ROWS, check_dimension, check_k};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use solver::Solver;

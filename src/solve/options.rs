@@ -10,56 +10,26 @@ const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
 
-/// One step of `max_steps`, in the units of a `Meter`.
-const STEP: u64 = 1000;
-const DEFAULT_STEPS: u64 = 40_000_000;
-const DEFAULT_STEPS_A_COORDINATE: u64 = 20;
-
 /// How to measure and how long to search.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Options {
     /// How distance is measured
-    #[arg(long, value_enum, default_value_t)]
+    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub metric: Metric,
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
     /// haversine, 40 million steps and 20 more a coordinate
-    #[arg(long, value_name = "N")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub max_steps: Option<u64>,
 }
 
-/// What a search may spend.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Allowance {
-    /// Up to this many balls, the search runs to its end.
-    pub free_k: usize,
-    pub work: u64,
-    /// Whether to try the assignment search first. A caller that knows the data is thin need not.
-    pub probe: bool,
-}
-
-impl Options {
-    pub(super) fn allowance(&self, len: usize, dim: usize) -> Allowance {
-        let free_k = match self.metric {
-            _ if self.max_steps.is_some() => 1,
-            Metric::Haversine => 1,
-            _ if dim <= 3 => 3,
-            _ => 2,
-        };
-        let default = DEFAULT_STEPS + DEFAULT_STEPS_A_COORDINATE * (len * dim) as u64;
-        Allowance {
-            free_k,
-            work: self.max_steps.unwrap_or(default).saturating_mul(STEP),
-            probe: true,
-        }
-    }
-}
-
 /// How a node of a tree is split.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Split {
@@ -72,36 +42,43 @@ pub enum Split {
 }
 
 /// How a tree is split, and when to stop. At least one stop rule must be set.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct TreeRules {
     /// How a node is split
-    #[arg(long, value_enum, default_value_t)]
+    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub split: Split,
 
     /// Stop at this depth; the root is 0
-    #[arg(long, value_name = "D", help_heading = "Stop rules")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "D", help_heading = "Stop rules"))]
     pub max_depth: Option<usize>,
 
     /// Stop at this many leaves; the splits that save most go first
-    #[arg(long, value_name = "N", help_heading = "Stop rules")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "Stop rules"))]
     pub max_clusters: Option<usize>,
 
     /// A node with this radius or less is a leaf
-    #[arg(long, value_name = "R", help_heading = "Stop rules", allow_negative_numbers = true)]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "R", help_heading = "Stop rules", allow_negative_numbers = true)
+    )]
     pub max_radius: Option<f64>,
 
     /// A node with fewer rows than this is a leaf
-    #[arg(long, value_name = "M", help_heading = "Stop rules")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Stop rules"))]
     pub min_size: Option<usize>,
 
     /// A node whose split saves no more than this fraction is a leaf
-    #[arg(long, value_name = "G", help_heading = "Stop rules", allow_negative_numbers = true)]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "G", help_heading = "Stop rules", allow_negative_numbers = true)
+    )]
     pub min_gain: Option<f64>,
 
     /// Split down to distinct points, unless another rule stops it
-    #[arg(long, help_heading = "Stop rules")]
+    #[cfg_attr(feature = "cli", arg(long, help_heading = "Stop rules"))]
     pub full: bool,
 }
 
@@ -109,23 +86,23 @@ impl TreeRules {
     pub(crate) fn check(&self) -> Result<()> {
         if *self == (Self { split: self.split, ..Self::default() }) {
             return Err(Error::usage(
-                "a tree needs a stop rule: --max-depth, --max-clusters, --max-radius, --min-size, \
-                 --min-gain or --full",
+                "a tree needs a stop rule: ⟦max_depth⟧, ⟦max_clusters⟧, ⟦max_radius⟧, ⟦min_size⟧, \
+                 ⟦min_gain⟧ or ⟦full⟧",
             ));
         }
         if self.max_clusters == Some(0) {
-            return Err(Error::usage("--max-clusters is 0, but must be 1 or more"));
+            return Err(Error::usage("⟦max_clusters⟧ is 0, but must be 1 or more"));
         }
         if let Some(radius) =
             self.max_radius.filter(|radius| !(0.0..f64::INFINITY).contains(radius))
         {
             return Err(Error::usage(format!(
-                "--max-radius is {radius}, but must be finite and 0 or more"
+                "⟦max_radius⟧ is {radius}, but must be finite and 0 or more"
             )));
         }
         if let Some(gain) = self.min_gain.filter(|gain| !(0.0..=1.0).contains(gain)) {
             return Err(Error::usage(format!(
-                "--min-gain is {gain}, but must be a fraction from 0 to 1"
+                "⟦min_gain⟧ is {gain}, but must be a fraction from 0 to 1"
             )));
         }
         Ok(())
@@ -137,7 +114,7 @@ pub(crate) fn check_k(k: usize) -> Result<()> {
         1..=MAX_K => Ok(()),
         0 => Err(Error::usage(format!("k is 0, but must be from 1 to {MAX_K}"))),
         _ => Err(Error::usage(format!(
-            "k is {k}, but must be from 1 to {MAX_K}; for more clusters build a tree with --max-clusters"
+            "k is {k}, but must be from 1 to {MAX_K}; for more clusters build a tree with ⟦max_clusters⟧"
         ))),
     }
 }

@@ -7,10 +7,11 @@ use std::f64::consts::FRAC_PI_2;
 use std::sync::atomic::AtomicBool;
 
 use super::clustering::Clustering;
-use super::draft::{Draft, Task};
+use super::effort::Allowance;
 use super::engine::Engine;
-use super::options::{Allowance, Options, Split};
-use super::wide;
+use super::fallback::beyond_hemisphere;
+use super::options::{Options, Split};
+use super::raw_cover::{RawCover, Task};
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::geometry::{
     Ball, Cap, Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel, wide_cap,
@@ -30,7 +31,7 @@ pub(crate) struct Solver {
     cubes: Engine<Cube>,
     caps: Engine<Cap>,
     converted: PointBuf,
-    draft: Draft,
+    raw: RawCover,
 }
 
 impl Solver {
@@ -56,7 +57,7 @@ impl Solver {
         out: &mut Clustering,
     ) -> Result<bool, Halt> {
         let meter = Meter::unlimited(cancel);
-        let allowance = options.allowance(points.len(), points.dim());
+        let allowance = Allowance::new(options, points);
         let largest = (0..points.dim()).fold(0f64, |largest, axis| {
             let (low, high) = kernel::active().range(points.column(axis));
             largest.max(-low).max(high)
@@ -70,17 +71,14 @@ impl Solver {
         } else {
             self.solve_flat(points, largest, task, options.metric, allowance, meter)?;
         }
-        self.draft.finish(points, options.metric, out);
-        let (cost, bound) = (out.cost(), self.draft.lower_bound);
-        let tolerance = if self.draft.finished {
-            5e-10 * cost + rounding * out.balls.len() as f64
-        } else {
-            0.0
-        };
+        self.raw.finish(points, options.metric, out);
+        let (cost, bound) = (out.cost(), self.raw.lower_bound);
+        let tolerance =
+            if self.raw.finished { 5e-10 * cost + rounding * out.balls.len() as f64 } else { 0.0 };
         out.optimal = task != Task::Split(Split::Weighted)
-            && (cost <= bound + tolerance || cost.is_infinite() && self.draft.finished);
+            && (cost <= bound + tolerance || cost.is_infinite() && self.raw.finished);
         out.lower_bound = if out.optimal { cost } else { bound * (1.0 - 1e-9) };
-        Ok(self.draft.forced)
+        Ok(self.raw.forced)
     }
 
     fn solve_flat(
@@ -103,19 +101,18 @@ impl Solver {
             }
             scaled = self.converted.view();
         }
-        let draft = &mut self.draft;
+        let raw = &mut self.raw;
         match (metric, points.dim()) {
             // On a line all metrics agree, and intervals are the simplest balls.
             (Metric::Chebyshev, _) | (_, 1) => {
-                draft.solve(&mut self.cubes, scaled, task, allowance, meter)?
+                raw.solve(&mut self.cubes, scaled, task, allowance, meter)?
             }
-            (_, 2) => draft.solve(&mut self.plane, scaled, task, allowance, meter)?,
-            (_, 3) => draft.solve(&mut self.space, scaled, task, allowance, meter)?,
-            _ => draft.solve(&mut self.high, scaled, task, allowance, meter)?,
+            (_, 2) => raw.solve(&mut self.plane, scaled, task, allowance, meter)?,
+            (_, 3) => raw.solve(&mut self.space, scaled, task, allowance, meter)?,
+            _ => raw.solve(&mut self.high, scaled, task, allowance, meter)?,
         }
         if factor != 1.0 {
-            for value in
-                draft.centers.iter_mut().chain(&mut draft.radii).chain([&mut draft.lower_bound])
+            for value in raw.centers.iter_mut().chain(&mut raw.radii).chain([&mut raw.lower_bound])
             {
                 *value = (*value / factor / factor).clamp(f64::MIN, f64::MAX);
             }
@@ -134,36 +131,36 @@ impl Solver {
         let frame = Frame::at(position(kernel::active().lowest(points)));
         self.converted.resize(3, points.len());
         (0..points.len()).for_each(|index| self.converted.set(index, frame.embed(position(index))));
-        let (engine, draft, embedded) = (&mut self.caps, &mut self.draft, self.converted.view());
-        Draft::run(engine, embedded, task, allowance, meter)?;
+        let (engine, raw, embedded) = (&mut self.caps, &mut self.raw, self.converted.view());
+        RawCover::run(engine, embedded, task, allowance, meter)?;
 
         let (mut whole, mut first) = (None, None);
         if !engine.search.root.is_proper() {
             let cap = *whole.insert(wide_cap::enclose(embedded, &mut meter)?);
             if engine.best.balls.len() == 1 {
                 let k = if let Task::Cover(k) = task { k } else { 2 };
-                first = wide::cover(engine, embedded, cap, k, allowance, &mut meter)?;
+                first = beyond_hemisphere::cover(engine, embedded, cap, k, allowance, &mut meter)?;
                 engine.finished = false;
             }
         }
-        draft.take(engine, embedded, task, &mut meter)?;
+        raw.take(engine, embedded, task, &mut meter)?;
 
         let count = engine.best.balls.len();
-        draft.find_lowest(points, count);
+        raw.find_lowest(points, count);
         let mut centers = Vec::with_capacity(2 * count);
         for (label, ball) in engine.best.balls.iter().enumerate() {
-            let mut center = [0, 1, 2].map(|axis| draft.centers[3 * label + axis]);
+            let mut center = [0, 1, 2].map(|axis| raw.centers[3 * label + axis]);
             if ball.cost() == FRAC_PI_2 {
                 center = match first.filter(|_| label == 0) {
                     Some(cap) => cap.center,
                     None => {
                         let mut members = PointBuf::default();
-                        members.select(embedded, &draft.labels, label as u32);
+                        members.select(embedded, &raw.labels, label as u32);
                         wide_cap::enclose(members.view(), &mut meter)?.center
                     }
                 };
             }
-            centers.extend(match draft.lowest[label] {
+            centers.extend(match raw.lowest[label] {
                 // The way there and back would round a centre that is one of the points.
                 lowest if ball.cost() == 0.0 && lowest < points.len() => {
                     [wrap(points.at(lowest, 0)), points.at(lowest, 1)]
@@ -171,9 +168,9 @@ impl Solver {
                 _ => frame.position(center),
             });
         }
-        draft.centers = centers;
-        draft.radii[count] = EARTH_RADIUS * whole.map_or(draft.radii[count], |cap| cap.angle);
-        draft.lower_bound *= EARTH_RADIUS;
+        raw.centers = centers;
+        raw.radii[count] = EARTH_RADIUS * whole.map_or(raw.radii[count], |cap| cap.angle);
+        raw.lower_bound *= EARTH_RADIUS;
         Ok(())
     }
 }

@@ -16,47 +16,33 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Batches become chunks of keys and points. Groups whose rows are contiguous are solved as they
-// close (`runs`); others are first dealt into partitions by key (`partitions`). Either way the
-// labels and outcomes come out in input order, and `results` turns them into tables.
+// `plan` checks the settings against a schema, and `columns` turns batches into chunks of keys and
+// points. `grouping` finds and solves the groups, and `results` makes tables of their outcomes.
+
+// Without the command, what only it uses of this layer is left for the linker to drop.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 pub(crate) mod assign;
-mod block;
-mod chunk;
 pub(crate) mod columns;
-pub(crate) mod gallery;
-mod groups;
-mod memory;
+pub(crate) mod grouping;
 pub(crate) mod metadata;
-mod outcome;
-pub(crate) mod partitions;
 mod plan;
 pub(crate) mod results;
-pub(crate) mod runs;
+mod run;
 mod settings;
-pub(crate) mod shelf;
-pub(crate) mod similar_keys;
 
-pub(crate) use chunk::Chunk;
-pub(crate) use groups::{Context, Solved};
-pub use memory::{Tables, run, run_until};
-pub(crate) use outcome::Totals;
 pub(crate) use plan::{Inputs, Plan};
+pub(crate) use results::outcome::Totals;
+pub use run::{Tables, run, run_until};
 pub(crate) use settings::LABEL_COLUMN;
 pub use settings::{Method, OnInvalid, Settings};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind};
 
 /// The rows of a batch that is read or written, unless they are very wide.
 pub(crate) const BATCH_ROWS: usize = 65_536;
 
-/// Chunks in input order, a few at a time.
-pub(crate) type Waves<'a> = dyn Iterator<Item = Result<Vec<Chunk>>> + Send + 'a;
-
-/// Takes labels and outcomes in input order.
-pub(crate) type Sink<'a> = dyn FnMut(Solved) -> Result<()> + Send + 'a;
-
 /// For `map_err` on Arrow's errors, whose type stays out of the public interface.
 pub(crate) fn arrow_error(error: arrow_schema::ArrowError) -> Error {
-    Error::data(error)
+    Error::caused_by(ErrorKind::Data, error)
 }

@@ -3,11 +3,11 @@
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 
-use super::chunk::Chunk;
 use super::columns::coordinates::Coordinates;
 use super::columns::keys::KeyCodec;
 use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
+use crate::table::columns::chunk::Chunk;
 
 /// The key and coordinate columns of a schema.
 pub(crate) struct Inputs {
@@ -60,9 +60,9 @@ pub(super) fn check_free(schema: &Schema, name: &str, option: &str) -> Result<()
 
 impl Inputs {
     pub(super) fn new(schema: &Schema, settings: &Settings) -> Result<Self> {
-        let coords = positions(schema, &settings.coords, "--coords")?;
-        let keys = positions(schema, &settings.group, "--group")?;
-        check_free(schema, &settings.label_column, "--label-column")?;
+        let coords = positions(schema, &settings.coords, "⟦coords⟧")?;
+        let keys = positions(schema, &settings.group, "⟦group⟧")?;
+        check_free(schema, &settings.label_column, "⟦label_column⟧")?;
         let fields =
             |positions: &[usize]| positions.iter().map(|&at| schema.fields()[at].clone()).collect();
         Ok(Self {
@@ -141,22 +141,5 @@ impl Plan {
             })
             .collect();
         if parts.is_empty() { "of all rows".into() } else { parts.join(", ") }
-    }
-
-    /// The bytes a row that solving a group can take: copies of its points, and the searches'
-    /// tables.
-    pub(super) fn working_bytes(&self) -> usize {
-        let point = 8 * self.dim();
-        let further = match self.method {
-            Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + 130),
-            Method::Tree(rules)
-                if rules.max_clusters.is_some()
-                    || rules.max_depth.is_some_and(|depth| depth < 16) =>
-            {
-                point + 16
-            }
-            Method::Tree(_) => 7 * point + 250,
-        };
-        3 * point + 90 + further
     }
 }

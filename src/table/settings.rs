@@ -33,7 +33,8 @@ impl Method {
 }
 
 /// What to do with a row that has a null, NaN or infinite coordinate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum OnInvalid {
@@ -45,29 +46,33 @@ pub enum OnInvalid {
 }
 
 /// Which columns hold the points and the groups, and how to treat them.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Settings {
     /// Numeric columns, or one list, struct or point-geometry column
-    #[arg(long, value_name = "X,Y", value_delimiter = ',', required = true)]
+    #[cfg_attr(
+        feature = "cli",
+        arg(long, value_name = "X,Y", value_delimiter = ',', required = true)
+    )]
     pub coords: Vec<String>,
 
     /// Key columns; without them the input is one group
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "A,B", value_delimiter = ','))]
     pub group: Vec<String>,
 
     /// The metric and the search allowance
-    #[command(flatten)]
+    #[cfg_attr(feature = "cli", command(flatten))]
     #[serde(flatten)]
     pub options: Options,
 
     /// The name of the column that is added
-    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME", default_value = LABEL_COLUMN))]
     pub label_column: String,
 
     /// What to do with a row that has a null, NaN or infinite coordinate
-    #[arg(long, value_enum, default_value_t)]
+    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub on_invalid: OnInvalid,
 }
 

@@ -9,7 +9,7 @@ use arrow_schema::{DataType, TimeUnit};
 use minsumradius::table::{self, Method, Settings};
 use minsumradius::{ErrorKind, Metric};
 
-use crate::cli::{batch, floats, names, numbers, random_rows, texts};
+use crate::batches::{batch, floats, names, numbers, random_rows, texts};
 use crate::solver::{naive, shapes};
 
 fn grouped(coords: &[&str], group: &[&str]) -> Settings {

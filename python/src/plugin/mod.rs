@@ -67,7 +67,7 @@ impl Call {
             let none = || new_null_array(&DataType::Struct(stats.schema_ref().fields().clone()), 1);
             if stats.num_rows() == 0 { none() } else { Arc::new(StructArray::from(stats.clone())) }
         } else {
-            tables.labeled[0].column(tables.labeled[0].num_columns() - 1).clone()
+            tables.labeled[0][&self.job.settings.label_column].clone()
         };
         Ok((
             Field::new(

@@ -17,7 +17,7 @@ use super::formats::{ByteStream, Kind, Piece, head, ipc};
 use super::locate::Partition;
 use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::handle::Handle;
+use crate::io::shared_file::SharedFile;
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure, guarded};
 
@@ -47,7 +47,7 @@ pub(in crate::io) struct DataFile {
     pub is_text: bool,
     format: Format,
     /// The copy of a pipe.
-    copy: Option<Handle>,
+    copy: Option<SharedFile>,
     /// `None` for a pipe. Each pass opens a file anew, so that a dataset can have any number.
     version: Option<Version>,
 }
@@ -112,9 +112,9 @@ impl DataFile {
         let file = (path != "-").then(|| File::open(path)).transpose().map_err(failure)?;
         let found = file.as_ref().map(File::metadata).transpose().map_err(failure)?;
         let version = found.filter(Metadata::is_file).as_ref().map(Version::of);
-        let (mut handle, bytes): (Option<Handle>, ByteStream) = match file {
+        let (mut handle, bytes): (Option<SharedFile>, ByteStream) = match file {
             Some(file) if version.is_some() => {
-                let handle = Handle::new(file).map_err(failure)?;
+                let handle = SharedFile::new(file).map_err(failure)?;
                 (Some(handle.clone()), Box::new(handle))
             }
             Some(pipe) => (None, Box::new(pipe)),
@@ -125,7 +125,7 @@ impl DataFile {
         if handle.is_none() && (!may_stream || matches!(kind, Kind::Parquet | Kind::IpcFile)) {
             let mut file = temporary_file()?;
             io::copy(&mut bytes, &mut file).map_err(temporary_failure)?;
-            let whole = Handle::new(file).map_err(failure)?;
+            let whole = SharedFile::new(file).map_err(failure)?;
             (handle, copy, bytes) = (Some(whole.clone()), Some(whole.clone()), Box::new(whole));
         }
         let live = |batches| Format::Live(Mutex::new(Some(batches)));
@@ -181,7 +181,7 @@ impl DataFile {
         }
     }
 
-    fn handle(&self) -> Result<Handle> {
+    fn handle(&self) -> Result<SharedFile> {
         if let Some(copy) = &self.copy {
             return Ok(copy.clone());
         }
@@ -189,7 +189,7 @@ impl DataFile {
         if Some(Version::of(&file.metadata().map_err(failure)?)) != self.version {
             return Err(changed());
         }
-        Handle::new(file).map_err(failure)
+        SharedFile::new(file).map_err(failure)
     }
 
     /// Opens it again, if it is a Parquet file.

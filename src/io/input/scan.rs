@@ -73,7 +73,8 @@ impl<T, F: Fn(RecordBatch, usize) -> Result<T>> Shape<'_, F> {
 }
 
 impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
-    pub fn new(dataset: &'a Dataset, columns: Vec<usize>, memory_limit: usize, map: F) -> Self {
+    /// A wave takes about `wave_bytes` at most, or one batch.
+    pub fn new(dataset: &'a Dataset, columns: Vec<usize>, wave_bytes: usize, map: F) -> Self {
         let fields: Vec<_> =
             columns.iter().map(|&column| dataset.schema.fields()[column].clone()).collect();
         // A pipe's writer may be waiting for the answer to its last batch, so its waves are one
@@ -81,7 +82,7 @@ impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
         let wave_bytes = if dataset.is_live() {
             1
         } else {
-            (memory_limit / 32).clamp(1, BATCH_BYTES * rayon::current_num_threads())
+            wave_bytes.clamp(1, BATCH_BYTES * rayon::current_num_threads())
         };
         Self {
             shape: Shape {
@@ -174,8 +175,8 @@ impl<T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Iterator for Scan<'
 
 impl Dataset {
     /// All rows and columns, batch by batch.
-    pub fn batches(&self, memory_limit: usize) -> Batches<'_> {
-        let waves = Scan::new(self, self.all_columns(), memory_limit, |batch, _| Ok(batch));
+    pub fn batches(&self, wave_bytes: usize) -> Batches<'_> {
+        let waves = Scan::new(self, self.all_columns(), wave_bytes, |batch, _| Ok(batch));
         Box::new(waves.flat_map(|wave| {
             wave.map_or_else(|error| vec![Err(error)], |wave| wave.into_iter().map(Ok).collect())
         }))

@@ -1,8 +1,8 @@
 //! Writes tables, so that each output is either the previous one or the complete new one.
 
 mod csv;
-mod dictionaries;
 mod ipc;
+mod ipc_dictionaries;
 mod parquet;
 mod staged;
 
@@ -15,7 +15,7 @@ use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::SchemaRef;
 
 use self::csv::CsvWriter;
-use self::dictionaries::DictionarySpool;
+use self::ipc_dictionaries::DictionarySpool;
 pub(crate) use self::parquet::ParquetCopy;
 use self::parquet::ParquetWriter;
 #[cfg(unix)]

@@ -78,7 +78,8 @@ impl Staged {
             Ok(Self { path: path.into(), target: target.clone(), temporary, file: Arc::new(file) })
         };
         staged().map_err(|error| {
-            Error::new(ErrorKind::Io, format!("cannot write {}: {error}", path.display()))
+            Error::caused_by(ErrorKind::Io, error)
+                .at(format_args!("cannot write {}", path.display()))
         })
     }
 

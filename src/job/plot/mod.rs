@@ -7,35 +7,35 @@ use self::panel::{Panel, SIDE};
 use self::text::{escape, shorten};
 use crate::geometry::Metric;
 use crate::table::Plan;
-use crate::table::gallery::Sketch;
+use crate::table::results::plot_sample::PlottedGroup;
 
 const MARGIN: [usize; 2] = [66, 48];
 /// A panel with its title and its tick labels.
 const CELL: [usize; 2] = [SIDE + MARGIN[0] + 22, SIDE + MARGIN[1] + 34];
 const NOTE_HEIGHT: usize = 18;
 
-pub(super) fn draw(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> String {
-    let columns = match sketches.len() {
-        0..=3 => sketches.len().max(1),
+pub(super) fn draw(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> String {
+    let columns = match plotted.len() {
+        0..=3 => plotted.len().max(1),
         4 => 2,
         5 | 6 | 9 => 3,
         _ => 4,
     };
-    let notes = notes(plan, sketches, groups);
-    let (width, top) = ((columns * CELL[0]).max(380), sketches.len().div_ceil(columns) * CELL[1]);
+    let notes = notes(plan, plotted, groups);
+    let (width, top) = ((columns * CELL[0]).max(380), plotted.len().div_ceil(columns) * CELL[1]);
     let height = top + NOTE_HEIGHT * (notes.len() + 1);
     let [shown_width, shown_height] =
-        [width, height].map(|side| if sketches.len() == 1 { 2 * side } else { side });
+        [width, height].map(|side| if plotted.len() == 1 { 2 * side } else { side });
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{shown_width}\" height=\"{shown_height}\" \
          viewBox=\"0 0 {width} {height}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\" fill=\"#333\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
          <clipPath id=\"frame\"><rect width=\"{SIDE}\" height=\"{SIDE}\"/></clipPath>\n"
     );
-    for (position, (title, sketch)) in sketches.iter().enumerate() {
+    for (position, (title, group)) in plotted.iter().enumerate() {
         let (x, y) =
             (position % columns * CELL[0] + MARGIN[0], position / columns * CELL[1] + MARGIN[1]);
-        let panel = Panel::new(sketch, plan.settings.options.metric).draw(title);
+        let panel = Panel::new(group, plan.settings.options.metric).draw(title);
         svg += &format!("<g transform=\"translate({x} {y})\">\n{panel}</g>\n");
     }
     for (line, note) in (1..).zip(notes) {
@@ -49,8 +49,8 @@ pub(super) fn draw(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> S
     svg + "</svg>\n"
 }
 
-fn notes(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> Vec<String> {
-    if sketches.is_empty() {
+fn notes(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> Vec<String> {
+    if plotted.is_empty() {
         return vec!["No group has a valid point.".into()];
     }
     let names: Vec<String> = plan.axis_names().iter().map(|name| shorten(name, 24)).collect();
@@ -64,10 +64,10 @@ fn notes(plan: &Plan, sketches: &[(String, Sketch)], groups: u64) -> Vec<String>
     if plan.settings.options.metric == Metric::Haversine {
         notes.push("Degrees, at true scale in the middle of each panel.".into());
     }
-    if (sketches.len() as u64) < groups {
-        notes.push(format!("The {} largest of {groups} groups.", sketches.len()));
+    if (plotted.len() as u64) < groups {
+        notes.push(format!("The {} largest of {groups} groups.", plotted.len()));
     }
-    if sketches.iter().any(|entry| entry.1.dots.len() < entry.1.size) {
+    if plotted.iter().any(|entry| entry.1.dots.len() < entry.1.size) {
         notes.push("Large clusters are thinned.".into());
     }
     notes

@@ -4,7 +4,7 @@ use super::text::{escape, number, shorten, ticks};
 use crate::geometry::Metric;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::solve::Cluster;
-use crate::table::gallery::Sketch;
+use crate::table::results::plot_sample::PlottedGroup;
 
 /// The side of the square in which points are drawn, in pixels.
 pub(super) const SIDE: usize = 260;
@@ -16,7 +16,7 @@ const COLORS: [&str; 8] =
 const MAX_BALLS: usize = 500;
 
 pub(super) struct Panel<'a> {
-    sketch: &'a Sketch,
+    group: &'a PlottedGroup,
     metric: Metric,
     /// Longitudes are drawn within 180 degrees of this one, so that the antimeridian cuts no group.
     meridian: f64,
@@ -30,11 +30,11 @@ fn plane(center: &[f64]) -> [f64; 2] {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(sketch: &'a Sketch, metric: Metric) -> Self {
+    pub fn new(group: &'a PlottedGroup, metric: Metric) -> Self {
         let mut panel = Self {
-            sketch,
+            group,
             metric,
-            meridian: sketch.balls.get(0).center[0],
+            meridian: group.balls.get(0).center[0],
             middle: [0.0; 2],
             reach: [1.0; 2],
         };
@@ -43,7 +43,7 @@ impl<'a> Panel<'a> {
             .filter(|&ball| !panel.holds_pole(ball))
             .flat_map(|ball| panel.outline(ball));
         let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
-        for point in sketch.dots.iter().map(|dot| panel.unwrap(dot.1)).chain(outlines) {
+        for point in group.dots.iter().map(|dot| panel.unwrap(dot.1)).chain(outlines) {
             for axis in (0..2).filter(|&axis| point[axis].is_finite()) {
                 (low[axis], high[axis]) = (low[axis].min(point[axis]), high[axis].max(point[axis]));
             }
@@ -64,7 +64,7 @@ impl<'a> Panel<'a> {
     }
 
     fn balls(&self) -> impl Iterator<Item = Cluster<'a>> {
-        (0..self.sketch.balls.len().min(MAX_BALLS)).map(|label| self.sketch.balls.get(label))
+        (0..self.group.balls.len().min(MAX_BALLS)).map(|label| self.group.balls.get(label))
     }
 
     /// The rim of such a cap runs through every longitude.
@@ -103,7 +103,7 @@ impl<'a> Panel<'a> {
     }
 
     pub fn draw(&self, title: &str) -> String {
-        let sketch = self.sketch;
+        let group = self.group;
         let count = |count: usize, noun: &str| {
             format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
         };
@@ -111,16 +111,16 @@ impl<'a> Panel<'a> {
         let mut svg = format!(
             "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}</text>\n",
             escape(&shorten(title, 32)),
-            number(sketch.cost, sketch.cost / 1000.0),
-            count(sketch.balls.len(), "cluster"),
-            count(sketch.size, "point"),
+            number(group.cost, group.cost / 1000.0),
+            count(group.balls.len(), "cluster"),
+            count(group.size, "point"),
         );
         svg += &self.axes();
         svg += "<g clip-path=\"url(#frame)\">\n";
         for (ball, color) in self.balls().zip(COLORS.iter().cycle()) {
             svg += &self.ball(ball, color);
         }
-        for dots in sketch.dots.chunk_by(|a, b| a.0 == b.0) {
+        for dots in group.dots.chunk_by(|a, b| a.0 == b.0) {
             let (radius, opacity) = if dots.len() > 200 { (1.3, 0.6) } else { (2.0, 0.85) };
             svg += &format!(
                 "<g fill=\"{}\" fill-opacity=\"{opacity}\">",
@@ -177,7 +177,7 @@ impl<'a> Panel<'a> {
 
     fn axes(&self) -> String {
         let mut svg = String::new();
-        for axis in 0..self.sketch.balls.dim.min(2) {
+        for axis in 0..self.group.balls.dim.min(2) {
             let (values, step) =
                 ticks(self.middle[axis] - self.reach[axis], self.middle[axis] + self.reach[axis]);
             let on_sphere = self.metric == Metric::Haversine;

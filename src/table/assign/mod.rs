@@ -41,7 +41,7 @@ impl Model {
         batches: impl Iterator<Item = Result<RecordBatch>>,
     ) -> Result<Self> {
         let stored = |key: &str| schema.metadata().get(key).map(|value| value.to_string());
-        let remedy = "write one with --clusters FILE.parquet or FILE.arrow";
+        let remedy = "write one with ⟦clusters=FILE.parquet⟧, or FILE.arrow";
         let Some(version) = stored(VERSION_KEY) else {
             return Err(Error::data(format!(
                 "it lacks the metadata of a clusters table, which CSV cannot hold; {remedy}"
@@ -126,9 +126,9 @@ impl Assigner {
     pub fn new(model: Model, schema: &Schema, distance_column: &str) -> Result<Self> {
         let inputs = Inputs::new(schema, &model.settings)?;
         let label_column = &model.settings.label_column;
-        check_free(schema, distance_column, "--distance-column")?;
+        check_free(schema, distance_column, "⟦distance_column⟧")?;
         if distance_column == label_column {
-            return Err(Error::usage("--label-column and --distance-column must differ"));
+            return Err(Error::usage("⟦label_column⟧ and ⟦distance_column⟧ must differ"));
         }
         model.keys.check(inputs.keys.fields())?;
         let added = vec![

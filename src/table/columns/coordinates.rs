@@ -60,7 +60,7 @@ fn is_number(data_type: &DataType) -> bool {
 
 fn unusable(field: &Field) -> Error {
     Error::usage(format!(
-        "column {:?} has type {}, but --coords takes numeric columns, or one column of lists of \
+        "column {:?} has type {}, but ⟦coords⟧ takes numeric columns, or one column of lists of \
          numbers, structs of numbers, or points as WKB or WKT; cast it or choose another",
         field.name(),
         field.data_type()
@@ -395,7 +395,7 @@ impl Coordinates {
                 Some((view.column(axis).iter().position(|x| !x.is_finite())?, axis))
             });
             if let Some((row, axis)) = first.min() {
-                let reason = "a coordinate is null, NaN or infinite; --on-invalid skip would give such rows a null label";
+                let reason = "a coordinate is null, NaN or infinite; ⟦on_invalid=skip⟧ would give such rows a null label";
                 return Err(at_row(row, axis, reason.into()));
             }
         }

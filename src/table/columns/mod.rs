@@ -2,6 +2,7 @@
 
 mod axis_names;
 pub(crate) mod categories;
+pub(crate) mod chunk;
 pub(crate) mod coordinates;
 pub(crate) mod geometry;
 pub(crate) mod keys;

@@ -98,10 +98,30 @@ fn a_failed_write_or_a_broken_input_leaves_the_previous_outputs() {
 
 #[test]
 fn the_statistics_are_renamed_last() {
-    let log = Folder::new().run(
-        "tree points.csv --coords x,y --full -o o.csv --clusters c.csv --nodes n.csv --plot p.svg",
-    );
-    assert!(log.ends_with("wrote o.csv, c.csv, n.csv, p.svg, o.stats.csv\n"), "{log}");
+    use std::io::Write;
+    for blocked in ["o.csv", "c.csv", "n.csv", "p.svg"] {
+        let folder = Folder::new();
+        folder.put("o.stats.csv", "earlier");
+        folder.write("in.arrows", &[random_rows([1, 2])]);
+        let mut command = folder.command(
+            "tree - --sorted --coords x,y --full -o o.csv --clusters c.csv --nodes n.csv --plot p.svg",
+        );
+        let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        // Without its end marker, the stream keeps the job waiting once its files are staged.
+        let stream = folder.bytes("in.arrows");
+        child.stdin.as_mut().unwrap().write_all(&stream[..stream.len() - 8]).unwrap();
+        while !folder.names().iter().any(|name| name.starts_with(".msr-")) {
+            assert!(child.try_wait().unwrap().is_none(), "the job ended early");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        // No file can take the name of a folder.
+        fs::create_dir(folder.path(blocked)).unwrap();
+        assert!(
+            log_of(child.wait_with_output().unwrap(), 1)
+                .contains(&format!("cannot write {blocked}"))
+        );
+        assert_eq!(folder.text("o.stats.csv"), "earlier");
+    }
 }
 
 #[test]

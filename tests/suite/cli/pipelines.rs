@@ -55,6 +55,7 @@ fn a_wrong_pipeline_says_what_to_change() {
         ),
         (format!("{PIPELINE}max_depth = 3"), "belongs to `command = \"tree\"`"),
         (format!("{PIPELINE}metric = \"manhattan\""), "possible values: euclidean"),
+        (format!("{PIPELINE}max_steps = \"many\""), "'many' for 'max_steps'"),
         (format!("{PIPELINE}sorted = 3"), "\"sorted\" takes true or false"),
         (format!("{PIPELINE}k = "), "line 7 is not valid TOML"),
         (PIPELINE.replace("version = 1", "version = 2"), "version 2, but this msr reads version 1"),
@@ -78,4 +79,20 @@ fn files_of_format_version_1_still_work() {
     for table in ["a.arrow", "v1/out.parquet"] {
         assert_eq!(texts(&folder.read(table), "cluster"), ["0", "0", "0", "1", "1", "0"]);
     }
+}
+
+#[test]
+fn a_setting_is_spelled_as_the_user_writes_it() {
+    let folder = Folder::new();
+    folder.put("points.csv", "g,x,y\na,1,\n");
+    folder.put("jobs/p.toml", format!("{PIPELINE}on_invalid = \"error\""));
+    folder.fails("run jobs/p.toml", 1, &["; on_invalid = \"skip\" would"]);
+    folder.fails(
+        "cluster points.csv --coords x,y --on-invalid error -o o.csv",
+        1,
+        &["; --on-invalid skip would"],
+    );
+    let error =
+        minsumradius::tree(&[0.0], 1, &Default::default(), &Default::default()).unwrap_err();
+    assert!(error.to_string().contains("a stop rule: max_depth, max_clusters,"), "{error}");
 }

@@ -8,7 +8,7 @@ use arrow_schema::SchemaRef;
 
 use super::{ByteStream, head};
 use crate::error::{Error, Result};
-use crate::io::handle::Handle;
+use crate::io::shared_file::SharedFile;
 use crate::io::{Batches, guarded, unreadable};
 use crate::table::BATCH_ROWS;
 
@@ -67,7 +67,7 @@ fn check_stream(bytes: ByteStream) -> Result<ByteStream> {
 }
 
 /// The footer of a file, which its length and "ARROW1" follow.
-fn footer(mut handle: Handle) -> io::Result<Vec<u8>> {
+fn footer(mut handle: SharedFile) -> io::Result<Vec<u8>> {
     let (mut length, mut footer) = ([0; 4], Vec::new());
     handle.seek(SeekFrom::End(-10))?;
     handle.read_exact(&mut length)?;
@@ -86,7 +86,10 @@ pub(in crate::io::input) fn stream(
     Ok((reader.schema(), batches(reader)))
 }
 
-pub(in crate::io::input) fn file(handle: Handle, columns: Option<Vec<usize>>) -> Result<Opened> {
+pub(in crate::io::input) fn file(
+    handle: SharedFile,
+    columns: Option<Vec<usize>>,
+) -> Result<Opened> {
     let builder =
         columns.into_iter().fold(FileReaderBuilder::new(), FileReaderBuilder::with_projection);
     let reader =

@@ -80,7 +80,7 @@ pub(in crate::io::input) struct Dialect {
 
 fn not_utf8(line: usize) -> Error {
     Error::data(format!(
-        "line {line} is not UTF-8 text; name the file's code page, as in --encoding windows-1252"
+        "line {line} is not UTF-8 text; name the file's code page, as in ⟦encoding=windows-1252⟧"
     ))
 }
 

@@ -87,7 +87,7 @@ pub(super) fn is_missing(text: &str) -> bool {
     MISSING.iter().any(|word| word.eq_ignore_ascii_case(text.trim()))
 }
 
-pub(super) const AMBIGUOUS: &str = "could have a decimal mark or a thousands separator; say which with --decimal comma or --decimal point";
+pub(super) const AMBIGUOUS: &str = "could have a decimal mark or a thousands separator; say which with ⟦decimal=comma⟧ or ⟦decimal=point⟧";
 
 /// Reads a coordinate, or says what is wrong with it. Without a known mark, a point is decimal.
 pub(super) fn parse(text: &str, mark: Option<Mark>) -> Result<Option<f64>, &'static str> {
@@ -112,5 +112,5 @@ pub(super) fn parse(text: &str, mark: Option<Mark>) -> Result<Option<f64>, &'sta
     };
     read_with(text, mark)
         .map(Some)
-        .ok_or("has another decimal mark than the rest of the file; correct it, or set --decimal")
+        .ok_or("has another decimal mark than the rest of the file; correct it, or set ⟦decimal⟧")
 }

@@ -25,8 +25,8 @@ const MAX_BLOCKS: usize = 16;
 /// The most bytes of one record, and so of one field.
 const MAX_RECORD: usize = 64 << 20;
 
-const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text, set --quotes none, \
-                            and if they follow a backslash, --quotes backslash";
+const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text, set ⟦quotes=none⟧, \
+                            and if they follow a backslash, ⟦quotes=backslash⟧";
 
 /// Whole records.
 struct Block {
@@ -148,7 +148,7 @@ impl Dialect {
         let code_page = self.encoding.filter(|encoding| !encoding.name().starts_with("UTF"));
         match code_page.and_then(|encoding| Some((encoding.name(), text.find('\u{fffd}')?))) {
             Some((name, offset)) => Err(Error::data(format!(
-                "line {} is not {name} text; check --encoding",
+                "line {} is not {name} text; check ⟦encoding⟧",
                 block.line_at(offset)
             ))),
             None => Ok(text),
@@ -178,8 +178,8 @@ impl Dialect {
             if !is_blank(&record) {
                 if record.len() < width || !is_blank(&record[width..]) {
                     let remedy = match text[start..end].contains('"') {
-                        true => "correct the row's quotes, or set --quotes or --delimiter",
-                        false => "correct the row, or set --delimiter",
+                        true => "correct the row's quotes, or set ⟦quotes⟧ or ⟦delimiter⟧",
+                        false => "correct the row, or set ⟦delimiter⟧",
                     };
                     let count = record.len();
                     return Err(wrong(&format!(
@@ -189,7 +189,7 @@ impl Dialect {
                 if may_join_rows && self.joins_rows(&record) {
                     return Err(wrong(
                         "opens a quote that takes in whole rows after it; if quotes in this file are \
-                         plain text, set --quotes none, and if they are meant, --quotes doubled",
+                         plain text, set ⟦quotes=none⟧, and if they are meant, ⟦quotes=doubled⟧",
                     ));
                 }
                 if let Some(answer) = visit(&record, start)? {

@@ -8,11 +8,11 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::thrift;
 use crate::error::Result;
-use crate::io::handle::Handle;
+use crate::io::shared_file::SharedFile;
 use crate::io::unreadable;
 
 /// The metadata, and where it starts in the file.
-fn parse(handle: &Handle) -> Result<(ParquetMetaData, i64), ParquetError> {
+fn parse(handle: &SharedFile) -> Result<(ParquetMetaData, i64), ParquetError> {
     let before = |end: u64, count: usize| {
         end.checked_sub(count as u64)
             .ok_or_else(|| ParquetError::EOF("the footer is cut off".into()))
@@ -39,7 +39,7 @@ fn understates_sizes(created_by: &str) -> bool {
     numbers.lt([1, 2, 9])
 }
 
-pub(super) fn read(handle: &Handle) -> Result<ParquetMetaData> {
+pub(super) fn read(handle: &SharedFile) -> Result<ParquetMetaData> {
     let (metadata, footer_start) = parse(handle).map_err(unreadable)?;
     let file = metadata.file_metadata().clone();
     let mut groups = metadata.into_builder().take_row_groups();

@@ -22,7 +22,7 @@ use parquet::file::metadata::{
 use self::schema::Schemas;
 use super::Piece;
 use crate::error::{Error, Result};
-use crate::io::handle::Handle;
+use crate::io::shared_file::SharedFile;
 use crate::io::{BATCH_BYTES, Batches, failure, guarded, parquet_types, unreadable};
 use crate::table::BATCH_ROWS;
 use crate::table::columns::categories::Categories;
@@ -31,7 +31,7 @@ use crate::table::metadata::ParquetType;
 
 #[derive(Clone)]
 pub(in crate::io) struct ParquetFile {
-    pub handle: Handle,
+    pub handle: SharedFile,
     /// The footer's part on the whole file, as it was written.
     pub file: Arc<FileMetaData>,
     reader: ArrowReaderMetadata,
@@ -86,7 +86,10 @@ fn as_meant(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
 
 impl ParquetFile {
     /// Opens a file; `known` is its schema from an earlier opening.
-    pub(in crate::io::input) fn open(handle: Handle, known: Option<&SchemaRef>) -> Result<Self> {
+    pub(in crate::io::input) fn open(
+        handle: SharedFile,
+        known: Option<&SchemaRef>,
+    ) -> Result<Self> {
         let metadata = footer::read(&handle)?;
         let file = Arc::new(metadata.file_metadata().clone());
         let Schemas { layout, decoded, meant } = Schemas::of(&file)?;

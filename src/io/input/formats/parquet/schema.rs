@@ -102,7 +102,6 @@ impl Schemas {
             }
             _ => field,
         });
-        let found_leaves: Vec<_> = found.fields().iter().flat_map(nested::leaves).collect();
         let meant = map_numbered(&decoded, &mut |field, leaves| {
             let last = leaves.wrapping_sub(1);
             let meant = match (field.data_type(), stored_type(last)) {
@@ -129,8 +128,8 @@ impl Schemas {
                 ) => DataType::Timestamp(*unit, zone.clone()),
                 (other, _) => other.clone(),
             };
-            let meant = match (found_leaves[last].data_type(), note(last)) {
-                (DataType::Dictionary(index, values), None) if !is_bytes(values) => {
+            let meant = match (stored.get(last).map(|field| field.data_type()), note(last)) {
+                (Some(DataType::Dictionary(index, values)), None) if !is_bytes(values) => {
                     DataType::Dictionary(index.clone(), meant.into())
                 }
                 _ => meant,

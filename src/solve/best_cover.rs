@@ -1,0 +1,66 @@
+//! The cheapest cover so far, against which every search prunes.
+
+use crate::geometry::Ball;
+
+/// What all the ties of one search may lose together, relatively; "exact" allows 1e-9.
+const TIE_BUDGET: f64 = 4e-10;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct BestCover<B> {
+    /// Empty while nothing has beaten the limit that the search began with.
+    pub balls: Vec<B>,
+    pub cost: f64,
+    tie: f64,
+}
+
+impl<B: Ball> BestCover<B> {
+    /// Prepares for a search with `k` balls, whose recursion can lose one tie on each level.
+    pub fn set_tie_tolerance(&mut self, k: usize) {
+        self.tie = TIE_BUDGET / k.max(4) as f64;
+    }
+
+    /// Forgets the cover, and from now on takes only one that is cheaper than `limit`.
+    pub fn reset(&mut self, limit: f64) {
+        self.balls.clear();
+        self.cost = limit;
+    }
+
+    /// As [`Self::reset`], for a part of the problem that `whole` is for.
+    pub fn reset_within(&mut self, whole: &Self, limit: f64) {
+        self.reset(limit);
+        self.tie = whole.tie;
+    }
+
+    /// A cover must cost less than this to count as better. Pruning ties keeps evenly spaced
+    /// points, where every cut is optimal, from taking n^k steps.
+    #[inline]
+    pub fn prune_threshold(&self) -> f64 {
+        self.cost * (1.0 - self.tie)
+    }
+
+    /// Takes a cover if `cost` is better, and says whether it did.
+    pub fn offer<'a>(&mut self, cost: f64, balls: impl IntoIterator<Item = &'a B>) -> bool
+    where
+        B: 'a,
+    {
+        if cost >= self.prune_threshold() {
+            return false;
+        }
+        let mut count = 0;
+        for ball in balls {
+            match self.balls.get_mut(count) {
+                Some(slot) => slot.clone_from(ball),
+                None => self.balls.push(ball.clone()),
+            }
+            count += 1;
+        }
+        self.balls.truncate(count);
+        self.cost = cost;
+        true
+    }
+
+    /// As [`Self::offer`], at the sum of the radii.
+    pub fn offer_cover(&mut self, balls: &[B]) -> bool {
+        balls.iter().all(B::is_proper) && self.offer(balls.iter().map(B::cost).sum(), balls)
+    }
+}

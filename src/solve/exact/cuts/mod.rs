@@ -1,0 +1,159 @@
+//! The search by cuts: some hyperplane along a direction of the enclosing ball parts an optimal
+//! cover. `slabs` lists the cuts; `sweep` tries them for two balls, and `separator` for more.
+
+mod separator;
+mod side_bounds;
+pub(in crate::solve) mod slabs;
+mod sweep;
+pub(super) mod three_slabs;
+
+use self::separator::{Division, Separator};
+use self::side_bounds::SideBounds;
+use self::slabs::Slabs;
+use self::sweep::{Line, Objective, Sweep};
+use crate::geometry::{Ball, Halt, Meter, Points};
+use crate::solve::best_cover::BestCover;
+
+/// From this many points, a weighted split first rules out whole slabs and sorts only the rest.
+const COARSE_FROM: usize = 1024;
+
+/// Gaps this many times the mean are few enough to list without a better cover first.
+const WIDE_GAP: f64 = 8.0;
+
+/// Everything that works by cuts.
+#[derive(Debug, Default)]
+pub(in crate::solve) struct CutSearch<B> {
+    pub slabs: Slabs,
+    sweep: Sweep<B>,
+    side_bounds: SideBounds<B>,
+    pub separator: Separator<B>,
+}
+
+impl<B: Ball> CutSearch<B> {
+    /// Makes `best` optimal, unless it halts. `root` encloses `points`, and `best` costs no more.
+    pub fn run(
+        &mut self,
+        root: &B,
+        points: Points,
+        k: usize,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        for direction in 0..root.directions() {
+            self.slabs.project(root, direction, points, meter)?;
+            if k == 2 {
+                self.halve_along(root, direction, points, best, meter)?;
+                continue;
+            }
+            // The widest of the k - 1 gaps is at least their mean.
+            let least_gap = (self.slabs.needed_gaps(root.cost(), k, best.prune_threshold())
+                / (k - 1) as f64)
+                .max(0.0);
+            self.slabs.cut(points, least_gap, meter)?;
+            self.separator.run(&mut Division {
+                slabs: &self.slabs,
+                points,
+                root,
+                direction,
+                least_gap,
+                k,
+                best,
+                meter,
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Listing narrow gaps is dear, and a better cover leaves fewer that matter, so the ends go
+    /// first.
+    fn halve_along(
+        &mut self,
+        root: &B,
+        direction: usize,
+        points: Points,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let objective = Objective::Radii;
+        let needed = |slabs: &Slabs, best: &BestCover<B>| {
+            slabs.needed_gaps(root.cost(), 2, best.prune_threshold())
+        };
+        if needed(&self.slabs, best) < WIDE_GAP * self.slabs.mean_gap() {
+            self.slabs.cut_ends(points, meter)?;
+            self.sweep.run(&mut Line {
+                slabs: &self.slabs,
+                root,
+                direction,
+                objective,
+                best,
+                meter,
+            })?;
+        }
+        self.slabs.cut(points, needed(&self.slabs, best), meter)?;
+        self.sweep.run(&mut Line { slabs: &self.slabs, root, direction, objective, best, meter })
+    }
+
+    /// Finds the cut with the least weighted cost: its direction, and the height just below it.
+    /// After a halt, the best so far.
+    pub fn weighted(
+        &mut self,
+        root: &B,
+        points: Points,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> (Option<(usize, f64)>, Result<(), Halt>) {
+        let mut found = None;
+        let outcome = (0..root.directions()).try_for_each(|direction| {
+            self.sweep.winner = None;
+            let outcome = self.weighted_along(root, direction, points, best, meter);
+            found = self.sweep.winner.map(|height| (direction, height)).or(found);
+            outcome
+        });
+        (found, outcome)
+    }
+
+    fn weighted_along(
+        &mut self,
+        root: &B,
+        direction: usize,
+        points: Points,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let objective = Objective::Weighted;
+        self.slabs.project(root, direction, points, meter)?;
+        if points.len() < COARSE_FROM {
+            self.slabs.cut(points, 0.0, meter)?;
+        } else {
+            self.slabs.cut_between_buckets(points, points.len().isqrt(), 0.0, meter)?;
+            self.sweep.run(&mut Line {
+                slabs: &self.slabs,
+                root,
+                direction,
+                objective,
+                best,
+                meter,
+            })?;
+            let runs = self.promising_slabs(best.prune_threshold(), meter)?;
+            self.slabs.refine(runs, meter)?;
+        }
+        self.sweep.run(&mut Line { slabs: &self.slabs, root, direction, objective, best, meter })
+    }
+
+    /// The slabs inside which a weighted cut may cost less than `threshold`.
+    fn promising_slabs(
+        &mut self,
+        threshold: f64,
+        meter: &mut Meter,
+    ) -> Result<Vec<std::ops::Range<usize>>, Halt> {
+        self.side_bounds.measure(&self.slabs, f64::INFINITY, meter)?;
+        let (total, radii) = (self.slabs.points.len(), &self.side_bounds.radii);
+        let runs = self.slabs.runs().enumerate().filter_map(|(slab, run)| {
+            let lower = slab.checked_sub(1).map_or(0.0, |cut| radii[cut][0]);
+            let upper = radii.get(slab).map_or(0.0, |radii| radii[1]);
+            let price = |at| Objective::Weighted.price(at, total, [lower, upper]);
+            (price(run.start).min(price(run.end)) < threshold).then_some(run)
+        });
+        Ok(runs.collect())
+    }
+}

@@ -1,0 +1,110 @@
+//! Each exact method alone. Through the public functions the first to finish hides the other.
+
+use std::sync::atomic::AtomicBool;
+
+use fastrand::Rng;
+
+use super::Search;
+use super::cuts::three_slabs::ThreeSlabs;
+use crate::geometry::sphere::Frame;
+use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
+use crate::solve::best_cover::BestCover;
+
+static NEVER: AtomicBool = AtomicBool::new(false);
+
+fn begin<B: Ball>(points: Points, k: usize) -> (Search<B>, BestCover<B>) {
+    let (mut search, mut best) = (Search::<B>::default(), BestCover::default());
+    search.start(points, &mut Meter::unlimited(&NEVER)).unwrap();
+    best.set_tie_tolerance(k);
+    best.reset(search.root.cost());
+    (search, best)
+}
+
+fn by_cuts<B: Ball>(points: Points, k: usize) -> f64 {
+    let (mut search, mut best) = begin::<B>(points, k);
+    search.cuts.run(&search.root, points, k, &mut best, &mut Meter::unlimited(&NEVER)).unwrap();
+    best.cost
+}
+
+fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
+    let mut rng = Rng::with_seed(dim as u64);
+    for round in 0..1500 {
+        let (len, k) = (rng.usize(2..30), rng.usize(2..6));
+        let squeeze = [1.0, 0.3, 0.01][round % 3];
+        let values: Vec<f64> = (0..len * dim)
+            .map(|position| {
+                let value = if round % 2 == 0 { f64::from(rng.u8(..6)) / 5.0 } else { rng.f64() };
+                if position % dim == 0 { value } else { value * squeeze }
+            })
+            .collect();
+        let converted: Vec<f64> = values.chunks(dim).flat_map(&convert).collect();
+        let buffer = PointBuf::from_rows(&converted, converted.len() / len);
+        let (mut search, mut best) = begin::<B>(buffer.view(), k);
+        let mut meter = Meter::unlimited(&NEVER);
+        search
+            .branch_and_bound
+            .run(buffer.view(), search.outermost, k, &mut best, &mut meter)
+            .unwrap();
+        let cut = by_cuts::<B>(buffer.view(), k);
+        assert!(
+            (cut - best.cost).abs() <= 1e-9 * cut,
+            "k = {k}: {cut} and {} for {values:?}",
+            best.cost
+        );
+    }
+}
+
+#[test]
+fn the_separator_search_agrees_with_branch_and_bound() {
+    assert_methods_agree::<LowBall<2>>(2, <[f64]>::to_vec);
+    assert_methods_agree::<LowBall<3>>(3, <[f64]>::to_vec);
+    assert_methods_agree::<HighBall>(5, <[f64]>::to_vec);
+    assert_methods_agree::<Cube>(3, <[f64]>::to_vec);
+}
+
+#[test]
+fn the_separator_theorem_holds_on_most_of_a_hemisphere() {
+    let frame = Frame::at([10.0, 20.0]);
+    assert_methods_agree::<Cap>(2, |unit| {
+        frame.embed([170.0 * unit[0], 150.0 * unit[1] - 70.0]).to_vec()
+    });
+}
+
+#[test]
+fn the_separator_search_tries_the_single_ball_on_the_far_side() {
+    let text = include_str!("../../../tests/data/lone_cluster_on_far_side.csv");
+    let values: Vec<f64> =
+        text.lines().skip(1).flat_map(|line| line.split(',')).map(|x| x.parse().unwrap()).collect();
+    assert!((by_cuts::<LowBall<2>>(PointBuf::from_rows(&values, 2).view(), 3) - 87.0).abs() < 1e-9);
+}
+
+#[test]
+fn three_slabs_agree_with_trying_every_pair_of_cuts() {
+    let mut rng = Rng::with_seed(10);
+    for round in 0..40 {
+        let width = 0.1f64.powi(1 + round % 4);
+        let point = |index: i32| {
+            let (along, aside) =
+                (f64::from(index) + f64::from(round % 3) * 0.01 * rng.f64(), rng.f64());
+            [along / 90.0, width * if round % 5 == 0 { aside.round() } else { aside }]
+        };
+        let buffer = PointBuf::from_rows(&(0..90).flat_map(point).collect::<Vec<_>>(), 2);
+        let (search, mut best) = begin::<LowBall<2>>(buffer.view(), 3);
+        let (mut three, mut meter) = (ThreeSlabs::default(), Meter::unlimited(&NEVER));
+        best.reset(2.0 * search.root.cost());
+        three.slabs.project(&search.root, 0, buffer.view(), &mut meter).unwrap();
+        three.slabs.cut(buffer.view(), 0.0, &mut meter).unwrap();
+        assert!(three.run(search.root.cost(), &mut best, &mut meter).unwrap());
+        let radius =
+            |run| begin::<LowBall<2>>(three.slabs.points.view().slice(run), 1).0.root.cost();
+        let pairs = (1..90).flat_map(|second| (1..second).map(move |first| (first, second)));
+        let least = pairs
+            .map(|(a, b)| radius(0..a) + radius(a..b) + radius(b..90))
+            .fold(f64::MAX, f64::min);
+        assert!(
+            (best.cost - least).abs() <= 1e-9 * least,
+            "round {round}: {} and {least}",
+            best.cost
+        );
+    }
+}

@@ -1,0 +1,36 @@
+//! Rows reduced to what the solver needs: a key and a point.
+
+use std::ops::Range;
+
+use super::keys::Keys;
+use crate::geometry::PointBuf;
+
+/// Consecutive rows, with one key for each run of rows that share it.
+#[derive(Debug, Default)]
+pub(crate) struct Chunk {
+    /// An invalid row has a coordinate that is not finite.
+    pub(crate) points: PointBuf,
+    pub(crate) keys: Keys,
+    /// Where each run ends.
+    pub(crate) ends: Vec<usize>,
+}
+
+impl Chunk {
+    pub(crate) fn empty(dim: usize) -> Self {
+        let mut chunk = Self::default();
+        chunk.points.clear(dim);
+        chunk
+    }
+
+    pub fn len(&self) -> usize {
+        self.points.len()
+    }
+
+    pub(crate) fn rows(&self, run: usize) -> Range<usize> {
+        run.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[run]
+    }
+
+    pub(crate) fn runs(&self) -> impl Iterator<Item = (&[u8], Range<usize>)> {
+        (0..self.ends.len()).map(|run| (self.keys.get(run), self.rows(run)))
+    }
+}

@@ -1,0 +1,255 @@
+//! Groups in any row order, in bounded memory.
+//!
+//! Rows are split into partitions by key, so that each holds whole groups and mostly fits the
+//! cache. A partition that is too large for memory is split again. Every step keeps the order of
+//! rows, so replaying each row's partition merges labels and outcomes back into input order.
+
+use rayon::prelude::*;
+
+use super::memory_budget::solving_bytes_a_row;
+use super::page_store::{Page, PageStore, Reader};
+use super::partition_block::{PARTITIONS, PartitionBlock};
+use super::solve_groups::FIRST_ROW;
+use super::{Context, Sink, Solved, Waves};
+use crate::error::Result;
+use crate::table::BATCH_ROWS;
+use crate::table::columns::chunk::Chunk;
+use crate::table::columns::keys::{KeySet, same};
+use crate::table::results::outcome::PREFIX;
+
+/// This many blocks are merged while the ones before them are written.
+const BLOCKS_A_MERGE: usize = 8;
+
+/// What a partition gave, in the order of its rows.
+#[derive(Default)]
+struct Results {
+    marks: Vec<Page>,
+    records: Vec<Page>,
+}
+
+impl Results {
+    fn append(&mut self, solved: Solved, pages: &PageStore) -> Result<()> {
+        let marks: Vec<[u8; 4]> = solved.marks.into_iter().map(u32::to_le_bytes).collect();
+        self.marks.push(pages.put(marks.into_flattened())?);
+        self.records.push(pages.put(solved.records)?);
+        Ok(())
+    }
+}
+
+/// Solves every group, and gives the results to `sink` in input order.
+pub(super) fn solve(
+    context: &Context,
+    pages: &PageStore,
+    waves: &mut Waves,
+    sink: &mut Sink,
+) -> Result<()> {
+    solve_level(context, pages, waves, 0, sink)
+}
+
+fn solve_level(
+    context: &Context,
+    pages: &PageStore,
+    waves: &mut Waves,
+    level: u64,
+    sink: &mut Sink,
+) -> Result<()> {
+    let mut blocks = Vec::new();
+    let mut wave = waves.next();
+    while let Some(chunks) = wave.transpose()? {
+        context.check_cancel()?;
+        let split = || {
+            chunks
+                .par_iter()
+                .map(|chunk| PartitionBlock::new(chunk, level, pages))
+                .collect::<Result<Vec<_>>>()
+        };
+        let fresh;
+        (fresh, wave) = rayon::join(split, || waves.next());
+        blocks.extend(fresh?);
+    }
+
+    let mut parts: Vec<Partition> =
+        (0..PARTITIONS).map(|number| Partition::new(context, pages, &blocks, number)).collect();
+    // Largest first, so that a group beyond the limit is refused before any long search.
+    parts.sort_by_key(|part| std::cmp::Reverse(part.memory));
+    let mut results: Vec<Results> = (0..PARTITIONS).map(|_| Results::default()).collect();
+    let mut rest = &parts[..parts.partition_point(|part| part.rows > 0)];
+    while let Some(largest) = rest.first() {
+        // A thread that waits inside one partition may start another, so the bound is on all of them.
+        let fits = |total: &mut usize, part: &Partition| {
+            *total += part.memory;
+            (*total <= context.memory.partitions_at_once()).then_some(())
+        };
+        let count = rest.iter().scan(0, fits).count();
+        if count == 0 {
+            results[largest.number] = largest.solve_large(level)?;
+        }
+        let solved: Result<Vec<Results>> =
+            rest[..count].par_iter().with_max_len(1).map(Partition::solve).collect();
+        rest.iter().zip(solved?).for_each(|(part, own)| results[part.number] = own);
+        rest = &rest[count.max(1)..];
+    }
+
+    let mut readers: Vec<[Reader; 2]> =
+        results.iter().map(|own| [Reader::new(&own.marks), Reader::new(&own.records)]).collect();
+    let mut merged = Vec::new();
+    let mut pending = blocks.into_iter();
+    loop {
+        let emit = || merged.drain(..).try_for_each(&mut *sink);
+        let next = || {
+            pending
+                .by_ref()
+                .take(BLOCKS_A_MERGE)
+                .map(|block| merge(&block, &mut readers))
+                .collect::<Result<Vec<_>>>()
+        };
+        let (emitted, next) = rayon::join(emit, next);
+        merged = emitted.and(next)?;
+        if merged.is_empty() {
+            return Ok(());
+        }
+    }
+}
+
+/// The results of one block's rows.
+fn merge(block: &PartitionBlock, readers: &mut [[Reader; 2]]) -> Result<Solved> {
+    let (mut bytes, mut next) = (Vec::new(), [0; PARTITIONS]);
+    for (partition, [marks, _]) in readers.iter_mut().enumerate() {
+        next[partition] = bytes.len() / 4;
+        marks.copy(4 * block.rows[partition] as usize, &mut bytes)?;
+    }
+    let (route, marks) = (block.route()?, bytes.as_chunks().0);
+    let mut solved = Solved { marks: Vec::with_capacity(route.len()), records: Vec::new() };
+    for partition in route.iter().map(|&partition| usize::from(partition)) {
+        let mark = u32::from_le_bytes(marks[next[partition]]);
+        next[partition] += 1;
+        solved.marks.push(mark);
+        if mark & FIRST_ROW != 0 {
+            let records = &mut readers[partition][1];
+            records.copy(PREFIX, &mut solved.records)?;
+            let length =
+                solved.records.last_chunk().map_or(0, |&prefix| u64::from_le_bytes(prefix));
+            records.copy(length as usize, &mut solved.records)?;
+        }
+    }
+    Ok(solved)
+}
+
+struct Partition<'a> {
+    context: &'a Context<'a>,
+    pages: &'a PageStore,
+    blocks: &'a [PartitionBlock],
+    number: usize,
+    rows: usize,
+    /// What solving it can take, whether it is one group or has as many groups as rows.
+    memory: usize,
+}
+
+impl<'a> Partition<'a> {
+    fn new(
+        context: &'a Context,
+        pages: &'a PageStore,
+        blocks: &'a [PartitionBlock],
+        number: usize,
+    ) -> Self {
+        let rows: usize = blocks.iter().map(|block| block.rows[number] as usize).sum();
+        let bytes: usize = blocks.iter().map(|block| block.bytes(number)).sum();
+        let memory = if rows > context.most_rows() {
+            usize::MAX / PARTITIONS
+        } else {
+            rows * solving_bytes_a_row(context.plan) + 2 * bytes
+        };
+        Self { context, pages, blocks, number, rows, memory }
+    }
+
+    fn solve(&self) -> Result<Results> {
+        let dim = self.context.plan.dim();
+        let (mut keys, mut groups) = (KeySet::default(), Chunk::default());
+        // Each row's group at first, and then its place among the rows sorted by group.
+        let mut places: Vec<u32> = Vec::with_capacity(self.rows);
+        let mut coordinates = Vec::with_capacity(self.rows * dim);
+        for block in self.blocks {
+            block.each_run(self.number, |key, count, values| {
+                let (group, new) = keys.insert(key);
+                groups.ends.extend(new.then_some(0));
+                groups.ends[group] += count;
+                (0..count).for_each(|_| places.push(group as u32));
+                values.iter().for_each(|&value| coordinates.push(f64::from_le_bytes(value)));
+            })?;
+        }
+        // Counts become starts, and each start moves on to its group's end.
+        groups.ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        groups.points.resize(dim, self.rows);
+        for (place, point) in places.iter_mut().zip(coordinates.chunks_exact(dim)) {
+            let next = &mut groups.ends[*place as usize];
+            *place = std::mem::replace(next, *next + 1) as u32;
+            groups.points.set(*place as usize, point.iter().copied());
+        }
+        drop(coordinates);
+        groups.keys = keys.keys;
+        let mut solved = self.context.solve(&groups, groups.ends.len())?;
+        places.iter_mut().for_each(|place| *place = solved.marks[*place as usize]);
+        solved.marks = places;
+        let mut own = Results::default();
+        own.append(solved, self.pages)?;
+        Ok(own)
+    }
+
+    fn solve_large(&self, level: u64) -> Result<Results> {
+        let (key, rows) = self.dominant_group()?;
+        if rows > self.context.most_rows() {
+            return Err(self.context.too_large(&key, rows));
+        }
+        if rows == self.rows {
+            return self.solve();
+        }
+        let mut blocks = self.blocks.iter().peekable();
+        let mut waves = std::iter::from_fn(|| {
+            blocks.peek().is_some().then(|| Ok(vec![self.read_chunk(&mut blocks)?]))
+        });
+        let mut own = Results::default();
+        solve_level(self.context, self.pages, &mut waves, level + 1, &mut |solved| {
+            own.append(solved, self.pages)
+        })?;
+        Ok(own)
+    }
+
+    /// The group that has most of the rows, if any has, by Boyer and Moore's vote; and its size.
+    fn dominant_group(&self) -> Result<(Vec<u8>, usize)> {
+        let (mut leader, mut lead, mut rows) = (Vec::new(), 0, 0);
+        for block in self.blocks {
+            block.each_run(self.number, |key, count, _| {
+                if !same(key, &leader) && count > lead {
+                    (leader, lead) = (key.to_vec(), count - lead);
+                } else {
+                    lead = if same(key, &leader) { lead + count } else { lead - count };
+                }
+            })?;
+        }
+        for block in self.blocks {
+            block.each_run(self.number, |key, count, _| {
+                rows += if same(key, &leader) { count } else { 0 }
+            })?;
+        }
+        Ok((leader, rows))
+    }
+
+    /// This partition's rows in the next few blocks.
+    fn read_chunk(&self, blocks: &mut impl Iterator<Item = &'a PartitionBlock>) -> Result<Chunk> {
+        let dim = self.context.plan.dim();
+        let (mut chunk, mut bytes) = (Chunk::empty(dim), 0);
+        while bytes < 32 * BATCH_ROWS
+            && let Some(block) = blocks.next()
+        {
+            bytes += block.bytes(self.number);
+            block.each_run(self.number, |key, _, values| {
+                for point in values.chunks_exact(dim) {
+                    chunk.points.push(point.iter().map(|&value| f64::from_le_bytes(value)));
+                }
+                chunk.keys.push(key);
+                chunk.ends.push(chunk.points.len());
+            })?;
+        }
+        Ok(chunk)
+    }
+}

@@ -1,0 +1,179 @@
+//! Solves whole groups side by side.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::{Context, MemoryBudget};
+use crate::error::{Error, Result};
+use crate::geometry::{Meter, PointBuf, Points};
+use crate::solve::{Clustering, MAX_ROWS, Solver, TreeSolver};
+use crate::table::Method;
+use crate::table::columns::chunk::Chunk;
+use crate::table::results::Table;
+use crate::table::results::outcome::Outcome;
+
+/// Set in the mark of each group's first row. The other bits are the label plus one, or 0 for none.
+pub(super) const FIRST_ROW: u32 = 1 << 31;
+
+/// The labels of consecutive rows, and the outcomes of the groups that begin in them.
+#[derive(Debug, Default)]
+pub(crate) struct Solved {
+    pub(super) marks: Vec<u32>,
+    pub records: Vec<u8>,
+}
+
+impl Solved {
+    /// Each row's label, or -1 for none.
+    pub fn labels(&self) -> impl ExactSizeIterator<Item = i32> {
+        self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 - 1)
+    }
+}
+
+#[derive(Default)]
+struct Worker {
+    solver: Solver,
+    trees: TreeSolver,
+    cover: Clustering,
+    valid: PointBuf,
+    valid_rows: Vec<u32>,
+}
+
+impl Context<'_> {
+    pub(super) fn check_cancel(&self) -> Result<()> {
+        Ok(Meter::unlimited(self.cancel).check_stop()?)
+    }
+
+    fn wants(&self, table: Table) -> bool {
+        self.tables.iter().any(|builder| builder.table == table)
+    }
+
+    /// The most rows that one group may have.
+    pub(super) fn most_rows(&self) -> usize {
+        self.memory.most_rows(self.plan)
+    }
+
+    pub(super) fn too_large(&self, key: &[u8], rows: usize) -> Error {
+        let group = self.plan.describe(key);
+        if rows > MAX_ROWS {
+            return Error::data(format!(
+                "the group {group} has {rows} rows, but the most is {MAX_ROWS}; split it with ⟦group⟧"
+            ));
+        }
+        let mebibytes = MemoryBudget::limit_for(rows, self.plan).div_ceil(1 << 20);
+        Error::data(format!(
+            "the group {group} has {rows} rows, which do not fit the memory limit; it needs ⟦memory_limit={mebibytes}MiB⟧"
+        ))
+    }
+
+    /// Solves the first `count` runs of a chunk, each of which is a whole group.
+    pub(super) fn solve(&self, chunk: &Chunk, count: usize) -> Result<Solved> {
+        // A task of about a tenth of a millisecond is worth handing out, and still evens out.
+        let task_rows = match self.plan.method {
+            Method::Cluster(..=2) => 4096,
+            Method::Cluster(3) => 1024,
+            _ => 64,
+        };
+        let mut marks = vec![0; count.checked_sub(1).map_or(0, |last| chunk.ends[last])];
+        let (mut tasks, mut rest, mut first) = (Vec::new(), &mut marks[..], 0);
+        for group in 0..count {
+            let rows = chunk.ends[group] - chunk.rows(first).start;
+            if rows >= task_rows || group + 1 == count {
+                let (own, later) = rest.split_at_mut(rows);
+                tasks.push((first..group + 1, own));
+                (rest, first) = (later, group + 1);
+            }
+        }
+        let run = |worker: &mut Box<Worker>, (groups, marks): (Range<usize>, &mut [u32])| {
+            let (mut records, start) = (Vec::new(), chunk.rows(groups.start).start);
+            for group in groups {
+                let rows = chunk.rows(group);
+                let marks = &mut marks[rows.start - start..rows.end - start];
+                worker.solve(
+                    self,
+                    chunk.keys.get(group),
+                    chunk.points.view().slice(rows),
+                    marks,
+                    &mut records,
+                )?;
+            }
+            Ok(records)
+        };
+        let records: Result<Vec<Vec<u8>>> = if tasks.len() > 1 {
+            tasks.into_par_iter().with_max_len(4).map_init(Box::default, run).collect()
+        } else {
+            tasks.into_iter().map(|task| run(&mut Box::default(), task)).collect()
+        };
+        Ok(Solved { records: records?.concat(), marks })
+    }
+}
+
+impl Worker {
+    fn solve(
+        &mut self,
+        context: &Context,
+        key: &[u8],
+        rows: Points,
+        marks: &mut [u32],
+        records: &mut Vec<u8>,
+    ) -> Result<()> {
+        let all_valid = rows.all_finite();
+        if !all_valid {
+            self.valid_rows.clear();
+            self.valid_rows.extend(
+                (0..rows.len() as u32).filter(|&row| rows.point(row as usize).all(f64::is_finite)),
+            );
+            self.valid.gather(rows, &self.valid_rows);
+        }
+        let points = if all_valid { rows } else { self.valid.view() };
+        let skipped = (rows.len() - points.len()) as u64;
+        let mut outcome = Outcome {
+            key,
+            points: points.len() as u64,
+            skipped,
+            optimal: true,
+            ..Outcome::default()
+        };
+        let (options, tree) = (&context.plan.settings.options, &mut None);
+        let cover = match &context.plan.method {
+            _ if points.len() == 0 => None,
+            Method::Cluster(k) => {
+                self.solver.cluster(points, *k, options, context.cancel, &mut self.cover)?;
+                Some(&self.cover)
+            }
+            Method::Tree(rules) => {
+                let tree =
+                    &*tree.insert(self.trees.tree(points, rules, options, context.cancel)?);
+                (outcome.depth, outcome.single_splits) =
+                    (tree.depth() as u32, tree.single_splits() as u32);
+                if context.wants(Table::Nodes) {
+                    (outcome.node_balls, outcome.links) =
+                        (Cow::Borrowed(&tree.balls), Cow::Borrowed(&tree.links[..]));
+                }
+                Some(tree.leaves())
+            }
+        };
+        if let Some(cover) = cover {
+            if all_valid {
+                marks.iter_mut().zip(cover.labels()).for_each(|(mark, label)| *mark = label + 1);
+            } else {
+                self.valid_rows
+                    .iter()
+                    .zip(cover.labels())
+                    .for_each(|(&row, label)| marks[row as usize] = label + 1);
+            }
+            outcome.clusters = cover.clusters().len() as u32;
+            (outcome.cost, outcome.enclosing_radius) = (cover.cost(), cover.enclosing_radius());
+            (outcome.lower_bound, outcome.optimal) = (cover.lower_bound(), cover.is_optimal());
+            if context.wants(Table::Clusters) {
+                outcome.balls = Cow::Borrowed(&cover.balls);
+            }
+            if let Some(plot_sample) = context.plot_sample {
+                plot_sample.offer(key, points, cover);
+            }
+        }
+        marks[0] |= FIRST_ROW;
+        outcome.append_to(records)
+    }
+}

@@ -1,0 +1,87 @@
+//! One group's result, as a record that can wait in memory or on disk. It never outlives the job.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::solve::{Balls, Link};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(in crate::table) struct Outcome<'a> {
+    pub key: &'a [u8],
+    pub points: u64,
+    pub skipped: u64,
+    pub clusters: u32,
+    pub cost: f64,
+    pub enclosing_radius: f64,
+    pub lower_bound: f64,
+    pub optimal: bool,
+    pub depth: u32,
+    /// How many splits of a tree took off a single point.
+    pub single_splits: u32,
+    /// These three are empty unless their tables are wanted.
+    pub balls: Cow<'a, Balls>,
+    pub node_balls: Cow<'a, Balls>,
+    pub links: Cow<'a, [Link]>,
+}
+
+/// The length that goes before each record.
+pub(in crate::table) const PREFIX: usize = 8;
+
+impl<'a> Outcome<'a> {
+    pub fn append_to(&self, records: &mut Vec<u8>) -> Result<()> {
+        let start = records.len() + PREFIX;
+        records.resize(start, 0);
+        *records = postcard::to_extend(self, std::mem::take(records))
+            .map_err(|error| Error::caused_by(ErrorKind::Data, error))?;
+        let length = (records.len() - start) as u64;
+        records[start - PREFIX..start].copy_from_slice(&length.to_le_bytes());
+        Ok(())
+    }
+
+    /// Each record, with its prefix.
+    pub fn split(mut records: &[u8]) -> impl Iterator<Item = &[u8]> {
+        std::iter::from_fn(move || {
+            let length = u64::from_le_bytes(*records.first_chunk()?) as usize;
+            records.split_off(..PREFIX + length)
+        })
+    }
+
+    pub fn read(record: &'a [u8]) -> Result<Self> {
+        postcard::from_bytes(&record[PREFIX..])
+            .map_err(|error| Error::caused_by(ErrorKind::Data, error))
+    }
+
+    pub fn gain(&self) -> f64 {
+        let gain = 1.0 - self.cost / self.enclosing_radius;
+        if gain.is_nan() { 0.0 } else { gain }
+    }
+}
+
+/// Sums over all groups.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Totals {
+    pub groups: u64,
+    pub points: u64,
+    pub skipped: u64,
+    pub clusters: u64,
+    pub cost: f64,
+    /// Groups whose result is not proven optimal.
+    pub unproven: u64,
+    pub splits: u64,
+    pub single_splits: u64,
+}
+
+impl Totals {
+    pub(in crate::table) fn add(&mut self, outcome: &Outcome) {
+        self.groups += 1;
+        self.points += outcome.points;
+        self.skipped += outcome.skipped;
+        self.clusters += u64::from(outcome.clusters);
+        self.cost += outcome.cost;
+        self.unproven += u64::from(!outcome.optimal);
+        self.splits += u64::from(outcome.clusters.saturating_sub(1));
+        self.single_splits += u64::from(outcome.single_splits);
+    }
+}

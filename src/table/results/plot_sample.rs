@@ -1,0 +1,107 @@
+//! Keeps the largest groups, thinned, for a picture.
+
+use std::cmp::Reverse;
+use std::sync::{Mutex, PoisonError};
+
+use hashbrown::HashMap;
+
+use crate::geometry::Points;
+use crate::solve::{Balls, Clustering};
+use crate::table::Plan;
+
+const PANELS: usize = 12;
+/// About this many points of a group are kept, beyond the few that each cluster is sure of.
+const DOTS: usize = 2500;
+const LEAST_DOTS_A_CLUSTER: usize = 30;
+
+/// One group, as far as it is drawn.
+#[derive(Debug)]
+pub(crate) struct PlottedGroup {
+    key: Vec<u8>,
+    pub size: usize,
+    pub cost: f64,
+    pub balls: Balls,
+    /// The label and the first two coordinates of the points that are kept, by label.
+    pub dots: Vec<(u32, [f64; 2])>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct PlotSample(Mutex<Vec<PlottedGroup>>);
+
+impl PlotSample {
+    pub(in crate::table) fn clear(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
+    pub(in crate::table) fn offer(&self, key: &[u8], points: Points, cover: &Clustering) {
+        let mut groups = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let place = groups.partition_point(|other| {
+            (Reverse(other.size), &other.key[..]) < (Reverse(points.len()), key)
+        });
+        if place < PANELS {
+            let dots = thin(points, cover);
+            groups.insert(
+                place,
+                PlottedGroup {
+                    key: key.to_vec(),
+                    size: points.len(),
+                    cost: cover.cost(),
+                    balls: cover.balls.clone(),
+                    dots,
+                },
+            );
+            groups.truncate(PANELS);
+        }
+    }
+
+    /// The groups, largest first, each with its key as text.
+    pub fn into_groups(self, plan: &Plan) -> Vec<(String, PlottedGroup)> {
+        let title = |group: &PlottedGroup| {
+            let texts = plan
+                .inputs
+                .keys
+                .texts(&group.key)
+                .into_iter()
+                .map(|text| text.unwrap_or("null".into()));
+            if plan.settings.group.is_empty() {
+                "all rows".into()
+            } else {
+                texts.collect::<Vec<_>>().join(", ")
+            }
+        };
+        let groups = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        groups.into_iter().map(|group| (title(&group), group)).collect()
+    }
+}
+
+/// Keeps an even share of each cluster, all of a small one, and the outermost points of each.
+fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
+    let sizes = &cover.balls.sizes;
+    let least = (4 * DOTS / sizes.len()).clamp(1, LEAST_DOTS_A_CLUSTER);
+    let (mut seen, mut dots) = (vec![0; sizes.len()], Vec::new());
+    // For each cluster and each of 16 sectors around its centre: the farthest point.
+    let mut rims: HashMap<(u32, i8), (f64, [f64; 2])> = HashMap::new();
+    let plane = |mut values: &mut dyn Iterator<Item = f64>| {
+        [(); 2].map(|()| (&mut values).next().unwrap_or(0.0))
+    };
+    for (index, &label) in cover.labels().iter().enumerate() {
+        let (ball, count) = (cover.balls.get(label as usize), &mut seen[label as usize]);
+        let quota = (DOTS * ball.size / points.len()).max(least);
+        let (dot, center) =
+            (plane(&mut points.point(index)), plane(&mut ball.center.iter().copied()));
+        *count += 1;
+        if *count * quota / ball.size > (*count - 1) * quota / ball.size {
+            dots.push((label, dot));
+        } else if least > 1 {
+            let (x, y) = (dot[0] - center[0], dot[1] - center[1]);
+            let sector = (y.atan2(x) * 8.0 / std::f64::consts::PI).floor() as i8;
+            let rim = rims.entry((label, sector)).or_insert((0.0, dot));
+            if x.hypot(y) > rim.0 {
+                *rim = (x.hypot(y), dot);
+            }
+        }
+    }
+    dots.extend(rims.into_iter().map(|((label, _), (_, dot))| (label, dot)));
+    dots.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+    dots
+}

@@ -1,0 +1,72 @@
+//! Notices keys that a person may have typed as one: they differ only in outer spaces, letter case
+//! or Unicode form.
+
+use std::hash::BuildHasher;
+
+use arrow_array::cast::AsArray;
+use arrow_schema::DataType;
+use hashbrown::HashMap;
+
+use crate::error::Result;
+use crate::table::columns::keys::Keys;
+use crate::table::{Plan, arrow_error};
+
+/// What the table takes for each key, beside the key itself.
+const ENTRY_BYTES: usize = 48;
+
+pub(super) struct SimilarKeys<'a> {
+    plan: &'a Plan,
+    /// The keys that later ones are held against, and their positions by the hash of their plain form.
+    kept: Keys,
+    positions: HashMap<u64, usize>,
+    memory: usize,
+    /// The first two keys that are alike, as text.
+    pub pair: Option<[String; 2]>,
+}
+
+fn push_plain(text: &str, plain: &mut String) {
+    match text.trim() {
+        text if text.is_ascii() => plain.push_str(&text.to_ascii_lowercase()),
+        text => {
+            // Only the command reads keys that people have typed, and only it has the tables for this.
+            #[cfg(feature = "cli")]
+            let text = unicode_normalization::UnicodeNormalization::nfkc(text).collect::<String>();
+            plain.extend(text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase));
+        }
+    }
+    plain.push('\0');
+}
+
+impl<'a> SimilarKeys<'a> {
+    /// It remembers as many of the first keys as fit in `memory`.
+    pub fn new(plan: &'a Plan, memory: usize) -> Self {
+        Self { plan, kept: Keys::default(), positions: HashMap::new(), memory, pair: None }
+    }
+
+    /// Takes more keys, each of which differs from all others.
+    pub(super) fn add(&mut self, keys: &[&[u8]]) -> Result<()> {
+        if self.pair.is_some() {
+            return Ok(());
+        }
+        let columns = self.plan.inputs.keys.columns(keys.iter().copied())?;
+        let texts = columns.iter().map(|column| arrow_cast::cast(column, &DataType::Utf8));
+        let texts = texts.collect::<Result<Vec<_>, _>>().map_err(arrow_error)?;
+        let mut plain = String::new();
+        for (row, key) in keys.iter().enumerate() {
+            plain.clear();
+            texts
+                .iter()
+                .for_each(|text| push_plain(text.as_string::<i32>().value(row), &mut plain));
+            let hash = foldhash::quality::FixedState::default().hash_one(&plain);
+            if let Some(&other) = self.positions.get(&hash) {
+                self.pair = Some([self.kept.get(other), key].map(|key| self.plan.describe(key)));
+                break;
+            }
+            if self.kept.memory() + ENTRY_BYTES * self.kept.len() < self.memory {
+                self.positions.insert(hash, self.kept.len());
+                self.kept.push(key);
+            }
+        }
+        Ok(())
+    }
+}
