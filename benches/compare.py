@@ -200,6 +200,32 @@ class Bench:
             unproven = sum(run.figures["unproven"] for run in runs)
             yield [name, *(f"{run.seconds:.3f} s" for run in runs), str(unproven)]
 
+    def budgets(self) -> Rows:
+        yield ["Cities, 244 countries", "Time", "Groups unproven"]
+        outliers = [f"-k {k} --outliers {z}" for k, z in ((1, 5), (2, 2), (2, 5), (3, 5), (2, 10))]
+        for words in [*outliers, "-k 6 --ball-cost 5%", "-k 3 --outliers 2%"]:
+            run = self.msr(CITIES, f"cluster --group country {words}", "lon,lat")
+            yield [f"`{words}`", f"{run.seconds:.2f} s", str(run.figures["unproven"])]
+
+    def many_balls(self) -> Rows:
+        yield ["k", "Countries of more cities", "Proven", "Smallest unproven", "Median gap", "Time"]
+        for k in (16, 32, 64):
+            run = self.msr(CITIES, f"cluster --group country -k {k}", "lon,lat")
+            figures = peer("gaps", self.folder / "out.stats.parquet", k).figures
+            yield [str(k), *figures["cells"], f"{run.seconds:.0f} s"]
+
+    def highs(self) -> Rows:
+        yield [
+            "k",
+            "Countries of up to 60 cities",
+            "`MinSumRadius`",
+            "HiGHS",
+            "Ratio",
+            "Least ratio",
+        ]
+        for k in (8, 16, 32):
+            yield [str(k), *peer("highs", k).figures["cells"]]
+
     def python(self) -> Rows:
         yield ["100,000 groups of 100, k = 2", "Time a group", "Faster than `KMeans`"]
         figures = peer("python_groups", self.data("sorted", 10**7)).figures
@@ -219,7 +245,8 @@ class Bench:
 
 
 def main() -> None:
-    tables = ["headline", "scaling", "variations", "larger_k", "python", "quality", "agreement"]
+    tables = ["headline", "scaling", "variations", "larger_k", "budgets", "many_balls", "highs"]
+    tables += ["python", "quality", "agreement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument(

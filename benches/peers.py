@@ -78,6 +78,34 @@ def python_groups(path: str) -> Figures:
     return {name: timed(work)["seconds"] / count for name, (work, count) in runs.items()}
 
 
+def gaps(path: str, k: str) -> Figures:
+    """From a statistics table: the groups of more than k points, those proven, and the gap."""
+    stats = pl.read_parquet(path).filter(pl.col("n_points") > int(k))
+    rest = stats.filter(~pl.col("optimal"))
+    smallest = rest.select(pl.min("n_points")).item()
+    gap = rest.select((1 - pl.col("lower_bound") / pl.col("cost")).median()).item()
+    unproven = [f"{smallest:,} cities", f"{gap:.1%}"] if len(rest) else ["", ""]
+    return {"cells": [str(len(stats)), str(len(stats) - len(rest)), *unproven]}
+
+
+def highs(k: str) -> Figures:
+    """The estimator and the integer program, one after the other, on each small country."""
+    from integer_program import optimum
+
+    import minsumradius
+
+    cities = pl.read_parquet(CITIES).filter(pl.len().over("country").is_between(int(k) + 1, 60))
+    model, times = minsumradius.MinSumRadius(int(k)), []
+    for part in cities.partition_by("country"):
+        points, start = part.select("lon", "lat").to_numpy(order="c"), time.perf_counter()
+        cost, middle = model.fit(points).cost_, time.perf_counter()
+        assert abs(cost - optimum(points, int(k))) <= 1e-8 * cost and model.optimal_
+        times.append([middle - start, time.perf_counter() - middle])
+    (ours, theirs), least = np.sum(times, axis=0), min(b / a for a, b in times)
+    cells = [f"{ours:.2f} s", f"{theirs:.0f} s", f"1 / {theirs / ours:.0f}", f"1 / {least:.1f}"]
+    return {"cells": [str(len(times)), *cells]}
+
+
 def quality() -> Figures:
     """Heuristics against the optimum at k = 2. Their clusters get their smallest balls."""
     from kmsr import KMSR

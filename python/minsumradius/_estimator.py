@@ -26,31 +26,51 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         frame whose column names put latitude first is taken by name, with a warning.
     max_steps : int, default=None
         The search allowance. None is the default of the `msr` command.
+    outliers : int or str, default=None
+        How many points may stay uncovered, or a share of them such as "2%".
+    ball_cost : float or str, default=None
+        What each ball costs on top of its radius, or a share of the enclosing radius such as "5%".
+        The cover then has as many balls as pay, up to `n_clusters`.
 
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
-        Each point's cluster, counted from 0, largest cluster first.
+        Each point's cluster, counted from 0, largest cluster first; -1 for an outlier.
     cluster_centers_ : ndarray of shape (clusters found, n_features)
     cluster_radii_ : ndarray of shape (clusters found,)
     cost_ : float
         The sum of the radii.
+    objective_ : float
+        What was minimised: `cost_`, and the cost of each ball.
     lower_bound_ : float
-        No cover costs less.
+        No cover has a lower objective.
     optimal_ : bool
         Whether the cover is proven optimal.
     """
 
+    # For an estimator that was pickled by a release without them.
+    outliers: int | str | None = None
+    ball_cost: float | str | None = None
+
     def __init__(
-        self, n_clusters: int = 2, *, metric: Metric = "euclidean", max_steps: int | None = None
+        self,
+        n_clusters: int = 2,
+        *,
+        metric: Metric = "euclidean",
+        max_steps: int | None = None,
+        outliers: int | str | None = None,
+        ball_cost: float | str | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
         self.max_steps = max_steps
+        self.outliers = outliers
+        self.ball_cost = ball_cost
 
     def _job(self) -> str:
         settings = {"coords": ["X"], "metric": self.metric, "max_steps": self.max_steps}
-        return encode(cluster_job(self.n_clusters, settings))
+        budgets = {"outliers": self.outliers, "ball_cost": self.ball_cost}
+        return encode(cluster_job(self.n_clusters, settings | budgets))
 
     def _order_warnings(self) -> list[str]:
         job = cluster_job(self.n_clusters, {"metric": self.metric})
@@ -66,7 +86,7 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         for note in self._order_warnings():
             warnings.warn(note, UserWarning, stacklevel=2)
         dim = points.shape[1]
-        labels, centers, radii, self.lower_bound_, self.optimal_ = _native.fit(
+        labels, centers, radii, self.objective_, self.lower_bound_, self.optimal_ = _native.fit(
             points.tobytes(), dim, self._job()
         )
         self.labels_ = np.frombuffer(labels, np.int32).copy()
@@ -82,7 +102,7 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int32]:
-        """Label each row by the smallest ball that holds it, or else by the nearest."""
+        """Label each row by the smallest ball that holds it, or else by the nearest; never -1."""
         check_is_fitted(self)
         points = self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
         balls = (

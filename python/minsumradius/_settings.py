@@ -16,6 +16,11 @@ class Search(TypedDict, total=False):
     on_invalid: Literal["skip", "error"]
 
 
+class Budgets(TypedDict, total=False):
+    outliers: int | str | None
+    ball_cost: float | str | None
+
+
 class Rules(TypedDict, total=False):
     split: Literal["exact", "weighted"]
     max_depth: int | None
@@ -29,6 +34,14 @@ class Rules(TypedDict, total=False):
 class Options(Search, total=False):
     label_column: str
     threads: int | None
+
+
+class CoverSearch(Search, Budgets, total=False):
+    pass
+
+
+class CoverOptions(Options, Budgets, total=False):
+    pass
 
 
 class TreeSearch(Search, Rules, total=False):
@@ -53,6 +66,8 @@ def cluster_job(k: int, settings: Mapping[str, object]) -> dict[str, Any]:
 def tree_job(settings: Mapping[str, object]) -> dict[str, Any]:
     if "k" in settings:
         raise TypeError("a tree has no k; use max_clusters")
+    if unfit := settings.keys() & Budgets.__annotations__:
+        raise TypeError(f"a tree takes no {min(unfit)}; it is for cluster")
     return dict(settings)
 
 

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any
 from . import _native
 from ._frames import wrap
 from ._results import Result, TreeResult
-from ._settings import Names, Options, TreeOptions, cluster_job, encode, names, tree_job
+from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
 def cluster(
-    frame: Any, coords: Names, group: Names | None = None, k: int = 2, **settings: Unpack[Options]
+    frame: Any,
+    coords: Names,
+    group: Names | None = None,
+    k: int = 2,
+    **settings: Unpack[CoverOptions],
 ) -> Result[Any]:
     """Cover each group's points with at most `k` balls of the least total radius.
 
@@ -26,6 +30,9 @@ def cluster(
         k: The most balls a group, from 1 to 64.
         **settings: `metric`, `max_steps`, `on_invalid`, `label_column` and `threads`, as for the
             `msr` command. A row with a null, NaN or infinite coordinate gets a null label.
+            `outliers` is how many rows of a group may stay uncovered, with the label -1, and
+            `ball_cost` what each ball costs on top of its radius. Each is a number, or a share
+            such as "2%": of the group's rows, and of its enclosing radius.
 
     Raises:
         ValueError: If a setting does not fit the frame, or a row cannot be used.
@@ -39,7 +46,8 @@ def tree(
     """Split each group in two, again and again, until a stop rule ends it.
 
     The arguments are those of `cluster`, with `split` ("exact" or "weighted") and at least one of
-    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_gain` and `full` in place of `k`.
+    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_gain` and `full` in place of `k`,
+    `outliers` and `ball_cost`.
     """
     return TreeResult(**_run(frame, coords, group, tree_job(settings)))
 

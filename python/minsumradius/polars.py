@@ -13,7 +13,7 @@ import polars as pl
 from polars.plugins import register_plugin_function
 
 from . import _native
-from ._settings import Search, TreeSearch, cluster_job, encode, order_warnings, tree_job
+from ._settings import CoverSearch, TreeSearch, cluster_job, encode, order_warnings, tree_job
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -24,12 +24,13 @@ Coordinate = str | pl.Expr | pl.Series
 
 
 def cluster(
-    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[Search]
+    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[CoverSearch]
 ) -> pl.Expr:
     """Int32 labels of the cheapest cover by at most `k` balls, in a column named `cluster`.
 
     `coords` are numeric columns, or one list, array or struct column. A row with a null, NaN or
-    infinite coordinate gets a null label. `settings` are `metric`, `max_steps` and `on_invalid`.
+    infinite coordinate gets a null label, and an outlier -1. `settings` are `metric`, `outliers`,
+    `ball_cost`, `max_steps` and `on_invalid`, as for `minsumradius.cluster`.
     """
     return _expression(coords, cluster_job(k, settings), "cluster")
 
@@ -40,7 +41,7 @@ def tree(*coords: Coordinate | Iterable[Coordinate], **settings: Unpack[TreeSear
 
 
 def stats(
-    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[Search]
+    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[CoverSearch]
 ) -> pl.Expr:
     """One struct a group, named `stats`, with the fields of the statistics table."""
     return _expression(coords, cluster_job(k, settings), "stats")
@@ -54,7 +55,7 @@ def _expression(
         raise TypeError("name at least one coordinate column")
     if wrong := [one for one in columns if not isinstance(one, Coordinate)]:
         raise TypeError(f"a coordinate is a name, an expression or a Series, not {wrong[0]!r}")
-    if unknown := job.keys() - {"k", *TreeSearch.__annotations__}:
+    if unknown := job.keys() - {"k", *CoverSearch.__annotations__, *TreeSearch.__annotations__}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
     for note in order_warnings(job, map(_name, columns)):
         warnings.warn(note, UserWarning, stacklevel=3)

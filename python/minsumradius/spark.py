@@ -22,7 +22,7 @@ from pyspark.sql.types import StringType, StructField, StructType
 
 from . import _native
 from ._results import Result, TreeResult
-from ._settings import Names, Options, TreeOptions, cluster_job, encode, names, tree_job
+from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,7 +39,7 @@ def cluster(
     coords: Names,
     group: Names | None = None,
     k: int = 2,
-    **settings: Unpack[Options],
+    **settings: Unpack[CoverOptions],
 ) -> Result[DataFrame]:
     """As `minsumradius.cluster`. A group must fit one executor's memory."""
     return Result(**_plan(frame, coords, group, cluster_job(k, settings)))
@@ -165,6 +165,7 @@ def _solve(
     for rows in _whole_groups(batches):
         tables = _native.run(rows.select(list(used)).rename_columns(list(used.values())), job)[0]
         result = pa.table(tables[position])
-        own = result.drop_columns(list(used.values())).columns
-        columns = result.columns if position else [*rows.columns[:width], *own]
+        columns = result.columns
+        if position == 0:
+            columns = [*rows.columns[:width], *result.drop_columns(list(used.values())).columns]
         yield from pa.table({f"c{place}": part for place, part in enumerate(columns)}).to_batches()

@@ -13,8 +13,8 @@ use pyo3::prelude::*;
 use crate::job::Job;
 use crate::{exception, solve};
 
-/// The labels as Int32 bytes, the centres, the radii, the lower bound, and whether it is optimal.
-type Fitted = (Vec<u8>, Vec<f64>, Vec<f64>, f64, bool);
+/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether it is optimal.
+type Fitted = (Vec<u8>, Vec<f64>, Vec<f64>, f64, f64, bool);
 
 fn floats(bytes: &[u8]) -> Vec<f64> {
     bytes.as_chunks().0.iter().map(|&value| f64::from_ne_bytes(value)).collect()
@@ -40,6 +40,7 @@ pub fn fit(py: Python<'_>, points: &[u8], dim: i32, job: &str) -> PyResult<Fitte
         labels.inner().to_vec(),
         numbers(clusters["center"].as_list::<i32>().values()),
         numbers(&clusters["radius"]),
+        numbers(stats.column_by_name("objective").unwrap_or(&stats["cost"])).iter().sum(),
         numbers(&stats["lower_bound"]).iter().sum(),
         stats["optimal"].as_boolean().false_count() == 0,
     ))

@@ -1,8 +1,8 @@
 //! Python's keyword arguments, which arrive as one JSON object, read into the library's own
 //! settings.
 
-use minsumradius::TreeRules;
 use minsumradius::table::{Method, Settings};
+use minsumradius::{Amount, TreeRules};
 use pyo3::PyErr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use serde::Serialize;
@@ -43,12 +43,13 @@ fn read<T: DeserializeOwned>(name: &str, value: Value) -> Result<T, Refusal> {
     serde_json::from_value(value).map_err(|error| Refusal::WrongValue(format!("{name}: {error}")))
 }
 
-/// Takes the fields of a settings type out of the keywords. Each is first read alone, so that an
-/// error can name it.
-fn take<T: Default + Serialize + DeserializeOwned>(
+/// Takes the fields that an example of a settings type has out of the keywords. Each is first read
+/// alone, so that an error can name it.
+fn take<T: Serialize + DeserializeOwned>(
+    example: T,
     keywords: &mut Map<String, Value>,
 ) -> Result<T, Refusal> {
-    let known = serde_json::to_value(T::default()).unwrap_or_default();
+    let known = serde_json::to_value(example).unwrap_or_default();
     let mut taken = Map::new();
     for (name, value) in known
         .as_object()
@@ -69,12 +70,15 @@ impl Job {
             serde_json::from_str(json).map_err(|error| Refusal::WrongValue(error.to_string()))?;
         let method = match keywords.remove("k") {
             Some(k) => Method::Cluster(read("k", k)?),
-            None => Method::Tree(take::<TreeRules>(&mut keywords)?),
+            None => Method::Tree(take(TreeRules::default(), &mut keywords)?),
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
+        // These two are written only where they are set.
+        let mut example = Settings::default();
+        [example.options.outliers, example.options.ball_cost] = [Some(Amount::Absolute(0.0)); 2];
         let job = Self {
             method,
-            settings: take(&mut keywords)?,
+            settings: take(example, &mut keywords)?,
             threads: threads.map_or(0, usize::from),
         };
         keywords.into_iter().next().map_or(Ok(job), |(name, _)| Err(Refusal::UnknownKeyword(name)))

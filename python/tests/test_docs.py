@@ -8,6 +8,8 @@ import sys
 import pytest
 from conftest import MSR, ROOT, blocks, msr
 
+import minsumradius
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -49,10 +51,11 @@ def test_what_a_page_refers_to_exists(page):
     assert links or paths or flags
 
 
-def test_the_page_on_tables_names_every_column_with_its_type(expected):
+def test_the_page_on_tables_names_every_column_with_its_type(expected, cities):
     page = (ROOT / "docs" / "tables.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (Int32|Int64|Float64|Boolean) ", page, re.MULTILINE))
-    found = expected["cluster"]["stats"].schema | expected["tree"]["stats"].schema
+    budgets = minsumradius.cluster(cities[:9], ["lon", "lat"], outliers=1, ball_cost=1)
+    found = budgets.stats.schema | expected["tree"]["stats"].schema
     assert listed == {name: str(dtype) for name, dtype in found.items() if name != "country"}
     for table in ("clusters", "nodes"):
         (row,) = re.findall(rf"^\| {table} \|(.*)", page, re.MULTILINE)

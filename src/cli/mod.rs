@@ -76,8 +76,15 @@ fn execute(
     let (start, bar) = (Instant::now(), logging.progress_bar());
     let progress = |done, total| logging::show_progress(&bar, done, total);
     let (job, method, nodes) = match command {
-        Command::Cluster { k, job } => (job, Method::Cluster(*k), None),
-        Command::Tree { rules, nodes, job } => (job, Method::Tree(*rules), nodes.as_deref()),
+        Command::Cluster { k, outliers, ball_cost, job } => {
+            let mut job = job.clone();
+            (job.settings.options.outliers, job.settings.options.ball_cost) =
+                (*outliers, *ball_cost);
+            (job, Method::Cluster(*k), None)
+        }
+        Command::Tree { rules, nodes, job } => {
+            (job.clone(), Method::Tree(*rules), nodes.as_deref())
+        }
         Command::Assign(job) => {
             let summary = job.run(&progress);
             bar.finish_and_clear();

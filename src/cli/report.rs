@@ -76,19 +76,22 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spel
     } else {
         format!("{:.6e}", totals.cost)
     };
+    let outliers =
+        if totals.outliers > 0 { count(totals.outliers, "outlier") + ", " } else { String::new() };
     info!(
         event = "summary",
         status = "done",
         rows,
         groups = totals.groups,
         skipped = totals.skipped,
+        outliers = totals.outliers,
         clusters = totals.clusters,
         unproven = totals.unproven,
         cost = totals.cost,
         seconds,
         spilled_bytes = summary.spilled_bytes,
         files_json = serde_json::json!(names(summary)).to_string(),
-        "{}, {}, {} skipped, total cost {cost}, {seconds:.2} s{}",
+        "{}, {}, {} skipped, {outliers}total cost {cost}, {seconds:.2} s{}",
         count(rows, "row"),
         count(totals.groups, "group"),
         HumanCount(totals.skipped),

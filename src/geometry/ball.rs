@@ -8,7 +8,10 @@ use super::kernel::{self, Lanes, Scalar, Score};
 use super::{Halt, Meter, PointBuf, Points};
 
 /// A point this far outside a ball, relative to the radius, counts as covered.
-pub(super) const SLACK: f64 = 2e-11;
+pub(crate) const SLACK: f64 = 2e-11;
+
+/// The label of a point that no ball covers.
+pub(crate) const OUTLIER: u32 = u32::MAX;
 
 /// The fixed work of one scan, whatever its length.
 const SCAN_WORK: usize = 200;
@@ -16,6 +19,8 @@ const SCAN_WORK: usize = 200;
 pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// The work of one height, beyond reading the point.
     const HEIGHT_WORK: usize = 2;
+    /// Whether the points on its rim fix its centre, as those of a cube do not.
+    const IS_ROUND: bool = true;
 
     /// The ball of one point.
     fn at(points: Points, index: usize) -> Self {
@@ -113,6 +118,34 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         self.clear();
         self.grow_to_cover(points, f64::INFINITY, meter, |index| last = Some(index))?;
         Ok(last.unwrap_or_else(|| kernel::active().lowest(points)))
+    }
+
+    /// Takes some points out of the support, given all of it and a position in it.
+    fn drop_from_support(&mut self, is_dropped: impl Fn(Points, usize) -> bool) {
+        let mut support = PointBuf::default();
+        self.support(&mut support);
+        self.retain(|position| !is_dropped(support.view(), position));
+    }
+
+    /// Becomes the minimum enclosing ball of `points`, starting from those of its support.
+    fn shrink_to(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
+        self.drop_from_support(|support, position| {
+            let first = support.at(position, 0);
+            let mut alike = points.column(0).iter().enumerate().filter(|entry| *entry.1 == first);
+            !alike.any(|(index, _)| points.point(index).eq(support.point(position)))
+        });
+        self.grow_to_cover(points, f64::INFINITY, meter, |_| ())
+    }
+
+    /// The point farthest from the centre, of a set that is not empty.
+    fn outermost(&self, points: Points) -> usize {
+        kernel::active().argmax(&RawDistance(self), points, f64::NEG_INFINITY).unwrap_or(0)
+    }
+
+    /// Sets the bit of each point that it covers.
+    #[inline]
+    fn mark_covered(&self, points: Points, bits: &mut [u64]) {
+        kernel::active().mark_up_to(&RawDistance(self), points, self.raw_reach(), bits);
     }
 
     /// The uncovered point farthest from the centre; for an empty ball, the lowest point.
@@ -243,6 +276,14 @@ pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mu
         }
         labels.extend(scores.iter().map(|&position| kernel::whole(position)));
     }
+}
+
+/// Gives each point that no ball covers the label [`OUTLIER`].
+pub(crate) fn mark_outliers<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
+    let mut outside = vec![0.0; points.len()];
+    kernel::active().fill(&Outside(balls), points, &mut outside);
+    let uncovered = labels.iter_mut().zip(outside).filter(|entry| entry.1 > 0.0);
+    uncovered.for_each(|(label, _)| *label = OUTLIER);
 }
 
 /// The squared distance from `anchor + offset`.

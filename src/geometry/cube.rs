@@ -35,6 +35,8 @@ impl Cube {
 }
 
 impl Ball for Cube {
+    const IS_ROUND: bool = false;
+
     fn clear(&mut self) {
         self.sides.clear();
         self.radius = 0.0;

@@ -6,7 +6,7 @@
 //! weight reaches 0. With m support points in d dimensions an addition or a drop takes O(md).
 
 use super::ball::{Progress, Projection, directions_of, least_round_growth, squared_distance};
-use super::kernel::{self, Lanes, Scalar};
+use super::kernel::{self, Lanes, Scalar, add_multiple, dot};
 use super::{Ball, PointBuf, Points};
 
 #[derive(Debug, Default)]
@@ -51,25 +51,6 @@ impl Clone for HighBall {
         (self.dim, self.radius, self.reach) = (source.dim, source.radius, source.reach);
         self.progress = source.progress;
     }
-}
-
-/// Eight running sums in a fixed order, so that every instruction set rounds alike.
-#[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (0..4).map(|lane| sums[lane] + sums[lane + 4]).sum::<f64>() + rest
-}
-
-#[inline(always)]
-fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
-    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
 }
 
 #[inline(always)]

@@ -121,6 +121,25 @@ pub(crate) fn whole(value: f64) -> u32 {
     (value + 4_503_599_627_370_496.0).to_bits() as u32
 }
 
+/// Eight running sums in a fixed order, so that every instruction set rounds alike.
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (0..4).map(|lane| sums[lane] + sums[lane + 4]).sum::<f64>() + rest
+}
+
+#[inline(always)]
+pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
+    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
+}
+
 /// The instruction set of the scans; `None` is the scalar twin.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kernels(pub Option<Level>);
@@ -177,6 +196,18 @@ impl Kernels {
         match self.0 {
             Some(level) => dispatch!(level, simd => fill_vector(simd, score, points, out)),
             None => fill_scalar(score, points, out),
+        }
+    }
+
+    /// Sets the bit of each point whose score is `limit` or less.
+    #[inline]
+    pub fn mark_up_to(self, score: &impl Score, points: Points, limit: f64, bits: &mut [u64]) {
+        let done = match self.0 {
+            Some(level) => dispatch!(level, simd => mark_vector(simd, score, points, limit, bits)),
+            None => 0,
+        };
+        for index in done..points.len() {
+            bits[index / 64] |= u64::from(score.at(Scalar, points, index) <= limit) << (index % 64);
         }
     }
 
@@ -285,6 +316,24 @@ fn fill_vector<S: Simd>(simd: S, score: &impl Score, points: Points, out: &mut [
         let start = start.min(points.len() - width);
         score.at(Vector(simd), points, start).store_slice(&mut out[start..start + width]);
     }
+}
+
+/// Marks the points that fill whole vectors, and returns their number.
+#[inline(always)]
+fn mark_vector<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    limit: f64,
+    bits: &mut [u64],
+) -> usize {
+    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    let whole = points.len() / width * width;
+    for start in (0..whole).step_by(width) {
+        let within = score.at(lanes, points, start).simd_le(lanes.splat(limit));
+        bits[start / 64] |= within.to_bitmask() << (start % 64);
+    }
+    whole
 }
 
 fn range_scalar(values: &[f64]) -> (f64, f64) {

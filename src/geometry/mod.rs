@@ -18,10 +18,11 @@ pub(crate) mod sphere;
 mod tests;
 pub(crate) mod wide_cap;
 
-pub(crate) use ball::{Ball, Distance, Outside, label_by_nearest};
+pub(crate) use ball::{Ball, Distance, OUTLIER, Outside, SLACK, label_by_nearest, mark_outliers};
 pub(crate) use cap::Cap;
 pub(crate) use cube::Cube;
 pub(crate) use high_ball::HighBall;
+pub(crate) use kernel::{add_multiple, dot};
 pub(crate) use low_ball::LowBall;
 pub(crate) use meter::{Halt, Meter};
 pub use metric::Metric;

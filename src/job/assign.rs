@@ -41,7 +41,7 @@ pub(crate) struct AssignJob {
 impl AssignJob {
     /// In the summary's totals, `points` are the rows that got a label and `skipped` the rest.
     pub fn run(&self, progress: &Progress) -> Result<Summary> {
-        self.files.check_targets(&[], None)?;
+        self.files.check_targets(&[], None, None)?;
         self.resources.install(|| self.assign(self.resources.memory().wave(), progress))
     }
 

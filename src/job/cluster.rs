@@ -1,7 +1,7 @@
 //! Runs a `cluster` or `tree` job.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 
@@ -10,6 +10,7 @@ use arrow_array::RecordBatch;
 use super::labeled_rows::RowWriter;
 use super::outputs::Outputs;
 use super::settings::protect_inputs;
+use super::shapes::Shapes;
 use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
 use crate::error::{Error, Result};
 use crate::io::input::{Dataset, Request, Scan};
@@ -25,9 +26,11 @@ struct Prepared<'a> {
     job: &'a Job,
     dataset: &'a Dataset,
     plan: &'a Plan,
-    /// The tables besides the labelled rows, and their files. The statistics come last.
+    /// The tables besides the labelled rows, and their files, of which the statistics come last. One
+    /// more table follows for the shapes.
     tables: Vec<TableBuilder<'a>>,
     paths: Vec<&'a Path>,
+    shapes: Option<Shapes<'a>>,
     memory: MemoryBudget,
     progress: &'a Progress<'a>,
 }
@@ -42,7 +45,7 @@ impl Job {
         check_only: bool,
         progress: &Progress,
     ) -> Result<Summary> {
-        method.check()?;
+        method.check(&self.settings.options)?;
         let stats = self.stats_path();
         let tables = [
             (Table::Clusters, self.clusters.as_deref()),
@@ -52,8 +55,9 @@ impl Job {
         let tables: Vec<(Table, &Path)> =
             tables.into_iter().filter_map(|(table, path)| Some((table, path?))).collect();
         let mut targets: Vec<&Path> = tables.iter().map(|entry| entry.1).collect();
-        self.files.check_targets(&targets, self.plot.as_deref())?;
-        targets.extend([self.files.output.as_path()].into_iter().chain(self.plot.as_deref()));
+        self.files.check_targets(&targets, self.plot.as_deref(), self.shapes.as_deref())?;
+        let others = [Some(&self.files.output), self.plot.as_ref(), self.shapes.as_ref()];
+        targets.extend(others.into_iter().flatten().map(PathBuf::as_path));
         self.resources.install(|| {
             let (coords, group) = (&self.settings.coords, &self.settings.group);
             let dataset = Dataset::open(
@@ -79,6 +83,12 @@ impl Job {
                 Writer::check(path, &builder.schema)?;
                 builders.push(builder);
             }
+            let mut shapes = None;
+            if let Some(path) = &self.shapes {
+                let builder = TableBuilder::new(&plan, Table::Clusters, false);
+                shapes = Some(Shapes::new(path, &plan, &builder.schema)?);
+                builders.push(builder);
+            }
             Writer::check(&self.files.output, &plan.labeled_schema())?;
             tracing::debug!("reading {}: {} coordinates a point", dataset.name(), plan.dim());
             if check_only {
@@ -92,6 +102,7 @@ impl Job {
                 plan: &plan,
                 tables: builders,
                 paths,
+                shapes,
                 memory,
                 progress,
             }
@@ -200,7 +211,11 @@ impl<'a> Prepared<'a> {
             .zip(&self.paths)
             .map(|(table, path)| Writer::create(path, &table.schema, compression));
         let tables = tables.collect::<Result<_>>()?;
+        let shapes = self.shapes.as_ref().map(|shapes| shapes.create(compression)).transpose()?;
         progress(0, dataset.rows());
-        Ok((waves, Outputs { rows, tables, progress, rows_done: 0, rows_in_all: dataset.rows() }))
+        Ok((
+            waves,
+            Outputs { rows, tables, shapes, progress, rows_done: 0, rows_in_all: dataset.rows() },
+        ))
     }
 }

@@ -7,6 +7,7 @@ mod outputs;
 mod plot;
 mod resources;
 mod settings;
+mod shapes;
 
 use std::path::PathBuf;
 

@@ -4,6 +4,7 @@ use arrow_array::RecordBatch;
 
 use super::Progress;
 use super::labeled_rows::RowWriter;
+use super::shapes::ShapeWriter;
 use crate::error::Result;
 use crate::io::output::{Staged, Writer};
 use crate::table::grouping::Solved;
@@ -12,6 +13,8 @@ use crate::table::results::Destination;
 pub(super) struct Outputs<'a> {
     pub rows: RowWriter<'a>,
     pub tables: Vec<Writer>,
+    /// It takes the table after those.
+    pub shapes: Option<ShapeWriter<'a>>,
     pub progress: &'a Progress<'a>,
     pub rows_done: usize,
     pub rows_in_all: Option<usize>,
@@ -26,14 +29,18 @@ impl Destination for Outputs<'_> {
     }
 
     fn batch(&mut self, table: usize, batch: RecordBatch) -> Result<()> {
-        self.tables[table].write(&batch)
+        match &mut self.shapes {
+            Some(shapes) if table == self.tables.len() => shapes.write(&batch),
+            _ => self.tables[table].write(&batch),
+        }
     }
 }
 
 impl Outputs<'_> {
-    /// Completes the files: the labelled rows first, then the tables in their order.
+    /// Completes the files: the labelled rows first, then the shapes, then the tables in their order.
     pub fn finish(self) -> Result<Vec<Staged>> {
         let tables = self.tables.into_iter().map(Writer::finish).collect::<Result<Vec<_>>>()?;
-        Ok(std::iter::once(self.rows.finish()?).chain(tables).flatten().collect())
+        let shapes = self.shapes.map(ShapeWriter::finish).transpose()?.flatten();
+        Ok([self.rows.finish()?, shapes].into_iter().chain(tables).flatten().collect())
     }
 }

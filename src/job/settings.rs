@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 
 use super::Resources;
+use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
 use crate::io::output::{Compression, Format, is_stdout, resolve};
@@ -46,6 +47,10 @@ pub(crate) struct Job {
     #[arg(long, value_name = "FILE", value_parser = place::parser())]
     pub clusters: Option<PathBuf>,
 
+    /// The clusters as polygons, for a map: .geojson, or .parquet as GeoParquet
+    #[arg(long, value_name = "FILE", value_parser = place::parser())]
+    pub shapes: Option<PathBuf>,
+
     /// A picture of the largest groups
     #[arg(long, value_name = "FILE.svg", value_parser = place::parser())]
     pub plot: Option<PathBuf>,
@@ -71,10 +76,18 @@ impl Job {
 }
 
 impl Files {
-    /// Checks the names of the output, the other tables and the picture, before anything is read.
-    pub(super) fn check_targets(&self, tables: &[&Path], plot: Option<&Path>) -> Result<()> {
+    /// Checks the names of the output, the other tables, the picture and the shapes, before anything is read.
+    pub(super) fn check_targets(
+        &self,
+        tables: &[&Path],
+        plot: Option<&Path>,
+        shapes: Option<&Path>,
+    ) -> Result<()> {
         let tables = [&[self.output.as_path()], tables].concat();
-        let formats = tables.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
+        let mut formats = tables.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
+        if shapes.map(MapFormat::of).transpose()? == Some(MapFormat::GeoParquet) {
+            formats.push(Format::Parquet);
+        }
         if let Some(compression) =
             self.compression.filter(|&wanted| !formats.iter().any(|format| format.supports(wanted)))
         {
@@ -94,7 +107,7 @@ impl Files {
                 plot.display()
             )));
         }
-        let targets: Vec<&Path> = tables.into_iter().chain(plot).collect();
+        let targets: Vec<&Path> = tables.into_iter().chain(plot).chain(shapes).collect();
         for (position, target) in targets.iter().enumerate() {
             if targets[..position].iter().any(|other| resolve(other) == resolve(target)) {
                 return Err(Error::usage(format!(

@@ -3,13 +3,15 @@
 use crate::geometry::Ball;
 
 /// What all the ties of one search may lose together, relatively; "exact" allows 1e-9.
-const TIE_BUDGET: f64 = 4e-10;
+pub(super) const TIE_BUDGET: f64 = 4e-10;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct BestCover<B> {
     /// Empty while nothing has beaten the limit that the search began with.
     pub balls: Vec<B>,
     pub cost: f64,
+    /// A cover that costs this much is not worth looking for, even if it is the cheapest so far.
+    ceiling: Option<f64>,
     tie: f64,
 }
 
@@ -22,7 +24,22 @@ impl<B: Ball> BestCover<B> {
     /// Forgets the cover, and from now on takes only one that is cheaper than `limit`.
     pub fn reset(&mut self, limit: f64) {
         self.balls.clear();
-        self.cost = limit;
+        (self.cost, self.ceiling) = (limit, None);
+    }
+
+    pub fn set_ceiling(&mut self, ceiling: f64) {
+        self.ceiling = Some(ceiling);
+    }
+
+    /// What a search has to beat. Once one has ended, no cover does.
+    #[inline]
+    pub fn limit(&self) -> f64 {
+        self.ceiling.map_or(self.cost, |ceiling| ceiling.min(self.cost))
+    }
+
+    #[inline]
+    pub fn is_beaten_by(&self, cost: f64) -> bool {
+        cost < self.cost * (1.0 - self.tie)
     }
 
     /// As [`Self::reset`], for a part of the problem that `whole` is for.
@@ -31,11 +48,11 @@ impl<B: Ball> BestCover<B> {
         self.tie = whole.tie;
     }
 
-    /// A cover must cost less than this to count as better. Pruning ties keeps evenly spaced
+    /// A search looks only for covers that cost less than this. Pruning ties keeps evenly spaced
     /// points, where every cut is optimal, from taking n^k steps.
     #[inline]
     pub fn prune_threshold(&self) -> f64 {
-        self.cost * (1.0 - self.tie)
+        self.limit() * (1.0 - self.tie)
     }
 
     /// Takes a cover if `cost` is better, and says whether it did.
@@ -43,7 +60,7 @@ impl<B: Ball> BestCover<B> {
     where
         B: 'a,
     {
-        if cost >= self.prune_threshold() {
+        if !self.is_beaten_by(cost) {
             return false;
         }
         let mut count = 0;

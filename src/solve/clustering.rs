@@ -57,9 +57,14 @@ pub struct Clustering {
     pub(super) enclosing_radius: f64,
     pub(super) lower_bound: f64,
     pub(super) optimal: bool,
+    pub(super) outliers: usize,
+    pub(super) ball_cost: f64,
 }
 
 impl Clustering {
+    /// The label of a point that is left uncovered, as [`Options::outliers`](crate::Options) allows.
+    pub const OUTLIER: u32 = crate::geometry::OUTLIER;
+
     /// Each point's cluster. Labels count from 0, largest cluster first, and ties go to the
     /// cluster with the lowest point in coordinate order.
     pub fn labels(&self) -> &[u32] {
@@ -76,12 +81,22 @@ impl Clustering {
         self.balls.radii.iter().sum()
     }
 
-    /// The cost of a single ball around all the points.
+    /// What was minimised: the sum of the radii, and the cost of each ball if it has one.
+    pub fn objective(&self) -> f64 {
+        self.cost() + self.ball_cost * self.balls.len() as f64
+    }
+
+    /// The number of points with the label [`Self::OUTLIER`].
+    pub fn outliers(&self) -> usize {
+        self.outliers
+    }
+
+    /// The cost of a single ball around all the points, outliers included.
     pub fn enclosing_radius(&self) -> f64 {
         self.enclosing_radius
     }
 
-    /// No cover with the allowed number of balls costs less. It is 0 for the leaves of a tree.
+    /// No allowed cover has a lower [`Self::objective`]. It is 0 for the leaves of a tree.
     pub fn lower_bound(&self) -> f64 {
         self.lower_bound
     }

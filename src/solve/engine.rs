@@ -1,16 +1,21 @@
 //! One point set and one kind of ball: shares out the allowance, and labels the points.
 //!
-//! It solves for 2, 3, ... k balls in turn. Each answer is the next one's first bound, and no
-//! search depends on the final k, so more balls never give a worse cover.
+//! It solves for one number of balls after another, up to k. Each answer is the next one's first
+//! bound, and no search depends on the final k, so more balls never give a worse cover. Where a ball
+//! has a cost, each turn looks only for a cover that saves more than that.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::cell::OnceCell;
 
 use super::best_cover::BestCover;
 use super::effort::{self, Allowance, Shares};
 use super::exact::Search;
-use super::exact::cuts::slabs::NOISE;
-use super::fallback::Fallback;
-use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest};
+use super::full_search::{FullSearch, Turn};
+use super::instance::{Budget, Distinct, Instance};
+use super::options::MAX_K;
+use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest, mark_outliers};
+
+/// More balls must save this much more than their cost, relatively, so that a tie goes to the fewer.
+const FEWER_BALLS_MARGIN: f64 = 1e-11;
 
 #[derive(Debug, Default)]
 pub(super) struct Engine<B> {
@@ -18,7 +23,7 @@ pub(super) struct Engine<B> {
     pub best: BestCover<B>,
     /// Each point's position in `best.balls`.
     pub labels: Vec<u32>,
-    /// A true lower bound on the optimum.
+    /// A true lower bound on [`Budget::objective`].
     pub lower_bound: f64,
     /// Whether the search ran to its end.
     pub finished: bool,
@@ -27,7 +32,8 @@ pub(super) struct Engine<B> {
 }
 
 impl<B: Ball> Engine<B> {
-    fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
+    /// Begins on new points, with the one ball around them.
+    pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         self.search.start(points, meter)?;
         self.best.set_tie_tolerance(1);
         self.best.reset(f64::INFINITY);
@@ -36,134 +42,118 @@ impl<B: Ball> Engine<B> {
         Ok(())
     }
 
-    /// Covers `points` with at most `k` balls. It halts only if `meter`, which has no limit, is
+    /// Covers the points that it has begun on. It halts only if `meter`, which has no limit, is
     /// cancelled.
     pub fn cover(
         &mut self,
         points: Points,
-        k: usize,
+        budget: Budget,
         allowance: Allowance,
         mut meter: Meter,
     ) -> Result<(), Halt> {
-        self.start(points, &mut meter)?;
-        if self.cover_distinct_points(points, k) {
+        if budget.ball_cost.is_none() && self.cover_distinct_points(points, budget.k) {
             return Ok(());
         }
-        let mut fallback = Fallback::default();
-        let mut shares = Shares::of(allowance);
-        for balls in 2..=k {
-            let free = balls <= allowance.free_k;
+        let distinct = OnceCell::new();
+        let distinct = || distinct.get_or_init(|| Distinct::of(points));
+        let instance = |k| match budget.outliers {
+            0 => Instance::plain(points, k),
+            outliers => distinct().instance(k, outliers),
+        };
+        if budget.outliers > 0 {
+            self.search.branch_and_bound.start(instance(1));
+        }
+        let (mut shares, mut full) = (Shares::of(allowance, budget.outliers), None);
+        // The cover with the least objective, where that need not be the cheapest.
+        let mut winner = budget.ball_cost.map(|_| self.best.clone());
+        // For each number of balls, a lower bound on the cost.
+        let (mut bounds, mut last) = ([0.0; MAX_K + 1], 1);
+        bounds[1] = self.best.cost;
+        let objective = |cover: &BestCover<B>| budget.objective(cover.cost, cover.balls.len());
+        let to_beat = |cover: &BestCover<B>| objective(cover) * (1.0 - FEWER_BALLS_MARGIN);
+        for (k, of_cost) in bounds.iter_mut().enumerate().take(budget.k + 1).skip(budget.first_k())
+        {
+            winner.as_ref().inspect(|winner| {
+                self.best.set_ceiling(to_beat(winner) - budget.objective(0.0, k))
+            });
+            if self.best.limit() <= 0.0 {
+                break;
+            }
+            let free = k <= allowance.free_k && budget.outliers == 0;
             let grant = if free { u64::MAX } else { shares.next() };
-            let mut share = meter.with_allowance(grant);
-            self.best.set_tie_tolerance(balls);
-            self.search.branch_and_bound.open_bound = 0.0;
-            self.finished = allowance.probe
-                && self.search.probe(points, balls, &mut self.best, &mut share)
-                || self.search_fully(points, balls, free, &mut fallback, &mut share)?;
+            let (mut share, instance) = (meter.with_allowance(grant), instance(k));
+            self.best.set_tie_tolerance(k);
+            let mut bound = f64::INFINITY;
+            if !self.search_briefly(instance, allowance, &mut share) {
+                meter.check_stop()?;
+                let full = full.get_or_insert_with(|| FullSearch::new(instance, allowance));
+                let mut turn = Turn {
+                    search: &mut self.search,
+                    instance,
+                    distinct: distinct(),
+                    best: &mut self.best,
+                };
+                bound = full.run(&mut turn, &mut share)?;
+            }
+            (*of_cost, last) = (bound.min(self.best.limit()), k);
             if !free {
                 shares.spend(grant - share.left());
             }
+            if let Some(winner) =
+                winner.as_mut().filter(|winner| objective(&self.best) < to_beat(winner))
+            {
+                winner.clone_from(&self.best);
+            }
         }
-        if self.finished {
-            self.lower_bound = self.best.cost;
-        } else {
-            self.lower_bound = self
-                .lower_bound
-                .max(self.search.branch_and_bound.open_bound)
-                .max(fallback.lower_bound(points, k))
-                .min(self.best.cost);
+        if let Some(full) = full.as_mut().filter(|_| bounds[last] < self.best.limit()) {
+            let mut share = meter.with_allowance(allowance.for_last_bound());
+            bounds[last] = full.raise_bound(
+                distinct().instance(last, budget.outliers),
+                &self.best,
+                bounds[last],
+                &mut share,
+            );
+            meter.check_stop()?;
         }
-        self.label_by_nearest_ball(points);
+        if let Some(winner) = winner {
+            self.best = winner;
+        }
+        // A bound for more balls holds for fewer too.
+        let (mut of_cost, mut bound) = (0f64, objective(&self.best));
+        for k in (1..=last).rev() {
+            of_cost = of_cost.max(bounds[k]);
+            bound = bound.min(budget.objective(of_cost, k));
+        }
+        self.finished = bound >= to_beat(&self.best) * (1.0 - FEWER_BALLS_MARGIN);
+        self.lower_bound = if self.finished { objective(&self.best) } else { bound };
+        self.label_by_nearest_ball(points, budget);
         Ok(())
     }
 
-    /// Tries for the optimum with `k` balls where a probe has not found it, and says whether it is
-    /// proven.
-    fn search_fully(
+    /// Tries the searches that mostly end at once, and says whether one did.
+    fn search_briefly(
         &mut self,
-        points: Points,
-        k: usize,
-        free: bool,
-        fallback: &mut Fallback<B>,
+        instance: Instance,
+        allowance: Allowance,
         meter: &mut Meter,
-    ) -> Result<bool, Halt> {
-        self.search.reset_probes();
-        // Up to three balls the cuts mostly end in near-linear time, and for two they always go
-        // first.
-        if k <= 3 {
-            let mut loan = meter.lend(if k == 2 {
-                u64::MAX
-            } else {
-                effort::PROBES_FOR_CUTS * effort::probe(points, k)
-            });
-            let finished = self
-                .search
-                .cuts
-                .run(&self.search.root, points, k, &mut self.best, &mut loan)
-                .is_ok();
-            meter.take_back(loan.left());
-            if finished {
-                return Ok(true);
-            }
-        }
-        let mut unmetered = meter.with_allowance(u64::MAX);
-        if !free {
-            fallback.improve(points, k, &mut self.best, &mut unmetered)?;
-        }
-        let (spanning, mut round) =
-            (self.spanning_bound(points, k, &mut unmetered)?, effort::probe(points, k));
-        self.lower_bound = spanning;
-        while spanning < self.best.prune_threshold() && meter.left() > 1 {
-            round = effort::next_round(round, meter.left());
-            if self.race(points, k, round, meter) {
-                return Ok(true);
-            }
-            unmetered.check_stop()?;
-        }
-        unmetered.check_stop().map(|()| spanning >= self.best.prune_threshold())
-    }
-
-    /// Runs both searches side by side, and says whether one finished. If both could, branch and bound
-    /// counts, so the outcome does not depend on which thread was faster.
-    fn race(&mut self, points: Points, k: usize, work: u64, meter: &mut Meter) -> bool {
-        let assigned = AtomicBool::new(false);
-        let (mut first, mut second) = (meter.lend(work), meter.lend(work).racing(&assigned));
-        let mut rival = self.best.clone();
-        let Search { root, outermost, branch_and_bound, cuts, .. } = &mut self.search;
-        cuts.separator.reset_probes();
-        let ((), separated) = rayon::join(
-            || {
-                assigned.store(
-                    branch_and_bound.run(points, *outermost, k, &mut self.best, &mut first).is_ok(),
-                    Ordering::Relaxed,
-                )
-            },
-            || cuts.run(root, points, k, &mut rival, &mut second).is_ok(),
-        );
-        if assigned.load(Ordering::Relaxed) {
-            meter.take_back(first.left() + work);
+    ) -> bool {
+        let Instance { points, k, .. } = instance;
+        if allowance.probe && self.search.probe(instance, &mut self.best, meter) {
             return true;
         }
-        if separated {
-            meter.take_back(second.left());
+        self.search.reset_probes();
+        if k > 3 || instance.outliers > 0 {
+            return false;
         }
-        self.best.offer(rival.cost, &rival.balls);
-        separated
-    }
-
-    /// Along any direction, k balls span the extent but for k - 1 gaps.
-    fn spanning_bound(&mut self, points: Points, k: usize, meter: &mut Meter) -> Result<f64, Halt> {
-        let Search { root, cuts, .. } = &mut self.search;
-        let mut bound = 0f64;
-        for direction in 0..root.directions().min(effort::BOUND_DIRECTIONS) {
-            cuts.slabs.project(root, direction, points, meter)?;
-            cuts.slabs.cut(points, 0.0, meter)?;
-            let mut gaps: Vec<f64> = cuts.slabs.cuts.iter().map(|cut| cut.gap()).collect();
-            gaps.sort_unstable_by(|a, b| b.total_cmp(a));
-            let spanned = cuts.slabs.high - cuts.slabs.low - gaps.iter().take(k - 1).sum::<f64>();
-            bound = bound.max(0.5 * spanned - NOISE * root.cost());
-        }
-        Ok(bound)
+        // Up to three balls the cuts mostly end in near-linear time, and for two they always go first.
+        let mut loan = meter.lend(if k == 2 {
+            u64::MAX
+        } else {
+            effort::PROBES_FOR_CUTS * effort::probe(points, k)
+        });
+        let outcome = self.search.cuts.run(&self.search.root, points, k, &mut self.best, &mut loan);
+        meter.take_back(loan.left());
+        outcome.is_ok()
     }
 
     /// Gives each distinct point a ball of its own, if there are no more than `k`.
@@ -184,8 +174,11 @@ impl<B: Ball> Engine<B> {
         true
     }
 
-    pub fn label_by_nearest_ball(&mut self, points: Points) {
+    pub fn label_by_nearest_ball(&mut self, points: Points, budget: Budget) {
         label_by_nearest(&self.best.balls, points, &mut self.labels);
+        if budget.outliers > 0 {
+            mark_outliers(&self.best.balls, points, &mut self.labels);
+        }
     }
 
     /// Splits a point off, with its copies. That costs no more than the single ball.
@@ -201,7 +194,7 @@ impl<B: Ball> Engine<B> {
         }
         self.rest.gather(points, &rest);
         self.best.balls.truncate(1);
-        self.best.balls[0].enclose(self.rest.view(), meter)?;
+        self.best.balls[0].shrink_to(self.rest.view(), meter)?;
         self.best.balls.push(B::at(points, point));
         Ok(())
     }
@@ -213,7 +206,6 @@ impl<B: Ball> Engine<B> {
         allowance: Allowance,
         mut meter: Meter,
     ) -> Result<(), Halt> {
-        self.start(points, &mut meter)?;
         self.best.cost = f64::INFINITY;
         let Search { root, cuts, .. } = &mut self.search;
         let work = if allowance.free_k >= 2 { u64::MAX } else { allowance.work };
@@ -237,7 +229,7 @@ impl<B: Ball> Engine<B> {
     pub fn refit(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         for (label, ball) in self.best.balls.iter_mut().enumerate() {
             if self.rest.select(points, &self.labels, label as u32) {
-                ball.enclose(self.rest.view(), meter)?;
+                ball.shrink_to(self.rest.view(), meter)?;
             }
         }
         Ok(())

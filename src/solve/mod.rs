@@ -1,15 +1,18 @@
 //! The solver: slices of points in, a clustering out. It knows no Arrow and no files.
 //!
 //! From the top: [`Solver`] picks the kind of ball, and `raw_cover` measures its answer. The
-//! `engine` shares out the allowance by the rules in `effort`. It runs the searches in `exact`, and
-//! those in `fallback` when the allowance is too small for a proof. `tree` splits again and again.
+//! `engine` shares out the allowance by the rules in `effort`. It tries the searches in `exact`
+//! briefly, and then `full_search` runs them at length, with those in `fallback`. `tree` splits again and again.
 
+mod amount;
 mod best_cover;
 mod clustering;
 mod effort;
 mod engine;
 mod exact;
 mod fallback;
+mod full_search;
+mod instance;
 mod nearest_ball;
 mod options;
 mod raw_cover;
@@ -18,6 +21,7 @@ mod tree;
 
 use std::sync::atomic::AtomicBool;
 
+pub use amount::Amount;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use nearest_ball::BallIndex;
@@ -36,7 +40,7 @@ use crate::geometry::{Metric, PointBuf};
 ///
 /// # Errors
 /// If `k` is not from 1 to 64, `dim` is not from 1 to 4,096, there is no point, or a coordinate is
-/// not finite or not one that the metric takes.
+/// not finite or not one that the metric takes; or if an option is out of its range.
 ///
 /// # Example
 /// ```
@@ -49,6 +53,7 @@ use crate::geometry::{Metric, PointBuf};
 /// ```
 pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> Result<Clustering> {
     check_k(k)?;
+    options.check_for_cover()?;
     let points = checked_points(coordinates, dim, options.metric)?;
     let mut clustering = Clustering::default();
     Solver::default().cluster(
@@ -77,6 +82,7 @@ pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> 
 /// ```
 pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
     rules.check()?;
+    options.check_for_tree()?;
     let points = checked_points(coordinates, dim, options.metric)?;
     Ok(TreeSolver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
 }

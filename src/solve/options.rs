@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::amount::Amount;
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
 
@@ -10,7 +11,7 @@ const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
 
-/// How to measure and how long to search.
+/// How to measure, what a cover may leave out and pays for, and how long to search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
@@ -22,9 +23,50 @@ pub struct Options {
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
-    /// haversine, 40 million steps and 20 more a coordinate
+    /// haversine or outliers, 60 million steps and 30 more a coordinate
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub max_steps: Option<u64>,
+
+    /// How many rows of a group may stay uncovered. A share is of its rows, rounded down. One row at
+    /// least is covered. Not for trees.
+    #[cfg_attr(feature = "cli", arg(skip))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outliers: Option<Amount>,
+
+    /// What each ball costs on top of its radius. A share is of the group's enclosing radius. Not for
+    /// trees.
+    #[cfg_attr(feature = "cli", arg(skip))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ball_cost: Option<Amount>,
+}
+
+impl Options {
+    pub(crate) fn check_for_cover(&self) -> Result<()> {
+        let is_part_of_a_row =
+            |amount| matches!(amount, Amount::Absolute(rows) if rows.fract() != 0.0);
+        if let Some(amount) =
+            self.outliers.filter(|&amount| !amount.is_in_range() || is_part_of_a_row(amount))
+        {
+            return Err(Error::usage(format!(
+                "⟦outliers⟧ is {amount}, but must be a whole number of rows, 0 or more, or a share from 0% to 100%"
+            )));
+        }
+        if let Some(amount) = self.ball_cost.filter(|amount| !amount.is_in_range()) {
+            return Err(Error::usage(format!(
+                "⟦ball_cost⟧ is {amount}, but must be finite and 0 or more, or a share from 0% to 100%"
+            )));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_for_tree(&self) -> Result<()> {
+        if self.outliers.is_some() || self.ball_cost.is_some() {
+            return Err(Error::usage(
+                "a tree takes neither ⟦outliers⟧ nor ⟦ball_cost⟧; they are for `cluster`",
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// How a node of a tree is split.

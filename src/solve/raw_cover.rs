@@ -1,10 +1,12 @@
 //! An engine's answer, whatever its kind of ball, and how it is measured and put in order.
 
+use super::amount::Amount;
 use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::effort::Allowance;
 use super::engine::Engine;
+use super::instance::Budget;
 use super::options::Split;
-use crate::geometry::{Ball, Halt, Meter, Metric, Points};
+use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Task {
@@ -14,6 +16,29 @@ pub(super) enum Task {
     Split(Split),
     /// An exact split of points that are likely thin.
     SplitThin,
+}
+
+/// A task with its terms.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request {
+    pub task: Task,
+    pub allowance: Allowance,
+    pub outliers: u64,
+    pub ball_cost: Option<Amount>,
+}
+
+impl Request {
+    /// The same for an engine in whose units a length is this many times as long.
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { ball_cost: self.ball_cost.map(|cost| cost.scaled(factor)), ..self }
+    }
+
+    pub fn budget(&self, enclosing_radius: f64) -> Budget {
+        let k = if let Task::Cover(k) = self.task { k } else { 2 };
+        // The limit is more than any radius, and leaves room for sums.
+        let ball_cost = self.ball_cost.map(|cost| cost.of(enclosing_radius).min(1e300));
+        Budget { k, outliers: self.outliers, ball_cost }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -33,18 +58,21 @@ pub(super) struct RawCover {
 }
 
 impl RawCover {
+    /// Runs an engine that has begun on the points.
     pub fn run<B: Ball>(
         engine: &mut Engine<B>,
         points: Points,
-        task: Task,
-        allowance: Allowance,
+        request: Request,
+        budget: Budget,
         meter: Meter,
     ) -> Result<(), Halt> {
-        match task {
-            Task::Cover(k) => engine.cover(points, k, allowance, meter),
-            Task::Split(Split::Exact) => engine.cover(points, 2, allowance, meter),
+        let allowance = request.allowance;
+        match request.task {
+            Task::Cover(_) | Task::Split(Split::Exact) => {
+                engine.cover(points, budget, allowance, meter)
+            }
             Task::SplitThin => {
-                engine.cover(points, 2, Allowance { probe: false, ..allowance }, meter)
+                engine.cover(points, budget, Allowance { probe: false, ..allowance }, meter)
             }
             Task::Split(Split::Weighted) => engine.split_weighted(points, allowance, meter),
         }
@@ -54,12 +82,12 @@ impl RawCover {
         &mut self,
         engine: &mut Engine<B>,
         points: Points,
-        task: Task,
-        allowance: Allowance,
+        request: Request,
         mut meter: Meter,
     ) -> Result<(), Halt> {
-        Self::run(engine, points, task, allowance, meter)?;
-        self.take(engine, points, task, &mut meter)
+        engine.start(points, &mut meter)?;
+        Self::run(engine, points, request, request.budget(engine.search.root.cost()), meter)?;
+        self.take(engine, points, request.task, &mut meter)
     }
 
     pub fn take<B: Ball>(
@@ -92,7 +120,7 @@ impl RawCover {
     pub fn find_lowest(&mut self, points: Points, count: usize) {
         self.lowest.clear();
         self.lowest.resize(count, usize::MAX);
-        for (index, &label) in self.labels.iter().enumerate() {
+        for (index, &label) in self.labels.iter().enumerate().filter(|entry| *entry.1 != OUTLIER) {
             let lowest = &mut self.lowest[label as usize];
             *lowest = if *lowest == usize::MAX { index } else { points.lower(*lowest, index) };
         }
@@ -109,6 +137,24 @@ impl RawCover {
             let (size, radius) = metric.measure(points, &self.labels, label, center);
             sizes.push(size);
             radii.push(radius);
+        }
+        let mut outliers = points.len() - sizes.iter().sum::<u32>() as usize;
+        let has_outliers = outliers > 0;
+        // Rounding a centre can bring an outlier into its ball.
+        for (index, label) in self
+            .labels
+            .iter_mut()
+            .enumerate()
+            .take_while(|_| has_outliers)
+            .filter(|entry| *entry.1 == OUTLIER)
+        {
+            let distance =
+                |ball: usize| metric.distance(points, index, &self.centers[ball * dim..][..dim]);
+            if let Some(ball) =
+                (0..count).find(|&ball| sizes[ball] > 0 && distance(ball) <= radii[ball])
+            {
+                (*label, sizes[ball], outliers) = (ball as u32, sizes[ball] + 1, outliers - 1);
+            }
         }
         self.order.clear();
         self.order.extend((0..count as u32).filter(|&label| sizes[label as usize] > 0));
@@ -131,10 +177,17 @@ impl RawCover {
         std::mem::swap(&mut out.labels, &mut self.labels);
         match self.order[..] {
             [0] | [0, 1] => {}
-            [1, 0] => out.labels.iter_mut().for_each(|label| *label ^= 1),
-            _ => out.labels.iter_mut().for_each(|label| *label = self.ranks[*label as usize]),
+            [1, 0] if outliers == 0 => out.labels.iter_mut().for_each(|label| *label ^= 1),
+            _ => out
+                .labels
+                .iter_mut()
+                .for_each(|label| *label = *self.ranks.get(*label as usize).unwrap_or(&OUTLIER)),
         }
-        out.enclosing_radius =
-            if out.balls.len() == 1 { out.cost() } else { self.radii[count].max(out.cost()) };
+        out.outliers = outliers;
+        out.enclosing_radius = if out.balls.len() == 1 && outliers == 0 {
+            out.cost()
+        } else {
+            self.radii[count].max(out.cost())
+        };
     }
 }

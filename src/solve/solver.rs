@@ -11,7 +11,7 @@ use super::effort::Allowance;
 use super::engine::Engine;
 use super::fallback::beyond_hemisphere;
 use super::options::{Options, Split};
-use super::raw_cover::{RawCover, Task};
+use super::raw_cover::{RawCover, Request, Task};
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::geometry::{
     Ball, Cap, Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel, wide_cap,
@@ -57,7 +57,14 @@ impl Solver {
         out: &mut Clustering,
     ) -> Result<bool, Halt> {
         let meter = Meter::unlimited(cancel);
-        let allowance = Allowance::new(options, points);
+        let request = Request {
+            task,
+            allowance: Allowance::new(options, points),
+            outliers: options
+                .outliers
+                .map_or(0, |outliers| outliers.rows_of(points.len()).min(points.len() as u64 - 1)),
+            ball_cost: options.ball_cost,
+        };
         let largest = (0..points.dim()).fold(0f64, |largest, axis| {
             let (low, high) = kernel::active().range(points.column(axis));
             largest.max(-low).max(high)
@@ -66,13 +73,15 @@ impl Solver {
         let mut rounding =
             largest * f64::EPSILON * (points.dim() as f64).sqrt() + f64::from_bits(4);
         if options.metric == Metric::Haversine {
-            self.solve_on_sphere(points, task, allowance, meter)?;
+            self.solve_on_sphere(points, request.scaled(1.0 / EARTH_RADIUS), meter)?;
             rounding = 4.0 * rounding.to_radians() * EARTH_RADIUS;
         } else {
-            self.solve_flat(points, largest, task, options.metric, allowance, meter)?;
+            self.solve_flat(points, largest, request, options.metric, meter)?;
         }
         self.raw.finish(points, options.metric, out);
-        let (cost, bound) = (out.cost(), self.raw.lower_bound);
+        out.ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
+        // The engine leaves out the cost of the first ball.
+        let (cost, bound) = (out.objective(), self.raw.lower_bound + out.ball_cost);
         let tolerance =
             if self.raw.finished { 5e-10 * cost + rounding * out.balls.len() as f64 } else { 0.0 };
         out.optimal = task != Task::Split(Split::Weighted)
@@ -85,9 +94,8 @@ impl Solver {
         &mut self,
         points: Points,
         largest: f64,
-        task: Task,
+        request: Request,
         metric: Metric,
-        allowance: Allowance,
         meter: Meter,
     ) -> Result<(), Halt> {
         // Two equal factors, since one could overflow.
@@ -101,15 +109,15 @@ impl Solver {
             }
             scaled = self.converted.view();
         }
-        let raw = &mut self.raw;
+        let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));
         match (metric, points.dim()) {
             // On a line all metrics agree, and intervals are the simplest balls.
             (Metric::Chebyshev, _) | (_, 1) => {
-                raw.solve(&mut self.cubes, scaled, task, allowance, meter)?
+                raw.solve(&mut self.cubes, scaled, request, meter)?
             }
-            (_, 2) => raw.solve(&mut self.plane, scaled, task, allowance, meter)?,
-            (_, 3) => raw.solve(&mut self.space, scaled, task, allowance, meter)?,
-            _ => raw.solve(&mut self.high, scaled, task, allowance, meter)?,
+            (_, 2) => raw.solve(&mut self.plane, scaled, request, meter)?,
+            (_, 3) => raw.solve(&mut self.space, scaled, request, meter)?,
+            _ => raw.solve(&mut self.high, scaled, request, meter)?,
         }
         if factor != 1.0 {
             for value in raw.centers.iter_mut().chain(&mut raw.radii).chain([&mut raw.lower_bound])
@@ -123,8 +131,7 @@ impl Solver {
     fn solve_on_sphere(
         &mut self,
         points: Points,
-        task: Task,
-        allowance: Allowance,
+        request: Request,
         mut meter: Meter,
     ) -> Result<(), Halt> {
         let position = |index: usize| [points.at(index, 0), points.at(index, 1)];
@@ -132,18 +139,27 @@ impl Solver {
         self.converted.resize(3, points.len());
         (0..points.len()).for_each(|index| self.converted.set(index, frame.embed(position(index))));
         let (engine, raw, embedded) = (&mut self.caps, &mut self.raw, self.converted.view());
-        RawCover::run(engine, embedded, task, allowance, meter)?;
-
-        let (mut whole, mut first) = (None, None);
-        if !engine.search.root.is_proper() {
-            let cap = *whole.insert(wide_cap::enclose(embedded, &mut meter)?);
-            if engine.best.balls.len() == 1 {
-                let k = if let Task::Cover(k) = task { k } else { 2 };
-                first = beyond_hemisphere::cover(engine, embedded, cap, k, allowance, &mut meter)?;
-                engine.finished = false;
-            }
+        engine.start(embedded, &mut meter)?;
+        let root = engine.search.root;
+        let whole =
+            if root.is_proper() { None } else { Some(wide_cap::enclose(embedded, &mut meter)?) };
+        let enclosing_angle = whole.as_ref().map_or(root.cost(), |cap| cap.angle);
+        let (budget, mut first) = (request.budget(enclosing_angle), None);
+        RawCover::run(engine, embedded, request, budget, meter)?;
+        if let Some(whole) =
+            whole.filter(|_| matches!(engine.best.balls[..], [only] if !only.is_proper()))
+        {
+            first = beyond_hemisphere::cover(
+                engine,
+                embedded,
+                whole,
+                budget,
+                request.allowance,
+                &mut meter,
+            )?;
+            engine.finished = false;
         }
-        raw.take(engine, embedded, task, &mut meter)?;
+        raw.take(engine, embedded, request.task, &mut meter)?;
 
         let count = engine.best.balls.len();
         raw.find_lowest(points, count);
@@ -151,7 +167,7 @@ impl Solver {
         for (label, ball) in engine.best.balls.iter().enumerate() {
             let mut center = [0, 1, 2].map(|axis| raw.centers[3 * label + axis]);
             if ball.cost() == FRAC_PI_2 {
-                center = match first.filter(|_| label == 0) {
+                center = match first.as_ref().filter(|_| label == 0) {
                     Some(cap) => cap.center,
                     None => {
                         let mut members = PointBuf::default();
@@ -169,7 +185,7 @@ impl Solver {
             });
         }
         raw.centers = centers;
-        raw.radii[count] = EARTH_RADIUS * whole.map_or(raw.radii[count], |cap| cap.angle);
+        raw.radii[count] = EARTH_RADIUS * enclosing_angle;
         raw.lower_bound *= EARTH_RADIUS;
         Ok(())
     }

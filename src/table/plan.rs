@@ -14,7 +14,7 @@ pub(crate) struct Inputs {
     /// Positions in the schema: the keys, then the coordinates. Chunks are made from these alone.
     pub columns: Vec<usize>,
     pub(super) keys: KeyCodec,
-    pub(super) coordinates: Coordinates,
+    pub coordinates: Coordinates,
 }
 
 fn position(schema: &Schema, name: &str) -> Result<usize> {
@@ -109,7 +109,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn new(schema: SchemaRef, method: &Method, settings: &Settings) -> Result<Self> {
-        method.check()?;
+        method.check(&settings.options)?;
         let inputs = Inputs::new(&schema, settings)?;
         Ok(Self { schema, method: *method, settings: settings.clone(), inputs })
     }

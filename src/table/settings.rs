@@ -20,10 +20,10 @@ pub enum Method {
 }
 
 impl Method {
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self, options: &Options) -> Result<()> {
         match self {
-            Self::Cluster(k) => check_k(*k),
-            Self::Tree(rules) => rules.check(),
+            Self::Cluster(k) => check_k(*k).and(options.check_for_cover()),
+            Self::Tree(rules) => rules.check().and(options.check_for_tree()),
         }
     }
 
@@ -62,7 +62,7 @@ pub struct Settings {
     #[cfg_attr(feature = "cli", arg(long, value_name = "A,B", value_delimiter = ','))]
     pub group: Vec<String>,
 
-    /// The metric and the search allowance
+    /// The metric, the budgets of a cover, and the search allowance
     #[cfg_attr(feature = "cli", command(flatten))]
     #[serde(flatten)]
     pub options: Options,

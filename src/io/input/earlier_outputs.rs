@@ -17,6 +17,9 @@ const OWN_STARTS: [&str; 3] = [
     ",n_points,radius,center_",
 ];
 
+/// How our GeoJSON begins.
+const GEOJSON_START: &str = r#"{ "type": "FeatureCollection", "features": ["#;
+
 fn first_line(path: &Path) -> String {
     let mut start = Vec::new();
     _ = std::fs::File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start));
@@ -53,5 +56,6 @@ pub(super) fn is_earlier_output(path: &Path, file: Option<&DataFile>, request: R
             >= request.targets.len().min(2)
     };
     OWN_STARTS.iter().any(|start| line.contains(start))
+        || line.starts_with(GEOJSON_START) && is_target()
         || line.ends_with(&request.added.join(",")) && is_target() && others_exist()
 }

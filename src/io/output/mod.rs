@@ -1,6 +1,7 @@
 //! Writes tables, so that each output is either the previous one or the complete new one.
 
 mod csv;
+mod geojson;
 mod ipc;
 mod ipc_dictionaries;
 mod parquet;
@@ -15,9 +16,10 @@ use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::SchemaRef;
 
 use self::csv::CsvWriter;
+pub(crate) use self::geojson::GeoJsonWriter;
 use self::ipc_dictionaries::DictionarySpool;
-pub(crate) use self::parquet::ParquetCopy;
 use self::parquet::ParquetWriter;
+pub(crate) use self::parquet::{GEOPARQUET_VERSION, ParquetCopy};
 #[cfg(unix)]
 pub(crate) use self::staged::abandon_and_exit;
 pub(crate) use self::staged::{Staged, commit, resolve};

@@ -64,6 +64,9 @@ fn notes(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> Vec<St
     if plan.settings.options.metric == Metric::Haversine {
         notes.push("Degrees, at true scale in the middle of each panel.".into());
     }
+    if plotted.iter().any(|entry| entry.1.outliers > 0) {
+        notes.push("A grey cross is an outlier.".into());
+    }
     if (plotted.len() as u64) < groups {
         notes.push(format!("The {} largest of {groups} groups.", plotted.len()));
     }

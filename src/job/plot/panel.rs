@@ -3,7 +3,7 @@
 use super::text::{escape, number, shorten, ticks};
 use crate::geometry::Metric;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
-use crate::solve::Cluster;
+use crate::solve::{Cluster, Clustering};
 use crate::table::results::plot_sample::PlottedGroup;
 
 /// The side of the square in which points are drawn, in pixels.
@@ -108,8 +108,13 @@ impl<'a> Panel<'a> {
             format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
         };
         let unit = if self.metric == Metric::Haversine { " m" } else { "" };
+        let outliers = if group.outliers > 0 {
+            format!(", {}", count(group.outliers, "outlier"))
+        } else {
+            String::new()
+        };
         let mut svg = format!(
-            "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}</text>\n",
+            "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}{outliers}</text>\n",
             escape(&shorten(title, 32)),
             number(group.cost, group.cost / 1000.0),
             count(group.balls.len(), "cluster"),
@@ -121,6 +126,10 @@ impl<'a> Panel<'a> {
             svg += &self.ball(ball, color);
         }
         for dots in group.dots.chunk_by(|a, b| a.0 == b.0) {
+            if dots[0].0 == Clustering::OUTLIER {
+                svg += &self.crosses(dots);
+                continue;
+            }
             let (radius, opacity) = if dots.len() > 200 { (1.3, 0.6) } else { (2.0, 0.85) };
             svg += &format!(
                 "<g fill=\"{}\" fill-opacity=\"{opacity}\">",
@@ -132,6 +141,13 @@ impl<'a> Panel<'a> {
             svg += "</g>\n";
         }
         svg + "</g>\n"
+    }
+
+    fn crosses(&self, outliers: &[(u32, [f64; 2])]) -> String {
+        let pixels = outliers.iter().map(|dot| self.pixel(self.unwrap(dot.1)));
+        let path: String =
+            pixels.map(|[x, y]| format!("M{:.1} {:.1}l5 5m0-5l-5 5", x - 2.5, y - 2.5)).collect();
+        format!("<path class=\"outliers\" d=\"{path}\" stroke=\"#555\" fill=\"none\"/>\n")
     }
 
     fn ball(&self, ball: Cluster, color: &str) -> String {

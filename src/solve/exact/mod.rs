@@ -1,10 +1,12 @@
-//! The two exact searches on one point set, sharing its enclosing ball and the best cover.
+//! The exact searches on one point set, sharing its enclosing ball and the best cover.
 //!
 //! Branch and bound is quick on round data and exponential on thin data; cuts are the reverse. So a
-//! short try of the first, a probe, goes before the second.
+//! short try of the first, a probe, goes before the second. Both are exponential in the number of
+//! balls, and where that is large `set_cover` takes over.
 
 mod branch_and_bound;
 pub(super) mod cuts;
+pub(super) mod set_cover;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +14,7 @@ use self::branch_and_bound::BranchAndBound;
 use self::cuts::CutSearch;
 use super::best_cover::BestCover;
 use super::effort;
+use super::instance::Instance;
 use crate::geometry::{Ball, Halt, Meter, Points};
 
 #[derive(Debug, Default)]
@@ -30,8 +33,16 @@ impl<B: Ball> Search<B> {
     /// Begins on new points.
     pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         self.outermost = self.root.enclose(points, meter)?;
-        self.branch_and_bound.start(points);
+        self.branch_and_bound.start(Instance::plain(points, 1));
         Ok(())
+    }
+
+    /// Begins on new points, of which `root` is the enclosing ball.
+    pub fn resume(&mut self, root: &B, points: Points) {
+        self.root.clone_from(root);
+        self.outermost = root.outermost(points);
+        self.branch_and_bound.start(Instance::plain(points, 1));
+        self.reset_probes();
     }
 
     /// Makes every level of the recursion probe again.
@@ -43,14 +54,13 @@ impl<B: Ball> Search<B> {
     /// Runs branch and bound for a short while, and says whether it finished.
     pub fn probe(
         &mut self,
-        points: Points,
-        k: usize,
+        instance: Instance,
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> bool {
-        let mut loan = meter.lend(effort::probe(points, k));
-        let finished =
-            self.branch_and_bound.run(points, self.outermost, k, best, &mut loan).is_ok();
+        let mut loan = meter.lend(effort::probe_with_outliers(instance));
+        let first = (instance.outliers == 0).then_some(self.outermost);
+        let finished = self.branch_and_bound.run(instance, first, best, &mut loan).is_ok();
         meter.take_back(loan.left());
         finished
     }
@@ -65,13 +75,24 @@ impl<B: Ball> Search<B> {
     ) -> Result<(), Halt> {
         self.start(points, meter)?;
         best.offer_cover(std::slice::from_ref(&self.root));
+        self.improve(points, k, best, meter)
+    }
+
+    /// As [`Self::optimize`], on the points that it has begun on. `best` costs no more than the root.
+    pub fn improve(
+        &mut self,
+        points: Points,
+        k: usize,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         if k == 1 || best.cost <= 0.0 {
             return Ok(());
         }
         // The parts of one problem are alike, so after a failure the next few probes are skipped.
         if self.skips > 0 {
             self.skips -= 1;
-        } else if self.probe(points, k, best, meter) {
+        } else if self.probe(Instance::plain(points, k), best, meter) {
             self.failures = 0;
             return Ok(());
         } else {

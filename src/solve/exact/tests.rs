@@ -6,9 +6,11 @@ use fastrand::Rng;
 
 use super::Search;
 use super::cuts::three_slabs::ThreeSlabs;
+use super::set_cover::SetCover;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
 use crate::solve::best_cover::BestCover;
+use crate::solve::instance::{Distinct, Instance};
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 
@@ -43,7 +45,7 @@ fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64
         let mut meter = Meter::unlimited(&NEVER);
         search
             .branch_and_bound
-            .run(buffer.view(), search.outermost, k, &mut best, &mut meter)
+            .run(Instance::plain(buffer.view(), k), Some(search.outermost), &mut best, &mut meter)
             .unwrap();
         let cut = by_cuts::<B>(buffer.view(), k);
         assert!(
@@ -67,6 +69,48 @@ fn the_separator_theorem_holds_on_most_of_a_hemisphere() {
     let frame = Frame::at([10.0, 20.0]);
     assert_methods_agree::<Cap>(2, |unit| {
         frame.embed([170.0 * unit[0], 150.0 * unit[1] - 70.0]).to_vec()
+    });
+}
+
+fn assert_set_cover_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
+    let mut rng = Rng::with_seed(20 + dim as u64);
+    for round in 0..400 {
+        // Every tenth set is too large to be its own working set.
+        let len = if round % 10 == 0 { 120 } else { rng.usize(8..24) };
+        let (k, outliers) = (rng.usize(1..6), rng.u64(0..4));
+        let mut value = || if round % 3 == 0 { f64::from(rng.u8(..6)) / 5.0 } else { rng.f64() };
+        let values: Vec<f64> = (0..len * dim).map(|_| value()).collect();
+        let converted: Vec<f64> = values.chunks(dim).flat_map(&convert).collect();
+        let distinct = Distinct::of(PointBuf::from_rows(&converted, converted.len() / len).view());
+        let (instance, mut meter) = (distinct.instance(k, outliers), Meter::unlimited(&NEVER));
+        let (mut search, mut best) = begin::<B>(instance.points, k);
+        best.balls.push(search.root.clone());
+        let (mut by_sets, mut set_cover) = (best.clone(), SetCover::default());
+        search.branch_and_bound.start(instance);
+        search.branch_and_bound.run(instance, None, &mut best, &mut meter).unwrap();
+        if set_cover.run(instance, &mut by_sets, &mut meter).is_ok() {
+            assert!(
+                (by_sets.cost - best.cost).abs() <= 1e-9 * best.cost,
+                "k = {k}, {outliers} outliers, {values:?}"
+            );
+        } else {
+            assert!(len > 72 && dim > 2, "it gave up on {values:?}");
+        }
+        assert!(
+            set_cover.open_bound <= best.cost * (1.0 + 1e-9),
+            "k = {k}, {outliers} outliers, {values:?}"
+        );
+    }
+}
+
+#[test]
+fn set_cover_agrees_with_branch_and_bound() {
+    let frame = Frame::at([10.0, 20.0]);
+    assert_set_cover_agrees::<LowBall<2>>(2, <[f64]>::to_vec);
+    assert_set_cover_agrees::<LowBall<3>>(3, <[f64]>::to_vec);
+    assert_set_cover_agrees::<Cube>(2, <[f64]>::to_vec);
+    assert_set_cover_agrees::<Cap>(2, |unit| {
+        frame.embed([150.0 * unit[0], 130.0 * unit[1] - 60.0]).to_vec()
     });
 }
 

@@ -1,11 +1,12 @@
 //! A few well-spread points, chosen farthest first, each standing for those nearest to it.
 
-use crate::geometry::{Ball, Distance, Halt, Meter, PointBuf, Points, kernel};
+use crate::geometry::{Ball, Distance, Meter, PointBuf, Points, kernel};
+use crate::solve::effort::work;
 use crate::solve::options::MAX_K;
 
 /// Their spanning tree takes quadratic time.
 const MAX_SITES: usize = 2048;
-/// The number of sites times the number of coordinates, if that leaves sites enough.
+/// The number of sites times the number of coordinates, at most, if that leaves sites enough.
 const WORK: usize = 1 << 28;
 
 pub(in crate::solve) struct SpreadSites {
@@ -17,8 +18,10 @@ pub(in crate::solve) struct SpreadSites {
 }
 
 impl SpreadSites {
-    pub fn new<B: Ball>(points: Points, meter: &mut Meter) -> Result<Self, Halt> {
-        let count = (WORK / points.size()).clamp(2 * MAX_K, MAX_SITES);
+    /// It takes as many sites as a quarter of the allowance pays for, and one at least.
+    pub fn new<B: Ball>(points: Points, meter: &mut Meter) -> Self {
+        let affordable = (meter.left() / 4 / work::add_site(points) as u64).max(1);
+        let count = ((WORK / points.size()).clamp(2 * MAX_K, MAX_SITES) as u64).min(affordable);
         let mut spread = Self {
             sites: PointBuf::default(),
             owners: vec![0; points.len()],
@@ -29,7 +32,6 @@ impl SpreadSites {
             (vec![f64::INFINITY; points.len()], vec![0.0; points.len()]);
         let mut next = kernel::active().lowest(points);
         for site in 0..count as u32 {
-            meter.charge(points.size())?;
             spread.sites.push(points.point(next));
             kernel::active().fill(&Distance(&B::at(points, next)), points, &mut distances);
             for ((nearest, owner), &distance) in
@@ -40,14 +42,14 @@ impl SpreadSites {
                 }
             }
             let spacing = kernel::active().range(&nearest).1;
-            if spacing == 0.0 {
+            if spacing == 0.0 || meter.charge(work::add_site(points)).is_err() {
                 break;
             }
             spread.spacings.push(spacing);
             let farthest = (0..points.len()).filter(|&index| nearest[index] == spacing);
             next = farthest.reduce(|a, b| points.lower(a, b)).unwrap_or(next);
         }
-        Ok(spread)
+        spread
     }
 
     /// A lower bound on any cover by `k` balls.

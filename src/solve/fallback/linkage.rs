@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::farthest_first::SpreadSites;
 use crate::geometry::{Ball, Distance, Halt, Meter, PointBuf, Points, kernel};
 use crate::solve::best_cover::BestCover;
+use crate::solve::effort::work;
 use crate::solve::options::MAX_K;
 
 struct Subtree {
@@ -34,7 +35,7 @@ fn spanning_tree<B: Ball>(
         (1..sites.len()).map(|site| (f64::INFINITY, 0, site)).collect();
     let (mut edges, mut distances, mut newest) = (Vec::new(), vec![0.0; sites.len()], 0);
     while !outside.is_empty() {
-        meter.charge(sites.size())?;
+        meter.charge(work::add_site(sites))?;
         kernel::active().fill(&Distance(&B::at(sites, newest)), sites, &mut distances);
         let mut shortest = 0;
         for position in 0..outside.len() {
@@ -130,7 +131,7 @@ impl Linkage {
     ) -> Result<(), Halt> {
         let root = self.subtrees.len() - 1;
         let k = k.min(self.subtrees[root].plans.len());
-        if self.subtrees[root].plans[k - 1].0 >= best.prune_threshold() {
+        if !best.is_beaten_by(self.subtrees[root].plans[k - 1].0) {
             return Ok(());
         }
         let (mut pending, mut balls) = (vec![(root, k)], Vec::new());

@@ -16,7 +16,7 @@ use super::metadata::{
     self, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
 };
 use super::plan::{Inputs, check_free};
-use super::results::{extended_schema, label_column, own_name, with_columns};
+use super::results::{NO_LABEL, extended_schema, label_column, own_name, with_columns};
 use super::{Settings, arrow_error};
 use crate::error::{Error, Result};
 use crate::solve::BallIndex;
@@ -170,7 +170,7 @@ impl Assigner {
             Some(group) if points.point(row).all(f64::is_finite) => {
                 self.model.groups[group].locate(points, row)
             }
-            _ => (-1, 0.0),
+            _ => (NO_LABEL, 0.0),
         };
         let (labels, distances): (Vec<i32>, Vec<f64>) =
             groups.into_par_iter().enumerate().with_min_len(1024).map(locate).unzip();

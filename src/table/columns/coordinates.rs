@@ -37,7 +37,7 @@ pub(crate) struct Coordinates {
     /// The number of values in a row, once it is known.
     width: Option<usize>,
     /// The reference system that the schema declares, and the SRID of the first point.
-    system: Option<String>,
+    declared: Option<Declared>,
     srid: u32,
     metric: Metric,
     on_invalid: OnInvalid,
@@ -162,7 +162,7 @@ impl Coordinates {
             _ => usize::MAX,
         };
         let mut coordinates = Self {
-            system: fields.first().and_then(|field| Declared::of(field, metadata)?.system()),
+            declared: fields.first().and_then(|field| Declared::of(field, metadata)),
             sources: (0..width.unwrap_or(0).min(kept)).collect(),
             fields,
             layout,
@@ -216,7 +216,16 @@ impl Coordinates {
     /// The name of the points' reference system, where it is known.
     pub fn system(&self) -> Option<String> {
         let by_srid = || (self.srid != 0).then(|| geo::system_name("EPSG", &self.srid.to_string()));
-        self.system.clone().or_else(by_srid)
+        self.declared.as_ref().and_then(Declared::system).or_else(by_srid)
+    }
+
+    pub fn declared(&self) -> Option<&Declared> {
+        self.declared.as_ref()
+    }
+
+    /// Whether the names say that the first coordinate is a latitude and the second a longitude.
+    pub fn is_latitude_first(&self) -> bool {
+        matches!(&self.names()[..], [first, second] if axis_names::latitude_first(first, second))
     }
 
     pub fn warning(&self) -> Option<String> {

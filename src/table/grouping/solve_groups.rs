@@ -11,10 +11,11 @@ use crate::geometry::{Meter, PointBuf, Points};
 use crate::solve::{Clustering, MAX_ROWS, Solver, TreeSolver};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
-use crate::table::results::Table;
 use crate::table::results::outcome::Outcome;
+use crate::table::results::{NO_LABEL, Table};
 
-/// Set in the mark of each group's first row. The other bits are the label plus one, or 0 for none.
+/// Set in the mark of each group's first row. The other bits are the label less [`NO_LABEL`], so that
+/// they are 0 for none.
 pub(super) const FIRST_ROW: u32 = 1 << 31;
 
 /// The labels of consecutive rows, and the outcomes of the groups that begin in them.
@@ -25,9 +26,9 @@ pub(crate) struct Solved {
 }
 
 impl Solved {
-    /// Each row's label, or -1 for none.
+    /// Each row's label: -1 for an outlier, and [`NO_LABEL`] for none.
     pub fn labels(&self) -> impl ExactSizeIterator<Item = i32> {
-        self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 - 1)
+        self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 + NO_LABEL)
     }
 }
 
@@ -71,6 +72,7 @@ impl Context<'_> {
     pub(super) fn solve(&self, chunk: &Chunk, count: usize) -> Result<Solved> {
         // A task of about a tenth of a millisecond is worth handing out, and still evens out.
         let task_rows = match self.plan.method {
+            _ if self.plan.settings.options.outliers.is_some() => 64,
             Method::Cluster(..=2) => 4096,
             Method::Cluster(3) => 1024,
             _ => 64,
@@ -155,14 +157,19 @@ impl Worker {
             }
         };
         if let Some(cover) = cover {
+            let mark_of = |label: &u32| label.wrapping_add(NO_LABEL.unsigned_abs());
             if all_valid {
-                marks.iter_mut().zip(cover.labels()).for_each(|(mark, label)| *mark = label + 1);
+                marks
+                    .iter_mut()
+                    .zip(cover.labels())
+                    .for_each(|(mark, label)| *mark = mark_of(label));
             } else {
                 self.valid_rows
                     .iter()
                     .zip(cover.labels())
-                    .for_each(|(&row, label)| marks[row as usize] = label + 1);
+                    .for_each(|(&row, label)| marks[row as usize] = mark_of(label));
             }
+            (outcome.outliers, outcome.objective) = (cover.outliers() as u64, cover.objective());
             outcome.clusters = cover.clusters().len() as u32;
             (outcome.cost, outcome.enclosing_radius) = (cover.cost(), cover.enclosing_radius());
             (outcome.lower_bound, outcome.optimal) = (cover.lower_bound(), cover.is_optimal());

@@ -16,7 +16,7 @@ pub(crate) struct Declared {
     pub crs: Value,
     /// How points are joined, unless by straight lines.
     pub edges: Option<String>,
-    epoch: Option<f64>,
+    pub epoch: Option<f64>,
 }
 
 pub(crate) fn is_geoarrow(field: &Field) -> bool {

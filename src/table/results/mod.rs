@@ -10,7 +10,7 @@ use arrow_array::RecordBatch;
 use self::outcome::{Outcome, Totals};
 use self::similar_keys::SimilarKeys;
 pub(crate) use self::tables::{
-    Table, TableBuilder, extended_schema, label_column, own_name, with_columns,
+    NO_LABEL, Table, TableBuilder, extended_schema, label_column, own_name, with_columns,
 };
 use super::grouping::{Context, Solved};
 use crate::error::Result;

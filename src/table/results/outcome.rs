@@ -12,8 +12,10 @@ pub(in crate::table) struct Outcome<'a> {
     pub key: &'a [u8],
     pub points: u64,
     pub skipped: u64,
+    pub outliers: u64,
     pub clusters: u32,
     pub cost: f64,
+    pub objective: f64,
     pub enclosing_radius: f64,
     pub lower_bound: f64,
     pub optimal: bool,
@@ -65,6 +67,7 @@ pub(crate) struct Totals {
     pub groups: u64,
     pub points: u64,
     pub skipped: u64,
+    pub outliers: u64,
     pub clusters: u64,
     pub cost: f64,
     /// Groups whose result is not proven optimal.
@@ -78,6 +81,7 @@ impl Totals {
         self.groups += 1;
         self.points += outcome.points;
         self.skipped += outcome.skipped;
+        self.outliers += outcome.outliers;
         self.clusters += u64::from(outcome.clusters);
         self.cost += outcome.cost;
         self.unproven += u64::from(!outcome.optimal);

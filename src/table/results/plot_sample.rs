@@ -13,12 +13,14 @@ const PANELS: usize = 12;
 /// About this many points of a group are kept, beyond the few that each cluster is sure of.
 const DOTS: usize = 2500;
 const LEAST_DOTS_A_CLUSTER: usize = 30;
+const OUTLIER_DOTS: usize = 1000;
 
 /// One group, as far as it is drawn.
 #[derive(Debug)]
 pub(crate) struct PlottedGroup {
     key: Vec<u8>,
     pub size: usize,
+    pub outliers: usize,
     pub cost: f64,
     pub balls: Balls,
     /// The label and the first two coordinates of the points that are kept, by label.
@@ -45,6 +47,7 @@ impl PlotSample {
                 PlottedGroup {
                     key: key.to_vec(),
                     size: points.len(),
+                    outliers: cover.outliers(),
                     cost: cover.cost(),
                     balls: cover.balls.clone(),
                     dots,
@@ -84,7 +87,12 @@ fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
     let plane = |mut values: &mut dyn Iterator<Item = f64>| {
         [(); 2].map(|()| (&mut values).next().unwrap_or(0.0))
     };
-    for (index, &label) in cover.labels().iter().enumerate() {
+    let labeled = || cover.labels().iter().enumerate();
+    let outliers = labeled().filter(|entry| *entry.1 == Clustering::OUTLIER);
+    for (index, &label) in outliers.step_by(cover.outliers().div_ceil(OUTLIER_DOTS).max(1)) {
+        dots.push((label, plane(&mut points.point(index))));
+    }
+    for (index, &label) in labeled().filter(|entry| *entry.1 != Clustering::OUTLIER) {
         let (ball, count) = (cover.balls.get(label as usize), &mut seen[label as usize]);
         let quota = (DOTS * ball.size / points.len()).max(least);
         let (dot, center) =

@@ -44,11 +44,13 @@ pub(crate) fn own_name(mut name: String, keys: &[String]) -> String {
     name
 }
 
-/// Labels as a column, with null for a negative one.
+/// Stands for a null label. An outlier's label is -1.
+pub(crate) const NO_LABEL: i32 = -2;
+
 pub(crate) fn label_column(labels: Vec<i32>) -> ArrayRef {
-    let any_null = labels.iter().fold(0, |bits, label| bits | label) < 0;
-    let nulls = any_null.then(|| {
-        NullBuffer::new(BooleanBuffer::collect_bool(labels.len(), |row| labels[row] >= 0))
+    let any_negative = labels.iter().fold(0, |bits, label| bits | label) < 0;
+    let nulls = (any_negative && labels.contains(&NO_LABEL)).then(|| {
+        NullBuffer::new(BooleanBuffer::collect_bool(labels.len(), |row| labels[row] != NO_LABEL))
     });
     Arc::new(Int32Array::new(labels.into(), nulls))
 }
@@ -131,20 +133,29 @@ impl<'a> TableBuilder<'a> {
             column::<Int32Array, _>(name, rows, |row| value(row).map(|x| x as i32))
         };
         let link = |(group, node): &Row| -> Link { group.links[*node] };
+        let options = &self.plan.settings.options;
         match self.table {
-            Table::Stats => vec![
-                column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
-                column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
-                int("n_clusters", &|row| Some(row.0.clusters)),
-                cost("cost", |group| group.cost),
-                cost("enclosing_radius", |group| group.enclosing_radius),
-                cost("gain", |group| group.gain()),
-                match self.plan.method {
-                    Method::Cluster(_) => cost("lower_bound", |group| group.lower_bound),
-                    Method::Tree(_) => int("depth", &|row| Some(row.0.depth)),
-                },
-                column::<BooleanArray, _>("optimal", rows, |row| Some(row.0.optimal)),
-            ],
+            Table::Stats => {
+                [
+                    column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
+                    column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
+                    int("n_clusters", &|row| Some(row.0.clusters)),
+                    cost("cost", |group| group.cost),
+                    cost("enclosing_radius", |group| group.enclosing_radius),
+                    cost("gain", |group| group.gain()),
+                    match self.plan.method {
+                        Method::Cluster(_) => cost("lower_bound", |group| group.lower_bound),
+                        Method::Tree(_) => int("depth", &|row| Some(row.0.depth)),
+                    },
+                    column::<BooleanArray, _>("optimal", rows, |row| Some(row.0.optimal)),
+                ]
+                .into_iter()
+                .chain(options.outliers.map(|_| {
+                    column::<Int64Array, _>("n_outliers", rows, |row| row.0.outliers as i64)
+                }))
+                .chain(options.ball_cost.map(|_| cost("objective", |group| group.objective)))
+                .collect()
+            }
             Table::Clusters => [
                 vec![int("cluster", &|row| Some(row.1 as u32))],
                 self.ball_columns(rows, |(group, label)| group.balls.get(*label)),

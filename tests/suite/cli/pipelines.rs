@@ -19,6 +19,10 @@ fn the_shipped_pipelines_run() {
     assert!(folder.run("run pipelines/bipartition.toml").contains("344 rows, 3 groups, 2 skipped"));
     folder.run("run pipelines/tripartition.toml");
     assert_eq!(texts(&folder.read("out/countries.stats.parquet"), "optimal"), ["true"; 244]);
+    assert!(folder.run("run pipelines/outliers.toml").contains(" outliers, total cost"));
+    assert!(folder.text("out/outliers.svg").contains("class=\"outliers\""));
+    folder.run("run pipelines/ball_cost.toml");
+    assert!(folder.text("out/regions_that_pay.geojson").contains("\"country\":\"FJ\""));
     folder.run("run pipelines/hierarchy.toml");
     let nodes = folder.read("out/regions.nodes.parquet");
     assert!(

@@ -1,6 +1,7 @@
 //! The solver, through the functions on slices.
 
 mod allowance;
+mod budgets;
 mod exactness;
 pub mod naive;
 pub mod shapes;
@@ -22,20 +23,22 @@ pub fn solve(points: &Cloud, k: usize, options: &Options) -> Clustering {
     let cover = minsumradius::cluster(&points.concat(), points[0].len(), k, options).unwrap();
     assert!(cover.clusters().len() <= k);
     assert!(
-        cover.lower_bound() <= cover.cost() && cover.cost() <= cover.enclosing_radius(),
+        cover.lower_bound() <= cover.objective() && cover.cost() <= cover.enclosing_radius(),
         "{points:?}"
     );
     assert_valid(points, &cover, options.metric);
     cover
 }
 
-/// Every point lies in its ball, sizes are right, and labels are in their order.
+/// Every point lies in its ball and every outlier in none, sizes are right, and labels are in their order.
 pub fn assert_valid(points: &Cloud, cover: &Clustering, metric: Metric) {
     let mut members = vec![Vec::new(); cover.clusters().len()];
-    points
-        .iter()
-        .zip(cover.labels())
-        .for_each(|(point, &label)| members[label as usize].push(point));
+    let mut outliers = Vec::new();
+    for (point, &label) in points.iter().zip(cover.labels()) {
+        if label == Clustering::OUTLIER { &mut outliers } else { &mut members[label as usize] }
+            .push(point);
+    }
+    assert_eq!(cover.outliers(), outliers.len());
     let mut order = Vec::new();
     for (cluster, members) in cover.clusters().zip(&members) {
         assert_eq!(cluster.size, members.len());
@@ -45,6 +48,13 @@ pub fn assert_valid(points: &Cloud, cover: &Clustering, metric: Metric) {
             assert!(
                 distance <= cluster.radius * (1.0 + 1e-13) + noise,
                 "{point:?} is outside {cluster:?}"
+            );
+        }
+        for point in &outliers {
+            let distance = naive::distance(metric, point, cluster.center);
+            assert!(
+                distance > cluster.radius * (1.0 - 1e-13) - noise,
+                "{point:?} is inside {cluster:?}"
             );
         }
         order.push((

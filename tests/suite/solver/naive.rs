@@ -92,9 +92,19 @@ fn subset_radii(points: &Cloud, metric: Metric) -> Vec<f64> {
 
 /// The optimal costs for 1 to `k` balls, over all partitions.
 pub fn brute_force(points: &Cloud, k: usize, metric: Metric) -> Vec<f64> {
+    brute_force_but(points, k, 0, metric)
+}
+
+/// The same where some rows may be left out, but not all.
+pub fn brute_force_but(points: &Cloud, k: usize, outliers: usize, metric: Metric) -> Vec<f64> {
     let radii = subset_radii(points, metric);
+    let least = |best: &[f64]| {
+        let allowed =
+            (1..best.len()).filter(|set| set.count_ones() as usize + outliers >= points.len());
+        allowed.map(|set| best[set]).fold(f64::INFINITY, f64::min)
+    };
     let mut best = radii.clone();
-    let mut costs = vec![best[best.len() - 1]];
+    let mut costs = vec![least(&best)];
     for _ in 1..k {
         for set in (1..best.len()).rev() {
             let mut part = set;
@@ -103,7 +113,7 @@ pub fn brute_force(points: &Cloud, k: usize, metric: Metric) -> Vec<f64> {
                 part = (part - 1) & set;
             }
         }
-        costs.push(best[best.len() - 1]);
+        costs.push(least(&best));
     }
     costs
 }

@@ -9,7 +9,7 @@ use crate::table::columns::nested;
 use crate::table::metadata::geo::{self, Declared};
 use crate::table::metadata::{self, ParquetType, spark};
 
-const VERSION: &str = "1.1.0";
+pub(crate) const VERSION: &str = "1.1.0";
 
 pub(super) fn is_wkb(field: &Field) -> bool {
     field.extension_type_name() == Some("geoarrow.wkb")

@@ -26,6 +26,7 @@ use parquet::file::writer::SerializedFileWriter;
 use rayon::prelude::*;
 
 pub(crate) use self::copy::ParquetCopy;
+pub(crate) use self::geoparquet::VERSION as GEOPARQUET_VERSION;
 pub(super) use self::layout::check;
 use self::layout::{Layout, StandIn};
 use super::Compression;

@@ -263,7 +263,7 @@ impl<B: Ball> Separator<B> {
         let mut solved = known;
         for side in [easier, 1 - easier] {
             let part = &mut self.sides[side];
-            part.reset_within(division.best, division.best.cost - known[1 - side]);
+            part.reset_within(division.best, division.best.limit() - known[1 - side]);
             deeper.optimize(parts[side], counts[side], part, division.meter)?;
             solved[side] = solved[side].max(part.cost);
             if part.balls.is_empty() {
