@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,9 @@ SHAPES = [
     "track",
 ]
 Rows = Iterator[list[str]]
+# The work, its input and flags, the peer, and the task and arguments that run that.
+Case = tuple[str, Path, str, str, Sequence[object]]
+COPY = "Polars reads and rewrites"
 
 
 @dataclass
@@ -96,48 +99,66 @@ class Bench:
             min(run.seconds for run in runs), max(run.mebibytes for run in runs), runs[0].figures
         )
 
-    def headline(self) -> Rows:
+    def beside(self, cases: list[Case]) -> Rows:
         yield ["Work", "`msr`", "Peer", "The peer's figures", "`msr` / peer"]
-        ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
-        gaussian, copy = self.data("gaussian", 10**6), self.folder / "copy.parquet"
-        polars = "Polars reads and rewrites"
-        cases: list[tuple[str, Path, str, str, list[object]]] = [
-            ("100,000 groups of 100, k = 2", ordered, "cluster --group g", polars, ["copy", copy]),
-            ("The same, shuffled", shuffled, "cluster --group g", polars, ["copy", copy]),
-            ("The same in order, k = 3", ordered, "cluster --group g -k 3", polars, ["copy", copy]),
-            (
-                "1M Gaussian points, k = 2",
-                gaussian,
-                "cluster",
-                "`KMeans(2, n_init=1)`",
-                ["kmeans", 2],
-            ),
-            ("The same, k = 3", gaussian, "cluster -k 3", "`KMeans(3, n_init=1)`", ["kmeans", 3]),
-            (
-                "The same, 64 weighted leaves",
-                gaussian,
-                "tree --split weighted --max-clusters 64",
-                "`BisectingKMeans(64)`",
-                ["bisecting"],
-            ),
-            (
-                "Full exact tree of 20,000",
-                self.data("gaussian", 20_000),
-                "tree --full",
-                "SciPy Ward linkage",
-                ["ward"],
-            ),
-        ]
         for work, path, words, name, (task, *rest) in cases:
-            theirs, ours = peer(task, path, *rest), self.msr(path, words)
+            theirs = peer(task, path, *rest)
+            ours = self.msr(path, words, "point" if path.name.startswith("embed") else "x,y")
             ratio = ours.seconds / theirs.seconds
-            yield [
-                work,
-                str(ours),
-                name,
-                str(theirs),
-                f"{ratio:.2f}" if task == "copy" else f"1 / {1 / ratio:.1f}",
+            shown = f"{ratio:.2f}" if ratio > 0.5 else f"1 / {1 / ratio:.1f}"
+            yield [work, str(ours), name, str(theirs), shown]
+
+    def headline(self) -> Rows:
+        ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
+        gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
+        words, kmeans = "cluster --group g", "`KMeans({}, n_init=1)`".format
+        return self.beside(
+            [
+                ("100,000 groups of 100, k = 2", ordered, words, COPY, copy),
+                ("The same, shuffled", shuffled, words, COPY, copy),
+                ("The same in order, k = 3", ordered, f"{words} -k 3", COPY, copy),
+                ("1M Gaussian points, k = 2", gaussian, "cluster", kmeans(2), ["kmeans", 2]),
+                ("The same, k = 3", gaussian, "cluster -k 3", kmeans(3), ["kmeans", 3]),
             ]
+        )
+
+    def trees(self) -> Rows:
+        gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
+        ordered, wide = self.data("sorted", 10**7), self.data("embeddings", 20_000, 384)
+        valley, weighted = (
+            "tree --split valley --max-clusters",
+            "tree --split weighted --max-clusters",
+        )
+        bisect, small = "`BisectingKMeans`", self.data("gaussian", 20_000)
+        return self.beside(
+            [
+                (
+                    "1M points, 64 valley leaves",
+                    gaussian,
+                    f"{valley} 64",
+                    bisect,
+                    ["bisecting", 64],
+                ),
+                ("The same, weighted", gaussian, f"{weighted} 64", bisect, ["bisecting", 64]),
+                (
+                    "Their full valley tree",
+                    gaussian,
+                    "tree --split valley --full",
+                    "Genie",
+                    ["genie"],
+                ),
+                (
+                    "100,000 groups of 100, 8 valley leaves",
+                    ordered,
+                    f"{valley} 8 --group g",
+                    COPY,
+                    copy,
+                ),
+                ("The same, weighted", ordered, f"{weighted} 8 --group g", COPY, copy),
+                ("20,000 x 384, 32 valley leaves", wide, f"{valley} 32", bisect, ["bisecting", 32]),
+                ("Full exact tree of 20,000", small, "tree --full", "Genie", ["genie"]),
+            ]
+        )
 
     def scaling(self) -> Rows:
         yield ["Shape", "k = 2, 100,000", "1M", "Growth", "k = 3, 10,000", "100,000", "Growth"]
@@ -238,15 +259,14 @@ class Bench:
             yield [f"`{name}`", f"{seconds:.3f} s", optimal, f"{max(excess, 0):.1%}"]
 
     def agreement(self) -> Rows:
-        if self.options.labelled:
-            yield ["Method", "Mean adjusted Rand index"]
-            for name, index in peer("agreement", self.options.labelled).figures.items():
-                yield [name, f"{index:.3f}"]
+        folder = [self.options.labelled] if self.options.labelled else []
+        for name, cells in peer("agreement", *folder).figures.items():
+            yield [name, *cells]
 
 
 def main() -> None:
-    tables = ["headline", "scaling", "variations", "larger_k", "budgets", "many_balls", "highs"]
-    tables += ["python", "quality", "agreement"]
+    tables = ["headline", "trees", "scaling", "variations", "larger_k", "budgets", "many_balls"]
+    tables += ["highs", "python", "quality", "agreement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument(

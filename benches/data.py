@@ -72,6 +72,13 @@ def grouped(layout: str, rows: int, dim: int) -> pl.DataFrame:
 def main(path: str, shape: str, rows: str, dim: str = "2") -> None:
     if shape in SHAPES:
         frame = pl.from_numpy(rng.permutation(SHAPES[shape](int(rows))), ["x", "y"])
+    elif shape == "embeddings":
+        # Unit vectors around 32 topics.
+        size = (int(rows), int(dim))
+        points = rng.normal(size=(32, size[1]))[rng.integers(32, size=size[0])] + rng.normal(
+            size=size
+        )
+        frame = pl.DataFrame({"point": points / np.linalg.norm(points, axis=1, keepdims=True)})
     else:
         frame = grouped(shape, int(rows), int(dim))
     frame.write_parquet(path, compression="snappy")

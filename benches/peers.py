@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ def timed(work: Callable[[], object], repeats: int = 3) -> Figures:
 
 
 def points_of(path: str) -> NDArray[np.float64]:
-    return pl.read_parquet(path).to_numpy(order="c")
+    frame = pl.read_parquet(path)
+    return np.array(frame["point"] if "point" in frame else frame.to_numpy(), order="C")
 
 
 def copy(path: str, target: str) -> Figures:
@@ -42,18 +44,19 @@ def kmeans(path: str, k: str) -> Figures:
     return timed(lambda: KMeans(int(k), n_init=1, random_state=0).fit(points))
 
 
-def bisecting(path: str) -> Figures:
+def bisecting(path: str, leaves: str) -> Figures:
     from sklearn.cluster import BisectingKMeans
 
     points = points_of(path)
-    return timed(lambda: BisectingKMeans(64, random_state=0).fit(points), 2)
+    return timed(lambda: BisectingKMeans(int(leaves), random_state=0).fit(points), 2)
 
 
-def ward(path: str) -> Figures:
-    from scipy.cluster.hierarchy import linkage
+def genie(path: str) -> Figures:
+    from genieclust import Genie
 
     points = points_of(path)
-    return timed(lambda: linkage(points, "ward"), 1)
+    # It builds the whole hierarchy, whatever the number of clusters. A copy defeats its cache.
+    return timed(lambda: Genie(2).fit(points.copy()), 2)
 
 
 def python_groups(path: str) -> Figures:
@@ -137,33 +140,46 @@ def quality() -> Figures:
     return figures
 
 
-def agreement(folder: str) -> Figures:
-    """Mean adjusted Rand index on CSV files of coordinates and a `label`, where 0 is noise."""
-    from sklearn.cluster import BisectingKMeans
+def agreement(folder: str | None = None) -> Figures:
+    """For each method: its mean adjusted Rand index on each collection, and its time on all."""
+    from genieclust import Genie
+    from labelled import collections
+    from sklearn import cluster, mixture
     from sklearn.metrics import adjusted_rand_score
 
     import minsumradius
 
-    scores: dict[str, list[float]] = {}
-    for path in sorted(Path(folder).glob("*.csv")):
-        frame = pl.read_csv(path, infer_schema_length=None)
-        truth, points = frame["label"].to_numpy(), frame.drop("label")
-        k = len(set(truth) - {0})
-        runs = [
-            (
-                "BisectingKMeans",
-                BisectingKMeans(k, random_state=seed).fit_predict(points.to_numpy()),
+    def tree(split: Any, points: NDArray[np.float64], k: int) -> Any:
+        frame = pl.from_numpy(points, orient="row")
+        # Without a limit, one weighted or exact split in hundreds of dimensions can take minutes.
+        found = minsumradius.tree(
+            frame, frame.columns, split=split, max_clusters=k, max_steps=10**6
+        )
+        return found.labeled["cluster"]
+
+    methods: dict[str, Callable[[NDArray[np.float64], int], Any]] = {
+        **{f"`{split}`": partial(tree, split) for split in ("valley", "weighted", "exact")},
+        "BisectingKMeans": lambda x, k: cluster.BisectingKMeans(k, random_state=0).fit_predict(x),
+        "KMeans": lambda x, k: cluster.KMeans(k, n_init=10, random_state=0).fit_predict(x),
+        "Ward": lambda x, k: cluster.AgglomerativeClustering(k).fit_predict(x),
+        "Mixture": lambda x, k: mixture.GaussianMixture(k, random_state=0).fit_predict(x),
+        "Genie": lambda x, k: Genie(k).fit_predict(x),
+    }
+    rows, seconds = {"Sets": list(methods)}, dict.fromkeys(methods, 0.0)
+    for kind, sets in collections(folder):
+        rows[kind] = []
+        for name, method in methods.items():
+            start = time.perf_counter()
+            found = [np.asarray(method(points, len(set(truth) - {0}))) for points, truth in sets]
+            seconds[name] += time.perf_counter() - start
+            scored = [
+                (truth[truth > 0], own[truth > 0])
+                for (_, truth), own in zip(sets, found, strict=True)
+            ]
+            rows[kind].append(
+                f"{max(np.mean([adjusted_rand_score(*pair) for pair in scored]), 0):.2f}"
             )
-            for seed in range(10)
-        ]
-        for split in ("exact", "weighted"):
-            tree = minsumradius.tree(points, coords=points.columns, split=split, max_clusters=k)
-            runs.append((f"`--split {split}`", tree.labeled["cluster"].to_numpy()))
-        for name, labels in runs:
-            scores.setdefault(name, []).append(
-                adjusted_rand_score(truth[truth > 0], labels[truth > 0])
-            )
-    return {name: np.mean(values) for name, values in scores.items()}
+    return rows | {"Time for all": [f"{value:.1f} s" for value in seconds.values()]}
 
 
 if __name__ == "__main__":

@@ -22,11 +22,12 @@ class Budgets(TypedDict, total=False):
 
 
 class Rules(TypedDict, total=False):
-    split: Literal["exact", "weighted"]
+    split: Literal["exact", "weighted", "valley"]
     max_depth: int | None
     max_clusters: int | None
     max_radius: float | None
     min_size: int | None
+    min_leaf: int | None
     min_gain: float | None
     full: bool
 

@@ -45,9 +45,9 @@ def tree(
 ) -> TreeResult[Any]:
     """Split each group in two, again and again, until a stop rule ends it.
 
-    The arguments are those of `cluster`, with `split` ("exact" or "weighted") and at least one of
-    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_gain` and `full` in place of `k`,
-    `outliers` and `ball_cost`.
+    The arguments are those of `cluster`, but for `k`, `outliers` and `ball_cost`. `split` is
+    "exact", "weighted" or "valley", of which the last finds clusters best. Give at least one of
+    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_leaf`, `min_gain` and `full`.
     """
     return TreeResult(**_run(frame, coords, group, tree_job(settings)))
 
@@ -59,7 +59,7 @@ def _run(frame: Any, coords: Names, group: Names | None, job: dict[str, Any]) ->
     (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
     for note in notes:
         warnings.warn(note, UserWarning, stacklevel=3)
-    if unproven and job.get("split") != "weighted":
+    if unproven and job.get("split", "exact") == "exact":
         warnings.warn(
             f"{unproven} of the groups got the best cover found, not a proven optimum; "
             "see stats.optimal, and raise max_steps",

@@ -68,14 +68,15 @@ impl Job {
     pub fn parse(json: &str) -> Result<Self, Refusal> {
         let mut keywords: Map<String, Value> =
             serde_json::from_str(json).map_err(|error| Refusal::WrongValue(error.to_string()))?;
+        // These three are written only where they are set.
+        let (mut example, mut rules) = (Settings::default(), TreeRules::default());
+        [example.options.outliers, example.options.ball_cost] = [Some(Amount::Absolute(0.0)); 2];
+        rules.min_leaf = Some(1);
         let method = match keywords.remove("k") {
             Some(k) => Method::Cluster(read("k", k)?),
-            None => Method::Tree(take(TreeRules::default(), &mut keywords)?),
+            None => Method::Tree(take(rules, &mut keywords)?),
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
-        // These two are written only where they are set.
-        let mut example = Settings::default();
-        [example.options.outliers, example.options.ball_cost] = [Some(Amount::Absolute(0.0)); 2];
         let job = Self {
             method,
             settings: take(example, &mut keywords)?,

@@ -13,7 +13,7 @@ CITIES = ROOT / "sample_data" / "cities.parquet"
 # The binary that `cargo test` has built, not the wheel's script.
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug" / "msr"
 PLACE = {"coords": ["lon", "lat"], "group": ["country"]}
-RULES = {"split": "weighted", "max_clusters": 5, "metric": "haversine"}
+RULES = {"split": "valley", "max_clusters": 5, "min_leaf": 2, "metric": "haversine"}
 
 
 def blocks(page, language):

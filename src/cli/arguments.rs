@@ -48,7 +48,7 @@ pub(super) enum Command {
 
     /// Split each group in two, again and again, until a stop rule ends it
     #[command(
-        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split weighted \\\n      --max-clusters 12 -o out/regions.parquet"
+        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split valley \\\n      --max-clusters 12 -o out/regions.parquet"
     )]
     Tree {
         #[command(flatten)]

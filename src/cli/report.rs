@@ -50,7 +50,7 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spel
             "{rows} with a null, NaN or infinite coordinate got no label"
         );
     }
-    // A weighted split does not try for the optimum.
+    // The other splits do not try for the optimum.
     if totals.unproven > 0 && (exact_tree || !method.is_tree()) {
         let groups = count(totals.unproven, "group");
         warn!(
@@ -64,10 +64,10 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spel
     if exact_tree && 2 * totals.single_splits > totals.splits {
         info!(
             event = "hint",
-            "{} of {} took off a single point, as exact splits tend to; for balanced clusters use {}",
+            "{} of {} took off a single point, as exact splits tend to; to find clusters use {}",
             HumanCount(totals.single_splits),
             count(totals.splits, "split"),
-            spelling.apply("⟦split=weighted⟧")
+            spelling.apply("⟦split=valley⟧")
         );
     }
     let (rows, seconds) = (totals.points + totals.skipped, time.as_secs_f64());

@@ -21,6 +21,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     const HEIGHT_WORK: usize = 2;
     /// Whether the points on its rim fix its centre, as those of a cube do not.
     const IS_ROUND: bool = true;
+    /// Whether its points may have many coordinates.
+    const ANY_DIM: bool = false;
 
     /// The ball of one point.
     fn at(points: Points, index: usize) -> Self {
@@ -93,6 +95,18 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Calls `on_pivot` with each point absorbed.
     #[inline]
     fn grow_to_cover(
+        &mut self,
+        points: Points,
+        ceiling: f64,
+        meter: &mut Meter,
+        on_pivot: impl FnMut(usize),
+    ) -> Result<(), Halt> {
+        self.pivot_until_covered(points, ceiling, meter, on_pivot)
+    }
+
+    /// The plain way to [`Self::grow_to_cover`]: a scan of all points for each pivot.
+    #[inline]
+    fn pivot_until_covered(
         &mut self,
         points: Points,
         ceiling: f64,
@@ -196,9 +210,11 @@ impl Progress {
     }
 }
 
-struct RawDistance<'a, B>(&'a B);
+pub(super) struct RawDistance<'a, B>(pub &'a B);
 
 impl<B: Ball> Score for RawDistance<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         self.0.raw_distance(lanes, points, index)
@@ -209,6 +225,8 @@ impl<B: Ball> Score for RawDistance<'_, B> {
 pub(crate) struct Distance<'a, B>(pub &'a B);
 
 impl<B: Ball> Score for Distance<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         B::to_distance(lanes, self.0.raw_distance(lanes, points, index))
@@ -233,6 +251,8 @@ impl<B: Ball> Outside<'_, B> {
 }
 
 impl<B: Ball> Score for Outside<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut least = lanes.splat(f64::MAX);
@@ -247,6 +267,8 @@ impl<B: Ball> Score for Outside<'_, B> {
 pub(super) struct Nearest<'a, B>(pub &'a [B]);
 
 impl<B: Ball> Score for Nearest<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
@@ -316,6 +338,8 @@ pub(super) struct Projection<'a> {
 }
 
 impl Score for Projection<'_> {
+    const ANY_DIM: bool = true;
+
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut sum = lanes.splat(0.0);

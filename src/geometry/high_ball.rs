@@ -5,9 +5,16 @@
 //! weight 0 and moves the weights towards those of the new circumcentre, dropping each point whose
 //! weight reaches 0. With m support points in d dimensions an addition or a drop takes O(md).
 
-use super::ball::{Progress, Projection, directions_of, least_round_growth, squared_distance};
+use super::ball::{
+    Progress, Projection, RawDistance, directions_of, least_round_growth, squared_distance,
+};
 use super::kernel::{self, Lanes, Scalar, add_multiple, dot};
-use super::{Ball, PointBuf, Points};
+use super::{Ball, Halt, Meter, PointBuf, Points};
+
+/// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many times
+/// that a set must have for this to pay.
+const FARTHEST_BATCH: usize = 32;
+const BATCHES_FROM: usize = 6;
 
 #[derive(Debug, Default)]
 pub(crate) struct HighBall {
@@ -201,6 +208,8 @@ impl HighBall {
 }
 
 impl Ball for HighBall {
+    const ANY_DIM: bool = true;
+
     fn clear(&mut self) {
         for vector in [&mut self.support, &mut self.weights, &mut self.basis, &mut self.triangle] {
             vector.clear();
@@ -280,6 +289,46 @@ impl Ball for HighBall {
                 self.settle();
             },
         );
+    }
+
+    /// There are about as many pivots as support points. So a scan of a large set picks its farthest
+    /// points, and the pivots until the next scan look only at those.
+    fn grow_to_cover(
+        &mut self,
+        points: Points,
+        ceiling: f64,
+        meter: &mut Meter,
+        mut on_pivot: impl FnMut(usize),
+    ) -> Result<(), Halt> {
+        let batch = FARTHEST_BATCH + points.dim() / 4;
+        if points.len() < BATCHES_FROM * batch {
+            return self.pivot_until_covered(points, ceiling, meter, on_pivot);
+        }
+        let (mut chosen, mut working, mut distances) =
+            (Vec::new(), PointBuf::default(), vec![0.0; points.len()]);
+        if self.is_empty() && ceiling > 0.0 {
+            self.farthest_outside(points)
+                .inspect(|&lowest| self.absorb(points, lowest))
+                .map(&mut on_pivot);
+        }
+        while self.cost() < ceiling {
+            meter.charge(points.size() + 10 * points.len())?;
+            kernel::active().fill(&RawDistance(self), points, &mut distances);
+            let mut outside: Vec<f64> =
+                distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
+            let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
+            // All that tie are taken, so that the order of the points does not matter.
+            let least = *outside.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1;
+            chosen.extend(
+                (0..).zip(&distances).filter(|entry| *entry.1 >= least).map(|entry| entry.0),
+            );
+            working.gather(points, &chosen);
+            meter.charge(10 * working.view().size())?;
+            self.pivot_until_covered(working.view(), ceiling, meter, |index| {
+                on_pivot(chosen[index] as usize)
+            })?;
+        }
+        Ok(())
     }
 
     fn directions(&self) -> usize {

@@ -2,10 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Points, kernel, sphere};
+use super::kernel::{self, Lanes, Score};
+use super::{Points, sphere};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
+
+/// From this many points, many coordinates are quicker to read a column at a time.
+const MANY_POINTS: usize = 16;
 
 /// How distance is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +60,9 @@ impl Metric {
             (Self::Euclidean, &[x, y]) => Some(greatest_square(points, labels, label, [x, y])),
             (Self::Euclidean, &[x, y, z]) => {
                 Some(greatest_square(points, labels, label, [x, y, z]))
+            }
+            (Self::Euclidean, _) if points.len() >= MANY_POINTS => {
+                Some(greatest_square_by_columns(points, labels, label, center))
             }
             _ => None,
         };
@@ -129,4 +136,33 @@ fn greatest_square<const D: usize>(
             (count as u32, f64::from_bits(most as u64))
         },
     )
+}
+
+/// The same in any dimension.
+fn greatest_square_by_columns(
+    points: Points,
+    labels: &[u32],
+    label: u32,
+    center: &[f64],
+) -> (u32, f64) {
+    let mut squares = vec![0.0; points.len()];
+    kernel::active().fill(&SquaredDistance(center), points, &mut squares);
+    let own = squares.into_iter().zip(labels).filter(|entry| *entry.1 == label);
+    own.fold((0, 0.0), |(count, most), (square, _)| (count + 1, square.max(most)))
+}
+
+struct SquaredDistance<'a>(&'a [f64]);
+
+impl Score for SquaredDistance<'_> {
+    const ANY_DIM: bool = true;
+
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut sum = lanes.splat(0.0);
+        for (axis, &center) in self.0.iter().enumerate() {
+            let delta = lanes.load(points.column(axis), index) - lanes.splat(center);
+            sum = sum + delta * delta;
+        }
+        sum
+    }
 }

@@ -3,6 +3,8 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::kernel;
+
 /// A borrowed run of points.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Points<'a> {
@@ -67,10 +69,36 @@ impl<'a> Points<'a> {
         self.point(a).partial_cmp(self.point(b)).unwrap_or(Ordering::Equal)
     }
 
+    /// The positions of the points in coordinate order.
+    pub fn order(self) -> Vec<u32> {
+        // Whole numbers sort far quicker, so the first coordinate is rounded and put before the position.
+        let (low, high) = kernel::active().range(self.column(0));
+        let scale = f64::from(u32::MAX) / (0.5 * high - 0.5 * low);
+        let key = |(index, first): (u64, &f64)| {
+            u64::from(((0.5 * first - 0.5 * low) * scale) as u32) << 32 | index
+        };
+        let mut keys: Vec<u64> = (0..).zip(self.column(0)).map(key).collect();
+        sort_in_halves(&mut keys);
+        for run in keys.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|run| run.len() > 1) {
+            run.sort_unstable_by(|&a, &b| self.compare(a as u32 as usize, b as u32 as usize));
+        }
+        keys.into_iter().map(|key| key as u32).collect()
+    }
+
     /// Whichever of two points comes first in coordinate order.
     pub fn lower(self, a: usize, b: usize) -> usize {
         if self.compare(b, a).is_lt() { b } else { a }
     }
+}
+
+fn sort_in_halves(keys: &mut [u64]) {
+    /// Fewer than this are not worth a second thread.
+    const PARALLEL_KEYS: usize = 1 << 18;
+    if keys.len() < PARALLEL_KEYS {
+        return keys.sort_unstable();
+    }
+    let (lower, _, upper) = keys.select_nth_unstable(keys.len() / 2);
+    rayon::join(|| sort_in_halves(lower), || sort_in_halves(upper));
 }
 
 /// An owned point set whose memory is reused from one filling to the next.

@@ -1,5 +1,7 @@
 //! Longitudes and latitudes: great-circle angles, and a frame in which small groups stay accurate.
 
+use super::{PointBuf, Points};
+
 /// The mean radius of the Earth, in metres.
 pub(crate) const EARTH_RADIUS: f64 = 6_371_008.8;
 
@@ -69,6 +71,16 @@ impl Frame {
             2.0 * (rise_sin * rise_cos + self.sin * bend),
             -2.0 * (rise_sin * rise_sin + self.cos * bend),
         ]
+    }
+
+    /// Replaces `out` with some longitudes and latitudes in this frame.
+    pub fn embed_all(&self, positions: Points, out: &mut PointBuf) {
+        out.resize(3, positions.len());
+        for (index, (&longitude, &latitude)) in
+            positions.column(0).iter().zip(positions.column(1)).enumerate()
+        {
+            out.set(index, self.embed([longitude, latitude]));
+        }
     }
 
     /// The longitude and latitude above or below a point of this frame.

@@ -51,6 +51,12 @@ impl<B: Ball> Engine<B> {
         allowance: Allowance,
         mut meter: Meter,
     ) -> Result<(), Halt> {
+        if budget.k < budget.first_k() {
+            self.lower_bound = self.best.cost;
+            self.labels.clear();
+            self.labels.resize(points.len(), 0);
+            return Ok(());
+        }
         if budget.ball_cost.is_none() && self.cover_distinct_points(points, budget.k) {
             return Ok(());
         }
@@ -203,6 +209,7 @@ impl<B: Ball> Engine<B> {
     pub fn split_weighted(
         &mut self,
         points: Points,
+        min_leaf: usize,
         allowance: Allowance,
         mut meter: Meter,
     ) -> Result<(), Halt> {
@@ -210,7 +217,7 @@ impl<B: Ball> Engine<B> {
         let Search { root, cuts, .. } = &mut self.search;
         let work = if allowance.free_k >= 2 { u64::MAX } else { allowance.work };
         let (found, outcome) =
-            cuts.weighted(root, points, &mut self.best, &mut meter.with_allowance(work));
+            cuts.weighted(root, points, min_leaf, &mut self.best, &mut meter.with_allowance(work));
         self.finished = outcome.is_ok();
         meter.check_stop()?;
         self.labels.clear();

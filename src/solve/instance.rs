@@ -101,14 +101,9 @@ pub(super) struct Distinct {
 
 impl Distinct {
     pub fn of(points: Points) -> Self {
-        let mut order: Vec<(f64, u32)> =
-            points.column(0).iter().map(|first| first + 0.0).zip(0..).collect();
-        let compare = |a: &(f64, u32), b: &(f64, u32)| {
-            a.0.total_cmp(&b.0).then_with(|| points.compare(a.1 as usize, b.1 as usize))
-        };
-        order.sort_unstable_by(compare);
-        let runs = order.chunk_by(|a, b| compare(a, b).is_eq());
-        let (firsts, weights): (Vec<u32>, _) = runs.map(|run| (run[0].1, run.len() as u32)).unzip();
+        let order = points.order();
+        let runs = order.chunk_by(|&a, &b| points.compare(a as usize, b as usize).is_eq());
+        let (firsts, weights): (Vec<u32>, _) = runs.map(|run| (run[0], run.len() as u32)).unzip();
         let mut distinct = Self { points: PointBuf::default(), weights };
         distinct.points.gather(points, &firsts);
         distinct

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::amount::Amount;
+use super::clustering::Cluster;
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
 
@@ -78,9 +79,11 @@ pub enum Split {
     /// The least sum of two radii: peels outliers, and parts only clusters that are far apart
     #[default]
     Exact,
-    /// The cut with the least sum of rows times radius: balanced, for clusters that touch or
-    /// overlap
+    /// The cut with the least sum of rows times radius: regions of even size
     Weighted,
+    /// The cut where the points are thinnest, among those that make compact halves: finds clusters
+    /// best, and is the fastest
+    Valley,
 }
 
 /// How a tree is split, and when to stop. At least one stop rule must be set.
@@ -112,6 +115,11 @@ pub struct TreeRules {
     #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Stop rules"))]
     pub min_size: Option<usize>,
 
+    /// No split makes a side of fewer rows than this; for weighted and valley splits
+    #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Stop rules"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_leaf: Option<usize>,
+
     /// A node whose split saves no more than this fraction is a leaf
     #[cfg_attr(
         feature = "cli",
@@ -125,11 +133,28 @@ pub struct TreeRules {
 }
 
 impl TreeRules {
+    /// The fewest rows of a side.
+    pub(super) fn least_side(&self) -> usize {
+        self.min_leaf.unwrap_or(1).clamp(1, MAX_ROWS)
+    }
+
+    /// Whether a node is a leaf, however it could be split.
+    pub(super) fn stop_at(&self, depth: u32, ball: Cluster) -> bool {
+        ball.radius <= self.max_radius.unwrap_or(0.0)
+            || self.max_depth.is_some_and(|most| depth as usize >= most)
+            || ball.size < self.min_size.unwrap_or(0).max(2 * self.least_side())
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if *self == (Self { split: self.split, ..Self::default() }) {
             return Err(Error::usage(
                 "a tree needs a stop rule: ⟦max_depth⟧, ⟦max_clusters⟧, ⟦max_radius⟧, ⟦min_size⟧, \
-                 ⟦min_gain⟧ or ⟦full⟧",
+                 ⟦min_leaf⟧, ⟦min_gain⟧ or ⟦full⟧",
+            ));
+        }
+        if self.min_leaf.is_some() && self.split == Split::Exact {
+            return Err(Error::usage(
+                "exact splits take no ⟦min_leaf⟧; use it with ⟦split=valley⟧ or ⟦split=weighted⟧",
             ));
         }
         if self.max_clusters == Some(0) {

@@ -5,7 +5,6 @@ use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::effort::Allowance;
 use super::engine::Engine;
 use super::instance::Budget;
-use super::options::Split;
 use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,7 +12,9 @@ pub(super) enum Task {
     /// At most this many balls.
     Cover(usize),
     /// Two balls, even where one would do, unless all points are equal.
-    Split(Split),
+    Split,
+    /// The same by the least sum of rows times radius.
+    SplitWeighted { min_leaf: usize },
     /// An exact split of points that are likely thin.
     SplitThin,
 }
@@ -68,13 +69,13 @@ impl RawCover {
     ) -> Result<(), Halt> {
         let allowance = request.allowance;
         match request.task {
-            Task::Cover(_) | Task::Split(Split::Exact) => {
-                engine.cover(points, budget, allowance, meter)
-            }
+            Task::Cover(_) | Task::Split => engine.cover(points, budget, allowance, meter),
             Task::SplitThin => {
                 engine.cover(points, budget, Allowance { probe: false, ..allowance }, meter)
             }
-            Task::Split(Split::Weighted) => engine.split_weighted(points, allowance, meter),
+            Task::SplitWeighted { min_leaf } => {
+                engine.split_weighted(points, min_leaf, allowance, meter)
+            }
         }
     }
 

@@ -6,11 +6,11 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::atomic::AtomicBool;
 
-use super::clustering::Clustering;
+use super::clustering::{Cluster, Clustering};
 use super::effort::Allowance;
 use super::engine::Engine;
 use super::fallback::beyond_hemisphere;
-use super::options::{Options, Split};
+use super::options::Options;
 use super::raw_cover::{RawCover, Request, Task};
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::geometry::{
@@ -45,6 +45,24 @@ impl Solver {
         out: &mut Clustering,
     ) -> Result<(), Halt> {
         self.solve(points, Task::Cover(k), options, cancel, out).map(|_| ())
+    }
+
+    /// As [`Self::cluster`] with one ball, for a caller that reads only that ball.
+    pub(super) fn enclose(
+        &mut self,
+        points: Points,
+        options: &Options,
+        cancel: &AtomicBool,
+        out: &mut Clustering,
+    ) -> Result<(), Halt> {
+        if points.len() > 1 || options.metric == Metric::Haversine {
+            return self.cluster(points, 1, options, cancel, out);
+        }
+        self.raw.centers.clear();
+        self.raw.centers.extend(points.point(0).map(|value| value + 0.0));
+        out.balls.clear();
+        out.balls.push(Cluster { size: 1, radius: 0.0, center: &self.raw.centers });
+        Ok(())
     }
 
     /// Does a task, and says whether it was a split that gains nothing.
@@ -84,7 +102,7 @@ impl Solver {
         let (cost, bound) = (out.objective(), self.raw.lower_bound + out.ball_cost);
         let tolerance =
             if self.raw.finished { 5e-10 * cost + rounding * out.balls.len() as f64 } else { 0.0 };
-        out.optimal = task != Task::Split(Split::Weighted)
+        out.optimal = !matches!(task, Task::SplitWeighted { .. })
             && (cost <= bound + tolerance || cost.is_infinite() && self.raw.finished);
         out.lower_bound = if out.optimal { cost } else { bound * (1.0 - 1e-9) };
         Ok(self.raw.forced)
@@ -136,8 +154,7 @@ impl Solver {
     ) -> Result<(), Halt> {
         let position = |index: usize| [points.at(index, 0), points.at(index, 1)];
         let frame = Frame::at(position(kernel::active().lowest(points)));
-        self.converted.resize(3, points.len());
-        (0..points.len()).for_each(|index| self.converted.set(index, frame.embed(position(index))));
+        frame.embed_all(points, &mut self.converted);
         let (engine, raw, embedded) = (&mut self.caps, &mut self.raw, self.converted.view());
         engine.start(embedded, &mut meter)?;
         let root = engine.search.root;

@@ -2,12 +2,23 @@
 
 mod builder;
 mod collinear;
+mod nodes;
 mod splitter;
+mod valley;
+
+use std::sync::atomic::AtomicBool;
+use std::sync::{Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::builder::TreeSolver;
+use self::nodes::Nodes;
+use self::splitter::Splitter;
 use super::clustering::{Balls, Cluster, Clustering};
+use super::options::{Options, Split, TreeRules};
+use crate::geometry::{Halt, Points};
+
+/// Nodes are split side by side where the smaller ones have this many rows together.
+const PARALLEL_ROWS: usize = 4096;
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -64,5 +75,55 @@ impl Tree {
     /// The greatest depth of a node.
     pub fn depth(&self) -> usize {
         self.links.iter().map(|link| link.depth as usize).max().unwrap_or(0)
+    }
+}
+
+/// What all splits of one tree share.
+#[derive(Clone, Copy)]
+struct Splitting<'a> {
+    points: Points<'a>,
+    rules: &'a TreeRules,
+    options: &'a Options,
+    cancel: &'a AtomicBool,
+}
+
+/// Scratch memory that no thread is using.
+#[derive(Debug, Default)]
+struct Spare<T>(Mutex<Vec<Box<T>>>);
+
+impl<T: Default> Spare<T> {
+    fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
+        let spare = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scratch = spare().pop().unwrap_or_default();
+        let outcome = work(&mut scratch);
+        spare().push(scratch);
+        outcome
+    }
+}
+
+/// Builds one tree after another, keeping its scratch memory.
+#[derive(Default)]
+pub(crate) struct TreeSolver {
+    splitters: Spare<Splitter>,
+    valley: Spare<valley::Worker>,
+}
+
+impl TreeSolver {
+    /// Builds the tree of finite points, at least one. It halts only if cancelled.
+    pub fn tree(
+        &self,
+        points: Points,
+        rules: &TreeRules,
+        options: &Options,
+        cancel: &AtomicBool,
+    ) -> Result<Tree, Halt> {
+        let task = Splitting { points, rules, options, cancel };
+        if rules.split == Split::Valley {
+            return valley::grow(&task, &self.valley);
+        }
+        let mut root = Clustering::default();
+        self.splitters
+            .with(|splitter| splitter.solver.cluster(points, 1, options, cancel, &mut root))?;
+        builder::grow(&task, Nodes::new(root.balls.get(0)), &self.splitters)
     }
 }

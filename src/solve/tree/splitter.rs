@@ -5,12 +5,11 @@
 //! The optimum of the shell is a lower bound for the node. If one of its two balls also holds the
 //! core's ball, it is the optimum of the node, and that child inherits the core untouched.
 
-use std::sync::atomic::AtomicBool;
-
+use super::Splitting;
 use super::collinear::Stretch;
 use crate::geometry::{Halt, Metric, PointBuf, Points};
 use crate::solve::clustering::{Balls, Cluster, Clustering};
-use crate::solve::options::{Options, Split};
+use crate::solve::options::Split;
 use crate::solve::raw_cover::Task;
 use crate::solve::solver::Solver;
 
@@ -102,15 +101,6 @@ pub(super) struct Halves {
     pub forced: bool,
 }
 
-/// What all splits of one tree share.
-#[derive(Clone, Copy)]
-pub(super) struct Splitting<'a> {
-    pub points: Points<'a>,
-    pub split: Split,
-    pub options: &'a Options,
-    pub cancel: &'a AtomicBool,
-}
-
 #[derive(Debug, Default)]
 pub(super) struct Splitter {
     pub solver: Solver,
@@ -125,12 +115,12 @@ impl Splitter {
         mut rows: Rows,
         ball: Cluster,
     ) -> Result<Halves, Halt> {
-        let Splitting { points, split, options, cancel } = *splitting;
+        let Splitting { points, rules, options, cancel } = *splitting;
         if let Some(stretch) = rows.stretch.take() {
             return self.split_stretch(splitting, stretch);
         }
         let mut may_form_core =
-            split == Split::Exact && rows.len() >= SHELL_FROM && rows.pause == 0;
+            rules.split == Split::Exact && rows.len() >= SHELL_FROM && rows.pause == 0;
         rows.pause = rows.pause.saturating_sub(1);
         loop {
             let fresh_core = rows.core.is_none() && std::mem::take(&mut may_form_core);
@@ -139,10 +129,10 @@ impl Splitter {
             }
             self.shell.gather(points, &rows.shell);
             // Shells fail on thin data above all.
-            let task = if rows.core.is_none() && rows.next_pause > 1 {
-                Task::SplitThin
-            } else {
-                Task::Split(split)
+            let task = match rules.split {
+                Split::Weighted => Task::SplitWeighted { min_leaf: rules.least_side() },
+                _ if rows.core.is_none() && rows.next_pause > 1 => Task::SplitThin,
+                _ => Task::Split,
             };
             let forced =
                 self.solver.solve(self.shell.view(), task, options, cancel, &mut self.cover)?;

@@ -169,3 +169,108 @@ fn the_whole_sphere_splits_down_to_its_points() {
         assert_eq!((tree.leaves().clusters().len(), tree.leaves().is_optimal()), (60, false));
     }
 }
+
+#[test]
+fn valley_nodes_have_their_smallest_balls_and_ignore_the_order_of_rows() {
+    let mut rng = Rng::with_seed(11);
+    for round in 0..6 * SHAPES {
+        let metric = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine][round / SHAPES % 3];
+        let dim = if metric == Metric::Haversine { 2 } else { rng.usize(1..9) };
+        let scale = if metric == Metric::Haversine { 1.0 } else { [1.0, 1e-290, 1e290][round % 3] };
+        let mut points = shapes::map(&shape(&mut rng, round, 90, dim), |value| value * scale);
+        let leaves = (round % 2 == 0).then_some(7);
+        let set = |rules: &mut TreeRules| {
+            (rules.split, rules.full, rules.max_clusters) = (Split::Valley, true, leaves)
+        };
+        let tree = grow_in(metric, &points, set);
+        assert!(
+            tree.leaves().cost() == 0.0 || Some(tree.leaves().clusters().len()) == leaves,
+            "{points:?}"
+        );
+        for (members, node, _) in splits(&points, &tree) {
+            let smallest = solve(&members, 1, &options(metric)).cost();
+            assert!((node.ball.radius - smallest).abs() <= 1e-9 * smallest, "{members:?}");
+        }
+        points.reverse();
+        let again = grow_in(metric, &points, set);
+        assert!(again.nodes().eq(tree.nodes()), "{points:?}");
+        assert!(again.leaves().labels().iter().rev().eq(tree.leaves().labels()));
+    }
+}
+
+#[test]
+fn a_large_valley_tree_ignores_threads_and_sees_what_its_sample_misses() {
+    let mut rng = Rng::with_seed(12);
+    for (rows, dim) in [(60_000, 2), (6000, 300)] {
+        let mut points = shapes::gaussian(&mut rng, rows, dim);
+        points[..3].iter_mut().for_each(|point| point[1] += 1e5);
+        let set = |rules: &mut TreeRules| {
+            (rules.split, rules.min_leaf, rules.max_depth) = (Split::Valley, Some(3), Some(4))
+        };
+        let tree = grow(&points, set);
+        assert_eq!(tree.nodes().nth(2).unwrap().ball.size, 3);
+        rng.shuffle(&mut points);
+        let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        assert!(one_thread.install(|| grow(&points, set)).nodes().eq(tree.nodes()));
+    }
+}
+
+#[test]
+fn points_at_the_ends_of_the_number_range_get_a_full_valley_tree() {
+    let values =
+        [f64::MIN, f64::MAX, 0.0, -0.0, 5e-324, 1e-323, 2e-323, 1.0, 1f64.next_up(), 1e200];
+    let points: Cloud = values.iter().flat_map(|&x| [vec![x, 0.0], vec![x, 5e-324]]).collect();
+    let mut rules = TreeRules::default();
+    (rules.split, rules.full) = (Split::Valley, true);
+    let tree =
+        minsumradius::tree(&points.concat(), 2, &rules, &options(Metric::Chebyshev)).unwrap();
+    assert_eq!(tree.leaves().clusters().len(), 18);
+}
+
+#[test]
+fn no_side_has_fewer_rows_than_the_least_leaf() {
+    let mut rng = Rng::with_seed(13);
+    for round in 0..4 * SHAPES {
+        let (split, rows) =
+            ([Split::Valley, Split::Weighted][round % 2], if round < 4 { 30_000 } else { 200 });
+        let (points, least) =
+            (shape(&mut rng, round / 2, rows, 2), rng.usize(rows / 40..=rows / 2));
+        let tree = grow(&points, |rules| (rules.split, rules.min_leaf) = (split, Some(least)));
+        let is_general = [0, 2, 6, 11].contains(&(round / 2 % SHAPES));
+        for leaf in tree.leaves().clusters() {
+            assert!(
+                leaf.size >= least && (leaf.size < 2 * least || !is_general),
+                "{split:?}, {least}, {leaf:?}"
+            );
+        }
+    }
+    for round in 0..60 {
+        let (points, least) =
+            (shape(&mut rng, 0, if round < 2 { 1100 } else { 40 }, 2), 15 + round % 6);
+        let least = least * points.len() / 40;
+        let tree = grow(&points, |rules| {
+            (rules.split, rules.min_leaf, rules.max_depth) = (Split::Weighted, Some(least), Some(1))
+        });
+        let price = |side: &[naive::Planar]| side.len() as f64 * Disk::around(side).radius;
+        let planar = naive::planar(&points);
+        let allowed = naive::cuts(&planar).filter(|(a, b)| a.len().min(b.len()) >= least);
+        let cheapest = allowed.map(|(a, b)| price(&a) + price(&b)).fold(f64::MAX, f64::min);
+        let found: f64 = tree.leaves().clusters().map(|leaf| leaf.size as f64 * leaf.radius).sum();
+        assert!((found - cheapest).abs() <= 1e-9 * cheapest, "{found} is not {cheapest}");
+    }
+    let mut rules = TreeRules::default();
+    rules.min_leaf = Some(2);
+    assert!(minsumradius::tree(&[0.0], 1, &rules, &options(Metric::Euclidean)).is_err());
+}
+
+#[test]
+fn the_least_gain_of_a_valley_split_is_in_rows_times_spread() {
+    // The spread falls from 5 to 3.
+    let points: Cloud = [[0.0, 0.0], [0.0, 6.0], [8.0, 0.0], [8.0, 6.0]].map(Vec::from).into();
+    for (gain, depth) in [(0.39, 1), (0.41, 0)] {
+        let tree = grow(&points, |rules| {
+            (rules.split, rules.min_gain, rules.max_depth) = (Split::Valley, Some(gain), Some(1))
+        });
+        assert_eq!((tree.depth(), tree.leaves().is_optimal()), (depth, false));
+    }
+}

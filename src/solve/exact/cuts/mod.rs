@@ -99,13 +99,21 @@ impl<B: Ball> CutSearch<B> {
         &mut self,
         root: &B,
         points: Points,
+        min_leaf: usize,
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> (Option<(usize, f64)>, Result<(), Halt>) {
         let mut found = None;
         let outcome = (0..root.directions()).try_for_each(|direction| {
             self.sweep.winner = None;
-            let outcome = self.weighted_along(root, direction, points, best, meter);
+            let outcome = self.weighted_along(
+                root,
+                direction,
+                points,
+                Objective::Weighted { min_leaf },
+                best,
+                meter,
+            );
             found = self.sweep.winner.map(|height| (direction, height)).or(found);
             outcome
         });
@@ -117,10 +125,10 @@ impl<B: Ball> CutSearch<B> {
         root: &B,
         direction: usize,
         points: Points,
+        objective: Objective,
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        let objective = Objective::Weighted;
         self.slabs.project(root, direction, points, meter)?;
         if points.len() < COARSE_FROM {
             self.slabs.cut(points, 0.0, meter)?;
@@ -134,7 +142,7 @@ impl<B: Ball> CutSearch<B> {
                 best,
                 meter,
             })?;
-            let runs = self.promising_slabs(best.prune_threshold(), meter)?;
+            let runs = self.promising_slabs(objective, best.prune_threshold(), meter)?;
             self.slabs.refine(runs, meter)?;
         }
         self.sweep.run(&mut Line { slabs: &self.slabs, root, direction, objective, best, meter })
@@ -143,6 +151,7 @@ impl<B: Ball> CutSearch<B> {
     /// The slabs inside which a weighted cut may cost less than `threshold`.
     fn promising_slabs(
         &mut self,
+        objective: Objective,
         threshold: f64,
         meter: &mut Meter,
     ) -> Result<Vec<std::ops::Range<usize>>, Halt> {
@@ -151,8 +160,10 @@ impl<B: Ball> CutSearch<B> {
         let runs = self.slabs.runs().enumerate().filter_map(|(slab, run)| {
             let lower = slab.checked_sub(1).map_or(0.0, |cut| radii[cut][0]);
             let upper = radii.get(slab).map_or(0.0, |radii| radii[1]);
-            let price = |at| Objective::Weighted.price(at, total, [lower, upper]);
-            (price(run.start).min(price(run.end)) < threshold).then_some(run)
+            let price = |at| objective.price(at, total, [lower, upper]);
+            let allowed = objective.allowed(total);
+            let (first, last) = (run.start.max(allowed.start), run.end.min(allowed.end));
+            (first <= last && price(first).min(price(last)) < threshold).then_some(run)
         });
         Ok(runs.collect())
     }

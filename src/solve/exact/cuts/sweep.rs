@@ -20,8 +20,8 @@ const KEPT_WITNESSES: [usize; 2] = [32, 64];
 pub(in crate::solve) enum Objective {
     /// r(A) + r(B)
     Radii,
-    /// |A| r(A) + |B| r(B)
-    Weighted,
+    /// |A| r(A) + |B| r(B), where each side has this many rows or more.
+    Weighted { min_leaf: usize },
 }
 
 impl Objective {
@@ -29,7 +29,15 @@ impl Objective {
     pub fn price(self, below: usize, total: usize, [lower, upper]: [f64; 2]) -> f64 {
         match self {
             Self::Radii => lower + upper,
-            Self::Weighted => below as f64 * lower + (total - below) as f64 * upper,
+            Self::Weighted { .. } => below as f64 * lower + (total - below) as f64 * upper,
+        }
+    }
+
+    /// How many of `total` points may lie below a cut.
+    pub fn allowed(self, total: usize) -> Range<usize> {
+        match self {
+            Self::Radii => 0..total,
+            Self::Weighted { min_leaf } => min_leaf..(total + 1).saturating_sub(min_leaf),
         }
     }
 
@@ -37,7 +45,7 @@ impl Objective {
     fn ceiling(self, threshold: f64, other: f64) -> f64 {
         match self {
             Self::Radii => threshold - other,
-            Self::Weighted => f64::INFINITY,
+            Self::Weighted { .. } => f64::INFINITY,
         }
     }
 }
@@ -107,7 +115,9 @@ impl<B: Ball> Sweep<B> {
             self.balls.resize_with(2, B::default);
         }
         self.open.clear();
-        self.open.extend(0..line.slabs.cuts.len() as u32);
+        let allowed = line.objective.allowed(line.slabs.points.len());
+        let before = |at: usize| line.slabs.cuts.partition_point(|cut| cut.at < at) as u32;
+        self.open.extend(before(allowed.start)..before(allowed.end));
         self.witnesses.clear();
         line.root.support(&mut self.support);
         self.support_heights.resize(self.support.len(), 0.0);

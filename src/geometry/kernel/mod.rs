@@ -3,104 +3,29 @@
 //! A [`Score`] is written once against [`Lanes`], and so serves as both the vector kernel
 //! (AVX-512, AVX2, SSE or NEON) and its scalar twin. Long scans are shared between threads.
 
-use std::ops::{Add, Mul, Sub};
+mod lanes;
+
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
+use self::lanes::{BUNCH, Bunched, Vector};
+pub(crate) use self::lanes::{Lanes, Scalar};
 use super::Points;
 
 /// A scan of more coordinates than this is split in two.
 const PARALLEL_SIZE: usize = 1 << 18;
 
-/// The arithmetic of a score, on one point or on a vector of consecutive points.
-pub(crate) trait Lanes: Copy {
-    type V: Copy + Add<Output = Self::V> + Sub<Output = Self::V> + Mul<Output = Self::V>;
-
-    fn load(self, column: &[f64], at: usize) -> Self::V;
-    fn splat(self, value: f64) -> Self::V;
-    fn max(self, a: Self::V, b: Self::V) -> Self::V;
-    fn min(self, a: Self::V, b: Self::V) -> Self::V;
-    fn abs(self, a: Self::V) -> Self::V;
-    fn sqrt(self, a: Self::V) -> Self::V;
-    /// `then` where `a < b`, and `otherwise` elsewhere.
-    fn if_less(self, a: Self::V, b: Self::V, then: Self::V, otherwise: Self::V) -> Self::V;
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Scalar;
-
-impl Lanes for Scalar {
-    type V = f64;
-
-    #[inline(always)]
-    fn load(self, column: &[f64], at: usize) -> f64 {
-        column[at]
-    }
-    #[inline(always)]
-    fn splat(self, value: f64) -> f64 {
-        value
-    }
-    #[inline(always)]
-    fn max(self, a: f64, b: f64) -> f64 {
-        if a > b { a } else { b }
-    }
-    #[inline(always)]
-    fn min(self, a: f64, b: f64) -> f64 {
-        if a < b { a } else { b }
-    }
-    #[inline(always)]
-    fn abs(self, a: f64) -> f64 {
-        a.abs()
-    }
-    #[inline(always)]
-    fn sqrt(self, a: f64) -> f64 {
-        a.sqrt()
-    }
-    #[inline(always)]
-    fn if_less(self, a: f64, b: f64, then: f64, otherwise: f64) -> f64 {
-        if a < b { then } else { otherwise }
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Vector<S>(S);
-
-impl<S: Simd> Lanes for Vector<S> {
-    type V = S::f64s;
-
-    #[inline(always)]
-    fn load(self, column: &[f64], at: usize) -> Self::V {
-        S::f64s::from_slice(self.0, &column[at..at + S::f64s::LEN])
-    }
-    #[inline(always)]
-    fn splat(self, value: f64) -> Self::V {
-        S::f64s::splat(self.0, value)
-    }
-    #[inline(always)]
-    fn max(self, a: Self::V, b: Self::V) -> Self::V {
-        a.max(b)
-    }
-    #[inline(always)]
-    fn min(self, a: Self::V, b: Self::V) -> Self::V {
-        a.min(b)
-    }
-    #[inline(always)]
-    fn abs(self, a: Self::V) -> Self::V {
-        a.abs()
-    }
-    #[inline(always)]
-    fn sqrt(self, a: Self::V) -> Self::V {
-        a.sqrt()
-    }
-    #[inline(always)]
-    fn if_less(self, a: Self::V, b: Self::V, then: Self::V, otherwise: Self::V) -> Self::V {
-        a.simd_lt(b).select(then, otherwise)
-    }
-}
+/// From this many coordinates a point, a scan reads a bunch of vectors at a time.
+const BUNCH_FROM: usize = 12;
+/// A row of [`Kernels::mix_rows`] is two vectors of this many numbers.
+const HALF_ROW: usize = 16;
 
 /// A number for each point.
 pub(crate) trait Score: Sync {
+    /// Whether it may read many coordinates. Only then are the kernels for that compiled.
+    const ANY_DIM: bool = false;
+
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
 }
 
@@ -157,7 +82,14 @@ pub(crate) fn active() -> Kernels {
 impl Kernels {
     /// The point with the highest score, if that is above `floor`. Of equals, the lowest point.
     #[inline]
-    pub fn argmax(self, score: &impl Score, points: Points, floor: f64) -> Option<usize> {
+    pub fn argmax<T: Score>(self, score: &T, points: Points, floor: f64) -> Option<usize> {
+        if T::ANY_DIM && points.dim() >= BUNCH_FROM && points.len() >= BUNCH * BUNCH {
+            let mut scores = vec![0.0; points.len()];
+            self.fill(score, points, &mut scores);
+            let top = self.range(&scores).1;
+            let winners = (0..points.len()).filter(|&index| scores[index] == top && top > floor);
+            return winners.reduce(|a, b| points.lower(a, b));
+        }
         if points.size() > PARALLEL_SIZE {
             return self.argmax_in_halves(score, points, floor);
         }
@@ -217,6 +149,27 @@ impl Kernels {
             Some(level) => dispatch!(level, simd => range_vector(simd, values)),
             None => range_scalar(values),
         }
+    }
+
+    /// Eight sums of some rows. `weights` gives a row's part in each, by its position.
+    #[inline]
+    pub fn mix_rows(
+        self,
+        rows: &[[f32; 2 * HALF_ROW]],
+        weights: impl Fn(usize) -> [f32; 8],
+    ) -> [[f32; 2 * HALF_ROW]; 8] {
+        let mut sums = [[0.0; 2 * HALF_ROW]; 8];
+        match self.0 {
+            Some(level) => dispatch!(level, simd => mix_vector(simd, rows, &weights, &mut sums)),
+            None => {
+                for (position, row) in rows.iter().enumerate() {
+                    for (sum, weight) in sums.iter_mut().zip(weights(position)) {
+                        sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+                    }
+                }
+            }
+        }
+        sums
     }
 
     /// Runs plain loops with the instruction set switched on, for the compiler to vectorise.
@@ -307,12 +260,19 @@ fn fill_scalar(score: &impl Score, points: Points, out: &mut [f64]) {
 }
 
 #[inline(always)]
-fn fill_vector<S: Simd>(simd: S, score: &impl Score, points: Points, out: &mut [f64]) {
+fn fill_vector<S: Simd, T: Score>(simd: S, score: &T, points: Points, out: &mut [f64]) {
     let width = S::f64s::LEN;
     if points.len() < width {
         return fill_scalar(score, points, out);
     }
-    for start in (0..points.len()).step_by(width) {
+    let mut done = 0;
+    while T::ANY_DIM && points.dim() >= BUNCH_FROM && done + BUNCH * width <= points.len() {
+        for scores in score.at(Bunched(Vector(simd)), points, done).0 {
+            scores.store_slice(&mut out[done..done + width]);
+            done += width;
+        }
+    }
+    for start in (done..points.len()).step_by(width) {
         let start = start.min(points.len() - width);
         score.at(Vector(simd), points, start).store_slice(&mut out[start..start + width]);
     }
@@ -334,6 +294,29 @@ fn mark_vector<S: Simd>(
         bits[start / 64] |= within.to_bitmask() << (start % 64);
     }
     whole
+}
+
+#[inline(always)]
+fn mix_vector<S: Simd>(
+    simd: S,
+    rows: &[[f32; 2 * HALF_ROW]],
+    weights: &impl Fn(usize) -> [f32; 8],
+    out: &mut [[f32; 2 * HALF_ROW]; 8],
+) {
+    let mut sums = [[f32x16::splat(simd, 0.0); 2]; 8];
+    for (position, row) in rows.iter().enumerate() {
+        let (low, high) = (
+            f32x16::from_slice(simd, &row[..HALF_ROW]),
+            f32x16::from_slice(simd, &row[HALF_ROW..]),
+        );
+        for (sum, weight) in sums.iter_mut().zip(weights(position)) {
+            *sum = [sum[0] + low * weight, sum[1] + high * weight];
+        }
+    }
+    for (out, [low, high]) in out.iter_mut().zip(sums) {
+        low.store_slice(&mut out[..HALF_ROW]);
+        high.store_slice(&mut out[HALF_ROW..]);
+    }
 }
 
 fn range_scalar(values: &[f64]) -> (f64, f64) {
