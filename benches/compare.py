@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import stores
+
 HERE = Path(__file__).parent
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")) / "release" / "msr"
 CITIES = HERE.parent / "sample_data" / "cities.parquet"
@@ -57,7 +59,7 @@ def measure(command: list[Any], **environment: str) -> Run:
     """Runs a process whose last line of output is JSON."""
     start = time.perf_counter()
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=os.environ | environment
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment or None
     ) as child:
         assert child.stdout is not None
         output = child.stdout.read().decode()
@@ -69,8 +71,8 @@ def measure(command: list[Any], **environment: str) -> Run:
     return Run(seconds, usage.ru_maxrss / unit, json.loads(output.splitlines()[-1]))
 
 
-def peer(*arguments: object) -> Run:
-    run = measure([sys.executable, HERE / "peers.py", *map(str, arguments)])
+def peer(*arguments: object, **environment: str) -> Run:
+    run = measure([sys.executable, HERE / "peers.py", *map(str, arguments)], **environment)
     run.seconds = run.figures.get("seconds", run.seconds)
     return run
 
@@ -160,6 +162,30 @@ class Bench:
             ]
         )
 
+    def bucket(self) -> Rows:
+        yield ["S3 to S3, 10M rows", "`msr`", "Polars copies the objects", "`msr` / Polars"]
+        with stores.server(stores.MOTO) as port, stores.Proxy(port, delay=0.03) as proxy:
+            variables = stores.environment(proxy.server_port)
+            for count, output in ((10, "out/"), (10, "out.parquet"), (1, "out.parquet")):
+                url = f"s3://bucket{count}{len(output)}"
+                peer("upload", self.data("sorted", 10**7), url, count, **stores.environment(port))
+                theirs = peer("copy_objects", url, **variables)
+                job = [
+                    MSR,
+                    "cluster",
+                    f"{url}/in/",
+                    "--coords=x,y",
+                    "--group=g",
+                    "--log-format=json",
+                ]
+                runs = [
+                    measure([*job, "-o", f"{url}/{turn}/{output}"], **variables)
+                    for turn in range(3)
+                ]
+                ours = min(runs, key=lambda run: run.seconds)
+                work = f"{count} object{'s' * (count > 1)}, `-o {output}`"
+                yield [work, str(ours), str(theirs), f"{ours.seconds / theirs.seconds:.2f}"]
+
     def scaling(self) -> Rows:
         yield ["Shape", "k = 2, 100,000", "1M", "Growth", "k = 3, 10,000", "100,000", "Growth"]
         for shape in SHAPES:
@@ -181,7 +207,7 @@ class Bench:
         base = self.msr(ordered, words)
         runs = {
             "100,000 groups of 100, k = 2": base,
-            "Scalar kernels": self.msr(ordered, words, MSR_KERNELS="scalar"),
+            "Scalar kernels": self.msr(ordered, words, **os.environ, MSR_KERNELS="scalar"),
             "One thread": self.msr(ordered, f"{words} --threads 1"),
             "Decoded and written again, with no compression": self.msr(
                 ordered, f"{words} --compression none"
@@ -265,7 +291,16 @@ class Bench:
 
 
 def main() -> None:
-    tables = ["headline", "trees", "scaling", "variations", "larger_k", "budgets", "many_balls"]
+    tables = [
+        "headline",
+        "trees",
+        "bucket",
+        "scaling",
+        "variations",
+        "larger_k",
+        "budgets",
+        "many_balls",
+    ]
     tables += ["highs", "python", "quality", "agreement"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)

@@ -4,6 +4,7 @@ Times leave out the interpreter's start and the imports, and but for `copy` the 
 """
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -35,6 +36,27 @@ def points_of(path: str) -> NDArray[np.float64]:
 
 def copy(path: str, target: str) -> Figures:
     return timed(lambda: pl.read_parquet(path).write_parquet(target, compression="snappy"), 5)
+
+
+def upload(path: str, url: str, count: str) -> Figures:
+    """Makes a bucket, with a file in so many parts."""
+    from stores import s3_client
+
+    s3_client(int(os.environ["AWS_ENDPOINT_URL"].split(":")[-1])).create_bucket(Bucket=url[5:])
+    frame = pl.read_parquet(path)
+    for number, part in enumerate(frame.iter_slices(len(frame) // int(count))):
+        part.write_parquet(
+            f"{url}/in/{number}.parquet", compression="snappy", credential_provider=None
+        )
+    return {}
+
+
+def copy_objects(url: str) -> Figures:
+    def stream() -> None:
+        rows = pl.scan_parquet(f"{url}/in/", credential_provider=None)
+        rows.sink_parquet(f"{url}/copy.parquet", compression="snappy", credential_provider=None)
+
+    return timed(stream)
 
 
 def kmeans(path: str, k: str) -> Figures:

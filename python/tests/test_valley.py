@@ -38,6 +38,7 @@ def best_along(points, heights):
 def plain_split(points):
     """The score and one side."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T, bias=True)))
+    axes *= np.sign(axes[abs(axes).argmax(axis=0), range(len(axes))])
     kept = variances > 0.004 * variances[-1]
     variances, along = (
         variances[kept][::-1],

@@ -55,7 +55,7 @@ pub(super) enum Command {
         rules: TreeRules,
 
         /// One row a node, with its parent, radius and centre
-        #[arg(long, value_name = "FILE", value_parser = place::parser())]
+        #[arg(long, value_name = "FILE", value_parser = place::Parser)]
         nodes: Option<PathBuf>,
 
         #[command(flatten)]
@@ -66,7 +66,7 @@ pub(super) enum Command {
     #[command(after_help = "Example:\n  msr run pipelines/bipartition.toml --set k=3 --check")]
     Run {
         /// A TOML file with a version, a command, and that command's options
-        #[arg(value_parser = place::parser())]
+        #[arg(value_parser = place::Parser)]
         pipeline: PathBuf,
 
         /// Override a setting; a path given here is relative to the current directory

@@ -8,9 +8,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Map, Value};
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -52,8 +54,11 @@ impl Logging {
             .with_writer(std::io::stderr)
             .with_max_level(level)
             .log_internal_errors(false);
+        // Libraries log whole requests, which can hold credentials.
+        let own = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
         // A host program that has a subscriber already keeps it.
-        _ = logs.event_format(self.log_format.unwrap_or(LogFormat::Text)).try_init();
+        let logs = logs.event_format(self.log_format.unwrap_or(LogFormat::Text)).finish();
+        _ = logs.with(own).try_init();
         let report_panic = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             if !crate::io::is_guarded() {

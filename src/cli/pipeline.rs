@@ -8,7 +8,7 @@ use toml::{Table, Value};
 
 use super::arguments::{Arguments, complaint};
 use crate::error::{Error, Result, closest, quoted};
-use crate::io::place::split_url;
+use crate::io::place::{self, split_url};
 
 const VERSION: i64 = 1;
 const COMMANDS: [&str; 2] = ["cluster", "tree"];
@@ -16,8 +16,9 @@ const COMMANDS: [&str; 2] = ["cluster", "tree"];
 /// Reads a pipeline file, with overrides of the form `KEY=VALUE`, as the command line that it
 /// stands for.
 pub(super) fn load(path: &Path, overrides: &[String]) -> Result<Arguments> {
-    let text = std::fs::read_to_string(path)
-        .map_err(|error| Error::usage(format!("cannot read {}: {error}", path.display())))?;
+    let bytes = place::with_stores(0, || place::read(path)).map_err(Error::usage)?;
+    let text = String::from_utf8(bytes)
+        .map_err(|_| Error::usage(format!("{} is not UTF-8 text", path.display())))?;
     parse(&text, path.parent().unwrap_or(Path::new("")), overrides)
         .map_err(|error| error.at(path.display()))
 }
@@ -169,9 +170,23 @@ fn spell(argument: &Arg, value: &Value, folder: Option<&Path>) -> Result<Vec<OsS
         word.push(match folder.filter(|_| is_path && text != "-" && split_url(&text).is_none()) {
             // The folder's own name is not part of a pattern.
             Some(folder)
-                if is_list && text.contains(['*', '?', '[']) && !folder.join(&text).exists() =>
+                if is_list
+                    && !place::is_remote(folder)
+                    && text.contains(['*', '?', '['])
+                    && !folder.join(&text).exists() =>
             {
                 Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(text)
+            }
+            // A store knows no `.` and `..`.
+            Some(folder) if place::is_remote(folder) => {
+                let (mut folder, mut rest) = (folder, text.trim_start_matches("./"));
+                while let Some((after, parent)) = rest
+                    .strip_prefix("../")
+                    .zip(folder.parent().filter(|parent| place::is_remote(parent)))
+                {
+                    (folder, rest) = (parent, after);
+                }
+                folder.join(rest)
             }
             Some(folder) => match (text.strip_prefix("../"), folder.parent()) {
                 (Some(rest), Some(parent))

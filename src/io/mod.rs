@@ -4,7 +4,6 @@ pub(crate) mod input;
 pub(crate) mod output;
 mod parquet_types;
 pub(crate) mod place;
-mod shared_file;
 mod spill;
 
 pub(crate) use spill::SpillFile;
@@ -32,6 +31,12 @@ thread_local! {
 /// Whether a panic on this thread will be caught and reported as an error.
 pub(crate) fn is_guarded() -> bool {
     GUARDED.get()
+}
+
+/// Declares that all panics on this thread are caught and reported as errors.
+#[cfg(feature = "cloud")]
+fn guard_thread() {
+    GUARDED.set(true);
 }
 
 /// Runs a decoder or encoder of the format libraries, some of which panic on what they cannot

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::shared_file::read_at;
+use super::place::read_at;
 use crate::error::{Error, ErrorKind, Result};
 use crate::table::grouping::page_store::Overflow;
 

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 
+use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
 use super::{Progress, Resources, Summary, if_unchanged, learn, warn_of_coordinates};
 use crate::error::Result;
 use crate::io::input::{CsvOptions, Dataset, Request, Scan};
-use crate::io::output::{Staged, Writer, commit};
-use crate::io::place;
+use crate::io::output::Written;
+use crate::io::{failure, place};
 use crate::table::assign::{Assigner, Model};
 use crate::table::{LABEL_COLUMN, Totals};
 
@@ -17,7 +18,7 @@ use crate::table::{LABEL_COLUMN, Totals};
 pub(crate) struct AssignJob {
     /// A clusters table from `cluster` or `tree`, as Parquet or Arrow; it names the keys, the
     /// coordinates and the metric
-    #[arg(long, value_name = "FILE", value_parser = place::parser())]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
     clusters: PathBuf,
 
     #[command(flatten)]
@@ -42,7 +43,13 @@ impl AssignJob {
     /// In the summary's totals, `points` are the rows that got a label and `skipped` the rest.
     pub fn run(&self, progress: &Progress) -> Result<Summary> {
         self.files.check_targets(&[], None, None)?;
-        self.resources.install(|| self.assign(self.resources.memory().wave(), progress))
+        let places = self
+            .files
+            .input
+            .iter()
+            .chain([&self.clusters, &self.files.output])
+            .map(PathBuf::as_path);
+        self.resources.install(places, |memory| self.assign(memory.wave(), progress))
     }
 
     fn assign(&self, wave_bytes: usize, progress: &Progress) -> Result<Summary> {
@@ -63,7 +70,7 @@ impl AssignJob {
         let request = Request {
             coords: &model.settings.coords,
             group: &model.settings.group,
-            one_pass: true,
+            one_pass: !place::names_folder(&self.files.output),
             added: &[&self.label_column, &self.distance_column],
             targets: &[&self.files.output],
             ..request
@@ -76,15 +83,9 @@ impl AssignJob {
         warn_of_coordinates(
             assigner.follow_saved_axes().map_err(|error| error.at(dataset.name()))?,
         );
-        Writer::check(&self.files.output, &assigner.schema)?;
         let written = self.write(&dataset, &assigner, wave_bytes, progress);
-        let (totals, staged) = if_unchanged(&[&dataset, &saved], written)?;
-        commit(staged.as_slice())?;
-        Ok(Summary {
-            totals,
-            spilled_bytes: 0,
-            files: staged.iter().map(|file| file.path.clone()).collect(),
-        })
+        let (totals, written) = if_unchanged(&[&dataset, &saved], written)?;
+        Ok(Summary { totals, spilled_bytes: 0, files: written.commit()? })
     }
 
     fn write(
@@ -93,23 +94,25 @@ impl AssignJob {
         assigner: &Assigner,
         wave_bytes: usize,
         progress: &Progress,
-    ) -> Result<(Totals, Option<Staged>)> {
-        let mut writer =
-            Writer::create(&self.files.output, &assigner.schema, self.files.compression)?;
-        let mut totals = Totals::default();
-        for wave in
-            Scan::new(dataset, dataset.all_columns(), wave_bytes, |batch: RecordBatch, before| {
-                assigner.assign(&batch, before)
-            })
-        {
-            for batch in wave? {
-                let unlabeled = batch[&self.label_column].null_count();
-                totals.points += (batch.num_rows() - unlabeled) as u64;
-                totals.skipped += unlabeled as u64;
-                writer.write(&batch)?;
+    ) -> Result<(Totals, Written)> {
+        let files = RowFiles::new(&self.files, dataset, assigner.schema.clone())?;
+        let (mut files, mut totals) = (files.begin()?, Totals::default());
+        while let Some(file) = files.next_file()? {
+            let mut writer = files.writer(&file)?;
+            let assign = |batch: RecordBatch, before| {
+                assigner.assign(&batch, before)?.project(&file.columns).map_err(failure)
+            };
+            for wave in Scan::new(file.whole, dataset.all_columns(), wave_bytes, assign) {
+                for batch in wave? {
+                    let unlabeled = batch[&self.label_column].null_count();
+                    totals.points += (batch.num_rows() - unlabeled) as u64;
+                    totals.skipped += unlabeled as u64;
+                    writer.write(&batch)?;
+                }
+                progress((totals.points + totals.skipped) as usize, dataset.rows());
             }
-            progress((totals.points + totals.skipped) as usize, dataset.rows());
+            files.close(writer.finish()?)?;
         }
-        Ok((totals, writer.finish()?))
+        Ok((totals, files.written))
     }
 }

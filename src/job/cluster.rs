@@ -9,13 +9,14 @@ use arrow_array::RecordBatch;
 
 use super::labeled_rows::RowWriter;
 use super::outputs::Outputs;
+use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
 use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
 use crate::error::{Error, Result};
 use crate::io::input::{Dataset, Request, Scan};
-use crate::io::output::{Format, ParquetCopy, Staged, Writer, commit, is_stdout};
-use crate::io::{SpillFile, failure};
+use crate::io::output::{Format, Staged, Writer, Written, is_stdout};
+use crate::io::{Batches, SpillFile, failure, place};
 use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
 use crate::table::results::plot_sample::PlotSample;
 use crate::table::results::{Finished, Table, TableBuilder};
@@ -26,6 +27,7 @@ struct Prepared<'a> {
     job: &'a Job,
     dataset: &'a Dataset,
     plan: &'a Plan,
+    rows: &'a RowFiles<'a>,
     /// The tables besides the labelled rows, and their files, of which the statistics come last. One
     /// more table follows for the shapes.
     tables: Vec<TableBuilder<'a>>,
@@ -46,7 +48,7 @@ impl Job {
         progress: &Progress,
     ) -> Result<Summary> {
         method.check(&self.settings.options)?;
-        let stats = self.stats_path();
+        let stats = self.stats_path()?;
         let tables = [
             (Table::Clusters, self.clusters.as_deref()),
             (Table::Nodes, nodes),
@@ -58,73 +60,74 @@ impl Job {
         self.files.check_targets(&targets, self.plot.as_deref(), self.shapes.as_deref())?;
         let others = [Some(&self.files.output), self.plot.as_ref(), self.shapes.as_ref()];
         targets.extend(others.into_iter().flatten().map(PathBuf::as_path));
-        self.resources.install(|| {
-            let (coords, group) = (&self.settings.coords, &self.settings.group);
-            let dataset = Dataset::open(
-                &self.files.input,
-                Request {
-                    coords,
-                    group,
-                    csv: &self.csv,
-                    one_pass: self.sorted,
-                    added: &[&self.settings.label_column],
-                    targets: &targets,
-                },
-            )?;
-            protect_inputs(&targets, dataset.paths())?;
-            let mut plan = Plan::new(dataset.schema.clone(), method, &self.settings)
-                .map_err(|error| error.at(dataset.name()))?;
-            learn(&dataset, &mut plan.inputs)?;
-            warn_of_coordinates(plan.inputs.warning());
-            let mut builders = Vec::new();
-            for &(table, path) in &tables {
-                let builder =
-                    TableBuilder::new(&plan, table, matches!(Format::of(path)?, Format::Csv(_)));
-                Writer::check(path, &builder.schema)?;
-                builders.push(builder);
-            }
-            let mut shapes = None;
-            if let Some(path) = &self.shapes {
-                let builder = TableBuilder::new(&plan, Table::Clusters, false);
-                shapes = Some(Shapes::new(path, &plan, &builder.schema)?);
-                builders.push(builder);
-            }
-            Writer::check(&self.files.output, &plan.labeled_schema())?;
-            tracing::debug!("reading {}: {} coordinates a point", dataset.name(), plan.dim());
-            if check_only {
-                return Ok(Summary::default());
-            }
-            let (paths, memory) =
-                (tables.iter().map(|entry| entry.1).collect(), self.resources.memory());
-            Prepared {
-                job: self,
-                dataset: &dataset,
-                plan: &plan,
-                tables: builders,
-                paths,
-                shapes,
-                memory,
-                progress,
-            }
-            .run()
-        })
+        self.resources.install(
+            self.files.input.iter().map(PathBuf::as_path).chain(targets.clone()),
+            |memory| {
+                let (coords, group) = (&self.settings.coords, &self.settings.group);
+                let dataset = Dataset::open(
+                    &self.files.input,
+                    Request {
+                        coords,
+                        group,
+                        csv: &self.csv,
+                        one_pass: self.sorted && !place::names_folder(&self.files.output),
+                        added: &[&self.settings.label_column],
+                        targets: &targets,
+                    },
+                )?;
+                protect_inputs(&targets, dataset.paths())?;
+                let mut plan = Plan::new(dataset.schema.clone(), method, &self.settings)
+                    .map_err(|error| error.at(dataset.name()))?;
+                learn(&dataset, &mut plan.inputs)?;
+                warn_of_coordinates(plan.inputs.warning());
+                let mut builders = Vec::new();
+                for &(table, path) in &tables {
+                    let builder = TableBuilder::new(
+                        &plan,
+                        table,
+                        matches!(Format::of(path)?, Format::Csv(_)),
+                    );
+                    Writer::check(path, &builder.schema)?;
+                    builders.push(builder);
+                }
+                let mut shapes = None;
+                if let Some(path) = &self.shapes {
+                    let builder = TableBuilder::new(&plan, Table::Clusters, false);
+                    shapes = Some(Shapes::new(path, &plan, &builder.schema)?);
+                    builders.push(builder);
+                }
+                let rows = RowFiles::new(&self.files, &dataset, plan.labeled_schema())?;
+                tracing::debug!("reading {}: {} coordinates a point", dataset.name(), plan.dim());
+                if check_only {
+                    return Ok(Summary::default());
+                }
+                let paths = tables.iter().map(|entry| entry.1).collect();
+                Prepared {
+                    job: self,
+                    dataset: &dataset,
+                    plan: &plan,
+                    rows: &rows,
+                    tables: builders,
+                    paths,
+                    shapes,
+                    memory,
+                    progress,
+                }
+                .run()
+            },
+        )
     }
 }
 
 impl<'a> Prepared<'a> {
     fn run(&self) -> Result<Summary> {
         let spill = Arc::new(SpillFile::default());
-        let (totals, files) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
-        commit(&files)?;
-        Ok(Summary {
-            totals,
-            spilled_bytes: spill.bytes_written(),
-            files: files.iter().map(|file| file.path.clone()).collect(),
-        })
+        let (totals, written) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
+        Ok(Summary { totals, spilled_bytes: spill.bytes_written(), files: written.commit()? })
     }
 
     /// Writes every output under its hidden name.
-    fn write(&self, spill: Arc<SpillFile>) -> Result<(Totals, Vec<Staged>)> {
+    fn write(&self, spill: Arc<SpillFile>) -> Result<(Totals, Written)> {
         let Self { job, dataset, plan, .. } = *self;
         let plot_sample = job.plot.as_ref().map(|_| PlotSample::default());
         let context = Context {
@@ -161,7 +164,7 @@ impl<'a> Prepared<'a> {
                  letter case or Unicode form; if they are meant as one, correct them"
             );
         }
-        let mut files = destination.finish()?;
+        let mut written = destination.finish()?;
         if let Some((path, sample)) = job.plot.as_ref().zip(plot_sample) {
             let (staged, picture) =
                 (Staged::create(path)?, plot::draw(plan, &sample.into_groups(plan), totals.groups));
@@ -169,18 +172,17 @@ impl<'a> Prepared<'a> {
                 .writer()
                 .write_all(picture.as_bytes())
                 .map_err(|error| failure(error).at(staged.context()))?;
-            files.insert(files.len().saturating_sub(1), staged);
+            written.files.insert(written.files.len().saturating_sub(1), staged);
         }
-        Ok((totals, files))
+        Ok((totals, written))
     }
 
     /// The keys and points from the first row on, and empty outputs.
     fn begin_pass(&self) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
         let Self { job, dataset, plan, progress, .. } = *self;
-        let (schema, path, compression) =
-            (plan.labeled_schema(), &job.files.output, job.files.compression);
+        let compression = job.files.compression;
         let (inputs, wave_bytes) = (&plan.inputs, self.memory.wave());
-        let (waves, rows): (Box<Waves>, _) = if dataset.is_live() {
+        let (waves, piped): (Box<Waves>, Option<Batches>) = if dataset.is_live() {
             // A pipe is read once, so its batches wait for their labels.
             let (held, waiting) = mpsc::channel();
             let convert = move |batch: RecordBatch, before| {
@@ -189,22 +191,12 @@ impl<'a> Prepared<'a> {
             };
             let batches = Box::new(std::iter::from_fn(move || waiting.try_recv().ok().map(Ok)));
             let waves = Scan::new(dataset, dataset.all_columns(), wave_bytes, convert);
-            (Box::new(waves), RowWriter::rewrite(batches, true, path, schema, compression)?)
+            (Box::new(waves), Some(batches))
         } else {
-            let rows =
-                match ParquetCopy::create(dataset, &inputs.columns, path, &schema, compression)? {
-                    Some(copy) => RowWriter::Copy(Box::new(copy)),
-                    None => RowWriter::rewrite(
-                        dataset.batches(wave_bytes),
-                        false,
-                        path,
-                        schema,
-                        compression,
-                    )?,
-                };
             let convert = move |batch, before| inputs.chunk(&batch, before);
-            (Box::new(Scan::new(dataset, inputs.columns.clone(), wave_bytes, convert)), rows)
+            (Box::new(Scan::new(dataset, inputs.columns.clone(), wave_bytes, convert)), None)
         };
+        let rows = RowWriter::new(self.rows, &inputs.columns, wave_bytes, piped)?;
         let tables = self
             .tables
             .iter()

@@ -3,22 +3,30 @@
 //! The rows come from a second reading of the input, so columns that are only carried along are
 //! never held for longer than a batch. Only a pipe's batches have to wait for their group to close.
 
-use std::path::Path;
-
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
+use super::row_files::{RowFiles, Writing};
 use crate::error::{Error, Result};
 use crate::io::Batches;
-use crate::io::output::{Compression, ParquetCopy, Staged, Writer};
+use crate::io::output::{ParquetCopy, Writer, Written};
 use crate::table::results::{label_column, with_columns};
 
-pub(super) enum RowWriter<'a> {
+pub(super) struct RowWriter<'a> {
+    files: Writing<'a>,
+    /// The file that gets the next labels; none after the last.
+    open: Option<OpenFile<'a>>,
+    /// The columns that the job decodes to find the labels.
+    decoded: &'a [usize],
+    wave_bytes: usize,
+}
+
+enum OpenFile<'a> {
     Copy(Box<ParquetCopy<'a>>),
     Rewrite(Box<Rewrite<'a>>),
 }
 
-pub(super) struct Rewrite<'a> {
+struct Rewrite<'a> {
     batches: Batches<'a>,
     /// Rows that have been read and wait for labels, and labels that wait for more.
     held: Option<RecordBatch>,
@@ -34,41 +42,77 @@ fn changed() -> Error {
 }
 
 impl<'a> RowWriter<'a> {
-    pub fn rewrite(
-        batches: Batches<'a>,
-        eager: bool,
-        path: &Path,
-        schema: SchemaRef,
-        compression: Option<Compression>,
+    /// `piped` has the batches of an input that can be read only once.
+    pub fn new(
+        files: &'a RowFiles<'a>,
+        decoded: &'a [usize],
+        wave_bytes: usize,
+        piped: Option<Batches<'a>>,
     ) -> Result<Self> {
-        let writer = Writer::create(path, &schema, compression)?;
-        Ok(Self::Rewrite(Box::new(Rewrite {
-            batches,
+        let mut writer = Self { files: files.begin()?, open: None, decoded, wave_bytes };
+        writer.open = writer.open_next(piped)?;
+        Ok(writer)
+    }
+
+    fn open_next(&mut self, piped: Option<Batches<'a>>) -> Result<Option<OpenFile<'a>>> {
+        let Some(file) = self.files.next_file()? else { return Ok(None) };
+        let decoded: Vec<usize> = (0..file.columns.len())
+            .filter(|&own| self.decoded.contains(&file.columns[own]))
+            .collect();
+        let compression = self.files.compression();
+        if let Some(copy) = ParquetCopy::create(
+            file.own,
+            &decoded,
+            file.format,
+            || self.files.stage(&file),
+            &file.schema,
+            compression,
+        )? {
+            return Ok(Some(OpenFile::Copy(Box::new(copy))));
+        }
+        Ok(Some(OpenFile::Rewrite(Box::new(Rewrite {
+            eager: piped.is_some(),
+            batches: piped.unwrap_or_else(|| file.own.batches(self.wave_bytes)),
             held: None,
             labels: Vec::new(),
-            eager,
-            schema,
-            writer,
-        })))
+            writer: self.files.writer(&file)?,
+            schema: file.schema,
+        }))))
+    }
+
+    /// Closes the open file, all of whose rows must have their labels, and opens the next.
+    fn move_on(&mut self) -> Result<()> {
+        let whole = match self.open.take().ok_or_else(changed)? {
+            OpenFile::Copy(copy) => Some(copy.finish()?),
+            OpenFile::Rewrite(mut rewrite) => match rewrite.next_batch()? {
+                Some(_) => return Err(changed()),
+                None => rewrite.writer.finish()?,
+            },
+        };
+        self.files.close(whole)?;
+        self.open = self.open_next(None)?;
+        Ok(())
     }
 
     pub fn write(&mut self, labels: impl Iterator<Item = i32>) -> Result<()> {
-        match self {
-            Self::Copy(copy) => copy.write(labels.collect()),
-            Self::Rewrite(rewrite) => rewrite.write(labels),
-        }
-    }
-
-    pub fn finish(self) -> Result<Option<Staged>> {
-        match self {
-            Self::Copy(copy) => copy.finish().map(Some),
-            Self::Rewrite(mut rewrite) => {
-                if rewrite.held.is_some() || rewrite.next_batch()?.is_some() {
-                    return Err(changed());
-                }
-                rewrite.writer.finish()
+        let mut labels: Vec<i32> = labels.collect();
+        while !labels.is_empty() {
+            labels = match self.open.as_mut().ok_or_else(changed)? {
+                OpenFile::Copy(copy) => copy.write(labels)?,
+                OpenFile::Rewrite(rewrite) => rewrite.write(labels)?,
+            };
+            if !labels.is_empty() {
+                self.move_on()?;
             }
         }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Written> {
+        while self.open.is_some() {
+            self.move_on()?;
+        }
+        Ok(self.files.written)
     }
 }
 
@@ -83,11 +127,14 @@ impl Rewrite<'_> {
             .transpose()
     }
 
-    fn write(&mut self, labels: impl Iterator<Item = i32>) -> Result<()> {
+    /// Returns the labels beyond its last row.
+    fn write(&mut self, labels: Vec<i32>) -> Result<Vec<i32>> {
         self.labels.extend(labels);
         let mut done = 0;
         while done < self.labels.len() {
-            let batch = self.next_batch()?.ok_or_else(changed)?;
+            let Some(batch) = self.next_batch()? else {
+                return Ok(std::mem::take(&mut self.labels).split_off(done));
+            };
             let (rows, ready) = (batch.num_rows(), self.labels.len() - done);
             let count = if ready >= rows || self.eager { ready.min(rows) } else { 0 };
             self.held = (count < rows).then(|| batch.slice(count, rows - count));
@@ -99,6 +146,6 @@ impl Rewrite<'_> {
             done += count;
         }
         self.labels.drain(..done);
-        Ok(())
+        Ok(Vec::new())
     }
 }

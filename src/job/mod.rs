@@ -6,6 +6,7 @@ mod labeled_rows;
 mod outputs;
 mod plot;
 mod resources;
+mod row_files;
 mod settings;
 mod shapes;
 

@@ -6,7 +6,7 @@ use super::Progress;
 use super::labeled_rows::RowWriter;
 use super::shapes::ShapeWriter;
 use crate::error::Result;
-use crate::io::output::{Staged, Writer};
+use crate::io::output::{Writer, Written};
 use crate::table::grouping::Solved;
 use crate::table::results::Destination;
 
@@ -38,9 +38,11 @@ impl Destination for Outputs<'_> {
 
 impl Outputs<'_> {
     /// Completes the files: the labelled rows first, then the shapes, then the tables in their order.
-    pub fn finish(self) -> Result<Vec<Staged>> {
+    pub fn finish(self) -> Result<Written> {
         let tables = self.tables.into_iter().map(Writer::finish).collect::<Result<Vec<_>>>()?;
         let shapes = self.shapes.map(ShapeWriter::finish).transpose()?.flatten();
-        Ok([self.rows.finish()?, shapes].into_iter().chain(tables).flatten().collect())
+        let mut written = self.rows.finish()?;
+        written.files.extend([shapes].into_iter().chain(tables).flatten());
+        Ok(written)
     }
 }

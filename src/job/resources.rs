@@ -1,8 +1,11 @@
 //! How much of the machine a job may use.
 
+use std::path::Path;
+
 use sysinfo::{MemoryRefreshKind, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::io::place;
 use crate::table::grouping::MemoryBudget;
 
 /// The memory limit on a system that does not tell its memory.
@@ -24,15 +27,22 @@ pub(crate) struct Resources {
 }
 
 impl Resources {
-    pub(super) fn memory(&self) -> MemoryBudget {
+    fn memory(&self) -> MemoryBudget {
         let half = || usize::try_from(total_memory()? / 2).ok();
         let memory_limit = self.memory_limit.or_else(half).unwrap_or(LIMIT_IF_UNKNOWN);
         tracing::debug!(memory_limit, "the memory limit is {} MiB", memory_limit >> 20);
         MemoryBudget::new(memory_limit)
     }
 
-    /// Runs `work` on a thread pool of its own.
-    pub(super) fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    /// Runs a job that reads and writes these places on a thread pool of its own, and gives it its memory.
+    pub(super) fn install<'a, T: Send>(
+        &self,
+        mut places: impl Iterator<Item = &'a Path>,
+        work: impl FnOnce(MemoryBudget) -> Result<T> + Send,
+    ) -> Result<T> {
+        let whole = self.memory();
+        let (memory, transfers) =
+            if places.any(place::is_remote) { whole.less_transfers() } else { (whole, 0) };
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, usize::from))
             .stack_size(STACK_BYTES)
@@ -40,7 +50,7 @@ impl Resources {
         pool.map_err(|error| {
             Error::new(ErrorKind::Io, format!("cannot start threads: {error}; lower ⟦threads⟧"))
         })?
-        .install(work)
+        .install(|| place::with_stores(transfers, || work(memory)))
     }
 }
 

@@ -9,20 +9,20 @@ use super::Resources;
 use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
-use crate::io::output::{Compression, Format, is_stdout, resolve};
-use crate::io::place;
+use crate::io::output::{Compression, Format, is_stdout};
+use crate::io::place::{self, resolve};
 use crate::table::Settings;
 
 /// What every job reads and writes.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Files {
-    /// Parquet, Arrow IPC or CSV files, globs or directories; `-` is standard input
-    #[arg(required = true, value_parser = place::parser())]
+    /// Parquet, Arrow IPC or CSV files, globs or directories, local or as URLs of a bucket; `-` is standard input
+    #[arg(required = true, value_parser = place::Parser)]
     pub input: Vec<PathBuf>,
 
-    /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; `-` is an Arrow stream
-    /// on standard output
-    #[arg(short, long, value_name = "FILE", value_parser = place::parser())]
+    /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; DIR/ gets a file for each
+    /// input file; `-` is an Arrow stream on standard output
+    #[arg(short, long, value_name = "FILE", value_parser = place::Parser)]
     pub output: PathBuf,
 
     /// Compression of the outputs; Arrow takes zstd and lz4. By default Arrow has none, and Parquet
@@ -39,20 +39,21 @@ pub(crate) struct Job {
     #[command(flatten)]
     pub files: Files,
 
-    /// One row a group [default: beside the output, out.arrow giving out.stats.arrow]
-    #[arg(long, value_name = "FILE", value_parser = place::parser())]
+    /// One row a group [default: beside the output, out.arrow giving out.stats.arrow and out/
+    /// giving out.stats.parquet]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
     pub stats: Option<PathBuf>,
 
     /// One row a cluster, with its radius and centre
-    #[arg(long, value_name = "FILE", value_parser = place::parser())]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
     pub clusters: Option<PathBuf>,
 
     /// The clusters as polygons, for a map: .geojson, or .parquet as GeoParquet
-    #[arg(long, value_name = "FILE", value_parser = place::parser())]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
     pub shapes: Option<PathBuf>,
 
     /// A picture of the largest groups
-    #[arg(long, value_name = "FILE.svg", value_parser = place::parser())]
+    #[arg(long, value_name = "FILE.svg", value_parser = place::Parser)]
     pub plot: Option<PathBuf>,
 
     /// Each group's rows are contiguous: stream, and fail if a key returns
@@ -67,11 +68,27 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    pub(super) fn stats_path(&self) -> Option<PathBuf> {
+    pub(super) fn stats_path(&self) -> Result<Option<PathBuf>> {
         let output = &self.files.output;
-        let beside =
-            || Some(output.with_extension(Path::new("stats").with_extension(output.extension()?)));
-        self.stats.clone().or_else(beside)
+        if self.stats.is_some() || !place::names_folder(output) {
+            let beside = || {
+                Some(output.with_extension(Path::new("stats").with_extension(output.extension()?)))
+            };
+            return Ok(self.stats.clone().or_else(beside));
+        }
+        let folder = if output.file_name().is_some() { output.clone() } else { resolve(output) };
+        let name = folder.file_name().filter(|_| {
+            folder
+                .parent()
+                .is_some_and(|parent| place::is_remote(parent) == place::is_remote(output))
+        });
+        let name = name.ok_or_else(|| {
+            Error::usage(format!(
+                "nothing can lie beside {}; say with ⟦stats⟧ where the statistics go",
+                output.display()
+            ))
+        })?;
+        Ok(Some(folder.with_file_name(Path::new(name).with_added_extension("stats.parquet"))))
     }
 }
 
@@ -83,9 +100,11 @@ impl Files {
         plot: Option<&Path>,
         shapes: Option<&Path>,
     ) -> Result<()> {
-        let tables = [&[self.output.as_path()], tables].concat();
+        let (output, is_folder) = (self.output.as_path(), place::names_folder(&self.output));
+        let tables: Vec<&Path> =
+            [output].into_iter().filter(|_| !is_folder).chain(tables.iter().copied()).collect();
         let mut formats = tables.iter().map(|path| Format::of(path)).collect::<Result<Vec<_>>>()?;
-        if shapes.map(MapFormat::of).transpose()? == Some(MapFormat::GeoParquet) {
+        if shapes.map(MapFormat::of).transpose()? == Some(MapFormat::GeoParquet) || is_folder {
             formats.push(Format::Parquet);
         }
         if let Some(compression) =
@@ -108,7 +127,28 @@ impl Files {
             )));
         }
         let targets: Vec<&Path> = tables.into_iter().chain(plot).chain(shapes).collect();
+        if is_folder
+            && !place::is_remote(output)
+            && resolve(output).metadata().is_ok_and(|found| !found.is_dir())
+        {
+            return Err(Error::new(
+                ErrorKind::Io,
+                format!("cannot write {}: it is not a folder", output.display()),
+            ));
+        }
         for (position, target) in targets.iter().enumerate() {
+            if is_folder && !is_stdout(target) && resolve(target).starts_with(resolve(output)) {
+                return Err(Error::usage(format!(
+                    "{} would lie in the output folder, which holds only labelled rows; write it elsewhere",
+                    target.display()
+                )));
+            }
+            if place::names_folder(target) {
+                return Err(Error::usage(format!(
+                    "{} is a folder, which only ⟦output⟧ can be; name a file",
+                    target.display()
+                )));
+            }
             if targets[..position].iter().any(|other| resolve(other) == resolve(target)) {
                 return Err(Error::usage(format!(
                     "two outputs are both {}; give each its own file",
@@ -123,7 +163,10 @@ impl Files {
             if !is_stdout(target) && target.exists() && !target.is_file() {
                 return Err(Error::new(
                     ErrorKind::Io,
-                    format!("cannot write {}: it is not a regular file", target.display()),
+                    format!(
+                        "cannot write {}: it is not a regular file; the name of a folder ends with /",
+                        target.display()
+                    ),
                 ));
             }
         }
@@ -140,12 +183,25 @@ pub(super) fn protect_inputs<'a>(
         .iter()
         .filter_map(|target| Some((target, same_file::Handle::from_path(resolve(target)).ok()?)))
         .collect();
-    for input in inputs.filter(|_| !existing.is_empty()) {
+    let by_name: Vec<_> = targets
+        .iter()
+        .filter(|target| place::names_folder(target) || place::is_remote(target))
+        .map(|target| resolve(target))
+        .collect();
+    for input in inputs.filter(|_| !existing.is_empty() || !by_name.is_empty()) {
         let handle = match input.as_os_str() == "-" {
             true => same_file::Handle::stdin().ok(),
             false => input.is_file().then(|| same_file::Handle::from_path(input).ok()).flatten(),
         };
-        if let Some((target, _)) = existing.iter().find(|entry| Some(&entry.1) == handle.as_ref()) {
+        let same =
+            existing.iter().find(|entry| Some(&entry.1) == handle.as_ref()).map(|entry| *entry.0);
+        let inside = || {
+            by_name
+                .iter()
+                .any(|target| !is_stdout(input) && resolve(input).starts_with(target))
+                .then_some(input)
+        };
+        if let Some(target) = same.or_else(inside) {
             return Err(Error::usage(format!(
                 "{} is an input, and would be overwritten; write the output elsewhere",
                 target.display()

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::Request;
 use super::file::DataFile;
-use crate::io::output::resolve;
+use crate::io::place;
 use crate::table::metadata::TABLE_KEY;
 
 /// Enough for the header of a CSV output.
@@ -22,7 +22,7 @@ const GEOJSON_START: &str = r#"{ "type": "FeatureCollection", "features": ["#;
 
 fn first_line(path: &Path) -> String {
     let mut start = Vec::new();
-    _ = std::fs::File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start));
+    _ = place::open(path).map(|file| file.take(START_BYTES).read_to_end(&mut start));
     String::from_utf8_lossy(&start)
         .lines()
         .next()
@@ -37,7 +37,7 @@ fn first_line(path: &Path) -> String {
 pub(super) fn is_earlier_output(path: &Path, file: Option<&DataFile>, request: Request) -> bool {
     let Some((label, _)) = request.added.split_first() else { return false };
     let has = |name: &str| file.is_some_and(|file| file.schema.column_with_name(name).is_some());
-    let is_target = || request.targets.iter().any(|target| resolve(target) == resolve(path));
+    let is_target = || request.writes(path);
     let rows_table = if request.added.len() == 1 { "labeled" } else { "assigned" };
     match file.and_then(|file| file.schema.metadata().get(TABLE_KEY)).map(String::as_str) {
         Some(table) if table == rows_table => return has(label),
@@ -52,7 +52,7 @@ pub(super) fn is_earlier_output(path: &Path, file: Option<&DataFile>, request: R
     // job has written before: then its other outputs are there too.
     let line = first_line(path);
     let others_exist = || {
-        request.targets.iter().filter(|target| target.is_file()).count()
+        request.targets.iter().filter(|target| place::file_size(target).is_some()).count()
             >= request.targets.len().min(2)
     };
     OWN_STARTS.iter().any(|start| line.contains(start))

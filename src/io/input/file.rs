@@ -17,7 +17,8 @@ use super::formats::{ByteStream, Kind, Piece, head, ipc};
 use super::locate::Partition;
 use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::shared_file::SharedFile;
+use crate::io::output;
+use crate::io::place::{self, SharedFile};
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure, guarded};
 
@@ -46,9 +47,9 @@ pub(in crate::io) struct DataFile {
     /// Whether it is CSV or TSV.
     pub is_text: bool,
     format: Format,
-    /// The copy of a pipe.
+    /// The copy of a pipe, or an object of a store.
     copy: Option<SharedFile>,
-    /// `None` for a pipe. Each pass opens a file anew, so that a dataset can have any number.
+    /// `None` for those two. Each pass opens a file anew, so that a dataset can have any number.
     version: Option<Version>,
 }
 
@@ -83,6 +84,21 @@ fn unpacked(bytes: ByteStream, gzip: bool) -> ByteStream {
     if gzip { Box::new(MultiGzDecoder::new(bytes)) } else { bytes }
 }
 
+/// The schema of a file, if it is sound Parquet or Arrow.
+pub(in crate::io) fn stored_schema(path: &Path) -> Option<SchemaRef> {
+    let read = || {
+        let handle = place::open(path)?;
+        let (magic, bytes) = head(Box::new(handle.clone()), Kind::MAGIC_BYTES)?;
+        Ok(match Kind::of(&magic)? {
+            Kind::Parquet => Some(ParquetFile::open(handle, None)?.schema()),
+            Kind::IpcFile => Some(ipc::file(handle, None)?.0),
+            Kind::IpcStream => Some(ipc::stream(bytes, None)?.0),
+            _ => None,
+        })
+    };
+    guarded(read).ok()?
+}
+
 impl DataFile {
     /// `alone` says that it is the job's only input.
     pub(super) fn open(
@@ -109,19 +125,24 @@ impl DataFile {
         request: Request,
         may_stream: bool,
     ) -> Result<Self> {
-        let file = (path != "-").then(|| File::open(path)).transpose().map_err(failure)?;
+        let object = place::is_remote(path).then(|| place::open(path)).transpose()?;
+        let file = (path != "-" && object.is_none())
+            .then(|| File::open(path))
+            .transpose()
+            .map_err(failure)?;
         let found = file.as_ref().map(File::metadata).transpose().map_err(failure)?;
         let version = found.filter(Metadata::is_file).as_ref().map(Version::of);
-        let (mut handle, bytes): (Option<SharedFile>, ByteStream) = match file {
-            Some(file) if version.is_some() => {
+        let (mut handle, bytes): (Option<SharedFile>, ByteStream) = match (file, object.clone()) {
+            (_, Some(object)) => (Some(object.clone()), Box::new(object)),
+            (Some(file), _) if version.is_some() => {
                 let handle = SharedFile::new(file).map_err(failure)?;
                 (Some(handle.clone()), Box::new(handle))
             }
-            Some(pipe) => (None, Box::new(pipe)),
-            None => (None, Box::new(io::stdin())),
+            (Some(pipe), _) => (None, Box::new(pipe)),
+            _ => (None, Box::new(io::stdin())),
         };
         let (magic, mut bytes) = head(bytes, Kind::MAGIC_BYTES)?;
-        let (kind, mut copy) = (Kind::of(&magic)?, None);
+        let (kind, mut copy) = (Kind::of(&magic)?, object);
         if handle.is_none() && (!may_stream || matches!(kind, Kind::Parquet | Kind::IpcFile)) {
             let mut file = temporary_file()?;
             io::copy(&mut bytes, &mut file).map_err(temporary_failure)?;
@@ -160,6 +181,15 @@ impl DataFile {
 
     pub fn rows(&self) -> Option<usize> {
         if let Format::Parquet { rows } = self.format { Some(rows) } else { None }
+    }
+
+    /// The format of its labelled rows in a folder of outputs.
+    pub(super) fn output_format(&self) -> output::Format {
+        match self.format {
+            Format::IpcFile => output::Format::IpcFile,
+            Format::IpcStream => output::Format::IpcStream,
+            _ => output::Format::Parquet,
+        }
     }
 
     pub(super) fn is_live(&self) -> bool {

@@ -1,5 +1,6 @@
 //! One file as part of a dataset: where it gets each column, and its batches in the common schema.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array, new_null_array};
@@ -14,8 +15,11 @@ use crate::table::columns::nested;
 
 const MAX_NESTING: usize = 32;
 
+#[derive(Clone)]
 pub(super) struct Member {
-    pub file: DataFile,
+    pub file: Arc<DataFile>,
+    /// Its path from the folder that all inputs share.
+    pub relative: PathBuf,
     /// One for each column of the dataset.
     pub sources: Vec<Source>,
 }

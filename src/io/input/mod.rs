@@ -6,6 +6,7 @@ mod formats;
 mod locate;
 mod member;
 mod merge;
+mod parts;
 mod request;
 mod scan;
 
@@ -17,7 +18,7 @@ use arrow_schema::{Schema, SchemaRef};
 use rayon::prelude::*;
 
 use self::earlier_outputs::is_earlier_output;
-pub(super) use self::file::DataFile;
+pub(super) use self::file::{DataFile, stored_schema};
 pub(crate) use self::formats::csv::CsvOptions;
 pub(super) use self::formats::csv::number::is_number;
 pub(super) use self::formats::parquet::ParquetFile;
@@ -25,10 +26,10 @@ use self::locate::Located;
 use self::member::Member;
 use self::merge::Source;
 use self::merge::categories::{Orders, is_ordered};
+pub(crate) use self::parts::Part;
 pub(crate) use self::request::Request;
 pub(crate) use self::scan::Scan;
-use super::failure;
-use super::output::resolve;
+use super::{failure, place};
 use crate::error::{Error, Result};
 use crate::table::columns::nested;
 
@@ -36,7 +37,7 @@ pub(crate) struct Dataset {
     pub schema: SchemaRef,
     members: Vec<Member>,
     /// For each column, its ordered categories, unless every batch has them as they are.
-    orders: Vec<Option<Orders>>,
+    orders: Vec<Option<Arc<Orders>>>,
 }
 
 /// Opens the files that were found, but for the job's own earlier outputs.
@@ -53,10 +54,8 @@ fn open_files(located: Vec<Located>, request: Request) -> Result<Vec<(Located, O
     if opened.iter().any(|entry| !entry.0) {
         let left_out: Vec<PathBuf> =
             opened.extract_if(.., |entry| entry.0).filter_map(|entry| entry.1.path).collect();
-        let is_target =
-            |path: &&PathBuf| request.targets.iter().any(|target| resolve(target) == resolve(path));
         if let [first, more @ ..] =
-            &left_out.iter().filter(|path| !is_target(path)).collect::<Vec<_>>()[..]
+            &left_out.iter().filter(|path| !request.writes(path)).collect::<Vec<_>>()[..]
         {
             let more =
                 if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
@@ -76,10 +75,9 @@ impl Dataset {
         let none = Schema::empty();
         let layouts = files.iter().map(|(found, file)| member::layout(found, file.as_ref(), &none));
         let (schema, sources) = merge::merge(&layouts.collect::<Result<Vec<_>>>()?, request)?;
-        let members = files
-            .into_iter()
-            .zip(sources)
-            .filter_map(|((_, file), sources)| Some(Member { file: file?, sources }));
+        let members = files.into_iter().zip(sources).filter_map(|((found, file), sources)| {
+            Some(Member { file: Arc::new(file?), relative: found.relative, sources })
+        });
         let orders = schema.fields().iter().map(|_| None).collect();
         let mut dataset = Self { schema: Arc::new(schema), members: members.collect(), orders };
         dataset.orders = dataset
@@ -91,7 +89,7 @@ impl Dataset {
     }
 
     /// The ordered categories of a column, from the first batch of each file that shows them.
-    fn read_orders(&self, column: usize) -> Result<Option<Orders>> {
+    fn read_orders(&self, column: usize) -> Result<Option<Arc<Orders>>> {
         let field = &self.schema.fields()[column];
         if !nested::contains(field, &is_ordered) || self.is_live() {
             return Ok(None);
@@ -115,7 +113,7 @@ impl Dataset {
                 )));
             }
         }
-        Ok((!as_they_are).then_some(orders))
+        Ok((!as_they_are).then(|| Arc::new(orders)))
     }
 
     /// The first file's name, and how many more there are.
@@ -134,7 +132,9 @@ impl Dataset {
 
     /// Fails if a file has changed since it was opened, as its rows may then be of two versions.
     pub fn check_unchanged(&self) -> Result<()> {
-        self.members.iter().try_for_each(|member| member.file.check_unchanged())
+        self.members.iter().try_for_each(|member| member.file.check_unchanged())?;
+        let stores = place::all_stores().filter(|stores| stores.failure().is_none());
+        stores.map_or(Ok(()), |stores| stores.check_unchanged(&self.paths().collect::<Vec<_>>()))
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -164,7 +164,7 @@ impl Dataset {
             && self.members.iter().all(|member| {
                 in_order(member) && member.file.schema.fields() == self.schema.fields()
             });
-        uniform.then(|| self.members.iter().map(|member| &member.file).collect())
+        uniform.then(|| self.members.iter().map(|member| &*member.file).collect())
     }
 
     /// Shows batches of some columns, from the start, until `enough` says so. Nothing is used up.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::formats::csv::CsvOptions;
+use crate::io::place::resolve;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -17,6 +18,11 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
+    /// Whether a file is one of its outputs, or lies in one that is a folder.
+    pub(super) fn writes(&self, path: &Path) -> bool {
+        self.targets.iter().any(|target| resolve(path).starts_with(resolve(target)))
+    }
+
     /// Whether the job uses a column, and does not just carry it along.
     pub(super) fn uses(&self, column: &str) -> bool {
         self.coords.iter().chain(self.group).any(|name| name == column)

@@ -35,7 +35,7 @@ pub(crate) struct Scan<'a, F> {
 }
 
 struct Shape<'a, F> {
-    orders: &'a [Option<Orders>],
+    orders: &'a [Option<Arc<Orders>>],
     columns: Vec<usize>,
     schema: SchemaRef,
     map: F,

@@ -1,6 +1,5 @@
 //! Writes a table with a shape for each row as a GeoJSON feature collection.
 
-use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
 use std::sync::Arc;
@@ -16,10 +15,11 @@ use serde_json::Value;
 use super::Staged;
 use crate::error::{Error, Result};
 use crate::io::failure;
+use crate::io::output::sink::Sink;
 use crate::table::columns::nested::unpacked;
 
 pub(crate) struct GeoJsonWriter {
-    features: FeatureWriter<BufWriter<Arc<File>>>,
+    features: FeatureWriter<BufWriter<Sink>>,
     staged: Staged,
 }
 

@@ -1,10 +1,12 @@
 //! Writes tables, so that each output is either the previous one or the complete new one.
 
 mod csv;
+mod folder;
 mod geojson;
 mod ipc;
 mod ipc_dictionaries;
 mod parquet;
+mod sink;
 mod staged;
 
 use std::io::{BufWriter, Write};
@@ -16,13 +18,14 @@ use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::SchemaRef;
 
 use self::csv::CsvWriter;
+pub(crate) use self::folder::Folder;
 pub(crate) use self::geojson::GeoJsonWriter;
 use self::ipc_dictionaries::DictionarySpool;
 use self::parquet::ParquetWriter;
 pub(crate) use self::parquet::{GEOPARQUET_VERSION, ParquetCopy};
 #[cfg(unix)]
 pub(crate) use self::staged::abandon_and_exit;
-pub(crate) use self::staged::{Staged, commit, resolve};
+pub(crate) use self::staged::{Staged, Written};
 use super::{failure, guarded};
 use crate::error::{Error, Result};
 use crate::table::columns::nested;
@@ -64,7 +67,7 @@ impl Format {
             "csv" => Ok(Self::Csv(b',')),
             "tsv" => Ok(Self::Csv(b'\t')),
             _ => Err(Error::usage(format!(
-                "cannot tell the format of {}; end its name with .parquet, .arrow, .arrows, .csv or .tsv",
+                "cannot tell the format of {}; end its name with .parquet, .arrow, .arrows, .csv or .tsv, or with / for a folder of labelled rows",
                 path.display()
             ))),
         }
@@ -179,7 +182,11 @@ impl Encoder {
 impl Writer {
     /// Fails if `path` cannot hold a table of this schema. Nothing is written.
     pub fn check(path: &Path, schema: &SchemaRef) -> Result<()> {
-        match Format::of(path)? {
+        Self::check_as(Format::of(path)?, path, schema)
+    }
+
+    pub fn check_as(format: Format, path: &Path, schema: &SchemaRef) -> Result<()> {
+        match format {
             Format::Parquet => parquet::check(schema)
                 .map_err(|error| error.at(format_args!("cannot write {}", path.display()))),
             _ => Ok(()),
@@ -192,7 +199,21 @@ impl Writer {
         compression: Option<Compression>,
     ) -> Result<Self> {
         let format = Format::of(path)?;
-        let staged = (!is_stdout(path)).then(|| Staged::create(path)).transpose()?;
+        Self::new(
+            (!is_stdout(path)).then(|| Staged::create(path)).transpose()?,
+            format,
+            schema,
+            compression,
+        )
+    }
+
+    /// Without a file it writes to standard output.
+    pub fn new(
+        staged: Option<Staged>,
+        format: Format,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+    ) -> Result<Self> {
         let context =
             staged.as_ref().map_or("cannot write to standard output".into(), Staged::context);
         let ipc_schema =
@@ -211,7 +232,7 @@ impl Writer {
         guarded(write).map_err(|error| error.at(&self.context))
     }
 
-    /// Completes the file, which is then ready for [`commit`].
+    /// Completes the file, which is then ready for [`Written::commit`].
     pub fn finish(self) -> Result<Option<Staged>> {
         guarded(|| self.encoder.finish()).map_err(|error| error.at(&self.context))?;
         Ok(self.staged)

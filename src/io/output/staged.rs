@@ -1,121 +1,193 @@
-//! Output files under a hidden name, renamed only once all of them are written and synced.
+//! Outputs that nobody sees until all of them are whole: a local one has a hidden name until then, and an
+//! object is an upload that has not been completed.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use hashbrown::HashSet;
+
+use super::folder::Folder;
+use super::sink::{Medium, Sink};
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::failure;
+use crate::io::place::{self, Sent, Upload, resolve};
 
-/// Every staged file of this process. Holding the lock keeps a signal from ending the process.
-static PENDING: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+/// What a failure or a signal must not leave behind.
+#[derive(Default)]
+pub(super) struct Leftovers {
+    pub paths: Vec<PathBuf>,
+    pub uploads: Vec<Arc<dyn Upload>>,
+}
 
-fn pending() -> MutexGuard<'static, Vec<PathBuf>> {
+impl Leftovers {
+    pub fn remove(&self) {
+        for path in &self.paths {
+            _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
+        }
+        _ = wait_for_all(self.uploads.iter().map(|upload| upload.abort()));
+    }
+}
+
+/// Sends all requests, and then waits for all, also after one has failed.
+pub(super) fn wait_for_all(requests: impl Iterator<Item = Sent>) -> Result<()> {
+    let outcomes: Vec<Result<()>> =
+        requests.collect::<Vec<_>>().into_iter().map(|wait| wait()).collect();
+    outcomes.into_iter().collect()
+}
+
+/// Those of every output of this process. Holding the lock keeps a signal from ending the process.
+pub(super) fn pending() -> MutexGuard<'static, Leftovers> {
+    static PENDING: Mutex<Leftovers> =
+        Mutex::new(Leftovers { paths: Vec::new(), uploads: Vec::new() });
     PENDING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Removes the staged files and ends the process. Renaming that has begun is finished first.
+/// Removes what is left of some outputs, unless they were committed.
+pub(super) fn discard(own: &Leftovers) {
+    let mut pending = pending();
+    own.remove();
+    pending.paths.retain(|path| !own.paths.contains(path));
+    let own: HashSet<*const ()> =
+        own.uploads.iter().map(|upload| Arc::as_ptr(upload).cast()).collect();
+    pending.uploads.retain(|upload| !own.contains(&Arc::as_ptr(upload).cast()));
+}
+
+/// Removes the staged outputs and ends the process. A commit that has begun is finished first.
 #[cfg(unix)]
 pub(crate) fn abandon_and_exit(status: i32) -> ! {
     let pending = pending();
-    pending.iter().for_each(|path| _ = fs::remove_file(path));
+    pending.remove();
     signal_hook::low_level::exit(status)
 }
 
-/// The real place of a path, through any links, whether or not it exists yet.
-pub(crate) fn resolve(path: &Path) -> PathBuf {
-    /// As many as Linux follows.
-    const MAX_LINKS: usize = 40;
-    fn follow(path: &Path, links: &mut usize) -> PathBuf {
-        let mut resolved = PathBuf::new();
-        for part in path.components() {
-            match part {
-                std::path::Component::ParentDir => _ = resolved.pop(),
-                other => resolved.push(other),
-            }
-            resolved = match (resolved.canonicalize(), resolved.read_link()) {
-                (Ok(real), _) => real,
-                // A link to what does not exist yet.
-                (_, Ok(target)) if *links < MAX_LINKS => {
-                    *links += 1;
-                    follow(&resolved.with_file_name("").join(target), links)
-                }
-                _ => resolved,
-            };
-        }
-        resolved
-    }
-    follow(&std::path::absolute(path).unwrap_or_else(|_| path.into()), &mut 0)
+pub(super) fn unwritable(path: &Path, error: io::Error) -> Error {
+    Error::caused_by(ErrorKind::Io, error).at(format_args!("cannot write {}", path.display()))
 }
 
+/// Makes a file or a folder under a hidden name beside `target`, with the permissions of what is there.
+pub(super) fn make_hidden<T>(
+    target: &Path,
+    make: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<(T, PathBuf)> {
+    let folder = target.parent().unwrap_or(target);
+    fs::create_dir_all(folder)?;
+    let mut pending = pending();
+    let (made, path) =
+        tempfile::Builder::new().prefix(".msr-").suffix(".tmp").make_in(folder, make)?.into_parts();
+    let path = path.keep()?;
+    if let Ok(previous) = target.metadata() {
+        // Some file systems have no permissions to set.
+        _ = fs::set_permissions(&path, previous.permissions());
+    }
+    pending.paths.push(path.clone());
+    Ok((made, path))
+}
+
+/// Keeps the names in a folder through a power cut. Not every system can.
+pub(super) fn sync_names(folder: &Path) {
+    _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
+/// One file or object.
 pub(crate) struct Staged {
     /// The target as the user named it.
     pub path: PathBuf,
-    target: PathBuf,
-    temporary: PathBuf,
-    file: Arc<File>,
+    pub(super) medium: Medium,
+    /// Empty for a file of a folder, which sees to those itself.
+    leftovers: Leftovers,
 }
 
 impl Staged {
     pub fn create(path: &Path) -> Result<Self> {
-        let target = resolve(path);
-        let staged = || -> io::Result<Self> {
-            let folder = target.parent().unwrap_or(&target);
-            fs::create_dir_all(folder)?;
-            let mut pending = pending();
+        let Some(stores) = place::stores(path) else {
             // An ordinary file, so that it gets the permissions that the user's umask gives.
-            let staged = tempfile::Builder::new()
-                .prefix(".msr-")
-                .suffix(".tmp")
-                .make_in(folder, |path| File::create_new(path))?;
-            if let Ok(previous) = target.metadata() {
-                // Some file systems have no permissions to set.
-                _ = staged.as_file().set_permissions(previous.permissions());
-            }
-            let (file, temporary) = staged.keep()?;
-            pending.push(temporary.clone());
-            Ok(Self { path: path.into(), target: target.clone(), temporary, file: Arc::new(file) })
+            let (file, hidden) = make_hidden(&resolve(path), |path| File::create_new(path))
+                .map_err(|error| unwritable(path, error))?;
+            let leftovers = Leftovers { paths: vec![hidden], ..Leftovers::default() };
+            return Ok(Self { path: path.into(), medium: Medium::File(Arc::new(file)), leftovers });
         };
-        staged().map_err(|error| {
-            Error::caused_by(ErrorKind::Io, error)
-                .at(format_args!("cannot write {}", path.display()))
-        })
+        let upload = begin_upload(stores, path)?;
+        let leftovers = Leftovers { uploads: vec![upload.clone()], ..Leftovers::default() };
+        let staged = Self { path: path.into(), medium: Medium::Object(upload), leftovers };
+        // A bucket that cannot be written fails the job before its work.
+        staged.sync()().map(|()| staged)
     }
 
-    pub fn writer(&self) -> Arc<File> {
-        self.file.clone()
+    pub(super) fn in_folder(path: PathBuf, medium: Medium) -> Self {
+        Self { path, medium, leftovers: Leftovers::default() }
+    }
+
+    pub fn writer(&self) -> Sink {
+        Sink::new(self.medium.clone())
     }
 
     /// What to say before an error in writing it.
     pub fn context(&self) -> String {
         format!("cannot write {}", self.path.display())
     }
+
+    pub(super) fn sync(&self) -> Sent {
+        match &self.medium {
+            Medium::Object(upload) => upload.flush(),
+            Medium::File(file) => {
+                let synced = file.sync_all().map_err(|error| unwritable(&self.path, error));
+                Box::new(|| synced)
+            }
+        }
+    }
+
+    fn publish(&self) -> Result<()> {
+        if let Medium::Object(upload) = &self.medium {
+            return upload.complete()();
+        }
+        let target = resolve(&self.path);
+        self.leftovers
+            .paths
+            .iter()
+            .try_for_each(|hidden| fs::rename(hidden, &target))
+            .map_err(|error| unwritable(&self.path, error))?;
+        sync_names(target.parent().unwrap_or(&target));
+        Ok(())
+    }
+}
+
+pub(super) fn begin_upload(stores: &dyn place::Stores, path: &Path) -> Result<Arc<dyn Upload>> {
+    let mut pending = pending();
+    stores.upload(path).inspect(|upload| pending.uploads.push(upload.clone()))
 }
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        let mut pending = pending();
-        // After a commit there is nothing to remove.
-        _ = fs::remove_file(&self.temporary);
-        pending.retain(|path| *path != self.temporary);
+        if self.leftovers.paths.len() + self.leftovers.uploads.len() > 0 {
+            discard(&self.leftovers);
+        }
     }
 }
 
-/// Syncs all files, then gives them their names in order.
-pub(crate) fn commit(files: &[Staged]) -> Result<()> {
-    let each = |step: &dyn Fn(&Staged) -> io::Result<()>| {
-        files.iter().try_for_each(|staged| {
-            step(staged).map_err(|error| failure(error).at(staged.context()))
-        })
-    };
-    each(&|staged| staged.file.sync_all())?;
-    let _no_signal = pending();
-    each(&|staged| {
-        fs::rename(&staged.temporary, &staged.target)?;
-        // This keeps the order through a power cut. Not every system can sync a folder.
-        _ = File::open(staged.target.parent().unwrap_or(&staged.target))
-            .and_then(|folder| folder.sync_all());
-        Ok(())
-    })
+/// The whole outputs of a job.
+#[derive(Default)]
+pub(crate) struct Written {
+    pub folder: Option<Folder>,
+    pub files: Vec<Staged>,
+}
+
+impl Written {
+    /// Makes sure that all have arrived, and then shows them in order, the folder first. Returns their names.
+    pub fn commit(self) -> Result<Vec<PathBuf>> {
+        wait_for_all(self.files.iter().map(Staged::sync))?;
+        let earlier = self.folder.as_ref().map(Folder::prepare).transpose()?.unwrap_or_default();
+        {
+            let _no_signal = pending();
+            self.folder.iter().try_for_each(|folder| folder.publish(&earlier))?;
+            self.files.iter().try_for_each(Staged::publish)?;
+        }
+        Ok(self
+            .folder
+            .iter()
+            .map(|folder| &folder.path)
+            .chain(self.files.iter().map(|file| &file.path))
+            .cloned()
+            .collect())
+    }
 }

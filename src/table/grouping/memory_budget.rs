@@ -8,6 +8,9 @@ const PROGRAM_BYTES: usize = 48 << 20;
 /// The most that may wait for a job whose rows are sorted: only keys do, and a stream may be endless.
 const SORTED_WAITING_BYTES: usize = 16 << 20;
 
+/// More than this under way makes no store faster.
+const TRANSFER_BYTES: usize = 240 << 20;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct MemoryBudget {
     limit: usize,
@@ -19,6 +22,13 @@ impl MemoryBudget {
 
     pub fn new(limit: usize) -> Self {
         Self { limit }
+    }
+
+    /// For a job that uses an object store: what is left once a quarter goes to the blocks that come
+    /// and go, and that share.
+    pub fn less_transfers(self) -> (Self, usize) {
+        let transfers = (self.limit / 4).min(TRANSFER_BYTES);
+        (Self { limit: self.limit - transfers }, transfers)
     }
 
     /// Two thirds, for solving one group.

@@ -17,13 +17,14 @@ pub(crate) const VERSION_KEY: &str = "minsumradius.format_version";
 pub(crate) const SETTINGS_KEY: &str = "minsumradius.settings";
 pub(crate) const TABLE_KEY: &str = "minsumradius.table";
 pub(crate) const COORDINATES_KEY: &str = "minsumradius.coordinates";
+pub(crate) const FILE_KEY: &str = "minsumradius.file";
 
 pub(crate) const EXTENSION_NAME: &str = "ARROW:extension:name";
 pub(crate) const EXTENSION_METADATA: &str = "ARROW:extension:metadata";
 
 /// Descriptions that we do not rewrite, and that would be false of a table with more columns.
-const STALE_KEYS: [&str; 4] =
-    ["parquet.avro.schema", "avro.schema", "iceberg.schema", COORDINATES_KEY];
+const STALE_KEYS: [&str; 5] =
+    ["parquet.avro.schema", "avro.schema", "iceberg.schema", COORDINATES_KEY, FILE_KEY];
 
 /// A Parquet type that an Arrow type does not tell. It is noted in the field's metadata on reading,
 /// so that the column is written as it came. The note itself is never written.
@@ -88,6 +89,17 @@ pub(crate) fn set_json(metadata: &mut Metadata, key: &str, value: Option<Value>)
         Some(value) => metadata.insert(key, value.to_string()),
         None => metadata.remove(key),
     };
+}
+
+/// A result table with only some of its columns.
+pub(crate) fn narrowed(table: &Schema, columns: impl Iterator<Item = usize>) -> SchemaRef {
+    let kept: Vec<FieldRef> = columns.map(|column| table.fields()[column].clone()).collect();
+    let stored = |key: &str| table.metadata().get(key).map_or("", String::as_str);
+    Columns { kept: &kept, added: &[], same_rows: true }.schema(
+        table,
+        stored(TABLE_KEY),
+        stored(SETTINGS_KEY),
+    )
 }
 
 /// The columns of a result table.

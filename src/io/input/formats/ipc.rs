@@ -8,7 +8,7 @@ use arrow_schema::SchemaRef;
 
 use super::{ByteStream, head};
 use crate::error::{Error, Result};
-use crate::io::shared_file::SharedFile;
+use crate::io::place::SharedFile;
 use crate::io::{Batches, guarded, unreadable};
 use crate::table::BATCH_ROWS;
 

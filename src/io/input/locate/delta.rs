@@ -4,7 +4,6 @@
 //! every build. Listing files takes little of the protocol, and any other feature is refused.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow_array::Array;
@@ -16,11 +15,10 @@ use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderB
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-use super::listing::{self, unlistable};
 use super::tables::{Snapshot, refusal};
 use super::{Partition, delta_schema};
 use crate::error::{Error, Result};
-use crate::io::{guarded, unreadable};
+use crate::io::{guarded, place, unreadable};
 
 pub(super) const LOG: &str = "_delta_log";
 const NEWEST_READER: u64 = 3;
@@ -111,11 +109,11 @@ fn to_json(array: &dyn Array, row: usize) -> Value {
 
 fn each_action(path: &Path, visit: &mut dyn FnMut(&Value) -> Result<()>) -> Result<()> {
     if path.extension().is_some_and(|ending| ending == "json") {
-        let text = listing::read(path)?;
+        let text = place::read(path)?;
         let mut actions = serde_json::Deserializer::from_slice(&text).into_iter();
         return actions.try_for_each(|action| visit(&action.map_err(broken)?));
     }
-    let file = File::open(path).map_err(|error| unlistable(path, error))?;
+    let file = place::open(path)?;
     let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
     let builder =
         ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).map_err(unreadable)?;
@@ -128,9 +126,11 @@ fn each_action(path: &Path, visit: &mut dyn FnMut(&Value) -> Result<()>) -> Resu
 }
 
 /// A path of the log is a URI, mostly relative to the table.
-fn file_path(action: &Value) -> Result<PathBuf> {
+fn file_path(action: &Value, log: &Path) -> Result<PathBuf> {
     let uri = action["path"].as_str().ok_or_else(|| broken("a file has no path"))?;
-    if uri.contains("://") && !uri.starts_with("file:") {
+    // A table in a store must not lead to files of this machine.
+    let is_local = uri.starts_with("file:") || uri.starts_with('/');
+    if uri.contains("://") && !is_local || is_local && place::is_remote(log) {
         return Err(refusal("Delta", "has files in another store"));
     }
     let local = uri.strip_prefix("file://").or(uri.strip_prefix("file:")).unwrap_or(uri);
@@ -151,7 +151,10 @@ impl State {
         let identity = |file: &Value| {
             let vector = &file["deletionVector"];
             let id = vector["pathOrInlineDv"].as_str().filter(|id| !id.is_empty());
-            Ok::<_, Error>((file_path(file)?, id.map(|id| format!("{id}@{}", vector["offset"]))))
+            Ok::<_, Error>((
+                file_path(file, log)?,
+                id.map(|id| format!("{id}@{}", vector["offset"])),
+            ))
         };
         let is_commit = !name.to_string_lossy().contains("checkpoint");
         let (mut added, mut sidecars) = (Vec::new(), Vec::new());
@@ -162,7 +165,7 @@ impl State {
             } else if let Some(file) = part("remove").filter(|_| is_commit) {
                 self.files.remove(&identity(file)?);
             } else if let Some(sidecar) = part("sidecar") {
-                sidecars.push(Path::new("_sidecars").join(file_path(sidecar)?));
+                sidecars.push(Path::new("_sidecars").join(file_path(sidecar, log)?));
             } else if let Some(metadata) = part("metaData") {
                 self.metadata = metadata.clone();
             } else if let Some(protocol) = part("protocol") {
@@ -206,9 +209,12 @@ impl State {
 
 pub(super) fn read(folder: &Path) -> Result<Snapshot> {
     let (log, mut state) = (folder.join(LOG), State::default());
-    log_files(&listing::names(&log))?
-        .into_iter()
-        .try_for_each(|name| state.apply(&log, name.as_ref()))?;
+    let names = place::names(&log)?;
+    let names = log_files(&names)?;
+    let paths: Vec<PathBuf> = names.iter().map(|name| log.join(name)).collect();
+    place::stores(folder)
+        .inspect(|stores| stores.expect(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>()));
+    names.into_iter().try_for_each(|name| state.apply(&log, name.as_ref()))?;
     state.check_features()?;
     let schema = state.metadata["schemaString"].as_str().and_then(delta_schema::parse);
     let schema = schema.ok_or_else(|| broken("it has no schema that can be read"))?;

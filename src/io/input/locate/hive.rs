@@ -10,7 +10,7 @@ const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 pub(in crate::io::input) type Partition = (String, Option<String>);
 
 /// Reads a folder's name; most are not partitions.
-pub(super) fn parse(name: &[u8]) -> Result<Option<Partition>> {
+pub(in crate::io::input) fn parse(name: &[u8]) -> Result<Option<Partition>> {
     let Some(equals @ 1..) = name.iter().position(|&byte| byte == b'=') else { return Ok(None) };
     let decode = |part| match percent_decode(part).decode_utf8() {
         Ok(text) => Ok(text.into_owned()),

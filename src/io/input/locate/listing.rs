@@ -1,12 +1,14 @@
 //! The files in a folder, without those that tools leave beside the data.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
-use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use hashbrown::HashMap;
 use walkdir::WalkDir;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
+use crate::io::place::{self, unlistable};
 
 /// Folder markers of S3 tools, copies under way, and what Athena and Redshift add to an export.
 const MARKER_ENDINGS: [&str; 9] = [
@@ -22,10 +24,6 @@ const MARKER_ENDINGS: [&str; 9] = [
 ];
 const DATA_ENDINGS: [&str; 9] =
     ["parquet", "pq", "arrow", "arrows", "ipc", "feather", "csv", "tsv", "gz"];
-
-pub(super) fn unlistable(path: &Path, reason: impl Display) -> Error {
-    Error::new(ErrorKind::Io, format!("cannot read {}: {reason}", path.display()))
-}
 
 /// Hidden files, markers such as `_SUCCESS`, and work folders such as `_temporary`.
 pub(super) fn is_skipped(name: &OsStr) -> bool {
@@ -44,7 +42,7 @@ pub(super) fn is_empty_marker(path: &Path) -> bool {
     let is_part =
         path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"part-"));
     (!DATA_ENDINGS.contains(&ending.as_str()) || is_part && ending.ends_with("sv"))
-        && path.metadata().is_ok_and(|found| found.is_file() && found.len() == 0)
+        && place::file_size(path) == Some(0)
 }
 
 /// What lies below a folder, in order of name.
@@ -55,14 +53,20 @@ pub(super) enum Entry {
 }
 
 /// Lists the data files below a folder, and does not enter those below it that `is_own` picks.
-pub(super) fn walk(folder: &Path, is_own: &mut dyn FnMut(&Path) -> bool) -> Result<Vec<Entry>> {
+pub(super) fn walk(
+    folder: &Path,
+    is_own: &mut dyn FnMut(&Path) -> Result<bool>,
+) -> Result<Vec<Entry>> {
+    if let Some(stores) = place::stores(folder) {
+        return walk_objects(folder, stores.list(folder)?, is_own);
+    }
     let walker =
         WalkDir::new(folder).min_depth(1).follow_links(true).sort_by_file_name().into_iter();
     let (mut walker, mut entries) =
         (walker.filter_entry(|entry| !is_skipped(entry.file_name())), Vec::new());
     while let Some(entry) = walker.next() {
         let entry = entry.map_err(|error| unlistable(folder, error))?;
-        if entry.file_type().is_dir() && is_own(entry.path()) {
+        if entry.file_type().is_dir() && is_own(entry.path())? {
             walker.skip_current_dir();
             entries.push(Entry::Folder(entry.into_path()));
         } else if entry.file_type().is_file() && !is_empty_marker(entry.path()) {
@@ -72,15 +76,64 @@ pub(super) fn walk(folder: &Path, is_own: &mut dyn FnMut(&Path) -> bool) -> Resu
     Ok(entries)
 }
 
-/// The names of all that a folder holds, in order; none if there is no such folder.
-pub(super) fn names(folder: &Path) -> Vec<String> {
-    let entries = folder.read_dir().into_iter().flatten().flatten();
-    let mut names: Vec<String> =
-        entries.map(|entry| entry.file_name().to_string_lossy().into()).collect();
-    names.sort();
-    names
+/// The folders between one and an object below it, from the top down.
+fn between<'a>(folder: &Path, object: &'a Path) -> Vec<&'a Path> {
+    let mut inner: Vec<&Path> =
+        object.ancestors().skip(1).take_while(|inner| *inner != folder).collect();
+    inner.reverse();
+    inner
 }
 
-pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|error| unlistable(path, error))
+fn walk_objects(
+    folder: &Path,
+    objects: Vec<PathBuf>,
+    is_own: &mut dyn FnMut(&Path) -> Result<bool>,
+) -> Result<Vec<Entry>> {
+    let (mut entries, mut entered) = (Vec::new(), HashMap::new());
+    'objects: for path in &objects {
+        for inner in between(folder, path) {
+            if !entered.contains_key(inner) {
+                let is_skipped = inner.file_name().is_some_and(is_skipped);
+                let is_own = !is_skipped && is_own(inner)?;
+                entries.extend(is_own.then(|| Entry::Folder(inner.into())));
+                entered.insert(inner, !is_skipped && !is_own);
+            }
+            if !entered[inner] {
+                continue 'objects;
+            }
+        }
+        if !path.file_name().is_some_and(is_skipped) && !is_empty_marker(path) {
+            entries.push(Entry::File(path.clone()));
+        }
+    }
+    Ok(entries)
+}
+
+/// The files and folders that match a pattern, in order. `root` is its part without a wildcard.
+pub(super) fn matches(pattern: &Path, root: &Path) -> Result<Vec<PathBuf>> {
+    let invalid = |error: glob::PatternError| {
+        unlistable(
+            pattern,
+            format!("there is no such file, and it is not a valid pattern ({})", error.msg),
+        )
+    };
+    let text = pattern.to_string_lossy();
+    let Some(stores) = place::stores(pattern) else {
+        return glob::glob(&text)
+            .map_err(invalid)?
+            .map(|path| path.map_err(|error| unlistable(pattern, error)))
+            .collect();
+    };
+    let (matcher, objects) =
+        (glob::Pattern::new(text.trim_end_matches('/')).map_err(invalid)?, stores.list(root)?);
+    let options =
+        glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
+    let mut all: BTreeSet<&Path> =
+        objects.iter().flat_map(|object| between(root, object)).collect();
+    all.extend(objects.iter().filter(|_| !place::names_folder(pattern)).map(PathBuf::as_path));
+    Ok(all
+        .into_iter()
+        .filter(|path| matcher.matches_path_with(path, options))
+        .map(Into::into)
+        .collect())
 }

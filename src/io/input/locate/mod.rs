@@ -13,14 +13,17 @@ use std::path::{Path, PathBuf};
 use arrow_schema::SchemaRef;
 use hashbrown::HashSet;
 
-pub(super) use self::hive::Partition;
-use self::listing::{is_skipped, unlistable};
+pub(super) use self::hive::{Partition, parse as parse_partition};
+use self::listing::is_skipped;
 use self::tables::Tables;
 use crate::error::Result;
+use crate::io::place::{self, unlistable};
 
 pub(super) struct Located {
     /// `None` for a table that has a schema and no file.
     pub path: Option<PathBuf>,
+    /// Its path from the folder that all inputs share.
+    pub relative: PathBuf,
     pub partitions: Vec<Partition>,
     /// Whether the user named this very file.
     pub named: bool,
@@ -30,7 +33,13 @@ pub(super) struct Located {
 
 impl Located {
     fn plain(path: PathBuf, named: bool) -> Self {
-        Self { path: Some(path), partitions: Vec::new(), named, table_schema: None }
+        Self {
+            path: Some(path),
+            relative: PathBuf::new(),
+            partitions: Vec::new(),
+            named,
+            table_schema: None,
+        }
     }
 }
 
@@ -38,16 +47,54 @@ fn has_wildcard(path: &Path) -> bool {
     path.to_string_lossy().contains(['*', '?', '['])
 }
 
+enum Named {
+    /// Or else nothing, which opening it will tell.
+    File,
+    Folder,
+    Pattern,
+}
+
+fn named_by(input: &Path) -> Result<Named> {
+    let Some(stores) = place::stores(input) else {
+        return Ok(match input.is_dir() {
+            true => Named::Folder,
+            false if input.exists() || !has_wildcard(input) => Named::File,
+            false => Named::Pattern,
+        });
+    };
+    if input.to_string_lossy().contains('*') {
+        return Ok(Named::Pattern);
+    }
+    // A policy may allow what is below a folder, and deny the object of its name.
+    let size = match place::names_folder(input) {
+        true => Ok(None),
+        false => stores.object(input).map(|object| object.map(|object| object.size())),
+    };
+    match size {
+        Ok(Some(1..)) => Ok(Named::File),
+        Err(error) if !error.to_string().contains(place::DENIED) => Err(error),
+        size => match (size, stores.list(input)) {
+            (_, Ok(objects)) if !objects.is_empty() => Ok(Named::Folder),
+            (Ok(None), _) if has_wildcard(input) => Ok(Named::Pattern),
+            (Ok(None), listed) => {
+                listed.and(Err(unlistable(input, "there is no such object, and none below it")))
+            }
+            (size, _) => size.map(|_| Named::File),
+        },
+    }
+}
+
 /// The files of one input, and the folder that the user spelled out.
 fn expand(input: &Path, tables: &mut Tables) -> Result<(Vec<Located>, PathBuf)> {
-    if input.is_dir() {
+    let named = named_by(input)?;
+    if matches!(named, Named::Folder) {
         let files = tables.files_in(input, true)?;
         if files.is_empty() {
             return Err(unlistable(input, "the directory holds no data file"));
         }
         return Ok((files, input.into()));
     }
-    if input == Path::new("-") || input.exists() || !has_wildcard(input) {
+    if matches!(named, Named::File) {
         tables.warn_if_not_live(input);
         return Ok((
             vec![Located::plain(input.into(), true)],
@@ -61,18 +108,11 @@ fn expand(input: &Path, tables: &mut Tables) -> Result<(Vec<Located>, PathBuf)> 
     };
     // A pattern that itself spells out a skipped name means it.
     let spelled_out = input.strip_prefix(root).is_ok_and(|rest| rest.iter().any(is_skipped));
-    let matches = glob::glob(&input.to_string_lossy()).map_err(|error| {
-        unlistable(
-            input,
-            format!("there is no such file, and it is not a valid pattern ({})", error.msg),
-        )
-    })?;
     let mut files = Vec::new();
-    for path in matches {
-        let path = path.map_err(|error| unlistable(input, error))?;
+    for path in listing::matches(input, root)? {
         if !spelled_out && skipped(path.strip_prefix(".").unwrap_or(&path)) {
             continue;
-        } else if path.is_dir() {
+        } else if place::is_folder(&path)? {
             files.extend(tables.files_in(&path, false)?);
         } else if !listing::is_empty_marker(&path) {
             files.extend(tables.if_live(path, root)?);
@@ -92,6 +132,7 @@ fn folder_names(path: &Path) -> Vec<OsString> {
 /// only if they are `wanted`, since they may have nothing to do with the data.
 fn set_partitions(found: &mut Located, shared: usize, wanted: &dyn Fn(&str) -> bool) -> Result<()> {
     let Some(path) = &found.path else { return Ok(()) };
+    found.relative = folder_names(path).into_iter().skip(shared).collect();
     let by_log = std::mem::take(&mut found.partitions);
     let mut too_high = Vec::new();
     for (level, folder) in folder_names(path.parent().unwrap_or(path)).iter().enumerate() {
@@ -123,7 +164,8 @@ fn set_partitions(found: &mut Located, shared: usize, wanted: &dyn Fn(&str) -> b
 fn drop_repeats(files: &mut Vec<Located>) {
     let entry = |found: &Located| {
         let path = found.path.as_ref()?;
-        let real_folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok();
+        let local = std::path::absolute(path).ok().filter(|_| !place::is_remote(path));
+        let real_folder = local.and_then(|path| path.parent()?.canonicalize().ok());
         let place = real_folder.zip(path.file_name()).map(|(folder, name)| folder.join(name));
         Some((place.unwrap_or(path.clone()), found.partitions.clone()))
     };
@@ -153,5 +195,7 @@ pub(super) fn locate(inputs: &[PathBuf], wanted: &dyn Fn(&str) -> bool) -> Resul
     let shared = shared.map_or(0, |shared| shared.len());
     files.iter_mut().try_for_each(|found| set_partitions(found, shared, wanted))?;
     drop_repeats(&mut files);
+    let paths: Vec<&Path> = files.iter().filter_map(|found| found.path.as_deref()).collect();
+    place::all_stores().inspect(|stores| stores.expect(&paths));
     Ok(files)
 }

@@ -11,14 +11,15 @@ use serde_json::Value;
 use super::listing::{self, Entry};
 use super::tables::{Snapshot, refusal};
 use crate::error::Result;
+use crate::io::place;
 
 pub(super) const HUDI: &str = ".hoodie";
 pub(super) const SPARK_STREAM: &str = "_spark_metadata";
-const ICEBERG: &str = "metadata";
+pub(super) const ICEBERG: &str = "metadata";
 
 /// The data files below a folder, but for those in `skipped`, by their paths from it.
 fn data_files(folder: &Path, skipped: &str) -> Result<Vec<PathBuf>> {
-    let entries = listing::walk(folder, &mut |inner| inner == folder.join(skipped))?;
+    let entries = listing::walk(folder, &mut |inner| Ok(inner == folder.join(skipped)))?;
     let file = |entry| match entry {
         Entry::File(path) => path.strip_prefix(folder).ok().map(Into::into),
         Entry::Folder(_) => None,
@@ -54,12 +55,12 @@ pub(super) fn hudi(folder: &Path) -> Result<Snapshot> {
     let refuse = |reason: &str| Err(refusal("Hudi", reason));
     let mut commits = Vec::new();
     for timeline in [folder.join(HUDI), folder.join(HUDI).join("timeline")] {
-        for name in listing::names(&timeline) {
+        for name in place::names(&timeline)? {
             let (instant, action) = name.split_once('.').unwrap_or_default();
             if action == "commit" || action == "deltacommit" {
                 // Since Hudi 1 the name also has the time at which the commit ended.
                 let begun = instant.split('_').next().unwrap_or(instant);
-                commits.push((begun.to_string(), listing::read(&timeline.join(&name))?));
+                commits.push((begun.to_string(), place::read(&timeline.join(&name))?));
             } else if action == "replacecommit" {
                 return refuse("has had files replaced");
             }
@@ -67,10 +68,13 @@ pub(super) fn hudi(folder: &Path) -> Result<Snapshot> {
     }
     let files = data_files(folder, HUDI)?;
     let folders: HashSet<&Path> = files.iter().filter_map(|path| path.parent()).collect();
-    let has_log = |inner: &&Path| {
-        listing::names(&folder.join(inner)).iter().any(|name| name.contains(".log."))
-    };
-    if commits.iter().any(|commit| changes_rows(&commit.1)) || folders.iter().any(has_log) {
+    let names = folders
+        .iter()
+        .map(|inner| place::names(&folder.join(inner)))
+        .collect::<Result<Vec<_>>>()?;
+    if commits.iter().any(|commit| changes_rows(&commit.1))
+        || names.iter().flatten().any(|name| name.contains(".log."))
+    {
         return refuse("has had rows updated or deleted");
     }
     let mut file_groups = HashSet::new();
@@ -89,24 +93,22 @@ pub(super) fn hudi(folder: &Path) -> Result<Snapshot> {
 }
 
 /// The newest of the files that describe an Iceberg table. Their names begin with a version.
-fn iceberg_metadata(folder: &Path) -> Option<PathBuf> {
+fn iceberg_metadata(folder: &Path) -> Result<Option<PathBuf>> {
     let version = |name: &String| {
         name.trim_start_matches('v')
             .split(['.', '-'])
             .next()
             .and_then(|digits| digits.parse::<u64>().ok())
     };
-    let names = listing::names(&folder.join(ICEBERG)).into_iter();
+    let names = place::names(&folder.join(ICEBERG))?.into_iter();
     let names = names
         .filter(|name| name.ends_with(".metadata.json") || name.ends_with(".metadata.json.gz"));
-    names
-        .filter(|name| version(name).is_some())
-        .max_by_key(version)
-        .map(|name| folder.join(ICEBERG).join(name))
+    let newest = names.filter(|name| version(name).is_some()).max_by_key(version);
+    Ok(newest.map(|name| folder.join(ICEBERG).join(name)))
 }
 
-pub(super) fn is_iceberg(folder: &Path) -> bool {
-    iceberg_metadata(folder).is_some()
+pub(super) fn is_iceberg(folder: &Path) -> Result<bool> {
+    Ok(iceberg_metadata(folder)?.is_some())
 }
 
 /// Notes the name of every field of an Iceberg schema, nested ones too, by its id.
@@ -119,7 +121,7 @@ fn field_names<'a>(node: &'a Value, names: &mut HashMap<i64, &'a Value>) {
 
 pub(super) fn iceberg(folder: &Path) -> Result<Snapshot> {
     let refuse = |reason: &str| Err(refusal("Iceberg", reason));
-    let stored = listing::read(&iceberg_metadata(folder).unwrap_or_default())?;
+    let stored = place::read(&iceberg_metadata(folder)?.unwrap_or_default())?;
     let mut unpacked = Vec::new();
     let is_gzip = flate2::read::GzDecoder::new(&stored[..]).read_to_end(&mut unpacked).is_ok();
     let table: Value =
@@ -168,8 +170,8 @@ pub(super) fn iceberg(folder: &Path) -> Result<Snapshot> {
 
 pub(super) fn spark_stream(folder: &Path) -> Result<Snapshot> {
     let (log, mut committed) = (folder.join(SPARK_STREAM), HashSet::new());
-    for name in listing::names(&log).iter().filter(|name| !name.starts_with('.')) {
-        for line in listing::read(&log.join(name))?.split(|&byte| byte == b'\n') {
+    for name in place::names(&log)?.iter().filter(|name| !name.starts_with('.')) {
+        for line in place::read(&log.join(name))?.split(|&byte| byte == b'\n') {
             let entry: Value = serde_json::from_slice(line).unwrap_or_default();
             // The log has whole paths from where the stream ran, and Spark's file names are unique.
             let name = entry["path"].as_str().and_then(|path| path.rsplit('/').next());

@@ -11,6 +11,7 @@ use hashbrown::HashMap;
 use super::listing::{self, Entry};
 use super::{Located, Partition, delta, other_tables};
 use crate::error::{Error, Result};
+use crate::io::place;
 
 /// The files that make up a table now, by their paths from its folder.
 pub(super) struct Snapshot {
@@ -27,18 +28,25 @@ pub(super) fn refusal(format: &str, reason: impl std::fmt::Display) -> Error {
 
 type ReadTable = fn(&Path) -> Result<Snapshot>;
 
+/// The folder that each kind of table has in its own, and how to read it.
+const KINDS: [(&str, ReadTable); 4] = [
+    (delta::LOG, delta::read),
+    (other_tables::HUDI, other_tables::hudi),
+    (other_tables::SPARK_STREAM, other_tables::spark_stream),
+    (other_tables::ICEBERG, other_tables::iceberg),
+];
+
+fn marks_of(folder: &Path) -> [PathBuf; 4] {
+    KINDS.map(|kind| folder.join(kind.0))
+}
+
 /// How to read the table whose own folder this is.
-fn reader_of(folder: &Path) -> Option<ReadTable> {
-    let has = |name: &str| folder.join(name).is_dir();
-    if has(delta::LOG) {
-        Some(delta::read)
-    } else if has(other_tables::HUDI) {
-        Some(other_tables::hudi)
-    } else if has(other_tables::SPARK_STREAM) {
-        Some(other_tables::spark_stream)
-    } else {
-        other_tables::is_iceberg(folder).then_some(other_tables::iceberg)
-    }
+fn reader_of(folder: &Path) -> Result<Option<ReadTable>> {
+    let found = KINDS.into_iter().zip(place::are_folders(&marks_of(folder))?).find(|entry| entry.1);
+    Ok(match found {
+        Some(((other_tables::ICEBERG, _), _)) if !other_tables::is_iceberg(folder)? => None,
+        found => found.map(|((_, read), _)| read),
+    })
 }
 
 /// Reads each table once.
@@ -65,9 +73,17 @@ impl Inside {
 
 impl Tables {
     fn around(&mut self, folder: &Path) -> Option<Inside> {
-        let real = Path::new(".").join(folder).canonicalize().ok()?;
-        real.ancestors().find_map(|root| {
-            let read = || reader_of(root).map(|read| read(root).map(Rc::new));
+        let real = if place::is_remote(folder) {
+            // Asked all at once, the answers are at hand below.
+            _ = place::are_folders(
+                &place::ancestors(folder).flat_map(marks_of).collect::<Vec<_>>(),
+            );
+            folder.into()
+        } else {
+            Path::new(".").join(folder).canonicalize().ok()?
+        };
+        place::ancestors(&real).find_map(|root| {
+            let read = || reader_of(root).transpose().map(|read| read?(root).map(Rc::new));
             let snapshot = self.known.entry_ref(root).or_insert_with(read).clone()?;
             let path = real.strip_prefix(root).ok()?.to_path_buf();
             let shown =
@@ -85,6 +101,7 @@ impl Tables {
             let snapshot = inside.snapshot.clone()?;
             let located = |path: Option<PathBuf>, partitions: Vec<Partition>| Located {
                 path,
+                relative: PathBuf::new(),
                 partitions,
                 named: false,
                 table_schema: snapshot.schema.clone(),
@@ -102,7 +119,7 @@ impl Tables {
             }
         }
         let mut files = Vec::new();
-        for entry in listing::walk(folder, &mut |inner| reader_of(inner).is_some())? {
+        for entry in listing::walk(folder, &mut |inner| Ok(reader_of(inner)?.is_some()))? {
             match entry {
                 Entry::File(path) => files.push(Located::plain(path, false)),
                 Entry::Folder(path) => files.extend(self.files_in(&path, false)?),

@@ -1,11 +1,11 @@
 //! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
 //! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
 
-use std::fs::File;
 use std::io;
-use std::path::Path;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
 use arrow_array::{Array, ArrayRef};
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use parquet::arrow::arrow_writer::{
@@ -22,14 +22,15 @@ use parquet::schema::types::{SchemaDescPtr, Type};
 use rayon::prelude::*;
 
 use super::{close, codec, layout, properties, unindexed};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::input::{DataFile, Dataset, ParquetFile};
+use crate::io::output::sink::Sink;
 use crate::io::output::{Compression, Format, Staged};
 use crate::io::{failure, guarded, unreadable};
 use crate::table::results::label_column;
 
 pub(crate) struct ParquetCopy<'a> {
-    writer: SerializedFileWriter<Arc<File>>,
+    writer: SerializedFileWriter<Sink>,
     staged: Staged,
     files: std::vec::IntoIter<&'a DataFile>,
     /// The present file, and its next row group.
@@ -96,12 +97,13 @@ impl<'a> ParquetCopy<'a> {
     pub fn create(
         dataset: &'a Dataset,
         decoded: &[usize],
-        path: &Path,
+        format: Format,
+        stage: impl FnOnce() -> Result<Staged>,
         schema: &SchemaRef,
         compression: Option<Compression>,
     ) -> Result<Option<Self>> {
         let (Format::Parquet, Some(files), Some(label)) =
-            (Format::of(path)?, dataset.uniform_files(), schema.fields().last())
+            (format, dataset.uniform_files(), schema.fields().last())
         else {
             return Ok(None);
         };
@@ -129,7 +131,7 @@ impl<'a> ParquetCopy<'a> {
         }
         let Some(layout) = layout else { return Ok(None) };
 
-        let staged = Staged::create(path)?;
+        let staged = stage()?;
         let begin = || {
             // Labels are small numbers, which deltas pack as tightly as a dictionary and more
             // quickly.
@@ -176,14 +178,13 @@ impl<'a> ParquetCopy<'a> {
         }))
     }
 
-    /// Takes the labels of the next rows, and writes each row group that they complete.
-    pub fn write(&mut self, labels: Vec<i32>) -> Result<()> {
+    /// Takes the labels of the next rows, and writes each row group that they complete. Returns
+    /// those beyond its last row.
+    pub fn write(&mut self, labels: Vec<i32>) -> Result<Vec<i32>> {
         let mut labels = label_column(labels);
         while !labels.is_empty() {
-            let (mut column, missing) = match self.open.take() {
-                Some(open) => open,
-                None => self.begin_row_group()?,
-            };
+            let open = if self.open.is_some() { self.open.take() } else { self.begin_row_group()? };
+            let Some((mut column, missing)) = open else { break };
             let count = missing.min(labels.len());
             column.waiting.push(labels.slice(0, count));
             labels = labels.slice(count, labels.len() - count);
@@ -196,11 +197,11 @@ impl<'a> ParquetCopy<'a> {
                 self.copy_row_group(column)?;
             }
         }
-        Ok(())
+        Ok(labels.as_primitive::<Int32Type>().values().to_vec())
     }
 
     /// Moves to the next row group that has rows.
-    fn begin_row_group(&mut self) -> Result<(Labels, usize)> {
+    fn begin_row_group(&mut self) -> Result<Option<(Labels, usize)>> {
         loop {
             if let Some((_, parquet, next)) = &mut self.source
                 && let Some(group) = parquet.row_groups().get(*next)
@@ -213,14 +214,11 @@ impl<'a> ParquetCopy<'a> {
                         writer: columns.swap_remove(0),
                         waiting: Vec::new(),
                     };
-                    return Ok((labels, group.num_rows() as usize));
+                    return Ok(Some((labels, group.num_rows() as usize)));
                 }
                 continue;
             }
-            let file = self
-                .files
-                .next()
-                .ok_or_else(|| Error::data("the input has more rows than it states"))?;
+            let Some(file) = self.files.next() else { return Ok(None) };
             let parquet = file.parquet().transpose().map_err(|error| error.at(&file.name))?;
             self.source = parquet.map(|parquet| (file, parquet, 0));
         }

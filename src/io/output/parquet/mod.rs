@@ -5,8 +5,7 @@ mod dictionary_pages;
 mod geoparquet;
 mod layout;
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -31,6 +30,7 @@ pub(super) use self::layout::check;
 use self::layout::{Layout, StandIn};
 use super::Compression;
 use crate::error::{Error, Result};
+use crate::io::output::sink::Sink;
 use crate::io::{failure, guarded, parquet_types};
 use crate::table::columns::categories::{Categories, index_holds};
 use crate::table::columns::nested;
@@ -42,7 +42,7 @@ const GROUP_BYTES: usize = 24 << 20;
 pub(super) struct ParquetWriter {
     layout: Layout,
     codec: Codec,
-    file: SerializedFileWriter<Arc<File>>,
+    file: SerializedFileWriter<Sink>,
     factory: ArrowRowGroupWriterFactory,
     /// For each leaf of the present row group: its writer, and its dictionary if it has one.
     columns: Vec<ArrowColumnWriter>,
@@ -98,27 +98,23 @@ fn properties(schema: &Schema, codec: Codec) -> WriterPropertiesBuilder {
 /// The library always declares newer orders for floats and INT96, and Polars 1 refuses a file that
 /// has them. Statistics of either order are true under the old one, as those of copied chunks must
 /// be.
-fn close(mut writer: SerializedFileWriter<Arc<File>>) -> Result<()> {
+fn close(mut writer: SerializedFileWriter<Sink>) -> Result<()> {
     const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
+    writer.inner_mut().held = Some(Vec::new());
     writer.finish().map_err(failure)?;
+    let mut end = writer.inner_mut().held.take().unwrap_or_default();
     // The orders are the footer's last field. A stop byte, the footer's length and "PAR1" follow.
-    let mut orders = vec![0; 3 * writer.schema_descr().num_columns()];
-    let (mut file, start) = (writer.inner().clone(), SeekFrom::End(-9 - orders.len() as i64));
-    file.seek(start).and_then(|_| file.read_exact(&mut orders)).map_err(failure)?;
-    if orders.chunks(3).all(|order| matches!(order, [0x1c | 0x2c | 0x3c, 0, 0])) {
-        file.seek(start)
-            .and_then(|_| file.write_all(&TYPE_DEFINED.repeat(orders.len() / 3)))
-            .map_err(failure)?;
+    let orders = end.len().saturating_sub(9 + 3 * writer.schema_descr().num_columns())
+        ..end.len().saturating_sub(9);
+    let orders = end[orders].as_chunks_mut().0;
+    if orders.iter().all(|order| matches!(order, [0x1c | 0x2c | 0x3c, 0, 0])) {
+        orders.fill(TYPE_DEFINED);
     }
-    Ok(())
+    writer.inner_mut().write_all(&end).map_err(failure)
 }
 
 impl ParquetWriter {
-    pub fn new(
-        bytes: Arc<File>,
-        schema: &Schema,
-        compression: Option<Compression>,
-    ) -> Result<Self> {
+    pub fn new(bytes: Sink, schema: &Schema, compression: Option<Compression>) -> Result<Self> {
         let (layout, codec) = (Layout::of(schema)?, codec(compression));
         let mut properties = properties(&layout.stored, codec);
         for (leaf, stand_in) in layout.file.columns().iter().zip(&layout.stand_ins) {

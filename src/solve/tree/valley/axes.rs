@@ -226,7 +226,13 @@ impl Axes {
         self.turn.clear();
         self.turn.resize(count, [0.0; WIDE]);
         for (lane, &axis) in (FIRST_AXIS..).zip(&order[..self.variances.len()]) {
-            self.turn.iter_mut().zip(vectors[axis]).for_each(|(parts, part)| parts[lane] = part);
+            // Which way an axis points decides which directions lean out of the plane.
+            let largest =
+                vectors[axis].into_iter().fold(0f32, |a, b| if b.abs() > a.abs() { b } else { a });
+            self.turn
+                .iter_mut()
+                .zip(vectors[axis])
+                .for_each(|(parts, part)| parts[lane] = part * largest.signum());
         }
     }
 

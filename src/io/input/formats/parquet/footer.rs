@@ -8,7 +8,7 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::thrift;
 use crate::error::Result;
-use crate::io::shared_file::SharedFile;
+use crate::io::place::SharedFile;
 use crate::io::unreadable;
 
 /// The metadata, and where it starts in the file.

@@ -22,7 +22,7 @@ use parquet::file::metadata::{
 use self::schema::Schemas;
 use super::Piece;
 use crate::error::{Error, Result};
-use crate::io::shared_file::SharedFile;
+use crate::io::place::SharedFile;
 use crate::io::{BATCH_BYTES, Batches, failure, guarded, parquet_types, unreadable};
 use crate::table::BATCH_ROWS;
 use crate::table::columns::categories::Categories;

@@ -1,4 +1,4 @@
-//! An open file that many readers can share, each at its own position.
+//! An open file or object that many readers can share, each at its own position.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -8,16 +8,27 @@ use bytes::Bytes;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::{ChunkReader, Length};
 
-#[derive(Clone, Debug)]
-pub(super) struct SharedFile {
-    file: Arc<File>,
+use super::Object;
+
+/// Small, since Parquet reads only page headers through it.
+const HEADER_BUFFER: usize = 1024;
+
+#[derive(Clone)]
+enum Source {
+    File(Arc<File>),
+    Object(Arc<dyn Object>),
+}
+
+#[derive(Clone)]
+pub(in crate::io) struct SharedFile {
+    source: Source,
     len: u64,
     position: u64,
     /// The buffer of the readers that Parquet asks for.
     buffer: usize,
 }
 
-pub(super) fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
+pub(in crate::io) fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
     #[cfg(unix)]
     return std::os::unix::fs::FileExt::read_at(file, bytes, offset);
     #[cfg(windows)]
@@ -26,8 +37,21 @@ pub(super) fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<
 
 impl SharedFile {
     pub fn new(file: File) -> io::Result<Self> {
-        // Small, since Parquet reads only page headers through it.
-        Ok(Self { len: file.metadata()?.len(), file: Arc::new(file), position: 0, buffer: 1024 })
+        Ok(Self {
+            len: file.metadata()?.len(),
+            source: Source::File(Arc::new(file)),
+            position: 0,
+            buffer: HEADER_BUFFER,
+        })
+    }
+
+    pub(super) fn of_object(object: Arc<dyn Object>) -> Self {
+        Self {
+            len: object.size(),
+            source: Source::Object(object),
+            position: 0,
+            buffer: HEADER_BUFFER,
+        }
     }
 
     /// This file, for copying whole column chunks of about `bytes` each.
@@ -38,7 +62,10 @@ impl SharedFile {
 
 impl Read for SharedFile {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let count = read_at(&self.file, bytes, self.position)?;
+        let count = match &self.source {
+            Source::File(file) => read_at(file, bytes, self.position)?,
+            Source::Object(object) => object.clone().read_at(bytes, self.position)?,
+        };
         self.position += count as u64;
         Ok(count)
     }

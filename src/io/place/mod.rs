@@ -1,0 +1,197 @@
+//! Places to read and write: local files, and objects in a store. Both are paths, an object's being its
+//! URL, and both lie in folders. The formats see only a [`SharedFile`] or a `Sink`.
+
+#[cfg(feature = "cloud")]
+mod cloud;
+mod shared_file;
+mod spelling;
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(super) use self::shared_file::{SharedFile, read_at};
+use self::spelling::Url;
+pub(crate) use self::spelling::{Parser, split_url};
+use super::failure;
+use crate::error::{Error, ErrorKind, Result};
+
+/// What the message of a request without permission says.
+pub(super) const DENIED: &str = "access was denied";
+
+/// Waits for requests that have been sent, so that many can be under way at once.
+pub(super) type Sent = Box<dyn FnOnce() -> Result<()>>;
+
+/// All object stores. It remembers what it has listed, and reads each object as it was then.
+pub(super) trait Stores: Sync {
+    /// Begins a job, whose transfers may hold this many bytes.
+    fn begin(&self, bytes: usize);
+    /// Forgets what it has listed.
+    fn forget(&self);
+    /// The first failed read or write, which a format library may have reported as something else.
+    fn failure(&self) -> Option<Error>;
+
+    fn object(&self, path: &Path) -> Result<Option<Arc<dyn Object>>>;
+    /// The objects below a folder, in order.
+    fn list(&self, folder: &Path) -> Result<Vec<PathBuf>>;
+    /// Whether there are any below each folder. One that may not be listed has none.
+    fn has_objects(&self, folders: &[PathBuf]) -> Result<Vec<bool>>;
+    /// Tells it which objects will be read in turn, so that it can fetch ahead.
+    fn expect(&self, paths: &[&Path]);
+    fn check_unchanged(&self, paths: &[&Path]) -> Result<()>;
+
+    fn upload(&self, path: &Path) -> Result<Arc<dyn Upload>>;
+    fn put_empty(&self, path: &Path) -> Result<()>;
+    fn delete(&self, path: &Path) -> Sent;
+}
+
+pub(super) trait Object: Send + Sync {
+    fn size(&self) -> u64;
+    fn read_at(self: Arc<Self>, bytes: &mut [u8], offset: u64) -> io::Result<usize>;
+}
+
+/// An object that is being written, and that nobody sees until it is completed.
+pub(super) trait Upload: Send + Sync {
+    fn write(&self, bytes: &[u8]) -> io::Result<()>;
+    /// Sends what it holds, as the last part if there is any.
+    fn flush(&self) -> Sent;
+    fn complete(&self) -> Sent;
+    /// Does nothing once it is completed.
+    fn abort(&self) -> Sent;
+}
+
+pub(super) fn all_stores() -> Option<&'static dyn Stores> {
+    #[cfg(feature = "cloud")]
+    return Some(&cloud::Cloud);
+    #[cfg(not(feature = "cloud"))]
+    None
+}
+
+/// `None` for a local path.
+pub(super) fn stores(path: &Path) -> Option<&'static dyn Stores> {
+    all_stores().filter(|_| is_remote(path))
+}
+
+pub(crate) fn is_remote(path: &Path) -> bool {
+    Url::of(path).is_some()
+}
+
+/// Whether it is spelled with a closing slash.
+pub(crate) fn names_folder(path: &Path) -> bool {
+    path.as_os_str()
+        .as_encoded_bytes()
+        .last()
+        .is_some_and(|&last| std::path::is_separator(last.into()))
+}
+
+/// Runs a job whose transfers may hold this many bytes.
+pub(crate) fn with_stores<T>(bytes: usize, job: impl FnOnce() -> Result<T>) -> Result<T> {
+    let Some(stores) = all_stores() else { return job() };
+    stores.begin(bytes);
+    job().map_err(|error| stores.failure().unwrap_or(error))
+}
+
+pub(super) fn unlistable(path: &Path, reason: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot read {}: {reason}", path.display()))
+}
+
+/// The size of a file; `None` for a folder, or where nothing can be found.
+pub(super) fn file_size(path: &Path) -> Option<u64> {
+    match stores(path) {
+        Some(stores) => stores.object(path).ok()?.map(|object| object.size()),
+        None => path.metadata().ok().filter(|found| found.is_file()).map(|found| found.len()),
+    }
+}
+
+pub(super) fn are_folders(paths: &[PathBuf]) -> Result<Vec<bool>> {
+    match paths.first().and_then(|first| stores(first)) {
+        Some(stores) => stores.has_objects(paths),
+        None => Ok(paths.iter().map(|path| path.is_dir()).collect()),
+    }
+}
+
+pub(super) fn is_folder(path: &Path) -> Result<bool> {
+    Ok(are_folders(&[path.into()])?[0])
+}
+
+/// A path and the folders above it, up to the root or the bucket.
+pub(super) fn ancestors(path: &Path) -> impl Iterator<Item = &Path> {
+    path.ancestors().take_while(move |folder| is_remote(folder) == is_remote(path))
+}
+
+/// The names of all that a folder holds, in order; none if there is no such folder.
+pub(super) fn names(folder: &Path) -> Result<Vec<String>> {
+    let text = |name: &std::ffi::OsStr| name.to_string_lossy().into_owned();
+    let mut names: Vec<String> = match stores(folder) {
+        Some(stores) => stores
+            .list(folder)?
+            .iter()
+            .filter_map(|path| path.strip_prefix(folder).ok()?.iter().next().map(text))
+            .collect(),
+        None => folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| text(&entry.file_name()))
+            .collect(),
+    };
+    names.sort();
+    names.dedup();
+    Ok(names)
+}
+
+pub(super) fn open(path: &Path) -> Result<SharedFile> {
+    let Some(stores) = stores(path) else {
+        return File::open(path)
+            .and_then(SharedFile::new)
+            .map_err(|error| unlistable(path, &error).with_source(error));
+    };
+    let object = stores.object(path)?.ok_or_else(|| unlistable(path, "there is no such object"))?;
+    Ok(SharedFile::of_object(object))
+}
+
+/// All of a small file.
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    if !is_remote(path) {
+        return std::fs::read(path).map_err(|error| unlistable(path, error));
+    }
+    let mut bytes = Vec::new();
+    io::Read::read_to_end(&mut open(path)?, &mut bytes).map_err(failure)?;
+    Ok(bytes)
+}
+
+/// The real place of a path, through any links, whether or not it exists yet.
+pub(crate) fn resolve(path: &Path) -> PathBuf {
+    /// As many as Linux follows.
+    const MAX_LINKS: usize = 40;
+    fn follow(path: &Path, links: &mut usize) -> PathBuf {
+        let mut resolved = PathBuf::new();
+        for part in path.components() {
+            match part {
+                std::path::Component::ParentDir => _ = resolved.pop(),
+                other => resolved.push(other),
+            }
+            resolved = match (resolved.canonicalize(), resolved.read_link()) {
+                (Ok(real), _) => real,
+                // A link to what does not exist yet.
+                (_, Ok(target)) if *links < MAX_LINKS => {
+                    *links += 1;
+                    follow(&resolved.with_file_name("").join(target), links)
+                }
+                _ => resolved,
+            };
+        }
+        resolved
+    }
+    if is_remote(path) {
+        // Hadoop's names for a store lead to the same objects.
+        return path
+            .to_string_lossy()
+            .replacen("s3a://", "s3://", 1)
+            .replacen("abfs://", "abfss://", 1)
+            .into();
+    }
+    follow(&std::path::absolute(path).unwrap_or_else(|_| path.into()), &mut 0)
+}
