@@ -36,5 +36,6 @@ pub mod table;
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
 pub use solve::{
-    Amount, Cluster, Clustering, Node, Options, Split, Tree, TreeRules, assign, cluster, tree,
+    Amount, Cluster, Clustering, Node, Options, Split, Tree, TreeRules, assign, cluster,
+    cluster_until, tree,
 };

@@ -87,9 +87,9 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
             warnings.warn(note, UserWarning, stacklevel=2)
         dim = points.shape[1]
         labels, centers, radii, self.objective_, self.lower_bound_, self.optimal_ = _native.fit(
-            points.tobytes(), dim, self._job()
+            _in_c_order(points), self._job()
         )
-        self.labels_ = np.frombuffer(labels, np.int32).copy()
+        self.labels_ = np.frombuffer(labels, np.int32)
         self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, dim)))
         self.cluster_radii_ = np.array(radii)
         self.cost_ = float(np.cumsum(radii)[-1])
@@ -105,11 +105,14 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         """Label each row by the smallest ball that holds it, or else by the nearest; never -1."""
         check_is_fitted(self)
         points = self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
-        balls = (
-            np.asarray(part, np.float64).tobytes()
-            for part in (self._ordered(self.cluster_centers_), self.cluster_radii_)
+        arrays = map(
+            _in_c_order, (points, self._ordered(self.cluster_centers_), self.cluster_radii_)
         )
-        labels = _native.predict(
-            points.tobytes(), points.shape[1], next(balls), next(balls), self._job()
+        return np.frombuffer(
+            _native.predict(next(arrays), next(arrays), next(arrays), self._job()), np.int32
         )
-        return np.frombuffer(labels, np.int32).copy()
+
+
+def _in_c_order(array: ArrayLike) -> NDArray[np.float64]:
+    """The array itself, if the engine can read it in place."""
+    return np.require(array, np.float64, ["C", "A"])

@@ -1,64 +1,83 @@
-//! What the scikit-learn estimator needs. Arrays travel as bytes, so that NumPy's C interface is
-//! not needed.
+//! What the scikit-learn estimator needs. Arrays are read in place, by NumPy's array interface, so that its
+//! C interface is not needed.
 
-use std::sync::Arc;
-
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int32Type};
-use arrow_array::{ArrayRef, FixedSizeListArray, Float64Array, RecordBatch};
-use arrow_schema::{DataType, Field};
-use pyo3::exceptions::PyValueError;
+use minsumradius::table::Method;
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
 
 use crate::job::Job;
-use crate::{exception, solve};
+use crate::{exception, pool};
 
-/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether it is optimal.
-type Fitted = (Vec<u8>, Vec<f64>, Vec<f64>, f64, f64, bool);
+/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether it is
+/// optimal.
+type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool);
 
-fn floats(bytes: &[u8]) -> Vec<f64> {
-    bytes.as_chunks().0.iter().map(|&value| f64::from_ne_bytes(value)).collect()
+/// The numbers of a float64 array in C order, and the length of its last axis.
+fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
+    let interface = array.getattr("__array_interface__")?;
+    let shape: Vec<usize> = interface.get_item("shape")?.extract()?;
+    let (address, _): (usize, bool) = interface.get_item("data")?.extract()?;
+    let native = if cfg!(target_endian = "little") { "<f8" } else { ">f8" };
+    let start = std::ptr::with_exposed_provenance::<f64>(address);
+    if !interface.get_item("typestr")?.eq(native)?
+        || !interface.get_item("strides")?.is_none()
+        || !start.is_aligned()
+        || start.is_null()
+    {
+        return Err(PyTypeError::new_err("the array must be aligned float64 in C order"));
+    }
+    // SAFETY: by the interface, that many numbers lie there for as long as the array lives, and the
+    // slice borrows the array. As with NumPy's own functions, the caller must not change it meanwhile.
+    let values = unsafe { std::slice::from_raw_parts(start, shape.iter().product()) };
+    Ok((values, shape.last().copied().unwrap_or(1)))
 }
 
-/// Covers finite points, at least one, given row by row. The job's coordinate column is `X`.
+fn label_bytes<'py>(
+    py: Python<'py>,
+    labels: impl ExactSizeIterator<Item = u32>,
+) -> PyResult<Bound<'py, PyByteArray>> {
+    PyByteArray::new_with(py, 4 * labels.len(), |bytes| {
+        bytes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(labels)
+            .for_each(|(bytes, label)| *bytes = label.to_ne_bytes());
+        Ok(())
+    })
+}
+
 #[pyfunction]
-pub fn fit(py: Python<'_>, points: &[u8], dim: i32, job: &str) -> PyResult<Fitted> {
-    let item = Arc::new(Field::new_list_field(DataType::Float64, false));
-    let column =
-        FixedSizeListArray::try_new(item, dim, Arc::new(Float64Array::from(floats(points))), None);
-    let batch =
-        column.and_then(|column| RecordBatch::try_from_iter([("X", Arc::new(column) as ArrayRef)]));
-    let tables = solve(
-        py,
-        &[batch.map_err(|error| PyValueError::new_err(error.to_string()))?],
-        &Job::parse(job)?,
-    )?;
-    let numbers = |column: &ArrayRef| column.as_primitive::<Float64Type>().values().to_vec();
-    let labels = tables.labeled[0]["cluster"].as_primitive::<Int32Type>().values();
-    let (clusters, stats) = (&tables.clusters[0], &tables.stats[0]);
+pub fn fit<'py>(points: &Bound<'py, PyAny>, job: &str) -> PyResult<Fitted<'py>> {
+    let ((values, dim), job, py) = (floats(points)?, Job::parse(job)?, points.py());
+    let Method::Cluster(k) = job.method else {
+        return Err(PyTypeError::new_err("the job has no k"));
+    };
+    let cover = pool::run(py, job.threads, |cancel| {
+        minsumradius::cluster_until(values, dim, k, &job.settings.options, cancel)
+    })?;
+    let cover = cover.map_err(exception)?;
     Ok((
-        labels.inner().to_vec(),
-        numbers(clusters["center"].as_list::<i32>().values()),
-        numbers(&clusters["radius"]),
-        numbers(stats.column_by_name("objective").unwrap_or(&stats["cost"])).iter().sum(),
-        numbers(&stats["lower_bound"]).iter().sum(),
-        stats["optimal"].as_boolean().false_count() == 0,
+        label_bytes(py, cover.labels().iter().copied())?,
+        cover.clusters().flat_map(|cluster| cluster.center).copied().collect(),
+        cover.clusters().map(|cluster| cluster.radius).collect(),
+        cover.objective(),
+        cover.lower_bound(),
+        cover.is_optimal(),
     ))
 }
 
 /// The label of each point, as Int32 bytes.
 #[pyfunction]
-pub fn predict(
-    py: Python<'_>,
-    points: &[u8],
-    dim: usize,
-    centers: &[u8],
-    radii: &[u8],
+pub fn predict<'py>(
+    points: &Bound<'py, PyAny>,
+    centers: &Bound<'py, PyAny>,
+    radii: &Bound<'py, PyAny>,
     job: &str,
-) -> PyResult<Vec<u8>> {
+) -> PyResult<Bound<'py, PyByteArray>> {
+    let ((values, dim), centers, radii) = (floats(points)?, floats(centers)?.0, floats(radii)?.0);
     let metric = Job::parse(job)?.settings.options.metric;
-    let found = py.detach(|| {
-        minsumradius::assign(&floats(points), dim, &floats(centers), &floats(radii), metric)
-    });
-    Ok(found.map_err(exception)?.into_iter().flat_map(|(label, _)| label.to_ne_bytes()).collect())
+    let found = points.py().detach(|| minsumradius::assign(values, dim, centers, radii, metric));
+    label_bytes(points.py(), found.map_err(exception)?.into_iter().map(|found| found.0))
 }

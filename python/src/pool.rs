@@ -12,7 +12,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 /// The last pool, with the process and the thread count that it is for.
 static POOL: Mutex<Option<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(None);
 
-fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
+pub fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
     let mut cached = POOL.lock().unwrap_or_else(PoisonError::into_inner);
     let pool = match cached.take() {
         Some((process, count, pool)) if process == std::process::id() && count == threads => pool,

@@ -38,3 +38,20 @@ def test_an_unproven_cover_warns():
     with pytest.warns(ConvergenceWarning):
         model = MinSumRadius(8, max_steps=1).fit(np.random.default_rng(1).random((200, 2)))
     assert 0 < model.lower_bound_ < model.cost_
+
+
+def test_any_layout_of_the_array_gives_the_same_cover():
+    points = np.random.default_rng(1).normal(size=(50, 3))
+    frozen, shifted = points.copy(), np.frombuffer(b"." + points.tobytes(), offset=1).reshape(50, 3)
+    frozen.flags.writeable = False
+    labels = MinSumRadius(3).fit(points).labels_
+    for same in (
+        np.asfortranarray(points),
+        points.repeat(2, axis=0)[::2],
+        points.astype(">f8"),
+        frozen,
+        shifted,
+    ):
+        model = MinSumRadius(3).fit(same)
+        assert model.labels_.flags.writeable
+        assert (model.labels_ == labels).all() and (model.predict(same) == labels).all()

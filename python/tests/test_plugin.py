@@ -53,6 +53,37 @@ def test_dtypes_of_keys_and_coordinates(key, coords):
     assert frame.select(msr.cluster(*coords).over("g"))["cluster"].to_list() == [0, 0, 1, 0, None]
 
 
+@pytest.mark.parametrize("engine", ["in-memory", "streaming"])
+@pytest.mark.parametrize(
+    "group",
+    [
+        "country",
+        pl.col("country").cast(pl.Categorical),
+        ["country", pl.col("lon") > 0],
+        [pl.col("lon").sign(), pl.col("lon").floor() % 3],
+        pl.col("country", "odd"),
+        pl.when(pl.col("odd")).then("country"),
+        pl.struct("country", "odd"),
+    ],
+    ids=str,
+)
+def test_keys_give_the_labels_of_over(cities, engine, group):
+    rows = cities.with_columns(odd=pl.col("geonameid") % 2 == 0).sample(9000, shuffle=True, seed=1)
+    rows = pl.concat([rows[:1001], rows[1001:]], rechunk=False).with_columns(rows["lat"].rechunk())
+    keys = [
+        one.alias(str(place)) if isinstance(group, list) and isinstance(one, pl.Expr) else one
+        for place, one in enumerate(group if isinstance(group, list) else [group])
+    ]
+    for expression, settings in ((msr.cluster, {"k": 3}), (msr.tree, RULES)):
+        grouped = rows.lazy().select(expression("lon", "lat", group=group, **settings))
+        assert grouped.collect_schema() == {"cluster": pl.Int32}
+        assert_frame_equal(
+            grouped.collect(engine=engine),
+            rows.select(expression("lon", "lat", **settings).over(keys)),
+        )
+    assert rows[:0].select(msr.cluster("lon", "lat", group=group)).shape == (0, 1)
+
+
 def test_no_rows_give_no_labels_and_null_statistics():
     empty = pl.DataFrame(schema={"x": pl.Float64})
     assert empty.select(msr.cluster("x")).shape == (0, 1)
@@ -65,4 +96,4 @@ def test_errors_reach_python():
     with pytest.raises(pl.exceptions.ComputeError, match="stop rule"):
         pl.DataFrame({"x": [1]}).select(msr.tree("x"))
     with pytest.raises(TypeError, match="over"):
-        msr.cluster("x", group="g")
+        msr.stats("x", group="g")

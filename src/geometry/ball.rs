@@ -84,6 +84,16 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Becomes the ball of those support points that `keep` picks, or of fewer.
     fn retain(&mut self, keep: impl Fn(usize) -> bool);
 
+    /// For a ball with many support points: each one's weight in the centre, and the way to it from there.
+    fn spokes(&self) -> Vec<(f64, Vec<f64>)> {
+        Vec::new()
+    }
+
+    /// A lower bound on the cost of its support points but for one.
+    fn least_without(&self, _position: usize) -> f64 {
+        0.0
+    }
+
     /// How many directions the separator theorem needs for the points of this ball.
     fn directions(&self) -> usize;
 
@@ -242,11 +252,11 @@ fn excess<B: Ball, L: Lanes>(ball: &B, lanes: L, points: Points, index: usize) -
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
 
 impl<B: Ball> Outside<'_, B> {
-    /// The point farthest outside, if there is one.
+    /// A point that is about the farthest outside, if there is any.
     #[inline]
     pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
         meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
-        Ok(kernel::active().argmax(self, points, 0.0))
+        Ok(kernel::active().argmax(&RawOutside(self.0), points, 0.0))
     }
 }
 
@@ -258,6 +268,25 @@ impl<B: Ball> Score for Outside<'_, B> {
         let mut least = lanes.splat(f64::MAX);
         for ball in self.0 {
             least = lanes.min(least, excess(ball, lanes, points, index));
+        }
+        least
+    }
+}
+
+/// As [`Outside`] in raw distances. They have the same sign, guide a search as well, and take no roots.
+struct RawOutside<'a, B>(&'a [B]);
+
+impl<B: Ball> Score for RawOutside<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut least = lanes.splat(f64::MAX);
+        for ball in self.0 {
+            least = lanes.min(
+                least,
+                ball.raw_distance(lanes, points, index) - lanes.splat(ball.raw_reach()),
+            );
         }
         least
     }

@@ -331,6 +331,57 @@ impl Ball for HighBall {
         Ok(())
     }
 
+    fn spokes(&self) -> Vec<(f64, Vec<f64>)> {
+        let spoke = |point: &[f64]| {
+            point
+                .iter()
+                .zip(&self.support)
+                .zip(&self.offset)
+                .map(|((point, anchor), offset)| point - anchor - offset)
+                .collect()
+        };
+        self.weights.iter().copied().zip(self.support.chunks_exact(self.dim).map(spoke)).collect()
+    }
+
+    /// No ball around some points is smaller than the root of their variance under any weights. These
+    /// are the weights of the others' circumcentre, as far as they are positive.
+    fn least_without(&self, position: usize) -> f64 {
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                let edges = self.edges();
+                let column = |edge: usize| &self.triangle[column_start(edge)..][..=edge];
+                // In the basis: the direction in which this point's weight grows.
+                let mut slope = Vec::with_capacity(edges);
+                for edge in 0..edges {
+                    let rise = if position == 0 { -1.0 } else { f64::from(edge + 1 == position) };
+                    slope.push((rise - dot(&column(edge)[..edge], &slope)) / column(edge)[edge]);
+                }
+                let step = self.weights[position] / dot(&slope, &slope);
+                let mut weights = self.weights.clone();
+                for edge in (0..edges).rev() {
+                    let change = slope[edge] / column(edge)[edge];
+                    add_multiple(&mut slope[..edge], -change, column(edge));
+                    weights[edge + 1] -= step * change;
+                    weights[0] += step * change;
+                }
+                weights[position] = 0.0;
+                let (mut mean, mut squares, mut total) =
+                    (vec![0.0; edges], 0.0, weights[0].max(0.0));
+                for (edge, &weight) in
+                    weights[1..].iter().enumerate().filter(|entry| *entry.1 > 0.0)
+                {
+                    add_multiple(&mut mean, weight, column(edge));
+                    (squares, total) =
+                        (squares + weight * dot(column(edge), column(edge)), total + weight);
+                }
+                (squares / total * (1.0 - 1e-12) - dot(&mean, &mean) / (total * total))
+                    .max(0.0)
+                    .sqrt()
+            },
+        )
+    }
+
     fn directions(&self) -> usize {
         directions_of(self.weights.len())
     }

@@ -57,6 +57,10 @@ impl Metric {
         center: &[f64],
     ) -> (u32, f64) {
         let quick = match (self, center) {
+            (Self::Haversine, &[x, y]) => {
+                let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y]);
+                return (count, sphere::EARTH_RADIUS * angle);
+            }
             (Self::Euclidean, &[x, y]) => Some(greatest_square(points, labels, label, [x, y])),
             (Self::Euclidean, &[x, y, z]) => {
                 Some(greatest_square(points, labels, label, [x, y, z]))
@@ -78,7 +82,10 @@ impl Metric {
 
     /// The first finite point that this metric cannot take, and why.
     pub(crate) fn first_objection(self, points: Points) -> Option<(usize, String)> {
-        if self != Self::Haversine {
+        let is_within = |axis: usize, most: f64| {
+            points.column(axis).iter().fold(true, |all, value| all & (value.abs() <= most))
+        };
+        if self != Self::Haversine || is_within(0, 360.0) && is_within(1, 90.0) {
             return None;
         }
         let positions = points.column(0).iter().zip(points.column(1));

@@ -115,8 +115,16 @@ impl PointBuf {
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
         let mut points = Self::default();
         points.resize(dim, coordinates.len() / dim);
-        for (index, row) in coordinates.chunks_exact(dim).enumerate() {
-            points.set(index, row.iter().copied());
+        // A block of rows at a time, which stays in the cache while each column is filled.
+        let block = (4096 / dim).max(8);
+        for (start, rows) in (0..).step_by(block).zip(coordinates.chunks(block * dim)) {
+            for axis in 0..dim {
+                let values = rows.chunks_exact(dim).map(|row| row[axis]);
+                points.column_mut(axis)[start..]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(slot, value)| *slot = value);
+            }
         }
         points
     }
@@ -147,6 +155,14 @@ impl PointBuf {
 
     pub fn column_mut(&mut self, axis: usize) -> &mut [f64] {
         &mut self.data[axis * self.stride..][..self.len]
+    }
+
+    /// The first few columns, of a set that is not empty.
+    pub fn columns_mut<const N: usize>(&mut self) -> [&mut [f64]; N] {
+        let mut columns = self.data.chunks_mut(self.stride);
+        std::array::from_fn(|_| {
+            columns.next().map_or(&mut [][..], |column| &mut column[..self.len])
+        })
     }
 
     #[inline]

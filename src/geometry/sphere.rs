@@ -1,11 +1,12 @@
 //! Longitudes and latitudes: great-circle angles, and a frame in which small groups stay accurate.
 
-use super::{PointBuf, Points};
+use super::{PointBuf, Points, kernel};
 
 /// The mean radius of the Earth, in metres.
 pub(crate) const EARTH_RADIUS: f64 = 6_371_008.8;
 
 /// The same longitude in (-180, 180], without rounding. It must lie within ±360.
+#[inline(always)]
 pub(crate) fn wrap(longitude: f64) -> f64 {
     if longitude > 180.0 {
         longitude - 360.0
@@ -17,6 +18,7 @@ pub(crate) fn wrap(longitude: f64) -> f64 {
 }
 
 /// `to - from` the short way round, in radians, accurate across the antimeridian.
+#[inline(always)]
 fn longitude_step(from: f64, to: f64) -> f64 {
     let (from, to) = (wrap(from), wrap(to));
     let half_turn = 180f64.copysign(to - from);
@@ -28,6 +30,76 @@ fn longitude_step(from: f64, to: f64) -> f64 {
 /// Exactly 0 at the poles, where all longitudes are one point.
 fn cos_latitude(latitude: f64) -> f64 {
     (90.0 - latitude.abs()).to_radians().sin()
+}
+
+/// The sine and cosine of at most a right angle, from their series. Unlike the system's, they turn into
+/// vector code, and give the same bits everywhere.
+#[inline(always)]
+fn series<const TERMS: usize>(angle: f64) -> (f64, f64) {
+    const INVERSE_FACTORIALS: [f64; 24] = {
+        let (mut inverses, mut factorial, mut number) = ([1.0; 24], 1.0, 1);
+        while number < inverses.len() {
+            factorial *= number as f64;
+            inverses[number] = 1.0 / factorial;
+            number += 1;
+        }
+        inverses
+    };
+    let (square, mut sin, mut cos) = (angle * angle, 0.0, 0.0);
+    for term in (1..=TERMS).rev() {
+        sin = square * (INVERSE_FACTORIALS[2 * term + 1] - sin);
+        cos = square * (INVERSE_FACTORIALS[2 * term] - cos);
+    }
+    (angle - angle * sin, 1.0 - cos)
+}
+
+/// The terms that follow are below 1e-18.
+#[inline(always)]
+fn sin_cos(angle: f64) -> (f64, f64) {
+    series::<11>(angle)
+}
+
+/// Good to 1e-9.
+#[inline(always)]
+fn quick_sin(angle: f64) -> f64 {
+    series::<6>(angle).0
+}
+
+/// The number of positions with one label, and their greatest [`angle`] from a centre.
+pub(super) fn greatest_angle(
+    positions: Points,
+    labels: &[u32],
+    label: u32,
+    center: [f64; 2],
+) -> (u32, f64) {
+    /// Positions are first compared by a quick haversine, which is good to this part up to a right angle.
+    const QUICK: f64 = 1e-8;
+    let (longitudes, latitudes) = (positions.column(0), positions.column(1));
+    let (mut haversines, center_width) = (vec![0.0; labels.len()], cos_latitude(center[1]));
+    let count = kernel::active().vectorize(
+        #[inline(always)]
+        || {
+            for ((haversine, (&longitude, &latitude)), &own) in
+                haversines.iter_mut().zip(longitudes.iter().zip(latitudes)).zip(labels)
+            {
+                let (across, up) = (
+                    quick_sin(0.5 * longitude_step(center[0], longitude)),
+                    quick_sin(0.5 * (latitude - center[1]).to_radians()),
+                );
+                let widths = center_width * quick_sin((90.0 - latitude.abs()).to_radians());
+                *haversine = if own == label { up * up + widths * across * across } else { -1.0 };
+            }
+            labels.iter().map(|&own| u32::from(own == label)).sum()
+        },
+    );
+    let least = kernel::active().range(&haversines).1.clamp(0.0, 0.5) * (1.0 - QUICK);
+    let farthest = (0..labels.len()).filter(|&index| haversines[index] >= least);
+    (
+        count,
+        farthest
+            .map(|index| angle(center, [longitudes[index], latitudes[index]]))
+            .fold(0.0, f64::max),
+    )
 }
 
 /// The great-circle angle between two positions, in radians.
@@ -61,10 +133,11 @@ impl Frame {
         Self { origin, sin: origin[1].to_radians().sin(), cos: cos_latitude(origin[1]) }
     }
 
+    #[inline(always)]
     pub fn embed(&self, [longitude, latitude]: [f64; 2]) -> [f64; 3] {
-        let (sin, cos) = (0.5 * longitude_step(self.origin[0], longitude)).sin_cos();
-        let (rise_sin, rise_cos) = (0.5 * (latitude - self.origin[1]).to_radians()).sin_cos();
-        let width = cos_latitude(latitude);
+        let (sin, cos) = sin_cos(0.5 * longitude_step(self.origin[0], longitude));
+        let (rise_sin, rise_cos) = sin_cos(0.5 * (latitude - self.origin[1]).to_radians());
+        let width = sin_cos((90.0 - latitude.abs()).to_radians()).0;
         let bend = width * sin * sin;
         [
             2.0 * width * sin * cos,
@@ -76,11 +149,19 @@ impl Frame {
     /// Replaces `out` with some longitudes and latitudes in this frame.
     pub fn embed_all(&self, positions: Points, out: &mut PointBuf) {
         out.resize(3, positions.len());
-        for (index, (&longitude, &latitude)) in
-            positions.column(0).iter().zip(positions.column(1)).enumerate()
-        {
-            out.set(index, self.embed([longitude, latitude]));
-        }
+        let [east, north, up] = out.columns_mut();
+        let (longitudes, latitudes) =
+            (&positions.column(0)[..east.len()], &positions.column(1)[..east.len()]);
+        let (frame, north, up) = (*self, &mut north[..east.len()], &mut up[..east.len()]);
+        kernel::active().vectorize(
+            #[inline(always)]
+            move || {
+                for index in 0..east.len() {
+                    [east[index], north[index], up[index]] =
+                        frame.embed([longitudes[index], latitudes[index]]);
+                }
+            },
+        );
     }
 
     /// The longitude and latitude above or below a point of this frame.

@@ -2,21 +2,20 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use arrow_array::RecordBatch;
-
+use super::held_rows::read_once;
 use super::labeled_rows::RowWriter;
 use super::outputs::Outputs;
 use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
 use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Format, Staged, Writer, Written, is_stdout};
-use crate::io::{Batches, SpillFile, failure, place};
+use crate::io::{SpillFile, failure, place};
 use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
 use crate::table::results::plot_sample::PlotSample;
 use crate::table::results::{Finished, Table, TableBuilder};
@@ -35,6 +34,7 @@ struct Prepared<'a> {
     shapes: Option<Shapes<'a>>,
     memory: MemoryBudget,
     progress: &'a Progress<'a>,
+    rows_done: &'a AtomicUsize,
 }
 
 impl Job {
@@ -112,6 +112,7 @@ impl Job {
                     shapes,
                     memory,
                     progress,
+                    rows_done: &AtomicUsize::new(0),
                 }
                 .run()
             },
@@ -134,6 +135,9 @@ impl<'a> Prepared<'a> {
             plan,
             // A signal ends the whole process.
             cancel: &AtomicBool::new(false),
+            progress: &|rows| {
+                (self.progress)(self.rows_done.load(Ordering::Relaxed) + rows, dataset.rows())
+            },
             memory: self.memory,
             overflow: Some(spill),
             rows: dataset.rows(),
@@ -155,7 +159,7 @@ impl<'a> Prepared<'a> {
             if passes > 1 {
                 tracing::debug!("the rows of a group are not contiguous; partitioning by key");
             }
-            self.begin_pass()
+            self.begin_pass(passes == 1)
         })?;
         if let Some([first, second]) = similar_keys {
             tracing::warn!(
@@ -178,25 +182,26 @@ impl<'a> Prepared<'a> {
     }
 
     /// The keys and points from the first row on, and empty outputs.
-    fn begin_pass(&self) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
+    fn begin_pass(&self, is_first: bool) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
         let Self { job, dataset, plan, progress, .. } = *self;
         let compression = job.files.compression;
         let (inputs, wave_bytes) = (&plan.inputs, self.memory.wave());
-        let (waves, piped): (Box<Waves>, Option<Batches>) = if dataset.is_live() {
-            // A pipe is read once, so its batches wait for their labels.
-            let (held, waiting) = mpsc::channel();
-            let convert = move |batch: RecordBatch, before| {
-                let chunk = inputs.chunk(&batch.project(&inputs.columns).map_err(failure)?, before);
-                held.send(batch).map_err(Error::data).and(chunk)
-            };
-            let batches = Box::new(std::iter::from_fn(move || waiting.try_recv().ok().map(Ok)));
-            let waves = Scan::new(dataset, dataset.all_columns(), wave_bytes, convert);
-            (Box::new(waves), Some(batches))
+        // Once the rows are partitioned, all of them would have to wait.
+        let is_text_to_file =
+            is_first && dataset.has_text() && !place::names_folder(&job.files.output);
+        let (waves, held): (Box<Waves>, _) = if dataset.is_live() || is_text_to_file {
+            let (waves, rows) = read_once(
+                dataset,
+                inputs,
+                wave_bytes,
+                if dataset.is_live() { usize::MAX } else { self.memory.held_rows() },
+            );
+            (waves, Some(rows))
         } else {
             let convert = move |batch, before| inputs.chunk(&batch, before);
             (Box::new(Scan::new(dataset, inputs.columns.clone(), wave_bytes, convert)), None)
         };
-        let rows = RowWriter::new(self.rows, &inputs.columns, wave_bytes, piped)?;
+        let rows = RowWriter::new(self.rows, &inputs.columns, wave_bytes, held)?;
         let tables = self
             .tables
             .iter()
@@ -204,10 +209,18 @@ impl<'a> Prepared<'a> {
             .map(|(table, path)| Writer::create(path, &table.schema, compression));
         let tables = tables.collect::<Result<_>>()?;
         let shapes = self.shapes.as_ref().map(|shapes| shapes.create(compression)).transpose()?;
+        self.rows_done.store(0, Ordering::Relaxed);
         progress(0, dataset.rows());
         Ok((
             waves,
-            Outputs { rows, tables, shapes, progress, rows_done: 0, rows_in_all: dataset.rows() },
+            Outputs {
+                rows,
+                tables,
+                shapes,
+                progress,
+                rows_done: self.rows_done,
+                rows_in_all: dataset.rows(),
+            },
         ))
     }
 }

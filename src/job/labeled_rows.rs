@@ -1,7 +1,7 @@
 //! Writes the input's rows again as their labels become known.
 //!
-//! The rows come from a second reading of the input, so columns that are only carried along are
-//! never held for longer than a batch. Only a pipe's batches have to wait for their group to close.
+//! Unless they are held, the rows come from a second reading of the input, so that columns which are only
+//! carried along stay in memory no longer than a batch.
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
@@ -42,19 +42,19 @@ fn changed() -> Error {
 }
 
 impl<'a> RowWriter<'a> {
-    /// `piped` has the batches of an input that can be read only once.
+    /// `held` has the rows, if they are not to be read again.
     pub fn new(
         files: &'a RowFiles<'a>,
         decoded: &'a [usize],
         wave_bytes: usize,
-        piped: Option<Batches<'a>>,
+        held: Option<Batches<'a>>,
     ) -> Result<Self> {
         let mut writer = Self { files: files.begin()?, open: None, decoded, wave_bytes };
-        writer.open = writer.open_next(piped)?;
+        writer.open = writer.open_next(held)?;
         Ok(writer)
     }
 
-    fn open_next(&mut self, piped: Option<Batches<'a>>) -> Result<Option<OpenFile<'a>>> {
+    fn open_next(&mut self, held: Option<Batches<'a>>) -> Result<Option<OpenFile<'a>>> {
         let Some(file) = self.files.next_file()? else { return Ok(None) };
         let decoded: Vec<usize> = (0..file.columns.len())
             .filter(|&own| self.decoded.contains(&file.columns[own]))
@@ -71,8 +71,8 @@ impl<'a> RowWriter<'a> {
             return Ok(Some(OpenFile::Copy(Box::new(copy))));
         }
         Ok(Some(OpenFile::Rewrite(Box::new(Rewrite {
-            eager: piped.is_some(),
-            batches: piped.unwrap_or_else(|| file.own.batches(self.wave_bytes)),
+            eager: file.own.is_live(),
+            batches: held.unwrap_or_else(|| file.own.batches(self.wave_bytes)),
             held: None,
             labels: Vec::new(),
             writer: self.files.writer(&file)?,

@@ -2,6 +2,7 @@
 
 mod assign;
 mod cluster;
+mod held_rows;
 mod labeled_rows;
 mod outputs;
 mod plot;

@@ -1,5 +1,7 @@
 //! The files that a pass over the rows writes. Dropping them leaves no trace.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use arrow_array::RecordBatch;
 
 use super::Progress;
@@ -16,15 +18,15 @@ pub(super) struct Outputs<'a> {
     /// It takes the table after those.
     pub shapes: Option<ShapeWriter<'a>>,
     pub progress: &'a Progress<'a>,
-    pub rows_done: usize,
+    pub rows_done: &'a AtomicUsize,
     pub rows_in_all: Option<usize>,
 }
 
 impl Destination for Outputs<'_> {
     fn labels(&mut self, solved: &Solved) -> Result<()> {
         self.rows.write(solved.labels())?;
-        self.rows_done += solved.labels().len();
-        (self.progress)(self.rows_done, self.rows_in_all);
+        let rows = solved.labels().len();
+        (self.progress)(self.rows_done.fetch_add(rows, Ordering::Relaxed) + rows, self.rows_in_all);
         Ok(())
     }
 

@@ -237,6 +237,15 @@ pub(super) mod work {
         6 * relaxation + 60 * alive
     }
 
+    /// For a ball of so many support points: the bound without one, and that along one's direction.
+    pub fn ball_without(support: usize) -> usize {
+        4 * support * support + 200 * support
+    }
+
+    pub fn screen_direction(support: usize, dim: usize) -> usize {
+        support * (4 * dim + 500)
+    }
+
     /// The heights of all points and their range.
     pub fn heights<B: Ball>(points: Points) -> usize {
         2 * points.size() + B::HEIGHT_WORK * points.len() + 500

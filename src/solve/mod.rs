@@ -19,6 +19,7 @@ mod raw_cover;
 mod solver;
 mod tree;
 
+use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 
 pub use amount::Amount;
@@ -33,6 +34,9 @@ pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, PointBuf};
+
+/// A thread keeps the scratch memory of a set of up to this many coordinates.
+const KEPT_SOLVER_SIZE: usize = 4096;
 
 /// Covers points with at most `k` balls of the least total radius.
 ///
@@ -52,17 +56,30 @@ use crate::geometry::{Metric, PointBuf};
 /// # Ok::<(), minsumradius::Error>(())
 /// ```
 pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> Result<Clustering> {
+    cluster_until(coordinates, dim, k, options, &AtomicBool::new(false))
+}
+
+/// As [`cluster`], but stops soon after another thread sets `cancel`.
+///
+/// # Errors
+/// As [`cluster`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was stopped.
+pub fn cluster_until(
+    coordinates: &[f64],
+    dim: usize,
+    k: usize,
+    options: &Options,
+    cancel: &AtomicBool,
+) -> Result<Clustering> {
     check_k(k)?;
     options.check_for_cover()?;
     let points = checked_points(coordinates, dim, options.metric)?;
     let mut clustering = Clustering::default();
-    Solver::default().cluster(
-        points.view(),
-        k,
-        options,
-        &AtomicBool::new(false),
-        &mut clustering,
-    )?;
+    // A caller with many small sets would spend most of its time on making scratch memory. A solver
+    // that is taken out is not there for a call that this thread makes meanwhile.
+    thread_local!(static KEPT: Cell<Option<Box<Solver>>> = const { Cell::new(None) });
+    let mut solver = KEPT.take().unwrap_or_default();
+    solver.cluster(points.view(), k, options, cancel, &mut clustering)?;
+    KEPT.set((coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
     Ok(clustering)
 }
 
@@ -84,7 +101,13 @@ pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Option
     rules.check()?;
     options.check_for_tree()?;
     let points = checked_points(coordinates, dim, options.metric)?;
-    Ok(TreeSolver::default().tree(points.view(), rules, options, &AtomicBool::new(false))?)
+    Ok(TreeSolver::default().tree(
+        points.view(),
+        rules,
+        options,
+        &AtomicBool::new(false),
+        &|_| (),
+    )?)
 }
 
 /// Finds the ball that each point belongs to: the smallest that holds it, or else the nearest.
@@ -133,14 +156,15 @@ fn checked_points(coordinates: &[f64], dim: usize, metric: Metric) -> Result<Poi
             "{count} coordinates do not make from 1 to {MAX_ROWS} points of {dim} dimensions"
         )));
     }
-    if let Some(position) = coordinates.iter().position(|value| !value.is_finite()) {
+    let points = PointBuf::from_rows(coordinates, dim);
+    let suspects = if points.view().all_finite() { &[] } else { coordinates };
+    if let Some(position) = suspects.iter().position(|value| !value.is_finite()) {
         return Err(Error::data(format!(
             "point {} has the coordinate {}; leave out points that are not finite",
             position / dim,
             coordinates[position]
         )));
     }
-    let points = PointBuf::from_rows(coordinates, dim);
     match metric.first_objection(points.view()) {
         Some((index, objection)) => Err(Error::data(format!("point {index}: {objection}"))),
         None => Ok(points),

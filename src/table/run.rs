@@ -74,6 +74,7 @@ pub fn run_until(
     let context = Context {
         plan: &plan,
         cancel,
+        progress: &|_| (),
         memory: MemoryBudget::UNLIMITED,
         overflow: None,
         rows: Some(rows),

@@ -13,7 +13,7 @@ use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use arrow_array::{ArrayRef, make_array, new_empty_array, new_null_array};
 use arrow_schema::{DataType, Field};
 
-use super::{Call, Result};
+use super::{Call, Column, Result};
 
 /// A column in chunks. The receiver moves each chunk out, and then calls `release` for the rest.
 #[repr(C)]
@@ -50,7 +50,7 @@ fn attempt<T>(work: impl FnOnce() -> Result<T>) -> Option<T> {
 ///
 /// # Safety
 /// `series` is as Polars exported it, and is not used again.
-unsafe fn import(series: &mut Series) -> Result<(String, ArrayRef)> {
+unsafe fn import(series: &mut Series) -> Result<Column> {
     // SAFETY: the pointers are valid until `release`, which is called last.
     unsafe {
         let schema = &*series.field;
@@ -65,16 +65,12 @@ unsafe fn import(series: &mut Series) -> Result<(String, ArrayRef)> {
                 DataType::Null => Ok(new_null_array(&DataType::Null, chunk.len())),
                 _ => from_ffi(chunk, schema).map(make_array),
             };
-            let mut arrays =
+            let mut chunks =
                 chunks.into_iter().map(import).collect::<std::result::Result<Vec<_>, _>>()?;
-            let whole = match arrays.len() {
-                0 => new_empty_array(field.data_type()),
-                1 => arrays.remove(0),
-                _ => arrow_select::concat::concat(
-                    &arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
-                )?,
-            };
-            Ok((field.name().clone(), whole))
+            if chunks.is_empty() {
+                chunks.push(new_empty_array(field.data_type()));
+            }
+            Ok(Column { name: field.name().clone(), chunks })
         };
         let column = read();
         if let Some(release) = series.release {

@@ -1,4 +1,4 @@
-//! The Polars expression plugin. Polars calls it once a group.
+//! The Polars expression plugin. Polars calls it once a group, or with keys once for all groups.
 
 mod abi;
 
@@ -7,19 +7,76 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, StructArray, new_null_array};
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{
+    Array, ArrayRef, Float64Array, Int32Array, RecordBatch, StructArray, new_null_array,
+};
 use arrow_schema::{DataType, Field};
-use minsumradius::table::{self, Tables};
+use minsumradius::Metric;
+use minsumradius::table::{self, Method, Tables};
 
 use crate::job::Job;
+use crate::pool::pool;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// A named column, in one chunk or more.
+struct Column {
+    name: String,
+    chunks: Vec<ArrayRef>,
+}
 
 /// One expression's arguments.
 struct Call {
     job: Job,
     /// Whether it gives the statistics, and not the labels.
     wants_stats: bool,
+    /// Whether the coordinates come as the fields of one struct. Polars then runs groups side by side.
+    is_packed: bool,
+    /// Whether a last column is a struct of the keys.
+    has_keys: bool,
+}
+
+/// The fields of a struct column.
+fn unpacked(column: Column) -> Vec<Column> {
+    let Some(first) = column.chunks[0].as_struct_opt() else { return vec![column] };
+    let field = |(position, name): (usize, &str)| Column {
+        name: name.into(),
+        chunks: column
+            .chunks
+            .iter()
+            .map(|chunk| chunk.as_struct().column(position).clone())
+            .collect(),
+    };
+    first.column_names().into_iter().enumerate().map(field).collect()
+}
+
+/// Cuts columns into batches wherever one of them has the end of a chunk.
+fn batches(columns: &[Column]) -> Result<Vec<RecordBatch>> {
+    let ends_of = |column: &Column| {
+        column
+            .chunks
+            .iter()
+            .scan(0, |end, chunk| Some(*end + chunk.len()).inspect(|next| *end = *next))
+            .collect()
+    };
+    let ends: Vec<Vec<usize>> = columns.iter().map(ends_of).collect();
+    if ends.iter().any(|own| own.last() != ends[0].last()) {
+        return Err("the coordinates and keys must be columns of one length".into());
+    }
+    let mut cuts = ends.concat();
+    cuts.sort_unstable();
+    cuts.dedup();
+    let batch = |(start, &end): (usize, &usize)| {
+        let slices = columns.iter().zip(&ends).map(|(column, ends)| {
+            let position = ends.partition_point(|&own| own < end);
+            let chunk = &column.chunks[position];
+            (&column.name, chunk.slice(chunk.len() - (ends[position] - start), end - start), true)
+        });
+        Ok(RecordBatch::try_from_iter_with_nullable(slices)?)
+    };
+    [0].into_iter().chain(cuts.iter().copied()).zip(&cuts).map(batch).collect()
 }
 
 thread_local! {
@@ -41,33 +98,72 @@ impl Call {
         let call = Rc::new(Self {
             job,
             wants_stats: keywords.get("table").is_some_and(|table| table == "stats"),
+            is_packed: keywords.contains_key("packed"),
+            has_keys: keywords.contains_key("keys"),
         });
         LAST.set(Some((pickled.to_vec(), call.clone())));
         Ok(call)
     }
 
-    fn run(&self, columns: Vec<(String, ArrayRef)>) -> Result<Tables> {
-        let mut settings = self.job.settings.clone();
-        let mut named = Vec::new();
-        // Expressions can share a name, with each other or with the label.
-        for (mut name, column) in columns {
-            while name == settings.label_column || settings.coords.contains(&name) {
-                name.push('_');
-            }
-            settings.coords.push(name.clone());
-            named.push((name, column));
+    /// The labels of one group of plain finite numbers, without the work of making tables.
+    fn quick_labels(&self, columns: &[Column]) -> Option<ArrayRef> {
+        let (options, dim) = (&self.job.settings.options, columns.len());
+        // Under haversine the names can change the order of the coordinates.
+        let is_plain = !self.wants_stats && options.metric != Metric::Haversine;
+        let (Method::Cluster(k), true) = (self.job.method, is_plain) else { return None };
+        let rows = columns.first()?.chunks[0].len();
+        let mut points = vec![0.0; dim * rows];
+        for (axis, column) in columns.iter().enumerate() {
+            let [chunk] = &column.chunks[..] else { return None };
+            let values = chunk
+                .as_primitive_opt::<Float64Type>()
+                .filter(|values| values.null_count() == 0 && values.len() == rows)?;
+            points
+                .chunks_exact_mut(dim)
+                .zip(values.values())
+                .for_each(|(point, &value)| point[axis] = value);
         }
-        Ok(table::run(&[RecordBatch::try_from_iter(named)?], &self.job.method, &settings)?)
+        let cover = minsumradius::cluster(&points, dim, k, options).ok()?;
+        Some(Arc::new(Int32Array::from_iter_values(
+            cover.labels().iter().map(|label| label.cast_signed()),
+        )))
     }
 
-    fn evaluate(&self, columns: Vec<(String, ArrayRef)>) -> Result<(Field, ArrayRef)> {
-        let tables = self.run(columns)?;
+    fn run(&self, mut coordinates: Vec<Column>, mut keys: Vec<Column>) -> Result<Tables> {
+        let (mut settings, mut taken) =
+            (self.job.settings.clone(), vec![self.job.settings.label_column.clone()]);
+        // Expressions can share a name, with each other or with the label.
+        for Column { name, .. } in coordinates.iter_mut().chain(&mut keys) {
+            while taken.contains(name) {
+                name.push('_');
+            }
+            taken.push(name.clone());
+        }
+        settings.group = taken.split_off(1 + coordinates.len());
+        settings.coords = taken.split_off(1);
+        coordinates.append(&mut keys);
+        let (batches, method) = (batches(&coordinates)?, &self.job.method);
+        let run = || table::run(&batches, method, &settings);
+        Ok(if settings.group.is_empty() { run() } else { pool(0)?.install(run) }?)
+    }
+
+    fn evaluate(&self, mut columns: Vec<Column>) -> Result<(Field, ArrayRef)> {
+        let keys = columns.pop_if(|_| self.has_keys).map(unpacked).unwrap_or_default();
+        if self.is_packed {
+            columns = columns.into_iter().flat_map(unpacked).collect();
+        }
+        if let Some(labels) = keys.is_empty().then(|| self.quick_labels(&columns)).flatten() {
+            return Ok((Field::new("cluster", DataType::Int32, true), labels));
+        }
+        let tables = self.run(columns, keys)?;
         let array: ArrayRef = if self.wants_stats {
             let stats = &tables.stats[0];
             let none = || new_null_array(&DataType::Struct(stats.schema_ref().fields().clone()), 1);
             if stats.num_rows() == 0 { none() } else { Arc::new(StructArray::from(stats.clone())) }
         } else {
-            tables.labeled[0][&self.job.settings.label_column].clone()
+            let labels =
+                tables.labeled.iter().map(|batch| batch[&self.job.settings.label_column].as_ref());
+            arrow_select::concat::concat(&labels.collect::<Vec<_>>())?
         };
         Ok((
             Field::new(
@@ -81,8 +177,17 @@ impl Call {
 
     /// The result's field, found by a run on no rows.
     fn field(&self) -> Result<Field> {
-        let empty =
-            |name: &str| (name.to_string(), Arc::new(Float64Array::new_null(0)) as ArrayRef);
-        Ok(self.evaluate(vec![empty("x"), empty("y")])?.0)
+        let empty = |name: &str| Column {
+            name: name.into(),
+            chunks: vec![Arc::new(Float64Array::new_null(0))],
+        };
+        Ok(self
+            .evaluate(
+                ["x", "y", "key"][..2 + usize::from(self.has_keys)]
+                    .iter()
+                    .map(|name| empty(name))
+                    .collect(),
+            )?
+            .0)
     }
 }

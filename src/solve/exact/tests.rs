@@ -65,6 +65,32 @@ fn the_separator_search_agrees_with_branch_and_bound() {
 }
 
 #[test]
+fn screened_directions_agree_with_branch_and_bound() {
+    let (mut rng, mut screened) = (Rng::with_seed(30), 0);
+    for round in 0..150 {
+        // Corners of a simplex, in two bunches that lie from not at all to well apart.
+        let (len, apart, noise) = (rng.usize(13..17), [0.0, 2.2, 2.6][round % 3], 0.1 * rng.f64());
+        let value = |position: usize| {
+            let (point, axis) = (position / (len + 1), position % (len + 1));
+            f64::from(axis == point)
+                + noise * rng.f64()
+                + if axis == len && point % 2 == 0 { apart } else { 0.0 }
+        };
+        let buffer =
+            PointBuf::from_rows(&(0..len * (len + 1)).map(value).collect::<Vec<_>>(), len + 1);
+        let (mut search, mut best) = begin::<HighBall>(buffer.view(), 2);
+        screened += usize::from(search.root.directions() >= 12);
+        search
+            .branch_and_bound
+            .run(Instance::plain(buffer.view(), 2), None, &mut best, &mut Meter::unlimited(&NEVER))
+            .unwrap();
+        let cut = by_cuts::<HighBall>(buffer.view(), 2);
+        assert!((cut - best.cost).abs() <= 1e-9 * cut, "round {round}: {cut} and {}", best.cost);
+    }
+    assert!(screened > 80, "only {screened} sets had support enough");
+}
+
+#[test]
 fn the_separator_theorem_holds_on_most_of_a_hemisphere() {
     let frame = Frame::at([10.0, 20.0]);
     assert_methods_agree::<Cap>(2, |unit| {

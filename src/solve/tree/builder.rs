@@ -69,6 +69,7 @@ pub(super) fn grow(
     let mut queue = BinaryHeap::new();
     let mut waiting = hashbrown::HashMap::new();
     while room > 0 && !(builder.fresh.is_empty() && queue.is_empty()) {
+        (task.progress)(builder.nodes.settled);
         let fresh = std::mem::take(&mut builder.fresh);
         let split = |(node, rows): (u32, Rows)| {
             Ok((

@@ -85,6 +85,7 @@ struct Splitting<'a> {
     rules: &'a TreeRules,
     options: &'a Options,
     cancel: &'a AtomicBool,
+    progress: &'a (dyn Fn(usize) + Sync),
 }
 
 /// Scratch memory that no thread is using.
@@ -109,15 +110,17 @@ pub(crate) struct TreeSolver {
 }
 
 impl TreeSolver {
-    /// Builds the tree of finite points, at least one. It halts only if cancelled.
+    /// Builds the tree of finite points, at least one. It halts only if cancelled. Now and then it
+    /// tells `progress` how many of them are in leaves.
     pub fn tree(
         &self,
         points: Points,
         rules: &TreeRules,
         options: &Options,
         cancel: &AtomicBool,
+        progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Tree, Halt> {
-        let task = Splitting { points, rules, options, cancel };
+        let task = Splitting { points, rules, options, cancel, progress };
         if rules.split == Split::Valley {
             return valley::grow(&task, &self.valley);
         }

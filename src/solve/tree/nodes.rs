@@ -7,13 +7,15 @@ use crate::solve::clustering::{Cluster, label_order};
 
 pub(super) struct Nodes {
     pub tree: Tree,
+    /// How many rows are in leaves.
+    pub settled: usize,
     /// For each leaf: its rows, its lowest point and its node.
     leaves: Vec<(u32, u32, u32)>,
 }
 
 impl Nodes {
     pub fn new(root: Cluster) -> Self {
-        let mut nodes = Self { tree: Tree::default(), leaves: Vec::new() };
+        let mut nodes = Self { tree: Tree::default(), settled: 0, leaves: Vec::new() };
         nodes.tree.leaves.labels = vec![0; root.size];
         nodes.tree.leaves.optimal = true;
         nodes.add(None, root);
@@ -39,6 +41,7 @@ impl Nodes {
     /// Marks the rows with their node, until the leaves get their labels.
     pub fn make_leaf(&mut self, node: u32, rows: impl Iterator<Item = usize>, lowest: usize) {
         rows.for_each(|row| self.tree.leaves.labels[row] = node);
+        self.settled += self.ball(node).size;
         self.leaves.push((self.tree.balls.sizes[node as usize], lowest as u32, node));
     }
 

@@ -115,7 +115,7 @@ impl Splitter {
         mut rows: Rows,
         ball: Cluster,
     ) -> Result<Halves, Halt> {
-        let Splitting { points, rules, options, cancel } = *splitting;
+        let Splitting { points, rules, options, cancel, .. } = *splitting;
         if let Some(stretch) = rows.stretch.take() {
             return self.split_stretch(splitting, stretch);
         }

@@ -8,6 +8,8 @@ const PROGRAM_BYTES: usize = 48 << 20;
 /// The most that may wait for a job whose rows are sorted: only keys do, and a stream may be endless.
 const SORTED_WAITING_BYTES: usize = 16 << 20;
 
+/// Several waves of text on any number of cores.
+const HELD_BYTES: usize = 256 << 20;
 /// More than this under way makes no store faster.
 const TRANSFER_BYTES: usize = 240 << 20;
 
@@ -51,6 +53,11 @@ impl MemoryBudget {
     /// A 32nd for one wave of batches, of which there are two: keys and points, and whole rows.
     pub fn wave(self) -> usize {
         self.limit / 32
+    }
+
+    /// Whole rows may wait for their labels in place of their wave. That pays only for short groups.
+    pub fn held_rows(self) -> usize {
+        self.wave().min(HELD_BYTES)
     }
 
     /// A 48th, for noticing keys that look alike.

@@ -52,6 +52,8 @@ enum Pass {
 pub(crate) struct Context<'a> {
     pub plan: &'a Plan,
     pub cancel: &'a AtomicBool,
+    /// Told, while a large tree grows, how many of its rows are in leaves.
+    pub progress: &'a (dyn Fn(usize) + Sync),
     pub memory: MemoryBudget,
     /// Where to put what does not fit. Without it everything stays in memory.
     pub overflow: Option<Arc<dyn Overflow>>,

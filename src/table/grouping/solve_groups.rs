@@ -18,6 +18,9 @@ use crate::table::results::{NO_LABEL, Table};
 /// they are 0 for none.
 pub(super) const FIRST_ROW: u32 = 1 << 31;
 
+/// A tree of this many rows can take long enough to be worth reporting on.
+const LONG_TREE_ROWS: usize = 500;
+
 /// The labels of consecutive rows, and the outcomes of the groups that begin in them.
 #[derive(Debug, Default)]
 pub(crate) struct Solved {
@@ -145,8 +148,15 @@ impl Worker {
                 Some(&self.cover)
             }
             Method::Tree(rules) => {
-                let tree =
-                    &*tree.insert(self.trees.tree(points, rules, options, context.cancel)?);
+                let progress =
+                    if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
+                let tree = &*tree.insert(self.trees.tree(
+                    points,
+                    rules,
+                    options,
+                    context.cancel,
+                    progress,
+                )?);
                 (outcome.depth, outcome.single_splits) =
                     (tree.depth() as u32, tree.single_splits() as u32);
                 if context.wants(Table::Nodes) {

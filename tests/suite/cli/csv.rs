@@ -173,3 +173,17 @@ fn keys_that_look_alike_stay_apart_with_one_warning() {
         assert_eq!(log.contains("g = \"Zürich\" and g = "), warnings == 1);
     }
 }
+
+#[test]
+fn rows_that_outgrow_their_share_of_memory_are_read_again() {
+    let folder = Folder::new();
+    // Short groups, and then one that is longer than the rows that may wait.
+    let row = |row: usize| {
+        format!("{},{},{row:0>90}\n", if row < 30_000 { row / 10 } else { 1 << 20 }, row % 7)
+    };
+    folder.put("in.csv", "g,x,note\n".to_string() + &(0..200_000).map(row).collect::<String>());
+    folder.run("cluster in.csv --coords x --group g -o held.csv");
+    folder.run("cluster in.csv --coords x --group g -o again.csv --memory-limit 400MiB");
+    assert_eq!(folder.text("held.csv").lines().count(), 200_001);
+    assert!(folder.text("held.csv") == folder.text("again.csv"));
+}

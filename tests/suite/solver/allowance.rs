@@ -69,3 +69,58 @@ fn thin_sets_and_embeddings_are_proven_by_default() {
         solve(&shapes::gaussian(&mut rng, 1000, 384), 2, &options(Metric::Euclidean)).is_optimal()
     );
 }
+
+#[test]
+fn unit_vectors_and_one_hot_rows_lose_their_best_single_point() {
+    let mut rng = Rng::with_seed(4);
+    for round in 0..12 {
+        let (len, dim) = (rng.usize(30..70), rng.usize(20..60));
+        let mut points = shapes::gaussian(&mut rng, len, dim);
+        for point in &mut points {
+            let (length, hot) =
+                (point.iter().fold(0f64, |sum, &value| sum.hypot(value)), rng.usize(..dim));
+            *point = (0..dim)
+                .map(
+                    |axis| {
+                        if round % 3 == 0 { f64::from(axis == hot) } else { point[axis] / length }
+                    },
+                )
+                .collect();
+        }
+        let euclidean = options(Metric::Euclidean);
+        let without = |left_out: &Vec<f64>| {
+            solve(
+                &points.iter().filter(|point| *point != left_out).cloned().collect(),
+                1,
+                &euclidean,
+            )
+            .cost()
+        };
+        let cover = solve(&points, 2, &euclidean);
+        assert!(cover.is_optimal());
+        assert_exact(cover.cost(), points.iter().map(without).fold(f64::MAX, f64::min), &points);
+    }
+}
+
+#[test]
+fn a_noisy_series_costs_the_same_along_an_axis_and_turned() {
+    let mut rng = Rng::with_seed(5);
+    for round in 0..10 {
+        let (noise, dim) = ([0.01, 1.0, 5.0, 20.0, 60.0][round / 2], 2 + round % 2);
+        let point = |row: u32| {
+            [f64::from(row)]
+                .into_iter()
+                .chain((1..dim).map(|_| noise * shapes::normal(&mut rng)))
+                .collect()
+        };
+        let points: Cloud = (0..2500).map(point).collect();
+        let turn = |point: &Vec<f64>| {
+            [&[0.6 * point[0] - 0.8 * point[1], 0.8 * point[0] + 0.6 * point[1]], &point[2..]]
+                .concat()
+        };
+        let [along, turned] = [&points, &points.iter().map(turn).collect()]
+            .map(|points| solve(points, 3, &options(Metric::Euclidean)));
+        assert!(along.is_optimal() && turned.is_optimal());
+        assert_exact(along.cost(), turned.cost(), &points);
+    }
+}

@@ -54,11 +54,15 @@ struct Labels {
 
 impl Labels {
     fn encode(&mut self) -> Result<(), ParquetError> {
-        self.waiting.drain(..).try_for_each(|labels| {
-            compute_leaves(&self.field, &labels)?
-                .iter()
-                .try_for_each(|leaf| self.writer.write(leaf))
-        })
+        if self.waiting.is_empty() {
+            return Ok(());
+        }
+        // In one piece, so that the pages do not depend on how the labels came.
+        let labels = arrow_select::concat::concat(
+            &self.waiting.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+        )?;
+        self.waiting.clear();
+        compute_leaves(&self.field, &labels)?.iter().try_for_each(|leaf| self.writer.write(leaf))
     }
 
     fn close(mut self) -> Result<ArrowColumnChunk, ParquetError> {

@@ -1,17 +1,19 @@
 //! The search by cuts: some hyperplane along a direction of the enclosing ball parts an optimal
 //! cover. `slabs` lists the cuts; `sweep` tries them for two balls, and `separator` for more.
 
+mod screen;
 mod separator;
 mod side_bounds;
 pub(in crate::solve) mod slabs;
 mod sweep;
 pub(super) mod three_slabs;
 
+use self::screen::{SCREEN_FROM, Screen};
 use self::separator::{Division, Separator};
 use self::side_bounds::SideBounds;
-use self::slabs::Slabs;
+use self::slabs::{NOISE, Slabs};
 use self::sweep::{Line, Objective, Sweep};
-use crate::geometry::{Ball, Halt, Meter, Points};
+use crate::geometry::{Ball, Halt, Meter, Points, kernel};
 use crate::solve::best_cover::BestCover;
 
 /// From this many points, a weighted split first rules out whole slabs and sorts only the rest.
@@ -19,6 +21,11 @@ const COARSE_FROM: usize = 1024;
 
 /// Gaps this many times the mean are few enough to list without a better cover first.
 const WIDE_GAP: f64 = 8.0;
+
+/// Points that span this part of their ball's width along one coordinate are a series along it. With
+/// fewer than so many, its tilt is no trouble.
+const SERIES_SPAN: f64 = 0.999;
+const SERIES_FROM: usize = 2048;
 
 /// Everything that works by cuts.
 #[derive(Debug, Default)]
@@ -39,6 +46,11 @@ impl<B: Ball> CutSearch<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
+        if k == 2 && root.directions() >= SCREEN_FROM {
+            return self.halve_screened(root, points, best, meter);
+        } else if k == 3 && self.settle_series(root, points, best, meter)? {
+            return Ok(());
+        }
         for direction in 0..root.directions() {
             self.slabs.project(root, direction, points, meter)?;
             if k == 2 {
@@ -62,6 +74,69 @@ impl<B: Ball> CutSearch<B> {
             })?;
         }
         Ok(())
+    }
+
+    fn halve_screened(
+        &mut self,
+        root: &B,
+        points: Points,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let mut screen = Screen::of(root, meter)?;
+        let first = screen.likeliest();
+        self.slabs.project(root, first, points, meter)?;
+        self.halve_along(root, first, points, best, meter)?;
+        if best.cost >= root.cost() {
+            screen.clear_spare_points(root, points, best.prune_threshold(), meter)?;
+        }
+        for (bound, direction) in
+            screen.bounds(2.0 * (root.cost() - best.prune_threshold()), meter)?
+        {
+            if bound < best.prune_threshold() && direction != first {
+                self.slabs.project(root, direction, points, meter)?;
+                self.halve_along(root, direction, points, best, meter)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// For three balls on a series, such as noise against the row number; says whether it is settled.
+    ///
+    /// Nearly all pairs of cuts cost the same there. The ball's own directions are tilted a little, which
+    /// blurs the gaps, but along the coordinate they are exact. A cover that does not lie in three slabs
+    /// along it saves one gap at most, so beating that leaves nothing to search.
+    fn settle_series(
+        &mut self,
+        root: &B,
+        points: Points,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<bool, Halt> {
+        if points.len() < SERIES_FROM || !B::IS_ROUND || B::intrinsic_dim(points) != points.dim() {
+            return Ok(false);
+        }
+        meter.charge(points.size())?;
+        let extent = |axis: usize| {
+            let (low, high) = kernel::active().range(points.column(axis));
+            high - low
+        };
+        let Some(axis) =
+            (0..points.dim()).find(|&axis| extent(axis) >= 2.0 * SERIES_SPAN * root.cost())
+        else {
+            return Ok(false);
+        };
+        let (three, noise) = (&mut self.separator.three_slabs, NOISE * root.cost());
+        three.slabs.project_on_axis(axis, points, meter)?;
+        // Where a few gaps stand out, the ordinary search finds them at once.
+        three.slabs.cut(points, WIDE_GAP * three.slabs.mean_gap(), meter)?;
+        if !three.slabs.cuts.is_empty() {
+            return Ok(false);
+        }
+        three.slabs.cut(points, 0.0, meter)?;
+        let widest = three.slabs.cuts.iter().map(|cut| cut.gap()).fold(0.0, f64::max);
+        Ok(three.run(root.cost(), best, meter)?
+            && best.prune_threshold() <= 0.5 * (extent(axis) - widest) - noise)
     }
 
     /// Listing narrow gaps is dear, and a better cover leaves fewer that matter, so the ends go

@@ -35,7 +35,7 @@ pub(in crate::solve) struct Separator<B> {
     widest: Widest,
     balls: Vec<B>,
     side_bounds: SideBounds<B>,
-    three_slabs: ThreeSlabs<B>,
+    pub(super) three_slabs: ThreeSlabs<B>,
     sides: [BestCover<B>; 2],
     deeper: Option<Box<Search<B>>>,
 }

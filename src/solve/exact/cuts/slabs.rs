@@ -80,6 +80,21 @@ impl Slabs {
         Ok(())
     }
 
+    /// Takes one coordinate as the height, from its least value.
+    pub fn project_on_axis(
+        &mut self,
+        axis: usize,
+        points: Points,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        meter.charge(4 * points.len())?;
+        let (low, high) = kernel::active().range(points.column(axis));
+        self.heights.clear();
+        self.heights.extend(points.column(axis).iter().map(|value| value - low + 0.0));
+        (self.low, self.high) = (0.0, high - low);
+        Ok(())
+    }
+
     /// What the gaps of a cover by `k` balls that costs less than `threshold` must add up to, if this
     /// direction is to be the one that the separator theorem promises. See `docs/algorithms.md`.
     pub fn needed_gaps(&self, radius: f64, k: usize, threshold: f64) -> f64 {

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::side_bounds::SideBounds;
 use super::slabs::{Cut, Slabs};
 use crate::geometry::{Ball, Halt, Meter, PointBuf, Points};
 use crate::solve::best_cover::BestCover;
@@ -14,6 +15,10 @@ use crate::solve::effort::work;
 /// How many of the latest witnesses are kept before a round of solves, and after it. More would make
 /// bounding dearer than solving.
 const KEPT_WITNESSES: [usize; 2] = [32, 64];
+
+/// With this many cuts still open in the round that solves so many, halving is not getting anywhere.
+const STALLED_CUTS: usize = 1024;
+const STALLED_QUOTA: usize = 2;
 
 /// What a cut costs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +74,7 @@ pub(in crate::solve) struct Sweep<B> {
     balls: Vec<B>,
     /// Points that exact solves pivoted on, and that so tend to lie outside the bounding balls.
     witnesses: Vec<u32>,
+    side_bounds: SideBounds<B>,
     support: PointBuf,
     support_heights: Vec<f64>,
     /// The height just below the last cut that improved the best.
@@ -103,7 +109,14 @@ impl<B: Ball> Sweep<B> {
         self.witnesses.clear();
         let mut quota = 1;
         while !self.open.is_empty() {
-            self.bound_open_cuts(line)?;
+            if quota == STALLED_QUOTA
+                && self.open.len() >= STALLED_CUTS
+                && line.objective == Objective::Radii
+            {
+                self.bound_by_carried_balls(line)?;
+            } else {
+                self.bound_open_cuts(line)?;
+            }
             self.solve_most_promising(line, quota)?;
             quota *= 2;
         }
@@ -181,6 +194,16 @@ impl<B: Ball> Sweep<B> {
         self.open.clear();
         self.open.extend(still_open.map(|survivor| survivor.1));
         self.open.sort_unstable();
+        Ok(())
+    }
+
+    /// On a noisy line nearly all cuts tie, and only balls that are carried from cut to cut tell them apart.
+    fn bound_by_carried_balls(&mut self, line: &mut Line<B>) -> Result<(), Halt> {
+        self.side_bounds.measure(line.slabs, line.best.prune_threshold(), line.meter)?;
+        self.survivors.clear();
+        self.survivors.extend(
+            self.open.iter().map(|&cut| (self.side_bounds.radii[cut as usize].iter().sum(), cut)),
+        );
         Ok(())
     }
 

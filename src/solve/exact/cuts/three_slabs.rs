@@ -18,7 +18,7 @@ use crate::solve::best_cover::BestCover;
 use crate::solve::effort::{self, work};
 
 /// How many slabs at each end of the middle part stand for it.
-const END_SLABS: usize = 8;
+const END_SLABS: usize = 16;
 /// With more points than this between neighbouring cuts of a box, each cut's heights are taken
 /// apart.
 const SPARSE: usize = 64;

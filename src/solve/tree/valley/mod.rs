@@ -182,6 +182,7 @@ impl Growth<'_> {
     fn grow_all(&mut self, root: Part) -> Result<(), Halt> {
         let mut open = vec![(0, root)];
         while !open.is_empty() {
+            (self.task.progress)(self.nodes.settled);
             let parts = open.split_off(open.len().saturating_sub(BRANCHES_AT_ONCE));
             let grow = |(node, part): (u32, Part)| {
                 match part.places.len() {

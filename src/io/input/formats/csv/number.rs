@@ -90,8 +90,18 @@ pub(super) fn is_missing(text: &str) -> bool {
 pub(super) const AMBIGUOUS: &str = "could have a decimal mark or a thousands separator; say which with ⟦decimal=comma⟧ or ⟦decimal=point⟧";
 
 /// Reads a coordinate, or says what is wrong with it. Without a known mark, a point is decimal.
+#[inline]
 pub(super) fn parse(text: &str, mark: Option<Mark>) -> Result<Option<f64>, &'static str> {
-    let text = text.trim();
+    if mark != Some(Mark::Comma)
+        && let Ok(value) = text.parse()
+    {
+        return Ok(Some(value));
+    }
+    parse_unusual(text.trim(), mark)
+}
+
+#[cold]
+fn parse_unusual(text: &str, mark: Option<Mark>) -> Result<Option<f64>, &'static str> {
     if mark != Some(Mark::Comma) {
         if let Ok(value) = text.parse() {
             return Ok(Some(value));

@@ -34,7 +34,15 @@ pub(super) struct Syntax {
 
 pub(super) type Record<'a> = Vec<Cow<'a, str>>;
 
+#[inline]
 pub(super) fn is_blank(record: &[Cow<str>]) -> bool {
+    if record
+        .first()
+        .and_then(|field| field.bytes().next())
+        .is_some_and(|byte| byte.is_ascii_graphic())
+    {
+        return false;
+    }
     // DOS programs end a file with Ctrl-Z.
     record
         .iter()
@@ -82,6 +90,27 @@ impl Syntax {
         byte == self.delimiter || byte == b'\n' || byte == b'\r'
     }
 
+    /// Most fields end within a few words of eight bytes, sooner than a call of `memchr` pays.
+    #[inline(always)]
+    fn field_length(&self, bytes: &[u8]) -> Option<usize> {
+        const WORDS: usize = 4;
+        const ONES: u64 = u64::MAX / 255;
+        let words = bytes.as_chunks().0;
+        for (position, &word) in words.iter().take(WORDS).enumerate() {
+            // The lowest byte that is 0 gets its top bit set.
+            let zeros = |wanted: u8| {
+                let word = u64::from_le_bytes(word) ^ (ONES * u64::from(wanted));
+                word.wrapping_sub(ONES) & !word & (ONES << 7)
+            };
+            let found = zeros(self.delimiter) | zeros(b'\n') | zeros(b'\r');
+            if found != 0 {
+                return Some(8 * position + found.trailing_zeros() as usize / 8);
+            }
+        }
+        let passed = 8 * words.len().min(WORDS);
+        memchr3(self.delimiter, b'\n', b'\r', &bytes[passed..]).map(|length| passed + length)
+    }
+
     /// Reads the record that begins at `start`, and returns where the next one begins.
     #[inline]
     pub fn read<'a>(
@@ -103,7 +132,7 @@ impl Syntax {
                 record.push(if escaped { self.unescape(inside).into() } else { inside.into() });
                 close + 1 + self.spaces(bytes[close + 1..].iter().copied())
             } else {
-                let length = memchr3(self.delimiter, b'\n', b'\r', &bytes[start..]);
+                let length = self.field_length(&bytes[start..]);
                 let end = length.map_or(bytes.len(), |length| start + length);
                 let field = &text[start..end];
                 record.push(if self.padded { field.trim() } else { field }.into());
