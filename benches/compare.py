@@ -81,8 +81,8 @@ class Bench:
     def __init__(self, folder: Path, options: argparse.Namespace) -> None:
         self.folder, self.options = folder, options
 
-    def data(self, shape: str, rows: int, dim: int = 2) -> Path:
-        path = self.folder / f"{shape}-{rows}-{dim}.parquet"
+    def data(self, shape: str, rows: int, dim: int = 2, ending: str = "parquet") -> Path:
+        path = self.folder / f"{shape}-{rows}-{dim}.{ending}"
         if not path.exists():
             subprocess.run(
                 [sys.executable, HERE / "data.py", path, shape, str(rows), str(dim)], check=True
@@ -112,17 +112,43 @@ class Bench:
 
     def headline(self) -> Rows:
         ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
-        gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
-        words, kmeans = "cluster --group g", "`KMeans({}, n_init=1)`".format
+        text, copy = (
+            self.data("sorted", 10**7, ending="csv"),
+            ["copy", self.folder / "copy.parquet"],
+        )
+        words = "cluster --group g"
         return self.beside(
             [
                 ("100,000 groups of 100, k = 2", ordered, words, COPY, copy),
                 ("The same, shuffled", shuffled, words, COPY, copy),
-                ("The same in order, k = 3", ordered, f"{words} -k 3", COPY, copy),
-                ("1M Gaussian points, k = 2", gaussian, "cluster", kmeans(2), ["kmeans", 2]),
-                ("The same, k = 3", gaussian, "cluster -k 3", kmeans(3), ["kmeans", 3]),
+                ("In order, `haversine`", ordered, f"{words} --metric haversine", COPY, copy),
+                ("In order, k = 3", ordered, f"{words} -k 3", COPY, copy),
+                ("In order, k = 2, from CSV", text, words, "Polars converts to Parquet", copy),
             ]
         )
+
+    def one_group(self) -> Rows:
+        yield ["Work", "`MinSumRadius`", "Peer", "The peer's time", "Ours / peer"]
+        gaussian, series = self.data("gaussian", 10**6), self.data("series", 10**6)
+        for work, path, k, name in (
+            ("1M Gaussian points", gaussian, 2, "faiss"),
+            ("1M Gaussian points", gaussian, 3, "faiss"),
+            ("1M rows of a noisy series", series, 3, "KMeans, 1 start"),
+            (
+                "1,000 unit vectors of 768 dimensions",
+                self.data("unit", 1000, 768),
+                2,
+                "KMeans, 10 starts",
+            ),
+        ):
+            ours, theirs = (peer("fit", path, k, method).seconds for method in ("ours", name))
+            yield [
+                f"{work}, k = {k}",
+                f"{ours:.3f} s",
+                name,
+                f"{theirs:.3f} s",
+                f"{ours / theirs:.2f}",
+            ]
 
     def trees(self) -> Rows:
         gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
@@ -159,16 +185,17 @@ class Bench:
                 ("The same, weighted", ordered, f"{weighted} 8 --group g", COPY, copy),
                 ("20,000 x 384, 32 valley leaves", wide, f"{valley} 32", bisect, ["bisecting", 32]),
                 ("Full exact tree of 20,000", small, "tree --full", "Genie", ["genie"]),
+                ("The same", small, "tree --full", "fastcluster's Ward", ["ward"]),
             ]
         )
 
     def bucket(self) -> Rows:
-        yield ["S3 to S3, 10M rows", "`msr`", "Polars copies the objects", "`msr` / Polars"]
+        yield ["10M rows in 10 objects", "`msr`", "Polars copies the objects", "`msr` / Polars"]
         with stores.server(stores.MOTO) as port, stores.Proxy(port, delay=0.03) as proxy:
             variables = stores.environment(proxy.server_port)
-            for count, output in ((10, "out/"), (10, "out.parquet"), (1, "out.parquet")):
-                url = f"s3://bucket{count}{len(output)}"
-                peer("upload", self.data("sorted", 10**7), url, count, **stores.environment(port))
+            for output in ("out/", "out.parquet"):
+                url = f"s3://bucket{len(output)}"
+                peer("upload", self.data("sorted", 10**7), url, 10, **stores.environment(port))
                 theirs = peer("copy_objects", url, **variables)
                 job = [
                     MSR,
@@ -183,8 +210,12 @@ class Bench:
                     for turn in range(3)
                 ]
                 ours = min(runs, key=lambda run: run.seconds)
-                work = f"{count} object{'s' * (count > 1)}, `-o {output}`"
-                yield [work, str(ours), str(theirs), f"{ours.seconds / theirs.seconds:.2f}"]
+                yield [
+                    f"`-o {output}`",
+                    str(ours),
+                    str(theirs),
+                    f"{ours.seconds / theirs.seconds:.2f}",
+                ]
 
     def scaling(self) -> Rows:
         yield ["Shape", "k = 2, 100,000", "1M", "Growth", "k = 3, 10,000", "100,000", "Growth"]
@@ -274,10 +305,10 @@ class Bench:
             yield [str(k), *peer("highs", k).figures["cells"]]
 
     def python(self) -> Rows:
-        yield ["100,000 groups of 100, k = 2", "Time a group", "Faster than `KMeans`"]
+        yield ["100,000 groups of 100, k = 2", "Time a group", "Against the first row"]
         figures = peer("python_groups", self.data("sorted", 10**7)).figures
         for name, seconds in figures.items():
-            yield [name, f"{1e6 * seconds:.1f} µs", f"{figures['KMeans'] / seconds:.0f}x"]
+            yield [name, f"{1e6 * seconds:.1f} µs", f"{seconds / next(iter(figures.values())):.1f}"]
 
     def quality(self) -> Rows:
         yield ["Countries with 10 to 300 cities", "Time", "Optimal", "Mean extra cost"]
@@ -293,6 +324,7 @@ class Bench:
 def main() -> None:
     tables = [
         "headline",
+        "one_group",
         "trees",
         "bucket",
         "scaling",

@@ -1,4 +1,4 @@
-"""Seeded inputs for the benchmarks: `python data.py FILE.parquet SHAPE ROWS [DIM]`."""
+"""Seeded inputs for the benchmarks: `python data.py FILE SHAPE ROWS [DIM]`."""
 
 import sys
 from collections.abc import Callable
@@ -54,6 +54,7 @@ SHAPES: dict[str, Callable[[int], Floats]] = {
     "ripple": lambda n: np.column_stack([even(n), 0.001 * np.sin(100 * even(n))]),
     "noisy line": lambda n: np.column_stack([even(n), rng.normal(0, 1e-4, n)]),
     "track": track,
+    "series": lambda n: np.column_stack([np.arange(n), rng.normal(0, 100, n)]),
 }
 
 
@@ -72,16 +73,18 @@ def grouped(layout: str, rows: int, dim: int) -> pl.DataFrame:
 def main(path: str, shape: str, rows: str, dim: str = "2") -> None:
     if shape in SHAPES:
         frame = pl.from_numpy(rng.permutation(SHAPES[shape](int(rows))), ["x", "y"])
-    elif shape == "embeddings":
-        # Unit vectors around 32 topics.
-        size = (int(rows), int(dim))
-        points = rng.normal(size=(32, size[1]))[rng.integers(32, size=size[0])] + rng.normal(
-            size=size
-        )
+    elif shape in ("embeddings", "unit"):
+        points = rng.normal(size=(int(rows), int(dim)))
+        if shape == "embeddings":
+            # They lie around 32 topics.
+            points += rng.normal(size=(32, int(dim)))[rng.integers(32, size=len(points))]
         frame = pl.DataFrame({"point": points / np.linalg.norm(points, axis=1, keepdims=True)})
     else:
         frame = grouped(shape, int(rows), int(dim))
-    frame.write_parquet(path, compression="snappy")
+    if path.endswith("csv"):
+        frame.write_csv(path)
+    else:
+        frame.write_parquet(path, compression="snappy")
 
 
 if __name__ == "__main__":

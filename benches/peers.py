@@ -35,7 +35,11 @@ def points_of(path: str) -> NDArray[np.float64]:
 
 
 def copy(path: str, target: str) -> Figures:
-    return timed(lambda: pl.read_parquet(path).write_parquet(target, compression="snappy"), 5)
+    def rewrite() -> None:
+        frame = pl.read_csv(path) if path.endswith("csv") else pl.read_parquet(path)
+        frame.write_parquet(target, compression="snappy")
+
+    return timed(rewrite, 5)
 
 
 def upload(path: str, url: str, count: str) -> Figures:
@@ -59,11 +63,35 @@ def copy_objects(url: str) -> Figures:
     return timed(stream)
 
 
-def kmeans(path: str, k: str) -> Figures:
+def fit(path: str, count: str, method: str) -> Figures:
+    """Finds the clusters of an array, and labels its rows."""
+    import faiss
     from sklearn.cluster import KMeans
 
+    import minsumradius
+
+    points, k = points_of(path), int(count)
+    singles = points.astype(np.float32)
+
+    def by_faiss() -> None:
+        model = faiss.Kmeans(points.shape[1], k)
+        model.train(singles)
+        model.index.search(singles, 1)
+
+    methods: dict[str, Callable[[], object]] = {
+        "ours": lambda: minsumradius.MinSumRadius(k).fit(points),
+        "faiss": by_faiss,
+        "KMeans, 1 start": lambda: KMeans(k, n_init=1, random_state=0).fit(points),
+        "KMeans, 10 starts": lambda: KMeans(k, n_init=10, random_state=0).fit(points),
+    }
+    return timed(methods[method])
+
+
+def ward(path: str) -> Figures:
+    from fastcluster import linkage_vector
+
     points = points_of(path)
-    return timed(lambda: KMeans(int(k), n_init=1, random_state=0).fit(points))
+    return timed(lambda: linkage_vector(points, "ward"), 1)
 
 
 def bisecting(path: str, leaves: str) -> Figures:
@@ -82,7 +110,7 @@ def genie(path: str) -> Figures:
 
 
 def python_groups(path: str) -> Figures:
-    """Seconds a group: the function, the Polars plugin, and KMeans on the first 1,000 groups."""
+    """Seconds a group: the function, the expressions, and KMeans on the first 1,000 groups."""
     from sklearn.cluster import KMeans
 
     import minsumradius
@@ -90,15 +118,20 @@ def python_groups(path: str) -> Figures:
     frame = pl.read_parquet(path)
     groups, sample = frame["g"].n_unique(), frame.filter(pl.col("g") < 1000)
 
-    def fit(group: pl.DataFrame) -> pl.DataFrame:
+    def kmeans(group: pl.DataFrame) -> pl.DataFrame:
         labels = KMeans(2, n_init=1).fit_predict(group.select("x", "y").to_numpy())
         return group.with_columns(cluster=labels)
 
-    plugin = minsumradius.polars.cluster("x", "y", k=2).over("g")
+    over = minsumradius.polars.cluster("x", "y").over("g")
+    keyed = frame.lazy().with_columns(minsumradius.polars.cluster("x", "y", group="g"))
     runs: dict[str, tuple[Callable[[], object], int]] = {
-        "KMeans": (lambda: sample.group_by("g").map_groups(fit), 1000),
-        "function": (lambda: minsumradius.cluster(frame, coords=["x", "y"], group=["g"]), groups),
-        "plugin": (lambda: frame.with_columns(cluster=plugin), groups),
+        "`minsumradius.cluster`": (lambda: minsumradius.cluster(frame, ["x", "y"], "g"), groups),
+        "The expression with `group=`, lazy": (keyed.collect, groups),
+        "The expression with `over`": (lambda: frame.with_columns(over), groups),
+        "`KMeans(2, n_init=1)` in a group-by": (
+            lambda: sample.group_by("g").map_groups(kmeans),
+            1000,
+        ),
     }
     return {name: timed(work)["seconds"] / count for name, (work, count) in runs.items()}
 
@@ -114,14 +147,14 @@ def gaps(path: str, k: str) -> Figures:
 
 
 def highs(k: str) -> Figures:
-    """The estimator and the integer program, one after the other, on each small country."""
+    """The estimator and the integer program, one after the other, on every fifth small country."""
     from integer_program import optimum
 
     import minsumradius
 
     cities = pl.read_parquet(CITIES).filter(pl.len().over("country").is_between(int(k) + 1, 60))
     model, times = minsumradius.MinSumRadius(int(k)), []
-    for part in cities.partition_by("country"):
+    for part in sorted(cities.partition_by("country"), key=len, reverse=True)[::5]:
         points, start = part.select("lon", "lat").to_numpy(order="c"), time.perf_counter()
         cost, middle = model.fit(points).cost_, time.perf_counter()
         assert abs(cost - optimum(points, int(k))) <= 1e-8 * cost and model.optimal_

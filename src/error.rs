@@ -1,7 +1,7 @@
 //! The one error type: a kind for programs, and a sentence for people.
 //!
-//! A message names a setting as ⟦max_depth⟧, or with a value as ⟦split=weighted⟧, and each front end
-//! spells that its own way.
+//! A message names a setting as ⟦max_depth⟧, or with a value as ⟦split=weighted⟧, and each front
+//! end spells that its own way.
 
 use std::error::Error as StdError;
 use std::fmt::{self, Display};

@@ -4,8 +4,9 @@
 //! - [`table`] works on Arrow record batches, group by group and in parallel.
 //! - `polars`, behind the feature of that name, does the same for a `DataFrame`.
 //!
-//! The default feature `cli` builds the `msr` command. With `default-features = false` the rest
-//! remains, without the dependencies for files, flags and logs.
+//! The default feature `cli` builds the `msr` command, and `cloud` lets it reach object stores.
+//! With `default-features = false` the rest remains, without the dependencies for files, flags and
+//! logs.
 //!
 //! "Exact" means within 1e-9 of the optimum, relatively, plus the rounding of the centres. A result
 //! does not depend on the order of the points or on the number of threads.
@@ -32,6 +33,11 @@ mod mutation;
 pub mod polars;
 mod solve;
 pub mod table;
+
+/// Runs the tutorial's Rust.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/tutorial.md")]
+struct Tutorial;
 
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;

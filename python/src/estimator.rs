@@ -1,5 +1,5 @@
-//! What the scikit-learn estimator needs. Arrays are read in place, by NumPy's array interface, so that its
-//! C interface is not needed.
+//! What the scikit-learn estimator needs. Arrays are read in place, by NumPy's array interface, so
+//! that its C interface is not needed.
 
 use minsumradius::table::Method;
 use pyo3::exceptions::PyTypeError;
@@ -9,8 +9,8 @@ use pyo3::types::PyByteArray;
 use crate::job::Job;
 use crate::{exception, pool};
 
-/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether it is
-/// optimal.
+/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether
+/// it is optimal.
 type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool);
 
 /// The numbers of a float64 array in C order, and the length of its last axis.
@@ -28,7 +28,8 @@ fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
         return Err(PyTypeError::new_err("the array must be aligned float64 in C order"));
     }
     // SAFETY: by the interface, that many numbers lie there for as long as the array lives, and the
-    // slice borrows the array. As with NumPy's own functions, the caller must not change it meanwhile.
+    // slice borrows the array. As with NumPy's own functions, the caller must not change it
+    // meanwhile.
     let values = unsafe { std::slice::from_raw_parts(start, shape.iter().product()) };
     Ok((values, shape.last().copied().unwrap_or(1)))
 }

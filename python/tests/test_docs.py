@@ -10,7 +10,7 @@ from conftest import MSR, ROOT, blocks, msr
 
 import minsumradius
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
@@ -27,6 +27,7 @@ def checkout(tmp_path):
             command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
+        return done.stdout
 
     return run
 
@@ -88,12 +89,31 @@ def test_the_examples_of_a_page_run(page, checkout, tmp_path):
         "-ec",
         "set -o pipefail\n" + "\n".join(line for line in lines if line.startswith("msr ")),
     )
-    # The example that needs a Spark session is run in test_spark.py.
+    # The example that needs a Spark session is run in test_spark.py. That for Airflow is not run.
     checkout(
         sys.executable,
         "-c",
-        "".join(block for block in blocks(page, "python") if "spark" not in block),
+        "".join(block for block in blocks(page, "python") if not re.search("spark|airflow", block)),
     )
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_the_output_that_a_page_shows_is_what_its_examples_print(name, checkout, tmp_path):
+    text, program = (ROOT / name).read_text(), ""
+    examples = re.findall(
+        r"^```(sh|python)\n((?:(?!```).*\n)*)```\n\n```text\n((?s:.*?))^```", text, re.M
+    )
+    assert len(examples) >= 2
+    for language, code, shown in examples:
+        if language == "sh":
+            assert checkout("bash", "-ec", code) == shown
+        else:
+            printed = checkout(sys.executable, "-X", "utf8", "-c", f"{program}\nprint('@')\n{code}")
+            assert printed.split("@\n")[1] == shown
+            program += code
+    if "tutorial" in name:
+        drawn = (tmp_path / "out" / "stops.svg").read_text()
+        assert drawn == (ROOT / "docs" / "tutorial.svg").read_text()
 
 
 def test_the_examples_of_the_help_run(checkout):

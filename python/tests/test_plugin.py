@@ -70,10 +70,10 @@ def test_dtypes_of_keys_and_coordinates(key, coords):
 def test_keys_give_the_labels_of_over(cities, engine, group):
     rows = cities.with_columns(odd=pl.col("geonameid") % 2 == 0).sample(9000, shuffle=True, seed=1)
     rows = pl.concat([rows[:1001], rows[1001:]], rechunk=False).with_columns(rows["lat"].rechunk())
-    keys = [
-        one.alias(str(place)) if isinstance(group, list) and isinstance(one, pl.Expr) else one
-        for place, one in enumerate(group if isinstance(group, list) else [group])
-    ]
+    # `over` takes neither two keys of one name nor one expression for several.
+    listed = group if isinstance(group, list) else [group]
+    keys = [rows.select(one).to_struct(f"key{place}") for place, one in enumerate(listed)]
+    rows, keys = rows.with_columns(keys), [key.name for key in keys]
     for expression, settings in ((msr.cluster, {"k": 3}), (msr.tree, RULES)):
         grouped = rows.lazy().select(expression("lon", "lat", group=group, **settings))
         assert grouped.collect_schema() == {"cluster": pl.Int32}

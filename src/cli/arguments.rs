@@ -32,13 +32,13 @@ pub(super) enum Command {
         #[arg(short, long, default_value_t = 2, allow_negative_numbers = true)]
         k: usize,
 
-        /// Leave up to this many rows of each group uncovered, or a share of them such as 2%. They get
-        /// the label -1
+        /// Leave up to this many rows of each group uncovered, or a share of them such as 2%. They
+        /// get the label -1
         #[arg(long, value_name = "Z", allow_hyphen_values = true)]
         outliers: Option<Amount>,
 
-        /// Charge each ball this much on top of its radius, or a share of the group's enclosing radius
-        /// such as 5%, so that each group gets as many balls as pay, up to k
+        /// Charge each ball this much on top of its radius, or a share of the group's enclosing
+        /// radius such as 5%, so that each group gets as many balls as pay, up to k
         #[arg(long, value_name = "C", allow_hyphen_values = true)]
         ball_cost: Option<Amount>,
 

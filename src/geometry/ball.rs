@@ -84,7 +84,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Becomes the ball of those support points that `keep` picks, or of fewer.
     fn retain(&mut self, keep: impl Fn(usize) -> bool);
 
-    /// For a ball with many support points: each one's weight in the centre, and the way to it from there.
+    /// For a ball with many support points: each one's weight in the centre, and the way to it from
+    /// there.
     fn spokes(&self) -> Vec<(f64, Vec<f64>)> {
         Vec::new()
     }
@@ -273,7 +274,8 @@ impl<B: Ball> Score for Outside<'_, B> {
     }
 }
 
-/// As [`Outside`] in raw distances. They have the same sign, guide a search as well, and take no roots.
+/// As [`Outside`] in raw distances. They have the same sign, guide a search as well, and take no
+/// roots.
 struct RawOutside<'a, B>(&'a [B]);
 
 impl<B: Ball> Score for RawOutside<'_, B> {

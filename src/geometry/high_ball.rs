@@ -11,8 +11,8 @@ use super::ball::{
 use super::kernel::{self, Lanes, Scalar, add_multiple, dot};
 use super::{Ball, Halt, Meter, PointBuf, Points};
 
-/// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many times
-/// that a set must have for this to pay.
+/// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many
+/// times that a set must have for this to pay.
 const FARTHEST_BATCH: usize = 32;
 const BATCHES_FROM: usize = 6;
 
@@ -291,8 +291,8 @@ impl Ball for HighBall {
         );
     }
 
-    /// There are about as many pivots as support points. So a scan of a large set picks its farthest
-    /// points, and the pivots until the next scan look only at those.
+    /// There are about as many pivots as support points. So a scan of a large set picks its
+    /// farthest points, and the pivots until the next scan look only at those.
     fn grow_to_cover(
         &mut self,
         points: Points,
@@ -343,8 +343,8 @@ impl Ball for HighBall {
         self.weights.iter().copied().zip(self.support.chunks_exact(self.dim).map(spoke)).collect()
     }
 
-    /// No ball around some points is smaller than the root of their variance under any weights. These
-    /// are the weights of the others' circumcentre, as far as they are positive.
+    /// No ball around some points is smaller than the root of their variance under any weights.
+    /// These are the weights of the others' circumcentre, as far as they are positive.
     fn least_without(&self, position: usize) -> f64 {
         kernel::active().vectorize(
             #[inline(always)]

@@ -71,7 +71,8 @@ impl<'a> Points<'a> {
 
     /// The positions of the points in coordinate order.
     pub fn order(self) -> Vec<u32> {
-        // Whole numbers sort far quicker, so the first coordinate is rounded and put before the position.
+        // Whole numbers sort far quicker, so the first coordinate is rounded and put before the
+        // position.
         let (low, high) = kernel::active().range(self.column(0));
         let scale = f64::from(u32::MAX) / (0.5 * high - 0.5 * low);
         let key = |(index, first): (u64, &f64)| {

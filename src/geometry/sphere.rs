@@ -32,8 +32,8 @@ fn cos_latitude(latitude: f64) -> f64 {
     (90.0 - latitude.abs()).to_radians().sin()
 }
 
-/// The sine and cosine of at most a right angle, from their series. Unlike the system's, they turn into
-/// vector code, and give the same bits everywhere.
+/// The sine and cosine of at most a right angle, from their series. Unlike the system's, they turn
+/// into vector code, and give the same bits everywhere.
 #[inline(always)]
 fn series<const TERMS: usize>(angle: f64) -> (f64, f64) {
     const INVERSE_FACTORIALS: [f64; 24] = {
@@ -72,7 +72,8 @@ pub(super) fn greatest_angle(
     label: u32,
     center: [f64; 2],
 ) -> (u32, f64) {
-    /// Positions are first compared by a quick haversine, which is good to this part up to a right angle.
+    /// Positions are first compared by a quick haversine, which is good to this part up to a right
+    /// angle.
     const QUICK: f64 = 1e-8;
     let (longitudes, latitudes) = (positions.column(0), positions.column(1));
     let (mut haversines, center_width) = (vec![0.0; labels.len()], cos_latitude(center[1]));

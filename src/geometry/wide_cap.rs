@@ -44,8 +44,8 @@ pub(crate) struct Spared<'a> {
 }
 
 impl Spared<'_> {
-    /// The chord of the hole around a position, among some points with their numbers; and the points in
-    /// it, followed by one on its rim.
+    /// The chord of the hole around a position, among some points with their numbers; and the
+    /// points in it, followed by one on its rim.
     fn hole(
         &self,
         points: Points,
@@ -129,8 +129,8 @@ pub(crate) fn enclose(points: Points, meter: &mut Meter) -> Result<WideCap, Halt
     meter.check_stop().map(|()| cap)
 }
 
-/// The smallest cap found, within an allowance, around the points that are not spared. It is no wider
-/// than the one at `center`.
+/// The smallest cap found, within an allowance, around the points that are not spared. It is no
+/// wider than the one at `center`.
 pub(crate) fn enclose_all_but(
     points: Points,
     spared: &Spared,

@@ -27,8 +27,8 @@ struct Prepared<'a> {
     dataset: &'a Dataset,
     plan: &'a Plan,
     rows: &'a RowFiles<'a>,
-    /// The tables besides the labelled rows, and their files, of which the statistics come last. One
-    /// more table follows for the shapes.
+    /// The tables besides the labelled rows, and their files, of which the statistics come last.
+    /// One more table follows for the shapes.
     tables: Vec<TableBuilder<'a>>,
     paths: Vec<&'a Path>,
     shapes: Option<Shapes<'a>>,

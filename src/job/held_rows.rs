@@ -1,7 +1,7 @@
 //! Rows that wait for their labels, so that they need not be read again.
 //!
-//! A pipe cannot be read twice, and text is dear to parse. Where groups are so long that too many rows
-//! would wait, the rest of a file is read a second time after all.
+//! A pipe cannot be read twice, and text is dear to parse. Where groups are so long that too many
+//! rows would wait, the rest of a file is read a second time after all.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

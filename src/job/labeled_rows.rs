@@ -1,7 +1,7 @@
 //! Writes the input's rows again as their labels become known.
 //!
-//! Unless they are held, the rows come from a second reading of the input, so that columns which are only
-//! carried along stay in memory no longer than a batch.
+//! Unless they are held, the rows come from a second reading of the input, so that columns which
+//! are only carried along stay in memory no longer than a batch.
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;

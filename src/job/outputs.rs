@@ -39,7 +39,8 @@ impl Destination for Outputs<'_> {
 }
 
 impl Outputs<'_> {
-    /// Completes the files: the labelled rows first, then the shapes, then the tables in their order.
+    /// Completes the files: the labelled rows first, then the shapes, then the tables in their
+    /// order.
     pub fn finish(self) -> Result<Written> {
         let tables = self.tables.into_iter().map(Writer::finish).collect::<Result<Vec<_>>>()?;
         let shapes = self.shapes.map(ShapeWriter::finish).transpose()?.flatten();

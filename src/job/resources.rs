@@ -34,7 +34,8 @@ impl Resources {
         MemoryBudget::new(memory_limit)
     }
 
-    /// Runs a job that reads and writes these places on a thread pool of its own, and gives it its memory.
+    /// Runs a job that reads and writes these places on a thread pool of its own, and gives it its
+    /// memory.
     pub(super) fn install<'a, T: Send>(
         &self,
         mut places: impl Iterator<Item = &'a Path>,

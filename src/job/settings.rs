@@ -16,12 +16,13 @@ use crate::table::Settings;
 /// What every job reads and writes.
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Files {
-    /// Parquet, Arrow IPC or CSV files, globs or directories, local or as URLs of a bucket; `-` is standard input
+    /// Parquet, Arrow IPC or CSV files, globs or directories, local or as URLs of a bucket; `-` is
+    /// standard input
     #[arg(required = true, value_parser = place::Parser)]
     pub input: Vec<PathBuf>,
 
-    /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; DIR/ gets a file for each
-    /// input file; `-` is an Arrow stream on standard output
+    /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; DIR/ gets a file for
+    /// each input file; `-` is an Arrow stream on standard output
     #[arg(short, long, value_name = "FILE", value_parser = place::Parser)]
     pub output: PathBuf,
 
@@ -93,7 +94,8 @@ impl Job {
 }
 
 impl Files {
-    /// Checks the names of the output, the other tables, the picture and the shapes, before anything is read.
+    /// Checks the names of the output, the other tables, the picture and the shapes, before
+    /// anything is read.
     pub(super) fn check_targets(
         &self,
         tables: &[&Path],

@@ -35,7 +35,8 @@ impl Amount {
         }
     }
 
-    /// As a number of rows, rounded down. 0.57% of 10,000 is 57, though the floats make it a little less.
+    /// As a number of rows, rounded down. 0.57% of 10,000 is 57, though the floats make it a little
+    /// less.
     pub(super) fn rows_of(self, rows: usize) -> u64 {
         (self.of(rows as f64) * (1.0 + 4.0 * f64::EPSILON)) as u64
     }

@@ -62,7 +62,8 @@ pub struct Clustering {
 }
 
 impl Clustering {
-    /// The label of a point that is left uncovered, as [`Options::outliers`](crate::Options) allows.
+    /// The label of a point that is left uncovered, as [`Options::outliers`](crate::Options)
+    /// allows.
     pub const OUTLIER: u32 = crate::geometry::OUTLIER;
 
     /// Each point's cluster. Labels count from 0, largest cluster first, and ties go to the

@@ -72,8 +72,8 @@ impl Allowance {
 
 /// Shares an allowance among the searches for 2, 3, ... balls, without knowing the last of them.
 ///
-/// A quarter is reserved, in even parts for every k that there could be. Each k may also spend three
-/// quarters of what is left of the rest.
+/// A quarter is reserved, in even parts for every k that there could be. Each k may also spend
+/// three quarters of what is left of the rest.
 pub(super) struct Shares {
     reserved: u64,
     rest: u64,
@@ -104,8 +104,8 @@ pub(super) struct Pool {
 }
 
 impl Pool {
-    /// Runs a fallback for `k` balls. It gets four times its even share of what is left for every k that
-    /// there could be, since most calls need little.
+    /// Runs a fallback for `k` balls. It gets four times its even share of what is left for every k
+    /// that there could be, since most calls need little.
     pub fn spend<T>(&mut self, k: usize, flags: &Meter, run: impl FnOnce(&mut Meter) -> T) -> T {
         let grant = self.left / ((MAX_K + 1 - k) as u64 / 4).clamp(2, self.parts);
         let mut meter = flags.with_allowance(grant);
@@ -141,28 +141,30 @@ impl FallbackShares {
     }
 }
 
-/// The work after which branch and bound has shown that the data does not suit it: some scans of all
-/// points for each pair of balls, and the branches that round data needs, which grow fourfold a ball.
+/// The work after which branch and bound has shown that the data does not suit it: some scans of
+/// all points for each pair of balls, and the branches that round data needs, which grow fourfold a
+/// ball.
 pub(super) fn probe(points: Points, k: usize) -> u64 {
     let (k, scan) = (k as u64, (points.size() + points.len()) as u64);
     8 * k * k * scan + (4_000 << (2 * k.min(5)))
 }
 
-/// With outliers the fallbacks are dearer, and each outlier about doubles the branches, up to this many.
+/// With outliers the fallbacks are dearer, and each outlier about doubles the branches, up to this
+/// many.
 pub(super) fn probe_with_outliers(instance: Instance) -> u64 {
     const DOUBLINGS: u64 = 5;
     let doublings = if instance.outliers > 0 { (instance.outliers + 2).min(DOUBLINGS) } else { 0 };
     probe(instance.points, instance.k) << doublings
 }
 
-/// The work of each racing search in a round, and of set cover after it. Set cover keeps what it has
-/// worked out, and wins on most data that a first round has not settled.
+/// The work of each racing search in a round, and of set cover after it. Set cover keeps what it
+/// has worked out, and wins on most data that a first round has not settled.
 pub(super) fn share_round(round: u64, left: u64) -> (u64, u64) {
     (round.min(left / 8).max(1), (4 * round).min(left))
 }
 
-/// The work of each search in the next round of a race. A round starts both afresh, so rounds triple,
-/// and the last takes all that is left.
+/// The work of each search in the next round of a race. A round starts both afresh, so rounds
+/// triple, and the last takes all that is left.
 pub(super) fn next_round(last: u64, left: u64) -> u64 {
     if last > left / 16 { left / 2 } else { 3 * last }
 }
@@ -173,7 +175,8 @@ pub(super) fn three_slabs(points: Points, cuts: usize) -> u64 {
     (10_000 + 20 * cuts as u64).saturating_mul(points.size() as u64)
 }
 
-/// For splitting one ball of a greedy cover, given the work of one pivot: enough to finish on most data.
+/// For splitting one ball of a greedy cover, given the work of one pivot: enough to finish on most
+/// data.
 pub(super) fn greedy_split(members: Points, pivot: usize) -> u64 {
     20 * probe(members, 2) + 1000 * pivot as u64
 }
@@ -189,7 +192,8 @@ pub(super) mod work {
 
     /// One coordinate, outside a vector scan.
     pub const SCALAR_COORDINATE: usize = 10;
-    /// For one cut: putting it in a list or in order, testing it again, and setting its term of a bound.
+    /// For one cut: putting it in a list or in order, testing it again, and setting its term of a
+    /// bound.
     pub const LIST_CUT: usize = 100;
     pub const VISIT_CUT: usize = 30;
     pub const CUT_TERM: usize = 60;

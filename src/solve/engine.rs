@@ -1,8 +1,8 @@
 //! One point set and one kind of ball: shares out the allowance, and labels the points.
 //!
 //! It solves for one number of balls after another, up to k. Each answer is the next one's first
-//! bound, and no search depends on the final k, so more balls never give a worse cover. Where a ball
-//! has a cost, each turn looks only for a cover that saves more than that.
+//! bound, and no search depends on the final k, so more balls never give a worse cover. Where a
+//! ball has a cost, each turn looks only for a cover that saves more than that.
 
 use std::cell::OnceCell;
 
@@ -14,7 +14,8 @@ use super::instance::{Budget, Distinct, Instance};
 use super::options::MAX_K;
 use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest, mark_outliers};
 
-/// More balls must save this much more than their cost, relatively, so that a tie goes to the fewer.
+/// More balls must save this much more than their cost, relatively, so that a tie goes to the
+/// fewer.
 const FEWER_BALLS_MARGIN: f64 = 1e-11;
 
 #[derive(Debug, Default)]
@@ -151,7 +152,8 @@ impl<B: Ball> Engine<B> {
         if k > 3 || instance.outliers > 0 {
             return false;
         }
-        // Up to three balls the cuts mostly end in near-linear time, and for two they always go first.
+        // Up to three balls the cuts mostly end in near-linear time, and for two they always go
+        // first.
         let mut loan = meter.lend(if k == 2 {
             u64::MAX
         } else {

@@ -117,8 +117,8 @@ impl<B: Ball> FullSearch<B> {
     }
 }
 
-/// Runs branch and bound beside the search by cuts, and says whether one finished. If both could, the
-/// first counts, so the outcome does not depend on which thread was faster.
+/// Runs branch and bound beside the search by cuts, and says whether one finished. If both could,
+/// the first counts, so the outcome does not depend on which thread was faster.
 pub(super) fn race<B: Ball>(turn: &mut Turn<B>, work: u64, meter: &mut Meter) -> bool {
     let (Search { root, outermost, branch_and_bound, cuts, .. }, instance) =
         (&mut *turn.search, turn.instance);

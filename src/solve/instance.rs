@@ -32,7 +32,8 @@ impl Budget {
 #[derive(Clone, Copy)]
 pub(super) struct Instance<'a> {
     pub points: Points<'a>,
-    /// The rows at each point, all of which share its fate. It may be empty if there are no outliers.
+    /// The rows at each point, all of which share its fate. It may be empty if there are no
+    /// outliers.
     pub weights: &'a [u32],
     pub k: usize,
     pub outliers: u64,
@@ -75,8 +76,8 @@ impl<'a> Instance<'a> {
         is_cover
     }
 
-    /// Which of some points, at most `singles`, to give a ball each so that the rest may be outliers:
-    /// those with the most rows. `None` if that is not enough.
+    /// Which of some points, at most `singles`, to give a ball each so that the rest may be
+    /// outliers: those with the most rows. `None` if that is not enough.
     pub fn singles_among(&self, points: &[u32], singles: usize) -> Option<Vec<u32>> {
         let mut points = points.to_vec();
         points.sort_by_key(|&index| std::cmp::Reverse(self.weight(index as usize)));

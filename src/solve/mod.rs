@@ -2,7 +2,8 @@
 //!
 //! From the top: [`Solver`] picks the kind of ball, and `raw_cover` measures its answer. The
 //! `engine` shares out the allowance by the rules in `effort`. It tries the searches in `exact`
-//! briefly, and then `full_search` runs them at length, with those in `fallback`. `tree` splits again and again.
+//! briefly, and then `full_search` runs them at length, with those in `fallback`. `tree` splits
+//! again and again.
 
 mod amount;
 mod best_cover;
@@ -62,7 +63,8 @@ pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> 
 /// As [`cluster`], but stops soon after another thread sets `cancel`.
 ///
 /// # Errors
-/// As [`cluster`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was stopped.
+/// As [`cluster`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was
+/// stopped.
 pub fn cluster_until(
     coordinates: &[f64],
     dim: usize,

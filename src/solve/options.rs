@@ -28,14 +28,14 @@ pub struct Options {
     #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub max_steps: Option<u64>,
 
-    /// How many rows of a group may stay uncovered. A share is of its rows, rounded down. One row at
-    /// least is covered. Not for trees.
+    /// How many rows of a group may stay uncovered. A share is of its rows, rounded down. One row
+    /// at least is covered. Not for trees.
     #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outliers: Option<Amount>,
 
-    /// What each ball costs on top of its radius. A share is of the group's enclosing radius. Not for
-    /// trees.
+    /// What each ball costs on top of its radius. A share is of the group's enclosing radius. Not
+    /// for trees.
     #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ball_cost: Option<Amount>,

@@ -4,6 +4,7 @@
 mod batches;
 #[cfg(feature = "cli")]
 mod cli;
+mod first_release;
 #[cfg(all(feature = "cli", feature = "polars"))]
 mod polars;
 mod solver;

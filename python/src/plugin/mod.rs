@@ -32,7 +32,8 @@ struct Call {
     job: Job,
     /// Whether it gives the statistics, and not the labels.
     wants_stats: bool,
-    /// Whether the coordinates come as the fields of one struct. Polars then runs groups side by side.
+    /// Whether the coordinates come as the fields of one struct. Polars then runs groups side by
+    /// side.
     is_packed: bool,
     /// Whether a last column is a struct of the keys.
     has_keys: bool,

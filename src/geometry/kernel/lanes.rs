@@ -90,8 +90,8 @@ impl<S: Simd> Lanes for Vector<S> {
     }
 }
 
-/// Points of many coordinates lie in as many places. Reading this many vectors from each at a time lets
-/// the memory run ahead, and the sums proceed side by side.
+/// Points of many coordinates lie in as many places. Reading this many vectors from each at a time
+/// lets the memory run ahead, and the sums proceed side by side.
 pub(super) const BUNCH: usize = 8;
 
 #[derive(Clone, Copy)]
@@ -100,8 +100,8 @@ pub(super) struct Bunched<S>(pub Vector<S>);
 #[derive(Clone, Copy)]
 pub(super) struct Bunch<V>(pub [V; BUNCH]);
 
-/// The bunch whose part number `$part` is `$value`. A loop, since a closure might not be inlined into
-/// the code for an instruction set.
+/// The bunch whose part number `$part` is `$value`. A loop, since a closure might not be inlined
+/// into the code for an instruction set.
 macro_rules! bunch {
     ($start:expr, $part:ident => $value:expr) => {{
         let mut bunch: Bunch<_> = $start;

@@ -1,7 +1,7 @@
 //! A folder as an output: one file for each input file, and an empty `_SUCCESS`.
 //!
-//! Each file has its own path in its metadata. That tells an earlier output, which may be replaced, from
-//! anything else, even from a table that a user has made of one.
+//! Each file has its own path in its metadata. That tells an earlier output, which may be replaced,
+//! from anything else, even from a table that a user has made of one.
 
 use std::fs::{self, File};
 use std::io;
@@ -156,7 +156,8 @@ impl Folder {
     }
 }
 
-/// Gives the hidden folder the target's name. An earlier folder gets the hidden name, and is removed as such.
+/// Gives the hidden folder the target's name. An earlier folder gets the hidden name, and is
+/// removed as such.
 fn replace(target: &Path, hidden: &Path) -> io::Result<()> {
     if !target.exists() {
         fs::rename(hidden, target)?;

@@ -1,5 +1,5 @@
-//! Outputs that nobody sees until all of them are whole: a local one has a hidden name until then, and an
-//! object is an upload that has not been completed.
+//! Outputs that nobody sees until all of them are whole: a local one has a hidden name until then,
+//! and an object is an upload that has not been completed.
 
 use std::fs::{self, File};
 use std::io;
@@ -65,7 +65,8 @@ pub(super) fn unwritable(path: &Path, error: io::Error) -> Error {
     Error::caused_by(ErrorKind::Io, error).at(format_args!("cannot write {}", path.display()))
 }
 
-/// Makes a file or a folder under a hidden name beside `target`, with the permissions of what is there.
+/// Makes a file or a folder under a hidden name beside `target`, with the permissions of what is
+/// there.
 pub(super) fn make_hidden<T>(
     target: &Path,
     make: impl FnMut(&Path) -> io::Result<T>,
@@ -173,7 +174,8 @@ pub(crate) struct Written {
 }
 
 impl Written {
-    /// Makes sure that all have arrived, and then shows them in order, the folder first. Returns their names.
+    /// Makes sure that all have arrived, and then shows them in order, the folder first. Returns
+    /// their names.
     pub fn commit(self) -> Result<Vec<PathBuf>> {
         wait_for_all(self.files.iter().map(Staged::sync))?;
         let earlier = self.folder.as_ref().map(Folder::prepare).transpose()?.unwrap_or_default();

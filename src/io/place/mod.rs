@@ -1,5 +1,5 @@
-//! Places to read and write: local files, and objects in a store. Both are paths, an object's being its
-//! URL, and both lie in folders. The formats see only a [`SharedFile`] or a `Sink`.
+//! Places to read and write: local files, and objects in a store. Both are paths, an object's being
+//! its URL, and both lie in folders. The formats see only a [`SharedFile`] or a `Sink`.
 
 #[cfg(feature = "cloud")]
 mod cloud;

@@ -36,7 +36,8 @@ impl<'a> Url<'a> {
     }
 }
 
-/// The place that the user's text names. A refusal does not repeat the text, which may hold a secret.
+/// The place that the user's text names. A refusal does not repeat the text, which may hold a
+/// secret.
 fn read(given: &OsStr, has_cloud: bool) -> Result<PathBuf, String> {
     let text = given.to_string_lossy();
     let Some((scheme, rest)) = split_url(&text) else {

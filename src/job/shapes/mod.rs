@@ -65,7 +65,8 @@ fn geometry_entry(plan: &Plan) -> Value {
     let declared = coordinates.declared();
     let mut entry =
         json!({ "encoding": "WKB", "geometry_types": [], "orientation": "counterclockwise" });
-    // No entry means longitude and latitude, and null unknown. A system that came as a name stays one.
+    // No entry means longitude and latitude, and null unknown. A system that came as a name stays
+    // one.
     match (declared.map(|declared| &declared.crs), coordinates.system()) {
         (Some(crs @ Value::Object(_)), _) => entry["crs"] = crs.clone(),
         (_, Some(name)) if name == geo::LON_LAT => {}

@@ -1,5 +1,5 @@
-//! The polygon around a ball. Its edges are straight in the coordinates, as a GIS takes them, and it is
-//! a little larger than the ball, so that it holds every row.
+//! The polygon around a ball. Its edges are straight in the coordinates, as a GIS takes them, and
+//! it is a little larger than the ball, so that it holds every row.
 
 use std::f64::consts::{PI, TAU};
 

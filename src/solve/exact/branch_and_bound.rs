@@ -163,8 +163,8 @@ impl<B: Ball> BranchAndBound<B> {
         }
     }
 
-    /// If more than `spare` rows beyond the working set are uncovered, it brings in the farthest, enough
-    /// to show that, and returns true.
+    /// If more than `spare` rows beyond the working set are uncovered, it brings in the farthest,
+    /// enough to show that, and returns true.
     fn add_uncovered(
         &mut self,
         problem: &mut Problem<B>,

@@ -78,7 +78,8 @@ impl<B: Ball> Search<B> {
         self.improve(points, k, best, meter)
     }
 
-    /// As [`Self::optimize`], on the points that it has begun on. `best` costs no more than the root.
+    /// As [`Self::optimize`], on the points that it has begun on. `best` costs no more than the
+    /// root.
     pub fn improve(
         &mut self,
         points: Points,

@@ -1,7 +1,8 @@
 //! Covers for points that no hemisphere holds, when no cover under 90 degrees in all was found.
 //!
 //! The result is the better of one wide cap, with single points and outliers in the hole that it
-//! leaves, and whatever a short search finds among caps smaller than a hemisphere. Neither is a proof.
+//! leaves, and whatever a short search finds among caps smaller than a hemisphere. Neither is a
+//! proof.
 
 use super::Fallback;
 use crate::geometry::wide_cap::{self, Spared, WideCap};

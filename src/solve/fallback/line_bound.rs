@@ -1,4 +1,5 @@
-//! The optimum of the points' heights along a direction. It is a lower bound, and on a line it is exact.
+//! The optimum of the points' heights along a direction. It is a lower bound, and on a line it is
+//! exact.
 
 use crate::geometry::{Ball, Halt, Meter, PointBuf};
 use crate::solve::best_cover::BestCover;
@@ -75,8 +76,8 @@ impl Line {
         Self { heights: if keep { heights } else { Vec::new() }, extent, gaps }
     }
 
-    /// A lower bound on that span where the table would be too large. If any number of rows may be left
-    /// out at a price each, the least total less the price of those allowed is one.
+    /// A lower bound on that span where the table would be too large. If any number of rows may be
+    /// left out at a price each, the least total less the price of those allowed is one.
     fn span_by_price(&self, instance: Instance, meter: &mut Meter) -> f64 {
         let (mut low, mut high, mut bound) = (LEAST_PRICE * self.extent, self.extent, 0f64);
         let work = work::PRICED_STATE * (instance.k + 1) * self.heights.len();
@@ -119,8 +120,8 @@ impl Line {
         if (work::LINE_STATE as u64).saturating_mul(total as u64) >= meter.left() {
             return Err(Halt);
         }
-        // `open` has the last point in its last interval, which it counts from height 0 on, so that it
-        // need not change as the interval grows. `closed` is the best of all ways.
+        // `open` has the last point in its last interval, which it counts from height 0 on, so that
+        // it need not change as the interval grows. `closed` is the best of all ways.
         let (mut open, mut closed) = (vec![f64::INFINITY; states], vec![0.0; states]);
         let mut choices = vec![0; if total <= MAX_CHOICES { total } else { states }];
         let (mut before, start) = (closed.clone(), self.heights[0].0);

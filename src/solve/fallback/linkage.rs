@@ -1,4 +1,5 @@
-//! Covers from the single-linkage tree of some well-spread sites: the cheapest choice of k of its subtrees.
+//! Covers from the single-linkage tree of some well-spread sites: the cheapest choice of k of its
+//! subtrees.
 //!
 //! This finds many well-separated clusters, which splitting one ball at a time never reaches when
 //! the first splits cost more than they save.

@@ -1,5 +1,5 @@
-//! Improves a cover a ball or two at a time: it splits the ball that gains most while there are balls
-//! to spare, and merges two where that frees a ball for a better split.
+//! Improves a cover a ball or two at a time: it splits the ball that gains most while there are
+//! balls to spare, and merges two where that frees a ball for a better split.
 
 use crate::geometry::{
     Ball, Halt, Meter, OUTLIER, PointBuf, Points, label_by_nearest, mark_outliers,
@@ -20,8 +20,8 @@ struct Part<B> {
 }
 
 impl<B: Ball> Part<B> {
-    /// Shares points among balls, each of which then shrinks to its own. Points outside all are left
-    /// out, and so is a ball without a point.
+    /// Shares points among balls, each of which then shrinks to its own. Points outside all are
+    /// left out, and so is a ball without a point.
     fn of(
         balls: &[B],
         points: Points,
@@ -80,7 +80,8 @@ impl<B: Ball> LocalSearch<B> {
         _ = self.exchange(instance.k, best, meter);
         while self.parts.len() < instance.k && self.peel_one(unmetered)? {}
         let balls: Vec<B> = self.parts.iter().map(|part| part.ball.clone()).collect();
-        // The parts may be a tie with fewer balls, or not yet proper. They are still the way to go on.
+        // The parts may be a tie with fewer balls, or not yet proper. They are still the way to go
+        // on.
         best.offer_cover(&balls);
         self.cost = best.cost;
         Ok(())

@@ -30,7 +30,8 @@ struct Peeled<B> {
 
 pub(super) struct Peel<B> {
     root: B,
-    /// The points from the outside in, with their weights and their distances from the root's centre.
+    /// The points from the outside in, with their weights and their distances from the root's
+    /// centre.
     points: PointBuf,
     weights: Vec<u32>,
     depths: Vec<f64>,

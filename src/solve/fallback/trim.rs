@@ -1,7 +1,7 @@
 //! Covers with many outliers, where a proof is out of reach and the start decides the quality.
 //!
-//! It starts from a cover of the points that lie in dense places, and then takes turns: leave out the
-//! rows that save most radius, and fit the balls to the rest.
+//! It starts from a cover of the points that lie in dense places, and then takes turns: leave out
+//! the rows that save most radius, and fit the balls to the rest.
 
 use crate::geometry::{Ball, Distance, Halt, Meter, PointBuf, Points, kernel, label_by_nearest};
 use crate::solve::best_cover::BestCover;

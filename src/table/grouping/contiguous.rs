@@ -160,7 +160,8 @@ struct SeenKeys {
 
 impl SeenKeys {
     fn new(context: &Context, memory: usize) -> Self {
-        // A set takes about three times its keys. Under a tiny limit it must still be worth storing.
+        // A set takes about three times its keys. Under a tiny limit it must still be worth
+        // storing.
         let (quarter, least) = (memory / 4, 1 << 16);
         Self {
             recent: KeySet::default(),

@@ -3,9 +3,11 @@
 use crate::solve::MAX_ROWS;
 use crate::table::{Method, Plan};
 
-/// What the program and its buffers take whatever the limit. It comes out of the rows that may wait.
+/// What the program and its buffers take whatever the limit. It comes out of the rows that may
+/// wait.
 const PROGRAM_BYTES: usize = 48 << 20;
-/// The most that may wait for a job whose rows are sorted: only keys do, and a stream may be endless.
+/// The most that may wait for a job whose rows are sorted: only keys do, and a stream may be
+/// endless.
 const SORTED_WAITING_BYTES: usize = 16 << 20;
 
 /// Several waves of text on any number of cores.
@@ -26,8 +28,8 @@ impl MemoryBudget {
         Self { limit }
     }
 
-    /// For a job that uses an object store: what is left once a quarter goes to the blocks that come
-    /// and go, and that share.
+    /// For a job that uses an object store: what is left once a quarter goes to the blocks that
+    /// come and go, and that share.
     pub fn less_transfers(self) -> (Self, usize) {
         let transfers = (self.limit / 4).min(TRANSFER_BYTES);
         (Self { limit: self.limit - transfers }, transfers)
@@ -38,8 +40,8 @@ impl MemoryBudget {
         self.limit / 3 * 2
     }
 
-    /// Partitions that are solved side by side get half of that, since each thread's allocator keeps
-    /// some of what it has freed.
+    /// Partitions that are solved side by side get half of that, since each thread's allocator
+    /// keeps some of what it has freed.
     pub(super) fn partitions_at_once(self) -> usize {
         self.solving() / 2
     }
@@ -55,7 +57,8 @@ impl MemoryBudget {
         self.limit / 32
     }
 
-    /// Whole rows may wait for their labels in place of their wave. That pays only for short groups.
+    /// Whole rows may wait for their labels in place of their wave. That pays only for short
+    /// groups.
     pub fn held_rows(self) -> usize {
         self.wave().min(HELD_BYTES)
     }
@@ -80,8 +83,8 @@ impl MemoryBudget {
 pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
     /// Labels, heights and places, beside three copies of the point.
     const EVERY_SEARCH: usize = 90;
-    /// Each ball after the second adds a level of cuts, with a copy of the points. From the sixth on
-    /// the levels are small.
+    /// Each ball after the second adds a level of cuts, with a copy of the points. From the sixth
+    /// on the levels are small.
     const A_LEVEL: usize = 130;
     /// A tree with few leaves keeps the rows of its nodes. Any other has up to two nodes a row, in
     /// the tree, the outcome and the tables.
@@ -90,6 +93,8 @@ pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
     const SHALLOW: usize = 16;
     let point = 8 * plan.dim();
     let further = match plan.method {
+        // The fallbacks for outliers each keep the points in an order of their own.
+        Method::Cluster(_) if plan.settings.options.outliers.is_some() => 6 * point + A_LEVEL,
         Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + A_LEVEL),
         Method::Tree(rules)
             if rules.max_clusters.is_some()

@@ -1,8 +1,8 @@
 //! Finds the groups among the rows and solves them, within the memory limit.
 //!
 //! Most tables have each group's rows together, so that is tried first (`contiguous`). If a key
-//! returns, the work starts again with the rows split into partitions by key (`partitioned`). Either
-//! way, labels and outcomes come out in input order.
+//! returns, the work starts again with the rows split into partitions by key (`partitioned`).
+//! Either way, labels and outcomes come out in input order.
 
 mod contiguous;
 mod memory_budget;

@@ -1,4 +1,5 @@
-//! Keeps pages of bytes for later: in memory up to a budget, and beyond it wherever the caller can put them.
+//! Keeps pages of bytes for later: in memory up to a budget, and beyond it wherever the caller can
+//! put them.
 
 use std::borrow::Cow;
 use std::ops::Range;

@@ -75,7 +75,8 @@ fn solve_level(
     let mut results: Vec<Results> = (0..PARTITIONS).map(|_| Results::default()).collect();
     let mut rest = &parts[..parts.partition_point(|part| part.rows > 0)];
     while let Some(largest) = rest.first() {
-        // A thread that waits inside one partition may start another, so the bound is on all of them.
+        // A thread that waits inside one partition may start another, so the bound is on all of
+        // them.
         let fits = |total: &mut usize, part: &Partition| {
             *total += part.memory;
             (*total <= context.memory.partitions_at_once()).then_some(())

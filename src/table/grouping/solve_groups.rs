@@ -14,8 +14,8 @@ use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
 use crate::table::results::{NO_LABEL, Table};
 
-/// Set in the mark of each group's first row. The other bits are the label less [`NO_LABEL`], so that
-/// they are 0 for none.
+/// Set in the mark of each group's first row. The other bits are the label less [`NO_LABEL`], so
+/// that they are 0 for none.
 pub(super) const FIRST_ROW: u32 = 1 << 31;
 
 /// A tree of this many rows can take long enough to be worth reporting on.

@@ -16,7 +16,8 @@ const ENTRY_BYTES: usize = 48;
 
 pub(super) struct SimilarKeys<'a> {
     plan: &'a Plan,
-    /// The keys that later ones are held against, and their positions by the hash of their plain form.
+    /// The keys that later ones are held against, and their positions by the hash of their plain
+    /// form.
     kept: Keys,
     positions: HashMap<u64, usize>,
     memory: usize,
@@ -28,7 +29,8 @@ fn push_plain(text: &str, plain: &mut String) {
     match text.trim() {
         text if text.is_ascii() => plain.push_str(&text.to_ascii_lowercase()),
         text => {
-            // Only the command reads keys that people have typed, and only it has the tables for this.
+            // Only the command reads keys that people have typed, and only it has the tables for
+            // this.
             #[cfg(feature = "cli")]
             let text = unicode_normalization::UnicodeNormalization::nfkc(text).collect::<String>();
             plain.extend(text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase));

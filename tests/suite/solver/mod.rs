@@ -30,7 +30,8 @@ pub fn solve(points: &Cloud, k: usize, options: &Options) -> Clustering {
     cover
 }
 
-/// Every point lies in its ball and every outlier in none, sizes are right, and labels are in their order.
+/// Every point lies in its ball and every outlier in none, sizes are right, and labels are in their
+/// order.
 pub fn assert_valid(points: &Cloud, cover: &Clustering, metric: Metric) {
     let mut members = vec![Vec::new(); cover.clusters().len()];
     let mut outliers = Vec::new();

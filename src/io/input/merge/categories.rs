@@ -46,9 +46,9 @@ impl Orders {
         dictionaries.map(|leaf| start(&leaf)).collect::<ArrowResult<_>>().map(Self)
     }
 
-    /// Takes the dictionaries that one file has. Returns `None` if they contradict the earlier ones,
-    /// and otherwise whether they are the same. One order holds for both only if it has all the
-    /// values of the other in their order.
+    /// Takes the dictionaries that one file has. Returns `None` if they contradict the earlier
+    /// ones, and otherwise whether they are the same. One order holds for both only if it has all
+    /// the values of the other in their order.
     pub fn add(&mut self, column: &ArrayRef) -> ArrowResult<Option<bool>> {
         let mut same = true;
         for (known, values) in self.0.iter_mut().zip(nested::dictionaries(column)) {

@@ -1,6 +1,6 @@
 //! Geometry columns in Parquet are written as GeoParquet 1.1: plain bytes, described in the file's
-//! metadata. Polars cannot open a file that has Parquet's own geometry types, so those are kept only
-//! where they came in and GeoParquet cannot say the same.
+//! metadata. Polars cannot open a file that has Parquet's own geometry types, so those are kept
+//! only where they came in and GeoParquet cannot say the same.
 
 use arrow_schema::{Field, FieldRef, Schema};
 use serde_json::{Value, json};

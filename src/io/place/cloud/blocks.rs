@@ -1,7 +1,8 @@
 //! Reads objects by blocks, fetching ahead of the readers, within a share of the memory.
 //!
-//! An object's first and last blocks are small, since every file is first opened just for its schema.
-//! Reading one of those fetches the same of the next objects; reading any other, all that follows it.
+//! An object's first and last blocks are small, since every file is first opened just for its
+//! schema. Reading one of those fetches the same of the next objects; reading any other, all that
+//! follows it.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -23,7 +24,8 @@ const EDGE: u64 = 64 << 10;
 /// The other blocks are this part of the memory, within the sizes that stores serve well.
 const BLOCKS_IN_MEMORY: usize = 20;
 const BLOCK_BYTES: [usize; 2] = [256 << 10, 8 << 20];
-/// The most blocks that are fetched ahead, and how many always are after a reader had to ask for one.
+/// The most blocks that are fetched ahead, and how many always are after a reader had to ask for
+/// one.
 const MOST_AHEAD: usize = 48;
 const LEAST_AHEAD: usize = 2;
 

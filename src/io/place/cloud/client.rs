@@ -1,6 +1,7 @@
 //! The client of a bucket, set up from the environment, and its failures in our own words.
 //!
-//! The library's messages are never passed on: they quote URLs and answers, which can hold credentials.
+//! The library's messages are never passed on: they quote URLs and answers, which can hold
+//! credentials.
 
 use std::error::Error as StdError;
 use std::path::{Path, PathBuf};
@@ -29,8 +30,8 @@ const RETRIES: RetryConfig = RetryConfig {
     max_retries: 8,
     retry_timeout: Duration::from_secs(30),
 };
-/// How long a request may take in all, and how long its answer may be silent. Nothing is heard while a
-/// part goes up or an upload is put together, so those requests have only the first limit.
+/// How long a request may take in all, and how long its answer may be silent. Nothing is heard
+/// while a part goes up or an upload is put together, so those requests have only the first limit.
 const TIMEOUT: &str = "10min";
 const SILENCE: &str = "20s";
 

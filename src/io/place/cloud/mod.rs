@@ -1,5 +1,5 @@
-//! Objects in S3, Azure and Google Cloud Storage, through `object_store`: what is there, here; reading
-//! in `blocks`; and writing in `upload`.
+//! Objects in S3, Azure and Google Cloud Storage, through `object_store`: what is there, here;
+//! reading in `blocks`; and writing in `upload`.
 
 mod blocks;
 mod client;

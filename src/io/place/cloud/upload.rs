@@ -14,8 +14,8 @@ use super::requests::{Pending, block_on, in_turn, locked, noted, start, wait};
 use crate::error::{Error, Result};
 use crate::io::place::{self, Sent};
 
-/// Stores take 10,000 parts of 5 MiB to 5 GiB. Ours double after every so many, which allows terabytes,
-/// and below some gigabytes still suits the stores that want equal parts.
+/// Stores take 10,000 parts of 5 MiB to 5 GiB. Ours double after every so many, which allows
+/// terabytes, and below some gigabytes still suits the stores that want equal parts.
 const FIRST_PART_BYTES: usize = 8 << 20;
 const PARTS_OF_ONE_SIZE: usize = 1000;
 /// Giving up must not take long, whatever has become of the store.
@@ -71,8 +71,8 @@ impl Upload {
         Ok(Self { answers, patient, id, room, state: Mutex::default() })
     }
 
-    /// Sends a part as soon as there is room for it. The state is not locked meanwhile, so that a signal
-    /// can abort the upload.
+    /// Sends a part as soon as there is room for it. The state is not locked meanwhile, so that a
+    /// signal can abort the upload.
     fn send(&self, bytes: Vec<u8>) -> Result<()> {
         let needed = (bytes.len() >> 10).clamp(1, self.room.size) as u32;
         let room = block_on(async {

@@ -22,8 +22,8 @@ const COARSE_FROM: usize = 1024;
 /// Gaps this many times the mean are few enough to list without a better cover first.
 const WIDE_GAP: f64 = 8.0;
 
-/// Points that span this part of their ball's width along one coordinate are a series along it. With
-/// fewer than so many, its tilt is no trouble.
+/// Points that span this part of their ball's width along one coordinate are a series along it.
+/// With fewer than so many, its tilt is no trouble.
 const SERIES_SPAN: f64 = 0.999;
 const SERIES_FROM: usize = 2048;
 
@@ -101,11 +101,12 @@ impl<B: Ball> CutSearch<B> {
         Ok(())
     }
 
-    /// For three balls on a series, such as noise against the row number; says whether it is settled.
+    /// For three balls on a series, such as noise against the row number; says whether it is
+    /// settled.
     ///
-    /// Nearly all pairs of cuts cost the same there. The ball's own directions are tilted a little, which
-    /// blurs the gaps, but along the coordinate they are exact. A cover that does not lie in three slabs
-    /// along it saves one gap at most, so beating that leaves nothing to search.
+    /// Nearly all pairs of cuts cost the same there. The ball's own directions are tilted a little,
+    /// which blurs the gaps, but along the coordinate they are exact. A cover that does not lie in
+    /// three slabs along it saves one gap at most, so beating that leaves nothing to search.
     fn settle_series(
         &mut self,
         root: &B,

@@ -1,8 +1,9 @@
 //! For two balls in many dimensions: rules out whole directions by the root's support alone.
 //!
-//! Unit vectors have hundreds of support points, and so as many directions, each with costly balls. But
-//! any weights on some points give a lower bound on their radius, the root of their variance. The root's
-//! own weights are nearly the best, and one pass along a direction bounds both sides of all its cuts.
+//! Unit vectors have hundreds of support points, and so as many directions, each with costly balls.
+//! But any weights on some points give a lower bound on their radius, the root of their variance.
+//! The root's own weights are nearly the best, and one pass along a direction bounds both sides of
+//! all its cuts.
 
 use rayon::prelude::*;
 
@@ -63,8 +64,9 @@ impl Screen {
         ascending(self.without.clone())[0].1
     }
 
-    /// Where far more points lie on the rim than it needs, none saves anything by having a ball to itself,
-    /// and the support cannot show that. A ball of all points but many of the support shows it for those.
+    /// Where far more points lie on the rim than it needs, none saves anything by having a ball to
+    /// itself, and the support cannot show that. A ball of all points but many of the support shows
+    /// it for those.
     pub fn clear_spare_points<B: Ball>(
         &mut self,
         root: &B,
@@ -75,7 +77,8 @@ impl Screen {
         let (mut support, mut rest, mut distances) =
             (PointBuf::default(), PointBuf::default(), vec![0.0; points.len()]);
         root.support(&mut support);
-        // The support point that each point is a copy of, and the support points that are far from all others.
+        // The support point that each point is a copy of, and the support points that are far from
+        // all others.
         let (mut copy_of, mut lonely) = (vec![usize::MAX; points.len()], Vec::new());
         for position in (0..support.len()).filter(|&position| self.without[position] < threshold) {
             meter.charge(points.size() + work::SCALAR_COORDINATE * points.len())?;
@@ -142,7 +145,8 @@ impl Screen {
                     order.push((-dot(own, spoke) / self.radius, position));
                 }
                 order.sort_by(|a, b| a.0.total_cmp(&b.0));
-                // The weighted spokes add up to nothing, so their sum above a cut is minus that below.
+                // The weighted spokes add up to nothing, so their sum above a cut is minus that
+                // below.
                 let (mut sum, mut below, mut least) = (vec![0.0; own.len()], 0.0, f64::INFINITY);
                 for (passed, pair) in (1..).zip(order.windows(2)) {
                     let (weight, spoke) = &self.spokes[pair[0].1];

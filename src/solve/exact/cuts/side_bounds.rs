@@ -2,8 +2,9 @@
 //!
 //! One ball is carried along and grown by each slab in turn. It forgets points that leave its
 //! support, but any subset gives a lower bound. To keep the bound tight it also looks back a few
-//! slabs and at the far end, and whenever the side has grown by half it is checked against the whole side. Points
-//! that such a check finds are ones that it tends to forget, so they are looked at from then on.
+//! slabs and at the far end, and whenever the side has grown by half it is checked against the
+//! whole side. Points that such a check finds are ones that it tends to forget, so they are looked
+//! at from then on.
 
 use super::slabs::Slabs;
 use crate::geometry::{Ball, Halt, Meter, PointBuf, Points};
@@ -103,7 +104,8 @@ impl<B: Ball> Pass<B> {
         Ok(())
     }
 
-    /// Grows the ball by some runs and the recalled points in turn, until it holds them all at once.
+    /// Grows the ball by some runs and the recalled points in turn, until it holds them all at
+    /// once.
     fn settle(
         &mut self,
         [recent, first]: [Points; 2],

@@ -95,8 +95,9 @@ impl Slabs {
         Ok(())
     }
 
-    /// What the gaps of a cover by `k` balls that costs less than `threshold` must add up to, if this
-    /// direction is to be the one that the separator theorem promises. See `docs/algorithms.md`.
+    /// What the gaps of a cover by `k` balls that costs less than `threshold` must add up to, if
+    /// this direction is to be the one that the separator theorem promises. See
+    /// `docs/algorithms.md`.
     pub fn needed_gaps(&self, radius: f64, k: usize, threshold: f64) -> f64 {
         let by_theorem = if k == 2 { 2.0 * (radius - threshold) } else { radius - threshold };
         // The balls span twice their cost at most, and gaps must make up the rest of the extent.

@@ -12,11 +12,12 @@ use crate::geometry::{Ball, Halt, Meter, PointBuf, Points};
 use crate::solve::best_cover::BestCover;
 use crate::solve::effort::work;
 
-/// How many of the latest witnesses are kept before a round of solves, and after it. More would make
-/// bounding dearer than solving.
+/// How many of the latest witnesses are kept before a round of solves, and after it. More would
+/// make bounding dearer than solving.
 const KEPT_WITNESSES: [usize; 2] = [32, 64];
 
-/// With this many cuts still open in the round that solves so many, halving is not getting anywhere.
+/// With this many cuts still open in the round that solves so many, halving is not getting
+/// anywhere.
 const STALLED_CUTS: usize = 1024;
 const STALLED_QUOTA: usize = 2;
 
@@ -197,7 +198,8 @@ impl<B: Ball> Sweep<B> {
         Ok(())
     }
 
-    /// On a noisy line nearly all cuts tie, and only balls that are carried from cut to cut tell them apart.
+    /// On a noisy line nearly all cuts tie, and only balls that are carried from cut to cut tell
+    /// them apart.
     fn bound_by_carried_balls(&mut self, line: &mut Line<B>) -> Result<(), Halt> {
         self.side_bounds.measure(line.slabs, line.best.prune_threshold(), line.meter)?;
         self.survivors.clear();

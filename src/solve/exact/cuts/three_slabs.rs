@@ -212,8 +212,8 @@ impl<B: Ball> ThreeSlabs<B> {
         Ok(())
     }
 
-    /// Drops each cut whose term reaches the threshold beside the least of the other side. Says whether
-    /// pairs are left.
+    /// Drops each cut whose term reaches the threshold beside the least of the other side. Says
+    /// whether pairs are left.
     fn strike_out(&mut self, pairs: &mut Pairs, threshold: f64) -> bool {
         let least = [self.least_term(&pairs[0]), self.least_term(&pairs[1])];
         for (side, run) in pairs.iter_mut().enumerate() {

@@ -1,7 +1,7 @@
 //! Splits a fractional solution into two cases, neither of which allows it.
 //!
-//! The relaxation mostly cheats with a part of a large ball and many single points, so the cases are
-//! about radii: how many balls are larger than some radius, or whether one point's ball is.
+//! The relaxation mostly cheats with a part of a large ball and many single points, so the cases
+//! are about radii: how many balls are larger than some radius, or whether one point's ball is.
 
 use super::candidates::Candidate;
 use super::simplex::{MAX_BRANCH_ROWS, Relaxation};
@@ -40,8 +40,8 @@ impl Case {
     }
 }
 
-/// The radius that parts some balls best, given from the largest down with how much of each there is:
-/// its score, the radius, and the amount above it.
+/// The radius that parts some balls best, given from the largest down with how much of each there
+/// is: its score, the radius, and the amount above it.
 fn best_radius(parts: impl Iterator<Item = (f64, f64)>) -> (f64, f64, f64) {
     let (mut best, mut amount, mut last) = ((0.0, 0.0, 0.0), 0f64, 0f64);
     for (radius, part) in parts.chain([(0.0, 0.0)]) {

@@ -140,7 +140,8 @@ fn list_round<B: Ball>(
             let may_be_fourth =
                 |&d: &usize| is_near(d, c) && (d < c || inside.contains(d)) && d != a && d != b;
             for d in near().take_while(|_| B::intrinsic_dim(points) > 2).filter(may_be_fourth) {
-                // The ball of the other three must not hold it, and it must leave all three on the rim.
+                // The ball of the other three must not hold it, and it must leave all three on the
+                // rim.
                 let whole = (!triple.covers(points, d)).then(|| grown(&triple, d));
                 tried += 1;
                 whole

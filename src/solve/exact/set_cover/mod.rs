@@ -1,8 +1,8 @@
 //! The search by set cover, for many balls or outliers in few dimensions.
 //!
-//! Balls that meet can be merged at no cost, so some optimal cover puts each point in exactly one of
-//! the `candidates`. The linear relaxation of that (`simplex`) gives a bound (`prices`) that is seldom
-//! more than a few per cent short, and `branch` closes the rest.
+//! Balls that meet can be merged at no cost, so some optimal cover puts each point in exactly one
+//! of the `candidates`. The linear relaxation of that (`simplex`) gives a bound (`prices`) that is
+//! seldom more than a few per cent short, and `branch` closes the rest.
 //!
 //! A large group is searched through a working set of its points, whose optimum is a lower bound. A
 //! solution that leaves other points uncovered brings them in.
@@ -22,8 +22,8 @@ use crate::solve::instance::Instance;
 
 /// A group this small is its own working set.
 const SMALL_GROUP: usize = 64;
-/// Listing the candidates again is dear, so the working set grows by this many points or more, and by
-/// this part of its size.
+/// Listing the candidates again is dear, so the working set grows by this many points or more, and
+/// by this part of its size.
 const LEAST_GROWTH: usize = 10;
 const GROWTH_DIVISOR: usize = 7;
 /// Each level holds a copy of the relaxation.
@@ -70,7 +70,8 @@ impl SetCover {
         candidates::most_points::<B>(instance.points).is_some_and(|most| needed <= most as u64)
     }
 
-    /// Makes `best` optimal, unless it halts. The points must be distinct, and the same in every call.
+    /// Makes `best` optimal, unless it halts. The points must be distinct, and the same in every
+    /// call.
     pub fn run<B: Ball>(
         &mut self,
         instance: Instance,
@@ -117,8 +118,8 @@ impl SetCover {
         }
     }
 
-    /// Adds `count` points to the working set: up to half of them well spread over what `cover` leaves
-    /// uncovered, and the rest those that lie farthest out in the balls `rims`.
+    /// Adds `count` points to the working set: up to half of them well spread over what `cover`
+    /// leaves uncovered, and the rest those that lie farthest out in the balls `rims`.
     fn grow<B: Ball>(
         &mut self,
         instance: Instance,

@@ -1,8 +1,9 @@
-//! A lower bound from prices on the rows of the relaxation, and the candidates that are underpriced.
+//! A lower bound from prices on the rows of the relaxation, and the candidates that are
+//! underpriced.
 //!
 //! Call a candidate's radius less the prices of its rows its reduced cost. A cover costs the prices
-//! of what its rows add up to, plus the reduced costs of its candidates. That is true of any prices,
-//! so rounding in the simplex method can weaken the bound but cannot make it false.
+//! of what its rows add up to, plus the reduced costs of its candidates. That is true of any
+//! prices, so rounding in the simplex method can weaken the bound but cannot make it false.
 
 use hashbrown::HashSet;
 
@@ -13,13 +14,14 @@ use crate::solve::effort::work;
 
 /// A reduced cost counts as negative below this part of the best cover's cost.
 const NEGATIVE: f64 = 1e-13;
-/// Of many candidates, about this many cheap ones are priced in every round, and all only when those
-/// have nothing more to offer.
+/// Of many candidates, about this many cheap ones are priced in every round, and all only when
+/// those have nothing more to offer.
 const SHORT_LIST: usize = 4000;
 /// The relaxation keeps about this many candidates for each point.
 const KEPT_A_POINT: usize = 3;
 
-/// Writes the reduced costs of some candidates, and returns the bound that holds if there are no others.
+/// Writes the reduced costs of some candidates, and returns the bound that holds if there are no
+/// others.
 fn price(
     all: &[Candidate],
     ids: &[u32],
@@ -60,7 +62,8 @@ fn price(
         - rounding
 }
 
-/// Gives the relaxation the most underpriced candidate of each anchor, and says whether there was any.
+/// Gives the relaxation the most underpriced candidate of each anchor, and says whether there was
+/// any.
 fn add_underpriced(
     relaxation: &mut Relaxation,
     all: &[Candidate],

@@ -198,8 +198,8 @@ impl Relaxation {
         self.variables.iter().map(|variable| variable.reduced_cost).collect()
     }
 
-    /// Keeps the candidates that pass a test, given their reduced costs and whether they are in use.
-    /// One in the basis is held at 0, until it leaves.
+    /// Keeps the candidates that pass a test, given their reduced costs and whether they are in
+    /// use. One in the basis is held at 0, until it leaves.
     pub fn retain(&mut self, keep: impl Fn(u32, f64, bool) -> bool) {
         self.variables.retain_mut(|variable| {
             let Column::Candidate(id, _) = variable.column else { return true };
@@ -231,8 +231,8 @@ impl Relaxation {
         self.inverse.len() + 16 * self.variables.len()
     }
 
-    /// The prices of the present basis. Rounding in the inverse is corrected for by a second pass, and
-    /// where there is too much of it the basis starts afresh.
+    /// The prices of the present basis. Rounding in the inverse is corrected for by a second pass,
+    /// and where there is too much of it the basis starts afresh.
     #[inline(always)]
     fn prices(&mut self) -> Vec<f64> {
         let mut prices = vec![0.0; self.stride];
@@ -264,8 +264,8 @@ impl Relaxation {
         }
     }
 
-    /// Puts each other variable at the bound that its reduced cost asks for, and works out the values
-    /// of the basis. Returns the cost of that solution.
+    /// Puts each other variable at the bound that its reduced cost asks for, and works out the
+    /// values of the basis. Returns the cost of that solution.
     #[inline(always)]
     fn settle(&mut self) -> f64 {
         let (prices, mut sums, mut cost) = (self.prices(), vec![0.0; self.stride], 0.0);
@@ -286,7 +286,8 @@ impl Relaxation {
         cost
     }
 
-    /// Pivots until the solution is feasible or costs `ceiling`, and returns the prices of the rows.
+    /// Pivots until the solution is feasible or costs `ceiling`, and returns the prices of the
+    /// rows.
     pub fn solve(&mut self, ceiling: f64, meter: &mut Meter) -> Result<(End, Vec<f64>), Halt> {
         kernel::active().vectorize(
             #[inline(always)]

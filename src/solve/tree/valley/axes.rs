@@ -8,7 +8,8 @@ use crate::geometry::{Points, add_multiple, dot, kernel};
 
 /// The numbers in the widest cell.
 pub(super) const WIDE: usize = 32;
-/// A cell begins with the number 1 and the point's squared distance from the mean. Coordinates follow.
+/// A cell begins with the number 1 and the point's squared distance from the mean. Coordinates
+/// follow.
 pub(super) const FIRST_AXIS: usize = 2;
 const MAX_AXES: usize = WIDE - FIRST_AXIS;
 /// No cut along an axis with less than this part of the first one's variance could win.
@@ -82,8 +83,8 @@ pub(super) struct Axes {
     means: Vec<f64>,
     whole: Columns,
     squares: Vec<[f32; BLOCK]>,
-    /// In many dimensions: the parts of each coordinate in a few directions, and the sample along those.
-    /// Otherwise there are none, and the coordinates serve.
+    /// In many dimensions: the parts of each coordinate in a few directions, and the sample along
+    /// those. Otherwise there are none, and the coordinates serve.
     directions: Vec<Wide>,
     reduced: Columns,
     /// The parts of each of those in the axes, from [`FIRST_AXIS`] on.
@@ -91,7 +92,8 @@ pub(super) struct Axes {
 }
 
 impl Axes {
-    /// Measures points in units of `1 / scale` from the first. Returns false if they have no spread.
+    /// Measures points in units of `1 / scale` from the first. Returns false if they have no
+    /// spread.
     #[inline(always)]
     pub fn measure(&mut self, points: Points, scale: f64) -> bool {
         let (dim, rows) = (points.dim(), points.len());
@@ -137,7 +139,8 @@ impl Axes {
         if self.directions.is_empty() { &self.whole } else { &self.reduced }
     }
 
-    /// Finds a few directions that hold the main axes, by the power method, and returns their number.
+    /// Finds a few directions that hold the main axes, by the power method, and returns their
+    /// number.
     #[inline(always)]
     fn reduce(&mut self, dim: usize) -> usize {
         let count = MAX_AXES.min(self.rows - 1);

@@ -10,15 +10,16 @@ use crate::solve::options::TreeRules;
 /// A sample has about this many coordinates, and from so many to so many rows.
 const SAMPLE_SIZE: usize = 1 << 20;
 const SAMPLE_ROWS: [usize; 2] = [2048, 12_288];
-/// Where that sample fails, one of this many rows is taken. Single precision cannot count many more.
+/// Where that sample fails, one of this many rows is taken. Single precision cannot count many
+/// more.
 const LARGE_SAMPLE_ROWS: usize = 1 << 22;
 /// A sample that reaches less than this part of the node's radius has missed something far away.
 const LEAST_REACH: f64 = 1.0 / 3.0;
 
 pub(super) struct Cut {
     pub score: f64,
-    /// Points higher than `height` along it, from the node's first, are on one side. Where it is empty, a
-    /// point's height is its position.
+    /// Points higher than `height` along it, from the node's first, are on one side. Where it is
+    /// empty, a point's height is its position.
     normal: Vec<f64>,
     height: f64,
 }
@@ -66,7 +67,8 @@ impl Heights {
         }
     }
 
-    /// The middle of the widest gap that meets a range, and leaves `least` points or more on each side.
+    /// The middle of the widest gap that meets a range, and leaves `least` points or more on each
+    /// side.
     fn widest_gap(&mut self, [low, high]: [f64; 2], least: usize) -> Option<f64> {
         let (mut below, mut nearest) = (0, [f64::NEG_INFINITY, f64::INFINITY]);
         self.near.clear();
@@ -132,7 +134,8 @@ fn in_space<'a>(points: Points<'a>, metric: Metric, on_sphere: &'a mut PointBuf)
 }
 
 impl Cutter {
-    /// The cut of points that are in coordinate order and have this enclosing radius, if the rules allow one.
+    /// The cut of points that are in coordinate order and have this enclosing radius, if the rules
+    /// allow one.
     pub fn find(
         &mut self,
         points: Points,
@@ -183,7 +186,8 @@ fn rows_times_spread(points: Points, scale: f64, rows: &[&[u32]]) -> f64 {
     (count * squares.sum::<f64>()).sqrt()
 }
 
-/// The last resort: the cut between two different points that is nearest to the middle of their order.
+/// The last resort: the cut between two different points that is nearest to the middle of their
+/// order.
 fn by_position(points: Points, least: usize) -> Option<Cut> {
     let between = (least..=points.len() - least).filter(|&at| points.compare(at - 1, at).is_ne());
     let at = between.min_by_key(|at| at.abs_diff(points.len() / 2))?;

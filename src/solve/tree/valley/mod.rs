@@ -1,8 +1,9 @@
 //! Grows a tree of valley splits.
 //!
-//! `cut` finds the plane that splits a node: `axes` gives the node's main axes, and `scores` rates the
-//! cuts along some directions among them. These add up many points, so the points are first put in
-//! coordinate order, and each node keeps its own in that order. Then no sum depends on the rows' order.
+//! `cut` finds the plane that splits a node: `axes` gives the node's main axes, and `scores` rates
+//! the cuts along some directions among them. These add up many points, so the points are first put
+//! in coordinate order, and each node keeps its own in that order. Then no sum depends on the rows'
+//! order.
 
 mod axes;
 mod cut;
@@ -20,8 +21,8 @@ use crate::geometry::{Halt, Meter, PointBuf};
 use crate::solve::clustering::{Balls, Clustering};
 use crate::solve::solver::Solver;
 
-/// Where every node is split in its turn, one thread grows the whole branch below a node of up to this
-/// many rows, and this many such branches are grown before they join the tree.
+/// Where every node is split in its turn, one thread grows the whole branch below a node of up to
+/// this many rows, and this many such branches are grown before they join the tree.
 const BRANCH_ROWS: usize = 2048;
 const BRANCHES_AT_ONCE: usize = 64;
 

@@ -1,8 +1,8 @@
 //! The best cut of a sample among those along sixteen directions, which are rated side by side.
 //!
-//! A cut's score is `saving / (thin + 0.2)²`. The saving is in rows times root-mean-square radius, summed
-//! over the sides. `thin` is the density at the cut over the lower of the highest densities on its two
-//! sides. The heights are put in bins, so nothing is sorted, and cuts lie between bins.
+//! A cut's score is `saving / (thin + 0.2)²`. The saving is in rows times root-mean-square radius,
+//! summed over the sides. `thin` is the density at the cut over the lower of the highest densities
+//! on its two sides. The heights are put in bins, so nothing is sorted, and cuts lie between bins.
 
 use std::array::from_fn;
 use std::f32::consts::PI;
@@ -11,7 +11,8 @@ use std::sync::LazyLock;
 use super::axes::{FIRST_AXIS, plus_times};
 
 const LANES: usize = 16;
-/// The width of a bin, and of the smoothing, is this times the deviation of the heights and rows^-0.2.
+/// The width of a bin, and of the smoothing, is this times the deviation of the heights and
+/// rows^-0.2.
 const WIDTH: f32 = 0.45;
 /// The outermost bins take all that lies beyond this many deviations.
 const DEVIATIONS: f32 = 4.0;
@@ -21,10 +22,11 @@ const SMOOTHING: [f32; 3] = [0.8825, 0.3247, 0.0439];
 const LEAST_THIN: f32 = 0.2;
 /// A score over its saving, where the density is no lower at the cut.
 pub(super) const NO_VALLEY: f64 = 1.0 / ((1.0 + LEAST_THIN) * (1.0 + LEAST_THIN)) as f64;
-/// A few points leave gaps by chance. So this many standard errors of the peak are added to both densities.
+/// A few points leave gaps by chance. So this many standard errors of the peak are added to both
+/// densities.
 const DOUBT: f32 = 1.5;
-/// With more than two axes, the better half of the directions are turned up to this many times, until
-/// the best score has stood for so many.
+/// With more than two axes, the better half of the directions are turned up to this many times,
+/// until the best score has stood for so many.
 const TURNS: usize = 6;
 const PATIENCE: usize = 2;
 /// Fisher's direction divides by each variance and this part of their mean, lest it follow noise.
@@ -42,8 +44,8 @@ pub(super) struct Found<const N: usize> {
     pub height: f32,
 }
 
-/// Evenly spread directions in the plane of the first two axes. With more axes half of them are there,
-/// and the rest lean into the third or lie along later ones.
+/// Evenly spread directions in the plane of the first two axes. With more axes half of them are
+/// there, and the rest lean into the third or lie along later ones.
 #[inline(always)]
 fn first_directions<const N: usize>(axes: usize) -> [[f32; N]; LANES] {
     static FAN: LazyLock<[(f32, f32); LANES]> =
@@ -223,8 +225,9 @@ impl<const N: usize> Scores<N> {
         (scores, cuts)
     }
 
-    /// For each of the better half of the cuts: the direction from the mean of one side to the other's,
-    /// and Fisher's, which heeds the shape of the clusters. From then on each such pair keeps its better.
+    /// For each of the better half of the cuts: the direction from the mean of one side to the
+    /// other's, and Fisher's, which heeds the shape of the clusters. From then on each such pair
+    /// keeps its better.
     #[inline(always)]
     fn turned(
         &self,
