@@ -253,11 +253,21 @@ fn excess<B: Ball, L: Lanes>(ball: &B, lanes: L, points: Points, index: usize) -
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
 
 impl<B: Ball> Outside<'_, B> {
-    /// A point that is about the farthest outside, if there is any.
+    /// The point farthest outside, if there is one. `roughly` compares raw distances, which is
+    /// quicker.
     #[inline]
-    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
+    pub fn farthest(
+        &self,
+        points: Points,
+        roughly: bool,
+        meter: &mut Meter,
+    ) -> Result<Option<usize>, Halt> {
         meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
-        Ok(kernel::active().argmax(&RawOutside(self.0), points, 0.0))
+        Ok(if roughly {
+            kernel::active().argmax(&RawOutside(self.0), points, 0.0)
+        } else {
+            kernel::active().argmax(self, points, 0.0)
+        })
     }
 }
 
@@ -274,8 +284,7 @@ impl<B: Ball> Score for Outside<'_, B> {
     }
 }
 
-/// As [`Outside`] in raw distances. They have the same sign, guide a search as well, and take no
-/// roots.
+/// As [`Outside`] in raw distances, which have the same sign and take no roots.
 struct RawOutside<'a, B>(&'a [B]);
 
 impl<B: Ball> Score for RawOutside<'_, B> {

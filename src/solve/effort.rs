@@ -157,10 +157,10 @@ pub(super) fn probe_with_outliers(instance: Instance) -> u64 {
     probe(instance.points, instance.k) << doublings
 }
 
-/// The work of each racing search in a round, and of set cover after it. Set cover keeps what it
-/// has worked out, and wins on most data that a first round has not settled.
+/// The work of each racing search in a round, and of set cover after it. The shares are even, since
+/// set cover wins on small groups and the race on long tracks.
 pub(super) fn share_round(round: u64, left: u64) -> (u64, u64) {
-    (round.min(left / 8).max(1), (4 * round).min(left))
+    (round.min(left / 3).max(1), round.min(left))
 }
 
 /// The work of each search in the next round of a race. A round starts both afresh, so rounds

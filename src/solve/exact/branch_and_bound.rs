@@ -14,6 +14,9 @@ use crate::solve::instance::Instance;
 /// A set this small is its own working set. With outliers each of its points is dearer.
 const SMALL_SET: usize = 128;
 const SMALL_SET_WITH_OUTLIERS: usize = 24;
+/// On a small set and up to this many balls, a rough choice of the farthest point saves more than
+/// it loses. On large thin sets it leads to many more branches.
+const ROUGH_UP_TO: usize = 3;
 /// Bounds on the call stack, and on the memory of the balls that it saves (in units of their work).
 const MAX_DEPTH: usize = 600;
 const MAX_SAVED_WORK: usize = 20_000_000;
@@ -103,9 +106,10 @@ impl<B: Ball> BranchAndBound<B> {
             return self.next_with_outliers(problem, used, cost);
         }
         let (outside, points) = (Outside(&self.balls[..used]), problem.instance.points);
-        let mut found = outside.farthest(self.working.view(), problem.meter)?;
+        let roughly = points.len() <= SMALL_SET && problem.instance.k <= ROUGH_UP_TO;
+        let mut found = outside.farthest(self.working.view(), roughly, problem.meter)?;
         if found.is_none() && self.working.len() < points.len() {
-            found = outside.farthest(points, problem.meter)?.map(|index| {
+            found = outside.farthest(points, roughly, problem.meter)?.map(|index| {
                 self.working.push(points.point(index));
                 self.owners.push(NO_OWNER);
                 self.working.len() - 1
