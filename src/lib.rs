@@ -27,6 +27,7 @@ mod geometry;
 mod io;
 #[cfg(feature = "cli")]
 mod job;
+mod lock;
 #[cfg(test)]
 mod mutation;
 #[cfg(feature = "polars")]

@@ -10,6 +10,9 @@ use super::{Halt, Meter, PointBuf, Points};
 /// A point this far outside a ball, relative to the radius, counts as covered.
 pub(crate) const SLACK: f64 = 2e-11;
 
+/// Added to a reach, it ends pivoting among points so close that their squared distances underflow.
+pub(super) const LEAST_REACH: f64 = 1e-150;
+
 /// The label of a point that no ball covers.
 pub(crate) const OUTLIER: u32 = u32::MAX;
 
@@ -36,6 +39,11 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         points.dim()
     }
 
+    /// Whether it is a plain ball of the straight distance, and neither a cube nor a cap.
+    fn is_euclidean(points: Points) -> bool {
+        Self::IS_ROUND && Self::intrinsic_dim(points) == points.dim()
+    }
+
     /// Makes this the ball of no points.
     fn clear(&mut self);
 
@@ -47,6 +55,17 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// False where the cost is only a lower bound and the centre means nothing.
     fn is_proper(&self) -> bool {
         true
+    }
+
+    /// Whether the ball of any of its points is that of three of them: a [`super::Triple`].
+    fn has_triples(&self) -> bool {
+        false
+    }
+
+    /// A close lower bound on the cost of a ball of this kind, from its straight radius.
+    #[inline(always)]
+    fn least_cost(radius: f64) -> f64 {
+        radius
     }
 
     /// The straight distance from the centre up to which a point is covered.

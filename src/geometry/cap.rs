@@ -13,6 +13,9 @@ use super::{Ball, LowBall, PointBuf, Points};
 /// A Euclidean centre nearer than this to the sphere's gives no usable direction.
 const LEAST_DEPTH: f64 = 1e-9;
 
+/// Below this Euclidean radius, which is the sine of a cap's angle, it tells that angle well.
+const SMALL_RADIUS: f64 = 0.8;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Cap {
     ball: LowBall<3>,
@@ -22,10 +25,14 @@ pub(crate) struct Cap {
 
 impl Cap {
     fn measure(&mut self) {
+        let radius = self.ball.cost();
+        if self.has_triples() {
+            (self.angle, self.reach) = (radius.asin(), self.ball.reach());
+            return;
+        }
         let (anchor, offset) = self.ball.anchor_and_offset();
         let anchor = from_sphere_center(anchor);
         let depth = (0..3).map(|axis| (anchor[axis] + offset[axis]).powi(2)).sum::<f64>().sqrt();
-        let radius = self.ball.cost();
         self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { radius.atan2(depth) };
         // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the
         // depth.
@@ -54,6 +61,17 @@ impl Ball for Cap {
 
     fn is_proper(&self) -> bool {
         self.angle < FRAC_PI_2
+    }
+
+    fn has_triples(&self) -> bool {
+        self.ball.cost() < SMALL_RADIUS
+    }
+
+    /// The first terms of the series of the arc sine, all of which are positive.
+    #[inline(always)]
+    fn least_cost(radius: f64) -> f64 {
+        let square = radius * radius;
+        radius + radius * square * (1.0 / 6.0 + square * (3.0 / 40.0))
     }
 
     #[inline(always)]

@@ -7,7 +7,9 @@
 
 use std::array::from_fn;
 
-use super::ball::{Progress, Projection, directions_of, least_round_growth, squared_distance};
+use super::ball::{
+    LEAST_REACH, Progress, Projection, directions_of, least_round_growth, squared_distance,
+};
 use super::kernel::{self, Lanes, Scalar};
 use super::{Ball, PointBuf, Points};
 
@@ -181,8 +183,8 @@ impl<const D: usize> LowBall<D> {
         self.count = best.count + 1;
         self.offset = best.center;
         self.radius = dot(best.center, best.center).sqrt();
-        // The constant ends pivoting among points so close that their squared distances underflow.
-        self.reach = self.radius * (1.0 + self.progress.slack_after(self.radius, D)) + 1e-150;
+
+        self.reach = self.radius * (1.0 + self.progress.slack_after(self.radius, D)) + LEAST_REACH;
     }
 }
 
@@ -199,6 +201,10 @@ impl<const D: usize> Ball for LowBall<D> {
     #[inline(always)]
     fn cost(&self) -> f64 {
         self.radius
+    }
+
+    fn has_triples(&self) -> bool {
+        D == 2
     }
 
     #[inline(always)]

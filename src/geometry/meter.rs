@@ -49,6 +49,15 @@ impl<'a> Meter<'a> {
         Ok(())
     }
 
+    /// Runs something that may spend up to `work` of this meter.
+    #[inline]
+    pub fn within<T>(&mut self, work: u64, run: impl FnOnce(&mut Self) -> T) -> T {
+        let mut loan = self.lend(work);
+        let outcome = run(&mut loan);
+        self.take_back(loan.left);
+        outcome
+    }
+
     /// Takes up to `work` off this meter, as a meter of its own.
     pub fn lend(&mut self, work: u64) -> Self {
         let share = work.min(self.left);

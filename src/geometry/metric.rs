@@ -55,10 +55,11 @@ impl Metric {
         labels: &[u32],
         label: u32,
         center: &[f64],
+        scratch: &mut Vec<f64>,
     ) -> (u32, f64) {
         let quick = match (self, center) {
             (Self::Haversine, &[x, y]) => {
-                let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y]);
+                let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y], scratch);
                 return (count, sphere::EARTH_RADIUS * angle);
             }
             (Self::Euclidean, &[x, y]) => Some(greatest_square(points, labels, label, [x, y])),
@@ -66,7 +67,8 @@ impl Metric {
                 Some(greatest_square(points, labels, label, [x, y, z]))
             }
             (Self::Euclidean, _) if points.len() >= MANY_POINTS => {
-                Some(greatest_square_by_columns(points, labels, label, center))
+                let square = SquaredDistance(center);
+                Some(kernel::active().greatest_with_label(&square, points, labels, label, scratch))
             }
             _ => None,
         };
@@ -143,19 +145,6 @@ fn greatest_square<const D: usize>(
             (count as u32, f64::from_bits(most as u64))
         },
     )
-}
-
-/// The same in any dimension.
-fn greatest_square_by_columns(
-    points: Points,
-    labels: &[u32],
-    label: u32,
-    center: &[f64],
-) -> (u32, f64) {
-    let mut squares = vec![0.0; points.len()];
-    kernel::active().fill(&SquaredDistance(center), points, &mut squares);
-    let own = squares.into_iter().zip(labels).filter(|entry| *entry.1 == label);
-    own.fold((0, 0.0), |(count, most), (square, _)| (count + 1, square.max(most)))
 }
 
 struct SquaredDistance<'a>(&'a [f64]);

@@ -16,6 +16,7 @@ mod points;
 pub(crate) mod sphere;
 #[cfg(test)]
 mod tests;
+mod triple;
 pub(crate) mod wide_cap;
 
 pub(crate) use ball::{Ball, Distance, OUTLIER, Outside, SLACK, label_by_nearest, mark_outliers};
@@ -27,3 +28,4 @@ pub(crate) use low_ball::LowBall;
 pub(crate) use meter::{Halt, Meter};
 pub use metric::Metric;
 pub(crate) use points::{PointBuf, Points};
+pub(crate) use triple::Triple;

@@ -20,6 +20,11 @@ impl<'a> Points<'a> {
         Self { data: point, stride: 1, len: 1, dim: point.len() }
     }
 
+    /// Points of one coordinate each.
+    pub fn along_line(values: &'a [f64]) -> Self {
+        Self { data: values, stride: values.len(), len: values.len(), dim: 1 }
+    }
+
     #[inline(always)]
     pub fn len(self) -> usize {
         self.len
@@ -59,9 +64,16 @@ impl<'a> Points<'a> {
         // Only an infinity or a NaN has every bit of its exponent set, and so carries into the
         // sign.
         let carry = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
-        (0..self.dim).all(|axis| {
-            self.column(axis).iter().fold(0, |bits, value| bits | carry(value)) >> 63 == 0
-        })
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                let mut bits = 0;
+                for axis in 0..self.dim {
+                    bits = self.column(axis).iter().fold(bits, |bits, value| bits | carry(value));
+                }
+                bits >> 63 == 0
+            },
+        )
     }
 
     /// Compares two points in coordinate order.
@@ -128,6 +140,12 @@ impl PointBuf {
             }
         }
         points
+    }
+
+    /// Copies columns of one length, at least one.
+    pub fn from_columns(columns: &[&[f64]]) -> Self {
+        let (len, dim) = (columns[0].len(), columns.len());
+        Self { data: columns.concat(), stride: len, len, dim }
     }
 
     #[inline]
@@ -210,11 +228,6 @@ impl PointBuf {
                 .zip(source.column(axis))
                 .for_each(|(&place, &value)| column[place as usize] = value);
         }
-    }
-
-    pub fn drop_front(&mut self, count: usize) {
-        (0..self.dim).for_each(|axis| self.column_mut(axis).copy_within(count.., 0));
-        self.len -= count;
     }
 
     pub fn swap(&mut self, a: usize, b: usize) {

@@ -1,30 +1,49 @@
 //! Longitudes and latitudes: great-circle angles, and a frame in which small groups stay accurate.
 
-use super::{PointBuf, Points, kernel};
+use super::kernel::{self, Axis, Lanes, Scalar, Score, Step};
+
+use super::{PointBuf, Points};
 
 /// The mean radius of the Earth, in metres.
 pub(crate) const EARTH_RADIUS: f64 = 6_371_008.8;
 
 /// The same longitude in (-180, 180], without rounding. It must lie within ±360.
-#[inline(always)]
 pub(crate) fn wrap(longitude: f64) -> f64 {
-    if longitude > 180.0 {
-        longitude - 360.0
-    } else if longitude <= -180.0 {
-        longitude + 360.0
-    } else {
-        longitude
-    }
+    wrapped(Scalar, longitude)
 }
 
-/// `to - from` the short way round, in radians, accurate across the antimeridian.
 #[inline(always)]
-fn longitude_step(from: f64, to: f64) -> f64 {
-    let (from, to) = (wrap(from), wrap(to));
-    let half_turn = 180f64.copysign(to - from);
-    let degrees =
-        if (to - from).abs() > 180.0 { (to - half_turn) - (from + half_turn) } else { to - from };
-    degrees.to_radians()
+fn wrapped<L: Lanes>(lanes: L, longitude: L::V) -> L::V {
+    let turn = lanes.splat(360.0);
+    let raised = lanes.if_less(lanes.splat(-180.0), longitude, longitude, longitude + turn);
+    lanes.if_less(lanes.splat(180.0), longitude, longitude - turn, raised)
+}
+
+#[inline(always)]
+fn radians<L: Lanes>(lanes: L, degrees: L::V) -> L::V {
+    degrees * lanes.splat(1f64.to_radians())
+}
+
+/// Half of `to - from` the short way round, in radians, accurate across the antimeridian.
+#[inline(always)]
+fn half_longitude_step<L: Lanes>(lanes: L, from: f64, to: L::V) -> L::V {
+    let (from, to) = (lanes.splat(wrapped(Scalar, from)), wrapped(lanes, to));
+    let half_turn = lanes.if_less(to, from, lanes.splat(-180.0), lanes.splat(180.0));
+    let (direct, around) = (to - from, (to - half_turn) - (from + half_turn));
+    let degrees = lanes.if_less(lanes.splat(180.0), lanes.abs(direct), around, direct);
+    lanes.splat(0.5) * radians(lanes, degrees)
+}
+
+/// The angles that relate some positions to another: half the steps in longitude and in latitude,
+/// and their own angle from the nearer pole.
+#[inline(always)]
+fn steps<L: Lanes>(lanes: L, from: [f64; 2], positions: Points, index: usize) -> [L::V; 3] {
+    let latitude = lanes.load(positions.column(1), index);
+    [
+        half_longitude_step(lanes, from[0], lanes.load(positions.column(0), index)),
+        lanes.splat(0.5) * radians(lanes, latitude - lanes.splat(from[1])),
+        radians(lanes, lanes.splat(90.0) - lanes.abs(latitude)),
+    ]
 }
 
 /// Exactly 0 at the poles, where all longitudes are one point.
@@ -32,10 +51,10 @@ fn cos_latitude(latitude: f64) -> f64 {
     (90.0 - latitude.abs()).to_radians().sin()
 }
 
-/// The sine and cosine of at most a right angle, from their series. Unlike the system's, they turn
-/// into vector code, and give the same bits everywhere.
+/// The sines and cosines of some angles of at most a right angle, from their series. Unlike the
+/// system's, they are vector code, and give the same bits everywhere.
 #[inline(always)]
-fn series<const TERMS: usize>(angle: f64) -> (f64, f64) {
+fn series<L: Lanes, const TERMS: usize>(lanes: L, angles: [L::V; 3]) -> [[L::V; 3]; 2] {
     const INVERSE_FACTORIALS: [f64; 24] = {
         let (mut inverses, mut factorial, mut number) = ([1.0; 24], 1.0, 1);
         while number < inverses.len() {
@@ -45,24 +64,39 @@ fn series<const TERMS: usize>(angle: f64) -> (f64, f64) {
         }
         inverses
     };
-    let (square, mut sin, mut cos) = (angle * angle, 0.0, 0.0);
-    for term in (1..=TERMS).rev() {
-        sin = square * (INVERSE_FACTORIALS[2 * term + 1] - sin);
-        cos = square * (INVERSE_FACTORIALS[2 * term] - cos);
+    let [mut sin, mut cos] = [[lanes.splat(0.0); 3]; 2];
+    for passed in 0..TERMS {
+        let power = 2 * (TERMS - passed);
+        for which in 0..3 {
+            let square = angles[which] * angles[which];
+            sin[which] = square * (lanes.splat(INVERSE_FACTORIALS[power + 1]) - sin[which]);
+            cos[which] = square * (lanes.splat(INVERSE_FACTORIALS[power]) - cos[which]);
+        }
     }
-    (angle - angle * sin, 1.0 - cos)
+    for which in 0..3 {
+        sin[which] = angles[which] - angles[which] * sin[which];
+        cos[which] = lanes.splat(1.0) - cos[which];
+    }
+    [sin, cos]
 }
 
-/// The terms that follow are below 1e-18.
-#[inline(always)]
-fn sin_cos(angle: f64) -> (f64, f64) {
-    series::<11>(angle)
+/// After this many terms of a series, the rest is below 1e-18 and 1e-9.
+const ALL_TERMS: usize = 11;
+const QUICK_TERMS: usize = 6;
+
+/// The haversine of the angle from a centre, good to a part in 1e8 up to a right angle.
+struct QuickHaversine {
+    center: [f64; 2],
+    width: f64,
 }
 
-/// Good to 1e-9.
-#[inline(always)]
-fn quick_sin(angle: f64) -> f64 {
-    series::<6>(angle).0
+impl Score for QuickHaversine {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let angles = steps(lanes, self.center, points, index);
+        let [[across, up, width], _] = series::<L, QUICK_TERMS>(lanes, angles);
+        up * up + lanes.splat(self.width) * width * across * across
+    }
 }
 
 /// The number of positions with one label, and their greatest [`angle`] from a centre.
@@ -71,41 +105,28 @@ pub(super) fn greatest_angle(
     labels: &[u32],
     label: u32,
     center: [f64; 2],
+    haversines: &mut Vec<f64>,
 ) -> (u32, f64) {
-    /// Positions are first compared by a quick haversine, which is good to this part up to a right
-    /// angle.
-    const QUICK: f64 = 1e-8;
-    let (longitudes, latitudes) = (positions.column(0), positions.column(1));
-    let (mut haversines, center_width) = (vec![0.0; labels.len()], cos_latitude(center[1]));
-    let count = kernel::active().vectorize(
-        #[inline(always)]
-        || {
-            for ((haversine, (&longitude, &latitude)), &own) in
-                haversines.iter_mut().zip(longitudes.iter().zip(latitudes)).zip(labels)
-            {
-                let (across, up) = (
-                    quick_sin(0.5 * longitude_step(center[0], longitude)),
-                    quick_sin(0.5 * (latitude - center[1]).to_radians()),
-                );
-                let widths = center_width * quick_sin((90.0 - latitude.abs()).to_radians());
-                *haversine = if own == label { up * up + widths * across * across } else { -1.0 };
-            }
-            labels.iter().map(|&own| u32::from(own == label)).sum()
-        },
-    );
-    let least = kernel::active().range(&haversines).1.clamp(0.0, 0.5) * (1.0 - QUICK);
-    let farthest = (0..labels.len()).filter(|&index| haversines[index] >= least);
-    (
-        count,
-        farthest
-            .map(|index| angle(center, [longitudes[index], latitudes[index]]))
-            .fold(0.0, f64::max),
-    )
+    let quick = QuickHaversine { center, width: cos_latitude(center[1]) };
+    let (count, most) =
+        kernel::active().greatest_with_label(&quick, positions, labels, label, haversines);
+    let (least, mut greatest) = (most.min(0.5) * (1.0 - 1e-8), 0f64);
+    for (start, haversines) in (0..).step_by(64).zip(haversines.chunks(64)) {
+        let mut farthest = [0];
+        let negated = Points::along_line(haversines);
+        kernel::active().mark_up_to(&Axis(0, -1.0), negated, -least, &mut farthest);
+        while farthest[0] != 0 {
+            let index = start + farthest[0].trailing_zeros() as usize;
+            greatest = greatest.max(angle(center, [0, 1].map(|axis| positions.at(index, axis))));
+            farthest[0] &= farthest[0] - 1;
+        }
+    }
+    (count, greatest)
 }
 
 /// The great-circle angle between two positions, in radians.
 pub(crate) fn angle(a: [f64; 2], b: [f64; 2]) -> f64 {
-    let (sin, cos) = (0.5 * longitude_step(a[0], b[0])).sin_cos();
+    let (sin, cos) = half_longitude_step(Scalar, a[0], b[0]).sin_cos();
     let widths = cos_latitude(a[1]) * cos_latitude(b[1]);
     let haversine = |degrees: f64| (0.5 * degrees.to_radians()).sin().powi(2);
     let near = haversine(b[1] - a[1]) + widths * sin * sin;
@@ -134,35 +155,18 @@ impl Frame {
         Self { origin, sin: origin[1].to_radians().sin(), cos: cos_latitude(origin[1]) }
     }
 
-    #[inline(always)]
-    pub fn embed(&self, [longitude, latitude]: [f64; 2]) -> [f64; 3] {
-        let (sin, cos) = sin_cos(0.5 * longitude_step(self.origin[0], longitude));
-        let (rise_sin, rise_cos) = sin_cos(0.5 * (latitude - self.origin[1]).to_radians());
-        let width = sin_cos((90.0 - latitude.abs()).to_radians()).0;
-        let bend = width * sin * sin;
-        [
-            2.0 * width * sin * cos,
-            2.0 * (rise_sin * rise_cos + self.sin * bend),
-            -2.0 * (rise_sin * rise_sin + self.cos * bend),
-        ]
+    #[cfg(test)]
+    pub fn embed(&self, position: [f64; 2]) -> [f64; 3] {
+        let mut point = PointBuf::default();
+        self.embed_all(Points::single(&position), &mut point);
+        [0, 1, 2].map(|axis| point.view().at(0, axis))
     }
 
     /// Replaces `out` with some longitudes and latitudes in this frame.
     pub fn embed_all(&self, positions: Points, out: &mut PointBuf) {
         out.resize(3, positions.len());
-        let [east, north, up] = out.columns_mut();
-        let (longitudes, latitudes) =
-            (&positions.column(0)[..east.len()], &positions.column(1)[..east.len()]);
-        let (frame, north, up) = (*self, &mut north[..east.len()], &mut up[..east.len()]);
-        kernel::active().vectorize(
-            #[inline(always)]
-            move || {
-                for index in 0..east.len() {
-                    [east[index], north[index], up[index]] =
-                        frame.embed([longitudes[index], latitudes[index]]);
-                }
-            },
-        );
+        let mut step = Embedding { frame: *self, positions, out: out.columns_mut() };
+        kernel::active().each(positions.len(), &mut step);
     }
 
     /// The longitude and latitude above or below a point of this frame.
@@ -178,5 +182,25 @@ impl Frame {
         let latitude = self.origin[1]
             + if rise.abs() > 179.0 { -rise.abs().copysign(self.origin[1]) } else { rise };
         [wrap(wrap(self.origin[0]) + turn), latitude.clamp(-90.0, 90.0)]
+    }
+}
+
+struct Embedding<'a> {
+    frame: Frame,
+    positions: Points<'a>,
+    out: [&'a mut [f64]; 3],
+}
+
+impl Step for Embedding<'_> {
+    #[inline(always)]
+    fn at<L: Lanes>(&mut self, lanes: L, index: usize) {
+        let angles = steps(lanes, self.frame.origin, self.positions, index);
+        let [[sin, rise_sin, width], [cos, rise_cos, _]] = series::<L, ALL_TERMS>(lanes, angles);
+        let (two, bend) = (lanes.splat(2.0), width * sin * sin);
+        let north = rise_sin * rise_cos + lanes.splat(self.frame.sin) * bend;
+        let down = rise_sin * rise_sin + lanes.splat(self.frame.cos) * bend;
+        lanes.store(two * width * sin * cos, self.out[0], index);
+        lanes.store(two * north, self.out[1], index);
+        lanes.store(lanes.splat(-2.0) * down, self.out[2], index);
     }
 }

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use fearless_simd::Level;
 
 use super::ball::Nearest;
-use super::kernel::{Kernels, Scalar, Score};
+use super::kernel::{Kernels, Lanes, Scalar, Score, Step};
 use super::*;
 
 fn every_level() -> Vec<Kernels> {
@@ -50,7 +50,7 @@ fn assert_twins(score: &impl Score, points: Points) {
 
 fn assert_kernels_agree<B: Ball>(dim: usize) {
     let mut rng = Rng::with_seed(1);
-    for len in (2..70).chain([140_000]) {
+    for len in (2..70).chain([384, 385, 510, 140_000]) {
         let buffer = random_points(&mut rng, len, dim, len % 2 == 0);
         let points = buffer.view();
         let balls: [B; 2] = [enclosing(points.slice(0..2)), enclosing(points.slice(len - 1..len))];
@@ -66,6 +66,25 @@ fn vector_kernels_match_their_scalar_twins_bit_for_bit() {
     assert_kernels_agree::<LowBall<3>>(3);
     assert_kernels_agree::<HighBall>(5);
     assert_kernels_agree::<Cube>(3);
+}
+
+#[test]
+fn a_step_gives_the_same_bits_in_every_instruction_set() {
+    struct Quotients<'a>(&'a [f64], Vec<f64>);
+    impl Step for Quotients<'_> {
+        #[inline(always)]
+        fn at<L: Lanes>(&mut self, lanes: L, index: usize) {
+            lanes.store(lanes.splat(1.0) / lanes.load(self.0, index), &mut self.1, index);
+        }
+    }
+    for len in 0..20 {
+        let values: Vec<f64> = (3..3 + len).map(f64::from).collect();
+        for kernels in every_level().into_iter().chain([Kernels(None)]) {
+            let mut step = Quotients(&values, vec![0.0; values.len()]);
+            kernels.each(values.len(), &mut step);
+            assert_eq!(step.1, Vec::from_iter(values.iter().map(|value| 1.0 / value)));
+        }
+    }
 }
 
 fn assert_balls_agree<const D: usize>() {

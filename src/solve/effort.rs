@@ -17,9 +17,6 @@ const DEFAULT_STEPS_A_COORDINATE: u64 = 30;
 pub(super) const MAX_PROBE_BACKOFF: u32 = 6;
 /// A bound that holds along every direction is tried along this many, since more seldom raise it.
 pub(super) const BOUND_DIRECTIONS: usize = 4;
-/// For k = 3, cuts alone get this many probes' worth of work, in which they mostly finish.
-pub(super) const PROBES_FOR_CUTS: u64 = 40;
-
 /// With more outliers than this, a proof comes at once or not at all.
 pub(super) const FEW_OUTLIERS: u64 = 128;
 /// Where set cover gave the last proof, it gets this much before the fallbacks run again.
@@ -157,10 +154,29 @@ pub(super) fn probe_with_outliers(instance: Instance) -> u64 {
     probe(instance.points, instance.k) << doublings
 }
 
+/// What cuts get before the fallbacks and the race. For three balls they mostly finish within some
+/// tens of probes. A series takes longer, but there branch and bound has no chance.
+pub(super) fn cuts_alone(points: Points, k: usize, is_series: bool) -> u64 {
+    const PROBES: u64 = 40;
+    const PROBES_FOR_SERIES: u64 = 400;
+    match k {
+        2 => u64::MAX,
+        _ => probe(points, k) * if is_series { PROBES_FOR_SERIES } else { PROBES },
+    }
+}
+
 /// The work of each racing search in a round, and of set cover after it. The shares are even, since
-/// set cover wins on small groups and the race on long tracks.
-pub(super) fn share_round(round: u64, left: u64) -> (u64, u64) {
-    (round.min(left / 3).max(1), round.min(left))
+/// set cover wins on small groups and the race on long tracks; but for few balls on many points the
+/// race nearly always does.
+pub(super) fn share_round(instance: Instance, round: u64, left: u64) -> (u64, u64) {
+    const FEW_BALLS: usize = 6;
+    const MANY_POINTS: usize = 2000;
+    let for_race =
+        instance.k <= FEW_BALLS && instance.outliers == 0 && instance.points.len() >= MANY_POINTS;
+    match for_race {
+        true => (round.min(left / 2).max(1), (round / 8).min(left)),
+        false => (round.min(left / 3).max(1), round.min(left)),
+    }
 }
 
 /// The work of each search in the next round of a race. A round starts both afresh, so rounds
@@ -201,6 +217,10 @@ pub(super) mod work {
     /// One state of the table for outliers on a line, and of the one in which they have a price.
     pub const LINE_STATE: usize = 8;
     pub const PRICED_STATE: usize = 25;
+
+    pub fn two_balls_node(points: Points, open: usize) -> usize {
+        2 * points.size() + 8 * open + 500
+    }
 
     /// A node of branch and bound, of which some points were tested against a ball each.
     pub fn outlier_node(working: Points, tested: usize) -> usize {

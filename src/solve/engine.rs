@@ -9,6 +9,7 @@ use std::cell::OnceCell;
 use super::best_cover::BestCover;
 use super::effort::{self, Allowance, Shares};
 use super::exact::Search;
+use super::exact::cuts::series_axis;
 use super::full_search::{FullSearch, Turn};
 use super::instance::{Budget, Distinct, Instance};
 use super::options::MAX_K;
@@ -99,6 +100,7 @@ impl<B: Ball> Engine<B> {
                     instance,
                     distinct: distinct(),
                     best: &mut self.best,
+                    free,
                 };
                 bound = full.run(&mut turn, &mut share)?;
             }
@@ -149,19 +151,15 @@ impl<B: Ball> Engine<B> {
             return true;
         }
         self.search.reset_probes();
+        self.search.cuts.start();
         if k > 3 || instance.outliers > 0 {
             return false;
         }
         // Up to three balls the cuts mostly end in near-linear time, and for two they always go
         // first.
-        let mut loan = meter.lend(if k == 2 {
-            u64::MAX
-        } else {
-            effort::PROBES_FOR_CUTS * effort::probe(points, k)
-        });
-        let outcome = self.search.cuts.run(&self.search.root, points, k, &mut self.best, &mut loan);
-        meter.take_back(loan.left());
-        outcome.is_ok()
+        let Search { root, cuts, .. } = &mut self.search;
+        let work = effort::cuts_alone(points, k, k == 3 && series_axis(root, points).is_some());
+        meter.within(work, |meter| cuts.resume(root, points, k, &mut self.best, meter)).is_ok()
     }
 
     /// Gives each distinct point a ball of its own, if there are no more than `k`.

@@ -25,12 +25,14 @@ pub(super) struct Turn<'a, B> {
     pub instance: Instance<'a>,
     pub distinct: &'a Distinct,
     pub best: &'a mut BestCover<B>,
+    /// Whether it has no allowance, as cuts are sure to finish.
+    pub free: bool,
 }
 
 impl<B: Ball> FullSearch<B> {
-    pub fn new(distinct: Instance, allowance: Allowance) -> Self {
+    pub fn new(instance: Instance, allowance: Allowance) -> Self {
         Self {
-            fallback: Fallback::new(distinct, allowance),
+            fallback: Fallback::new(instance, allowance),
             set_cover: SetCover::default(),
             set_cover_leads: false,
         }
@@ -40,8 +42,8 @@ impl<B: Ball> FullSearch<B> {
     pub fn run(&mut self, turn: &mut Turn<B>, meter: &mut Meter) -> Result<f64, Halt> {
         let distinct = turn.distinct.instance(turn.instance.k, turn.instance.outliers);
         let mut unmetered = meter.with_allowance(u64::MAX);
-        // A search without an allowance is one that cuts are sure to finish.
-        let by_set_cover = SetCover::suits::<B>(distinct) && meter.left() < u64::MAX / 2;
+
+        let by_set_cover = SetCover::suits::<B>(distinct) && !turn.free;
         let (mut round, mut bound) = (effort::probe(turn.instance.points, distinct.k), 0.0);
         if self.set_cover_leads && by_set_cover {
             self.fallback.polish(distinct, turn.best, &mut unmetered)?;
@@ -49,12 +51,13 @@ impl<B: Ball> FullSearch<B> {
                 return Ok(f64::INFINITY);
             }
         }
-        bound = bound.max(self.fallback.improve(
-            distinct,
-            &turn.search.root,
-            turn.best,
-            &mut unmetered,
-        )?);
+        if turn.free {
+            // The proof will come, and needs only a fair cover to beat.
+            self.fallback.polish(distinct, turn.best, &mut unmetered)?;
+        } else {
+            let root = &turn.search.root;
+            bound = bound.max(self.fallback.improve(distinct, root, turn.best, &mut unmetered)?);
+        }
         let mut set_cover_share = if self.set_cover_leads { meter.left() / 2 } else { 0 };
         while bound < turn.best.prune_threshold() && meter.left() > 1 {
             if by_set_cover && set_cover_share > 0 {
@@ -67,7 +70,7 @@ impl<B: Ball> FullSearch<B> {
             round = effort::next_round(round, meter.left());
             let mut work = round;
             if by_set_cover {
-                (work, set_cover_share) = effort::share_round(round, meter.left());
+                (work, set_cover_share) = effort::share_round(distinct, round, meter.left());
             }
             if race(turn, work, meter) {
                 return Ok(f64::INFINITY);
@@ -88,9 +91,8 @@ impl<B: Ball> FullSearch<B> {
         bound: &mut f64,
         meter: &mut Meter,
     ) -> bool {
-        let mut loan = meter.lend(work);
-        let finished = self.set_cover.run(distinct, best, &mut loan).is_ok();
-        meter.take_back(loan.left());
+        let finished =
+            meter.within(work, |meter| self.set_cover.run(distinct, best, meter)).is_ok();
         *bound = bound.max(self.set_cover.open_bound);
         finished
     }
@@ -139,7 +141,7 @@ pub(super) fn race<B: Ball>(turn: &mut Turn<B>, work: u64, meter: &mut Meter) ->
             let outcome = branch_and_bound.run(instance, Some(*outermost), turn.best, &mut first);
             first_finished.store(outcome.is_ok(), Ordering::Relaxed);
         },
-        || cuts.run(root, instance.points, instance.k, &mut rival, &mut second).is_ok(),
+        || cuts.resume(root, instance.points, instance.k, &mut rival, &mut second).is_ok(),
     );
     if first_finished.load(Ordering::Relaxed) {
         meter.take_back(first.left() + work);

@@ -53,9 +53,10 @@ pub(super) struct RawCover {
     /// Whether the split had to be forced, as none was cheaper than one ball.
     pub forced: bool,
     measured: Balls,
+    distances: Vec<f64>,
     order: Vec<u32>,
     ranks: Vec<u32>,
-    pub lowest: Vec<usize>,
+    lowest: Vec<usize>,
 }
 
 impl RawCover {
@@ -118,7 +119,7 @@ impl RawCover {
     }
 
     /// Notes the lowest point with each label.
-    pub fn find_lowest(&mut self, points: Points, count: usize) {
+    fn find_lowest(&mut self, points: Points, count: usize) {
         self.lowest.clear();
         self.lowest.resize(count, usize::MAX);
         for (index, &label) in self.labels.iter().enumerate().filter(|entry| *entry.1 != OUTLIER) {
@@ -135,7 +136,8 @@ impl RawCover {
         self.measured.clear();
         let Balls { radii, sizes, .. } = &mut self.measured;
         for (label, center) in (0..count as u32).zip(self.centers.chunks_exact(dim)) {
-            let (size, radius) = metric.measure(points, &self.labels, label, center);
+            let (size, radius) =
+                metric.measure(points, &self.labels, label, center, &mut self.distances);
             sizes.push(size);
             radii.push(radius);
         }

@@ -179,8 +179,7 @@ impl Solver {
         raw.take(engine, embedded, request.task, &mut meter)?;
 
         let count = engine.best.balls.len();
-        raw.find_lowest(points, count);
-        let mut centers = Vec::with_capacity(2 * count);
+
         for (label, ball) in engine.best.balls.iter().enumerate() {
             let mut center = [0, 1, 2].map(|axis| raw.centers[3 * label + axis]);
             if ball.cost() == FRAC_PI_2 {
@@ -193,15 +192,15 @@ impl Solver {
                     }
                 };
             }
-            centers.extend(match raw.lowest[label] {
-                // The way there and back would round a centre that is one of the points.
-                lowest if ball.cost() == 0.0 && lowest < points.len() => {
-                    [wrap(points.at(lowest, 0)), points.at(lowest, 1)]
-                }
-                _ => frame.position(center),
+            // The way there and back would round a centre that is one of the points.
+            let members = (0..points.len()).filter(|&index| raw.labels[index] == label as u32);
+            let own = (ball.cost() == 0.0).then(|| members.reduce(|a, b| points.lower(a, b)));
+            raw.centers[2 * label..][..2].copy_from_slice(&match own.flatten() {
+                Some(lowest) => [wrap(points.at(lowest, 0)), points.at(lowest, 1)],
+                None => frame.position(center),
             });
         }
-        raw.centers = centers;
+        raw.centers.truncate(2 * count);
         raw.radii[count] = EARTH_RADIUS * enclosing_angle;
         raw.lower_bound *= EARTH_RADIUS;
         Ok(())

@@ -1,14 +1,19 @@
 //! The arithmetic that scores are written in: on one point, a vector of points, or several vectors.
 
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use fearless_simd::prelude::*;
 
 /// The arithmetic of a score, on one point or on a vector of consecutive points.
 pub(crate) trait Lanes: Copy {
-    type V: Copy + Add<Output = Self::V> + Sub<Output = Self::V> + Mul<Output = Self::V>;
+    type V: Copy
+        + Add<Output = Self::V>
+        + Sub<Output = Self::V>
+        + Mul<Output = Self::V>
+        + Div<Output = Self::V>;
 
     fn load(self, column: &[f64], at: usize) -> Self::V;
+    fn store(self, value: Self::V, column: &mut [f64], at: usize);
     fn splat(self, value: f64) -> Self::V;
     fn max(self, a: Self::V, b: Self::V) -> Self::V;
     fn min(self, a: Self::V, b: Self::V) -> Self::V;
@@ -27,6 +32,10 @@ impl Lanes for Scalar {
     #[inline(always)]
     fn load(self, column: &[f64], at: usize) -> f64 {
         column[at]
+    }
+    #[inline(always)]
+    fn store(self, value: f64, column: &mut [f64], at: usize) {
+        column[at] = value;
     }
     #[inline(always)]
     fn splat(self, value: f64) -> f64 {
@@ -63,6 +72,10 @@ impl<S: Simd> Lanes for Vector<S> {
     #[inline(always)]
     fn load(self, column: &[f64], at: usize) -> Self::V {
         S::f64s::from_slice(self.0, &column[at..at + S::f64s::LEN])
+    }
+    #[inline(always)]
+    fn store(self, value: Self::V, column: &mut [f64], at: usize) {
+        value.store_slice(&mut column[at..at + S::f64s::LEN]);
     }
     #[inline(always)]
     fn splat(self, value: f64) -> Self::V {
@@ -127,6 +140,7 @@ macro_rules! operator {
 operator!(Add, add);
 operator!(Sub, sub);
 operator!(Mul, mul);
+operator!(Div, div);
 
 impl<S: Simd> Lanes for Bunched<S> {
     type V = Bunch<S::f64s>;
@@ -135,6 +149,12 @@ impl<S: Simd> Lanes for Bunched<S> {
     fn load(self, column: &[f64], at: usize) -> Self::V {
         let values = &column[at..at + BUNCH * S::f64s::LEN];
         bunch!(self.splat(0.0), part => self.0.load(values, part * S::f64s::LEN))
+    }
+    #[inline(always)]
+    fn store(self, value: Self::V, column: &mut [f64], at: usize) {
+        for part in 0..BUNCH {
+            self.0.store(value.0[part], column, at + part * S::f64s::LEN);
+        }
     }
     #[inline(always)]
     fn splat(self, value: f64) -> Self::V {

@@ -5,6 +5,7 @@
 
 mod lanes;
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
@@ -15,6 +16,9 @@ use super::Points;
 
 /// A scan of more coordinates than this is split in two.
 const PARALLEL_SIZE: usize = 1 << 18;
+
+/// A long scan first finds which block of this many points has the highest score.
+const BLOCK: usize = 128;
 
 /// From this many coordinates a point, a scan reads a bunch of vectors at a time.
 const BUNCH_FROM: usize = 12;
@@ -27,6 +31,12 @@ pub(crate) trait Score: Sync {
     const ANY_DIM: bool = false;
 
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
+}
+
+/// Work on each of some positions that has several results, and so stores them itself. It may be
+/// done twice for a position.
+pub(crate) trait Step {
+    fn at<L: Lanes>(&mut self, lanes: L, index: usize);
 }
 
 /// One coordinate, times a factor.
@@ -131,6 +141,15 @@ impl Kernels {
         }
     }
 
+    /// Takes a step for each position below `len`.
+    #[inline(always)]
+    pub fn each(self, len: usize, step: &mut impl Step) {
+        match self.0 {
+            Some(level) => dispatch!(level, simd => each_vector(simd, len, step)),
+            None => each_scalar(len, step),
+        }
+    }
+
     /// Sets the bit of each point whose score is `limit` or less.
     #[inline]
     pub fn mark_up_to(self, score: &impl Score, points: Points, limit: f64, bits: &mut [u64]) {
@@ -141,6 +160,32 @@ impl Kernels {
         for index in done..points.len() {
             bits[index / 64] |= u64::from(score.at(Scalar, points, index) <= limit) << (index % 64);
         }
+    }
+
+    /// The number of points with one label, and the greatest of their scores, which must be 0 or
+    /// more. `scores` gets theirs, and -1 for the other points.
+    pub fn greatest_with_label(
+        self,
+        score: &impl Score,
+        points: Points,
+        labels: &[u32],
+        label: u32,
+        scores: &mut Vec<f64>,
+    ) -> (u32, f64) {
+        scores.resize(points.len(), 0.0);
+        self.fill(score, points, scores);
+        let count = self.vectorize(
+            #[inline(always)]
+            || {
+                let mut count = 0u32;
+                for (score, &own) in scores.iter_mut().zip(labels) {
+                    *score = if own == label { *score } else { -1.0 };
+                    count = count.wrapping_add(u32::from(own == label));
+                }
+                count
+            },
+        );
+        (count, self.range(scores).1.max(0.0))
     }
 
     /// The least and the greatest of some finite values.
@@ -212,6 +257,46 @@ fn argmax_vector<S: Simd>(
     points: Points,
     floor: f64,
 ) -> Option<usize> {
+    let (mut start, mut points) = (0, points);
+    if points.len() >= 3 * BLOCK {
+        let blocks = best_blocks(simd, score, points, floor)?;
+        (start, points) = (blocks.start, points.slice(blocks));
+    }
+    argmax_in_one_pass(simd, score, points, floor).map(|index| start + index)
+}
+
+/// The points from the first block that has the highest score to the last that has it, if that is
+/// above `floor`. Not keeping track of the place saves a third of a scan.
+#[inline(always)]
+fn best_blocks<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+) -> Option<Range<usize>> {
+    let (lanes, mut top, mut blocks) = (Vector(simd), floor, 0..0);
+    for block in 0..points.len().div_ceil(BLOCK) {
+        let start = (block * BLOCK).min(points.len() - BLOCK);
+        let (own, mut most) = (points.slice(start..start + BLOCK), lanes.splat(f64::NEG_INFINITY));
+        for vector in 0..BLOCK / S::f64s::LEN {
+            most = most.max(score.at(lanes, own, vector * S::f64s::LEN));
+        }
+        let most = most.reduce_max();
+        if most >= top {
+            blocks = if most > top { start } else { blocks.start }..start + BLOCK;
+            top = most;
+        }
+    }
+    (top > floor).then_some(blocks)
+}
+
+#[inline(always)]
+fn argmax_in_one_pass<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+) -> Option<usize> {
     let (lanes, width) = (Vector(simd), S::f64s::LEN);
     if points.len() < width {
         return argmax_scalar(score, points, floor);
@@ -267,14 +352,25 @@ fn fill_vector<S: Simd, T: Score>(simd: S, score: &T, points: Points, out: &mut 
     }
     let mut done = 0;
     while T::ANY_DIM && points.dim() >= BUNCH_FROM && done + BUNCH * width <= points.len() {
-        for scores in score.at(Bunched(Vector(simd)), points, done).0 {
-            scores.store_slice(&mut out[done..done + width]);
-            done += width;
-        }
+        let lanes = Bunched(Vector(simd));
+        lanes.store(score.at(lanes, points, done), out, done);
+        done += BUNCH * width;
     }
     for start in (done..points.len()).step_by(width) {
         let start = start.min(points.len() - width);
-        score.at(Vector(simd), points, start).store_slice(&mut out[start..start + width]);
+        Vector(simd).store(score.at(Vector(simd), points, start), out, start);
+    }
+}
+
+fn each_scalar(len: usize, step: &mut impl Step) {
+    (0..len).for_each(|index| step.at(Scalar, index));
+}
+
+#[inline(always)]
+fn each_vector<S: Simd>(simd: S, len: usize, step: &mut impl Step) {
+    let Some(last) = len.checked_sub(S::f64s::LEN) else { return each_scalar(len, step) };
+    for vector in 0..len.div_ceil(S::f64s::LEN) {
+        step.at(Vector(simd), last.min(vector * S::f64s::LEN));
     }
 }
 

@@ -9,9 +9,11 @@ pub(super) mod cuts;
 pub(super) mod set_cover;
 #[cfg(test)]
 mod tests;
+mod two_balls;
 
 use self::branch_and_bound::BranchAndBound;
 use self::cuts::CutSearch;
+use self::two_balls::TwoBalls;
 use super::best_cover::BestCover;
 use super::effort;
 use super::instance::Instance;
@@ -23,6 +25,7 @@ pub(super) struct Search<B> {
     /// An outermost point of the root.
     pub outermost: usize,
     pub branch_and_bound: BranchAndBound<B>,
+    two_balls: TwoBalls<B>,
     pub cuts: CutSearch<B>,
     /// How many probes in a row have failed on this level of the recursion, and how many to skip.
     failures: u32,
@@ -58,11 +61,15 @@ impl<B: Ball> Search<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> bool {
-        let mut loan = meter.lend(effort::probe_with_outliers(instance));
-        let first = (instance.outliers == 0).then_some(self.outermost);
-        let finished = self.branch_and_bound.run(instance, first, best, &mut loan).is_ok();
-        meter.take_back(loan.left());
-        finished
+        let Instance { points, k, outliers, .. } = instance;
+        let outcome = meter.within(effort::probe_with_outliers(instance), |meter| {
+            if k == 2 && outliers == 0 && TwoBalls::suits(&self.root, points) {
+                return self.two_balls.run(&self.root, points, best, meter);
+            }
+            let first = (outliers == 0).then_some(self.outermost);
+            self.branch_and_bound.run(instance, first, best, meter)
+        });
+        outcome.is_ok()
     }
 
     /// Makes `best` the optimal cover of `points` by `k` balls, if that beats it.

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::Search;
 use super::cuts::three_slabs::ThreeSlabs;
 use super::set_cover::SetCover;
+use super::two_balls::TwoBalls;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
 use crate::solve::best_cover::BestCover;
@@ -64,6 +65,46 @@ fn the_separator_search_agrees_with_branch_and_bound() {
     assert_methods_agree::<Cube>(3, <[f64]>::to_vec);
 }
 
+fn assert_two_balls_agree<B: Ball>(convert: impl Fn([f64; 2]) -> Vec<f64>) {
+    let (mut rng, mut finished) = (Rng::with_seed(40), 0);
+    for round in 0..4000 {
+        let (len, noise) = (rng.usize(1..60), 10f64.powi(-rng.i32(1..18)));
+        let point = |_| {
+            let (sin, cos) = (f64::from(rng.u8(..12)) * std::f64::consts::TAU / 12.0).sin_cos();
+            let mut shaken = |value: f64| value + noise * rng.f64();
+            convert(match round % 4 {
+                0 => [rng.f64(), rng.f64()],
+                1 => [rng.u8(..4), rng.u8(..3)].map(f64::from),
+                2 => [shaken(cos), shaken(sin)],
+                _ => [shaken(cos.signum()), shaken(0.0)],
+            })
+        };
+        let values: Vec<f64> = (0..len).flat_map(point).collect();
+        let buffer = PointBuf::from_rows(&values, values.len() / len);
+        let (search, mut best) = begin::<B>(buffer.view(), 2);
+        let mut meter = Meter::unlimited(&NEVER).with_allowance(200_000);
+        if TwoBalls::suits(&search.root, buffer.view())
+            && TwoBalls::default().run(&search.root, buffer.view(), &mut best, &mut meter).is_ok()
+        {
+            let cut = by_cuts::<B>(buffer.view(), 2);
+            assert!((cut - best.cost).abs() <= 1e-9 * cut, "{cut} and {}: {values:?}", best.cost);
+            finished += 1;
+        }
+    }
+    assert!(finished > 3600, "only {finished} searches finished");
+}
+
+#[test]
+fn the_quick_search_for_two_balls_agrees_with_cuts() {
+    assert_two_balls_agree::<LowBall<2>>(Vec::from);
+    let frame = Frame::at([10.0, 20.0]);
+    for degrees in [1e-5, 1.0, 25.0] {
+        assert_two_balls_agree::<Cap>(|[x, y]| {
+            frame.embed([10.0 + degrees * x, 20.0 + degrees * y]).to_vec()
+        });
+    }
+}
+
 #[test]
 fn screened_directions_agree_with_branch_and_bound() {
     let (mut rng, mut screened) = (Rng::with_seed(30), 0);
@@ -88,6 +129,29 @@ fn screened_directions_agree_with_branch_and_bound() {
         assert!((cut - best.cost).abs() <= 1e-9 * cut, "round {round}: {cut} and {}", best.cost);
     }
     assert!(screened > 80, "only {screened} sets had support enough");
+}
+
+#[test]
+fn screened_directions_allow_for_copies_and_near_neighbours() {
+    let mut rng = Rng::with_seed(31);
+    for round in 0..150 {
+        let (dim, mut values) = (rng.usize(13..16), Vec::new());
+        for corner in 0..dim {
+            let far = 1.0 + 0.5 * rng.f64().powi(8);
+            let point: Vec<f64> = (0..dim).map(|axis| far * f64::from(axis == corner)).collect();
+            values.extend(&point);
+            if rng.u8(..3) == 0 {
+                let apart = [0.0, 0.003, 0.05][round % 3];
+                values.extend(point.iter().map(|value| value + apart * (rng.f64() - 0.5)));
+            }
+        }
+        let buffer = PointBuf::from_rows(&values, dim);
+        let (mut search, mut best) = begin::<HighBall>(buffer.view(), 2);
+        let (instance, mut meter) = (Instance::plain(buffer.view(), 2), Meter::unlimited(&NEVER));
+        search.branch_and_bound.run(instance, None, &mut best, &mut meter).unwrap();
+        let cut = by_cuts::<HighBall>(buffer.view(), 2);
+        assert!((cut - best.cost).abs() <= 1e-9 * cut, "round {round}: {cut} and {}", best.cost);
+    }
 }
 
 #[test]

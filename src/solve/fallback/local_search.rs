@@ -114,11 +114,10 @@ impl<B: Ball> LocalSearch<B> {
             if part.halves.is_none() && part.ball.cost() > most {
                 let (members, mut split) = (part.members.view(), BestCover::default());
                 split.reset_within(best, part.ball.cost());
-                let mut loan = meter.lend(effort::greedy_split(members, part.ball.work()));
+                let work = effort::greedy_split(members, part.ball.work());
                 self.search.resume(&part.ball, members);
                 // A halt leaves the best split so far, which is all that is wanted here.
-                _ = self.search.improve(members, 2, &mut split, &mut loan);
-                meter.take_back(loan.left());
+                _ = meter.within(work, |meter| self.search.improve(members, 2, &mut split, meter));
                 meter.check_stop()?;
                 part.halves = Some(split.balls);
             }

@@ -169,10 +169,8 @@ impl<B: Ball> Peel<B> {
     pub fn offer(&mut self, instance: Instance, best: &mut BestCover<B>, meter: &mut Meter) {
         let levels = instance.k - 1 + instance.outliers as usize;
         while let levels_left @ 1.. = levels - self.level[0].left_out.len() {
-            let mut share = meter.lend(meter.left() / levels_left as u64);
-            let advanced = self.advance(instance, &mut share);
-            meter.take_back(share.left());
-            if !advanced {
+            let share = meter.left() / levels_left as u64;
+            if !meter.within(share, |meter| self.advance(instance, meter)) {
                 return;
             }
             let (first, own) = (

@@ -6,8 +6,8 @@ mod nodes;
 mod splitter;
 mod valley;
 
+use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,7 @@ use self::splitter::Splitter;
 use super::clustering::{Balls, Cluster, Clustering};
 use super::options::{Options, Split, TreeRules};
 use crate::geometry::{Halt, Points};
+use crate::lock::locked;
 
 /// Nodes are split side by side where the smaller ones have this many rows together.
 const PARALLEL_ROWS: usize = 4096;
@@ -94,7 +95,7 @@ struct Spare<T>(Mutex<Vec<Box<T>>>);
 
 impl<T: Default> Spare<T> {
     fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let spare = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = || locked(&self.0);
         let mut scratch = spare().pop().unwrap_or_default();
         let outcome = work(&mut scratch);
         spare().push(scratch);

@@ -124,3 +124,20 @@ fn a_noisy_series_costs_the_same_along_an_axis_and_turned() {
         assert_exact(along.cost(), turned.cost(), &points);
     }
 }
+
+#[test]
+fn the_order_of_a_noisy_series_changes_nothing_whatever_the_allowance() {
+    let mut rng = Rng::with_seed(6);
+    for round in 0..30 {
+        let noise = [3.0, 30.0, 60.0][round % 3];
+        let point = |row: u32| vec![f64::from(row / 3), (noise * shapes::normal(&mut rng)).round()];
+        let mut points: Cloud = (0..6000).map(point).collect();
+        let mut options = options(Metric::Euclidean);
+        options.max_steps = Some(1 << rng.u32(12..20));
+        let first = solve(&points, 3, &options);
+        rng.shuffle(&mut points);
+        let second = solve(&points, 3, &options);
+        assert!(first.clusters().eq(second.clusters()), "round {round}");
+        assert_eq!(first.lower_bound(), second.lower_bound(), "round {round}");
+    }
+}

@@ -1,6 +1,7 @@
 //! The search by cuts: some hyperplane along a direction of the enclosing ball parts an optimal
 //! cover. `slabs` lists the cuts; `sweep` tries them for two balls, and `separator` for more.
 
+mod overlap;
 mod screen;
 mod separator;
 mod side_bounds;
@@ -22,10 +23,25 @@ const COARSE_FROM: usize = 1024;
 /// Gaps this many times the mean are few enough to list without a better cover first.
 const WIDE_GAP: f64 = 8.0;
 
-/// Points that span this part of their ball's width along one coordinate are a series along it.
-/// With fewer than so many, its tilt is no trouble.
+/// Points are a series along a coordinate if they span the first part of their ball's width in it,
+/// and no more than the second in any other. With fewer than so many, its tilt is no trouble.
 const SERIES_SPAN: f64 = 0.999;
+const SERIES_WIDTH: f64 = 0.05;
 const SERIES_FROM: usize = 2048;
+
+/// The coordinate along which some points are a series, if they are one. `root` encloses them.
+pub(in crate::solve) fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
+    if points.len() < SERIES_FROM || !B::is_euclidean(points) {
+        return None;
+    }
+    let span = |axis: usize| {
+        let (low, high) = kernel::active().range(points.column(axis));
+        (high - low) / (2.0 * root.cost())
+    };
+    let mut wide =
+        (0..points.dim()).map(|axis| (axis, span(axis))).filter(|entry| entry.1 > SERIES_WIDTH);
+    wide.next().filter(|first| first.1 >= SERIES_SPAN && wide.next().is_none()).map(|first| first.0)
+}
 
 /// Everything that works by cuts.
 #[derive(Debug, Default)]
@@ -34,6 +50,8 @@ pub(in crate::solve) struct CutSearch<B> {
     sweep: Sweep<B>,
     side_bounds: SideBounds<B>,
     pub separator: Separator<B>,
+    /// How far the search has come: `None` before the first direction, and then the next one.
+    next_direction: Option<usize>,
 }
 
 impl<B: Ball> CutSearch<B> {
@@ -46,12 +64,35 @@ impl<B: Ball> CutSearch<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
+        self.start();
+        self.resume(root, points, k, best, meter)
+    }
+
+    /// Begins on new points, or another number of balls.
+    pub fn start(&mut self) {
+        self.next_direction = None;
+    }
+
+    /// As [`Self::run`], but leaves out the directions that were finished before a halt.
+    pub fn resume(
+        &mut self,
+        root: &B,
+        points: Points,
+        k: usize,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         if k == 2 && root.directions() >= SCREEN_FROM {
             return self.halve_screened(root, points, best, meter);
-        } else if k == 3 && self.settle_series(root, points, best, meter)? {
+        }
+        if k == 3
+            && self.next_direction.is_none()
+            && self.settle_series(root, points, best, meter)?
+        {
             return Ok(());
         }
-        for direction in 0..root.directions() {
+        for direction in self.next_direction.unwrap_or(0)..root.directions() {
+            self.next_direction = Some(direction);
             self.slabs.project(root, direction, points, meter)?;
             if k == 2 {
                 self.halve_along(root, direction, points, best, meter)?;
@@ -84,16 +125,11 @@ impl<B: Ball> CutSearch<B> {
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         let mut screen = Screen::of(root, meter)?;
-        let first = screen.likeliest();
-        self.slabs.project(root, first, points, meter)?;
-        self.halve_along(root, first, points, best, meter)?;
-        if best.cost >= root.cost() {
-            screen.clear_spare_points(root, points, best.prune_threshold(), meter)?;
-        }
+        screen.try_single_points(root, points, best, meter)?;
         for (bound, direction) in
             screen.bounds(2.0 * (root.cost() - best.prune_threshold()), meter)?
         {
-            if bound < best.prune_threshold() && direction != first {
+            if bound < best.prune_threshold() {
                 self.slabs.project(root, direction, points, meter)?;
                 self.halve_along(root, direction, points, best, meter)?;
             }
@@ -114,19 +150,8 @@ impl<B: Ball> CutSearch<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<bool, Halt> {
-        if points.len() < SERIES_FROM || !B::IS_ROUND || B::intrinsic_dim(points) != points.dim() {
-            return Ok(false);
-        }
+        let Some(axis) = series_axis(root, points) else { return Ok(false) };
         meter.charge(points.size())?;
-        let extent = |axis: usize| {
-            let (low, high) = kernel::active().range(points.column(axis));
-            high - low
-        };
-        let Some(axis) =
-            (0..points.dim()).find(|&axis| extent(axis) >= 2.0 * SERIES_SPAN * root.cost())
-        else {
-            return Ok(false);
-        };
         let (three, noise) = (&mut self.separator.three_slabs, NOISE * root.cost());
         three.slabs.project_on_axis(axis, points, meter)?;
         // Where a few gaps stand out, the ordinary search finds them at once.
@@ -137,7 +162,7 @@ impl<B: Ball> CutSearch<B> {
         three.slabs.cut(points, 0.0, meter)?;
         let widest = three.slabs.cuts.iter().map(|cut| cut.gap()).fold(0.0, f64::max);
         Ok(three.run(root.cost(), best, meter)?
-            && best.prune_threshold() <= 0.5 * (extent(axis) - widest) - noise)
+            && best.prune_threshold() <= 0.5 * (three.slabs.high - widest) - noise)
     }
 
     /// Listing narrow gaps is dear, and a better cover leaves fewer that matter, so the ends go
@@ -233,7 +258,8 @@ impl<B: Ball> CutSearch<B> {
     ) -> Result<Vec<std::ops::Range<usize>>, Halt> {
         self.side_bounds.measure(&self.slabs, f64::INFINITY, meter)?;
         let (total, radii) = (self.slabs.points.len(), &self.side_bounds.radii);
-        let runs = self.slabs.runs().enumerate().filter_map(|(slab, run)| {
+        let runs = (0..=self.slabs.cuts.len()).filter_map(|slab| {
+            let run = self.slabs.run(slab);
             let lower = slab.checked_sub(1).map_or(0.0, |cut| radii[cut][0]);
             let upper = radii.get(slab).map_or(0.0, |radii| radii[1]);
             let price = |at| objective.price(at, total, [lower, upper]);

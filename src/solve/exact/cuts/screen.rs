@@ -9,19 +9,20 @@ use rayon::prelude::*;
 
 use super::slabs::NOISE;
 use crate::geometry::{Ball, Distance, Halt, Meter, PointBuf, Points, add_multiple, dot, kernel};
+use crate::solve::best_cover::BestCover;
 use crate::solve::effort::work;
 
 /// With fewer directions than this, trying them all is as quick.
 pub(super) const SCREEN_FROM: usize = 12;
 /// Fewer support points than this are as quickly tried one by one as together.
-const LEAST_CLEARED: usize = 8;
+const LEAST_TOGETHER: usize = 8;
 /// A task of about this much work is worth handing to another thread.
 const TASK_WORK: usize = 1 << 20;
 
 pub(super) struct Screen {
     spokes: Vec<(f64, Vec<f64>)>,
     radius: f64,
-    /// For each support point, a lower bound on any cover that parts it from the others.
+    /// For each support point, a lower bound on any untried cover that parts it from the others.
     without: Vec<f64>,
 }
 
@@ -59,69 +60,48 @@ impl Screen {
         Ok(Self { spokes, radius: root.cost(), without })
     }
 
-    /// The direction whose own point saves most by having a ball to itself.
-    pub fn likeliest(&self) -> usize {
-        ascending(self.without.clone())[0].1
-    }
-
-    /// Where far more points lie on the rim than it needs, none saves anything by having a ball to
-    /// itself, and the support cannot show that. A ball of all points but many of the support shows
-    /// it for those.
-    pub fn clear_spare_points<B: Ball>(
+    /// Improves `best` by every cover that gives one support point a ball to itself. Any other that
+    /// parts the point from the support has a second point in that ball, which raises its bound.
+    ///
+    /// Where far more points lie on the rim than it needs, none saves anything by going alone. So
+    /// after a first failure they are tried many at a time.
+    pub fn try_single_points<B: Ball>(
         &mut self,
         root: &B,
         points: Points,
-        threshold: f64,
+        best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        let (mut support, mut rest, mut distances) =
-            (PointBuf::default(), PointBuf::default(), vec![0.0; points.len()]);
-        root.support(&mut support);
-        // The support point that each point is a copy of, and the support points that are far from
-        // all others.
-        let (mut copy_of, mut lonely) = (vec![usize::MAX; points.len()], Vec::new());
-        for position in (0..support.len()).filter(|&position| self.without[position] < threshold) {
-            meter.charge(points.size() + work::SCALAR_COORDINATE * points.len())?;
-            kernel::active().fill(
-                &Distance(&B::at(support.view(), position)),
-                points,
-                &mut distances,
-            );
-            let nearest = distances
-                .iter()
-                .copied()
-                .filter(|&distance| distance > 0.0)
-                .fold(f64::MAX, f64::min);
-            if self.without[position] + 0.5 * nearest >= threshold {
-                copy_of
-                    .iter_mut()
-                    .zip(&distances)
-                    .filter(|entry| *entry.1 == 0.0)
-                    .for_each(|entry| *entry.0 = lonely.len());
-                lonely.push(position);
+        let order = ascending(self.without.clone());
+        let mut removal = Removal::new(root, points, meter)?;
+        let mut open = vec![1..order.len(), 0..1];
+        while let Some(run) = open.pop() {
+            let threshold = best.prune_threshold();
+            let promising = order[run.clone()].iter().take_while(|entry| entry.0 < threshold);
+            let positions: Vec<usize> = promising.map(|entry| entry.1).collect();
+            let together = best.limit() >= self.radius;
+            let is_settled = match positions[..] {
+                [] => true,
+                [only] => {
+                    let ball = removal.ball_without(&positions, threshold, meter)?;
+                    if ball.cost() < threshold {
+                        best.offer_cover(&[ball, B::at(removal.support.view(), only)]);
+                    }
+                    true
+                }
+                _ => {
+                    together
+                        && positions.len() >= LEAST_TOGETHER
+                        && removal.ball_without(&positions, threshold, meter)?.cost() >= threshold
+                }
+            };
+            if !is_settled {
+                let (middle, end) = (run.start + positions.len() / 2, run.start + positions.len());
+                open.extend([middle..end, run.start..middle]);
             }
         }
-        let mut open = Vec::from_iter(Some(0..lonely.len()));
-        while let Some(run) = open.pop() {
-            if run.len() < LEAST_CLEARED {
-                continue;
-            }
-            let kept: Vec<u32> = (0..)
-                .zip(&copy_of)
-                .filter(|entry| !run.contains(entry.1))
-                .map(|entry| entry.0)
-                .collect();
-            rest.gather(points, &kept);
-            let mut ball = root.clone();
-            meter.charge(run.len() * ball.work() + 10 * points.size())?;
-            ball.retain(|position| lonely[run.clone()].binary_search(&position).is_err());
-            ball.grow_to_cover(rest.view(), threshold, meter, |_| ())?;
-            if ball.cost() >= threshold {
-                lonely[run].iter().for_each(|&position| self.without[position] = threshold);
-            } else {
-                let middle = run.start.midpoint(run.end);
-                open.extend([run.start..middle, middle..run.end]);
-            }
+        for (without, known) in self.without.iter_mut().zip(&removal.known) {
+            *without += known.as_ref().map_or(0.0, |known| 0.5 * known.nearest);
         }
         Ok(())
     }
@@ -169,5 +149,78 @@ impl Screen {
                 least
             },
         )
+    }
+}
+
+/// What a scan has shown of one support point.
+#[derive(Clone)]
+struct Surroundings {
+    /// Where it and its copies are among the points.
+    copies: Vec<usize>,
+    /// The distance to the nearest other point.
+    nearest: f64,
+}
+
+/// Finds the balls of all points but some of the support.
+struct Removal<'a, B> {
+    root: &'a B,
+    support: PointBuf,
+    points: PointBuf,
+    known: Vec<Option<Surroundings>>,
+    distances: Vec<f64>,
+}
+
+impl<'a, B: Ball> Removal<'a, B> {
+    fn new(root: &'a B, points: Points, meter: &mut Meter) -> Result<Self, Halt> {
+        meter.charge(2 * points.size())?;
+        let (mut support, mut own) = (PointBuf::default(), PointBuf::default());
+        root.support(&mut support);
+        own.clear(points.dim());
+        own.extend(points);
+        let (known, distances) = (vec![None; support.len()], vec![0.0; points.len()]);
+        Ok(Self { root, support, points: own, known, distances })
+    }
+
+    /// The ball without the support points at some positions, which must not be all. It stops
+    /// growing at `ceiling`.
+    fn ball_without(
+        &mut self,
+        positions: &[usize],
+        ceiling: f64,
+        meter: &mut Meter,
+    ) -> Result<B, Halt> {
+        let (support, points) = (self.support.view(), self.points.view());
+        let mut is_kept = vec![true; support.len()];
+        for &position in positions {
+            is_kept[position] = false;
+            if self.known[position].is_none() {
+                meter.charge(points.size() + work::SCALAR_COORDINATE * points.len())?;
+                let distances = &mut self.distances;
+                kernel::active().fill(&Distance(&B::at(support, position)), points, distances);
+                let others = distances.iter().copied().filter(|&distance| distance > 0.0);
+                self.known[position] = Some(Surroundings {
+                    copies: (0..points.len()).filter(|&index| distances[index] == 0.0).collect(),
+                    nearest: others.fold(f64::MAX, f64::min),
+                });
+            }
+        }
+        let mut ball = self.root.clone();
+        meter.charge((1 + positions.len()) * ball.work())?;
+        ball.retain(|position| is_kept[position]);
+        // To overwrite those points with a kept one is quicker than to copy the rest.
+        let kept = is_kept.iter().position(|&is_kept| is_kept);
+        self.overwrite(positions, kept);
+        let outcome = ball.grow_to_cover(self.points.view(), ceiling, meter, |_| ());
+        self.overwrite(positions, None);
+        outcome.map(|()| ball)
+    }
+
+    /// Sets the copies of some support points to another, or back to themselves.
+    fn overwrite(&mut self, positions: &[usize], other: Option<usize>) {
+        for &position in positions {
+            for &index in self.known[position].iter().flat_map(|known| &known.copies) {
+                self.points.set(index, self.support.view().point(other.unwrap_or(position)));
+            }
+        }
     }
 }

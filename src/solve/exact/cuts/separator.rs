@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+use super::overlap::Overlap;
 use super::side_bounds::SideBounds;
 use super::slabs::{Cut, NOISE, Slabs};
 use super::three_slabs::ThreeSlabs;
@@ -25,6 +26,14 @@ struct Candidate {
     bounds: [f64; 2],
     /// The most that the gaps of a cover with this cut can add up to.
     gaps: f64,
+    /// A lower bound on the sum of both, which says nothing of other cuts.
+    floor: f64,
+}
+
+impl Candidate {
+    fn is_promising(&self, threshold: f64, needed_gaps: f64) -> bool {
+        self.gaps > needed_gaps && self.bounds[0] + self.bounds[1] < threshold
+    }
 }
 
 #[derive(Debug, Default)]
@@ -35,6 +44,7 @@ pub(in crate::solve) struct Separator<B> {
     widest: Widest,
     balls: Vec<B>,
     side_bounds: SideBounds<B>,
+    overlap: Overlap<B>,
     pub(super) three_slabs: ThreeSlabs<B>,
     sides: [BestCover<B>; 2],
     deeper: Option<Box<Search<B>>>,
@@ -126,6 +136,10 @@ impl<B: Ball> Separator<B> {
                 one_gap = true;
                 self.list_candidates(division, counts, one_gap);
             }
+            if one_gap && B::is_euclidean(division.points) && self.has_many_promising_cuts(division)
+            {
+                self.bound_overlaps(division, usize::from(below == 1))?;
+            }
             self.visit_candidates(division, counts)?;
         }
         Ok(())
@@ -162,10 +176,23 @@ impl<B: Ball> Separator<B> {
 
     fn has_many_promising_cuts(&self, division: &Division<B>) -> bool {
         let (threshold, needed) = (division.best.prune_threshold(), division.needed_gaps());
-        let promising = |candidate: &&Candidate| {
-            candidate.gaps > needed && candidate.bounds[0] + candidate.bounds[1] < threshold
-        };
+        let promising = |candidate: &&Candidate| candidate.is_promising(threshold, needed);
         self.candidates.iter().filter(promising).nth(MANY_CUTS).is_some()
+    }
+
+    /// Bounds the promising cuts more closely, given the side that has two balls.
+    fn bound_overlaps(&mut self, division: &mut Division<B>, side: usize) -> Result<(), Halt> {
+        let (threshold, needed) = (division.best.prune_threshold(), division.needed_gaps());
+        self.overlap.start(division.slabs, side);
+        for (position, candidate) in self.candidates.iter_mut().enumerate() {
+            if candidate.is_promising(threshold, needed) {
+                let single = candidate.bounds[1 - side];
+                let limits = [division.best.limit() - single, NOISE * division.root.cost()];
+                candidate.floor = single
+                    + self.overlap.bound(division.slabs, position, limits, division.meter)?;
+            }
+        }
+        Ok(())
     }
 
     fn settle_three_slabs(
@@ -184,7 +211,8 @@ impl<B: Ball> Separator<B> {
     /// With `one_gap`, covers that have any gap besides the cut are already accounted for.
     fn list_candidates(&mut self, division: &Division<B>, counts: [usize; 2], one_gap: bool) {
         let slabs = division.slabs;
-        let candidate = |cut: &Cut| Candidate { at: cut.at, bounds: [0.0; 2], gaps: cut.gap() };
+        let candidate =
+            |cut: &Cut| Candidate { at: cut.at, bounds: [0.0; 2], gaps: cut.gap(), floor: 0.0 };
         self.candidates.clear();
         self.candidates.extend(slabs.cuts.iter().map(candidate));
         for (side, count) in counts.into_iter().enumerate() {
@@ -220,7 +248,8 @@ impl<B: Ball> Separator<B> {
             let (threshold, needed) = (division.best.prune_threshold(), division.needed_gaps());
             let bounds =
                 |candidate: &Candidate| [0, 1].map(|side| candidate.bounds[side].max(known[side]));
-            let total = |candidate: &Candidate| bounds(candidate).iter().sum::<f64>();
+            let total =
+                |candidate: &Candidate| bounds(candidate).iter().sum::<f64>().max(candidate.floor);
             let mut end = run.start;
             for position in run.clone() {
                 let candidate = self.candidates[position];

@@ -11,10 +11,15 @@ use crate::geometry::{Ball, Halt, Meter, PointBuf, Points};
 
 /// How many slabs the ball looks back.
 const LOOK_BACK: usize = 8;
-/// How many points at each end of the side it keeps in view, and how often it turns from one end to
-/// the other.
+/// At each end of the side it keeps in view the slabs that have this many points. They are whole
+/// slabs, since the order within one is that of the rows.
 const END_POINTS: usize = 32;
-const MAX_TURNS: usize = 9;
+/// How often it turns from one end to the other.
+const MAX_TURNS: usize = 7;
+/// On smooth data it loses no points. After so many moves without a loss, it looks for lost points
+/// only at every so many.
+const QUIET_MOVES: usize = 64;
+const QUIET_STRIDE: usize = 8;
 /// How many of the points that it has lost are looked at again for every cut.
 const MAX_RECALLED: usize = 24;
 
@@ -59,7 +64,10 @@ struct Pass<B> {
     /// The bound at each cut, in the order in which it meets them.
     radii: Vec<f64>,
     ball: B,
+    /// The points of the far end, and after them those that it has lost.
     recalled: PointBuf,
+    /// The moves of the ball since it last had to take back a lost point.
+    quiet: usize,
 }
 
 impl<B: Ball> Pass<B> {
@@ -80,13 +88,25 @@ impl<B: Ball> Pass<B> {
         };
         self.radii.clear();
         self.ball.clear();
+        self.quiet = 0;
         self.recalled.clear(points.dim());
-        let (mut checked, mut found) = (0, 0);
+        let (mut checked, mut found, mut far_end, mut back) = (0, 0, 0, 0);
         for step in 0..cuts.len() {
             let size = size_at(step);
-            let back =
-                step.checked_sub(LOOK_BACK).map_or(0, size_at).min(size.saturating_sub(END_POINTS));
-            self.settle([run(back, size), run(0, back.min(END_POINTS))], ceiling, meter)?;
+            let joined = run(step.checked_sub(1).map_or(0, size_at), size);
+            if size <= END_POINTS && found == 0 {
+                self.recalled.extend(joined);
+                far_end = size;
+            }
+            while back + LOOK_BACK < step && size_at(back + 1) + END_POINTS <= size {
+                back += 1;
+            }
+            self.settle(
+                joined,
+                run(if back > 0 { size_at(back) } else { 0 }, size),
+                ceiling,
+                meter,
+            )?;
             if 2 * size > 3 * checked && step >= LOOK_BACK {
                 let whole = run(0, size);
                 checked = size;
@@ -94,7 +114,7 @@ impl<B: Ball> Pass<B> {
                     if found < MAX_RECALLED {
                         self.recalled.push(whole.point(index));
                     } else {
-                        self.recalled.set(found % MAX_RECALLED, whole.point(index));
+                        self.recalled.set(far_end + found % MAX_RECALLED, whole.point(index));
                     }
                     found += 1;
                 })?;
@@ -104,20 +124,32 @@ impl<B: Ball> Pass<B> {
         Ok(())
     }
 
-    /// Grows the ball by some runs and the recalled points in turn, until it holds them all at
-    /// once.
+    /// Grows the ball by the points that have joined. If they move it, it grows by the recent and
+    /// the recalled points in turn, until it holds both at once.
+    #[inline]
     fn settle(
         &mut self,
-        [recent, first]: [Points; 2],
+        joined: Points,
+        recent: Points,
         ceiling: f64,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        let (sets, mut unmoved) = ([recent, first, self.recalled.view()], 0);
-        for set in sets.into_iter().cycle().take(MAX_TURNS) {
-            let before = self.ball.cost();
-            self.ball.grow_to_cover(set, ceiling, meter, |_| ())?;
-            unmoved = if self.ball.cost() > before { 1 } else { unmoved + 1 };
-            if unmoved == sets.len() {
+        let mut moves = |points: Points| {
+            let mut moved = false;
+            self.ball.grow_to_cover(points, ceiling, meter, |_| moved = true).map(|()| moved)
+        };
+        if !moves(joined)? {
+            return Ok(());
+        }
+        self.quiet += 1;
+        if self.quiet > QUIET_MOVES && !self.quiet.is_multiple_of(QUIET_STRIDE) {
+            return Ok(());
+        }
+        let turns = [recent, self.recalled.view()].into_iter().cycle().take(MAX_TURNS);
+        for (turn, set) in turns.enumerate() {
+            if moves(set)? {
+                self.quiet = 0;
+            } else if turn > 0 {
                 break;
             }
         }

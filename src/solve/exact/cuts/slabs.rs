@@ -49,7 +49,7 @@ pub(in crate::solve) struct Slabs {
     /// Heights in the order of the source.
     pub heights: Vec<f64>,
     /// Heights in the order of `points`.
-    arranged: Vec<f64>,
+    pub arranged: Vec<f64>,
     places: Vec<u32>,
     coarse: Vec<Cut>,
     column: Vec<f64>,
@@ -128,10 +128,10 @@ impl Slabs {
         Ok(())
     }
 
-    /// The points of each slab.
-    pub fn runs(&self) -> impl Iterator<Item = Range<usize>> {
-        let ends = self.cuts.iter().map(|cut| cut.at).chain([self.heights.len()]);
-        ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end))
+    /// The points of one slab.
+    pub fn run(&self, slab: usize) -> Range<usize> {
+        let start = slab.checked_sub(1).map_or(0, |cut| self.cuts[cut].at);
+        start..self.cuts.get(slab).map_or(self.heights.len(), |cut| cut.at)
     }
 
     /// Cuts off only the lowest points and the highest, and arranges the points.

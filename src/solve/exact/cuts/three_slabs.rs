@@ -61,9 +61,10 @@ impl<B: Ball> ThreeSlabs<B> {
         self.noise = NOISE * radius;
         self.entries.clear();
         self.entries.extend((0..count).map(|cut| Entry { cut, term: 0.0, given: 0.0 }));
-        let mut loan = meter.lend(effort::three_slabs(self.slabs.points.view(), count));
-        let finished = self.visit([0..count - 1, 1..count], 0, best, &mut loan).is_ok();
-        meter.take_back(loan.left());
+        let work = effort::three_slabs(self.slabs.points.view(), count);
+        let finished = meter
+            .within(work, |meter| self.visit([0..count - 1, 1..count], 0, best, meter))
+            .is_ok();
         meter.check_stop().map(|()| finished)
     }
 
