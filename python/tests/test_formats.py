@@ -249,3 +249,30 @@ def test_the_public_corpora(tmp_path):
                 ), path
             checked += 1
     assert checked > 0
+
+
+@pytest.mark.parametrize("group_rows", [7, 50_000, 120_000])
+@pytest.mark.parametrize(
+    "job", ["cluster -k1", "cluster -k9 --outliers=3 --max-steps=1", "tree --split=valley --full"]
+)
+def test_labels_beside_copied_chunks_read_the_same_everywhere(job, group_rows, here):
+    rng, rows = random.Random(1), 300 if group_rows == 7 else 120_000
+    # Rising, so that a tree's labels outgrow a dictionary after some pages. One page is all null.
+    x = [
+        None if row % 1000 == 3 or 0.5 < row / rows < 0.85 else row + rng.random()
+        for row in range(rows)
+    ]
+    pq.write_table(pa.table({"x": x}), "in.parquet", row_group_size=group_rows)
+    for output in ("o.parquet", "o.arrow"):
+        run(f"{job} in.parquet --coords=x -o {output}")
+    labels = read(here / "o.arrow")["cluster"].to_pylist()
+    assert pq.read_table("o.parquet")["cluster"].to_pylist() == labels
+    assert pl.read_parquet("o.parquet")["cluster"].to_list() == labels
+    assert [row[0] for row in duckdb.sql("select cluster from 'o.parquet'").fetchall()] == labels
+    footer = pq.read_metadata("o.parquet")
+    for group in range(footer.num_row_groups):
+        own = labels[group * group_rows : (group + 1) * group_rows]
+        known = [label for label in own if label is not None]
+        found = footer.row_group(group).column(1).statistics
+        assert (found.min, found.max) == (min(known, default=None), max(known, default=None))
+        assert found.null_count == len(own) - len(known)

@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+use clap::CommandFactory;
+use clap::error::{ContextKind, ContextValue};
+
 use super::logging::Logging;
 use crate::io::place;
 use crate::job::{AssignJob, Job};
@@ -90,6 +93,24 @@ pub(super) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+/// In place of a guess at a similar name, says that a flag belongs to another command.
+pub(super) fn explained(mut error: clap::Error) -> clap::Error {
+    let flag = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
+    let has_flag = |command: &&clap::Command| {
+        let mut longs = command.get_arguments().filter_map(clap::Arg::get_long);
+        longs.any(|long| flag.strip_prefix("--") == Some(long))
+    };
+    if error.kind() == clap::error::ErrorKind::UnknownArgument
+        && let Some(owner) = Arguments::command().get_subcommands().find(has_flag)
+    {
+        let tip = format!("'{flag}' is for 'msr {}'", owner.get_name());
+        error.remove(ContextKind::SuggestedArg);
+        error.remove(ContextKind::Usage);
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }
 
 /// What is wrong with some flags, on one line and without the usage.

@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use super::place::read_at;
 use crate::error::{Error, ErrorKind, Result};
+use crate::lock::locked;
 use crate::table::grouping::page_store::Overflow;
 
 pub(super) fn temporary_failure(error: impl std::error::Error + Send + Sync + 'static) -> Error {
@@ -31,7 +32,7 @@ pub(crate) struct SpillFile {
 
 impl SpillFile {
     pub fn bytes_written(&self) -> u64 {
-        *self.len.lock().unwrap_or_else(PoisonError::into_inner)
+        *locked(&self.len)
     }
 
     fn file(&self) -> Result<&File> {
@@ -41,8 +42,7 @@ impl SpillFile {
 
 impl Overflow for SpillFile {
     fn write(&self, bytes: &[u8]) -> Result<u64> {
-        let (mut file, mut len) =
-            (self.file()?, self.len.lock().unwrap_or_else(PoisonError::into_inner));
+        let (mut file, mut len) = (self.file()?, locked(&self.len));
         let offset = *len;
         // On Windows a read moves the cursor, and so reads take the lock as well.
         file.seek(SeekFrom::Start(offset))

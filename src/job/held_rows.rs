@@ -4,13 +4,14 @@
 //! rows would wait, the rest of a file is read a second time after all.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
 
 use crate::io::Batches;
 use crate::io::failure;
 use crate::io::input::{Dataset, Scan};
+use crate::lock::locked;
 use crate::table::Inputs;
 use crate::table::grouping::Waves;
 
@@ -21,10 +22,6 @@ struct Held {
     /// How many batches have been held, and whether one did not fit, which is then the end of it.
     count: usize,
     is_over: bool,
-}
-
-fn locked(held: &Mutex<Held>) -> MutexGuard<'_, Held> {
-    held.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The keys and points of a dataset, and its whole rows, of which up to `most_bytes` wait.

@@ -98,7 +98,7 @@ impl<'a> RowWriter<'a> {
         let mut labels: Vec<i32> = labels.collect();
         while !labels.is_empty() {
             labels = match self.open.as_mut().ok_or_else(changed)? {
-                OpenFile::Copy(copy) => copy.write(labels)?,
+                OpenFile::Copy(copy) => copy.write(&labels)?,
                 OpenFile::Rewrite(rewrite) => rewrite.write(labels)?,
             };
             if !labels.is_empty() {

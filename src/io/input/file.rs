@@ -3,7 +3,7 @@
 use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::SystemTime;
 
 use arrow_array::RecordBatch;
@@ -21,6 +21,7 @@ use crate::io::output;
 use crate::io::place::{self, SharedFile};
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure, guarded};
+use crate::lock::locked;
 
 /// How many times its size a file may take in memory: IPC buffers may be compressed, and text grows
 /// by its offsets.
@@ -229,7 +230,7 @@ impl DataFile {
 
     fn pipe(&self) -> Option<MutexGuard<'_, Option<Batches<'static>>>> {
         let Format::Live(pipe) = &self.format else { return None };
-        Some(pipe.lock().unwrap_or_else(PoisonError::into_inner))
+        Some(locked(pipe))
     }
 
     /// Shows batches of a pipe until `enough` says so, and then puts them back.

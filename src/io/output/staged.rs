@@ -4,7 +4,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use hashbrown::HashSet;
 
@@ -12,6 +12,7 @@ use super::folder::Folder;
 use super::sink::{Medium, Sink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::place::{self, Sent, Upload, resolve};
+use crate::lock::locked;
 
 /// What a failure or a signal must not leave behind.
 #[derive(Default)]
@@ -40,7 +41,7 @@ pub(super) fn wait_for_all(requests: impl Iterator<Item = Sent>) -> Result<()> {
 pub(super) fn pending() -> MutexGuard<'static, Leftovers> {
     static PENDING: Mutex<Leftovers> =
         Mutex::new(Leftovers { paths: Vec::new(), uploads: Vec::new() });
-    PENDING.lock().unwrap_or_else(PoisonError::into_inner)
+    locked(&PENDING)
 }
 
 /// Removes what is left of some outputs, unless they were committed.

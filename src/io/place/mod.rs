@@ -17,8 +17,17 @@ pub(crate) use self::spelling::{Parser, split_url};
 use super::failure;
 use crate::error::{Error, ErrorKind, Result};
 
-/// What the message of a request without permission says.
-pub(super) const DENIED: &str = "access was denied";
+/// The source of the error of a request without permission.
+#[derive(Debug)]
+pub(super) struct Denied;
+
+impl std::fmt::Display for Denied {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("access was denied")
+    }
+}
+
+impl std::error::Error for Denied {}
 
 /// Waits for requests that have been sent, so that many can be under way at once.
 pub(super) type Sent = Box<dyn FnOnce() -> Result<()>>;

@@ -101,8 +101,15 @@ impl ChunkReader for SharedFile {
         if position.saturating_add(length as u64) > self.len {
             return Err(ParquetError::EOF("a page runs past the end of the file".into()));
         }
-        let mut bytes = vec![0; length];
-        Self { position, ..self.clone() }.read_exact(&mut bytes)?;
+        let mut bytes = Vec::with_capacity(length);
+        // This spares filling the memory with zeros. What it fails to read is tried again below.
+        #[cfg(unix)]
+        if let (Source::File(file), 1..) = (&self.source, length) {
+            _ = rustix::io::pread(file, rustix::buffer::spare_capacity(&mut bytes), position);
+        }
+        let done = bytes.len().min(length);
+        bytes.resize(length, 0);
+        Self { position: position + done as u64, ..self.clone() }.read_exact(&mut bytes[done..])?;
         Ok(bytes.into())
     }
 }

@@ -359,7 +359,6 @@ impl Coordinates {
     /// Reads the points, with NaN for a null.
     pub fn read(&self, columns: &[ArrayRef], rows_before: usize) -> Result<PointBuf> {
         let (dim, mut points) = (self.dim(), PointBuf::default());
-        points.resize(dim, columns[0].len());
         let at_row = |row: usize, axis: usize, reason: String| {
             let name = self.fields
                 [if self.layout == Layout::Columns { self.sources[axis] } else { 0 }]
@@ -368,15 +367,19 @@ impl Coordinates {
         };
         if let Layout::Columns | Layout::Struct = self.layout {
             let whole = columns[0].as_struct_opt();
-            for (axis, &source) in self.sources.iter().enumerate() {
-                let column = &whole.map_or(columns, |whole| whole.columns())[source];
-                let (values, out) = (floats(column)?, points.column_mut(axis));
-                out.copy_from_slice(values.values());
+            let sources = whole.map_or(columns, |whole| whole.columns());
+            let axes = self.sources.iter().map(|&source| floats(&sources[source]));
+            let axes: Vec<Float64Array> = axes.collect::<Result<_>>()?;
+            points =
+                PointBuf::from_columns(&Vec::from_iter(axes.iter().map(|axis| &axis.values()[..])));
+            for (axis, values) in axes.iter().enumerate() {
+                let out = points.column_mut(axis);
                 for nulls in values.nulls().into_iter().chain(whole.and_then(Array::nulls)) {
                     (!nulls.inner()).set_indices().for_each(|row| out[row] = f64::NAN);
                 }
             }
         } else {
+            points.resize(dim, columns[0].len());
             (0..dim).for_each(|axis| points.column_mut(axis).fill(f64::NAN));
             let width = self.width.unwrap_or(dim);
             let outcome = self.each_point(&columns[0], |row, values, srid| {
@@ -399,7 +402,7 @@ impl Coordinates {
             outcome.map_err(|(row, reason)| at_row(row, 0, reason))?;
         }
         let view = points.view();
-        if self.on_invalid == OnInvalid::Error {
+        if self.on_invalid == OnInvalid::Error && !view.all_finite() {
             let first = (0..dim).filter_map(|axis| {
                 Some((view.column(axis).iter().position(|x| !x.is_finite())?, axis))
             });

@@ -2,6 +2,8 @@
 //!
 //! Reading the next rows, solving these and writing the last ones all overlap.
 
+use std::ops::Range;
+
 use super::page_store::PageStore;
 use super::partition_block::{PARTITIONS, PartitionBlock};
 use super::{Context, Pass, Sink, Solved, Waves};
@@ -20,14 +22,16 @@ pub(super) fn solve(
 ) -> Result<Pass> {
     let mut pending = Pending {
         context,
-        rows: Chunk::empty(context.plan.dim()),
+        closed: Vec::new(),
+        open: Chunk::empty(context.plan.dim()),
+        most_rows: context.most_rows(),
         seen: SeenKeys::new(context, key_memory),
     };
     if let Some(rows) = context
         .rows
-        .filter(|&rows| context.plan.settings.group.is_empty() && rows <= context.most_rows())
+        .filter(|&rows| context.plan.settings.group.is_empty() && rows <= pending.most_rows)
     {
-        pending.rows.points.reserve(rows);
+        pending.open.points.reserve(rows);
     }
     let mut solved: Option<Solved> = None;
     let mut wave = waves.next();
@@ -58,9 +62,10 @@ pub(super) fn solve(
     if let Some(key) = pending.seen.late_repeat()? {
         return Ok(Pass::KeyReturned(key));
     }
-    let finish = || context.solve(&pending.rows, pending.rows.ends.len());
+    pending.close();
+    let finish = || pending.solve();
     let (emitted, last) = rayon::join(|| solved.map_or(Ok(()), &mut *sink), finish);
-    drop(pending);
+
     sink(emitted.and(last)?).map(|()| Pass::Done)
 }
 
@@ -88,70 +93,82 @@ enum Step {
     TooLarge(Vec<u8>, usize),
 }
 
-/// Rows that are not yet solved, one run a group. The last group may still grow.
+/// Rows that are not yet solved.
 struct Pending<'a> {
     context: &'a Context<'a>,
-    rows: Chunk,
+    /// Whole groups, as runs of the chunks that they came in or were gathered in.
+    closed: Vec<(Chunk, Range<usize>)>,
+    /// The last group, which may still grow.
+    open: Chunk,
+    most_rows: usize,
     seen: SeenKeys,
 }
 
 impl Pending<'_> {
     fn advance(&mut self, chunks: Vec<Chunk>, live: bool) -> Result<Step> {
-        for (position, chunk) in chunks.iter().enumerate() {
-            if let Some(key) = self.append(chunk)? {
-                return Ok(Step::KeyReturned(key));
+        let mut chunks = chunks.into_iter();
+        while let Some(chunk) = chunks.next() {
+            for (key, run) in chunk.runs() {
+                let goes_on = run.start == 0 && self.is_open(key);
+                if !goes_on && !self.seen.insert(key)? {
+                    return Ok(Step::KeyReturned(key.to_vec()));
+                }
+                let rows = run.len() + if goes_on { self.open.len() } else { 0 };
+                if rows > self.most_rows {
+                    let rows = rows + rows_with(key, chunks.as_slice());
+                    return Ok(Step::TooLarge(key.to_vec(), rows));
+                }
             }
-            let mut grown =
-                self.rows.ends.len().saturating_sub(chunk.ends.len())..self.rows.ends.len();
-            if let Some(group) =
-                grown.find(|&group| self.rows.rows(group).len() > self.context.most_rows())
-            {
-                let key = self.rows.keys.get(group);
-                let rows = self.rows.rows(group).len() + rows_with(key, &chunks[position + 1..]);
-                return Ok(Step::TooLarge(key.to_vec(), rows));
-            }
+            self.append(chunk);
         }
-        drop(chunks);
-        self.solve_closed(live).map(Step::Closed)
-    }
-
-    /// Takes more rows, or returns a key that has come back.
-    fn append(&mut self, chunk: &Chunk) -> Result<Option<Vec<u8>>> {
-        let before = self.rows.len();
-        for (key, run) in chunk.runs() {
-            if self.rows.keys.last().is_some_and(|open| same(open, key)) {
-                self.rows.ends.pop();
-            } else if self.seen.insert(key)? {
-                self.rows.keys.push(key);
-            } else {
-                return Ok(Some(key.to_vec()));
-            }
-            self.rows.ends.push(before + run.end);
-        }
-        self.rows.points.extend(chunk.points.view());
-        Ok(None)
-    }
-
-    fn solve_closed(&mut self, live: bool) -> Result<Option<Solved>> {
-        let closed = self.rows.ends.len().saturating_sub(1);
         // Wait until there is a finished group for each thread, or a quarter of the room is used.
-        let waits = !live
-            && closed < rayon::current_num_threads()
-            && self.rows.len() < self.context.most_rows() / 4;
-        if closed == 0 || waits {
-            return Ok(None);
+        let groups: usize = self.closed.iter().map(|part| part.1.len()).sum();
+        let rows = self.open.len() + self.closed.iter().map(|part| part.0.len()).sum::<usize>();
+        let waits = !live && groups < rayon::current_num_threads() && rows < self.most_rows / 4;
+        Ok(Step::Closed(if groups == 0 || waits { None } else { Some(self.solve()?) }))
+    }
+
+    fn is_open(&self, key: &[u8]) -> bool {
+        self.open.keys.last().is_some_and(|open| same(open, key))
+    }
+
+    /// Only the first and the last run of a chunk are copied.
+    fn append(&mut self, chunk: Chunk) {
+        let Some(last) = chunk.ends.len().checked_sub(1) else { return };
+        let first = usize::from(self.is_open(chunk.keys.get(0)));
+        if first > 0 {
+            self.extend_open(&chunk, 0);
         }
-        let solved = self.context.solve(&self.rows, closed)?;
-        let mut open = Keys::default();
-        open.push(self.rows.keys.get(closed));
-        self.rows.points.drop_front(solved.marks.len());
-        (self.rows.keys, self.rows.ends) = (open, vec![self.rows.points.len()]);
-        Ok(Some(solved))
+        if first <= last {
+            self.close();
+            self.open.keys.push(chunk.keys.get(last));
+            self.extend_open(&chunk, last);
+            self.closed.extend((first < last).then_some((chunk, first..last)));
+        }
+    }
+
+    fn extend_open(&mut self, chunk: &Chunk, run: usize) {
+        self.open.points.extend(chunk.points.view().slice(chunk.rows(run)));
+        self.open.ends = vec![self.open.len()];
+    }
+
+    fn close(&mut self) {
+        if self.open.len() > 0 {
+            let next = Chunk::empty(self.context.plan.dim());
+            self.closed.push((std::mem::replace(&mut self.open, next), 0..1));
+        }
+    }
+
+    fn solve(&mut self) -> Result<Solved> {
+        let closed = std::mem::take(&mut self.closed);
+        self.context.solve(closed.iter().map(|(chunk, groups)| (chunk, groups.clone())))
     }
 }
 
 /// The keys so far. The latest are in a set, and older ones are stored, to be checked at the end.
 struct SeenKeys {
+    /// The latest in place of the set, for as long as they rise and so cannot repeat.
+    rising: Keys,
     recent: KeySet,
     most_recent_bytes: usize,
     older: Vec<PartitionBlock>,
@@ -164,6 +181,7 @@ impl SeenKeys {
         // storing.
         let (quarter, least) = (memory / 4, 1 << 16);
         Self {
+            rising: Keys::default(),
             recent: KeySet::default(),
             most_recent_bytes: quarter.max(least),
             older: Vec::new(),
@@ -173,14 +191,23 @@ impl SeenKeys {
 
     /// Returns false if the key is known to have come before.
     fn insert(&mut self, key: &[u8]) -> Result<bool> {
-        if self.recent.keys.memory() > self.most_recent_bytes {
+        if self.rising.memory() + self.recent.keys.memory() > self.most_recent_bytes {
             self.store_recent()?;
+        }
+        if self.recent.keys.len() == 0 {
+            if self.rising.last().is_none_or(|last| last < key) {
+                self.rising.push(key);
+                return Ok(true);
+            }
+            let rising = std::mem::take(&mut self.rising);
+            (0..rising.len()).for_each(|index| _ = self.recent.insert(rising.get(index)));
         }
         Ok(self.recent.insert(key).1)
     }
 
     fn store_recent(&mut self) -> Result<()> {
-        let keys = std::mem::take(&mut self.recent).keys;
+        let (rising, recent) = (std::mem::take(&mut self.rising), std::mem::take(&mut self.recent));
+        let keys = if rising.len() > 0 { rising } else { recent.keys };
         let mut chunk = Chunk { ends: (1..=keys.len()).collect(), keys, ..Chunk::default() };
         chunk.points.resize(0, chunk.ends.len());
         self.older.push(PartitionBlock::new(&chunk, 0, &self.pages)?);

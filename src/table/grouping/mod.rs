@@ -109,7 +109,7 @@ impl Context<'_> {
         destination: D,
     ) -> Result<Finished<D>> {
         let mut collector = Collector::new(self, destination);
-        collector.accept(&self.solve(chunk, 1)?)?;
+        collector.accept(&self.solve([(chunk, 0..1)])?)?;
         collector.finish()
     }
 

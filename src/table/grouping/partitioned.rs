@@ -188,7 +188,7 @@ impl<'a> Partition<'a> {
         }
         drop(coordinates);
         groups.keys = keys.keys;
-        let mut solved = self.context.solve(&groups, groups.ends.len())?;
+        let mut solved = self.context.solve([(&groups, 0..groups.ends.len())])?;
         places.iter_mut().for_each(|place| *place = solved.marks[*place as usize]);
         solved.marks = places;
         let mut own = Results::default();

@@ -21,6 +21,9 @@ pub(super) const FIRST_ROW: u32 = 1 << 31;
 /// A tree of this many rows can take long enough to be worth reporting on.
 const LONG_TREE_ROWS: usize = 500;
 
+/// The size of an outcome with a short key and no balls.
+const USUAL_RECORD_BYTES: usize = 64;
+
 /// The labels of consecutive rows, and the outcomes of the groups that begin in them.
 #[derive(Debug, Default)]
 pub(crate) struct Solved {
@@ -33,6 +36,14 @@ impl Solved {
     pub fn labels(&self) -> impl ExactSizeIterator<Item = i32> {
         self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 + NO_LABEL)
     }
+}
+
+/// Some consecutive groups of a chunk, their rows, and the place for their marks.
+struct Task<'a> {
+    chunk: &'a Chunk,
+    groups: Range<usize>,
+    rows: Range<usize>,
+    marks: &'a mut [u32],
 }
 
 #[derive(Default)]
@@ -71,8 +82,11 @@ impl Context<'_> {
         ))
     }
 
-    /// Solves the first `count` runs of a chunk, each of which is a whole group.
-    pub(super) fn solve(&self, chunk: &Chunk, count: usize) -> Result<Solved> {
+    /// Solves some runs of some chunks, each run a whole group.
+    pub(super) fn solve<'a>(
+        &self,
+        parts: impl IntoIterator<Item = (&'a Chunk, Range<usize>)>,
+    ) -> Result<Solved> {
         // A task of about a tenth of a millisecond is worth handing out, and still evens out.
         let task_rows = match self.plan.method {
             _ if self.plan.settings.options.outliers.is_some() => 64,
@@ -80,31 +94,27 @@ impl Context<'_> {
             Method::Cluster(3) => 1024,
             _ => 64,
         };
-        let mut marks = vec![0; count.checked_sub(1).map_or(0, |last| chunk.ends[last])];
-        let (mut tasks, mut rest, mut first) = (Vec::new(), &mut marks[..], 0);
-        for group in 0..count {
-            let rows = chunk.ends[group] - chunk.rows(first).start;
-            if rows >= task_rows || group + 1 == count {
-                let (own, later) = rest.split_at_mut(rows);
-                tasks.push((first..group + 1, own));
-                (rest, first) = (later, group + 1);
+        let mut tasks = Vec::new();
+        for (chunk, groups) in parts {
+            let mut first = groups.start;
+            for group in groups.clone() {
+                let rows = chunk.rows(first).start..chunk.ends[group];
+                if rows.len() >= task_rows || group + 1 == groups.end {
+                    tasks.push((chunk, first..group + 1, rows));
+                    first = group + 1;
+                }
             }
         }
-        let run = |worker: &mut Box<Worker>, (groups, marks): (Range<usize>, &mut [u32])| {
-            let (mut records, start) = (Vec::new(), chunk.rows(groups.start).start);
-            for group in groups {
-                let rows = chunk.rows(group);
-                let marks = &mut marks[rows.start - start..rows.end - start];
-                worker.solve(
-                    self,
-                    chunk.keys.get(group),
-                    chunk.points.view().slice(rows),
-                    marks,
-                    &mut records,
-                )?;
-            }
-            Ok(records)
+        let mut marks = vec![0; tasks.iter().map(|task| task.2.len()).sum()];
+        let mut rest = &mut marks[..];
+        let with_marks = |(chunk, groups, rows): (_, _, Range<usize>)| Task {
+            chunk,
+            groups,
+            marks: rest.split_off_mut(..rows.len()).unwrap_or_default(),
+            rows,
         };
+        let tasks: Vec<Task> = tasks.into_iter().map(with_marks).collect();
+        let run = |worker: &mut Box<Worker>, task| worker.run(self, task);
         let records: Result<Vec<Vec<u8>>> = if tasks.len() > 1 {
             tasks.into_par_iter().with_max_len(4).map_init(Box::default, run).collect()
         } else {
@@ -115,15 +125,31 @@ impl Context<'_> {
 }
 
 impl Worker {
+    /// Returns the outcomes.
+    fn run(&mut self, context: &Context, task: Task) -> Result<Vec<u8>> {
+        let Task { chunk, groups, rows: Range { start, end }, marks } = task;
+        // One pass over all brings them into the cache sooner than one for each group.
+        let all_valid = chunk.points.view().slice(start..end).all_finite();
+        let mut records = Vec::with_capacity(USUAL_RECORD_BYTES * groups.len());
+        for group in groups {
+            let (key, rows) = (chunk.keys.get(group), chunk.rows(group));
+            let marks = &mut marks[rows.start - start..rows.end - start];
+            let points = chunk.points.view().slice(rows);
+            let all_valid = all_valid || points.all_finite();
+            self.solve(context, key, points, all_valid, marks, &mut records)?;
+        }
+        Ok(records)
+    }
+
     fn solve(
         &mut self,
         context: &Context,
         key: &[u8],
         rows: Points,
+        all_valid: bool,
         marks: &mut [u32],
         records: &mut Vec<u8>,
     ) -> Result<()> {
-        let all_valid = rows.all_finite();
         if !all_valid {
             self.valid_rows.clear();
             self.valid_rows.extend(
@@ -160,7 +186,8 @@ impl Worker {
                 (outcome.depth, outcome.single_splits) =
                     (tree.depth() as u32, tree.single_splits() as u32);
                 if context.wants(Table::Nodes) {
-                    (outcome.node_balls, outcome.links) =
+                    let details = outcome.details.get_or_insert_default();
+                    (details.node_balls, details.links) =
                         (Cow::Borrowed(&tree.balls), Cow::Borrowed(&tree.links[..]));
                 }
                 Some(tree.leaves())
@@ -184,7 +211,7 @@ impl Worker {
             (outcome.cost, outcome.enclosing_radius) = (cover.cost(), cover.enclosing_radius());
             (outcome.lower_bound, outcome.optimal) = (cover.lower_bound(), cover.is_optimal());
             if context.wants(Table::Clusters) {
-                outcome.balls = Cow::Borrowed(&cover.balls);
+                outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
             }
             if let Some(plot_sample) = context.plot_sample {
                 plot_sample.offer(key, points, cover);

@@ -1,6 +1,7 @@
 //! One group's result, as a record that can wait in memory or on disk. It never outlives the job.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +23,12 @@ pub(in crate::table) struct Outcome<'a> {
     pub depth: u32,
     /// How many splits of a tree took off a single point.
     pub single_splits: u32,
-    /// These three are empty unless their tables are wanted.
+    /// Only where a table wants them.
+    pub details: Option<Box<Details<'a>>>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(in crate::table) struct Details<'a> {
     pub balls: Cow<'a, Balls>,
     pub node_balls: Cow<'a, Balls>,
     pub links: Cow<'a, [Link]>,
@@ -53,6 +59,11 @@ impl<'a> Outcome<'a> {
     pub fn read(record: &'a [u8]) -> Result<Self> {
         postcard::from_bytes(&record[PREFIX..])
             .map_err(|error| Error::caused_by(ErrorKind::Data, error))
+    }
+
+    pub fn details(&self) -> &Details<'a> {
+        static NONE: LazyLock<Details> = LazyLock::new(Details::default);
+        self.details.as_deref().unwrap_or(&NONE)
     }
 
     pub fn gain(&self) -> f64 {

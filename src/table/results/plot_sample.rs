@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use hashbrown::HashMap;
 
 use crate::geometry::Points;
+use crate::lock::locked;
 use crate::solve::{Balls, Clustering};
 use crate::table::Plan;
 
@@ -32,11 +33,11 @@ pub(crate) struct PlotSample(Mutex<Vec<PlottedGroup>>);
 
 impl PlotSample {
     pub(in crate::table) fn clear(&self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        locked(&self.0).clear();
     }
 
     pub(in crate::table) fn offer(&self, key: &[u8], points: Points, cover: &Clustering) {
-        let mut groups = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut groups = locked(&self.0);
         let place = groups.partition_point(|other| {
             (Reverse(other.size), &other.key[..]) < (Reverse(points.len()), key)
         });

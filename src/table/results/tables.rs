@@ -132,7 +132,7 @@ impl<'a> TableBuilder<'a> {
         let int = |name, value: &dyn Fn(&Row) -> Option<u32>| {
             column::<Int32Array, _>(name, rows, |row| value(row).map(|x| x as i32))
         };
-        let link = |(group, node): &Row| -> Link { group.links[*node] };
+        let link = |(group, node): &Row| -> Link { group.details().links[*node] };
         let options = &self.plan.settings.options;
         match self.table {
             Table::Stats => {
@@ -158,7 +158,7 @@ impl<'a> TableBuilder<'a> {
             }
             Table::Clusters => [
                 vec![int("cluster", &|row| Some(row.1 as u32))],
-                self.ball_columns(rows, |(group, label)| group.balls.get(*label)),
+                self.ball_columns(rows, |(group, label)| group.details().balls.get(*label)),
             ]
             .concat(),
             Table::Nodes => [
@@ -167,7 +167,7 @@ impl<'a> TableBuilder<'a> {
                     int("parent", &|row| link(row).parent),
                     int("depth", &|row| Some(link(row).depth)),
                 ],
-                self.ball_columns(rows, |(group, node)| group.node_balls.get(*node)),
+                self.ball_columns(rows, |(group, node)| group.details().node_balls.get(*node)),
                 vec![int("cluster", &|row| link(row).label)],
             ]
             .concat(),
@@ -235,8 +235,8 @@ impl<'a> TableBuilder<'a> {
     ) -> Result<()> {
         let count = |group: &Outcome| match self.table {
             Table::Stats => 1,
-            Table::Clusters => group.balls.len(),
-            Table::Nodes => group.links.len(),
+            Table::Clusters => group.details().balls.len(),
+            Table::Nodes => group.details().links.len(),
         };
         let mut rows = outcomes
             .iter()

@@ -134,6 +134,12 @@ fn wrong_calls_get_one_sentence_and_status_2() {
 }
 
 #[test]
+fn a_flag_of_another_command_is_named_as_that() {
+    let output = Folder::new().command("tree points.csv --outliers 3").output().unwrap();
+    assert!(log_of(output, 2).contains("'--outliers' is for 'msr cluster'"));
+}
+
+#[test]
 fn bad_data_names_its_place_and_has_status_1() {
     let folder = Folder::new();
     folder.put("gap.csv", "x,y\n1,2\n3,\n");

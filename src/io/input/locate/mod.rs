@@ -7,6 +7,7 @@ mod listing;
 mod other_tables;
 mod tables;
 
+use std::error::Error as _;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -72,7 +73,9 @@ fn named_by(input: &Path) -> Result<Named> {
     };
     match size {
         Ok(Some(1..)) => Ok(Named::File),
-        Err(error) if !error.to_string().contains(place::DENIED) => Err(error),
+        Err(error) if !error.source().is_some_and(|source| source.is::<place::Denied>()) => {
+            Err(error)
+        }
         size => match (size, stores.list(input)) {
             (_, Ok(objects)) if !objects.is_empty() => Ok(Named::Folder),
             (Ok(None), _) if has_wildcard(input) => Ok(Named::Pattern),

@@ -1,33 +1,26 @@
 //! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
 //! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
 
-use std::io;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Int32Type;
-use arrow_array::{Array, ArrayRef};
-use arrow_schema::{FieldRef, Schema, SchemaRef};
-use parquet::arrow::arrow_writer::{
-    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
-};
-use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowWriter, add_encoded_arrow_schema_to_metadata};
-use parquet::basic::{Compression as Codec, Encoding, LogicalType};
+use arrow_schema::SchemaRef;
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, add_encoded_arrow_schema_to_metadata};
+use parquet::basic::{Compression as Codec, LogicalType, Type as Physical};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
-use parquet::file::properties::WriterProperties;
+
 use parquet::file::reader::{Length, SerializedPageReader};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescPtr, Type};
 use rayon::prelude::*;
 
+use super::labels::Labels;
 use super::{close, codec, layout, properties, unindexed};
 use crate::error::Result;
 use crate::io::input::{DataFile, Dataset, ParquetFile};
 use crate::io::output::sink::Sink;
 use crate::io::output::{Compression, Format, Staged};
 use crate::io::{failure, guarded, unreadable};
-use crate::table::results::label_column;
 
 pub(crate) struct ParquetCopy<'a> {
     writer: SerializedFileWriter<Sink>,
@@ -37,41 +30,9 @@ pub(crate) struct ParquetCopy<'a> {
     source: Option<(&'a DataFile, ParquetFile, usize)>,
     /// The columns that the job decodes, and so has verified.
     decoded: Vec<usize>,
-    label: FieldRef,
-    factory: ArrowRowGroupWriterFactory,
-    /// The labels of the present row group, and how many it still lacks.
-    open: Option<(Labels, usize)>,
-}
-
-/// Up to this many labels wait, to be encoded while the other columns are copied.
-const MAX_WAITING: usize = 1 << 20;
-
-struct Labels {
-    field: FieldRef,
-    writer: ArrowColumnWriter,
-    waiting: Vec<ArrayRef>,
-}
-
-impl Labels {
-    fn encode(&mut self) -> Result<(), ParquetError> {
-        if self.waiting.is_empty() {
-            return Ok(());
-        }
-        // In one piece, so that the pages do not depend on how the labels came.
-        let labels = arrow_select::concat::concat(
-            &self.waiting.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
-        )?;
-        self.waiting.clear();
-        compute_leaves(&self.field, &labels)?.iter().try_for_each(|leaf| self.writer.write(leaf))
-    }
-
-    fn close(mut self) -> Result<ArrowColumnChunk, ParquetError> {
-        self.encode()?;
-        let mut chunk = self.writer.close()?;
-        // A page index must cover all columns or none.
-        (chunk.close_mut().column_index, chunk.close_mut().offset_index) = (None, None);
-        Ok(chunk)
-    }
+    codec: Codec,
+    /// The labels of the present row group.
+    open: Option<Labels>,
 }
 
 /// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their
@@ -137,24 +98,8 @@ impl<'a> ParquetCopy<'a> {
 
         let staged = stage()?;
         let begin = || {
-            // Labels are small numbers, which deltas pack as tightly as a dictionary and more
-            // quickly.
-            let label_properties = WriterProperties::builder()
-                .set_compression(codec(compression))
-                .set_dictionary_enabled(false)
-                .set_encoding(Encoding::DELTA_BINARY_PACKED)
-                .build();
-            let labels_alone = ArrowWriter::try_new(
-                io::sink(),
-                Arc::new(Schema::new([label.clone()])),
-                Some(label_properties),
-            )?;
-            let (labels_alone, factory) = labels_alone.into_serialized_writer()?;
-            let fields = [
-                layout.root_schema().get_fields(),
-                labels_alone.schema_descr().root_schema().get_fields(),
-            ]
-            .concat();
+            let label = Type::primitive_type_builder(label.name(), Physical::INT32).build()?;
+            let fields = [layout.root_schema().get_fields(), &[Arc::new(label)]].concat();
             let root = Type::group_type_builder(layout.name()).with_fields(fields).build()?;
             let mut properties =
                 properties(schema, codec(compression)).set_offset_index_disabled(true).build();
@@ -162,63 +107,38 @@ impl<'a> ParquetCopy<'a> {
             if has_arrow_schema {
                 add_encoded_arrow_schema_to_metadata(&layout::stored(schema), &mut properties);
             }
-            Ok((
-                SerializedFileWriter::new(staged.writer(), Arc::new(root), Arc::new(properties))?,
-                factory,
-            ))
+            SerializedFileWriter::new(staged.writer(), Arc::new(root), Arc::new(properties))
         };
-        let (writer, factory) =
-            begin().map_err(|error: ParquetError| failure(error).at(staged.context()))?;
-        let (files, decoded) = (files.into_iter(), decoded.to_vec());
-        Ok(Some(Self {
-            writer,
-            staged,
-            files,
-            source: None,
-            decoded,
-            label: label.clone(),
-            factory,
-            open: None,
-        }))
+        let writer = begin().map_err(|error| failure(error).at(staged.context()))?;
+        let (files, decoded, codec) = (files.into_iter(), decoded.to_vec(), codec(compression));
+        Ok(Some(Self { writer, staged, files, source: None, decoded, codec, open: None }))
     }
 
     /// Takes the labels of the next rows, and writes each row group that they complete. Returns
     /// those beyond its last row.
-    pub fn write(&mut self, labels: Vec<i32>) -> Result<Vec<i32>> {
-        let mut labels = label_column(labels);
+    pub fn write(&mut self, mut labels: &[i32]) -> Result<Vec<i32>> {
         while !labels.is_empty() {
             let open = if self.open.is_some() { self.open.take() } else { self.begin_row_group()? };
-            let Some((mut column, missing)) = open else { break };
-            let count = missing.min(labels.len());
-            column.waiting.push(labels.slice(0, count));
-            labels = labels.slice(count, labels.len() - count);
-            if count < missing {
-                if column.waiting.iter().map(Array::len).sum::<usize>() > MAX_WAITING {
-                    column.encode().map_err(failure)?;
-                }
-                self.open = Some((column, missing - count));
+            let Some(mut column) = open else { break };
+            labels = column.take(labels).map_err(failure)?;
+            if column.missing > 0 {
+                self.open = Some(column);
             } else {
                 self.copy_row_group(column)?;
             }
         }
-        Ok(labels.as_primitive::<Int32Type>().values().to_vec())
+        Ok(labels.to_vec())
     }
 
     /// Moves to the next row group that has rows.
-    fn begin_row_group(&mut self) -> Result<Option<(Labels, usize)>> {
+    fn begin_row_group(&mut self) -> Result<Option<Labels>> {
         loop {
             if let Some((_, parquet, next)) = &mut self.source
                 && let Some(group) = parquet.row_groups().get(*next)
             {
                 *next += 1;
                 if group.num_rows() > 0 {
-                    let mut columns = self.factory.create_column_writers(0).map_err(failure)?;
-                    let labels = Labels {
-                        field: self.label.clone(),
-                        writer: columns.swap_remove(0),
-                        waiting: Vec::new(),
-                    };
-                    return Ok(Some((labels, group.num_rows() as usize)));
+                    return Ok(Some(Labels::new(group.num_rows() as usize, self.codec)));
                 }
                 continue;
             }
@@ -247,6 +167,8 @@ impl<'a> ParquetCopy<'a> {
                 .map_err(unreadable)
         };
         let unwritable = |error: ParquetError| failure(error).at(self.staged.context());
+        let column = self.writer.schema_descr().column(leaves.num_columns());
+        let (bytes, labels) = labels.finish(column).map_err(unwritable)?;
         let mut writer = self.writer.next_row_group().map_err(unwritable)?;
         let copy = || {
             for chunk in group.columns() {
@@ -260,17 +182,14 @@ impl<'a> ParquetCopy<'a> {
                 let source = parquet.handle.for_copying(chunk.compressed_size() as usize);
                 writer.append_column(&source, unindexed(metadata, group.num_rows() as u64))?;
             }
-            Ok(())
+            writer.append_column(&bytes, labels)
         };
         let verify_all = || {
             group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
         };
-        let (copied, (labels, verified)) = rayon::join(copy, || (labels.close(), verify_all()));
+        let (copied, verified) = rayon::join(copy, verify_all);
         verified.map_err(|error| error.at(&file.name))?;
-        copied
-            .and(labels)
-            .and_then(|labels| labels.append_to_row_group(&mut writer))
-            .map_err(unwritable)?;
+        copied.map_err(unwritable)?;
         writer.close().map(drop).map_err(unwritable)
     }
 

@@ -3,7 +3,9 @@
 mod copy;
 mod dictionary_pages;
 mod geoparquet;
+mod labels;
 mod layout;
+mod pages;
 
 use std::io::{self, Write};
 use std::sync::Arc;

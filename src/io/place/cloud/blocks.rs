@@ -15,9 +15,10 @@ use hashbrown::HashMap;
 use object_store::{GetOptions, ObjectMeta};
 
 use super::client::Address;
-use super::requests::{Pending, in_turn, locked, noted, start, wait};
+use super::requests::{Pending, in_turn, noted, start, wait};
 use crate::error::Result;
 use crate::io::place;
+use crate::lock::locked;
 
 /// The size of the first and the last block. An object of up to three times that is one block.
 const EDGE: u64 = 64 << 10;

@@ -16,9 +16,9 @@ use object_store::gcp::{GoogleCloudStorageBuilder, GoogleConfigKey};
 use object_store::multipart::MultipartStore;
 use object_store::{BackoffConfig, ClientConfigKey, ObjectStore, RetryConfig};
 
-use super::requests::locked;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::place::{DENIED, Url};
+use crate::io::place::{Denied, Url};
+use crate::lock::locked;
 
 /// A request is tried again for about ten seconds, and not begun anew after half a minute.
 const RETRIES: RetryConfig = RetryConfig {
@@ -199,7 +199,7 @@ impl Address {
         let reason = match error {
             _ if asked_for_credentials => format!("no credentials were found; set {credentials}"),
             _ if is_denied(error) => {
-                format!("{DENIED}{detail}; check {credentials}, and the bucket's permissions")
+                format!("{Denied}{detail}; check {credentials}, and the bucket's permissions")
             }
             _ if matches!(code, Some("NoSuchBucket" | "ContainerNotFound")) => {
                 format!("{} does not exist; check its name, or create it", self.bucket)
@@ -222,7 +222,13 @@ impl Address {
                 "the store failed or refused{detail}; try again later, or check {endpoint} if that is set"
             ),
         };
-        Error::new(ErrorKind::Io, format!("cannot {action} {}: {reason}", self.path.display()))
+        let failure =
+            Error::new(ErrorKind::Io, format!("cannot {action} {}: {reason}", self.path.display()));
+        if is_denied(error) && !asked_for_credentials {
+            failure.with_source(Denied)
+        } else {
+            failure
+        }
     }
 }
 

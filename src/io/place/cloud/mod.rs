@@ -17,10 +17,11 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 
 use self::blocks::{BLOCKS, Blocks, Object};
 use self::client::{Address, Purpose, is_denied};
-use self::requests::{FAILURE, Pending, in_turn, locked, start, wait};
+use self::requests::{FAILURE, Pending, in_turn, start, wait};
 use self::upload::{Room, Upload};
 use super::{Object as _, Sent, Stores, ancestors};
 use crate::error::{Error, Result};
+use crate::lock::locked;
 
 /// What the stores have told this job.
 #[derive(Default)]

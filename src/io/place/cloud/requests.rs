@@ -1,6 +1,6 @@
 //! Requests that run on threads of their own, while the job's threads compute or wait.
 
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared};
@@ -8,6 +8,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Semaphore;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::lock::locked;
 
 /// They only move bytes, sign and encrypt.
 const MAX_THREADS: usize = 4;
@@ -16,10 +17,6 @@ static SLOTS: Semaphore = Semaphore::const_new(32);
 
 /// The outcome of a request that has been started.
 pub(super) type Pending<T> = Shared<BoxFuture<'static, Result<T>>>;
-
-pub(super) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn runtime() -> Result<&'static Runtime> {
     static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {

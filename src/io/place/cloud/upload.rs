@@ -10,9 +10,10 @@ use object_store::multipart::PartId;
 use tokio::sync::Semaphore;
 
 use super::client::{Address, Purpose};
-use super::requests::{Pending, block_on, in_turn, locked, noted, start, wait};
+use super::requests::{Pending, block_on, in_turn, noted, start, wait};
 use crate::error::{Error, Result};
 use crate::io::place::{self, Sent};
+use crate::lock::locked;
 
 /// Stores take 10,000 parts of 5 MiB to 5 GiB. Ours double after every so many, which allows
 /// terabytes, and below some gigabytes still suits the stores that want equal parts.

@@ -1,6 +1,7 @@
 //! CSV and TSV as people save them. Coordinates are parsed, and everything else stays text.
 
 pub(in crate::io) mod number;
+mod plain_rows;
 mod read;
 mod records;
 mod sniff;

@@ -12,6 +12,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use rayon::prelude::*;
 
 use super::number::{self, AMBIGUOUS, Evidence, Mark};
+use super::plain_rows::Value;
 use super::records::{BadQuote, Record, count_lines, is_blank};
 use super::{Dialect, not_utf8};
 use crate::error::{Error, Result, shortened};
@@ -25,6 +26,9 @@ const MAX_BLOCKS: usize = 16;
 /// The most bytes of one record, and so of one field.
 const MAX_RECORD: usize = 64 << 20;
 
+/// After this many rows in a row that are not plain, the rest of a block is read in full.
+const PLAIN_TRIES: usize = 64;
+
 const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text, set ⟦quotes=none⟧, \
                             and if they follow a backslash, ⟦quotes=backslash⟧";
 
@@ -32,6 +36,7 @@ const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text
 struct Block {
     bytes: Vec<u8>,
     first_line: usize,
+    line_ends: usize,
 }
 
 struct Reader {
@@ -40,8 +45,9 @@ struct Reader {
     schema: SchemaRef,
     /// `None` once it has ended.
     bytes: Option<ByteStream>,
-    /// The start of the next block.
-    rest: Block,
+    /// The start of the next block, and its line.
+    rest: Vec<u8>,
+    line: usize,
     ready: VecDeque<Result<RecordBatch>>,
 }
 
@@ -60,7 +66,8 @@ impl Dialect {
             schema: Arc::new(self.schema().project(&chosen).map_err(failure)?),
             chosen,
             bytes: Some(Box::new(decoded)),
-            rest: Block { bytes: Vec::new(), first_line: self.first_line },
+            rest: Vec::new(),
+            line: self.first_line,
             ready: VecDeque::new(),
         };
         Ok(Box::new(std::iter::from_fn(move || {
@@ -75,7 +82,7 @@ impl Dialect {
 impl Reader {
     fn next_block(&mut self) -> Result<Option<Block>> {
         let Some(mut source) = self.bytes.take() else { return Ok(None) };
-        let (mut bytes, first_line) = (std::mem::take(&mut self.rest.bytes), self.rest.first_line);
+        let (mut bytes, first_line) = (std::mem::take(&mut self.rest), self.line);
         loop {
             let wanted = BLOCK_BYTES.max(bytes.len()).min(MAX_RECORD + 1 - bytes.len());
             bytes.reserve(wanted);
@@ -83,14 +90,14 @@ impl Reader {
             if count.map_err(|error| failure(error).at(format_args!("after line {first_line}")))?
                 < wanted
             {
-                return Ok(Some(Block { bytes, first_line }));
+                return Ok(Some(Block::new(bytes, first_line)));
             }
             let length = self.dialect.syntax.whole_records(&bytes);
             if length > 0 {
-                let rest = bytes.split_off(length);
-                self.rest = Block { bytes: rest, first_line: first_line + count_lines(&bytes) };
-                self.bytes = Some(source);
-                return Ok(Some(Block { bytes, first_line }));
+                self.rest = bytes.split_off(length);
+                let block = Block::new(bytes, first_line);
+                (self.line, self.bytes) = (first_line + block.line_ends, Some(source));
+                return Ok(Some(block));
             }
             if bytes.len() > MAX_RECORD {
                 return Err(Error::data(format!(
@@ -135,7 +142,25 @@ enum Column {
     Texts(StringBuilder),
 }
 
+impl Column {
+    #[inline(always)]
+    fn push(&mut self, value: Option<Value>) {
+        match (self, value) {
+            (Self::Numbers(numbers), Some(Value::Number(number))) => numbers.append_value(number),
+            (Self::Numbers(numbers), _) => numbers.append_null(),
+            (Self::Texts(texts), Some(Value::Text(text))) if !text.is_empty() => {
+                texts.append_value(text)
+            }
+            (Self::Texts(texts), _) => texts.append_null(),
+        }
+    }
+}
+
 impl Block {
+    fn new(bytes: Vec<u8>, first_line: usize) -> Self {
+        Self { line_ends: count_lines(&bytes), bytes, first_line }
+    }
+
     fn line_at(&self, offset: usize) -> usize {
         self.first_line + count_lines(&self.bytes[..offset])
     }
@@ -155,55 +180,51 @@ impl Dialect {
         }
     }
 
-    /// Visits each row of a block and its offset, until `visit` has an answer.
+    /// Reads the row at `start` in full, and returns where the next begins. A blank one is left
+    /// empty.
     #[inline]
-    fn each_row<'a, T>(
+    fn row<'a>(
         &self,
-        block: &'a Block,
-        mut visit: impl FnMut(&Record<'a>, usize) -> Result<Option<T>>,
-    ) -> Result<Option<T>> {
-        let (text, width) = (self.text(block)?, self.columns.len());
-        let may_join_rows = !self.quotes_given && memchr::memchr(b'"', &block.bytes).is_some();
-        let (mut start, mut record) = (0, Record::new());
-        while start < text.len() {
-            let wrong = |what: &str| Error::data(format!("line {} {what}", block.line_at(start)));
-            let end = self.syntax.read(text, start, &mut record).map_err(|bad| match bad {
-                BadQuote::NeverClosed => {
-                    wrong(&format!("has a quote that is never closed; {OTHER_QUOTES}"))
-                }
-                BadQuote::TextFollows => wrong(&format!(
-                    "has a quoted field with more text after its closing quote; {OTHER_QUOTES}"
-                )),
-            })?;
-            if !is_blank(&record) {
-                if record.len() < width || !is_blank(&record[width..]) {
-                    let remedy = match text[start..end].contains('"') {
-                        true => "correct the row's quotes, or set ⟦quotes⟧ or ⟦delimiter⟧",
-                        false => "correct the row, or set ⟦delimiter⟧",
-                    };
-                    let count = record.len();
-                    return Err(wrong(&format!(
-                        "has {count} fields, but the header has {width}; {remedy}"
-                    )));
-                }
-                if may_join_rows && self.joins_rows(&record) {
-                    return Err(wrong(
-                        "opens a quote that takes in whole rows after it; if quotes in this file are \
-                         plain text, set ⟦quotes=none⟧, and if they are meant, ⟦quotes=doubled⟧",
-                    ));
-                }
-                if let Some(answer) = visit(&record, start)? {
-                    return Ok(Some(answer));
-                }
+        (block, text): (&Block, &'a str),
+        start: usize,
+        record: &mut Record<'a>,
+    ) -> Result<usize> {
+        let width = self.columns.len();
+        let wrong = |what: &str| Error::data(format!("line {} {what}", block.line_at(start)));
+        let end = self.syntax.read(text, start, record).map_err(|bad| match bad {
+            BadQuote::NeverClosed => {
+                wrong(&format!("has a quote that is never closed; {OTHER_QUOTES}"))
             }
-            start = end;
+            BadQuote::TextFollows => wrong(&format!(
+                "has a quoted field with more text after its closing quote; {OTHER_QUOTES}"
+            )),
+        })?;
+        if is_blank(record) {
+            record.clear();
+        } else if record.len() < width || !is_blank(&record[width..]) {
+            let remedy = match text[start..end].contains('"') {
+                true => "correct the row's quotes, or set ⟦quotes⟧ or ⟦delimiter⟧",
+                false => "correct the row, or set ⟦delimiter⟧",
+            };
+            let count = record.len();
+            return Err(wrong(&format!(
+                "has {count} fields, but the header has {width}; {remedy}"
+            )));
+        } else if !self.quotes_given && self.joins_rows(&text[start..end], record) {
+            return Err(wrong(
+                "opens a quote that takes in whole rows after it; if quotes in this file are \
+                 plain text, set ⟦quotes=none⟧, and if they are meant, ⟦quotes=doubled⟧",
+            ));
         }
-        Ok(None)
+        Ok(end)
     }
 
     /// Whether a field runs over several lines, each of which would be a sound row by itself. Two
     /// stray quotes do that, and real text hardly ever.
-    fn joins_rows(&self, record: &[Cow<str>]) -> bool {
+    fn joins_rows(&self, row: &str, record: &[Cow<str>]) -> bool {
+        if memchr::memchr2(b'\n', b'\r', row.trim_ascii_end().as_bytes()).is_none() {
+            return false;
+        }
         let is_point = |line: &[&str]| {
             let sound = |(field, column): (&&str, &(String, bool))| {
                 !column.1 || number::is_number(field) || number::is_missing(field)
@@ -242,25 +263,26 @@ impl Dialect {
     fn decimal_mark(&self, block: &Block) -> Result<Option<Mark>> {
         // The first value that could be read either way, for each mark that it may hold.
         let (mut point, mut comma, mut whole) = (None, false, false);
-        let certain = self.each_row(block, |record, start| {
-            for position in (0..self.columns.len()).filter(|&position| self.columns[position].1) {
-                match number::evidence(&record[position]) {
+        let (text, mut start, mut record) = (self.text(block)?, 0, Record::new());
+        while start < text.len() {
+            let end = self.row((block, text), start, &mut record)?;
+            let fields = record.iter().zip(&self.columns).enumerate();
+            for (position, (field, _)) in fields.filter(|(_, (_, column))| column.1) {
+                match number::evidence(field) {
                     Evidence::Only(mark) => return Ok(Some(mark)),
                     Evidence::Either(Mark::Comma) => comma = true,
                     Evidence::Either(Mark::Point) => {
-                        point
-                            .get_or_insert_with(|| (start, position, record[position].to_string()));
+                        point.get_or_insert_with(|| (start, position, field.to_string()));
                     }
                     Evidence::Whole => whole = true,
                     Evidence::Nothing => {}
                 }
             }
-            Ok(None)
-        })?;
+            start = end;
+        }
         // Semicolons come from places that write decimal commas, and points for thousands.
         let semicolons = self.syntax.delimiter == b';';
         match point {
-            _ if certain.is_some() => Ok(certain),
             _ if comma => Ok(semicolons.then_some(Mark::Comma)),
             Some((start, column, value)) if semicolons && whole => {
                 Err(self.bad_value(block, start, column, &value, AMBIGUOUS))
@@ -276,30 +298,38 @@ impl Dialect {
         chosen: &[usize],
         schema: &SchemaRef,
     ) -> Result<RecordBatch> {
-        let lines =
-            count_lines(&block.bytes).min(block.bytes.len() / self.columns.len().max(1)) + 1;
+        let lines = block.line_ends.min(block.bytes.len() / self.columns.len().max(1)) + 1;
         let column = |&position: &usize| match self.columns[position].1 {
             true => Column::Numbers(Float64Builder::with_capacity(lines)),
             false => Column::Texts(StringBuilder::with_capacity(lines, 0)),
         };
         let (mut columns, mut rows): (Vec<Column>, _) = (chosen.iter().map(column).collect(), 0);
-        self.each_row(block, |record, start| {
-            for (column, &position) in columns.iter_mut().zip(chosen) {
-                let field: &str = &record[position];
-                match column {
-                    Column::Texts(texts) => {
-                        texts.append_option((!field.is_empty()).then_some(field))
-                    }
-                    Column::Numbers(numbers) => {
-                        numbers.append_option(number::parse(field, mark).map_err(|reason| {
-                            self.bad_value(block, start, position, field, reason)
-                        })?)
-                    }
+        let (text, mut start, mut record) = (self.text(block)?, 0, Record::new());
+        let mut values = vec![Value::Text(""); self.columns.len()];
+
+        let mut tries = if self.may_have_plain_rows(mark) { PLAIN_TRIES } else { 0 };
+        while start < text.len() {
+            if tries > 0
+                && let Some(end) = self.plain_row(text, start, &mut values)
+            {
+                for (column, &position) in columns.iter_mut().zip(chosen) {
+                    column.push(Some(values[position]));
                 }
+                (start, rows, tries) = (end, rows + 1, PLAIN_TRIES);
+                continue;
             }
-            rows += 1;
-            Ok(None::<()>)
-        })?;
+            let end = self.row((block, text), start, &mut record)?;
+            for (column, &position) in columns.iter_mut().zip(chosen) {
+                let Some(field) = record.get(position) else { break };
+                let bad = |reason| self.bad_value(block, start, position, field, reason);
+                column.push(match self.columns[position].1 {
+                    true => number::parse(field, mark).map_err(bad)?.map(Value::Number),
+                    false => Some(Value::Text(field)),
+                });
+            }
+            (start, rows) = (end, rows + usize::from(!record.is_empty()));
+            tries = tries.saturating_sub(1);
+        }
         let finish = |column: Column| -> ArrayRef {
             match column {
                 Column::Numbers(mut numbers) => Arc::new(numbers.finish()),

@@ -92,7 +92,7 @@ impl Syntax {
 
     /// Most fields end within a few words of eight bytes, sooner than a call of `memchr` pays.
     #[inline(always)]
-    fn field_length(&self, bytes: &[u8]) -> Option<usize> {
+    pub fn field_length(&self, bytes: &[u8]) -> Option<usize> {
         const WORDS: usize = 4;
         const ONES: u64 = u64::MAX / 255;
         let words = bytes.as_chunks().0;
