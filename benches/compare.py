@@ -326,14 +326,14 @@ def main() -> None:
         "headline",
         "one_group",
         "trees",
-        "bucket",
         "scaling",
         "variations",
         "larger_k",
         "budgets",
         "many_balls",
     ]
-    tables += ["highs", "python", "quality", "agreement"]
+    # The bucket is last, as its proxy runs in this process and raises the peak of later children.
+    tables += ["highs", "python", "quality", "agreement", "bucket"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument(

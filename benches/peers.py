@@ -84,7 +84,7 @@ def fit(path: str, count: str, method: str) -> Figures:
         "KMeans, 1 start": lambda: KMeans(k, n_init=1, random_state=0).fit(points),
         "KMeans, 10 starts": lambda: KMeans(k, n_init=10, random_state=0).fit(points),
     }
-    return timed(methods[method])
+    return timed(methods[method], 5)
 
 
 def ward(path: str) -> Figures:

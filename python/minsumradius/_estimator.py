@@ -82,7 +82,8 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
 
     def fit(self, X: ArrayLike, y: object = None) -> MinSumRadius:
         """Find the cover of the rows of X. `y` is ignored."""
-        points = self._ordered(validate_data(self, X, dtype=np.float64))
+        # The engine refuses what is not finite, and sooner.
+        points = self._ordered(validate_data(self, X, dtype=np.float64, ensure_all_finite=False))
         for note in self._order_warnings():
             warnings.warn(note, UserWarning, stacklevel=2)
         dim = points.shape[1]

@@ -342,20 +342,28 @@ impl<B: Ball> Score for Nearest<'_, B> {
 
 /// Gives each point the position of the ball that holds it most deeply.
 pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut Vec<u32>) {
+    labels.resize(points.len(), 0);
+    match balls.len() {
+        ..=1 => labels.fill(0),
+        _ => write_nearest(balls, points, labels),
+    }
+}
+
+fn write_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
     const BLOCK: usize = 128;
-    labels.clear();
-    labels.reserve(points.len());
+    if let Some([first, second]) = points.halves() {
+        let labels = labels.split_at_mut(first.len());
+        rayon::join(
+            || write_nearest(balls, first, labels.0),
+            || write_nearest(balls, second, labels.1),
+        );
+        return;
+    }
     let mut scores = [0.0; BLOCK];
-    for start in (0..points.len()).step_by(BLOCK) {
-        let scores = &mut scores[..BLOCK.min(points.len() - start)];
-        if balls.len() > 1 {
-            kernel::active().fill(
-                &Nearest(balls),
-                points.slice(start..start + scores.len()),
-                scores,
-            );
-        }
-        labels.extend(scores.iter().map(|&position| kernel::whole(position)));
+    for (start, labels) in (0..).step_by(BLOCK).zip(labels.chunks_mut(BLOCK)) {
+        let scores = &mut scores[..labels.len()];
+        kernel::active().fill(&Nearest(balls), points.slice(start..start + labels.len()), scores);
+        labels.iter_mut().zip(scores).for_each(|(label, score)| *label = kernel::whole(*score));
     }
 }
 

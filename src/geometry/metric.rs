@@ -1,12 +1,14 @@
 //! The three ways to measure distance, on coordinates as the user gave them.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::kernel::{self, Lanes, Score};
 use super::{Points, sphere};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
-const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
+const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
 
 /// From this many points, many coordinates are quicker to read a column at a time.
 const MANY_POINTS: usize = 16;
@@ -57,6 +59,14 @@ impl Metric {
         center: &[f64],
         scratch: &mut Vec<f64>,
     ) -> (u32, f64) {
+        if let Some([first, second]) = points.halves() {
+            let labels = labels.split_at(first.len());
+            let (a, b) = rayon::join(
+                || self.measure(first, labels.0, label, center, scratch),
+                || self.measure(second, labels.1, label, center, &mut Vec::new()),
+            );
+            return (a.0 + b.0, a.1.max(b.1));
+        }
         let quick = match (self, center) {
             (Self::Haversine, &[x, y]) => {
                 let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y], scratch);

@@ -60,7 +60,18 @@ impl<'a> Points<'a> {
         Self { data: &self.data[range.start..], len: range.len(), ..self }
     }
 
+    /// Its halves, if it is so large that two threads should share a pass over it.
+    #[inline]
+    pub(super) fn halves(self) -> Option<[Self; 2]> {
+        let middle = self.len / 2;
+        (self.size() > kernel::PARALLEL_SIZE)
+            .then(|| [self.slice(0..middle), self.slice(middle..self.len)])
+    }
+
     pub fn all_finite(self) -> bool {
+        if let Some([first, second]) = self.halves() {
+            return rayon::join(|| first.all_finite(), || second.all_finite()) == (true, true);
+        }
         // Only an infinity or a NaN has every bit of its exponent set, and so carries into the
         // sign.
         let carry = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
@@ -114,6 +125,27 @@ fn sort_in_halves(keys: &mut [u64]) {
     rayon::join(|| sort_in_halves(lower), || sort_in_halves(upper));
 }
 
+/// Deals points that are stored one after another into columns.
+fn transpose(coordinates: &[f64], columns: &mut [&mut [f64]]) {
+    let dim = columns.len().max(1);
+    if coordinates.len() > kernel::PARALLEL_SIZE {
+        let middle = coordinates.len() / dim / 2;
+        let (mut first, mut second): (Vec<_>, Vec<_>) =
+            columns.iter_mut().map(|column| column.split_at_mut(middle)).unzip();
+        let rows = coordinates.split_at(middle * dim);
+        rayon::join(|| transpose(rows.0, &mut first), || transpose(rows.1, &mut second));
+        return;
+    }
+    // A block of rows at a time, which stays in the cache while each column is filled.
+    let block = (4096 / dim).max(8);
+    for (start, rows) in (0..).step_by(block).zip(coordinates.chunks(block * dim)) {
+        for (axis, column) in columns.iter_mut().enumerate() {
+            let values = rows.chunks_exact(dim).map(|row| row[axis]);
+            column[start..].iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
+        }
+    }
+}
+
 /// An owned point set whose memory is reused from one filling to the next.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PointBuf {
@@ -128,17 +160,8 @@ impl PointBuf {
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
         let mut points = Self::default();
         points.resize(dim, coordinates.len() / dim);
-        // A block of rows at a time, which stays in the cache while each column is filled.
-        let block = (4096 / dim).max(8);
-        for (start, rows) in (0..).step_by(block).zip(coordinates.chunks(block * dim)) {
-            for axis in 0..dim {
-                let values = rows.chunks_exact(dim).map(|row| row[axis]);
-                points.column_mut(axis)[start..]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(slot, value)| *slot = value);
-            }
-        }
+        let len = points.len.max(1);
+        transpose(coordinates, &mut Vec::from_iter(points.data.chunks_exact_mut(len)));
         points
     }
 

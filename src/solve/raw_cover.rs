@@ -5,6 +5,7 @@ use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::effort::Allowance;
 use super::engine::Engine;
 use super::instance::Budget;
+use super::options::MAX_K;
 use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -118,13 +119,19 @@ impl RawCover {
         Ok(())
     }
 
-    /// Notes the lowest point with each label.
-    fn find_lowest(&mut self, points: Points, count: usize) {
+    /// Notes the lowest point of each measured ball that has the size of another.
+    fn find_lowest(&mut self, points: Points) {
+        let sizes = &self.measured.sizes;
+        let is_tied = |size: &u32| sizes.iter().filter(|&other| other == size).count() > 1;
+        const { assert!(MAX_K <= u64::BITS as usize) };
+        let tied = sizes.iter().rev().fold(0u64, |bits, size| bits << 1 | u64::from(is_tied(size)));
         self.lowest.clear();
-        self.lowest.resize(count, usize::MAX);
-        for (index, &label) in self.labels.iter().enumerate().filter(|entry| *entry.1 != OUTLIER) {
-            let lowest = &mut self.lowest[label as usize];
-            *lowest = if *lowest == usize::MAX { index } else { points.lower(*lowest, index) };
+        self.lowest.resize(sizes.len(), usize::MAX);
+        for (index, &label) in self.labels.iter().enumerate().take_while(|_| tied != 0) {
+            if tied.unbounded_shr(label) & 1 != 0 {
+                let lowest = &mut self.lowest[label as usize];
+                *lowest = if *lowest == usize::MAX { index } else { points.lower(*lowest, index) };
+            }
         }
     }
 
@@ -161,9 +168,7 @@ impl RawCover {
         }
         self.order.clear();
         self.order.extend((0..count as u32).filter(|&label| sizes[label as usize] > 0));
-        if (1..count).any(|label| sizes[..label].contains(&sizes[label])) {
-            self.find_lowest(points, count);
-        }
+        self.find_lowest(points);
         let Balls { radii, sizes, .. } = &self.measured;
         self.order.sort_unstable_by(|&a, &b| {
             let (a, b) = (a as usize, b as usize);

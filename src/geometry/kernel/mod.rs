@@ -15,7 +15,7 @@ pub(crate) use self::lanes::{Lanes, Scalar};
 use super::Points;
 
 /// A scan of more coordinates than this is split in two.
-const PARALLEL_SIZE: usize = 1 << 18;
+pub(super) const PARALLEL_SIZE: usize = 1 << 18;
 
 /// A long scan first finds which block of this many points has the highest score.
 const BLOCK: usize = 128;
@@ -126,13 +126,9 @@ impl Kernels {
 
     /// Writes the score of every point.
     pub fn fill(self, score: &impl Score, points: Points, out: &mut [f64]) {
-        if points.size() > PARALLEL_SIZE {
-            let middle = points.len() / 2;
-            let (left, right) = out.split_at_mut(middle);
-            rayon::join(
-                || self.fill(score, points.slice(0..middle), left),
-                || self.fill(score, points.slice(middle..points.len()), right),
-            );
+        if let Some([first, second]) = points.halves() {
+            let out = out.split_at_mut(first.len());
+            rayon::join(|| self.fill(score, first, out.0), || self.fill(score, second, out.1));
             return;
         }
         match self.0 {
@@ -190,6 +186,11 @@ impl Kernels {
 
     /// The least and the greatest of some finite values.
     pub fn range(self, values: &[f64]) -> (f64, f64) {
+        if values.len() > PARALLEL_SIZE {
+            let (first, second) = values.split_at(values.len() / 2);
+            let (a, b) = rayon::join(|| self.range(first), || self.range(second));
+            return (Scalar.min(a.0, b.0), Scalar.max(a.1, b.1));
+        }
         match self.0 {
             Some(level) => dispatch!(level, simd => range_vector(simd, values)),
             None => range_scalar(values),
