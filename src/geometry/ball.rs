@@ -230,7 +230,9 @@ impl Progress {
     /// Records a pivot and returns the relative slack to use from now on.
     #[inline]
     pub fn slack_after(&mut self, radius: f64, dim: usize) -> f64 {
-        if radius > self.peak * (1.0 + 1e-13) {
+        /// A radius that rises by less than this part may do so by rounding alone.
+        const LEAST_RISE: f64 = 1e-13;
+        if radius > self.peak * (1.0 + LEAST_RISE) {
             *self = Self { peak: radius, stalls: 0 };
             return SLACK;
         }

@@ -12,6 +12,8 @@ use super::{Ball, LowBall, PointBuf, Points};
 
 /// A Euclidean centre nearer than this to the sphere's gives no usable direction.
 const LEAST_DEPTH: f64 = 1e-9;
+/// A cap keeps this part of its ball's slack at least, which is still above rounding.
+const LEAST_SLACK: f64 = 1e-3;
 
 /// Below this Euclidean radius, which is the sine of a cap's angle, it tells that angle well.
 const SMALL_RADIUS: f64 = 0.8;
@@ -36,7 +38,7 @@ impl Cap {
         self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { radius.atan2(depth) };
         // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the
         // depth.
-        self.reach = radius + (self.ball.reach() - radius) * depth.clamp(1e-3, 1.0);
+        self.reach = radius + (self.ball.reach() - radius) * depth.clamp(LEAST_SLACK, 1.0);
     }
 }
 

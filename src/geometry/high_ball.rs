@@ -15,6 +15,14 @@ use super::{Ball, Halt, Meter, PointBuf, Points};
 /// times that a set must have for this to pay.
 const FARTHEST_BATCH: usize = 32;
 const BATCHES_FROM: usize = 6;
+/// A height below the first part of its edge is rounding, and is replaced by the second.
+const FLAT: f64 = 1e-14;
+const TOKEN_HEIGHT: f64 = 1e-30;
+/// Among points closer than this the token height would underflow, so pivoting ends there.
+const LEAST_EXTENT: f64 = 1e-110;
+/// A variance is a difference of sums, of which the larger is lowered by this part to keep a bound
+/// true.
+const SUM_ROUNDING: f64 = 1e-12;
 
 #[derive(Debug, Default)]
 pub(crate) struct HighBall {
@@ -99,8 +107,8 @@ impl HighBall {
         }
         // A point in the affine hull of the others gets a token height. Its circumcentre is then
         // far outside the simplex, so one point is dropped at once and the token goes with it.
-        let dependent = old == dim || height <= 1e-14 * length;
-        column[old] = if dependent { 1e-30 * length } else { height };
+        let dependent = old == dim || height <= FLAT * length;
+        column[old] = if dependent { TOKEN_HEIGHT * length } else { height };
         let scale = if dependent { 0.0 } else { 1.0 / height };
         edge.iter_mut().for_each(|value| *value *= scale);
     }
@@ -202,8 +210,7 @@ impl HighBall {
         }
         self.radius = dot(&self.offset, &self.offset).sqrt();
         let slack = self.progress.slack_after(self.radius, self.dim);
-        // The constant ends pivoting among points so close that the token height would underflow.
-        self.reach = self.radius * (1.0 + slack) + slack * 1e-110;
+        self.reach = self.radius * (1.0 + slack) + slack * LEAST_EXTENT;
     }
 }
 
@@ -375,7 +382,7 @@ impl Ball for HighBall {
                     (squares, total) =
                         (squares + weight * dot(column(edge), column(edge)), total + weight);
                 }
-                (squares / total * (1.0 - 1e-12) - dot(&mean, &mean) / (total * total))
+                (squares / total * (1.0 - SUM_ROUNDING) - dot(&mean, &mean) / (total * total))
                     .max(0.0)
                     .sqrt()
             },

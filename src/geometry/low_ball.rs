@@ -11,7 +11,10 @@ use super::ball::{
     LEAST_REACH, Progress, Projection, directions_of, least_round_growth, squared_distance,
 };
 use super::kernel::{self, Lanes, Scalar};
-use super::{Ball, PointBuf, Points};
+use super::{Ball, PointBuf, Points, triangle};
+
+/// How far rounding can part two squared distances that are equal, relatively.
+const SQUARE_ROUNDING: f64 = 1e-14;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LowBall<const D: usize> {
@@ -39,7 +42,7 @@ impl<const D: usize> Default for LowBall<D> {
 
 #[inline(always)]
 fn dot<const D: usize>(a: [f64; D], b: [f64; D]) -> f64 {
-    (1..D).fold(a[0] * b[0], |sum, axis| sum + a[axis] * b[axis])
+    triangle::dot::<Scalar, D>(&a, &b)
 }
 
 #[inline(always)]
@@ -65,9 +68,8 @@ fn triangle_center<const D: usize>(a: [f64; D], b: [f64; D], edge: [f64; D]) -> 
     if (dot(a, b) < 0.0) | (dot(b, edge) <= 0.0) | (dot(a, edge) >= 0.0) {
         return None;
     }
-    let shorter = if dot(edge, edge) < dot(b, b) { edge } else { b };
-    let (normal, _) = reject(shorter, a);
-    Some(plus_times(a.map(|x| 0.5 * x), 0.5 * dot(b, edge) / dot(normal, normal), normal))
+    let (height, rise) = triangle::rise_to_center(Scalar, [&a, &b, &edge]);
+    Some(plus_times(a.map(|x| 0.5 * x), rise, height))
 }
 
 /// The circumcentre of the origin, `a`, `b` and `c`, if the tetrahedron holds it.
@@ -111,7 +113,7 @@ impl<const D: usize> Candidate<D> {
 
     #[inline(always)]
     fn covers_all(&self) -> bool {
-        self.covering <= dot(self.center, self.center) * (1.0 + 1e-14)
+        self.covering <= dot(self.center, self.center) * (1.0 + SQUARE_ROUNDING)
     }
 
     /// Takes the other's place if that covers better, and says whether the search is over.
@@ -183,7 +185,6 @@ impl<const D: usize> LowBall<D> {
         self.count = best.count + 1;
         self.offset = best.center;
         self.radius = dot(best.center, best.center).sqrt();
-
         self.reach = self.radius * (1.0 + self.progress.slack_after(self.radius, D)) + LEAST_REACH;
     }
 }

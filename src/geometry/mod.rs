@@ -16,6 +16,7 @@ mod points;
 pub(crate) mod sphere;
 #[cfg(test)]
 mod tests;
+mod triangle;
 mod triple;
 pub(crate) mod wide_cap;
 

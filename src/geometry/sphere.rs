@@ -1,7 +1,6 @@
 //! Longitudes and latitudes: great-circle angles, and a frame in which small groups stay accurate.
 
 use super::kernel::{self, Axis, Lanes, Scalar, Score, Step};
-
 use super::{PointBuf, Points};
 
 /// The mean radius of the Earth, in metres.
@@ -84,7 +83,10 @@ fn series<L: Lanes, const TERMS: usize>(lanes: L, angles: [L::V; 3]) -> [[L::V; 
 const ALL_TERMS: usize = 11;
 const QUICK_TERMS: usize = 6;
 
-/// The haversine of the angle from a centre, good to a part in 1e8 up to a right angle.
+/// The relative error of a [`QuickHaversine`], up to a right angle.
+const QUICK_ERROR: f64 = 1e-8;
+
+/// The haversine of the angle from a centre, from the short series.
 struct QuickHaversine {
     center: [f64; 2],
     width: f64,
@@ -110,7 +112,7 @@ pub(super) fn greatest_angle(
     let quick = QuickHaversine { center, width: cos_latitude(center[1]) };
     let (count, most) =
         kernel::active().greatest_with_label(&quick, positions, labels, label, haversines);
-    let (least, mut greatest) = (most.min(0.5) * (1.0 - 1e-8), 0f64);
+    let (least, mut greatest) = (most.min(0.5) * (1.0 - QUICK_ERROR), 0f64);
     for (start, haversines) in (0..).step_by(64).zip(haversines.chunks(64)) {
         let mut farthest = [0];
         let negated = Points::along_line(haversines);

@@ -10,6 +10,7 @@ use std::hint::select_unpredictable;
 
 use super::ball::{LEAST_REACH, SLACK, squared_distance};
 use super::kernel::{self, Lanes, Scalar, Score, Step};
+use super::triangle::{dot, rise_to_center};
 use super::{Ball, Points};
 
 /// Each of the two balls has this many lanes, of which three are used.
@@ -116,45 +117,26 @@ struct Trials<const D: usize> {
     radii: [f64; 2 * SIDE],
 }
 
-#[inline(always)]
-fn dot<L: Lanes, const D: usize>(a: &[L::V; D], b: &[L::V; D]) -> L::V {
-    let mut sum = a[0] * b[0];
-    for axis in 1..D {
-        sum = sum + a[axis] * b[axis];
-    }
-    sum
-}
-
 impl<const D: usize> Step for Trials<D> {
     #[inline(always)]
     fn at<L: Lanes>(&mut self, lanes: L, lane: usize) {
         let (zero, half, dot) = (lanes.splat(0.0), lanes.splat(0.5), dot::<L, D>);
-        let [mut a, mut b, mut edge, mut normal] = [[zero; D]; 4];
+        let [mut a, mut b, mut edge] = [[zero; D]; 3];
         for axis in 0..D {
             let (first, second) =
                 (lanes.load(&self.old[axis], lane), lanes.load(&self.old[axis], lane + 1));
             let point = lanes.splat(self.point[axis]);
             (a[axis], b[axis], edge[axis]) = (first - point, second - point, second - first);
         }
-        // The height of the triangle over `a`, from whichever other side rounds less.
-        let (a_a, b_b, b_edge) = (dot(&a, &a), dot(&b, &b), dot(&b, &edge));
-        for axis in 0..D {
-            normal[axis] = lanes.if_less(dot(&edge, &edge), b_b, edge[axis], b[axis]);
-        }
-        let along = dot(&normal, &a) / a_a;
-        for axis in 0..D {
-            normal[axis] = normal[axis] - along * a[axis];
-        }
-        let rise = half * b_edge / dot(&normal, &normal);
+        let (height, rise) = rise_to_center(lanes, [&a, &b, &edge]);
         // Positive if all angles are acute.
-        let acute = lanes.min(lanes.min(dot(&a, &b), b_edge), zero - dot(&a, &edge));
+        let acute = lanes.min(lanes.min(dot(&a, &b), dot(&b, &edge)), zero - dot(&a, &edge));
         let acute = lanes.if_less(rise, lanes.splat(f64::MAX), acute, zero);
         for axis in 0..D {
             let middle = half * a[axis];
-            a[axis] = lanes.if_less(zero, acute, middle + rise * normal[axis], middle);
+            a[axis] = lanes.if_less(zero, acute, middle + rise * height[axis], middle);
             lanes.store(a[axis], &mut self.offsets[axis], lane);
         }
-
         lanes.store(lanes.sqrt(dot(&a, &a)), &mut self.radii, lane);
     }
 }

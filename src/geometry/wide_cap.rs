@@ -19,6 +19,8 @@ const MAX_CELLS: usize = 50_000;
 /// The work of picking out the nearest points, for each point, and of keeping a cell in order.
 const PICK_WORK: usize = 40;
 const CELL_WORK: usize = 2000;
+/// A cell is searched only if it may widen the hole by this many radians, well under a millimetre.
+const LEAST_GAIN: f64 = 1e-11;
 
 /// The squared distance from a position, negated so that the nearest point scores highest.
 struct Closeness([f64; 3]);
@@ -183,7 +185,7 @@ fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Halt>) -
         measured = cells.len();
         match open.pop() {
             Some((bound, number))
-                if f64::from_bits(bound) > largest + 1e-11 && measured < MAX_CELLS =>
+                if f64::from_bits(bound) > largest + LEAST_GAIN && measured < MAX_CELLS =>
             {
                 cells.extend(cells[number].quarters());
             }

@@ -245,6 +245,11 @@ pub(super) mod work {
         20 * points.len() + tried * pivot + listed * (points.size() + 400)
     }
 
+    /// The same for squares, of which one slides along a strip of points.
+    pub fn slide_square(points: Points, strip: usize, listed: usize) -> usize {
+        list_candidates(points, 0, 0, listed) + 40 * strip
+    }
+
     pub fn price(candidates: usize, points: usize) -> usize {
         candidates * (80 + points) + 200 * points
     }

@@ -9,7 +9,6 @@ use std::cell::OnceCell;
 use super::best_cover::BestCover;
 use super::effort::{self, Allowance, Shares};
 use super::exact::Search;
-use super::exact::cuts::series_axis;
 use super::full_search::{FullSearch, Turn};
 use super::instance::{Budget, Distinct, Instance};
 use super::options::MAX_K;
@@ -151,14 +150,14 @@ impl<B: Ball> Engine<B> {
             return true;
         }
         self.search.reset_probes();
-        self.search.cuts.start();
+        let Search { root, cuts, .. } = &mut self.search;
+        cuts.start(root, points, k);
         if k > 3 || instance.outliers > 0 {
             return false;
         }
         // Up to three balls the cuts mostly end in near-linear time, and for two they always go
         // first.
-        let Search { root, cuts, .. } = &mut self.search;
-        let work = effort::cuts_alone(points, k, k == 3 && series_axis(root, points).is_some());
+        let work = effort::cuts_alone(points, k, cuts.series.is_some());
         meter.within(work, |meter| cuts.resume(root, points, k, &mut self.best, meter)).is_ok()
     }
 

@@ -94,7 +94,8 @@ pub fn cluster_until(
 /// ```
 /// let mut rules = minsumradius::TreeRules::default();
 /// rules.max_radius = Some(1.0);
-/// let tree = minsumradius::tree(&[0.0, 1.0, 2.0, 10.0, 11.0, 50.0], 1, &rules, &Default::default())?;
+/// let points = [0.0, 1.0, 2.0, 10.0, 11.0, 50.0];
+/// let tree = minsumradius::tree(&points, 1, &rules, &Default::default())?;
 /// assert_eq!(tree.leaves().labels(), [0, 0, 0, 1, 1, 2]);
 /// assert_eq!(tree.depth(), 2);
 /// # Ok::<(), minsumradius::Error>(())
@@ -122,7 +123,8 @@ pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Option
 ///
 /// # Example
 /// ```
-/// let found = minsumradius::assign(&[0.5, 8.0], 1, &[0.0, 10.0], &[1.0, 1.0], Default::default())?;
+/// let (centers, radii) = ([0.0, 10.0], [1.0, 1.0]);
+/// let found = minsumradius::assign(&[0.5, 8.0], 1, &centers, &radii, Default::default())?;
 /// assert_eq!(found, [(0, 0.0), (1, 1.0)]);
 /// # Ok::<(), minsumradius::Error>(())
 /// ```

@@ -21,6 +21,11 @@ use crate::geometry::{
 /// power of two, which is exact, to near its upper end.
 const PLAIN_RANGE: std::ops::Range<f64> = 1e-30..1e120;
 const SCALED_EXPONENT: i32 = 380;
+/// A finished search is a proof if the measured cost is within this part of its bound. That is half
+/// of what "exact" allows, and the rest is for ties.
+const PROOF_TOLERANCE: f64 = 5e-10;
+/// The bound of an unproven cover is lowered by this part, to be true after rounding.
+const BOUND_MARGIN: f64 = 1e-9;
 
 /// Solves one group after another, keeping its scratch memory.
 #[derive(Debug, Default)]
@@ -100,11 +105,14 @@ impl Solver {
         out.ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
         // The engine leaves out the cost of the first ball.
         let (cost, bound) = (out.objective(), self.raw.lower_bound + out.ball_cost);
-        let tolerance =
-            if self.raw.finished { 5e-10 * cost + rounding * out.balls.len() as f64 } else { 0.0 };
+        let tolerance = if self.raw.finished {
+            PROOF_TOLERANCE * cost + rounding * out.balls.len() as f64
+        } else {
+            0.0
+        };
         out.optimal = !matches!(task, Task::SplitWeighted { .. })
             && (cost <= bound + tolerance || cost.is_infinite() && self.raw.finished);
-        out.lower_bound = if out.optimal { cost } else { bound * (1.0 - 1e-9) };
+        out.lower_bound = if out.optimal { cost } else { bound * (1.0 - BOUND_MARGIN) };
         Ok(self.raw.forced)
     }
 
@@ -177,9 +185,7 @@ impl Solver {
             engine.finished = false;
         }
         raw.take(engine, embedded, request.task, &mut meter)?;
-
         let count = engine.best.balls.len();
-
         for (label, ball) in engine.best.balls.iter().enumerate() {
             let mut center = [0, 1, 2].map(|axis| raw.centers[3 * label + axis]);
             if ball.cost() == FRAC_PI_2 {

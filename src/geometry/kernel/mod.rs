@@ -100,23 +100,18 @@ impl Kernels {
             let winners = (0..points.len()).filter(|&index| scores[index] == top && top > floor);
             return winners.reduce(|a, b| points.lower(a, b));
         }
-        if points.size() > PARALLEL_SIZE {
-            return self.argmax_in_halves(score, points, floor);
+        if let Some([first, second]) = points.halves() {
+            let (left, right) = rayon::join(
+                || self.argmax(score, first, floor),
+                || self.argmax(score, second, floor),
+            );
+            let winners = left.into_iter().chain(right.map(|index| index + first.len()));
+            return argmax_among(score, points, floor, winners);
         }
         match self.0 {
             Some(level) => dispatch!(level, simd => argmax_vector(simd, score, points, floor)),
             None => argmax_scalar(score, points, floor),
         }
-    }
-
-    fn argmax_in_halves(self, score: &impl Score, points: Points, floor: f64) -> Option<usize> {
-        let middle = points.len() / 2;
-        let (left, right) = rayon::join(
-            || self.argmax(score, points.slice(0..middle), floor),
-            || self.argmax(score, points.slice(middle..points.len()), floor),
-        );
-        let winners = left.into_iter().chain(right.map(|index| index + middle));
-        argmax_among(score, points, floor, winners)
     }
 
     /// The lowest point in coordinate order, of a set that is not empty.

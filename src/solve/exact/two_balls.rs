@@ -2,8 +2,8 @@
 //!
 //! It branches as `branch_and_bound` does, on which ball takes a point that is outside both, and
 //! is kept apart for its speed. With balls of three points it needs no empty ball, no owners and no
-//! working set, and it works out both branches at once. The cheapest pair
-//! goes first, so the first cover is as a rule the optimum.
+//! working set, and it works out both branches at once. The cheapest pair goes first, so the first
+//! cover is as a rule the optimum.
 
 use std::array::from_fn;
 use std::hint::select_unpredictable;

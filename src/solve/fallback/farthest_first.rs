@@ -8,6 +8,8 @@ use crate::solve::options::MAX_K;
 const MAX_SITES: usize = 2048;
 /// The number of sites times the number of coordinates, at most, if that leaves sites enough.
 const WORK: usize = 1 << 28;
+/// The packing bound is lowered by this part, which is more than its rounding.
+const BOUND_ROUNDING: f64 = 1e-12;
 
 pub(in crate::solve) struct SpreadSites {
     pub sites: PointBuf,
@@ -61,6 +63,6 @@ impl SpreadSites {
         let bounds = self.spacings.iter().skip(k - 1).zip(2u32..).map(|(spacing, held)| {
             0.5 * spacing * (f64::from(held).powf(1.0 / dim as f64) - 1.0).max(1.0)
         });
-        bounds.fold(0.0, f64::max) * (1.0 - 1e-12)
+        bounds.fold(0.0, f64::max) * (1.0 - BOUND_ROUNDING)
     }
 }

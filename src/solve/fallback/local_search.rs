@@ -9,6 +9,9 @@ use crate::solve::effort::{self, work};
 use crate::solve::exact::Search;
 use crate::solve::instance::Instance;
 
+/// A move must save this part of the cost, or rounding could make moves undo each other for ever.
+const LEAST_GAIN: f64 = 1e-10;
+
 /// A ball and its points.
 struct Part<B> {
     ball: B,
@@ -88,7 +91,7 @@ impl<B: Ball> LocalSearch<B> {
     }
 
     fn exchange(&mut self, k: usize, best: &BestCover<B>, meter: &mut Meter) -> Result<(), Halt> {
-        let least_gain = best.cost - best.cost * (1.0 - 1e-10);
+        let least_gain = best.cost - best.cost * (1.0 - LEAST_GAIN);
         loop {
             let split =
                 self.best_split(best, meter)?.filter(|&part| self.parts[part].gain() > least_gain);
@@ -183,7 +186,7 @@ impl<B: Ball> LocalSearch<B> {
         );
         single.gather(members, &[point as u32]);
         ball.shrink_to(rest.view(), meter)?;
-        if ball.cost() >= part.ball.cost() * (1.0 - 1e-10) {
+        if ball.cost() >= part.ball.cost() * (1.0 - LEAST_GAIN) {
             part.is_stuck = true;
             return Ok(true);
         }

@@ -18,6 +18,8 @@ const RIM: f64 = 1e-9;
 const LEVEL_WIDTH: usize = 6;
 /// What the balls of one level may hold, in units of their work.
 const MAX_LEVEL_WORK: usize = 1 << 24;
+/// Points are passed over only if they lie this far inside a ball, relatively, despite rounding.
+const DEPTH_MARGIN: f64 = 1e-6;
 
 struct Peeled<B> {
     ball: B,
@@ -90,7 +92,7 @@ impl<B: Ball> Peel<B> {
                     Points::single(&self.center),
                     &mut shift,
                 );
-                let inner = ball.reach() * (1.0 - 1e-6) - shift[0];
+                let inner = ball.reach() * (1.0 - DEPTH_MARGIN) - shift[0];
                 outer = self.depths.partition_point(|&depth| depth >= inner);
             }
             meter.charge(work::peel_step(outer, points.dim(), ball.work()))?;

@@ -9,6 +9,10 @@ use crate::solve::effort::{Allowance, work};
 use crate::solve::engine::Engine;
 use crate::solve::instance::{Budget, Instance};
 
+/// Savings a row that differ by less than this part tie, and the later choice wins, so that evenly
+/// spaced points go in one step.
+const NEAR_TIE: f64 = 1e-3;
+
 /// How sparse a place is shows in a sample of the rows, of this many at least and at most.
 const SAMPLE: [usize; 2] = [32, 512];
 /// The neighbour that counts is this many past those that the outliers alone could be.
@@ -93,7 +97,7 @@ fn trimmed<B: Ball>(
                     break;
                 }
                 let saving = (own[0].0 - own[count].0) / rows as f64;
-                if saving >= most * (1.0 - 1e-3) && saving > 0.0 {
+                if saving >= most * (1.0 - NEAR_TIE) && saving > 0.0 {
                     (choice, most) = (Some((label, count, rows)), saving.max(most));
                 }
             }

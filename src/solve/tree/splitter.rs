@@ -17,6 +17,8 @@ use crate::solve::solver::Solver;
 const SHELL_FROM: usize = 1024;
 /// About this many inner rows join the shell, so that it does not look hollow.
 const SAMPLE: usize = 192;
+/// The core must lie this far inside a ball, relatively, so that rounding cannot put a row outside.
+const CORE_MARGIN: f64 = 1e-9;
 
 #[derive(Debug, Default)]
 pub(super) struct Rows {
@@ -179,7 +181,9 @@ impl Splitter {
                 metric.distance(self.shell.view(), index, &core.center) >= core.radius
             })
         };
-        self.cover.balls.len() == 2 && far_side <= ball.radius * (1.0 - 1e-9) && other_is_clear()
+        self.cover.balls.len() == 2
+            && far_side <= ball.radius * (1.0 - CORE_MARGIN)
+            && other_is_clear()
     }
 
     fn part(&self, mut larger: Rows, forced: bool) -> Halves {

@@ -63,9 +63,9 @@ pub(super) fn solve(
         return Ok(Pass::KeyReturned(key));
     }
     pending.close();
-    let finish = || pending.solve();
+    // It takes the keys along, so that they are gone before the last write.
+    let finish = move || pending.solve();
     let (emitted, last) = rayon::join(|| solved.map_or(Ok(()), &mut *sink), finish);
-
     sink(emitted.and(last)?).map(|()| Pass::Done)
 }
 

@@ -23,7 +23,7 @@ pub(in crate::table) struct Outcome<'a> {
     pub depth: u32,
     /// How many splits of a tree took off a single point.
     pub single_splits: u32,
-    /// Only where a table wants them.
+    /// Only where a table wants them. They are boxed to keep the other outcomes small.
     pub details: Option<Box<Details<'a>>>,
 }
 

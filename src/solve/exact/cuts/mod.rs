@@ -30,7 +30,7 @@ const SERIES_WIDTH: f64 = 0.05;
 const SERIES_FROM: usize = 2048;
 
 /// The coordinate along which some points are a series, if they are one. `root` encloses them.
-pub(in crate::solve) fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
+fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
     if points.len() < SERIES_FROM || !B::is_euclidean(points) {
         return None;
     }
@@ -52,6 +52,8 @@ pub(in crate::solve) struct CutSearch<B> {
     pub separator: Separator<B>,
     /// How far the search has come: `None` before the first direction, and then the next one.
     next_direction: Option<usize>,
+    /// For three balls: the coordinate along which the points are a series, if they are one.
+    pub series: Option<usize>,
 }
 
 impl<B: Ball> CutSearch<B> {
@@ -64,13 +66,14 @@ impl<B: Ball> CutSearch<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        self.start();
+        self.start(root, points, k);
         self.resume(root, points, k, best, meter)
     }
 
     /// Begins on new points, or another number of balls.
-    pub fn start(&mut self) {
+    pub fn start(&mut self, root: &B, points: Points, k: usize) {
         self.next_direction = None;
+        self.series = if k == 3 { series_axis(root, points) } else { None };
     }
 
     /// As [`Self::run`], but leaves out the directions that were finished before a halt.
@@ -85,10 +88,7 @@ impl<B: Ball> CutSearch<B> {
         if k == 2 && root.directions() >= SCREEN_FROM {
             return self.halve_screened(root, points, best, meter);
         }
-        if k == 3
-            && self.next_direction.is_none()
-            && self.settle_series(root, points, best, meter)?
-        {
+        if self.next_direction.is_none() && self.settle_series(root, points, best, meter)? {
             return Ok(());
         }
         for direction in self.next_direction.unwrap_or(0)..root.directions() {
@@ -150,7 +150,7 @@ impl<B: Ball> CutSearch<B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<bool, Halt> {
-        let Some(axis) = series_axis(root, points) else { return Ok(false) };
+        let Some(axis) = self.series else { return Ok(false) };
         meter.charge(points.size())?;
         let (three, noise) = (&mut self.separator.three_slabs, NOISE * root.cost());
         three.slabs.project_on_axis(axis, points, meter)?;

@@ -1,4 +1,4 @@
-//! For k = 3: a bound on two balls that overlap in height, from the two ends of their side of a cut.
+//! For k = 3: a bound on two balls that overlap in height, from the ends of their side of a cut.
 //!
 //! On a noisy series thousands of cuts pass the bound by the side's extent, which takes the points
 //! for a line. But a ball must reach out beyond points that lie apart sideways. Either each end has

@@ -18,6 +18,8 @@ pub(super) const SCREEN_FROM: usize = 12;
 const LEAST_TOGETHER: usize = 8;
 /// A task of about this much work is worth handing to another thread.
 const TASK_WORK: usize = 1 << 20;
+/// The rounding in a weighted sum of up to thousands of spokes, as a part of the radius.
+const SUM_NOISE: f64 = 1e3 * NOISE;
 
 pub(super) struct Screen {
     spokes: Vec<(f64, Vec<f64>)>,
@@ -73,6 +75,9 @@ impl Screen {
         meter: &mut Meter,
     ) -> Result<(), Halt> {
         let order = ascending(self.without.clone());
+        if order[0].0 >= best.prune_threshold() {
+            return Ok(());
+        }
         let mut removal = Removal::new(root, points, meter)?;
         let mut open = vec![1..order.len(), 0..1];
         while let Some(run) = open.pop() {
@@ -133,7 +138,7 @@ impl Screen {
                     add_multiple(&mut sum, *weight, spoke);
                     below += weight;
                     if pair[1].0 - pair[0].0 > least_gap {
-                        let lean = dot(&sum, &sum).sqrt() + 1e3 * NOISE * self.radius;
+                        let lean = dot(&sum, &sum).sqrt() + SUM_NOISE * self.radius;
                         let side = |weight: f64| {
                             (self.radius.powi(2) - (lean / weight).powi(2)).max(0.0).sqrt()
                         };

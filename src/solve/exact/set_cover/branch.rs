@@ -8,6 +8,8 @@ use super::simplex::{MAX_BRANCH_ROWS, Relaxation};
 
 /// A count this near a whole number is one.
 const WHOLE: f64 = 1e-6;
+/// A radius whose score is below this part of the best cover's cost parts only balls that tie.
+const LEAST_SCORE: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Case {
@@ -70,7 +72,7 @@ pub(super) fn cases(relaxation: &Relaxation) -> Option<[Case; 2]> {
     let ((score, radius, amount), point) =
         by_point.reduce(|a, b| if b.0.0 > a.0.0 { b } else { a })?;
     // A case about all balls settles more than one about a single point, above all where many tie.
-    let (overall, least) = (parts(&|_| true), 1e-9 * relaxation.scale);
+    let (overall, least) = (parts(&|_| true), LEAST_SCORE * relaxation.scale);
     let (mut cases, amount) = if overall.0 > least && rows.radii.len() < MAX_BRANCH_ROWS {
         let (_, radius, amount) = overall;
         let limits = [[amount.ceil(), rows.limits[rows.points][1]], [0.0, amount.floor()]];

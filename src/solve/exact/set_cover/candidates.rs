@@ -193,9 +193,7 @@ fn list_squares(
                 }
                 window.0[low / 64] &= !(1 << (low % 64));
             }
-            meter.charge(
-                work::list_candidates(points, 0, 0, all.len() - before) + 40 * strip.len(),
-            )?;
+            meter.charge(work::slide_square(points, strip.len(), all.len() - before))?;
         }
     }
     Ok(())

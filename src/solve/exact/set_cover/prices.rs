@@ -19,6 +19,13 @@ const NEGATIVE: f64 = 1e-13;
 const SHORT_LIST: usize = 4000;
 /// The relaxation keeps about this many candidates for each point.
 const KEPT_A_POINT: usize = 3;
+/// The relaxation goes this far past the ceiling, so that rounding does not leave the bound just
+/// short of it.
+const OVERSHOOT: f64 = 1e-6;
+/// A cost that falls by less than this part may do so by rounding alone.
+const LEAST_FALL: f64 = 1e-9;
+/// So many values tell a cutoff well enough.
+const SAMPLE: usize = 1000;
 
 /// Writes the reduced costs of some candidates, and returns the bound that holds if there are no
 /// others.
@@ -85,7 +92,7 @@ fn add_underpriced(
 
 /// The value that about `count` of some are below, as a sample of them shows.
 fn cutoff(values: impl ExactSizeIterator<Item = f64>, count: usize) -> f64 {
-    let step = values.len().div_ceil(1000).max(1);
+    let step = values.len().div_ceil(SAMPLE).max(1);
     let mut sample: Vec<f64> = values.step_by(step).collect();
     if count / step >= sample.len() {
         return f64::INFINITY;
@@ -106,15 +113,14 @@ pub(super) fn solve(
     let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.rows.points);
     let mut last_shed = f64::MIN;
     loop {
-        // A little past the ceiling, so that rounding does not leave the bound just short of it.
-        let (end, prices) = relaxation.solve(ceiling + 1e-6 * relaxation.scale, meter)?;
+        let (end, prices) = relaxation.solve(ceiling + OVERSHOOT * relaxation.scale, meter)?;
         meter.charge(work::price(short_list.len(), points))?;
         price(all, &short_list, &relaxation.rows, &prices, &mut reduced);
         if matches!(end, End::Optimal) {
             // Only while the cost falls, or the same candidates could come and go for ever.
             let cost: f64 = relaxation.solution().iter().map(|part| part.1.radius * part.2).sum();
             let limit = cutoff(relaxation.reduced_costs().into_iter(), KEPT_A_POINT * points);
-            if cost < last_shed - 1e-9 * relaxation.scale || last_shed == f64::MIN {
+            if cost < last_shed - LEAST_FALL * relaxation.scale || last_shed == f64::MIN {
                 relaxation.retain(|id, cost, in_use| {
                     in_use || cost <= limit || all[id as usize].radius == 0.0
                 });

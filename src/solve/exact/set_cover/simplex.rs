@@ -16,6 +16,12 @@ const FEASIBLE: f64 = 1e-9;
 const LEAST_PIVOT: f64 = 1e-7;
 /// Costs are lowered by up to this part of the best cover's, so that ties cannot stall the method.
 const NUDGE: f64 = 1e-12;
+/// A reduced cost far below the nudge is rounding, and leaves its variable where it is.
+const NO_PREFERENCE: f64 = 1e-2 * NUDGE;
+/// Prices that miss the costs of the basis by this part show an inverse that rounding has spoiled.
+const DRIFT: f64 = 1e-6;
+/// A row of the inverse that a pivot would change by less than this is left as it is.
+const LEAST_FACTOR: f64 = 1e-13;
 
 /// The meaning of the rows after those of the points.
 #[derive(Clone, Debug)]
@@ -242,7 +248,7 @@ impl Relaxation {
                     - self.rows.product(&self.variables[basic].column, &prices)
             };
             let residuals: Vec<f64> = self.basis.iter().map(residual).collect();
-            if pass == 1 && !residuals.iter().all(|residual| residual.abs() < 1e-6 * self.scale) {
+            if pass == 1 && !residuals.iter().all(|residual| residual.abs() < DRIFT * self.scale) {
                 self.start_afresh();
                 return vec![0.0; self.stride];
             }
@@ -271,7 +277,7 @@ impl Relaxation {
         let (prices, mut sums, mut cost) = (self.prices(), vec![0.0; self.stride], 0.0);
         for variable in self.variables.iter_mut().filter(|variable| variable.row.is_none()) {
             variable.reduced_cost = variable.cost - self.rows.product(&variable.column, &prices);
-            if variable.reduced_cost.abs() > 1e-2 * NUDGE * self.scale {
+            if variable.reduced_cost.abs() > NO_PREFERENCE * self.scale {
                 variable.at_upper = variable.reduced_cost < 0.0;
             }
             let value = variable.rest_value();
@@ -401,7 +407,7 @@ impl Relaxation {
             let factor = dot(own, &column);
             self.values[other] -=
                 factor * change + if flipped.is_empty() { 0.0 } else { dot(own, &moved) };
-            if factor.abs() > 1e-13 {
+            if factor.abs() > LEAST_FACTOR {
                 add_multiple(own, -factor / pivot, &line);
                 (self.lengths[other], passes) = (dot(own, own), passes + 2);
             }

@@ -18,6 +18,10 @@ const LEAST_VARIANCE: f32 = 0.004;
 const POWER_ROUNDS: usize = 4;
 /// Points are taken this many at a time.
 const BLOCK: usize = 8;
+/// In single precision a covariance below this is rounding.
+const UNCORRELATED: f32 = 1e-6;
+/// So is what is left of a direction, once its square has shrunk to this part.
+const SPANNED: f64 = 1e-10;
 
 type Wide = [f32; WIDE];
 
@@ -194,7 +198,7 @@ impl Axes {
             let mut has_turned = false;
             for (a, b) in (1..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
                 let (off, half) = (matrix[a][b], 0.5 * (matrix[b][b] - matrix[a][a]));
-                if off.abs() <= 1e-6 {
+                if off.abs() <= UNCORRELATED {
                     continue;
                 }
                 let tangent = off / (half + (half * half + off * off).sqrt().copysign(half));
@@ -309,7 +313,7 @@ fn orthonormalize(vectors: &mut [Wide], count: usize) {
             add_multiple(own, -overlap, other);
         }
         let square = dot(own, own);
-        let scale = if square > 1e-10 * before { 1.0 / square.sqrt() } else { 0.0 };
+        let scale = if square > SPANNED * before { 1.0 / square.sqrt() } else { 0.0 };
         for (value, parts) in own.iter_mut().zip(&mut *vectors) {
             *value *= scale;
             parts[lane] = *value as f32;
