@@ -145,9 +145,13 @@ pub(crate) fn quoted<'a>(names: impl Iterator<Item = &'a str>) -> String {
     names.join(", ")
 }
 
-/// The start of a text that may be very long.
+/// The start of a text that may be very long, for a message.
 pub(crate) fn shortened(text: &str) -> String {
-    match text.char_indices().nth(60) {
+    shortened_to(text, 60)
+}
+
+pub(crate) fn shortened_to(text: &str, letters: usize) -> String {
+    match text.char_indices().nth(letters) {
         Some((end, _)) => format!("{}...", &text[..end]),
         None => text.into(),
     }

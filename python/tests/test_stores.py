@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import json
 import shutil
 import signal
 import subprocess
@@ -227,6 +228,17 @@ def test_a_delta_table_is_read_by_its_log_or_not_at_all(s3):
         assert pl.read_csv("o.stats.csv")["cost"].item() == 3
     s3.proxy.trouble = lambda method, path: 400 if "_delta_log" in path else None
     assert "cannot list" in s3.run("cluster @/table/g=a/ --coords x -o o.csv", 1)
+
+
+@pytest.mark.parametrize("root", ["/", "%2F", "file:/", "file:///", "file:%2f"])
+def test_a_delta_table_in_a_store_cannot_name_a_local_file(s3, here, root):
+    rows = pl.DataFrame({"x": [0.0, 1.0]})
+    rows.write_parquet("local.parquet")
+    deltalake.write_deltalake("table", rows.to_arrow())
+    added = {"path": f"{root}{str(here)[1:]}/local.parquet", "partitionValues": {}}
+    Path(f"table/_delta_log/{1:020}.json").write_text(json.dumps({"add": added}))
+    s3.put_folder("table")
+    assert "has files in another store" in s3.run("cluster @/table --coords x -o o.csv", 1)
 
 
 @pytest.mark.parametrize("moment", [("PUT", "o.parquet"), ("GET", "in.parquet")])

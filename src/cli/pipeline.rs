@@ -1,7 +1,7 @@
 //! Pipeline files. Each key is turned into its flag, so the two cannot drift apart.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgAction, CommandFactory, FromArgMatches, ValueHint};
 use toml::{Table, Value};
@@ -167,38 +167,38 @@ fn spell(argument: &Arg, value: &Value, folder: Option<&Path>) -> Result<Vec<OsS
     let word = |text: String| {
         let mut word =
             OsString::from(flag.as_ref().map_or(String::new(), |flag| format!("{flag}=")));
-        word.push(match folder.filter(|_| is_path && text != "-" && split_url(&text).is_none()) {
-            // The folder's own name is not part of a pattern.
-            Some(folder)
-                if is_list
-                    && !place::is_remote(folder)
-                    && text.contains(['*', '?', '['])
-                    && !folder.join(&text).exists() =>
-            {
-                Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(text)
-            }
-            // A store knows no `.` and `..`.
-            Some(folder) if place::is_remote(folder) => {
-                let (mut folder, mut rest) = (folder, text.trim_start_matches("./"));
-                while let Some((after, parent)) = rest
-                    .strip_prefix("../")
-                    .zip(folder.parent().filter(|parent| place::is_remote(parent)))
-                {
-                    (folder, rest) = (parent, after);
-                }
-                folder.join(rest)
-            }
-            Some(folder) => match (text.strip_prefix("../"), folder.parent()) {
-                (Some(rest), Some(parent))
-                    if folder.file_name().is_some() && !folder.is_symlink() =>
-                {
-                    parent.join(rest)
-                }
-                _ => folder.join(text),
-            },
+        word.push(match folder.filter(|_| is_path) {
+            Some(folder) => from_folder(folder, &text, is_list),
             None => text.into(),
         });
         word
     };
     Ok(texts.into_iter().map(word).collect())
+}
+
+/// Where a path leads that is written in a file of `folder`.
+fn from_folder(folder: &Path, text: &str, may_be_pattern: bool) -> PathBuf {
+    if text == "-" || split_url(text).is_some() {
+        return text.into();
+    }
+    if place::is_remote(folder) {
+        // A store knows no `.` and `..`.
+        let (mut folder, mut rest) = (folder, text.trim_start_matches("./"));
+        while let Some((after, parent)) =
+            rest.strip_prefix("../").zip(folder.parent().filter(|parent| place::is_remote(parent)))
+        {
+            (folder, rest) = (parent, after);
+        }
+        return folder.join(rest);
+    }
+    if may_be_pattern && place::has_wildcard(text.as_ref()) && !folder.join(text).exists() {
+        // The folder's own name is not part of the pattern.
+        return Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(text);
+    }
+    match (text.strip_prefix("../"), folder.parent()) {
+        (Some(rest), Some(parent)) if folder.file_name().is_some() && !folder.is_symlink() => {
+            parent.join(rest)
+        }
+        _ => folder.join(text),
+    }
 }

@@ -7,13 +7,9 @@ use indicatif::HumanCount;
 use tracing::{error, info, warn};
 
 use crate::error::Spelling;
-use crate::job::Summary;
+use crate::job::{Summary, count};
 use crate::solve::Split;
 use crate::table::Method;
-
-fn count(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
-}
 
 fn names(summary: &Summary) -> Vec<String> {
     summary.files.iter().map(|path| path.display().to_string()).collect()

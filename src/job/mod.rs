@@ -54,3 +54,8 @@ fn warn_of_coordinates(warning: Option<String>) {
 fn if_unchanged<T>(inputs: &[&Dataset], outcome: Result<T>) -> Result<T> {
     inputs.iter().try_for_each(|dataset| dataset.check_unchanged()).and(outcome)
 }
+
+/// A number of things in words, such as "1,200 rows".
+pub(crate) fn count(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}

@@ -120,9 +120,7 @@ impl Files {
                 "no output can take ⟦compression={name}⟧; Parquet takes all, and Arrow zstd or lz4"
             )));
         }
-        if let Some(plot) = plot.filter(|plot| {
-            !plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"))
-        }) {
+        if let Some(plot) = plot.filter(|plot| place::ending(plot) != "svg") {
             return Err(Error::usage(format!(
                 "⟦plot⟧ draws SVG, but was given {}; end the name with .svg",
                 plot.display()

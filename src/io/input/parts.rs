@@ -12,6 +12,7 @@ use super::merge::Source;
 use crate::error::{Error, Result};
 use crate::io::failure;
 use crate::io::output::Format;
+use crate::io::place;
 
 pub(crate) struct Part {
     /// The path of its output in the folder.
@@ -29,11 +30,8 @@ fn output_name(member: &Member) -> PathBuf {
     let parts = member.relative.components().filter(|part| matches!(part, Component::Normal(_)));
     let mut name: PathBuf =
         if member.file.path == Path::new("-") { "part-0".into() } else { parts.collect() };
-    let is_text_ending = |name: &Path| {
-        name.extension().is_some_and(|ending| {
-            ["gz", "csv", "tsv", "txt"].iter().any(|known| ending.eq_ignore_ascii_case(known))
-        })
-    };
+    let is_text_ending =
+        |name: &Path| matches!(&*place::ending(name), "gz" | "csv" | "tsv" | "txt");
     while member.file.is_text && is_text_ending(&name) {
         name.set_extension("");
     }

@@ -62,9 +62,7 @@ impl Folder {
     /// The names of the files that an earlier run has left there. Fails if it holds anything else.
     pub fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>> {
         let paths = contents(folder)?;
-        place::stores(folder).inspect(|stores| {
-            stores.expect(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>())
-        });
+        place::will_read(&paths);
         let name = |path: &Path| path.strip_prefix(folder).unwrap_or(path).to_path_buf();
         let is_ours = |path: &Path| match place::file_size(path).filter(|_| !path.is_symlink()) {
             Some(0) => name(path) == Path::new(SUCCESS),

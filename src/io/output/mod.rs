@@ -26,7 +26,7 @@ pub(crate) use self::parquet::{GEOPARQUET_VERSION, ParquetCopy};
 #[cfg(unix)]
 pub(crate) use self::staged::abandon_and_exit;
 pub(crate) use self::staged::{Staged, Written};
-use super::{failure, guarded};
+use super::{failure, guarded, place};
 use crate::error::{Error, Result};
 use crate::table::columns::nested;
 
@@ -59,7 +59,7 @@ pub(crate) fn is_stdout(path: &Path) -> bool {
 
 impl Format {
     pub fn of(path: &Path) -> Result<Self> {
-        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        match place::ending(path).as_str() {
             _ if is_stdout(path) => Ok(Self::IpcStream),
             "arrow" | "ipc" | "feather" => Ok(Self::IpcFile),
             "arrows" => Ok(Self::IpcStream),

@@ -94,6 +94,23 @@ pub(crate) fn names_folder(path: &Path) -> bool {
         .is_some_and(|&last| std::path::is_separator(last.into()))
 }
 
+/// Whether it has a sign that can make it a pattern.
+pub(crate) fn has_wildcard(path: &Path) -> bool {
+    path.to_string_lossy().contains(['*', '?', '['])
+}
+
+/// What follows the last dot of its name, in lower case.
+pub(crate) fn ending(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// Announces that some files will be read in turn, so that a store can fetch ahead.
+pub(super) fn will_read<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) {
+    if let Some(stores) = all_stores() {
+        stores.expect(&paths.into_iter().map(PathBuf::as_path).collect::<Vec<_>>());
+    }
+}
+
 /// Runs a job whose transfers may hold this many bytes.
 pub(crate) fn with_stores<T>(bytes: usize, job: impl FnOnce() -> Result<T>) -> Result<T> {
     let Some(stores) = all_stores() else { return job() };

@@ -4,7 +4,8 @@ mod panel;
 mod text;
 
 use self::panel::{Panel, SIDE};
-use self::text::{escape, shorten};
+use self::text::escape;
+use crate::error::shortened_to;
 use crate::geometry::Metric;
 use crate::table::Plan;
 use crate::table::results::plot_sample::PlottedGroup;
@@ -53,7 +54,7 @@ fn notes(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> Vec<St
     if plotted.is_empty() {
         return vec!["No group has a valid point.".into()];
     }
-    let names: Vec<String> = plan.axis_names().iter().map(|name| shorten(name, 24)).collect();
+    let names: Vec<String> = plan.axis_names().iter().map(|name| shortened_to(name, 22)).collect();
     let mut notes =
         vec![names.get(1).map_or(format!("Across: {}.", names[0]), |up| {
             format!("Across: {}. Up: {up}.", names[0])

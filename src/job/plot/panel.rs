@@ -1,8 +1,10 @@
 //! One group's panel.
 
-use super::text::{escape, number, shorten, ticks};
+use super::text::{escape, number, ticks};
+use crate::error::shortened_to;
 use crate::geometry::Metric;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
+use crate::job::count;
 use crate::solve::{Cluster, Clustering};
 use crate::table::results::plot_sample::PlottedGroup;
 
@@ -104,21 +106,18 @@ impl<'a> Panel<'a> {
 
     pub fn draw(&self, title: &str) -> String {
         let group = self.group;
-        let count = |count: usize, noun: &str| {
-            format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-        };
         let unit = if self.metric == Metric::Haversine { " m" } else { "" };
         let outliers = if group.outliers > 0 {
-            format!(", {}", count(group.outliers, "outlier"))
+            format!(", {}", count(group.outliers as u64, "outlier"))
         } else {
             String::new()
         };
         let mut svg = format!(
             "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}{outliers}</text>\n",
-            escape(&shorten(title, 32)),
+            escape(&shortened_to(title, 30)),
             number(group.cost, group.cost / 1000.0),
-            count(group.balls.len(), "cluster"),
-            count(group.size, "point"),
+            count(group.balls.len() as u64, "cluster"),
+            count(group.size as u64, "point"),
         );
         svg += &self.axes();
         svg += "<g clip-path=\"url(#frame)\">\n";

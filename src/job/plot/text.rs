@@ -14,14 +14,6 @@ pub(super) fn escape(text: &str) -> String {
     text.chars().map(escaped).collect()
 }
 
-pub(super) fn shorten(text: &str, letters: usize) -> String {
-    if text.chars().count() <= letters {
-        text.into()
-    } else {
-        text.chars().take(letters - 1).chain(['…']).collect()
-    }
-}
-
 /// A number, exact to about `step`.
 pub(super) fn number(value: f64, step: f64) -> String {
     if value == 0.0 || !value.is_finite() {

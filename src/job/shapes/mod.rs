@@ -15,8 +15,8 @@ use serde_json::{Value, json};
 use self::outline::outline;
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
-use crate::io::failure;
 use crate::io::output::{Compression, GEOPARQUET_VERSION, GeoJsonWriter, Staged, Writer};
+use crate::io::{failure, place};
 use crate::table::Plan;
 use crate::table::metadata::{self, COORDINATES_KEY, SETTINGS_KEY, geo};
 use crate::table::results::{extended_schema, own_name, with_columns};
@@ -32,7 +32,7 @@ pub(super) enum MapFormat {
 
 impl MapFormat {
     pub fn of(path: &Path) -> Result<Self> {
-        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        match place::ending(path).as_str() {
             "geojson" => Ok(Self::GeoJson),
             "parquet" | "pq" => Ok(Self::GeoParquet),
             _ => Err(Error::usage(format!(

@@ -4,7 +4,7 @@
 //! every build. Listing files takes little of the protocol, and any other feature is refused.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
@@ -128,13 +128,17 @@ fn each_action(path: &Path, visit: &mut dyn FnMut(&Value) -> Result<()>) -> Resu
 /// A path of the log is a URI, mostly relative to the table.
 fn file_path(action: &Value, log: &Path) -> Result<PathBuf> {
     let uri = action["path"].as_str().ok_or_else(|| broken("a file has no path"))?;
-    // A table in a store must not lead to files of this machine.
-    let is_local = uri.starts_with("file:") || uri.starts_with('/');
+    let local = uri.strip_prefix("file://").or(uri.strip_prefix("file:"));
+    let path = percent_decode_str(local.unwrap_or(uri)).decode_utf8().map_err(broken)?;
+    let path = PathBuf::from(path.as_ref());
+    // A table in a store must not lead to files of this machine, however their paths are encoded.
+    let has_root =
+        matches!(path.components().next(), Some(Component::RootDir | Component::Prefix(_)));
+    let is_local = local.is_some() || has_root;
     if uri.contains("://") && !is_local || is_local && place::is_remote(log) {
         return Err(refusal("Delta", "has files in another store"));
     }
-    let local = uri.strip_prefix("file://").or(uri.strip_prefix("file:")).unwrap_or(uri);
-    Ok(percent_decode_str(local).decode_utf8().map_err(broken)?.as_ref().into())
+    Ok(path)
 }
 
 #[derive(Default)]
@@ -211,9 +215,7 @@ pub(super) fn read(folder: &Path) -> Result<Snapshot> {
     let (log, mut state) = (folder.join(LOG), State::default());
     let names = place::names(&log)?;
     let names = log_files(&names)?;
-    let paths: Vec<PathBuf> = names.iter().map(|name| log.join(name)).collect();
-    place::stores(folder)
-        .inspect(|stores| stores.expect(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>()));
+    place::will_read(&names.iter().map(|name| log.join(name)).collect::<Vec<_>>());
     names.into_iter().try_for_each(|name| state.apply(&log, name.as_ref()))?;
     state.check_features()?;
     let schema = state.metadata["schemaString"].as_str().and_then(delta_schema::parse);

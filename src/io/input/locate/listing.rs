@@ -38,7 +38,7 @@ pub(super) fn is_skipped(name: &OsStr) -> bool {
 /// An empty file that stands for a folder, or the CSV part of a Hadoop task that had no rows. Any
 /// other empty file may have lost its data, and so is an error.
 pub(super) fn is_empty_marker(path: &Path) -> bool {
-    let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let ending = place::ending(path);
     let is_part =
         path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"part-"));
     (!DATA_ENDINGS.contains(&ending.as_str()) || is_part && ending.ends_with("sv"))

@@ -18,7 +18,7 @@ pub(super) use self::hive::{Partition, parse as parse_partition};
 use self::listing::is_skipped;
 use self::tables::Tables;
 use crate::error::Result;
-use crate::io::place::{self, unlistable};
+use crate::io::place::{self, has_wildcard, unlistable};
 
 pub(super) struct Located {
     /// `None` for a table that has a schema and no file.
@@ -42,10 +42,6 @@ impl Located {
             table_schema: None,
         }
     }
-}
-
-fn has_wildcard(path: &Path) -> bool {
-    path.to_string_lossy().contains(['*', '?', '['])
 }
 
 enum Named {
@@ -198,7 +194,6 @@ pub(super) fn locate(inputs: &[PathBuf], wanted: &dyn Fn(&str) -> bool) -> Resul
     let shared = shared.map_or(0, |shared| shared.len());
     files.iter_mut().try_for_each(|found| set_partitions(found, shared, wanted))?;
     drop_repeats(&mut files);
-    let paths: Vec<&Path> = files.iter().filter_map(|found| found.path.as_deref()).collect();
-    place::all_stores().inspect(|stores| stores.expect(&paths));
+    place::will_read(files.iter().filter_map(|found| found.path.as_ref()));
     Ok(files)
 }

@@ -1,7 +1,7 @@
 //! Encodes the labels of one row group.
 //!
-//! Labels are small numbers, so each is its own index into the dictionary -1, 0, 1, ... That takes
-//! a fifth of the time of the library's encoders, which must be ready for any values.
+//! Labels are small numbers, so each is its own index into the dictionary -1, 0, 1, ... That
+//! spares the hashing of the library's encoders, which must be ready for any values.
 
 use bytes::Bytes;
 use parquet::basic::{Compression as Codec, Encoding};

@@ -306,7 +306,6 @@ impl Dialect {
         let (mut columns, mut rows): (Vec<Column>, _) = (chosen.iter().map(column).collect(), 0);
         let (text, mut start, mut record) = (self.text(block)?, 0, Record::new());
         let mut values = vec![Value::Text(""); self.columns.len()];
-
         let mut tries = if self.may_have_plain_rows(mark) { PLAIN_TRIES } else { 0 };
         while start < text.len() {
             if tries > 0

@@ -12,6 +12,7 @@ use super::records::{BadQuote, Quotes, Record, Syntax, count_lines, is_blank};
 use super::{CsvOptions, Dialect, not_utf8, number};
 use crate::error::{Error, Result};
 use crate::io::input::formats::{ByteStream, head};
+use crate::io::place;
 use crate::table::columns::geometry::is_geometry_text;
 
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -206,9 +207,7 @@ impl Dialect {
 
         let (mut syntax, header) = (reading.syntax, header_by(reading.syntax)?);
         if reading.names < names.len().max(1) {
-            let named_binary = path.extension().is_some_and(|found| {
-                BINARY_EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known))
-            });
+            let named_binary = BINARY_EXTENSIONS.contains(&place::ending(path).as_str());
             if text.contains('\0') || named_binary && reading.names == 0 {
                 return Err(not_a_table());
             }
