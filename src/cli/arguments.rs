@@ -1,5 +1,6 @@
 //! The commands and their help.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::CommandFactory;
@@ -96,21 +97,33 @@ pub(super) enum Command {
 }
 
 /// In place of a guess at a similar name, says that a flag belongs to another command.
-pub(super) fn explained(mut error: clap::Error) -> clap::Error {
+pub(super) fn explained(mut error: clap::Error, words: &[OsString]) -> clap::Error {
     let flag = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
-    let has_flag = |command: &&clap::Command| {
-        let mut longs = command.get_arguments().filter_map(clap::Arg::get_long);
-        longs.any(|long| flag.strip_prefix("--") == Some(long))
-    };
     if error.kind() == clap::error::ErrorKind::UnknownArgument
-        && let Some(owner) = Arguments::command().get_subcommands().find(has_flag)
+        && let Some(tip) = tip_for(&flag, words)
     {
-        let tip = format!("'{flag}' is for 'msr {}'", owner.get_name());
         error.remove(ContextKind::SuggestedArg);
         error.remove(ContextKind::Usage);
         error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
     }
     error
+}
+
+fn tip_for(flag: &str, words: &[OsString]) -> Option<String> {
+    let root = Arguments::command();
+    let is_flag = |argument: &&clap::Arg| {
+        argument.get_long().is_some_and(|long| flag == format!("--{long}"))
+            || argument.get_short().is_some_and(|short| flag == format!("-{short}"))
+    };
+    let (owner, key) = root.get_subcommands().find_map(|command| {
+        Some((command.get_name(), command.get_arguments().find(is_flag)?.get_id().as_str()))
+    })?;
+    let used = words.iter().skip(1).find_map(|word| root.find_subcommand(word));
+    Some(match (used.map(clap::Command::get_name), owner, key) {
+        (Some("run"), "cluster" | "tree", _) => format!("write '--set {key}=VALUE'"),
+        (Some("tree"), _, "k") => "a tree takes '--max-clusters'".into(),
+        _ => format!("'{flag}' is for 'msr {owner}'"),
+    })
 }
 
 /// What is wrong with some flags, on one line and without the usage.

@@ -27,7 +27,7 @@ const WRONG_CALL: u8 = 2;
 pub fn main(words: Vec<OsString>) -> u8 {
     let arguments = match Arguments::try_parse_from(&words) {
         Ok(arguments) => arguments,
-        Err(error) => return refuse(&arguments::explained(error), &words),
+        Err(error) => return refuse(&arguments::explained(error, &words), &words),
     };
     let (mut logging, mut check_only) = (arguments.logging, false);
     let from_file = matches!(arguments.command, Command::Run { .. });

@@ -135,8 +135,17 @@ fn wrong_calls_get_one_sentence_and_status_2() {
 
 #[test]
 fn a_flag_of_another_command_is_named_as_that() {
-    let output = Folder::new().command("tree points.csv --outliers 3").output().unwrap();
-    assert!(log_of(output, 2).contains("'--outliers' is for 'msr cluster'"));
+    let folder = Folder::new();
+    for (line, tip) in [
+        ("tree points.csv --outliers 3", "'--outliers' is for 'msr cluster'"),
+        ("tree points.csv -k3", "a tree takes '--max-clusters'"),
+        ("assign points.csv -k 3", "'-k' is for 'msr cluster'"),
+        ("run job.toml -o out.csv", "write '--set output=VALUE'"),
+        ("run job.toml --max-depth=2", "write '--set max_depth=VALUE'"),
+    ] {
+        let log = log_of(folder.command(line).output().unwrap(), 2);
+        assert!(log.contains(tip), "{log}");
+    }
 }
 
 #[test]
