@@ -86,6 +86,23 @@ fn files_of_format_version_1_still_work() {
 }
 
 #[test]
+fn files_of_release_0_2_still_work() {
+    let folder = Folder::new();
+    copy_in(&folder, "tests/data/v1_0.2", "stored");
+    let labels = |table| texts(&folder.read(table), "cluster");
+    for name in ["cover", "tree"] {
+        folder.run(&format!(
+            "assign stored/points.csv --clusters stored/{name}.clusters.parquet -o {name}.arrow"
+        ));
+        folder.run(&format!("run stored/{name}.toml"));
+    }
+    assert_eq!(labels("stored/cover/points.parquet"), ["0", "0", "0", "1", "1", "-1", "0"]);
+    for table in ["cover.arrow", "tree.arrow", "stored/tree.parquet"] {
+        assert_eq!(labels(table), ["0", "0", "0", "1", "1", "1", "0"], "{table}");
+    }
+}
+
+#[test]
 fn a_setting_is_spelled_as_the_user_writes_it() {
     let folder = Folder::new();
     folder.put("points.csv", "g,x,y\na,1,\n");
