@@ -145,6 +145,15 @@ pub(crate) fn quoted<'a>(names: impl Iterator<Item = &'a str>) -> String {
     names.join(", ")
 }
 
+/// A number of things in words, such as "1,200 rows".
+pub(crate) fn count(count: u64, noun: &str) -> String {
+    let mut digits = count.to_string();
+    for position in (1..digits.len()).rev().skip(2).step_by(3) {
+        digits.insert(position, ',');
+    }
+    format!("{digits} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// The start of a text that may be very long, for a message.
 pub(crate) fn shortened(text: &str) -> String {
     shortened_to(text, 60)
@@ -168,6 +177,12 @@ pub(crate) fn closest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> O
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn thousands_are_grouped() {
+        let counts = [1, 999, 1000, 12_345_678].map(|rows| count(rows, "row"));
+        assert_eq!(counts, ["1 row", "999 rows", "1,000 rows", "12,345,678 rows"]);
+    }
 
     #[test]
     fn the_source_survives_a_place_and_a_clone() {

@@ -80,6 +80,17 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         """From the order of the features to that of the metric, or back."""
         return points[:, ::-1] if self._order_warnings() else points
 
+    def _outliers_set_ball_cost(self, points: NDArray[np.float64]) -> bool:
+        is_share = str(self.ball_cost).strip().endswith("%") and self.objective_ > self.cost_
+        if not is_share or self.labels_.min() >= 0:
+            return False
+        job = encode(cluster_job(1, {"coords": ["X"], "metric": self.metric}))
+        whole, covered = (
+            _native.fit(_in_c_order(part), job)[2][0]
+            for part in (points, points[self.labels_ >= 0])
+        )
+        return whole > 2 * covered
+
     def fit(self, X: ArrayLike, y: object = None) -> MinSumRadius:
         """Find the cover of the rows of X. `y` is ignored."""
         # The engine refuses what is not finite, and sooner.
@@ -94,6 +105,13 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, dim)))
         self.cluster_radii_ = np.array(radii)
         self.cost_ = float(np.cumsum(radii)[-1])
+        if self._outliers_set_ball_cost(points):
+            warnings.warn(
+                "outliers more than double the enclosing radius, of which ball_cost is a share, so "
+                "balls are dearer than may be meant; give it as a length",
+                UserWarning,
+                stacklevel=2,
+            )
         if not self.optimal_:
             warnings.warn(
                 "the cover is the best found, not a proven optimum; raise max_steps",

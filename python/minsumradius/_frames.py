@@ -5,10 +5,12 @@ first row with the same key, by that library's own grouping, and the keys of the
 taken from those rows.
 """
 
+import json
 import sys
 from importlib.util import find_spec
 from typing import Any
 
+from . import _keys
 from ._native import Stream
 
 
@@ -16,10 +18,15 @@ class ArrowFrame:
     """Anything with the Arrow stream interface. Results are pyarrow tables where possible."""
 
     def __init__(self, frame: Any, coords: list[Any], group: list[Any], label: str) -> None:
-        self.frame, self.coords, self.group, self.label = frame, coords, group, label
-        self.used = list(dict.fromkeys(group + coords))
+        self.given, self.coords, self.label = frame, coords, label
+        self.frame, self.group = self.with_keys(group)
+        self.used = list(dict.fromkeys(self.group + coords))
         self.by_row: set[Any] = set()
         """The keys that travel as positions of rows."""
+
+    def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
+        """The frame with a column for each key, and their names."""
+        return self.given, keys
 
     def source(self) -> Any:
         return self.frame
@@ -43,6 +50,9 @@ class ArrowFrame:
 class PolarsFrame(ArrowFrame):
     """Only the used columns leave Polars, so the others may be of any dtype."""
 
+    def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
+        return _keys.of_polars(self.given, keys, [*self.coords, self.label])
+
     def source(self) -> Any:
         import polars as pl
 
@@ -58,6 +68,9 @@ class PolarsFrame(ArrowFrame):
         if column.name in self.coords:
             if dtype == pl.Object:
                 raise ValueError(f"column {column.name!r} holds Python objects; cast it to numbers")
+            if isinstance(dtype, pl.Struct | pl.Array) and column.has_nulls():
+                # Older versions of Polars export a slice of these with a wrong offset.
+                return column.gather(pl.int_range(len(column), eager=True))
             return column.cast(pl.Float64) if is_wide or dtype == pl.Null else column
         plain = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime)
         if (dtype.is_numeric() and not is_wide) or dtype in plain:
@@ -72,7 +85,7 @@ class PolarsFrame(ArrowFrame):
     def labeled(self, stream: Stream) -> Any:
         import polars as pl
 
-        return self.frame.hstack([pl.DataFrame(stream).get_column(self.label)])
+        return self.given.hstack([pl.DataFrame(stream).get_column(self.label)])
 
     def table(self, stream: Stream) -> Any:
         import polars as pl
@@ -89,12 +102,28 @@ class PolarsFrame(ArrowFrame):
 class PandasFrame(ArrowFrame):
     """The index and the dtypes stay as they are. Integers that can be null become `Int32`."""
 
+    def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
+        return _keys.of_pandas(self.given, keys, [*self.coords, self.label])
+
     def source(self) -> Any:
         import pyarrow as pa
 
         if not self.suits():
             return pa.schema((str(name), pa.float64()) for name in self.frame.columns).empty_table()
-        return pa.Table.from_arrays(list(map(self._column, self.used)), list(map(str, self.used)))
+        columns = list(map(self._column, self.used))
+        fields = [
+            pa.field(str(name), column.type, metadata=self._marks(name))
+            for name, column in zip(self.used, columns, strict=True)
+        ]
+        return pa.Table.from_arrays(columns, schema=pa.schema(fields))
+
+    def _marks(self, name: Any) -> dict[str, str] | None:
+        """The reference system of a column of points, as GeoArrow declares it."""
+        crs = getattr(self.frame[name].array, "crs", None)
+        if crs is None or name in self.group:
+            return None
+        declared = json.dumps({"crs": crs.to_json_dict()})
+        return {"ARROW:extension:name": "geoarrow.wkb", "ARROW:extension:metadata": declared}
 
     def _column(self, name: Any) -> Any:
         import numpy as np
@@ -134,7 +163,7 @@ class PandasFrame(ArrowFrame):
             .table(stream)[self.label]
             .to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
         )
-        labeled = self.frame.copy(deep=False)
+        labeled = self.given.copy(deep=False)
         labeled[self.label] = labels.array
         return labeled
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._frames import wrap
+from ._keys import as_list
 from ._results import Result, TreeResult
 from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 def cluster(
     frame: Any,
     coords: Names,
-    group: Names | None = None,
+    group: Any = None,
     k: int = 2,
     **settings: Unpack[CoverOptions],
 ) -> Result[Any]:
@@ -26,7 +27,8 @@ def cluster(
     Args:
         frame: A Polars, pyarrow or pandas frame, or anything with the Arrow stream interface.
         coords: Numeric columns, or one list, struct or point-geometry column.
-        group: Key columns. Without them the frame is one group.
+        group: Key columns, or whatever else the frame's own group-by takes, such as a level of
+            a pandas index or a Polars expression. Without them the frame is one group.
         k: The most balls a group, from 1 to 64.
         **settings: `metric`, `max_steps`, `on_invalid`, `label_column` and `threads`, as for the
             `msr` command. A row with a null, NaN or infinite coordinate gets a null label.
@@ -41,7 +43,7 @@ def cluster(
 
 
 def tree(
-    frame: Any, coords: Names, group: Names | None = None, **settings: Unpack[TreeOptions]
+    frame: Any, coords: Names, group: Any = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[Any]:
     """Split each group in two, again and again, until a stop rule ends it.
 
@@ -52,19 +54,24 @@ def tree(
     return TreeResult(**_run(frame, coords, group, tree_job(settings)))
 
 
-def _run(frame: Any, coords: Names, group: Names | None, job: dict[str, Any]) -> dict[str, Any]:
-    coords, group = names(coords), names(group)
-    text = encode(job | {"coords": list(map(str, coords)), "group": list(map(str, group))})
-    wrapped = wrap(frame, coords, group, job.get("label_column", "cluster"))
-    (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
+def warn(notes: list[str], unproven: int) -> None:
+    """Raises the warnings of a run, at the line that called `cluster` or `tree`."""
     for note in notes:
-        warnings.warn(note, UserWarning, stacklevel=3)
-    if unproven and job.get("split", "exact") == "exact":
+        warnings.warn(note, UserWarning, stacklevel=4)
+    if unproven:
         warnings.warn(
             f"{unproven} of the groups got the best cover found, not a proven optimum; "
             "see stats.optimal, and raise max_steps",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
+
+
+def _run(frame: Any, coords: Names, group: Any, job: dict[str, Any]) -> dict[str, Any]:
+    wrapped = wrap(frame, names(coords), as_list(group, frame), job.get("label_column", "cluster"))
+    columns = {"coords": list(map(str, wrapped.coords)), "group": list(map(str, wrapped.group))}
+    text = encode(job | columns)
+    (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
+    warn(notes, unproven)
     tables = zip(("stats", "clusters", "nodes"), map(wrapped.table, others), strict=False)
     return {"labeled": wrapped.labeled(labeled), **dict(tables)}

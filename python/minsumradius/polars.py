@@ -5,7 +5,6 @@ For very many small groups, `group=` is quicker than `over`, as it groups in Rus
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ import polars as pl
 from polars.plugins import register_plugin_function
 
 from . import _native
-from ._settings import CoverSearch, TreeSearch, cluster_job, encode, order_warnings, tree_job
+from ._settings import CoverSearch, TreeSearch, cluster_job, encode, tree_job
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -99,8 +98,6 @@ def _expression(
         raise TypeError("name at least one coordinate column")
     if unknown := job.keys() - {"k", *CoverSearch.__annotations__, *TreeSearch.__annotations__}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
-    for note in order_warnings(job, map(_name, columns)):
-        warnings.warn(note, UserWarning, stacklevel=3)
     arguments = {"job": encode(job), "table": name}
     if keys:
         columns, arguments["keys"] = [*columns, _keys(keys)], "last"

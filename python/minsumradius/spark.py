@@ -15,19 +15,23 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StringType, StructField, StructType
 
 from . import _native
+from ._keys import as_list, free_name
 from ._results import Result, TreeResult
 from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
+from ._tables import warn
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = ["cluster", "tree"]
+
+Keys = str | Column | Iterable[str | Column] | None
 
 _HASH = "__minsumradius_key_hash"
 # Whole groups are gathered up to about this many rows for each call of the engine.
@@ -37,7 +41,7 @@ _CALL_ROWS = 65_536
 def cluster(
     frame: DataFrame,
     coords: Names,
-    group: Names | None = None,
+    group: Keys = None,
     k: int = 2,
     **settings: Unpack[CoverOptions],
 ) -> Result[DataFrame]:
@@ -46,16 +50,43 @@ def cluster(
 
 
 def tree(
-    frame: DataFrame, coords: Names, group: Names | None = None, **settings: Unpack[TreeOptions]
+    frame: DataFrame, coords: Names, group: Keys = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[DataFrame]:
     """As `minsumradius.tree`. A group must fit one executor's memory."""
     return TreeResult(**_plan(frame, coords, group, tree_job(settings)))
 
 
+def _with_keys(frame: DataFrame, group: Keys, label: str) -> tuple[DataFrame, list[str]]:
+    """The frame with a last column for each key that is not one already, and the keys' names."""
+    wider, keys = frame, []
+    for key in as_list(group, frame):
+        if isinstance(key, str) and (key in frame.columns or not _resolves(frame, key)):
+            # Of a name that Spark does not know either, the engine says which columns there are.
+            keys.append(key)
+            continue
+        column = F.col(key) if isinstance(key, str) else key
+        name = frame.select(column).columns[0]
+        if name in frame.columns and frame.select(column).sameSemantics(frame.select(f"`{name}`")):
+            keys.append(name)
+        else:
+            keys.append(free_name(name, [*wider.columns, label]))
+            wider = wider.select("*", column.alias(keys[-1]))
+    return wider, keys
+
+
+def _resolves(frame: DataFrame, name: str) -> bool:
+    try:
+        return len(frame.select(name).columns) == 1
+    except AnalysisException:
+        return False
+
+
 def _plan(
-    frame: DataFrame, coords: Names, group: Names | None, job: dict[str, Any]
+    frame: DataFrame, coords: Names, group: Keys, job: dict[str, Any]
 ) -> dict[str, DataFrame]:
-    keys, fields = names(group), frame.schema.fields
+    width = len(frame.columns)
+    frame, keys = _with_keys(frame, group, job.get("label_column", "cluster"))
+    fields = frame.schema.fields
     # Spark already runs a task on each core.
     text = encode({"threads": 1, **job, "coords": names(coords), "group": keys})
     # Spark reads dots and backticks in a name as syntax, and two columns may share one. So columns
@@ -63,8 +94,9 @@ def _plan(
     rows = frame.toDF(*(f"c{position}" for position in range(len(fields))))
 
     # A run on next to no rows checks the settings now, and gives the schemas.
-    empties, _, notes = _native.run(_sample(rows, fields, names(coords)), text)
-    for note in notes:
+    sample = _sample(rows, fields, names(coords))
+    empties = _native.run(sample, text)[0]
+    for note in _native.run(sample.slice(0, 0), text)[2]:
         warnings.warn(note, UserWarning, stacklevel=3)
 
     # The engine's name for each column that it gets.
@@ -87,15 +119,15 @@ def _plan(
         raise ValueError(f"Spark cannot group or hash the keys {keys}; cast them") from error
 
     def table(position: int) -> DataFrame:
-        kept = [frame.schema[key] for key in keys] if position else fields
-        own = list(pa.table(empties[position]).schema)[len(kept) :]
+        kept = [frame.schema[key] for key in keys] if position else fields[:width]
+        own = list(pa.table(empties[position]).schema)[len(keys if position else fields) :]
         schema = [*kept, *from_arrow_schema(pa.schema(own))]
         sent = rows.select(*used, _HASH) if position else rows
         solved = (
             sent.repartition(_HASH)
             .sortWithinPartitions(_HASH)
             .mapInArrow(
-                partial(_solve, text, used, position, len(fields)),
+                partial(_solve, text, used, position, width),
                 StructType([_renamed(field, f"c{place}") for place, field in enumerate(schema)]),
             )
         )
@@ -163,7 +195,9 @@ def _solve(
 ) -> Iterator[pa.RecordBatch]:
     """The batches of one result table. The labelled rows keep their first `width` columns."""
     for rows in _whole_groups(batches):
-        tables = _native.run(rows.select(list(used)).rename_columns(list(used.values())), job)[0]
+        named = rows.select(list(used)).rename_columns(list(used.values()))
+        tables, unproven, notes = _native.run(named, job)
+        warn(notes, unproven)
         result = pa.table(tables[position])
         columns = result.columns
         if position == 0:

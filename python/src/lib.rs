@@ -11,8 +11,8 @@ use std::ffi::OsString;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
-use minsumradius::table::{self, Tables};
-use minsumradius::{Error, ErrorKind};
+use minsumradius::table::{self, Method, Tables};
+use minsumradius::{Error, ErrorKind, Split};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
@@ -40,6 +40,14 @@ fn own_column<'a>(table: &'a RecordBatch, name: &str) -> &'a ArrayRef {
     table.column(position.expect("the table has each of its own columns"))
 }
 
+/// How many groups are not proven optimal, of those for which that was tried.
+fn unproven(job: &Job, tables: &Tables) -> usize {
+    if matches!(job.method, Method::Tree(rules) if rules.split != Split::Exact) {
+        return 0;
+    }
+    tables.stats.iter().map(|batch| own_column(batch, "optimal").as_boolean().false_count()).sum()
+}
+
 /// Runs a job on an Arrow stream. Returns the tables, how many groups are not proven optimal, and
 /// what to warn of.
 #[pyfunction]
@@ -49,10 +57,9 @@ fn run(
     job: &str,
 ) -> PyResult<(Vec<Stream>, usize, Vec<String>)> {
     let job = Job::parse(job)?;
-    let Tables { labeled, stats, clusters, nodes, warnings, .. } =
-        solve(py, &stream::read(frame)?, &job)?;
-    let unproven = |batch: &RecordBatch| own_column(batch, "optimal").as_boolean().false_count();
-    let unproven = stats.iter().map(unproven).sum();
+    let tables = solve(py, &stream::read(frame)?, &job)?;
+    let unproven = unproven(&job, &tables);
+    let Tables { labeled, stats, clusters, nodes, warnings, .. } = tables;
     Ok((
         [labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(),
         unproven,

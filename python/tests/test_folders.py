@@ -92,9 +92,7 @@ def test_a_checkpoint_in_parts_or_with_sidecars_is_read():
     assert xs("t") == [1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    "feature", ["deletion vectors", "column mapping", "catalogManaged", "missing"]
-)
+@pytest.mark.parametrize("feature", ["catalogManaged", "missing"])
 def test_what_a_delta_table_needs_and_we_lack_is_refused_by_name(feature):
     write_deltalake(
         "t", pa.table({"x": [1.0]}), configuration={"delta.enableDeletionVectors": "true"}
@@ -106,24 +104,13 @@ def test_what_a_delta_table_needs_and_we_lack_is_refused_by_name(feature):
         os.remove(f"t/{first['add']['path']}")
         assert first["add"]["path"] in run(f"cluster t {JOB}", 1)
         return
-    vector = {"storageType": "u", "pathOrInlineDv": "ab", "sizeInBytes": 1, "cardinality": 1}
-    mapped = {"configuration": {"delta.columnMapping.mode": "name"}}
-    commit(
-        *{
-            "deletion vectors": [
-                {"add": first["add"] | {"deletionVector": vector}},
-                {"remove": first["add"]},
-            ],
-            "column mapping": [{"metaData": first["metaData"] | mapped}],
-            "catalogManaged": [{"protocol": first["protocol"] | {"readerFeatures": [feature]}}],
-        }[feature]
-    )
+    commit({"protocol": first["protocol"] | {"readerFeatures": [feature]}})
     log = run(f"cluster t {JOB}", 1)
     assert feature in log and "Polars or Spark" in log
 
 
 @pytest.mark.parametrize("change", ["new version", "uncommitted", "replacecommit", "log"])
-def test_a_hudi_table_is_read_only_if_it_was_only_appended_to(change):
+def test_a_hudi_table_is_read_with_a_warning_unless_its_files_are_surely_wrong(change):
     def write(group, instant, x, previous="null"):
         put(f"t/p=a/{group}-0_0-1-2_{instant}.parquet", [x])
         writes = {"p=a": [{"fileId": f"{group}-0", "prevCommit": previous}]}
@@ -135,6 +122,8 @@ def test_a_hudi_table_is_read_only_if_it_was_only_appended_to(change):
     write("ab", "001", 1)
     write("cd", "002", 2)
     assert xs("t") == xs("t/p=a") == [1, 2]
+    for source in ("t", "t/p=a", "t/*/*.parquet", "t/p=a/ab-0_0-1-2_001.parquet"):
+        assert run(f"cluster {source} {JOB}").count("Hudi table t is read as plain files") == 1
     {
         "new version": lambda: write("ab", "003", 3, "001"),
         "uncommitted": lambda: put("t/p=a/ef-0_0-1-2_003.parquet", [3]),
@@ -145,40 +134,19 @@ def test_a_hudi_table_is_read_only_if_it_was_only_appended_to(change):
         assert "Hudi" in run(f"cluster {source} {JOB}", 1)
 
 
-@pytest.mark.parametrize("change", ["overwrite", "orphan", "rollback", "rename"])
-def test_an_iceberg_table_is_read_only_if_it_was_only_appended_to(change):
-    def snapshot(number, operation="append"):
-        summary = {"operation": operation, "total-data-files": str(number)}
-        return {"snapshot-id": number, "parent-snapshot-id": number - 1 or None, "summary": summary}
-
-    def schema(number, name):
-        return {
-            "schema-id": number,
-            "type": "struct",
-            "fields": [{"id": 1, "name": name, "type": "double"}],
-        }
-
-    table = {
-        "current-snapshot-id": 2,
-        "snapshots": [snapshot(1), snapshot(2)],
-        "current-schema-id": 0,
-        "schemas": [schema(0, "x")],
-    }
-    put("t/metadata/00009-ab.metadata.json", table)
-    put("t/metadata/snap-1.avro", "not data")
-    put("t/data/1.parquet", [1])
-    put("t/data/2.parquet", [2])
-    assert xs("t") == xs("t/data") == [1, 2]
-    changed = {
-        "overwrite": {"snapshots": [snapshot(1), snapshot(2, "overwrite")]},
-        "rollback": {"current-snapshot-id": 1},
-        "rename": {"current-schema-id": 1, "schemas": [schema(0, "x"), schema(1, "y")]},
-        "orphan": {},
-    }[change]
-    put("t/metadata/00010-cd.metadata.json", table | changed)
-    if change == "orphan":
-        put("t/data/3.parquet", [3])
-    assert "Iceberg" in run(f"cluster t/data {JOB}", 1)
+@pytest.mark.parametrize("change", [{"operation": "overwrite"}, {"total-delete-files": "1"}])
+def test_an_iceberg_table_is_read_with_a_warning_unless_its_files_are_surely_wrong(change):
+    appended = {"summary": {"operation": "append", "total-delete-files": "0"}}
+    put("lake/t/metadata/00009-ab.metadata.json", {"snapshots": [appended]})
+    put("lake/t/metadata/snap-1.avro", "not data")
+    put("lake/t/data/1.parquet", [1])
+    put("lake/t/data/2.parquet", [2])
+    for source in ("lake", "lake/t", "lake/t/data", "lake/*/data/*"):
+        assert "Iceberg table lake/t is read as plain" in run(f"cluster {source} {JOB}")
+        assert xs(source) == [1, 2]
+    changed = {"summary": appended["summary"] | change}
+    put("lake/t/metadata/00010-cd.metadata.json", {"snapshots": [appended, changed]})
+    assert "Iceberg" in run(f"cluster lake/t/data {JOB}", 1)
 
 
 def test_the_folder_of_a_spark_stream_is_read_by_its_log(spark, here):

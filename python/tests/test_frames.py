@@ -135,3 +135,45 @@ def test_keys_may_have_the_names_of_our_columns():
     with warnings.catch_warnings(action="error"):
         result = minsumradius.tree(frame, "x", ["optimal", "node", "radius"], full=True)
     assert result.linkage(False, 7, "r").tolist() == [[0, 1, 0.5, 2], [3, 2, 4.5, 3]]
+
+
+@pytest.mark.filterwarnings("ignore:.*got no label")
+@pytest.mark.parametrize("kind", ["struct", "array", "list"])
+def test_a_slice_of_nested_points_with_nulls_is_read_as_a_fresh_copy(kind):
+    dtype = {"array": pl.Array(pl.Int64, 2)}.get(kind)
+    point = (lambda x, y: {"x": x, "y": y}) if kind == "struct" else (lambda x, y: [x, y])
+    points = [None if i % 7 == 0 else point(i * i % 23, i % 5) for i in range(40)]
+    part = pl.Series("p", points, dtype).to_frame().slice(11, 20)
+    wanted = minsumradius.cluster(pl.Series("p", points[11:31], dtype).to_frame(), "p").labeled
+    assert minsumradius.cluster(part, "p").labeled.equals(wanted)
+    assert part.with_columns(minsumradius.polars.cluster("p")).equals(wanted)
+
+
+def test_polars_keys_may_be_expressions_and_series():
+    rows = pl.DataFrame({"x": [0, 1, 12, 15], "g": list("abab")})
+    for key in (pl.col("x") // 10, pl.Series("x", [0, 0, 1, 1]), [pl.col("x") // 10]):
+        result = minsumradius.cluster(rows, "x", key, k=1)
+        assert result.stats.select("x_", "cost").rows() == [(0, 0.5), (1, 1.5)]
+        assert result.labeled.drop("cluster").equals(rows)
+
+
+def test_pandas_keys_are_whatever_its_groupby_takes():
+    times = pd.to_datetime(["2024-01-03", "2024-01-01", "2024-01-03", "2024-01-01"])
+    rows = pd.DataFrame({"x": [0, 10, 1, 14], "g": list("abab"), "t": times})
+    by_time, by_two = rows.set_index("t"), rows.set_index(["g", "t"])
+    for frame, key in (
+        (by_time, "t"),
+        (by_two, ["t", "g"]),
+        (by_two, pd.Grouper(level="g")),
+        (rows, pd.Grouper(key="t", freq="D")),
+        (rows, rows["t"].dt.day[::-1]),
+        (rows, rows["g"].to_numpy()),
+        (rows, ["g", [1, 2, 1, 2]]),
+        (by_time, lambda time: time.day),
+        (rows, {0: "a", 1: "b", 2: "a", 3: "b"}),
+    ):
+        result = minsumradius.cluster(frame, "x", key, k=1)
+        wanted = frame.groupby(key)["x"].agg(lambda x: (x.max() - x.min()) / 2).dropna()
+        found = result.stats.set_index(list(result.stats)[: wanted.index.nlevels])["cost"]
+        assert found.to_dict() == wanted.to_dict(), key
+        pd.testing.assert_frame_equal(result.labeled.drop(columns="cluster"), frame)

@@ -1,7 +1,9 @@
 """`-o DIR/` on this machine."""
 
 import gzip
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import deltalake
@@ -9,7 +11,7 @@ import duckdb
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
-from conftest import run
+from conftest import MSR, run
 from polars.testing import assert_frame_equal
 
 JOB = "--coords lon,lat --group country"
@@ -103,7 +105,7 @@ def test_a_rerun_replaces_the_folder_whole_or_not_at_all(hive, here):
     assert names("data/out") == ["_SUCCESS", "single.parquet"] and not list(here.rglob(".msr*"))
 
 
-@pytest.mark.parametrize("name", [".DS_Store", "notes/empty", "copy.parquet", "link.parquet"])
+@pytest.mark.parametrize("name", ["notes.txt", "notes/empty", "copy.parquet", "link.parquet"])
 def test_a_folder_with_anything_else_is_refused(hive, name):
     run(f"cluster data {JOB} -o out/")
     ours, other = Path("out", names("data")[0]), Path("out", name)
@@ -126,3 +128,65 @@ def test_wrong_calls(hive):
     assert "not a folder" in run(f"cluster data {JOB} -o single.parquet/", 1)
     assert "/ for a folder" in run(f"cluster data {JOB} -o out", 2)
     assert not Path("out").exists()
+
+
+def write_days(folders):
+    for day, folder in enumerate(folders):
+        rows = pl.DataFrame({"x": [0.0, 1.0, 9.0], "cost": day})
+        rows.write_parquet(f"in/{folder}/part.parquet", mkdir=True)
+
+
+@pytest.mark.parametrize("days", [("day=1", "day=2"), ("2024-01-01", "2024-01-02")])
+def test_one_day_can_be_run_again_and_the_whole_after_that(here, days):
+    write_days(days)
+    run("cluster in --coords x -o out/")
+    whole, job = names("out"), f"cluster in/{days[1]} --coords x -o out/{days[1]}/"
+    assert "warning" not in run(f"{job} --stats stats/2.parquet")
+    assert len(pl.read_parquet("out/")) == 6
+    assert "--stats" in run(job)
+    for coords in ("x", "cost"):
+        assert "6 rows" in run(f"cluster out --coords {coords} --label-column c -o again.parquet")
+    run("cluster in --coords x -o out/")
+    assert names("out") == whole
+    run(f"cluster in/{days[0]} --coords x -o out/another_job/")
+    assert "did not write" in run("cluster in --coords x -o out/", 2)
+
+
+def test_a_key_that_the_output_folder_gives_stays_out_of_its_files(here):
+    write_days(["day=1", "day=2"])
+    pl.read_parquet("in/day=2/part.parquet").clear().write_parquet("in/day=2/part.parquet")
+    for day in (1, 2):
+        run(f"cluster in/day={day} --coords x --group day -o out/day={day}/ --stats s.csv")
+    assert pq.read_table("out")["day"].to_pylist() == [1] * 3
+    assert len(pl.read_parquet("out/")) == len(duckdb.sql("from 'out/*/*.parquet'")) == 3
+    assert "--stats" in run("cluster in/day=1 --coords x -o files/day=1/part.parquet")
+
+
+@pytest.mark.parametrize("kept", [[], [".DS_Store", ".git/HEAD", "day=2/.keep", "lost+found/1"]])
+def test_the_rights_and_hidden_files_of_a_folder_survive_a_rerun(here, kept):
+    write_days(["day=1", "day=2", "day=3"])
+    run("cluster in --coords x -o out/")
+    for name in kept:
+        Path("out", name).parent.mkdir(exist_ok=True)
+        Path("out", name).write_text(name)
+    owner = (1234, 5678) if os.geteuid() == 0 else (os.geteuid(), os.getgroups()[-1])
+    os.chown("out", *owner)
+    os.chmod("out", 0o2750)
+    shutil.rmtree("in/day=3")
+    run("cluster in --coords x -o out/")
+    after = os.stat("out")
+    assert (after.st_uid, after.st_gid, after.st_mode & 0o7777) == (*owner, 0o2750)
+    assert names("out") == sorted(["_SUCCESS", *names("in"), *kept])
+    assert not Path("out/day=3").exists() and not list(here.rglob(".msr*"))
+
+
+def test_the_folder_may_be_a_mount_point(here):
+    write_days(["day=1"])
+    Path("out").mkdir()
+    alone = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    if not shutil.which("unshare") or subprocess.call([*alone, "mount --bind in out"]):
+        pytest.skip("this system does not allow mounts in a namespace")
+    Path("volume").mkdir()
+    job = f"{MSR} cluster in --coords x -o out/"
+    subprocess.run([*alone, f"mount --bind volume out && {job} && {job}"], check=True)
+    assert names("volume") == ["_SUCCESS", "day=1/part.parquet"] and names("out") == []

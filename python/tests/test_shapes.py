@@ -1,5 +1,8 @@
 """`--shapes`, as GeoPandas reads it."""
 
+import json
+
+import duckdb
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -34,10 +37,17 @@ def test_the_countries_are_the_clusters_table_with_a_geometry(here, metric, path
         f"--clusters clusters.parquet --shapes {path}"
     )
     shapes, clusters = read(path), pd.read_parquet("clusters.parquet")
-    assert set(shapes.columns) == {*clusters.columns, "geometry"}
+    assert set(shapes.columns) == {*clusters.columns, "center_lon", "center_lat", "geometry"}
     assert shapes["radius"].to_list() == clusters["radius"].to_list()
     assert np.stack(shapes["center"]).tolist() == np.stack(clusters["center"]).tolist()
+    assert (
+        shapes[["center_lon", "center_lat"]].to_numpy().tolist()
+        == np.stack(shapes["center"]).tolist()
+    )
     assert_hold_their_rows(shapes, pd.read_parquet("out.parquet"), "country")
+    if path == "shapes.geojson":
+        assert (abs(shapes.total_bounds) <= [180, 90, 180, 90]).all()
+        shapes = shapes[shapes["center_lat"].abs() + shapes["radius"] < 90]
     assert (shapes.crs is None) == (metric != "haversine" and path == "shapes.parquet")
     if metric != "haversine":
         area = (np.pi if metric == "euclidean" else 4) * shapes["radius"] ** 2
@@ -124,3 +134,39 @@ def test_trees_odd_keys_and_latitude_first(here):
         1
     ] == shapely.Point(5, 0)
     assert '"geometry":"\\"</a>"' in (here / "data" / "shapes.geojson").read_text()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "haversine"])
+def test_geojson_stays_on_the_map_and_keeps_large_keys(here, metric):
+    ends = [
+        (170, 0, 190, 5),
+        (0, 80, 30, 89),
+        (200, 0, 200, 0),
+        (-180, -60, 180, 60),
+        (340, 0, 360, 9),
+    ]
+    rows = pd.DataFrame(np.reshape(ends, (-1, 2)), columns=["lon", "lat"])
+    rows["cell"] = np.repeat([2**53 - 1, 2**53, -(2**53) - 1, 617700169958293503, 7], 2)
+    rows.to_parquet("in.parquet")
+    job = "cluster in.parquet --coords lon,lat --group cell -k 1 -o out.parquet"
+    run(f"{job} --metric {metric} --shapes map.geojson")
+    features = json.loads((here / "map.geojson").read_text(), parse_int=float)["features"]
+    assert [int(one["properties"]["cell"]) for one in features] == rows["cell"].to_list()[::2]
+    shapes = [shapely.geometry.shape(one["geometry"]) for one in features]
+    assert (abs(shapely.bounds(shapes)) <= [180, 90, 180, 90]).all() and shapely.is_valid(
+        shapes
+    ).all()
+    points = shapely.points(rows["lon"].where(rows["lon"] <= 180, rows["lon"] - 360), rows["lat"])
+    assert (shapely.distance(np.repeat(shapes, 2), points) < 1e-9).all()
+    rows[:0].to_parquet("in.parquet")
+    run(f"{job} --shapes map.geojson")
+    assert json.loads((here / "map.geojson").read_text())["features"] == []
+
+
+@pytest.mark.parametrize("srid", [3857, 4326])
+def test_duckdb_opens_shapes_whose_system_came_as_a_number(here, srid):
+    (here / "in.csv").write_text(f"p\nSRID={srid};POINT(0 0)\nSRID={srid};POINT(10 0)\n")
+    log = run("cluster in.csv --coords p -k 1 -o out.parquet --shapes shapes.parquet")
+    assert ("set EPSG:3857" in log) == (srid == 3857) == (read("shapes.parquet").crs is None)
+    found = duckdb.sql("select center_x, geometry::varchar from 'shapes.parquet'").fetchall()[0]
+    assert found[0] == 5 and found[1].startswith("POLYGON")

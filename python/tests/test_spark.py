@@ -1,8 +1,9 @@
 import polars as pl
 import pyarrow as pa
 import pytest
-from conftest import CITIES, PLACE, ROOT, RULES, blocks
+from conftest import CITIES, PLACE, ROOT, RULES, blocks, run
 from polars.testing import assert_frame_equal
+from pyspark.ml.linalg import Vectors
 
 import minsumradius
 
@@ -49,3 +50,24 @@ def test_the_example_of_the_manual(spark, monkeypatch):
     names = {"spark": spark}
     exec(example, names)
     assert names["result"].stats.count() == 244
+
+
+def test_ml_vectors_are_coordinates(spark, here):
+    rows = [Vectors.sparse(3, {}), Vectors.dense(0, 2, 0), Vectors.sparse(3, {1: 10}), None]
+    frame = spark.createDataFrame([(row,) for row in [*rows, Vectors.dense(0, 14, 0)]], ["v"])
+    frame.write.parquet(f"{here}/in")
+    run("cluster in --coords v -o out.parquet --clusters c.parquet")
+    assert pl.read_parquet("c.parquet")["center"].to_list() == [[0, 1, 0], [0, 12, 0]]
+    assert spark.read.parquet(f"{here}/out.parquet").schema["v"] == frame.schema["v"]
+    result = minsumradius.spark.cluster(frame, "v")
+    assert result.stats.select("cost", "n_skipped").first() == (3, 1)
+    assert (rows[2], 1) in map(tuple, result.labeled.collect())
+
+
+def test_keys_are_whatever_group_by_takes(spark):
+    frame = spark.sql("select id * id as x, id % 2 as G, struct(id % 2 as odd) as s from range(4)")
+    for key, name in (("g", "G"), ("s.odd", "odd"), ((frame["x"] % 2).alias("x"), "x_")):
+        result = minsumradius.spark.cluster(frame, "x", key, k=1)
+        assert sorted(map(tuple, result.stats.select(name, "cost").collect())) == [(0, 2), (1, 4)]
+        assert result.labeled.columns == [*frame.columns, "cluster"]
+        assert len(result.labeled.collect()) == 4

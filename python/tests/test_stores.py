@@ -9,14 +9,16 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
+from urllib.parse import parse_qs, unquote, urlsplit
 
 import deltalake
 import numpy as np
 import polars as pl
 import pytest
 import stores
-from azure.storage.blob import ContainerClient
+from azure.storage.blob import ContainerClient, generate_container_sas
 from conftest import CITIES, MSR, ROOT, run
 from polars.testing import assert_frame_equal
 
@@ -340,3 +342,67 @@ def test_no_endpoint_and_no_credentials_end_in_bounded_time(s3):
     for wanted, job in jobs.items():
         log = job.communicate(timeout=100)[1]
         assert job.returncode == 1 and wanted in log and stores.KEY_ID not in log, log
+
+
+def test_odd_keys_and_markers_fail_only_a_job_that_wants_them(s3):
+    for key in ("in/1.csv", "in/logs//1.txt", "in/_temporary/../1.csv", "metadata/logs//1.txt"):
+        s3.put(key, b"x\n1\n")
+    for key in ("in/empty.parquet/", "_delta_log/", "out/", "out/day=1/", "out/old_$folder$"):
+        s3.put(key, b"")
+    for _ in range(2):
+        assert "1 row" in s3.run("cluster @/in/*.csv --coords x -o @/out/")
+    assert "in/logs//1.txt has an empty part" in s3.run("cluster @/in --coords x -o o.csv", 1)
+    s3.client.delete_object(Bucket=s3.name, Key="in/logs//1.txt")
+    assert "1 row" in s3.run("cluster @/in --coords x -o o.csv")
+
+
+def test_a_glob_lists_only_the_folders_and_names_that_can_match(store):
+    for folder in ("day=11", "day=12", "day=12/deep", "day=21", "logs"):
+        store.put(f"in/{folder}/part.csv", b"x\n1\n")
+    for pattern, rows in (("day=1*/*.csv", 2), ("day=1*", 3), ("day=1?/**/p*", 3)):
+        store.proxy.seen.clear()
+        assert f"{rows} rows" in store.run(f"cluster @/in/{pattern} --coords x -o o.csv")
+        queries = [parse_qs(urlsplit(path).query) for _, path, _ in store.proxy.seen]
+        prefixes = {query["prefix"][0] for query in queries if "prefix" in query}
+        tables = ("_delta_log/", ".hoodie/", "_spark_metadata/", "metadata/")
+        assert all(one.startswith("in/day=1") or one.endswith(tables) for one in prefixes)
+
+
+def test_a_delta_log_may_name_its_own_bucket_and_a_denied_one_is_warned_of(s3):
+    deltalake.write_deltalake(
+        "t", pl.DataFrame({"g": "a", "x": [1.0]}).to_arrow(), partition_by="g"
+    )
+    log = Path(f"t/_delta_log/{0:020}.json")
+    log.write_text(log.read_text().replace('"path":"', f'"path":"s3a://{s3.name}/t/'))
+    s3.put_folder("t")
+    assert "warning" not in s3.run("cluster @/t/g=a/ --coords x -o o.csv")
+    assert pl.read_csv("o.csv")["x"].to_list() == [1]
+    for allowed, is_warned in (("t/g=a", True), ("t/", False)):
+        s3.proxy.trouble = lambda _, path, allowed=allowed: (
+            None if f"/{allowed}" in unquote(path) or f"={allowed}" in unquote(path) else 403
+        )
+        said = s3.run("cluster @/t/g=a/ --coords x -o o.csv")
+        assert ("_delta_log may not be listed" in said) == is_warned
+
+
+def test_azure_takes_a_signature_alone_and_refuses_a_url_of_another_account(azurite, here):
+    with (box := Container(azurite)).proxy:
+        expiry = datetime.now(timezone.utc) + timedelta(hours=1)
+        signature = generate_container_sas(
+            "dummy", box.name, account_key=stores.SECRET, permission="rwl", expiry=expiry
+        )
+        endpoint = f"http://{stores.HOST}:{box.proxy.server_port}"
+        box.variables |= {"HTTPS_PROXY": endpoint, "https_proxy": endpoint}
+        box.variables["AZURE_STORAGE_CONNECTION_STRING"] = (
+            f"BlobEndpoint={endpoint}/dummy/;SharedAccessSignature={signature}"
+        )
+        box.put("in.csv", b"x\n1\n")
+        for account, status in (("other", 2), ("dummy", 0)):
+            url = f"abfss://{box.name}@{account}.dfs.core.windows.net/o.csv"
+            words = [MSR, "cluster", f"{box.url}/in.csv", "--coords", "x", "-o", url]
+            assert subprocess.run(words, env=box.variables, check=False).returncode == status
+            assert bool(box.proxy.seen) == ("o.csv" in box.names()) == (status == 0)
+
+
+def test_a_bucket_named_like_a_request_for_credentials_is_not_taken_for_one(s3):
+    assert "does not exist" in s3.run("cluster s3://tokens/latest/in.csv --coords x -o o.csv", 1)

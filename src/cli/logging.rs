@@ -15,6 +15,8 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::error::Spelling;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum LogFormat {
     Text,
@@ -44,7 +46,7 @@ impl Logging {
         Self { log_format: self.log_format.or(other.log_format), ..level }
     }
 
-    pub fn start(self) {
+    pub fn start(self, spelling: Spelling) {
         let level = match self.verbose {
             _ if self.quiet => Level::ERROR,
             0 => Level::INFO,
@@ -57,7 +59,9 @@ impl Logging {
         // Libraries log whole requests, which can hold credentials.
         let own = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
         // A host program that has a subscriber already keeps it.
-        let logs = logs.event_format(self.log_format.unwrap_or(LogFormat::Text)).finish();
+        let logs = logs
+            .event_format(Lines { format: self.log_format.unwrap_or(LogFormat::Text), spelling })
+            .finish();
         _ = logs.with(own).try_init();
         let report_panic = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
@@ -121,7 +125,13 @@ impl Visit for Fields {
     }
 }
 
-impl<S, N> FormatEvent<S, N> for LogFormat
+/// How events become lines.
+struct Lines {
+    format: LogFormat,
+    spelling: Spelling,
+}
+
+impl<S, N> FormatEvent<S, N> for Lines
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -136,7 +146,10 @@ where
         let (mut fields, level) = (Fields::default(), *event.metadata().level());
         event.record(&mut fields);
         let Fields(mut fields) = fields;
-        let line = if *self == Self::Json {
+        if let Some(Value::String(message)) = fields.get_mut("message") {
+            *message = self.spelling.apply(message);
+        }
+        let line = if self.format == LogFormat::Json {
             let mut time = String::new();
             SystemTime.format_time(&mut Writer::new(&mut time))?;
             fields.extend([

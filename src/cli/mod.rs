@@ -39,10 +39,10 @@ pub fn main(words: Vec<OsString>) -> u8 {
         }),
         command => Ok(command),
     };
-    logging.start();
+    logging.start(spelling);
     #[cfg(unix)]
     signals::handle();
-    match command.and_then(|command| execute(&command, check_only, logging, spelling)) {
+    match command.and_then(|command| execute(&command, check_only, logging)) {
         Ok(()) => 0,
         // The reader of standard output has gone, as `head` does.
         Err(error) if error.kind() == ErrorKind::Cancelled => 0,
@@ -59,7 +59,7 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> u8 {
     let wants_json = words.windows(2).any(|pair| pair == ["--log-format", "json"])
         || words.iter().any(|word| word == "--log-format=json");
     if error.use_stderr() && wants_json {
-        Logging { log_format: Some(LogFormat::Json), ..Logging::default() }.start();
+        Logging { log_format: Some(LogFormat::Json), ..Logging::default() }.start(Spelling::Flags);
         report::failure(&arguments::complaint(error), WRONG_CALL);
     } else {
         _ = error.print();
@@ -67,12 +67,7 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> u8 {
     if error.use_stderr() { WRONG_CALL } else { 0 }
 }
 
-fn execute(
-    command: &Command,
-    check_only: bool,
-    logging: Logging,
-    spelling: Spelling,
-) -> Result<()> {
+fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> {
     let (start, bar) = (Instant::now(), logging.progress_bar());
     let progress = |done, total| logging::show_progress(&bar, done, total);
     let (job, method, nodes) = match command {
@@ -103,7 +98,7 @@ fn execute(
         if check_only {
             report::checked()
         } else {
-            report::clustered(&summary, &method, start.elapsed(), spelling)
+            report::clustered(&summary, &method, start.elapsed())
         }
     })
 }

@@ -16,7 +16,7 @@ const COMMANDS: [&str; 2] = ["cluster", "tree"];
 /// Reads a pipeline file, with overrides of the form `KEY=VALUE`, as the command line that it
 /// stands for.
 pub(super) fn load(path: &Path, overrides: &[String]) -> Result<Arguments> {
-    let bytes = place::with_stores(0, || place::read(path)).map_err(Error::usage)?;
+    let bytes = place::with_stores(&[], 0, || place::read(path)).map_err(Error::usage)?;
     let text = String::from_utf8(bytes)
         .map_err(|_| Error::usage(format!("{} is not UTF-8 text", path.display())))?;
     parse(&text, path.parent().unwrap_or(Path::new("")), overrides)

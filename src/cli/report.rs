@@ -6,10 +6,11 @@ use std::time::Duration;
 use indicatif::HumanCount;
 use tracing::{error, info, warn};
 
-use crate::error::Spelling;
-use crate::job::{Summary, count};
+use crate::error::count;
+use crate::job::{self, Summary};
 use crate::solve::Split;
 use crate::table::Method;
+use crate::table::warnings::{HINT, SKIPPED};
 
 fn names(summary: &Summary) -> Vec<String> {
     summary.files.iter().map(|path| path.display().to_string()).collect()
@@ -35,35 +36,30 @@ pub(super) fn checked() {
     );
 }
 
-pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spelling: Spelling) {
+fn show_warnings(summary: &Summary) {
+    for warning in &summary.warnings {
+        match warning.event {
+            SKIPPED => {
+                warn!(event = SKIPPED, skipped = summary.totals.skipped, "{}", warning.message)
+            }
+            HINT => info!(event = HINT, "{}", warning.message),
+            _ => job::warn(warning),
+        }
+    }
+}
+
+pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
     let totals = summary.totals;
     let exact_tree = matches!(method, Method::Tree(rules) if rules.split == Split::Exact);
-    if totals.skipped > 0 {
-        let rows = count(totals.skipped, "row");
-        warn!(
-            event = "skipped",
-            skipped = totals.skipped,
-            "{rows} with a null, NaN or infinite coordinate got no label"
-        );
-    }
+    show_warnings(summary);
     // The other splits do not try for the optimum.
     if totals.unproven > 0 && (exact_tree || !method.is_tree()) {
         let groups = count(totals.unproven, "group");
         warn!(
             event = "unproven",
             unproven = totals.unproven,
-            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger {} may prove it, \
-             unless a haversine group is wider than a hemisphere",
-            spelling.apply("⟦max_steps⟧")
-        );
-    }
-    if exact_tree && 2 * totals.single_splits > totals.splits {
-        info!(
-            event = "hint",
-            "{} of {} took off a single point, as exact splits tend to; to find clusters use {}",
-            HumanCount(totals.single_splits),
-            count(totals.splits, "split"),
-            spelling.apply("⟦split=valley⟧")
+            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger ⟦max_steps⟧ may prove it, \
+             unless a haversine group is wider than a hemisphere"
         );
     }
     let (rows, seconds) = (totals.points + totals.skipped, time.as_secs_f64());
@@ -97,9 +93,10 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration, spel
 
 pub(super) fn assigned(summary: &Summary, time: Duration) {
     let (skipped, seconds) = (summary.totals.skipped, time.as_secs_f64());
+    show_warnings(summary);
     if skipped > 0 {
         warn!(
-            event = "skipped",
+            event = SKIPPED,
             skipped,
             "{} with an unknown group or an invalid coordinate got no label",
             count(skipped, "row")

@@ -89,3 +89,11 @@ fn unreadable(error: impl StdError + Send + Sync + 'static) -> Error {
         error => error,
     }
 }
+
+/// The error for a table of a lake format that cannot be read truly.
+fn table_refusal(format: &str, reason: impl std::fmt::Display) -> Error {
+    Error::data(format!(
+        "this {format} table {reason}, which msr cannot honour; read it with Polars or Spark, and \
+         pass the frame to the Python package"
+    ))
+}

@@ -6,13 +6,13 @@ use arrow_array::RecordBatch;
 
 use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
-use super::{Progress, Resources, Summary, if_unchanged, learn, warn_of_coordinates};
+use super::{Progress, Resources, Summary, if_unchanged, learn, warn};
 use crate::error::Result;
 use crate::io::input::{CsvOptions, Dataset, Request, Scan};
 use crate::io::output::Written;
 use crate::io::{failure, place};
 use crate::table::assign::{Assigner, Model};
-use crate::table::{LABEL_COLUMN, Totals};
+use crate::table::{LABEL_COLUMN, Totals, Warning};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct AssignJob {
@@ -80,12 +80,16 @@ impl AssignJob {
         let mut assigner = Assigner::new(model, &dataset.schema, &self.distance_column)
             .map_err(|error| error.at(dataset.name()))?;
         learn(&dataset, &mut assigner.inputs)?;
-        warn_of_coordinates(
-            assigner.follow_saved_axes().map_err(|error| error.at(dataset.name()))?,
-        );
+        if let Some(text) =
+            assigner.follow_saved_axes().map_err(|error| error.at(dataset.name()))?
+        {
+            warn(&Warning::new("coordinates", text));
+        }
         let written = self.write(&dataset, &assigner, wave_bytes, progress);
         let (totals, written) = if_unchanged(&[&dataset, &saved], written)?;
-        Ok(Summary { totals, spilled_bytes: 0, files: written.commit()? })
+        let positions = assigner.inputs.coordinates.judge_positions();
+        let warnings = Vec::from_iter(positions.map_err(|error| error.at(dataset.name()))?);
+        Ok(Summary { totals, warnings, spilled_bytes: 0, files: written.commit()? })
     }
 
     fn write(

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use super::datasets::warn_if_among_partitions;
 use super::held_rows::read_once;
 use super::labeled_rows::RowWriter;
 use super::outputs::Outputs;
 use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
-use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn_of_coordinates};
+use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn};
 use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Format, Staged, Writer, Written, is_stdout};
@@ -19,7 +20,7 @@ use crate::io::{SpillFile, failure, place};
 use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
 use crate::table::results::plot_sample::PlotSample;
 use crate::table::results::{Finished, Table, TableBuilder};
-use crate::table::{Method, Plan, Totals};
+use crate::table::{Method, Plan};
 
 /// A job whose settings and input have been checked.
 struct Prepared<'a> {
@@ -58,6 +59,15 @@ impl Job {
             tables.into_iter().filter_map(|(table, path)| Some((table, path?))).collect();
         let mut targets: Vec<&Path> = tables.iter().map(|entry| entry.1).collect();
         self.files.check_targets(&targets, self.plot.as_deref(), self.shapes.as_deref())?;
+        let settings = [
+            ("stats", stats.as_deref()),
+            ("clusters", self.clusters.as_deref()),
+            ("nodes", nodes),
+            ("shapes", self.shapes.as_deref()),
+            ("plot", self.plot.as_deref()),
+        ];
+        let settings = settings.into_iter().filter_map(|(name, path)| Some((name, path?)));
+        warn_if_among_partitions(&self.files.output, &settings.collect::<Vec<_>>());
         let others = [Some(&self.files.output), self.plot.as_ref(), self.shapes.as_ref()];
         targets.extend(others.into_iter().flatten().map(PathBuf::as_path));
         self.resources.install(
@@ -79,7 +89,7 @@ impl Job {
                 let mut plan = Plan::new(dataset.schema.clone(), method, &self.settings)
                     .map_err(|error| error.at(dataset.name()))?;
                 learn(&dataset, &mut plan.inputs)?;
-                warn_of_coordinates(plan.inputs.warning());
+                plan.warnings().iter().for_each(warn);
                 let mut builders = Vec::new();
                 for &(table, path) in &tables {
                     let builder = TableBuilder::new(
@@ -123,12 +133,12 @@ impl Job {
 impl<'a> Prepared<'a> {
     fn run(&self) -> Result<Summary> {
         let spill = Arc::new(SpillFile::default());
-        let (totals, written) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
-        Ok(Summary { totals, spilled_bytes: spill.bytes_written(), files: written.commit()? })
+        let (summary, written) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
+        Ok(Summary { spilled_bytes: spill.bytes_written(), files: written.commit()?, ..summary })
     }
 
     /// Writes every output under its hidden name.
-    fn write(&self, spill: Arc<SpillFile>) -> Result<(Totals, Written)> {
+    fn write(&self, spill: Arc<SpillFile>) -> Result<(Summary, Written)> {
         let Self { job, dataset, plan, .. } = *self;
         let plot_sample = job.plot.as_ref().map(|_| PlotSample::default());
         let context = Context {
@@ -154,20 +164,13 @@ impl<'a> Prepared<'a> {
             RowOrder::Unknown
         };
         let mut passes = 0;
-        let Finished { destination, totals, similar_keys } = context.run(order, || {
+        let Finished { destination, totals, warnings } = context.run(order, || {
             passes += 1;
             if passes > 1 {
                 tracing::debug!("the rows of a group are not contiguous; partitioning by key");
             }
             self.begin_pass(passes == 1)
         })?;
-        if let Some([first, second]) = similar_keys {
-            tracing::warn!(
-                event = "similar_keys",
-                "{first} and {second} are separate groups, though they differ only in outer spaces, \
-                 letter case or Unicode form; if they are meant as one, correct them"
-            );
-        }
         let mut written = destination.finish()?;
         if let Some((path, sample)) = job.plot.as_ref().zip(plot_sample) {
             let (staged, picture) =
@@ -178,7 +181,7 @@ impl<'a> Prepared<'a> {
                 .map_err(|error| failure(error).at(staged.context()))?;
             written.files.insert(written.files.len().saturating_sub(1), staged);
         }
-        Ok((totals, written))
+        Ok((Summary { totals, warnings, ..Summary::default() }, written))
     }
 
     /// The keys and points from the first row on, and empty outputs.

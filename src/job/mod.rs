@@ -2,6 +2,7 @@
 
 mod assign;
 mod cluster;
+mod datasets;
 mod held_rows;
 mod labeled_rows;
 mod outputs;
@@ -19,7 +20,7 @@ pub(crate) use settings::Job;
 
 use crate::error::Result;
 use crate::io::input::Dataset;
-use crate::table::{Inputs, Totals};
+use crate::table::{Inputs, Totals, Warning};
 
 /// Told the number of rows done, and how many there are if that is known.
 pub(crate) type Progress<'a> = dyn Fn(usize, Option<usize>) + Sync + 'a;
@@ -28,6 +29,7 @@ pub(crate) type Progress<'a> = dyn Fn(usize, Option<usize>) + Sync + 'a;
 #[derive(Debug, Default)]
 pub(crate) struct Summary {
     pub totals: Totals,
+    pub warnings: Vec<Warning>,
     pub spilled_bytes: u64,
     pub files: Vec<PathBuf>,
 }
@@ -43,19 +45,12 @@ fn learn(dataset: &Dataset, inputs: &mut Inputs) -> Result<()> {
     })
 }
 
-fn warn_of_coordinates(warning: Option<String>) {
-    if let Some(warning) = warning {
-        tracing::warn!(event = "coordinates", "{warning}");
-    }
+pub(crate) fn warn(Warning { event, message }: &Warning) {
+    tracing::warn!(event, "{message}");
 }
 
 /// The outcome of work on some inputs, unless one has changed meanwhile. That is then the error,
 /// whatever else it has caused.
 fn if_unchanged<T>(inputs: &[&Dataset], outcome: Result<T>) -> Result<T> {
     inputs.iter().try_for_each(|dataset| dataset.check_unchanged()).and(outcome)
-}
-
-/// A number of things in words, such as "1,200 rows".
-pub(crate) fn count(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }

@@ -38,12 +38,12 @@ impl Resources {
     /// memory.
     pub(super) fn install<'a, T: Send>(
         &self,
-        mut places: impl Iterator<Item = &'a Path>,
+        places: impl Iterator<Item = &'a Path>,
         work: impl FnOnce(MemoryBudget) -> Result<T> + Send,
     ) -> Result<T> {
         let whole = self.memory();
-        let (memory, transfers) =
-            if places.any(place::is_remote) { whole.less_transfers() } else { (whole, 0) };
+        let urls: Vec<&Path> = places.filter(|path| place::is_remote(path)).collect();
+        let (memory, transfers) = if urls.is_empty() { (whole, 0) } else { whole.less_transfers() };
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, usize::from))
             .stack_size(STACK_BYTES)
@@ -51,7 +51,7 @@ impl Resources {
         pool.map_err(|error| {
             Error::new(ErrorKind::Io, format!("cannot start threads: {error}; lower ⟦threads⟧"))
         })?
-        .install(|| place::with_stores(transfers, || work(memory)))
+        .install(|| place::with_stores(&urls, transfers, || work(memory)))
     }
 }
 

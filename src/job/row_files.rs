@@ -7,7 +7,9 @@ use arrow_schema::SchemaRef;
 use super::settings::Files;
 use crate::error::Result;
 use crate::io::input::{Dataset, Part};
-use crate::io::output::{Compression, Folder, Format, Staged, Writer, Written, is_stdout};
+use crate::io::output::{
+    Compression, Earlier, Folder, Format, Staged, Writer, Written, is_stdout, schema_in_folder,
+};
 use crate::io::place;
 use crate::table::metadata::narrowed;
 
@@ -40,11 +42,11 @@ impl<'a> RowFiles<'a> {
             Writer::check(&files.output, &schema)?;
             return Ok(Self { files, dataset, schema, parts: None });
         }
-        let parts = dataset.parts()?;
+        let parts = dataset.parts(&files.output)?;
         if parts.iter().any(|part| part.format == Format::Parquet) {
             Writer::check_as(Format::Parquet, &files.output, &schema)?;
         }
-        Folder::earlier_files(&files.output)?;
+        Earlier::find(&files.output, parts.iter().map(|part| part.name.as_path()))?;
         Ok(Self { files, dataset, schema, parts: Some(parts) })
     }
 
@@ -75,7 +77,7 @@ impl<'a> RowFiles<'a> {
                 own,
                 whole,
                 columns,
-                schema: Folder::schema_of(name, &schema),
+                schema: schema_in_folder(name, &schema),
                 format: *format,
                 name,
             }

@@ -9,7 +9,7 @@ use super::Resources;
 use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
-use crate::io::output::{Compression, Format, is_stdout};
+use crate::io::output::{Compression, Format, STATS_ENDING, is_stdout};
 use crate::io::place::{self, resolve};
 use crate::table::Settings;
 
@@ -89,7 +89,7 @@ impl Job {
                 output.display()
             ))
         })?;
-        Ok(Some(folder.with_file_name(Path::new(name).with_added_extension("stats.parquet"))))
+        Ok(Some(folder.with_file_name(Path::new(name).with_added_extension(STATS_ENDING))))
     }
 }
 

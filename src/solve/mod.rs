@@ -27,7 +27,7 @@ pub use amount::Amount;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use nearest_ball::BallIndex;
-pub(crate) use options::{MAX_ROWS, check_dimension, check_k};
+pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use solver::Solver;
 pub(crate) use tree::{Link, TreeSolver};

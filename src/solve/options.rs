@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Metric;
 
 pub(super) const MAX_K: usize = 64;
-const MAX_DIM: usize = 4096;
+pub(crate) const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
 

@@ -30,12 +30,14 @@ mod plan;
 pub(crate) mod results;
 mod run;
 mod settings;
+pub(crate) mod warnings;
 
 pub(crate) use plan::{Inputs, Plan};
 pub(crate) use results::outcome::Totals;
 pub use run::{Tables, run, run_until};
 pub(crate) use settings::LABEL_COLUMN;
 pub use settings::{Method, OnInvalid, Settings};
+pub(crate) use warnings::Warning;
 
 use crate::error::{Error, ErrorKind};
 

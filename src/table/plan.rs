@@ -85,11 +85,6 @@ impl Inputs {
         self.coordinates.settle(coordinates)
     }
 
-    /// What the user should know of how the columns are taken.
-    pub fn warning(&self) -> Option<String> {
-        self.coordinates.warning()
-    }
-
     /// Converts a batch of [`Self::columns`], which follows `rows_before` others in its source.
     pub fn chunk(&self, batch: &RecordBatch, rows_before: usize) -> Result<Chunk> {
         let (keys, coordinates) = batch.columns().split_at(self.keys.fields().len());

@@ -5,10 +5,11 @@ use std::sync::atomic::AtomicBool;
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
+use super::columns::nested::unpacked;
 use super::grouping::{Context, MemoryBudget, RowOrder, Solved, Waves};
-use super::results::{Destination, Table, TableBuilder, label_column, with_columns};
+use super::results::{Destination, Finished, Table, TableBuilder, label_column, with_columns};
 use super::{BATCH_ROWS, Method, Plan, Settings, arrow_error};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Spelling};
 
 /// The result tables, whose columns `docs/tables.md` describes.
 #[derive(Clone, Debug)]
@@ -22,7 +23,8 @@ pub struct Tables<T = Vec<RecordBatch>> {
     pub clusters: T,
     /// One row a node, for a tree.
     pub nodes: Option<T>,
-    /// What the caller should tell its user, such as that coordinates were ordered by their names.
+    /// What the caller should tell its user, such as that rows were skipped. Whether a result is
+    /// proven is in `stats`.
     pub warnings: Vec<String>,
 }
 
@@ -80,7 +82,7 @@ pub fn run_until(
         rows: Some(rows),
         tables: &builders,
         plot_sample: None,
-        typed_keys: false,
+        typed_keys: has_text_keys(&plan),
         input_name: "the table",
     };
     let convert = |(batch, before): &(RecordBatch, usize)| plan.inputs.chunk(batch, *before);
@@ -97,7 +99,16 @@ pub fn run_until(
         ([slice], []) => context.run_one_group(&convert(slice)?, empty()),
         _ => context.run(RowOrder::Unknown, || Ok((Box::new(waves()) as Box<Waves>, empty()))),
     };
-    finished?.destination.into_tables(&plan, &builders, batches)
+    let Finished { destination, warnings, .. } = finished?;
+    let warnings = plan.warnings().into_iter().chain(warnings);
+    let warnings = warnings.map(|warning| Spelling::Keys.apply(&warning.message)).collect();
+    Ok(Tables { warnings, ..destination.into_tables(&plan, &builders, batches)? })
+}
+
+/// A frame does not tell where it came from, so its text may have been typed by people.
+fn has_text_keys(plan: &Plan) -> bool {
+    let keys = plan.inputs.keys.fields();
+    !keys.is_empty() && keys.iter().all(|key| unpacked(key.data_type()).is_string())
 }
 
 struct InMemory {
@@ -140,7 +151,7 @@ impl InMemory {
             stats,
             clusters,
             nodes: plan.method.is_tree().then_some(nodes),
-            warnings: plan.inputs.warning().into_iter().collect(),
+            warnings: Vec::new(),
         })
     }
 }

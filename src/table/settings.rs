@@ -32,7 +32,7 @@ impl Method {
     }
 }
 
-/// What to do with a row that has a null, NaN or infinite coordinate.
+/// What to do with a row that has a null, NaN, infinite or impossible coordinate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
@@ -71,7 +71,7 @@ pub struct Settings {
     #[cfg_attr(feature = "cli", arg(long, value_name = "NAME", default_value = LABEL_COLUMN))]
     pub label_column: String,
 
-    /// What to do with a row that has a null, NaN or infinite coordinate
+    /// What to do with a row that has a null, NaN, infinite or impossible coordinate
     #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub on_invalid: OnInvalid,
 }

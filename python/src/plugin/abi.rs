@@ -11,7 +11,8 @@ use std::slice;
 
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use arrow_array::{ArrayRef, make_array, new_empty_array, new_null_array};
-use arrow_schema::{DataType, Field};
+use arrow_data::ArrayData;
+use arrow_schema::{ArrowError, DataType, Field};
 
 use super::{Call, Column, Result};
 
@@ -46,6 +47,23 @@ fn attempt<T>(work: impl FnOnce() -> Result<T>) -> Option<T> {
         .ok()
 }
 
+/// Older versions of Polars give a slice of a struct or an array both the offset of its nulls and
+/// children that are already cut to it. Such an offset is dropped.
+fn mend_offsets(data: ArrayData) -> std::result::Result<ArrayData, ArrowError> {
+    let width = match data.data_type() {
+        DataType::Struct(_) => 1,
+        DataType::FixedSizeList(_, size) => *size as usize,
+        _ if data.child_data().is_empty() => return Ok(data),
+        _ => 0,
+    };
+    let end = width * (data.offset() + data.len());
+    let is_cut = data.child_data().iter().any(|child| child.len() < end);
+    let offset = if is_cut { 0 } else { data.offset() };
+    let children = data.child_data().iter().cloned().map(mend_offsets);
+    let children = children.collect::<std::result::Result<_, _>>()?;
+    data.into_builder().offset(offset).child_data(children).build()
+}
+
 /// Takes over a column from Polars.
 ///
 /// # Safety
@@ -63,7 +81,7 @@ unsafe fn import(series: &mut Series) -> Result<Column> {
             let import = |chunk: FFI_ArrowArray| match field.data_type() {
                 // The two libraries disagree on how many buffers this type has.
                 DataType::Null => Ok(new_null_array(&DataType::Null, chunk.len())),
-                _ => from_ffi(chunk, schema).map(make_array),
+                _ => from_ffi(chunk, schema).and_then(mend_offsets).map(make_array),
             };
             let mut chunks =
                 chunks.into_iter().map(import).collect::<std::result::Result<Vec<_>, _>>()?;

@@ -1,6 +1,7 @@
 //! The Polars expression plugin. Polars calls it once a group, or with keys once for all groups.
 
 mod abi;
+mod warnings;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -20,6 +21,8 @@ use crate::job::Job;
 use crate::pool::pool;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const UNPROVEN: &str = "a group got the best cover found, not a proven optimum; raise max_steps";
 
 /// A named column, in one chunk or more.
 struct Column {
@@ -109,8 +112,10 @@ impl Call {
     /// The labels of one group of plain finite numbers, without the work of making tables.
     fn quick_labels(&self, columns: &[Column]) -> Option<ArrayRef> {
         let (options, dim) = (&self.job.settings.options, columns.len());
-        // Under haversine the names can change the order of the coordinates.
-        let is_plain = !self.wants_stats && options.metric != Metric::Haversine;
+        // Under haversine the names can change the order of the coordinates, and with a
+        // ball cost there may be something to warn of.
+        let is_plain =
+            !self.wants_stats && options.metric != Metric::Haversine && options.ball_cost.is_none();
         let (Method::Cluster(k), true) = (self.job.method, is_plain) else { return None };
         let rows = columns.first()?.chunks[0].len();
         let mut points = vec![0.0; dim * rows];
@@ -125,6 +130,9 @@ impl Call {
                 .for_each(|(point, &value)| point[axis] = value);
         }
         let cover = minsumradius::cluster(&points, dim, k, options).ok()?;
+        if !cover.is_optimal() {
+            warnings::send(&[UNPROVEN.into()]);
+        }
         Some(Arc::new(Int32Array::from_iter_values(
             cover.labels().iter().map(|label| label.cast_signed()),
         )))
@@ -157,6 +165,10 @@ impl Call {
             return Ok((Field::new("cluster", DataType::Int32, true), labels));
         }
         let tables = self.run(columns, keys)?;
+        warnings::send(&tables.warnings);
+        if crate::unproven(&self.job, &tables) > 0 {
+            warnings::send(&[UNPROVEN.into()]);
+        }
         let array: ArrayRef = if self.wants_stats {
             let stats = &tables.stats[0];
             let none = || new_null_array(&DataType::Struct(stats.schema_ref().fields().clone()), 1);

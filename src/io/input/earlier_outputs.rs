@@ -31,26 +31,40 @@ fn first_line(path: &Path) -> String {
         .replace("_,", ",")
 }
 
-/// Whether a file that was found in a folder is an output of this job. `file` is the file, if it
-/// could be opened. Such a file could not be an input: it has the columns that the job adds, or it
-/// lacks the coordinates.
-pub(super) fn is_earlier_output(path: &Path, file: Option<&DataFile>, request: Request) -> bool {
-    let Some((label, _)) = request.added.split_first() else { return false };
+/// What a file in a folder is, from the most like data to the least.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Origin {
+    Data,
+    /// Statistics, clusters or nodes that have columns by the names of the coordinates.
+    Summary,
+    /// An output that could not be an input: it has the columns that the job adds, or it lacks the
+    /// coordinates.
+    Output,
+}
+
+/// `file` is the file at `path`, if it could be opened.
+pub(super) fn origin(path: &Path, file: Option<&DataFile>, request: Request) -> Origin {
+    let Some((label, _)) = request.added.split_first() else { return Origin::Data };
     let has = |name: &str| file.is_some_and(|file| file.schema.column_with_name(name).is_some());
-    let is_target = || request.writes(path);
+    let has_coordinates = request.coords.iter().all(|name| has(name));
     let rows_table = if request.added.len() == 1 { "labeled" } else { "assigned" };
-    match file.and_then(|file| file.schema.metadata().get(TABLE_KEY)).map(String::as_str) {
-        Some(table) if table == rows_table => return has(label),
-        Some("stats" | "clusters" | "nodes") => {
-            return !request.coords.iter().all(|name| has(name)) || is_target();
+    let table = file.and_then(|file| file.schema.metadata().get(TABLE_KEY)).map(String::as_str);
+    let is_output = match table {
+        Some("stats" | "clusters" | "nodes") if has_coordinates && !request.writes(path) => {
+            return Origin::Summary;
         }
-        Some(_) => return false,
-        None if request.coords.iter().all(|name| has(name)) && !has(label) => return false,
-        None => {}
-    }
-    // CSV has no metadata. Rows that end with our columns could still be the user's own, unless the
-    // job has written before: then its other outputs are there too.
+        Some("stats" | "clusters" | "nodes") => true,
+        Some(table) => table == rows_table && has(label),
+        None => (!has_coordinates || has(label)) && is_own_text(path, request),
+    };
+    if is_output { Origin::Output } else { Origin::Data }
+}
+
+/// CSV has no metadata. Rows that end with our columns could still be the user's own, unless the
+/// job has written before: then its other outputs are there too.
+fn is_own_text(path: &Path, request: Request) -> bool {
     let line = first_line(path);
+    let is_target = || request.writes(path);
     let others_exist = || {
         request.targets.iter().filter(|target| place::file_size(target).is_some()).count()
             >= request.targets.len().min(2)

@@ -11,10 +11,11 @@ use arrow_schema::SchemaRef;
 use flate2::read::MultiGzDecoder;
 use parquet::file::reader::Length;
 
+use super::delta::View;
 use super::formats::csv::{Dialect, Wanted};
 use super::formats::parquet::ParquetFile;
 use super::formats::{ByteStream, Kind, Piece, head, ipc};
-use super::locate::Partition;
+use super::locate::Located;
 use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::output;
@@ -30,6 +31,8 @@ const GROWTH_IN_MEMORY: usize = 8;
 enum Format {
     Parquet {
         rows: usize,
+        /// Its own schema, which the view of a table may differ from.
+        stored: SchemaRef,
     },
     IpcFile,
     IpcStream,
@@ -52,6 +55,8 @@ pub(in crate::io) struct DataFile {
     copy: Option<SharedFile>,
     /// `None` for those two. Each pass opens a file anew, so that a dataset can have any number.
     version: Option<Version>,
+    /// How its Delta table has it, unless that is as it is stored.
+    view: Option<View>,
 }
 
 /// What changes when a file is written or replaced.
@@ -104,19 +109,31 @@ impl DataFile {
     /// `alone` says that it is the job's only input.
     pub(super) fn open(
         path: &Path,
-        partitions: &[Partition],
+        found: &Located,
         request: Request,
         alone: bool,
     ) -> Result<Self> {
         let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
-        let may_stream = request.one_pass && alone && partitions.is_empty();
-        let supplied: Vec<&str> = partitions.iter().map(|partition| partition.0.as_str()).collect();
-        guarded(|| Self::probe(path, name.clone(), &supplied, request, may_stream)).map_err(
-            |error| match error.kind() {
-                ErrorKind::Usage => error.at(&name),
-                _ => error.at(format_args!("cannot read {name}")),
-            },
-        )
+        let may_stream = request.one_pass && alone && found.partitions.is_empty();
+        let supplied: Vec<&str> =
+            found.partitions.iter().map(|partition| partition.0.as_str()).collect();
+        let open = || {
+            let mut file = Self::probe(path, name.clone(), &supplied, request, may_stream)?;
+            if let Some(in_log) = &found.in_log {
+                let rows = file.rows().ok_or_else(|| {
+                    Error::data(
+                        "it is part of a Delta table, but not Parquet; copy the table again",
+                    )
+                })?;
+                file.view = View::new(in_log, &file.schema, rows)?;
+                file.schema = file.view.as_ref().map_or(file.schema, |view| view.schema.clone());
+            }
+            Ok(file)
+        };
+        guarded(open).map_err(|error| match error.kind() {
+            ErrorKind::Usage => error.at(&name),
+            _ => error.at(format_args!("cannot read {name}")),
+        })
     }
 
     fn probe(
@@ -154,7 +171,7 @@ impl DataFile {
         let (schema, format) = match (kind, handle) {
             (Kind::Parquet, Some(handle)) => {
                 let file = ParquetFile::open(handle, None)?;
-                (file.schema(), Format::Parquet { rows: file.rows() })
+                (file.schema(), Format::Parquet { rows: file.rows(), stored: file.schema() })
             }
             (Kind::IpcFile, Some(handle)) => (ipc::file(handle, None)?.0, Format::IpcFile),
             (Kind::IpcStream, handle) => {
@@ -177,11 +194,17 @@ impl DataFile {
             }
         };
         let is_text = matches!(kind, Kind::Text | Kind::Gzip);
-        Ok(Self { path: path.into(), name, schema, is_text, format, copy, version })
+        Ok(Self { path: path.into(), name, schema, is_text, format, copy, version, view: None })
     }
 
     pub fn rows(&self) -> Option<usize> {
-        if let Format::Parquet { rows } = self.format { Some(rows) } else { None }
+        let Format::Parquet { rows, .. } = self.format else { return None };
+        Some(self.view.as_ref().map_or(rows, View::rows))
+    }
+
+    /// Whether its batches are what is stored, so that its bytes may be copied.
+    pub(super) fn is_read_as_stored(&self) -> bool {
+        self.view.is_none()
     }
 
     /// The format of its labelled rows in a folder of outputs.
@@ -225,7 +248,8 @@ impl DataFile {
 
     /// Opens it again, if it is a Parquet file.
     pub fn parquet(&self) -> Option<Result<ParquetFile>> {
-        self.rows().map(|_| guarded(|| ParquetFile::open(self.handle()?, Some(&self.schema))))
+        let Format::Parquet { stored, .. } = &self.format else { return None };
+        Some(guarded(|| ParquetFile::open(self.handle()?, Some(stored))))
     }
 
     fn pipe(&self) -> Option<MutexGuard<'_, Option<Batches<'static>>>> {
@@ -255,7 +279,11 @@ impl DataFile {
     /// The pieces that give some of its columns, listed in ascending order.
     pub(super) fn pieces(&self, columns: Vec<usize>) -> Result<Vec<Piece<'_>>> {
         if let Some(parquet) = self.parquet() {
-            return Ok(parquet?.pieces(&columns));
+            let pieces = parquet?.pieces(&columns);
+            return match &self.view {
+                Some(view) => view.pieces(pieces, &columns),
+                None => Ok(pieces),
+            };
         }
         if let Some(batches) = self.pipe().and_then(|mut pipe| pipe.take()) {
             let batches = batches.map(move |batch| batch?.project(&columns).map_err(failure));

@@ -1,8 +1,10 @@
 //! Many files, or a stream, read as one table.
 
+mod delta;
 mod earlier_outputs;
 mod file;
 mod formats;
+pub(crate) mod hive;
 mod locate;
 mod member;
 mod merge;
@@ -17,7 +19,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 use rayon::prelude::*;
 
-use self::earlier_outputs::is_earlier_output;
+use self::earlier_outputs::{Origin, origin};
 pub(super) use self::file::{DataFile, stored_schema};
 pub(crate) use self::formats::csv::CsvOptions;
 pub(super) use self::formats::csv::number::is_number;
@@ -38,33 +40,33 @@ pub(crate) struct Dataset {
     members: Vec<Member>,
     /// For each column, its ordered categories, unless every batch has them as they are.
     orders: Vec<Option<Arc<Orders>>>,
+    /// For a table without a file: the path that one would have from the folder of the inputs.
+    empty_part: Option<PathBuf>,
 }
 
 /// Opens the files that were found, but for the job's own earlier outputs.
 fn open_files(located: Vec<Located>, request: Request) -> Result<Vec<(Located, Option<DataFile>)>> {
     let alone = located.len() == 1;
     let open = |found: Located| {
-        let file =
-            found.path.as_ref().map(|path| DataFile::open(path, &found.partitions, request, alone));
+        let file = found.path.as_ref().map(|path| DataFile::open(path, &found, request, alone));
         let opened = file.as_ref().and_then(|file| file.as_ref().ok());
         let path = found.path.as_ref().filter(|_| !found.named);
-        (path.is_some_and(|path| is_earlier_output(path, opened, request)), found, file)
+        (path.map_or(Origin::Data, |path| origin(path, opened, request)), found, file)
     };
     let mut opened: Vec<_> = located.into_par_iter().map(open).collect();
-    if opened.iter().any(|entry| !entry.0) {
-        let left_out: Vec<PathBuf> =
-            opened.extract_if(.., |entry| entry.0).filter_map(|entry| entry.1.path).collect();
-        if let [first, more @ ..] =
-            &left_out.iter().filter(|path| !request.writes(path)).collect::<Vec<_>>()[..]
-        {
-            let more =
-                if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
-            tracing::warn!(
-                event = "left_out",
-                "left out {}{more}, which msr wrote earlier",
-                first.display()
-            );
-        }
+    // The input is the files that are most like data.
+    let best = opened.iter().map(|entry| entry.0).min().unwrap_or(Origin::Data);
+    let left_out = opened.extract_if(.., |entry| entry.0 > best).filter_map(|entry| entry.1.path);
+    if let [first, more @ ..] =
+        &left_out.filter(|path| !request.writes(path)).collect::<Vec<_>>()[..]
+    {
+        let more =
+            if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+        tracing::warn!(
+            event = "left_out",
+            "left out {}{more}, which msr wrote earlier",
+            first.display()
+        );
     }
     opened.into_iter().map(|(_, found, file)| Ok((found, file.transpose()?))).collect()
 }
@@ -75,11 +77,14 @@ impl Dataset {
         let none = Schema::empty();
         let layouts = files.iter().map(|(found, file)| member::layout(found, file.as_ref(), &none));
         let (schema, sources) = merge::merge(&layouts.collect::<Result<Vec<_>>>()?, request)?;
+        let is_empty = files.iter().all(|entry| entry.1.is_none());
+        let empty_part = files.first().filter(|_| is_empty).map(|entry| entry.0.relative.clone());
         let members = files.into_iter().zip(sources).filter_map(|((found, file), sources)| {
             Some(Member { file: Arc::new(file?), relative: found.relative, sources })
         });
         let orders = schema.fields().iter().map(|_| None).collect();
-        let mut dataset = Self { schema: Arc::new(schema), members: members.collect(), orders };
+        let mut dataset =
+            Self { schema: Arc::new(schema), members: members.collect(), orders, empty_part };
         dataset.orders = dataset
             .all_columns()
             .into_iter()
@@ -162,7 +167,9 @@ impl Dataset {
         };
         let uniform = self.orders.iter().all(Option::is_none)
             && self.members.iter().all(|member| {
-                in_order(member) && member.file.schema.fields() == self.schema.fields()
+                in_order(member)
+                    && member.file.is_read_as_stored()
+                    && member.file.schema.fields() == self.schema.fields()
             });
         uniform.then(|| self.members.iter().map(|member| &*member.file).collect())
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::Dataset;
-use super::locate::parse_partition;
+use super::hive::{self, Partition};
 use super::member::Member;
 use super::merge::Source;
 use crate::error::{Error, Result};
@@ -46,16 +46,49 @@ fn output_name(member: &Member) -> PathBuf {
 }
 
 impl Dataset {
-    fn with_only(&self, member: &Member, columns: &[usize]) -> Result<Self> {
-        let sources = columns.iter().map(|&column| member.sources[column].clone()).collect();
+    fn with_only(&self, member: Option<&Member>, columns: &[usize]) -> Result<Self> {
+        let narrowed = |member: &Member| {
+            let sources = columns.iter().map(|&column| member.sources[column].clone()).collect();
+            Member { sources, ..member.clone() }
+        };
         Ok(Self {
             schema: Arc::new(self.schema.project(columns).map_err(failure)?),
-            members: vec![Member { sources, ..member.clone() }],
+            members: member.map(narrowed).into_iter().collect(),
             orders: columns.iter().map(|&column| self.orders[column].clone()).collect(),
+            empty_part: None,
         })
     }
 
-    pub fn parts(&self) -> Result<Vec<Part>> {
+    /// The part of one file, or the only one of a table that has none. `above` are the partitions
+    /// that the output folder itself stands for.
+    fn part(&self, name: PathBuf, member: Option<&Member>, above: &[Partition]) -> Result<Part> {
+        let below: Vec<Partition> =
+            name.parent().into_iter().flatten().filter_map(hive::of_folder).collect();
+        let mut columns = self.all_columns();
+        columns.retain(|&column| {
+            let key = self.schema.field(column).name();
+            let is_given = match member.map(|member| &member.sources[column]) {
+                Some(Source::Partition(value)) => {
+                    below.iter().any(|partition| partition.0 == *key)
+                        || above.contains(&(key.clone(), value.clone()))
+                }
+                Some(Source::Column(_) | Source::Missing) => false,
+                None => below.iter().chain(above).any(|partition| partition.0 == *key),
+            };
+            !is_given
+        });
+        let format = member.map_or(Format::Parquet, |member| member.file.output_format());
+        let (own, whole) =
+            (self.with_only(member, &columns)?, self.with_only(member, &self.all_columns())?);
+        Ok(Part { name, format, columns, own, whole })
+    }
+
+    /// The parts of an output folder. There is always one, so that readers find a schema.
+    pub fn parts(&self, folder: &Path) -> Result<Vec<Part>> {
+        let above: Vec<Partition> = folder.iter().rev().map_while(hive::of_folder).collect();
+        if let Some(name) = &self.empty_part {
+            return Ok(vec![self.part(name.clone(), None, &above)?]);
+        }
         let mut taken = HashMap::new();
         let part = |member: &Member| {
             let name = output_name(member);
@@ -66,18 +99,7 @@ impl Dataset {
                     name.display()
                 )));
             }
-            let folders = name.parent().into_iter().flatten();
-            let keys: Vec<String> = folders
-                .filter_map(|folder| Some(parse_partition(folder.as_encoded_bytes()).ok()??.0))
-                .collect();
-            let mut columns = self.all_columns();
-            columns.retain(|&column| {
-                !matches!(member.sources[column], Source::Partition(_))
-                    || !keys.contains(self.schema.field(column).name())
-            });
-            let (own, whole) =
-                (self.with_only(member, &columns)?, self.with_only(member, &self.all_columns())?);
-            Ok(Part { name, format: member.file.output_format(), columns, own, whole })
+            self.part(name, Some(member), &above)
         };
         self.members.iter().map(part).collect()
     }

@@ -1,29 +1,20 @@
 //! A folder as an output: one file for each input file, and an empty `_SUCCESS`.
-//!
-//! Each file has its own path in its metadata. That tells an earlier output, which may be replaced,
-//! from anything else, even from a table that a user has made of one.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef};
 use hashbrown::HashSet;
-use rayon::prelude::*;
-use walkdir::WalkDir;
 
+use super::earlier_files::{Earlier, SUCCESS};
 use super::sink::Medium;
 use super::staged::{
-    Leftovers, Staged, begin_upload, discard, make_hidden, pending, sync_names, unwritable,
-    wait_for_all,
+    Leftovers, Staged, begin_upload, copy_owner, discard, make_hidden, make_hidden_in, pending,
+    sync_names, unwritable, wait_for_all,
 };
-use crate::error::{Error, Result};
-use crate::io::input::stored_schema;
-use crate::io::place::{self, resolve, unlistable};
-use crate::table::metadata::FILE_KEY;
-
-const SUCCESS: &str = "_SUCCESS";
+use crate::error::Result;
+use crate::io::place::{self, resolve};
 
 pub(crate) struct Folder {
     /// The target as the user named it.
@@ -33,66 +24,32 @@ pub(crate) struct Folder {
     names: HashSet<PathBuf>,
 }
 
-/// The same on every system.
-fn spelled(name: &Path) -> String {
-    name.iter().map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/")
-}
-
-/// All that a folder holds but the folders that hold something.
-fn contents(folder: &Path) -> Result<Vec<PathBuf>> {
-    if let Some(stores) = place::stores(folder) {
-        return stores.list(folder);
-    } else if !folder.exists() {
-        return Ok(Vec::new());
+/// Makes the hidden folder in which the new files wait.
+///
+/// It is made inside an existing target, so that it inherits what a file there would, and is then
+/// moved beside it, out of readers' way. That fails for a mount point, where it has to stay.
+fn make_waiting_folder(target: &Path) -> io::Result<PathBuf> {
+    if !target.exists() {
+        return Ok(make_hidden(target, |path| fs::create_dir(path))?.1);
     }
-    let is_parent = |entry: &walkdir::DirEntry| {
-        entry.file_type().is_dir()
-            && entry.path().read_dir().is_ok_and(|mut inner| inner.next().is_some())
-    };
-    let entries = WalkDir::new(folder).min_depth(1).sort_by_file_name().into_iter();
-    let entries = entries.filter(|entry| !entry.as_ref().is_ok_and(is_parent));
-    entries
-        .map(|entry| {
-            entry.map(walkdir::DirEntry::into_path).map_err(|error| unlistable(folder, error))
-        })
-        .collect()
+    let inside = make_hidden_in(target, |path| fs::create_dir(path))?.1;
+    copy_owner(target, &inside);
+    let (beside, mut pending) =
+        (target.with_file_name(inside.file_name().unwrap_or_default()), pending());
+    if fs::rename(&inside, &beside).is_err() {
+        return Ok(inside);
+    }
+    pending.paths.retain(|path| *path != inside);
+    pending.paths.push(beside.clone());
+    Ok(beside)
 }
 
 impl Folder {
-    /// The names of the files that an earlier run has left there. Fails if it holds anything else.
-    pub fn earlier_files(folder: &Path) -> Result<Vec<PathBuf>> {
-        let paths = contents(folder)?;
-        place::will_read(&paths);
-        let name = |path: &Path| path.strip_prefix(folder).unwrap_or(path).to_path_buf();
-        let is_ours = |path: &Path| match place::file_size(path).filter(|_| !path.is_symlink()) {
-            Some(0) => name(path) == Path::new(SUCCESS),
-            Some(_) => stored_schema(path).is_some_and(|schema| {
-                schema.metadata().get(FILE_KEY) == Some(&spelled(&name(path)))
-            }),
-            None => false,
-        };
-        match paths.par_iter().find_first(|path| !is_ours(path)) {
-            Some(other) => Err(Error::usage(format!(
-                "{} holds {}, which msr did not write there; move that away, or write to another folder",
-                folder.display(),
-                name(other).display()
-            ))),
-            None => Ok(paths.iter().map(|path| name(path)).collect()),
-        }
-    }
-
-    /// The schema of the file that has this name in a folder.
-    pub fn schema_of(name: &Path, schema: &Schema) -> SchemaRef {
-        let mut schema = schema.clone();
-        schema.metadata.insert(FILE_KEY, spelled(name));
-        Arc::new(schema)
-    }
-
     pub fn create(path: &Path) -> Result<Self> {
         let mut leftovers = Leftovers::default();
         if !place::is_remote(path) {
-            let hidden = make_hidden(&resolve(path), |path| fs::create_dir(path));
-            leftovers.paths.push(hidden.map_err(|error| unwritable(path, error))?.1);
+            let hidden = make_waiting_folder(&resolve(path));
+            leftovers.paths.push(hidden.map_err(|error| unwritable(path, error))?);
         }
         Ok(Self { path: path.into(), leftovers, names: HashSet::new() })
     }
@@ -126,47 +83,102 @@ impl Folder {
     }
 
     /// Makes sure that all has arrived, and returns the earlier files as they are now.
-    pub(super) fn prepare(&self) -> Result<Vec<PathBuf>> {
+    pub(super) fn prepare(&self) -> Result<Earlier> {
         wait_for_all(self.leftovers.uploads.iter().map(|upload| upload.flush()))?;
         for hidden in &self.leftovers.paths {
             File::create_new(hidden.join(SUCCESS))
                 .map_err(|error| unwritable(&self.path, error))?;
-            let folders: HashSet<&Path> =
-                self.names.iter().flat_map(|name| name.ancestors().skip(1)).collect();
-            folders.into_iter().for_each(|folder| sync_names(&hidden.join(folder)));
+            self.sync_folders(hidden);
         }
         place::stores(&self.path).inspect(|stores| stores.forget());
-        Self::earlier_files(&self.path)
+        Earlier::find(&self.path, self.names.iter().map(PathBuf::as_path))
     }
 
-    pub(super) fn publish(&self, earlier: &[PathBuf]) -> Result<()> {
+    /// The files of an earlier run that this one does not replace, marks of success first.
+    fn stale<'a>(&self, earlier: &'a Earlier) -> [Vec<&'a PathBuf>; 2] {
+        let stale = earlier.files.iter().filter(|name| !self.names.contains(*name));
+        stale.partition(|name| name.ends_with(SUCCESS)).into()
+    }
+
+    pub(super) fn publish(&self, earlier: &Earlier) -> Result<()> {
         let Some(stores) = place::stores(&self.path) else {
-            return replace(&resolve(&self.path), &self.leftovers.paths[0])
-                .map_err(|error| unwritable(&self.path, error));
+            return self.publish_here(earlier).map_err(|error| unwritable(&self.path, error));
         };
-        let (marks, files): (Vec<_>, Vec<_>) =
-            earlier.iter().partition(|name| *name == Path::new(SUCCESS));
+        let [marks, files] = self.stale(earlier);
         wait_for_all(marks.into_iter().map(|name| stores.delete(&self.path.join(name))))?;
         wait_for_all(self.leftovers.uploads.iter().map(|upload| upload.complete()))?;
-        let stale = files.into_iter().filter(|name| !self.names.contains(*name));
-        wait_for_all(stale.map(|name| stores.delete(&self.path.join(name))))?;
+        wait_for_all(files.into_iter().map(|name| stores.delete(&self.path.join(name))))?;
         stores.put_empty(&self.path.join(SUCCESS))
+    }
+
+    /// After an exchange the earlier folder has the hidden name, and is removed as such.
+    fn publish_here(&self, earlier: &Earlier) -> io::Result<()> {
+        let (target, hidden) = (resolve(&self.path), &self.leftovers.paths[0]);
+        if !target.exists() {
+            fs::rename(hidden, &target)?;
+        } else if earlier.has_kept_files
+            || !can_stand_in(hidden, &target)
+            || !exchange(hidden, &target)
+        {
+            self.replace_files(&target, hidden, earlier)?;
+        }
+        sync_names(target.parent().unwrap_or(&target));
+        Ok(())
+    }
+
+    /// Replaces the files one by one, in a folder that itself stays.
+    fn replace_files(&self, target: &Path, hidden: &Path, earlier: &Earlier) -> io::Result<()> {
+        let [marks, files] = self.stale(earlier);
+        marks.iter().try_for_each(|name| fs::remove_file(target.join(name)))?;
+        for name in &self.names {
+            let path = target.join(name);
+            fs::create_dir_all(path.parent().unwrap_or(target))?;
+            fs::rename(hidden.join(name), path)?;
+        }
+        files.iter().try_for_each(|name| fs::remove_file(target.join(name)))?;
+        for name in marks.iter().chain(&files) {
+            // Only a folder that is now empty goes.
+            let folders = name.ancestors().skip(1).filter(|folder| *folder != Path::new(""));
+            folders.for_each(|folder| _ = fs::remove_dir(target.join(folder)));
+        }
+        self.sync_folders(target);
+        fs::rename(hidden.join(SUCCESS), target.join(SUCCESS))?;
+        sync_names(target);
+        Ok(())
+    }
+
+    fn sync_folders(&self, root: &Path) {
+        let folders: HashSet<&Path> =
+            self.names.iter().flat_map(|name| name.ancestors().skip(1)).collect();
+        folders.into_iter().for_each(|folder| sync_names(&root.join(folder)));
     }
 }
 
-/// Gives the hidden folder the target's name. An earlier folder gets the hidden name, and is
-/// removed as such.
-fn replace(target: &Path, hidden: &Path) -> io::Result<()> {
-    if !target.exists() {
-        fs::rename(hidden, target)?;
-    } else if !exchange(hidden, target) {
-        let aside = hidden.with_extension("old.tmp");
-        fs::rename(target, &aside)?;
-        fs::rename(hidden, target).inspect_err(|_| _ = fs::rename(&aside, target))?;
-        fs::rename(aside, hidden)?;
-    }
-    sync_names(target.parent().unwrap_or(target));
-    Ok(())
+/// Whether one folder gives everyone the same rights as another.
+#[cfg(unix)]
+fn can_stand_in(new: &Path, old: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let rights = |path: &Path| path.metadata().ok().map(|own| (own.uid(), own.gid(), own.mode()));
+    rights(new) == rights(old) && access_list(new) == access_list(old)
+}
+
+#[cfg(not(unix))]
+fn can_stand_in(_: &Path, _: &Path) -> bool {
+    false
+}
+
+/// The access control list of a folder, as far as it fits a page; empty without one.
+#[cfg(target_os = "linux")]
+fn access_list(folder: &Path) -> Vec<u8> {
+    let mut list = vec![0; 4096];
+    let length = rustix::fs::getxattr(folder, "system.posix_acl_access", &mut list[..]);
+    list.truncate(length.unwrap_or(0));
+    list
+}
+
+#[cfg(all(unix, not(target_os = "linux")))]
+fn access_list(_: &Path) -> Vec<u8> {
+    Vec::new()
 }
 
 /// Exchanges two names in one step, where the system can.

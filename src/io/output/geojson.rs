@@ -23,7 +23,11 @@ pub(crate) struct GeoJsonWriter {
     staged: Staged,
 }
 
-/// Numbers, truth values and lists stay what they are, and any other value becomes text.
+/// The largest integer that a reader which has only doubles can tell from its neighbours.
+const MAX_SAFE_INTEGER: u128 = (1 << 53) - 1;
+
+/// Numbers, truth values and lists stay what they are. Any other value becomes text, and so does an
+/// integer that a reader might round.
 fn values(column: &dyn Array) -> Result<Vec<Value>> {
     if let Some(lists) = column.as_list_opt::<i32>() {
         let list = |items: Option<_>| {
@@ -39,6 +43,11 @@ fn values(column: &dyn Array) -> Result<Vec<Value>> {
             return Ok(Value::Null);
         }
         let text = formatter.value(row).try_to_string().map_err(failure)?;
+        let is_plain = is_plain
+            && !text
+                .trim_start_matches('-')
+                .parse::<u128>()
+                .is_ok_and(|size| size > MAX_SAFE_INTEGER);
         Ok(is_plain.then(|| text.parse().ok()).flatten().unwrap_or(Value::String(text)))
     };
     (0..column.len()).map(value).collect()

@@ -1,6 +1,7 @@
 //! Writes tables, so that each output is either the previous one or the complete new one.
 
 mod csv;
+mod earlier_files;
 mod folder;
 mod geojson;
 mod ipc;
@@ -18,6 +19,7 @@ use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::SchemaRef;
 
 use self::csv::CsvWriter;
+pub(crate) use self::earlier_files::{Earlier, STATS_ENDING, schema_in_folder};
 pub(crate) use self::folder::Folder;
 pub(crate) use self::geojson::GeoJsonWriter;
 use self::ipc_dictionaries::DictionarySpool;

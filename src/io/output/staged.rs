@@ -66,24 +66,41 @@ pub(super) fn unwritable(path: &Path, error: io::Error) -> Error {
     Error::caused_by(ErrorKind::Io, error).at(format_args!("cannot write {}", path.display()))
 }
 
-/// Makes a file or a folder under a hidden name beside `target`, with the permissions of what is
-/// there.
-pub(super) fn make_hidden<T>(
-    target: &Path,
+/// Makes a file or a folder under a hidden name in `folder`.
+pub(super) fn make_hidden_in<T>(
+    folder: &Path,
     make: impl FnMut(&Path) -> io::Result<T>,
 ) -> io::Result<(T, PathBuf)> {
-    let folder = target.parent().unwrap_or(target);
     fs::create_dir_all(folder)?;
     let mut pending = pending();
     let (made, path) =
         tempfile::Builder::new().prefix(".msr-").suffix(".tmp").make_in(folder, make)?.into_parts();
     let path = path.keep()?;
-    if let Ok(previous) = target.metadata() {
-        // Some file systems have no permissions to set.
-        _ = fs::set_permissions(&path, previous.permissions());
-    }
     pending.paths.push(path.clone());
     Ok((made, path))
+}
+
+/// The same beside `target`, with the owner and permissions of what is there.
+pub(super) fn make_hidden<T>(
+    target: &Path,
+    make: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<(T, PathBuf)> {
+    let (made, path) = make_hidden_in(target.parent().unwrap_or(target), make)?;
+    copy_owner(target, &path);
+    Ok((made, path))
+}
+
+/// Gives a path the owner, group and mode of another, as far as the system allows.
+pub(super) fn copy_owner(from: &Path, to: &Path) {
+    let Ok(previous) = from.metadata() else { return };
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, chown};
+        // A user may choose among their groups, though not the owner.
+        _ = chown(to, None, Some(previous.gid()));
+        _ = chown(to, Some(previous.uid()), None);
+    }
+    _ = fs::set_permissions(to, previous.permissions());
 }
 
 /// Keeps the names in a folder through a power cut. Not every system can.

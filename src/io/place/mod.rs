@@ -32,6 +32,13 @@ impl std::error::Error for Denied {}
 /// Waits for requests that have been sent, so that many can be under way at once.
 pub(super) type Sent = Box<dyn FnOnce() -> Result<()>>;
 
+/// What lies directly in some folders of a store.
+#[derive(Clone, Default)]
+pub(super) struct Level {
+    pub objects: Vec<PathBuf>,
+    pub folders: Vec<PathBuf>,
+}
+
 /// All object stores. It remembers what it has listed, and reads each object as it was then.
 pub(super) trait Stores: Sync {
     /// Begins a job, whose transfers may hold this many bytes.
@@ -41,11 +48,15 @@ pub(super) trait Stores: Sync {
     /// The first failed read or write, which a format library may have reported as something else.
     fn failure(&self) -> Option<Error>;
 
+    /// Fails if the settings for a URL are wrong. It makes no request.
+    fn check(&self, path: &Path) -> Result<()>;
     fn object(&self, path: &Path) -> Result<Option<Arc<dyn Object>>>;
-    /// The objects below a folder, in order.
-    fn list(&self, folder: &Path) -> Result<Vec<PathBuf>>;
-    /// Whether there are any below each folder. One that may not be listed has none.
-    fn has_objects(&self, folders: &[PathBuf]) -> Result<Vec<bool>>;
+    /// The objects below some folders, in order.
+    fn list(&self, folders: &[&Path]) -> Result<Vec<PathBuf>>;
+    /// What lies directly in some folders, and has a name that begins with `start`.
+    fn level(&self, folders: &[&Path], start: &str) -> Result<Level>;
+    /// Whether there are any objects below each folder; `None` for one that may not be listed.
+    fn has_objects(&self, folders: &[PathBuf]) -> Result<Vec<Option<bool>>>;
     /// Tells it which objects will be read in turn, so that it can fetch ahead.
     fn expect(&self, paths: &[&Path]);
     fn check_unchanged(&self, paths: &[&Path]) -> Result<()>;
@@ -111,9 +122,14 @@ pub(super) fn will_read<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) {
     }
 }
 
-/// Runs a job whose transfers may hold this many bytes.
-pub(crate) fn with_stores<T>(bytes: usize, job: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs a job that has these URLs, and whose transfers may hold this many bytes.
+pub(crate) fn with_stores<T>(
+    urls: &[&Path],
+    bytes: usize,
+    job: impl FnOnce() -> Result<T>,
+) -> Result<T> {
     let Some(stores) = all_stores() else { return job() };
+    urls.iter().try_for_each(|url| stores.check(url))?;
     stores.begin(bytes);
     job().map_err(|error| stores.failure().unwrap_or(error))
 }
@@ -130,15 +146,24 @@ pub(super) fn file_size(path: &Path) -> Option<u64> {
     }
 }
 
-pub(super) fn are_folders(paths: &[PathBuf]) -> Result<Vec<bool>> {
+/// Whether each path is a folder; `None` where a store does not allow asking.
+pub(super) fn are_folders(paths: &[PathBuf]) -> Result<Vec<Option<bool>>> {
     match paths.first().and_then(|first| stores(first)) {
         Some(stores) => stores.has_objects(paths),
-        None => Ok(paths.iter().map(|path| path.is_dir()).collect()),
+        None => Ok(paths.iter().map(|path| Some(path.is_dir())).collect()),
     }
 }
 
-pub(super) fn is_folder(path: &Path) -> Result<bool> {
-    Ok(are_folders(&[path.into()])?[0])
+/// As [`Path::join`], to which a URL is a relative path.
+pub(super) fn join(folder: &Path, path: &Path) -> PathBuf {
+    if is_remote(path) { path.into() } else { folder.join(path) }
+}
+
+/// A URL in the spelling of another, if both lead to one bucket.
+pub(super) fn in_bucket_of(known: &Path, url: &Path) -> Option<PathBuf> {
+    let (known, url) = (Url::of(known)?, Url::of(url)?);
+    let respelled = || format!("{}://{}/{}", known.scheme, known.bucket, url.key).into();
+    known.is_in_bucket_of(&url).then(respelled)
 }
 
 /// A path and the folders above it, up to the root or the bucket.
@@ -148,21 +173,19 @@ pub(super) fn ancestors(path: &Path) -> impl Iterator<Item = &Path> {
 
 /// The names of all that a folder holds, in order; none if there is no such folder.
 pub(super) fn names(folder: &Path) -> Result<Vec<String>> {
-    let text = |name: &std::ffi::OsStr| name.to_string_lossy().into_owned();
-    let mut names: Vec<String> = match stores(folder) {
-        Some(stores) => stores
-            .list(folder)?
-            .iter()
-            .filter_map(|path| path.strip_prefix(folder).ok()?.iter().next().map(text))
-            .collect(),
+    let paths = match stores(folder) {
+        Some(stores) => {
+            let Level { objects, folders } = stores.level(&[folder], "")?;
+            [objects, folders].concat()
+        }
+        None if !folder.is_dir() => Vec::new(),
         None => folder
             .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| text(&entry.file_name()))
-            .collect(),
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
+            .map_err(|error| unlistable(folder, error))?,
     };
+    let name = |path: &PathBuf| Some(path.file_name()?.to_string_lossy().into_owned());
+    let mut names: Vec<String> = paths.iter().filter_map(name).collect();
     names.sort();
     names.dedup();
     Ok(names)

@@ -34,6 +34,22 @@ impl<'a> Url<'a> {
         let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
         Some(Self { scheme, bucket, key })
     }
+
+    /// The container of an Azure URL, and its account if it names one.
+    pub fn container(&self) -> (&'a str, Option<&'a str>) {
+        match self.bucket.split_once('@') {
+            Some((container, host)) => (container, host.split('.').next()),
+            None => (self.bucket, None),
+        }
+    }
+
+    /// Whether both lead to one bucket, under any of their store's names.
+    pub fn is_in_bucket_of(&self, other: &Url) -> bool {
+        // The schemes of one store begin with the same letter.
+        let same_store = self.scheme[..1] == other.scheme[..1];
+        let ((ours, our_account), (theirs, their_account)) = (self.container(), other.container());
+        same_store && ours == theirs && our_account.zip(their_account).is_none_or(|(a, b)| a == b)
+    }
 }
 
 /// The place that the user's text names. A refusal does not repeat the text, which may hold a

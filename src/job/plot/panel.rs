@@ -1,10 +1,10 @@
 //! One group's panel.
 
 use super::text::{escape, number, ticks};
+use crate::error::count;
 use crate::error::shortened_to;
 use crate::geometry::Metric;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
-use crate::job::count;
 use crate::solve::{Cluster, Clustering};
 use crate::table::results::plot_sample::PlottedGroup;
 

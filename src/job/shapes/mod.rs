@@ -1,5 +1,6 @@
 //! The clusters table with the shape of each ball, as GeoJSON or GeoParquet.
 
+mod on_map;
 mod outline;
 
 use std::path::Path;
@@ -7,17 +8,19 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
+use arrow_array::{ArrayRef, BinaryArray, Float64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geo_types::Geometry;
 use serde_json::{Value, json};
 
+use self::on_map::on_map;
 use self::outline::outline;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shortened};
 use crate::geometry::Metric;
 use crate::io::output::{Compression, GEOPARQUET_VERSION, GeoJsonWriter, Staged, Writer};
 use crate::io::{failure, place};
 use crate::table::Plan;
+use crate::table::metadata::units::Unit;
 use crate::table::metadata::{self, COORDINATES_KEY, SETTINGS_KEY, geo};
 use crate::table::results::{extended_schema, own_name, with_columns};
 
@@ -49,7 +52,7 @@ pub(super) struct Shapes<'a> {
     path: &'a Path,
     plan: &'a Plan,
     format: MapFormat,
-    /// The clusters table, and then the geometry.
+    /// The clusters table, the centre as plain numbers, and then the geometry.
     schema: SchemaRef,
 }
 
@@ -65,14 +68,21 @@ fn geometry_entry(plan: &Plan) -> Value {
     let declared = coordinates.declared();
     let mut entry =
         json!({ "encoding": "WKB", "geometry_types": [], "orientation": "counterclockwise" });
-    // No entry means longitude and latitude, and null unknown. A system that came as a name stays
-    // one.
+    // No entry means longitude and latitude, and null unknown. Any other must be PROJJSON.
     match (declared.map(|declared| &declared.crs), coordinates.system()) {
         (Some(crs @ Value::Object(_)), _) => entry["crs"] = crs.clone(),
         (_, Some(name)) if name == geo::LON_LAT => {}
         (_, None) if plan.settings.options.metric == Metric::Haversine => {}
-        (Some(Value::String(wkt)), _) if wkt.ends_with(']') => entry["crs"] = wkt.as_str().into(),
-        (_, name) => entry["crs"] = name.into(),
+        (_, None) => entry["crs"] = Value::Null,
+        (_, Some(name)) => {
+            entry["crs"] = Value::Null;
+            tracing::warn!(
+                event = "unknown_crs",
+                "GeoParquet takes a reference system only as PROJJSON, which the input does not give, \
+                 so the shapes declare none; set {} where you open them",
+                shortened(&name)
+            );
+        }
     }
     if let Some(epoch) = declared.and_then(|declared| declared.epoch) {
         entry["epoch"] = epoch.into();
@@ -100,9 +110,22 @@ impl<'a> Shapes<'a> {
         let mut described = metadata::json(clusters.metadata(), geo::KEY);
         described["version"] = GEOPARQUET_VERSION.into();
         described["columns"][&name] = geometry_entry(plan);
+        for entry in
+            described["columns"].as_object_mut().into_iter().flat_map(|all| all.values_mut())
+        {
+            if entry["crs"].is_string() {
+                entry["crs"] = Value::Null;
+            }
+        }
         described["primary_column"] = name.as_str().into();
-        let (added, settings) =
-            (vec![Field::new(name, DataType::Binary, true)], &clusters.metadata()[SETTINGS_KEY]);
+        // A GIS drops a list, or refuses it.
+        let center = |axis: String| {
+            let name = own_name(format!("center_{axis}"), &plan.settings.group);
+            Field::new(name, DataType::Float64, true)
+        };
+        let mut added: Vec<Field> = plan.axis_names().into_iter().map(center).collect();
+        added.push(Field::new(name, DataType::Binary, true));
+        let settings = &clusters.metadata()[SETTINGS_KEY];
         let mut schema = extended_schema(clusters, added, "clusters", settings);
         let stored = &mut Arc::make_mut(&mut schema).metadata;
         metadata::set_json(stored, geo::KEY, Some(described));
@@ -128,20 +151,35 @@ impl<'a> Shapes<'a> {
         Ok(ShapeWriter { shapes: self.clone(), file })
     }
 
-    /// The shape of each row of a batch of the clusters table.
-    fn of(&self, clusters: &RecordBatch) -> Result<Vec<Geometry>> {
-        let own = |name: &str| &clusters[&own_name(name.into(), &self.plan.settings.group)];
-        let (radii, centers) =
-            (own("radius").as_primitive::<Float64Type>(), own("center").as_list::<i32>());
-        let latitude_first = self.plan.inputs.coordinates.is_latitude_first();
+    fn own<'b>(&self, clusters: &'b RecordBatch, name: &str) -> &'b ArrayRef {
+        &clusters[&own_name(name.into(), &self.plan.settings.group)]
+    }
+
+    /// A column for each coordinate of the centres, in a batch of the clusters table.
+    fn centers(&self, clusters: &RecordBatch) -> [Float64Array; 2] {
+        let centers = self.own(clusters, "center").as_list::<i32>();
+        let value = |row: usize, axis| centers.value(row).as_primitive::<Float64Type>().value(axis);
+        [0, 1].map(|axis| (0..clusters.num_rows()).map(|row| value(row, axis)).collect())
+    }
+
+    /// The shape of each row of such a batch.
+    fn of(&self, clusters: &RecordBatch, centers: &[Float64Array; 2]) -> Result<Vec<Geometry>> {
+        let (coordinates, metric) =
+            (&self.plan.inputs.coordinates, self.plan.settings.options.metric);
+        let radii = self.own(clusters, "radius").as_primitive::<Float64Type>();
+        let axes = if coordinates.is_latitude_first() { [1, 0] } else { [0, 1] };
+        let in_degrees =
+            self.format == MapFormat::GeoJson || coordinates.unit() == Some(Unit::Degree);
         let shape = |row: usize| {
-            let center = centers.value(row);
-            let [x, y] = [latitude_first, !latitude_first]
-                .map(|second| center.as_primitive::<Float64Type>().value(second.into()));
-            if self.format == MapFormat::GeoJson && (x.abs() > 360.0 || y.abs() > 90.0) {
+            let [x, y] = axes.map(|axis| centers[axis].value(row));
+            let is_on_earth = x.abs() <= 360.0 && y.abs() <= 90.0;
+            if self.format == MapFormat::GeoJson && !is_on_earth {
                 return Err(not_degrees(format!("a cluster lies at {x}, {y}")));
             }
-            Ok(outline(self.plan.settings.options.metric, [x, y], radii.value(row)))
+            let shape = outline(metric, [x, y], radii.value(row));
+            // A cap is made for the map.
+            let is_flat = metric != Metric::Haversine || matches!(shape, Geometry::Point(_));
+            Ok(if in_degrees && is_on_earth && is_flat { on_map(shape) } else { shape })
         };
         (0..clusters.num_rows()).map(shape).collect()
     }
@@ -170,11 +208,21 @@ impl ShapeWriter<'_> {
     pub fn write(&mut self, clusters: &RecordBatch) -> Result<()> {
         for start in (0..clusters.num_rows()).step_by(SHAPES_AT_ONCE) {
             let batch = clusters.slice(start, SHAPES_AT_ONCE.min(clusters.num_rows() - start));
-            let shapes = self.shapes.of(&batch)?;
+            let centers = self.shapes.centers(&batch);
+            let shapes = self.shapes.of(&batch, &centers)?;
+            let centers = centers.into_iter().map(|column| Arc::new(column) as ArrayRef);
+            let schema = &self.shapes.schema;
             match &mut self.file {
-                File::GeoJson(file) => file.write(&batch, &shapes)?,
+                File::GeoJson(file) => {
+                    let properties = Schema::new(&schema.fields()[..schema.fields().len() - 1]);
+                    file.write(&with_columns(&properties.into(), &batch, centers)?, &shapes)?;
+                }
                 File::GeoParquet(file) => {
-                    file.write(&with_columns(&self.shapes.schema, &batch, [wkb_column(&shapes)?])?)?
+                    file.write(&with_columns(
+                        schema,
+                        &batch,
+                        centers.chain([wkb_column(&shapes)?]),
+                    )?)?;
                 }
             }
         }

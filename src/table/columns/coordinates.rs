@@ -1,26 +1,31 @@
 //! Points from numeric columns, or from one list, struct or geometry column.
 
-use std::ops::Range;
+use std::sync::Mutex;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, Float64Array};
 use arrow_schema::{DataType, Field, FieldRef, Metadata};
 use serde::{Deserialize, Serialize};
 
+use super::lists::{self, Objection, floats};
 use super::nested::{is_bytes, list_item, unpacked};
+use super::positions::Tally;
 use super::{axis_names, geometry};
 use crate::error::{Error, Result, quoted};
 use crate::geometry::{Metric, PointBuf};
+use crate::lock::locked;
 use crate::solve::check_dimension;
 use crate::table::metadata::geo::{self, Declared};
-use crate::table::{OnInvalid, Settings, arrow_error};
+use crate::table::metadata::units::Unit;
+use crate::table::{OnInvalid, Settings, Warning, arrow_error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Layout {
     Columns,
     Struct,
     List,
+    /// Spark's ML vectors.
+    Vector,
     /// WKB, or geometry as text.
     Geometry,
 }
@@ -41,6 +46,8 @@ pub(crate) struct Coordinates {
     srid: u32,
     metric: Metric,
     on_invalid: OnInvalid,
+    /// Under haversine: the positions that have been read.
+    positions: Mutex<Tally>,
 }
 
 /// What a clusters table says of its centres, for new points to be held against.
@@ -61,61 +68,9 @@ fn is_number(data_type: &DataType) -> bool {
 fn unusable(field: &Field) -> Error {
     Error::usage(format!(
         "column {:?} has type {}, but ⟦coords⟧ takes numeric columns, or one column of lists of \
-         numbers, structs of numbers, or points as WKB or WKT; cast it or choose another",
+         numbers, structs of numbers, Spark vectors, or points as WKB or WKT; cast it or choose another",
         field.name(),
         field.data_type()
-    ))
-}
-
-fn floats(column: &dyn Array) -> Result<Float64Array> {
-    Ok(arrow_cast::cast(column, &DataType::Float64)
-        .map_err(arrow_error)?
-        .as_primitive::<Float64Type>()
-        .clone())
-}
-
-/// The numbers inside a list column, and each row's share of them.
-fn lists(column: &ArrayRef) -> Result<(Float64Array, Vec<Range<usize>>)> {
-    let rows = 0..column.len();
-    let (values, runs): (_, Vec<Range<usize>>) = match column.data_type() {
-        DataType::FixedSizeList(_, size) => {
-            let size = *size as usize;
-            (
-                column.as_fixed_size_list().values(),
-                rows.map(|row| row * size..(row + 1) * size).collect(),
-            )
-        }
-        DataType::List(_) => {
-            let list = column.as_list::<i32>();
-            (
-                list.values(),
-                list.offsets().windows(2).map(|run| run[0] as usize..run[1] as usize).collect(),
-            )
-        }
-        DataType::LargeList(_) => {
-            let list = column.as_list::<i64>();
-            (
-                list.values(),
-                list.offsets().windows(2).map(|run| run[0] as usize..run[1] as usize).collect(),
-            )
-        }
-        DataType::ListView(item) | DataType::LargeListView(item) => {
-            return lists(
-                &arrow_cast::cast(column, &DataType::LargeList(item.clone()))
-                    .map_err(arrow_error)?,
-            );
-        }
-        other => return Err(Error::data(format!("{other} is not a list"))),
-    };
-    // A sliced list keeps all the values of the array that it was cut from.
-    let (start, end) =
-        (runs.first().map_or(0, |run| run.start), runs.last().map_or(0, |run| run.end));
-    let local = |(row, run): (usize, Range<usize>)| {
-        if column.is_null(row) { 0..0 } else { run.start - start..run.end - start }
-    };
-    Ok((
-        floats(&values.slice(start, end - start))?,
-        runs.into_iter().enumerate().map(local).collect(),
     ))
 }
 
@@ -125,6 +80,9 @@ fn layout_of(fields: &[FieldRef]) -> Result<(Layout, Option<usize>, String)> {
     use DataType::{FixedSizeList, Struct};
     if let [field] = fields {
         match (field.data_type(), unpacked(field.data_type())) {
+            (Struct(parts), _) if lists::is_vector(parts) => {
+                return Ok((Layout::Vector, None, String::new()));
+            }
             (Struct(parts), _) if parts.iter().all(|part| is_number(part.data_type())) => {
                 let letters = parts.iter().map(|part| part.name().as_str()).collect();
                 return Ok((Layout::Struct, Some(parts.len()), letters));
@@ -172,6 +130,7 @@ impl Coordinates {
             srid: 0,
             metric,
             on_invalid: settings.on_invalid,
+            positions: Mutex::default(),
         };
         check_dimension(coordinates.dim(), metric)?;
         if let (Metric::Haversine, [first, second, ..]) = (metric, &coordinates.source_names()[..])
@@ -208,7 +167,7 @@ impl Coordinates {
         let name = |axis: usize| match self.layout {
             Layout::Columns | Layout::Struct => sources[self.sources[axis]].into(),
             Layout::Geometry => ["x", "y", "z"][axis].into(),
-            Layout::List => format!("{}_{axis}", self.fields[0].name()),
+            Layout::List | Layout::Vector => format!("{}_{axis}", self.fields[0].name()),
         };
         (0..self.dim()).map(name).collect()
     }
@@ -221,6 +180,11 @@ impl Coordinates {
 
     pub fn declared(&self) -> Option<&Declared> {
         self.declared.as_ref()
+    }
+
+    /// The unit of the coordinates, where their reference system tells it.
+    pub fn unit(&self) -> Option<Unit> {
+        self.declared.as_ref().and_then(Unit::of).or_else(|| Unit::of_name(&self.system()?))
     }
 
     /// Whether the names say that the first coordinate is a latitude and the second a longitude.
@@ -316,7 +280,7 @@ impl Coordinates {
         &self,
         column: &ArrayRef,
         mut visit: impl FnMut(usize, &[f64], u32) -> Result<(), String>,
-    ) -> Result<(), (usize, String)> {
+    ) -> Result<(), Objection> {
         let failed = |error: Error| (0, error.to_string());
         if self.layout == Layout::Geometry {
             let is_text = unpacked(column.data_type()).is_string();
@@ -339,24 +303,12 @@ impl Coordinates {
             }
             return Ok(());
         }
-        let (values, runs) = lists(column).map_err(failed)?;
-        let mut filled = Vec::new();
-        for (row, run) in runs.into_iter().enumerate().filter(|(_, run)| !run.is_empty()) {
-            let point = if values.null_count() > 0 {
-                filled.clear();
-                filled.extend(
-                    run.map(|at| if values.is_null(at) { f64::NAN } else { values.value(at) }),
-                );
-                &filled[..]
-            } else {
-                &values.values()[run]
-            };
-            visit(row, point, 0).map_err(|reason| (row, reason))?;
-        }
-        Ok(())
+        let each =
+            if self.layout == Layout::Vector { lists::each_vector } else { lists::each_list };
+        each(column, &mut |row, values| visit(row, values, 0))
     }
 
-    /// Reads the points, with NaN for a null.
+    /// Reads the points, with NaN for a null or an impossible position.
     pub fn read(&self, columns: &[ArrayRef], rows_before: usize) -> Result<PointBuf> {
         let (dim, mut points) = (self.dim(), PointBuf::default());
         let at_row = |row: usize, axis: usize, reason: String| {
@@ -411,11 +363,29 @@ impl Coordinates {
                 return Err(at_row(row, axis, reason.into()));
             }
         }
-        match self.metric.first_objection(view) {
-            Some((row, reason)) => {
-                Err(at_row(row, usize::from(view.at(row, 1).abs() > 90.0), reason))
+        let first = self.metric.first_objection(view).map(|(row, reason)| {
+            (rows_before + row, at_row(row, usize::from(view.at(row, 1).abs() > 90.0), reason))
+        });
+        match (first, self.on_invalid) {
+            (Some((_, error)), OnInvalid::Error) => return Err(error),
+            (first, _) if self.metric == Metric::Haversine => {
+                let first = first.map(|(row, error)| (row, error.to_string()));
+                let tally = Tally::take_out(&mut points, first);
+                locked(&self.positions).add(tally);
             }
-            None => Ok(points),
+            _ => {}
         }
+        Ok(points)
+    }
+
+    /// To be called before the rows are read a second time.
+    pub fn forget_positions(&self) {
+        *locked(&self.positions) = Tally::default();
+    }
+
+    /// To be called when all rows are read. Fails if too many had impossible positions.
+    pub fn judge_positions(&self) -> Result<Option<Warning>> {
+        let tally = std::mem::take(&mut *locked(&self.positions));
+        Ok(tally.judge()?.map(|message| Warning::new("impossible", message)))
     }
 }

@@ -6,4 +6,6 @@ pub(crate) mod chunk;
 pub(crate) mod coordinates;
 pub(crate) mod geometry;
 pub(crate) mod keys;
+mod lists;
 pub(crate) mod nested;
+mod positions;

@@ -96,6 +96,7 @@ impl Context<'_> {
                 Pass::KeyReturned(_) => self.plot_sample.into_iter().for_each(PlotSample::clear),
             }
         }
+        self.plan.inputs.coordinates.forget_positions();
         let (mut waves, destination) = begin()?;
         let (mut collector, pages) = (Collector::new(self, destination), self.page_store(waiting));
         partitioned::solve(self, &pages, &mut waves, &mut |solved| collector.accept(&solved))?;

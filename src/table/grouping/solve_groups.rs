@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{Context, MemoryBudget};
 use crate::error::{Error, Result};
 use crate::geometry::{Meter, PointBuf, Points};
-use crate::solve::{Clustering, MAX_ROWS, Solver, TreeSolver};
+use crate::solve::{Amount, Clustering, MAX_ROWS, Options, Solver, TreeSolver};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
@@ -53,6 +53,34 @@ struct Worker {
     cover: Clustering,
     valid: PointBuf,
     valid_rows: Vec<u32>,
+    covered: Covered,
+}
+
+/// The points of a cover that are not outliers, and their ball.
+#[derive(Default)]
+struct Covered {
+    points: PointBuf,
+    ball: Clustering,
+}
+
+impl Covered {
+    fn radius(
+        &mut self,
+        solver: &mut Solver,
+        points: Points,
+        cover: &Clustering,
+        context: &Context,
+    ) -> Result<f64> {
+        if cover.outliers() == 0 {
+            return Ok(cover.enclosing_radius());
+        }
+        let rows = (0..).zip(cover.labels()).filter(|(_, label)| **label != Clustering::OUTLIER);
+        self.points.gather(points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
+        let options =
+            Options { metric: context.plan.settings.options.metric, ..Options::default() };
+        solver.cluster(self.points.view(), 1, &options, context.cancel, &mut self.ball)?;
+        Ok(self.ball.enclosing_radius())
+    }
 }
 
 impl Context<'_> {
@@ -171,6 +199,11 @@ impl Worker {
             _ if points.len() == 0 => None,
             Method::Cluster(k) => {
                 self.solver.cluster(points, *k, options, context.cancel, &mut self.cover)?;
+                if matches!(options.ball_cost, Some(Amount::Percent(share)) if share > 0.0) {
+                    let radius =
+                        self.covered.radius(&mut self.solver, points, &self.cover, context)?;
+                    outcome.outliers_set_cost = self.cover.enclosing_radius() > 2.0 * radius;
+                }
                 Some(&self.cover)
             }
             Method::Tree(rules) => {
@@ -185,6 +218,10 @@ impl Worker {
                 )?);
                 (outcome.depth, outcome.single_splits) =
                     (tree.depth() as u32, tree.single_splits() as u32);
+                if let Some(most) = rules.max_radius {
+                    let leaves = tree.leaves().clusters();
+                    outcome.too_wide = leaves.filter(|leaf| leaf.radius > most).count() as u32;
+                }
                 if context.wants(Table::Nodes) {
                     let details = outcome.details.get_or_insert_default();
                     (details.node_balls, details.links) =

@@ -6,6 +6,7 @@
 pub(crate) mod geo;
 pub(crate) mod pandas;
 pub(crate) mod spark;
+pub(crate) mod units;
 
 use std::sync::Arc;
 

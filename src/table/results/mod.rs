@@ -12,6 +12,7 @@ use self::similar_keys::SimilarKeys;
 pub(crate) use self::tables::{
     NO_LABEL, Table, TableBuilder, extended_schema, label_column, own_name, with_columns,
 };
+use super::Warning;
 use super::grouping::{Context, Solved};
 use crate::error::Result;
 
@@ -32,12 +33,11 @@ pub(crate) trait Destination: Send {
 pub(crate) struct Finished<D> {
     pub destination: D,
     pub totals: Totals,
-    /// Two keys that look alike, as text.
-    pub similar_keys: Option<[String; 2]>,
+    pub warnings: Vec<Warning>,
 }
 
 pub(super) struct Collector<'a, D> {
-    tables: &'a [TableBuilder<'a>],
+    context: &'a Context<'a>,
     destination: D,
     totals: Totals,
     similar_keys: Option<SimilarKeys<'a>>,
@@ -45,17 +45,11 @@ pub(super) struct Collector<'a, D> {
 }
 
 impl<'a, D: Destination> Collector<'a, D> {
-    pub fn new(context: &Context<'a>, destination: D) -> Self {
+    pub fn new(context: &'a Context<'a>, destination: D) -> Self {
         let similar_keys = context
             .typed_keys
             .then(|| SimilarKeys::new(context.plan, context.memory.similar_keys()));
-        Self {
-            tables: context.tables,
-            destination,
-            totals: Totals::default(),
-            similar_keys,
-            records: Vec::new(),
-        }
+        Self { context, destination, totals: Totals::default(), similar_keys, records: Vec::new() }
     }
 
     pub fn accept(&mut self, solved: &Solved) -> Result<()> {
@@ -76,7 +70,7 @@ impl<'a, D: Destination> Collector<'a, D> {
         if let Some(similar) = &mut self.similar_keys {
             similar.add(&outcomes.iter().map(|outcome| outcome.key).collect::<Vec<_>>())?;
         }
-        for (position, builder) in self.tables.iter().enumerate() {
+        for (position, builder) in self.context.tables.iter().enumerate() {
             builder.build(&outcomes, &mut |batch| self.destination.batch(position, batch))?;
         }
         self.records.clear();
@@ -85,7 +79,11 @@ impl<'a, D: Destination> Collector<'a, D> {
 
     pub fn finish(mut self) -> Result<Finished<D>> {
         self.flush()?;
-        let similar_keys = self.similar_keys.and_then(|similar| similar.pair);
-        Ok(Finished { destination: self.destination, totals: self.totals, similar_keys })
+        let Context { plan, input_name, .. } = self.context;
+        let positions = plan.inputs.coordinates.judge_positions();
+        let mut warnings = Vec::from_iter(positions.map_err(|error| error.at(input_name))?);
+        warnings.extend(self.similar_keys.and_then(SimilarKeys::warning));
+        warnings.extend(plan.warnings_of(&self.totals));
+        Ok(Finished { destination: self.destination, totals: self.totals, warnings })
     }
 }

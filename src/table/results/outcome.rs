@@ -23,6 +23,10 @@ pub(in crate::table) struct Outcome<'a> {
     pub depth: u32,
     /// How many splits of a tree took off a single point.
     pub single_splits: u32,
+    /// How many leaves are wider than the largest radius that was asked for.
+    pub too_wide: u32,
+    /// Whether outliers have made a ball's cost, as a share, far higher than it is without them.
+    pub outliers_set_cost: bool,
     /// Only where a table wants them. They are boxed to keep the other outcomes small.
     pub details: Option<Box<Details<'a>>>,
 }
@@ -85,6 +89,8 @@ pub(crate) struct Totals {
     pub unproven: u64,
     pub splits: u64,
     pub single_splits: u64,
+    pub too_wide: u64,
+    pub outliers_set_cost: u64,
 }
 
 impl Totals {
@@ -98,5 +104,7 @@ impl Totals {
         self.unproven += u64::from(!outcome.optimal);
         self.splits += u64::from(outcome.clusters.saturating_sub(1));
         self.single_splits += u64::from(outcome.single_splits);
+        self.too_wide += u64::from(outcome.too_wide);
+        self.outliers_set_cost += u64::from(outcome.outliers_set_cost);
     }
 }

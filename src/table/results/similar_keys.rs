@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use crate::error::Result;
 use crate::table::columns::keys::Keys;
-use crate::table::{Plan, arrow_error};
+use crate::table::{Plan, Warning, arrow_error};
 
 /// What the table takes for each key, beside the key itself.
 const ENTRY_BYTES: usize = 48;
@@ -22,16 +22,13 @@ pub(super) struct SimilarKeys<'a> {
     positions: HashMap<u64, usize>,
     memory: usize,
     /// The first two keys that are alike, as text.
-    pub pair: Option<[String; 2]>,
+    pair: Option<[String; 2]>,
 }
 
 fn push_plain(text: &str, plain: &mut String) {
     match text.trim() {
         text if text.is_ascii() => plain.push_str(&text.to_ascii_lowercase()),
         text => {
-            // Only the command reads keys that people have typed, and only it has the tables for
-            // this.
-            #[cfg(feature = "cli")]
             let text = unicode_normalization::UnicodeNormalization::nfkc(text).collect::<String>();
             plain.extend(text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase));
         }
@@ -43,6 +40,15 @@ impl<'a> SimilarKeys<'a> {
     /// It remembers as many of the first keys as fit in `memory`.
     pub fn new(plan: &'a Plan, memory: usize) -> Self {
         Self { plan, kept: Keys::default(), positions: HashMap::new(), memory, pair: None }
+    }
+
+    pub fn warning(self) -> Option<Warning> {
+        let [first, second] = self.pair?;
+        let message = format!(
+            "{first} and {second} are separate groups, though they differ only in outer spaces, \
+             letter case or Unicode form; if they are meant as one, correct them"
+        );
+        Some(Warning::new("similar_keys", message))
     }
 
     /// Takes more keys, each of which differs from all others.

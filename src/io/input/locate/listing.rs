@@ -1,6 +1,5 @@
 //! The files in a folder, without those that tools leave beside the data.
 
-use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -58,7 +57,7 @@ pub(super) fn walk(
     is_own: &mut dyn FnMut(&Path) -> Result<bool>,
 ) -> Result<Vec<Entry>> {
     if let Some(stores) = place::stores(folder) {
-        return walk_objects(folder, stores.list(folder)?, is_own);
+        return walk_objects(folder, stores.list(&[folder])?, is_own);
     }
     let walker =
         WalkDir::new(folder).min_depth(1).follow_links(true).sort_by_file_name().into_iter();
@@ -77,7 +76,7 @@ pub(super) fn walk(
 }
 
 /// The folders between one and an object below it, from the top down.
-fn between<'a>(folder: &Path, object: &'a Path) -> Vec<&'a Path> {
+pub(super) fn between<'a>(folder: &Path, object: &'a Path) -> Vec<&'a Path> {
     let mut inner: Vec<&Path> =
         object.ancestors().skip(1).take_while(|inner| *inner != folder).collect();
     inner.reverse();
@@ -107,33 +106,4 @@ fn walk_objects(
         }
     }
     Ok(entries)
-}
-
-/// The files and folders that match a pattern, in order. `root` is its part without a wildcard.
-pub(super) fn matches(pattern: &Path, root: &Path) -> Result<Vec<PathBuf>> {
-    let invalid = |error: glob::PatternError| {
-        unlistable(
-            pattern,
-            format!("there is no such file, and it is not a valid pattern ({})", error.msg),
-        )
-    };
-    let text = pattern.to_string_lossy();
-    let Some(stores) = place::stores(pattern) else {
-        return glob::glob(&text)
-            .map_err(invalid)?
-            .map(|path| path.map_err(|error| unlistable(pattern, error)))
-            .collect();
-    };
-    let (matcher, objects) =
-        (glob::Pattern::new(text.trim_end_matches('/')).map_err(invalid)?, stores.list(root)?);
-    let options =
-        glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
-    let mut all: BTreeSet<&Path> =
-        objects.iter().flat_map(|object| between(root, object)).collect();
-    all.extend(objects.iter().filter(|_| !place::names_folder(pattern)).map(PathBuf::as_path));
-    Ok(all
-        .into_iter()
-        .filter(|path| matcher.matches_path_with(path, options))
-        .map(Into::into)
-        .collect())
 }

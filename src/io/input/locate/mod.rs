@@ -1,62 +1,39 @@
 //! From the paths, globs and directories that the user names to a list of files.
 
-mod delta;
-mod delta_schema;
-mod hive;
 mod listing;
+mod located;
 mod other_tables;
+mod pattern;
 mod tables;
 
 use std::error::Error as _;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use arrow_schema::SchemaRef;
 use hashbrown::HashSet;
 
-pub(super) use self::hive::{Partition, parse as parse_partition};
-use self::listing::is_skipped;
+use self::listing::Entry;
+pub(super) use self::located::Located;
+use self::pattern::Pattern;
 use self::tables::Tables;
+use super::hive;
 use crate::error::Result;
 use crate::io::place::{self, has_wildcard, unlistable};
 
-pub(super) struct Located {
-    /// `None` for a table that has a schema and no file.
-    pub path: Option<PathBuf>,
-    /// Its path from the folder that all inputs share.
-    pub relative: PathBuf,
-    pub partitions: Vec<Partition>,
-    /// Whether the user named this very file.
-    pub named: bool,
-    /// The columns of the Delta table that it belongs to, whose log also gave its partitions.
-    pub table_schema: Option<SchemaRef>,
-}
-
-impl Located {
-    fn plain(path: PathBuf, named: bool) -> Self {
-        Self {
-            path: Some(path),
-            relative: PathBuf::new(),
-            partitions: Vec::new(),
-            named,
-            table_schema: None,
-        }
-    }
-}
-
 enum Named {
-    /// Or else nothing, which opening it will tell.
     File,
     Folder,
     Pattern,
+    Nothing,
 }
 
 fn named_by(input: &Path) -> Result<Named> {
     let Some(stores) = place::stores(input) else {
         return Ok(match input.is_dir() {
             true => Named::Folder,
-            false if input.exists() || !has_wildcard(input) => Named::File,
-            false => Named::Pattern,
+            false if input.exists() || input == "-" => Named::File,
+            false if has_wildcard(input) => Named::Pattern,
+            false => Named::Nothing,
         });
     };
     if input.to_string_lossy().contains('*') {
@@ -72,55 +49,65 @@ fn named_by(input: &Path) -> Result<Named> {
         Err(error) if !error.source().is_some_and(|source| source.is::<place::Denied>()) => {
             Err(error)
         }
-        size => match (size, stores.list(input)) {
+        size => match (size, stores.list(&[input])) {
             (_, Ok(objects)) if !objects.is_empty() => Ok(Named::Folder),
             (Ok(None), _) if has_wildcard(input) => Ok(Named::Pattern),
-            (Ok(None), listed) => {
-                listed.and(Err(unlistable(input, "there is no such object, and none below it")))
-            }
+            (Ok(None), listed) => listed.map(|_| Named::Nothing),
             (size, _) => size.map(|_| Named::File),
         },
     }
 }
 
 /// The files of one input, and the folder that the user spelled out.
-fn expand(input: &Path, tables: &mut Tables) -> Result<(Vec<Located>, PathBuf)> {
-    let named = named_by(input)?;
-    if matches!(named, Named::Folder) {
-        let files = tables.files_in(input, true)?;
-        if files.is_empty() {
-            return Err(unlistable(input, "the directory holds no data file"));
-        }
-        return Ok((files, input.into()));
-    }
-    if matches!(named, Named::File) {
-        tables.warn_if_not_live(input);
-        return Ok((
-            vec![Located::plain(input.into(), true)],
-            input.parent().unwrap_or(input).into(),
-        ));
-    }
-    let root = input.ancestors().find(|folder| !has_wildcard(folder)).unwrap_or(input);
-    let skipped = |path: &Path| {
-        path.strip_prefix(root.strip_prefix(".").unwrap_or(root))
-            .is_ok_and(|rest| rest.iter().any(is_skipped))
+fn expand<'a>(input: &'a Path, tables: &mut Tables) -> Result<(Vec<Located>, &'a Path)> {
+    let named_file = || {
+        let file = Located { named: true, ..Located::plain(input.into()) };
+        Ok((vec![file], input.parent().unwrap_or(input)))
     };
-    // A pattern that itself spells out a skipped name means it.
-    let spelled_out = input.strip_prefix(root).is_ok_and(|rest| rest.iter().any(is_skipped));
+    let (files, root, if_none) = match named_by(input)? {
+        Named::File => {
+            tables.warn_if_not_live(input);
+            return named_file();
+        }
+        Named::Folder => (tables.files_in(input, true)?, input, "the directory holds no data file"),
+        Named::Pattern => {
+            let pattern = Pattern::new(input)?;
+            (matching_files(&pattern, tables)?, pattern.root, "no file matches the pattern")
+        }
+        Named::Nothing => {
+            let files = tables.delta_partition(input)?.unwrap_or_default();
+            if files.is_empty() && !place::is_remote(input) {
+                // Opening it will tell what is wrong.
+                return named_file();
+            }
+            (files, input, "there is no such object, and none below it")
+        }
+    };
+    if files.is_empty() { Err(unlistable(input, if_none)) } else { Ok((files, root)) }
+}
+
+fn matching_files(pattern: &Pattern, tables: &mut Tables) -> Result<Vec<Located>> {
+    if let Some(mut files) = tables.delta_partition(pattern.root)? {
+        // What a pattern says of partitions is held against the log's values.
+        files.retain(|found| {
+            pattern.takes(&found.hive_path)
+                || !pattern.names_partitions() && found.path.iter().any(|path| pattern.takes(path))
+        });
+        return Ok(files);
+    }
+    let matches = pattern.matches()?;
+    tables::ask_ahead(matches.iter().filter_map(|entry| match entry {
+        Entry::Folder(path) => Some(path.as_path()),
+        Entry::File(path) => path.parent(),
+    }));
     let mut files = Vec::new();
-    for path in listing::matches(input, root)? {
-        if !spelled_out && skipped(path.strip_prefix(".").unwrap_or(&path)) {
-            continue;
-        } else if place::is_folder(&path)? {
-            files.extend(tables.files_in(&path, false)?);
-        } else if !listing::is_empty_marker(&path) {
-            files.extend(tables.if_live(path, root)?);
+    for entry in matches {
+        match entry {
+            Entry::Folder(path) => files.extend(tables.files_in(&path, false)?),
+            Entry::File(path) => files.extend(tables.if_live(&path, pattern.root)?),
         }
     }
-    if files.is_empty() {
-        return Err(unlistable(input, "no file matches the pattern"));
-    }
-    Ok((files, root.into()))
+    Ok(files)
 }
 
 fn folder_names(path: &Path) -> Vec<OsString> {
@@ -130,9 +117,9 @@ fn folder_names(path: &Path) -> Vec<OsString> {
 /// Sets a file's partitions: the `key=value` folders below the first `shared`. Higher ones count
 /// only if they are `wanted`, since they may have nothing to do with the data.
 fn set_partitions(found: &mut Located, shared: usize, wanted: &dyn Fn(&str) -> bool) -> Result<()> {
-    let Some(path) = &found.path else { return Ok(()) };
+    let path = &found.hive_path;
     found.relative = folder_names(path).into_iter().skip(shared).collect();
-    let by_log = std::mem::take(&mut found.partitions);
+    let mut by_log = std::mem::take(&mut found.partitions);
     let mut too_high = Vec::new();
     for (level, folder) in folder_names(path.parent().unwrap_or(path)).iter().enumerate() {
         match hive::parse(folder.as_encoded_bytes()) {
@@ -144,6 +131,10 @@ fn set_partitions(found: &mut Located, shared: usize, wanted: &dyn Fn(&str) -> b
             Err(error) if level >= shared => return Err(error.at(path.display())),
             _ => {}
         }
+    }
+    if found.path.is_none() {
+        // A partition without files has the columns that it would have with some.
+        by_log.extend(too_high.iter().map(|key| (key.clone(), None)));
     }
     for partition in by_log {
         found.partitions.retain(|other| other.0 != partition.0);
@@ -187,7 +178,7 @@ pub(super) fn locate(inputs: &[PathBuf], wanted: &dyn Fn(&str) -> bool) -> Resul
     for input in inputs {
         let (found, root) = expand(input, &mut tables)?;
         files.extend(found);
-        let names = folder_names(&root);
+        let names = folder_names(root);
         let shared = shared.get_or_insert(names.clone());
         shared.truncate(shared.iter().zip(&names).take_while(|(a, b)| a == b).count());
     }

@@ -1,25 +1,30 @@
 //! Objects in S3, Azure and Google Cloud Storage, through `object_store`: what is there, here;
 //! reading in `blocks`; and writing in `upload`.
 
+mod azure;
 mod blocks;
 mod client;
+mod failure;
+mod listing;
+mod odd_keys;
 mod requests;
 mod upload;
 
 use std::collections::BTreeMap;
+use std::error::Error as _;
 use std::ops::Bound;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock, Mutex};
 
-use futures_util::TryStreamExt;
 use hashbrown::{HashMap, HashSet};
 use object_store::{ObjectMeta, ObjectStoreExt};
 
 use self::blocks::{BLOCKS, Blocks, Object};
-use self::client::{Address, Purpose, is_denied};
-use self::requests::{FAILURE, Pending, in_turn, start, wait};
+use self::client::{Address, Purpose};
+use self::listing::{Extent, Listing, list, list_each};
+use self::requests::{FAILURE, Pending, in_turn, ready, start, wait};
 use self::upload::{Room, Upload};
-use super::{Object as _, Sent, Stores, ancestors};
+use super::{Denied, Level, Object as _, Sent, Stores, ancestors};
 use crate::error::{Error, Result};
 use crate::lock::locked;
 
@@ -29,7 +34,10 @@ struct Known {
     objects: BTreeMap<PathBuf, Arc<Object>>,
     /// The folders all of whose objects are among those.
     listed: HashSet<PathBuf>,
-    has_objects: HashMap<PathBuf, Pending<bool>>,
+    /// The folders whose whole first level has been listed, and the folders on those levels.
+    levels: HashSet<PathBuf>,
+    folders: HashSet<PathBuf>,
+    has_objects: HashMap<PathBuf, Pending<Option<bool>>>,
 }
 
 impl Known {
@@ -44,9 +52,19 @@ impl Known {
 
     /// An object that it knows keeps the version that was first seen.
     fn add(&mut self, near: &Address, found: &ObjectMeta) -> Arc<Object> {
-        let path = PathBuf::from(format!("{}/{}", near.bucket, found.location));
+        let path = near.path_of(&found.location);
         let address = Address { key: found.location.clone(), path: path.clone(), ..near.clone() };
         self.objects.entry(path).or_insert_with(|| Object::new(address, found)).clone()
+    }
+
+    /// Whether a folder has objects, if the listings so far tell.
+    fn has_objects(&self, folder: &Path) -> Option<bool> {
+        if self.covers(folder) {
+            return Some(self.below(folder).next().is_some());
+        }
+        let is_absent = folder.parent().is_some_and(|parent| self.levels.contains(parent))
+            && !self.folders.contains(folder);
+        is_absent.then_some(false)
     }
 
     fn objects(&self, paths: &[&Path]) -> Vec<Arc<Object>> {
@@ -75,7 +93,12 @@ impl Stores for Cloud {
         locked(&FAILURE).clone()
     }
 
+    fn check(&self, path: &Path) -> Result<()> {
+        Address::of(path, Purpose::Answers).map(drop)
+    }
+
     fn object(&self, path: &Path) -> Result<Option<Arc<dyn super::Object>>> {
+        odd_keys::check(path)?;
         let known = locked(&KNOWN);
         if known.objects.contains_key(path) || known.covers(path) {
             return Ok(known.objects.get(path).map(|object| object.clone() as _));
@@ -95,58 +118,72 @@ impl Stores for Cloud {
         Ok(found.map(|found| locked(&KNOWN).add(&address, &found) as _))
     }
 
-    fn list(&self, folder: &Path) -> Result<Vec<PathBuf>> {
-        if !locked(&KNOWN).covers(folder) {
-            let address = Address::of(folder, Purpose::Answers)?;
-            let own = address.clone();
-            let found: Vec<ObjectMeta> = wait(start(async move {
-                own.client
-                    .list(Some(&own.key))
-                    .try_collect()
-                    .await
-                    .map_err(|error| own.failure("list", &error))
-            }))?;
-            let mut known = locked(&KNOWN);
+    fn list(&self, folders: &[&Path]) -> Result<Vec<PathBuf>> {
+        let mut new = folders.to_vec();
+        new.retain(|folder| !locked(&KNOWN).covers(folder));
+        let listed = list_each(&new, "", Extent::All)?;
+        let mut known = locked(&KNOWN);
+        for Listing { folder, objects, .. } in listed {
+            let objects: Vec<_> = objects.iter().map(|one| known.add(&folder, one)).collect();
             // Some tools leave an empty object in the name of each folder.
-            let objects: Vec<_> = found.iter().map(|found| known.add(&address, found)).collect();
-            for path in objects
-                .iter()
-                .filter(|object| object.size() == 0)
-                .map(|object| &object.address.path)
-            {
-                if path == folder || known.below(path).next().is_some() {
-                    known.objects.remove(path);
+            for object in objects.iter().filter(|object| object.size() == 0) {
+                if known.below(&object.address.path).next().is_some() {
+                    known.objects.remove(&object.address.path);
                 }
             }
-            known.listed.insert(folder.into());
+            known.listed.insert(folder.path);
         }
-        Ok(locked(&KNOWN).below(folder).cloned().collect())
+        Ok(folders.iter().flat_map(|folder| known.below(folder)).cloned().collect())
     }
 
-    fn has_objects(&self, folders: &[PathBuf]) -> Result<Vec<bool>> {
+    fn level(&self, folders: &[&Path], start: &str) -> Result<Level> {
+        let (covered, new): (Vec<&Path>, Vec<&Path>) =
+            folders.iter().partition(|folder| locked(&KNOWN).covers(folder));
+        let listed = list_each(&new, start, Extent::FirstLevel)?;
+        let (mut known, mut level) = (locked(&KNOWN), Level::default());
+        for folder in covered {
+            for object in known.below(folder) {
+                let own = object.ancestors().find(|path| path.parent() == Some(folder));
+                let list =
+                    if own == Some(object) { &mut level.objects } else { &mut level.folders };
+                list.extend(own.map(PathBuf::from));
+            }
+        }
+        level.folders.dedup();
+        for Listing { folder, objects, folders } in listed {
+            for object in &objects {
+                level.objects.push(known.add(&folder, object).address.path.clone());
+            }
+            let inner = || folders.iter().map(|key| folder.path_of(key));
+            level.folders.extend(inner());
+            if start.is_empty() {
+                known.folders.extend(inner());
+                known.levels.insert(folder.path);
+            }
+        }
+        Ok(level)
+    }
+
+    fn has_objects(&self, folders: &[PathBuf]) -> Result<Vec<Option<bool>>> {
         let mut known = locked(&KNOWN);
-        let ask = |folder: &PathBuf| {
-            if known.covers(folder) {
-                return Ok(Err(known.below(folder).next().is_some()));
+        let ask = |folder: &PathBuf| -> Result<Pending<Option<bool>>> {
+            if let Some(answer) = known.has_objects(folder) {
+                return Ok(ready(Some(answer)));
             }
             let own = Address::of(folder, Purpose::Answers)?;
-            let first = async move {
-                match own.client.list(Some(&own.key)).try_next().await {
-                    Err(error) if is_denied(&error) => Ok(false),
-                    first => first
-                        .map(|first| first.is_some())
-                        .map_err(|error| own.failure("list", &error)),
+            let probe = async move {
+                match list(own, String::new(), Extent::FirstObject).await {
+                    Err(error) if error.source().is_some_and(|cause| cause.is::<Denied>()) => {
+                        Ok(None)
+                    }
+                    first => Ok(Some(!first?.objects.is_empty())),
                 }
             };
-            Ok(Ok(known
-                .has_objects
-                .entry_ref(folder)
-                .or_insert_with(|| start(in_turn(first)))
-                .clone()))
+            Ok(known.has_objects.entry_ref(folder).or_insert_with(|| start(in_turn(probe))).clone())
         };
         let asked = folders.iter().map(ask).collect::<Result<Vec<_>>>()?;
         drop(known);
-        asked.into_iter().map(|answer| answer.map_or_else(Ok, wait)).collect()
+        asked.into_iter().map(wait).collect()
     }
 
     fn expect(&self, paths: &[&Path]) {

@@ -45,6 +45,11 @@ pub(super) fn start<T: Clone + Send + 'static>(
         .shared()
 }
 
+/// An outcome that needs no request.
+pub(super) fn ready<T: Clone + Send + 'static>(value: T) -> Pending<T> {
+    std::future::ready(Ok(value)).boxed().shared()
+}
+
 /// Makes a request once fewer than the most are under way.
 pub(super) async fn in_turn<T>(request: impl Future<Output = T>) -> T {
     let _slot = SLOTS.acquire().await;

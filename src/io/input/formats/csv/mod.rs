@@ -5,8 +5,9 @@ mod plain_rows;
 mod read;
 mod records;
 mod sniff;
+mod totals;
 
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use encoding_rs::Encoding;
@@ -77,6 +78,9 @@ pub(in crate::io::input) struct Dialect {
     mark: Option<Mark>,
     /// Whether it has a header and nothing else.
     pub is_empty: bool,
+    /// The name of the file, and whether it was warned of. It may be read several times.
+    name: String,
+    warned: Arc<Once>,
 }
 
 fn not_utf8(line: usize) -> Error {

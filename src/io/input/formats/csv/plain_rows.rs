@@ -72,6 +72,8 @@ mod tests {
             columns: vec![("g".into(), false), ("x".into(), true)],
             mark: None,
             is_empty: false,
+            name: String::new(),
+            warned: std::sync::Once::new().into(),
         };
         let parts = [
             "0",

@@ -14,6 +14,7 @@ use rayon::prelude::*;
 use super::number::{self, AMBIGUOUS, Evidence, Mark};
 use super::plain_rows::Value;
 use super::records::{BadQuote, Record, count_lines, is_blank};
+use super::totals::Sums;
 use super::{Dialect, not_utf8};
 use crate::error::{Error, Result, shortened};
 use crate::io::input::formats::ByteStream;
@@ -49,6 +50,7 @@ struct Reader {
     rest: Vec<u8>,
     line: usize,
     ready: VecDeque<Result<RecordBatch>>,
+    sums: Sums,
 }
 
 impl Dialect {
@@ -69,6 +71,7 @@ impl Dialect {
             rest: Vec::new(),
             line: self.first_line,
             ready: VecDeque::new(),
+            sums: Sums::default(),
         };
         Ok(Box::new(std::iter::from_fn(move || {
             while reader.ready.is_empty() && reader.bytes.is_some() {
@@ -132,8 +135,25 @@ impl Reader {
             blocks.into_par_iter().zip(marks).map(parse).collect();
         let has_rows =
             |batch: &Result<RecordBatch>| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0);
+        batches.iter().flatten().for_each(|batch| self.sums.add(batch));
+        if self.bytes.is_none() && batches.iter().all(Result::is_ok) {
+            self.warn_of_totals();
+        }
         self.ready.extend(batches.into_iter().filter(has_rows));
         self.dialect.mark = mark;
+    }
+
+    fn warn_of_totals(&self) {
+        let Dialect { columns, name, warned, .. } = &self.dialect;
+        if let Some(which) = self.sums.totals_row(columns.iter().any(|column| !column.1)) {
+            warned.call_once(|| {
+                tracing::warn!(
+                    event = "totals_row",
+                    "the {which} row of {name} holds the sums of the others, and is taken as a point; \
+                     if it is a row of totals, remove it"
+                );
+            });
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 use std::path::Path;
+use std::sync::Once;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -245,6 +246,8 @@ impl Dialect {
             columns,
             mark: options.decimal,
             is_empty: !sample.cut_short && rows().next().is_none(),
+            name: if path == "-" { "standard input".into() } else { path.display().to_string() },
+            warned: Once::new().into(),
         };
         Ok((dialect, bytes))
     }

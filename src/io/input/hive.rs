@@ -1,16 +1,34 @@
 //! Hive partition folders: `key=value`, percent-encoded.
 
-use percent_encoding::percent_decode;
+use std::ffi::OsStr;
+
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 
 use crate::error::{Error, Result};
 
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+/// What Hive and Spark escape in the name of a folder.
+const ESCAPED: &AsciiSet = &CONTROLS
+    .add(b'"')
+    .add(b'#')
+    .add(b'%')
+    .add(b'\'')
+    .add(b'*')
+    .add(b'/')
+    .add(b':')
+    .add(b'=')
+    .add(b'?')
+    .add(b'\\')
+    .add(b'[')
+    .add(b']')
+    .add(b'^')
+    .add(b'{');
 
 /// A key and its value, which stays text.
-pub(in crate::io::input) type Partition = (String, Option<String>);
+pub(crate) type Partition = (String, Option<String>);
 
 /// Reads a folder's name; most are not partitions.
-pub(in crate::io::input) fn parse(name: &[u8]) -> Result<Option<Partition>> {
+pub(crate) fn parse(name: &[u8]) -> Result<Option<Partition>> {
     let Some(equals @ 1..) = name.iter().position(|&byte| byte == b'=') else { return Ok(None) };
     let decode = |part| match percent_decode(part).decode_utf8() {
         Ok(text) => Ok(text.into_owned()),
@@ -21,6 +39,16 @@ pub(in crate::io::input) fn parse(name: &[u8]) -> Result<Option<Partition>> {
     };
     let value = decode(&name[equals + 1..])?;
     Ok(Some((decode(&name[..equals])?, (value != NULL_PARTITION).then_some(value))))
+}
+
+/// The partition that a folder's name gives, if it is a sound one.
+pub(crate) fn of_folder(name: &OsStr) -> Option<Partition> {
+    parse(name.as_encoded_bytes()).ok()?
+}
+
+pub(super) fn folder_name((key, value): &Partition) -> String {
+    let value = value.as_deref().unwrap_or(NULL_PARTITION);
+    format!("{}={}", utf8_percent_encode(key, ESCAPED), utf8_percent_encode(value, ESCAPED))
 }
 
 #[cfg(test)]

@@ -1,7 +1,4 @@
-//! The live files of a Delta table: its last whole checkpoint, and then the commits after it.
-//!
-//! `delta_kernel` would need an engine, and its own brings an HTTP client and an async runtime into
-//! every build. Listing files takes little of the protocol, and any other feature is refused.
+//! Replays a Delta log: its last whole checkpoint, and then the commits after it.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
@@ -15,15 +12,14 @@ use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderB
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-use super::tables::{Snapshot, refusal};
-use super::{Partition, delta_schema};
 use crate::error::{Error, Result};
-use crate::io::{guarded, place, unreadable};
+use crate::io::{guarded, place, table_refusal, unreadable};
 
-pub(super) const LOG: &str = "_delta_log";
+pub(in crate::io::input) const LOG: &str = "_delta_log";
+const SIDECARS: &str = "_sidecars";
 const NEWEST_READER: u64 = 3;
-/// Features that leave the rows of a file as they are. The first two do so until they are used.
-const HARMLESS_FEATURES: [&str; 11] = [
+/// The reader features that we honour, or that leave the rows of a file as they are.
+const KNOWN_FEATURES: [&str; 11] = [
     "columnMapping",
     "deletionVectors",
     "timestampNtz",
@@ -48,7 +44,7 @@ const CHECKPOINT_COLUMNS: [&str; 8] = [
     "sidecar.path",
 ];
 
-fn broken(reason: impl std::fmt::Display) -> Error {
+pub(super) fn broken(reason: impl std::fmt::Display) -> Error {
     Error::data(format!("the Delta log is incomplete or damaged ({reason}); copy the table again"))
 }
 
@@ -125,51 +121,81 @@ fn each_action(path: &Path, visit: &mut dyn FnMut(&Value) -> Result<()>) -> Resu
     Ok(())
 }
 
-/// A path of the log is a URI, mostly relative to the table.
-fn file_path(action: &Value, log: &Path) -> Result<PathBuf> {
-    let uri = action["path"].as_str().ok_or_else(|| broken("a file has no path"))?;
+/// A path of the log is a URI, mostly relative to the table's `folder`.
+pub(super) fn file_path(uri: &str, folder: &Path) -> Result<PathBuf> {
+    let elsewhere = || table_refusal("Delta", "has files in another store");
     let local = uri.strip_prefix("file://").or(uri.strip_prefix("file:"));
-    let path = percent_decode_str(local.unwrap_or(uri)).decode_utf8().map_err(broken)?;
-    let path = PathBuf::from(path.as_ref());
+    let text = percent_decode_str(local.unwrap_or(uri)).decode_utf8().map_err(broken)?;
+    let path = PathBuf::from(text.as_ref());
     // A table in a store must not lead to files of this machine, however their paths are encoded.
     let has_root =
         matches!(path.components().next(), Some(Component::RootDir | Component::Prefix(_)));
-    let is_local = local.is_some() || has_root;
-    if uri.contains("://") && !is_local || is_local && place::is_remote(log) {
-        return Err(refusal("Delta", "has files in another store"));
-    }
-    Ok(path)
+    let path = if local.is_some() || has_root {
+        Some(path).filter(|_| !place::is_remote(folder)).ok_or_else(elsewhere)?
+    } else if text.contains("://") || place::is_remote(&path) {
+        place::in_bucket_of(folder, &path).ok_or_else(elsewhere)?
+    } else {
+        path
+    };
+    Ok(path.strip_prefix(folder).unwrap_or(&path).into())
 }
 
+fn path_of(action: &Value, folder: &Path) -> Result<PathBuf> {
+    file_path(action["path"].as_str().ok_or_else(|| broken("a file has no path"))?, folder)
+}
+
+/// The log tells files apart by their path and by their deletion vector.
+type Identity = (PathBuf, Option<String>);
+
+fn identity(action: &Value, folder: &Path) -> Result<Identity> {
+    let vector = &action["deletionVector"];
+    let id = vector["pathOrInlineDv"].as_str().filter(|id| !id.is_empty());
+    Ok((path_of(action, folder)?, id.map(|id| format!("{id}@{}", vector["offset"]))))
+}
+
+/// What is kept of an `add` action.
+pub(super) struct Added {
+    pub partition_values: Value,
+    pub deletion_vector: Value,
+}
+
+/// The table after the log's last commit.
 #[derive(Default)]
-struct State {
+pub(super) struct State {
     protocol: Value,
-    metadata: Value,
-    /// The partition values of each file, by its path and by its deletion vector.
-    files: BTreeMap<(PathBuf, Option<String>), Value>,
+    pub metadata: Value,
+    pub files: BTreeMap<Identity, Added>,
 }
 
 impl State {
-    fn apply(&mut self, log: &Path, name: &Path) -> Result<()> {
-        let path = log.join(name);
-        let identity = |file: &Value| {
-            let vector = &file["deletionVector"];
-            let id = vector["pathOrInlineDv"].as_str().filter(|id| !id.is_empty());
-            Ok::<_, Error>((
-                file_path(file, log)?,
-                id.map(|id| format!("{id}@{}", vector["offset"])),
-            ))
-        };
+    pub fn read(folder: &Path) -> Result<Self> {
+        let (log, mut state) = (folder.join(LOG), Self::default());
+        let names = place::names(&log)?;
+        let names = log_files(&names)?;
+        place::will_read(&names.iter().map(|name| log.join(name)).collect::<Vec<_>>());
+        names.into_iter().try_for_each(|name| state.apply(folder, name.as_ref()))?;
+        state.check_features()?;
+        Ok(state)
+    }
+
+    fn apply(&mut self, folder: &Path, name: &Path) -> Result<()> {
+        let log = folder.join(LOG);
         let is_commit = !name.to_string_lossy().contains("checkpoint");
         let (mut added, mut sidecars) = (Vec::new(), Vec::new());
         let mut visit = |action: &Value| {
             let part = |name: &str| action.get(name).filter(|part| part.is_object());
             if let Some(file) = part("add") {
-                added.push((identity(file)?, file["partitionValues"].clone()));
+                let kept = Added {
+                    partition_values: file["partitionValues"].clone(),
+                    deletion_vector: file["deletionVector"].clone(),
+                };
+                added.push((identity(file, folder)?, kept));
             } else if let Some(file) = part("remove").filter(|_| is_commit) {
-                self.files.remove(&identity(file)?);
+                self.files.remove(&identity(file, folder)?);
             } else if let Some(sidecar) = part("sidecar") {
-                sidecars.push(Path::new("_sidecars").join(file_path(sidecar, log)?));
+                // Whatever path it is given by, a sidecar lies in this folder.
+                let path = path_of(sidecar, folder)?;
+                sidecars.push(Path::new(SIDECARS).join(path.file_name().unwrap_or_default()));
             } else if let Some(metadata) = part("metaData") {
                 self.metadata = metadata.clone();
             } else if let Some(protocol) = part("protocol") {
@@ -177,59 +203,40 @@ impl State {
             }
             Ok(())
         };
-        guarded(|| each_action(&path, &mut visit))
+        guarded(|| each_action(&log.join(name), &mut visit))
             .map_err(|error| error.at(Path::new(LOG).join(name).display()))?;
         // The actions of one commit have no order, and a file that it adds is live.
         self.files.extend(added);
-        let is_sidecar = name.starts_with("_sidecars");
-        sidecars.iter().filter(|_| !is_sidecar).try_for_each(|sidecar| self.apply(log, sidecar))
+        if name.starts_with(SIDECARS) {
+            return Ok(());
+        }
+        sidecars.iter().try_for_each(|sidecar| self.apply(folder, sidecar))
+    }
+
+    fn features(&self) -> impl Iterator<Item = &str> {
+        self.protocol["readerFeatures"].as_array().into_iter().flatten().filter_map(Value::as_str)
     }
 
     fn check_features(&self) -> Result<()> {
-        let version = self.protocol["minReaderVersion"]
-            .as_u64()
-            .ok_or_else(|| broken("it has no protocol"))?;
-        let mut features = self.protocol["readerFeatures"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .filter_map(Value::as_str);
-        let mapping = self.metadata["configuration"]["delta.columnMapping.mode"].as_str();
-        let reason = if version > NEWEST_READER {
-            format!("needs reader version {version}")
-        } else if let Some(feature) = features.find(|feature| !HARMLESS_FEATURES.contains(feature))
-        {
-            format!("needs the feature {feature:?}")
-        } else if mapping.is_some_and(|mode| !mode.eq_ignore_ascii_case("none")) {
-            "uses column mapping".into()
-        } else if self.files.keys().any(|file| file.1.is_some()) {
-            "has deletion vectors".into()
-        } else {
-            return Ok(());
-        };
-        Err(refusal("Delta", reason))
+        let version = self.protocol["minReaderVersion"].as_u64();
+        let version = version.ok_or_else(|| broken("it has no protocol"))?;
+        if version > NEWEST_READER {
+            return Err(table_refusal("Delta", format_args!("needs reader version {version}")));
+        }
+        match self.features().find(|feature| !KNOWN_FEATURES.contains(feature)) {
+            Some(feature) => {
+                Err(table_refusal("Delta", format_args!("needs the feature {feature:?}")))
+            }
+            None => Ok(()),
+        }
     }
-}
 
-pub(super) fn read(folder: &Path) -> Result<Snapshot> {
-    let (log, mut state) = (folder.join(LOG), State::default());
-    let names = place::names(&log)?;
-    let names = log_files(&names)?;
-    place::will_read(&names.iter().map(|name| log.join(name)).collect::<Vec<_>>());
-    names.into_iter().try_for_each(|name| state.apply(&log, name.as_ref()))?;
-    state.check_features()?;
-    let schema = state.metadata["schemaString"].as_str().and_then(delta_schema::parse);
-    let schema = schema.ok_or_else(|| broken("it has no schema that can be read"))?;
-    let keys = state.metadata["partitionColumns"].as_array().into_iter().flatten();
-    let keys: Vec<&str> = keys.filter_map(Value::as_str).collect();
-    let files = state.files.iter().map(|((path, _), values)| {
-        // To the protocol, an empty value is null.
-        let value =
-            |key: &str| values[key].as_str().filter(|text| !text.is_empty()).map(Into::into);
-        let partitions: Vec<Partition> = keys.iter().map(|&key| (key.into(), value(key))).collect();
-        (path.strip_prefix(folder).unwrap_or(path).into(), partitions)
-    });
-    Ok(Snapshot { files: files.collect(), schema: Some(schema.into()) })
+    /// The mode of column mapping, which counts only under a protocol that has it.
+    pub fn mapping_mode(&self) -> Option<&str> {
+        let has_mapping = self.protocol["minReaderVersion"] == 2
+            || self.features().any(|feature| feature == "columnMapping");
+        self.metadata["configuration"]["delta.columnMapping.mode"].as_str().filter(|_| has_mapping)
+    }
 }
 
 #[cfg(test)]

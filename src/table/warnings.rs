@@ -1,0 +1,100 @@
+//! What a job says when its answer may not be what was meant. Every front end shows the same.
+
+use super::results::outcome::Totals;
+use super::{Method, Plan};
+use crate::error::count;
+use crate::geometry::Metric;
+use crate::solve::{Amount, Split};
+use crate::table::metadata::units::Unit;
+
+/// A few splits that each take off a single point are no sign of a wrong choice.
+const SHORTEST_CHAIN: u64 = 4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Warning {
+    /// Its kind, for programs that read the log.
+    pub event: &'static str,
+    /// It names settings as errors do.
+    pub message: String,
+}
+
+impl Warning {
+    pub fn new(event: &'static str, message: impl Into<String>) -> Self {
+        Self { event, message: message.into() }
+    }
+}
+
+impl Plan {
+    /// What can be said before any group is solved.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let order = self.inputs.coordinates.warning().map(|text| Warning::new("coordinates", text));
+        order.into_iter().chain(self.unit_warning()).collect()
+    }
+
+    fn unit_warning(&self) -> Option<Warning> {
+        let (options, unit) = (&self.settings.options, self.inputs.coordinates.unit()?);
+        let length = match self.method {
+            Method::Cluster(_) => {
+                matches!(options.ball_cost, Some(Amount::Absolute(_))).then_some("⟦ball_cost⟧")
+            }
+            Method::Tree(rules) => rules.max_radius.map(|_| "⟦max_radius⟧"),
+        };
+        let message = match (options.metric, unit) {
+            (Metric::Haversine, Unit::Degree) => return None,
+            (Metric::Haversine, Unit::Other) => "the points' reference system is not in degrees, \
+                but the haversine metric takes them so; use ⟦metric=euclidean⟧, or reproject them to \
+                longitude and latitude"
+                .into(),
+            (Metric::Euclidean | Metric::Chebyshev, Unit::Degree) => format!(
+                "the points are declared to be in degrees, so {} is taken in degrees too; for metres \
+                 use ⟦metric=haversine⟧",
+                length?
+            ),
+            (Metric::Euclidean | Metric::Chebyshev, Unit::Other) => return None,
+        };
+        Some(Warning::new("units", message))
+    }
+
+    /// What the results show. That some are not proven is left to each front end.
+    pub(super) fn warnings_of(&self, totals: &Totals) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let mut warn_if = |condition: bool, event, message: &dyn Fn() -> String| {
+            warnings.extend(condition.then(|| Warning::new(event, message())));
+        };
+        warn_if(totals.skipped > 0, SKIPPED, &|| {
+            let rows = count(totals.skipped, "row");
+            format!("{rows} with a null, NaN, infinite or impossible coordinate got no label")
+        });
+        warn_if(totals.too_wide > 0, "too_wide", &|| {
+            format!(
+                "{} stayed wider than ⟦max_radius⟧, as another stop rule came first; loosen or drop \
+                 that rule",
+                count(totals.too_wide, "cluster")
+            )
+        });
+        warn_if(totals.outliers_set_cost > 0, "ball_cost", &|| {
+            format!(
+                "in {}, outliers more than double the enclosing radius, of which ⟦ball_cost⟧ is a \
+                 share, so balls are dearer than may be meant; give it as a length",
+                count(totals.outliers_set_cost, "group")
+            )
+        });
+        let is_chain =
+            totals.single_splits >= SHORTEST_CHAIN && 2 * totals.single_splits > totals.splits;
+        let is_exact_tree =
+            matches!(self.method, Method::Tree(rules) if rules.split == Split::Exact);
+        warn_if(is_exact_tree && is_chain, HINT, &|| {
+            format!(
+                "{} of {} took off a single point, as exact splits tend to; to find clusters use \
+                 ⟦split=valley⟧",
+                totals.single_splits,
+                count(totals.splits, "split")
+            )
+        });
+        warnings
+    }
+}
+
+/// The events that the command logs in a way of their own.
+pub(crate) const SKIPPED: &str = "skipped";
+pub(crate) const HINT: &str = "hint";
