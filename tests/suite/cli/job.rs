@@ -44,7 +44,7 @@ fn the_tables_have_their_columns_and_values() {
     folder.put("in.csv", format!("{POINTS}c,,1\n,1,inf\n,7,7\n"));
     let log = folder
         .run("cluster in.csv --coords x,y --group g -o o.arrow --stats s.csv --clusters c.csv");
-    assert!(log.starts_with("warning: 2 rows with a null, NaN or infinite coordinate got no label\n9 rows, 4 groups, 2 skipped"), "{log}");
+    assert!(log.starts_with("warning: 2 rows with a null, NaN, infinite or impossible coordinate got no label\n9 rows, 4 groups, 2 skipped"), "{log}");
     let labeled = folder.read("o.arrow");
     assert_eq!(texts(&labeled, "cluster"), [&LABELS[..], &["null", "null", "0"]].concat());
     assert_eq!(labeled["cluster"].data_type(), &DataType::Int32);
