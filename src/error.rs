@@ -8,8 +8,6 @@ use std::fmt::{self, Display};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-use crate::geometry::Halt;
-
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// How the user writes a setting.
@@ -128,12 +126,6 @@ impl StdError for Error {
     }
 }
 
-impl From<Halt> for Error {
-    fn from(_: Halt) -> Self {
-        Self::new(ErrorKind::Cancelled, "the work was cancelled")
-    }
-}
-
 /// Names in quotes, and only the first few of very many.
 pub(crate) fn quoted<'a>(names: impl Iterator<Item = &'a str>) -> String {
     const MOST: usize = 100;
@@ -174,7 +166,7 @@ pub(crate) fn closest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> O
     scored.filter(|entry| entry.0 > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|entry| entry.1)
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(feature = "lab")))]
 mod tests {
     use super::*;
 

@@ -33,6 +33,7 @@ mod mutation;
 #[cfg(feature = "polars")]
 pub mod polars;
 mod solve;
+mod switch;
 pub mod table;
 
 /// Runs the tutorial's Rust.
@@ -44,5 +45,5 @@ pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
 pub use solve::{
     Amount, Cluster, Clustering, Node, Options, Split, Tree, TreeRules, assign, cluster,
-    cluster_until, tree,
+    cluster_until, tree, tree_until,
 };

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi};
 use arrow_array::{ArrayRef, NullArray, RecordBatch, make_array};
 use polars_arrow::ffi;
+/// The version of Polars whose frames this module takes and returns.
+pub use polars_core;
 use polars_core::prelude::{Column, CompatLevel, DataFrame, PolarsError, Series};
 
 use crate::error::{Error, ErrorKind, Result};

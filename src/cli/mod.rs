@@ -3,6 +3,7 @@
 //! It lives in the library so that the Python wheel can offer the same command.
 
 mod arguments;
+mod flags;
 mod logging;
 mod pipeline;
 mod report;
@@ -73,8 +74,8 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
     let (job, method, nodes) = match command {
         Command::Cluster { k, outliers, ball_cost, job } => {
             let mut job = job.clone();
-            (job.settings.options.outliers, job.settings.options.ball_cost) =
-                (*outliers, *ball_cost);
+            job.settings.options.outliers = *outliers;
+            job.settings.options.ball_cost = *ball_cost;
             (job, Method::Cluster(*k), None)
         }
         Command::Tree { rules, nodes, job } => {

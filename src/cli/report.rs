@@ -4,11 +4,11 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use indicatif::HumanCount;
-use tracing::{error, info, warn};
+use tracing::{debug, error, info, warn};
 
 use crate::error::count;
 use crate::job::{self, Summary};
-use crate::solve::Split;
+use crate::solve::{SettledBy, Split};
 use crate::table::Method;
 use crate::table::warnings::{HINT, SKIPPED};
 
@@ -52,6 +52,18 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
     let totals = summary.totals;
     let exact_tree = matches!(method, Method::Tree(rules) if rules.split == Split::Exact);
     show_warnings(summary);
+    for (method, groups) in SettledBy::ALL.into_iter().zip(totals.settled) {
+        if groups > 0 {
+            let method = method.name();
+            debug!(
+                event = "settled",
+                method,
+                groups,
+                "{} settled by {method}",
+                count(groups, "group")
+            );
+        }
+    }
     // The other splits do not try for the optimum.
     if totals.unproven > 0 && (exact_tree || !method.is_tree()) {
         let groups = count(totals.unproven, "group");

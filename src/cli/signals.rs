@@ -13,8 +13,8 @@ use crate::io::output::abandon_and_exit;
 /// The signals that end a process unless it catches them, but for those of a crash.
 fn ending_signals() -> Vec<c_int> {
     let everywhere = [
-        SIGHUP, SIGQUIT, SIGABRT, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGVTALRM, SIGPROF, SIGSYS,
-        SIGTRAP,
+        SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGABRT, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGVTALRM,
+        SIGPROF, SIGSYS, SIGTRAP,
     ];
     #[cfg(target_os = "linux")]
     let more = [libc::SIGIO, libc::SIGPWR, libc::SIGSTKFLT]
@@ -37,7 +37,7 @@ fn is_unclaimed(signal: c_int) -> bool {
 
 pub(super) fn handle() {
     // Catching SIGXFSZ turns a file size limit into a failed write, which cleans up like any other.
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGXFSZ]) else {
         return;
     };
     for signal in ending_signals().into_iter().filter(|&signal| is_unclaimed(signal)) {

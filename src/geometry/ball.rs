@@ -13,8 +13,8 @@ pub(crate) const SLACK: f64 = 2e-11;
 /// Added to a reach, it ends pivoting among points so close that their squared distances underflow.
 pub(super) const LEAST_REACH: f64 = 1e-150;
 
-/// The label of a point that no ball covers.
-pub(crate) const OUTLIER: u32 = u32::MAX;
+/// Heights and radii are good to this fraction of the enclosing radius.
+pub(crate) const NOISE: f64 = 1e-13;
 
 /// The fixed work of one scan, whatever its length.
 const SCAN_WORK: usize = 200;
@@ -32,6 +32,13 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         let mut ball = Self::default();
         ball.absorb(points, index);
         ball
+    }
+
+    /// The smallest ball around some points.
+    fn around(points: Points, meter: &mut Meter) -> Result<Self, Halt> {
+        let mut ball = Self::default();
+        ball.grow_to_cover(points, f64::INFINITY, meter, |_| ())?;
+        Ok(ball)
     }
 
     /// The dimension of the space that the points lie in.
@@ -120,6 +127,27 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Writes each point's height along a direction. Two heights differ by no more than the
     /// distance of their points, so a ball of radius r spans at most 2r of height.
     fn heights(&self, direction: usize, points: Points, out: &mut [f64]);
+
+    /// The unit vector along which the heights of a direction rise.
+    fn normal(&self, direction: usize) -> Vec<f64> {
+        let (mut normal, mut support) = (Vec::new(), PointBuf::default());
+        self.center(&mut normal);
+        self.support(&mut support);
+        kernel::add_multiple(
+            &mut normal,
+            -1.0,
+            &support.view().point(direction).collect::<Vec<_>>(),
+        );
+        let length = kernel::dot(&normal, &normal).sqrt();
+        normal.into_iter().map(|part| part / length).collect()
+    }
+
+    /// The straight distance from its centre to that of another.
+    fn distance_to_center(&self, other: &Self) -> f64 {
+        let mut center = Vec::new();
+        other.center(&mut center);
+        Distance(self).at(Scalar, Points::single(&center), 0)
+    }
 
     /// Grows until it covers `points`, or until its cost reaches `ceiling`.
     /// Calls `on_pivot` with each point absorbed.
@@ -265,30 +293,15 @@ impl<B: Ball> Score for Distance<'_, B> {
     }
 }
 
-#[inline(always)]
-fn excess<B: Ball, L: Lanes>(ball: &B, lanes: L, points: Points, index: usize) -> L::V {
-    Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach())
-}
-
 /// How far a point lies outside all of some balls; not positive if one covers it.
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
 
 impl<B: Ball> Outside<'_, B> {
-    /// The point farthest outside, if there is one. `roughly` compares raw distances, which is
-    /// quicker.
+    /// The point farthest outside, if there is one.
     #[inline]
-    pub fn farthest(
-        &self,
-        points: Points,
-        roughly: bool,
-        meter: &mut Meter,
-    ) -> Result<Option<usize>, Halt> {
+    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
         meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
-        Ok(if roughly {
-            kernel::active().argmax(&RawOutside(self.0), points, 0.0)
-        } else {
-            kernel::active().argmax(self, points, 0.0)
-        })
+        Ok(kernel::active().argmax(self, points, 0.0))
     }
 }
 
@@ -299,82 +312,11 @@ impl<B: Ball> Score for Outside<'_, B> {
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut least = lanes.splat(f64::MAX);
         for ball in self.0 {
-            least = lanes.min(least, excess(ball, lanes, points, index));
-        }
-        least
-    }
-}
-
-/// As [`Outside`] in raw distances, which have the same sign and take no roots.
-struct RawOutside<'a, B>(&'a [B]);
-
-impl<B: Ball> Score for RawOutside<'_, B> {
-    const ANY_DIM: bool = B::ANY_DIM;
-
-    #[inline(always)]
-    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let mut least = lanes.splat(f64::MAX);
-        for ball in self.0 {
-            least = lanes.min(
-                least,
-                ball.raw_distance(lanes, points, index) - lanes.splat(ball.raw_reach()),
-            );
-        }
-        least
-    }
-}
-
-/// The position, among some balls, of the one that holds a point most deeply.
-pub(super) struct Nearest<'a, B>(pub &'a [B]);
-
-impl<B: Ball> Score for Nearest<'_, B> {
-    const ANY_DIM: bool = B::ANY_DIM;
-
-    #[inline(always)]
-    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
-        for (position, ball) in self.0.iter().enumerate() {
-            let excess = excess(ball, lanes, points, index);
-            owner = lanes.if_less(excess, least, lanes.splat(position as f64), owner);
+            let excess = Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach());
             least = lanes.min(least, excess);
         }
-        owner
+        least
     }
-}
-
-/// Gives each point the position of the ball that holds it most deeply.
-pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut Vec<u32>) {
-    labels.resize(points.len(), 0);
-    match balls.len() {
-        ..=1 => labels.fill(0),
-        _ => write_nearest(balls, points, labels),
-    }
-}
-
-fn write_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
-    const BLOCK: usize = 128;
-    if let Some([first, second]) = points.halves() {
-        let labels = labels.split_at_mut(first.len());
-        rayon::join(
-            || write_nearest(balls, first, labels.0),
-            || write_nearest(balls, second, labels.1),
-        );
-        return;
-    }
-    let mut scores = [0.0; BLOCK];
-    for (start, labels) in (0..).step_by(BLOCK).zip(labels.chunks_mut(BLOCK)) {
-        let scores = &mut scores[..labels.len()];
-        kernel::active().fill(&Nearest(balls), points.slice(start..start + labels.len()), scores);
-        labels.iter_mut().zip(scores).for_each(|(label, score)| *label = kernel::whole(*score));
-    }
-}
-
-/// Gives each point that no ball covers the label [`OUTLIER`].
-pub(crate) fn mark_outliers<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
-    let mut outside = vec![0.0; points.len()];
-    kernel::active().fill(&Outside(balls), points, &mut outside);
-    let uncovered = labels.iter_mut().zip(outside).filter(|entry| entry.1 > 0.0);
-    uncovered.for_each(|(label, _)| *label = OUTLIER);
 }
 
 /// The squared distance from `anchor + offset`.

@@ -23,6 +23,10 @@ impl Clone for Cube {
 }
 
 impl Cube {
+    fn longest_axis(&self) -> usize {
+        self.sides.iter().position(|(low, high)| 0.5 * (high - low) == self.radius).unwrap_or(0)
+    }
+
     #[inline]
     fn stretch(&mut self, dim: usize, range_on: impl Fn(usize) -> (f64, f64)) {
         self.sides.resize(dim, (f64::INFINITY, f64::NEG_INFINITY));
@@ -107,8 +111,12 @@ impl Ball for Cube {
     }
 
     fn heights(&self, _: usize, points: Points, out: &mut [f64]) {
-        let longest = self.sides.iter().position(|side| 0.5 * (side.1 - side.0) == self.radius);
-        kernel::active().fill(&Axis(longest.unwrap_or(0), 1.0), points, out);
+        kernel::active().fill(&Axis(self.longest_axis(), 1.0), points, out);
+    }
+
+    fn normal(&self, _: usize) -> Vec<f64> {
+        let longest = self.longest_axis();
+        (0..self.sides.len()).map(|axis| f64::from(axis == longest)).collect()
     }
 
     fn grow_to_cover(

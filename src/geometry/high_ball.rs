@@ -10,6 +10,7 @@ use super::ball::{
 };
 use super::kernel::{self, Lanes, Scalar, add_multiple, dot};
 use super::{Ball, Halt, Meter, PointBuf, Points};
+use crate::switch::is_on;
 
 /// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many
 /// times that a set must have for this to pay.
@@ -308,15 +309,15 @@ impl Ball for HighBall {
         mut on_pivot: impl FnMut(usize),
     ) -> Result<(), Halt> {
         let batch = FARTHEST_BATCH + points.dim() / 4;
-        if points.len() < BATCHES_FROM * batch {
+        if points.len() < BATCHES_FROM * batch || !is_on("farthest batch") {
             return self.pivot_until_covered(points, ceiling, meter, on_pivot);
         }
         let (mut chosen, mut working, mut distances) =
             (Vec::new(), PointBuf::default(), vec![0.0; points.len()]);
         if self.is_empty() && ceiling > 0.0 {
-            self.farthest_outside(points)
-                .inspect(|&lowest| self.absorb(points, lowest))
-                .map(&mut on_pivot);
+            let lowest = kernel::active().lowest(points);
+            self.absorb(points, lowest);
+            on_pivot(lowest);
         }
         while self.cost() < ceiling {
             meter.charge(points.size() + 10 * points.len())?;
@@ -379,8 +380,8 @@ impl Ball for HighBall {
                     weights[1..].iter().enumerate().filter(|entry| *entry.1 > 0.0)
                 {
                     add_multiple(&mut mean, weight, column(edge));
-                    (squares, total) =
-                        (squares + weight * dot(column(edge), column(edge)), total + weight);
+                    squares += weight * dot(column(edge), column(edge));
+                    total += weight;
                 }
                 (squares / total * (1.0 - SUM_ROUNDING) - dot(&mean, &mean) / (total * total))
                     .max(0.0)

@@ -2,9 +2,17 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::error::{Error, ErrorKind};
+
 /// The allowance is spent, or the work was called off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Halt;
+
+impl From<Halt> for Error {
+    fn from(_: Halt) -> Self {
+        Self::new(ErrorKind::Cancelled, "the work was cancelled")
+    }
+}
 
 /// What is left of an allowance. The unit is the reading of one coordinate in a vector scan.
 #[derive(Clone, Copy, Debug)]
@@ -41,12 +49,19 @@ impl<'a> Meter<'a> {
 
     #[inline]
     pub fn charge(&mut self, work: usize) -> Result<(), Halt> {
-        self.left = self.left.saturating_sub(work as u64);
+        self.note(work);
         let raised = |flag: &AtomicBool| flag.load(Ordering::Relaxed);
         if self.left == 0 || raised(self.cancel) || self.rival.is_some_and(raised) {
             return Err(Halt);
         }
         Ok(())
+    }
+
+    /// Counts work that is to be finished in any case. If that spends the allowance, the next
+    /// charge halts.
+    #[inline]
+    pub fn note(&mut self, work: usize) {
+        self.left = self.left.saturating_sub(work as u64);
     }
 
     /// Runs something that may spend up to `work` of this meter.

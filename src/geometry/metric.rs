@@ -15,7 +15,6 @@ const MANY_POINTS: usize = 16;
 
 /// How distance is measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Metric {
@@ -80,7 +79,7 @@ impl Metric {
                 let square = SquaredDistance(center);
                 Some(kernel::active().greatest_with_label(&square, points, labels, label, scratch))
             }
-            _ => None,
+            (Self::Euclidean | Self::Chebyshev | Self::Haversine, _) => None,
         };
         if let Some((count, square)) = quick.filter(|found| SAFE_SQUARES.contains(&found.1)) {
             return (count, square.sqrt());
@@ -147,10 +146,8 @@ fn greatest_square<const D: usize>(
                 };
                 let sum = (1..D).fold(square(0), |sum, axis| sum + square(axis));
                 let member = labels[index] == label;
-                (count, most) = (
-                    count.wrapping_add(u64::from(member)),
-                    most.max(sum.to_bits() as i64 & -i64::from(member)),
-                );
+                count = count.wrapping_add(u64::from(member));
+                most = most.max(sum.to_bits() as i64 & -i64::from(member));
             }
             (count as u32, f64::from_bits(most as u64))
         },

@@ -12,15 +12,17 @@ pub(crate) mod kernel;
 mod low_ball;
 mod meter;
 mod metric;
+mod nearest;
+mod ordered;
 mod points;
 pub(crate) mod sphere;
-#[cfg(test)]
+#[cfg(all(test, feature = "lab"))]
 mod tests;
 mod triangle;
 mod triple;
 pub(crate) mod wide_cap;
 
-pub(crate) use ball::{Ball, Distance, OUTLIER, Outside, SLACK, label_by_nearest, mark_outliers};
+pub(crate) use ball::{Ball, Distance, NOISE, Outside, SLACK};
 pub(crate) use cap::Cap;
 pub(crate) use cube::Cube;
 pub(crate) use high_ball::HighBall;
@@ -28,5 +30,7 @@ pub(crate) use kernel::{add_multiple, dot};
 pub(crate) use low_ball::LowBall;
 pub(crate) use meter::{Halt, Meter};
 pub use metric::Metric;
+pub(crate) use nearest::{OUTLIER, Owners, Site, label_by_nearest, mark_outliers};
+pub(crate) use ordered::Ordered;
 pub(crate) use points::{PointBuf, Points};
 pub(crate) use triple::Triple;

@@ -253,10 +253,6 @@ impl PointBuf {
         }
     }
 
-    pub fn swap(&mut self, a: usize, b: usize) {
-        (0..self.dim).for_each(|axis| self.column_mut(axis).swap(a, b));
-    }
-
     /// Replaces the contents with the points that have one label, and says whether there are any.
     pub fn select(&mut self, source: Points, labels: &[u32], label: u32) -> bool {
         let members: Vec<u32> =

@@ -136,6 +136,12 @@ pub(crate) fn angle(a: [f64; 2], b: [f64; 2]) -> f64 {
     2.0 * near.sqrt().atan2(far.sqrt())
 }
 
+/// A longitude and latitude as a point of the unit sphere, with the north pole on the third axis.
+pub(crate) fn unit_vector([longitude, latitude]: [f64; 2]) -> [f64; 3] {
+    let ((sin, cos), width) = (longitude.to_radians().sin_cos(), cos_latitude(latitude));
+    [width * cos, width * sin, latitude.to_radians().sin()]
+}
+
 /// A point of a [`Frame`] as seen from the centre of the sphere.
 pub(super) fn from_sphere_center([east, north, up]: [f64; 3]) -> [f64; 3] {
     [east, north, up + 1.0]
@@ -157,7 +163,7 @@ impl Frame {
         Self { origin, sin: origin[1].to_radians().sin(), cos: cos_latitude(origin[1]) }
     }
 
-    #[cfg(test)]
+    #[cfg(all(test, feature = "lab"))]
     pub fn embed(&self, position: [f64; 2]) -> [f64; 3] {
         let mut point = PointBuf::default();
         self.embed_all(Points::single(&position), &mut point);
@@ -169,6 +175,13 @@ impl Frame {
         out.resize(3, positions.len());
         let mut step = Embedding { frame: *self, positions, out: out.columns_mut() };
         kernel::active().each(positions.len(), &mut step);
+    }
+
+    /// A direction of this frame, in the axes of [`unit_vector`].
+    pub fn to_global(self, [east, north, up]: [f64; 3]) -> [f64; 3] {
+        let (sin, cos) = self.origin[0].to_radians().sin_cos();
+        let outward = up * self.cos - north * self.sin;
+        [outward * cos - east * sin, outward * sin + east * cos, up * self.sin + north * self.cos]
     }
 
     /// The longitude and latitude above or below a point of this frame.

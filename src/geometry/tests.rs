@@ -3,8 +3,8 @@ use std::sync::atomic::AtomicBool;
 use fastrand::Rng;
 use fearless_simd::Level;
 
-use super::ball::Nearest;
 use super::kernel::{Kernels, Lanes, Scalar, Score, Step};
+use super::nearest::Nearest;
 use super::*;
 
 fn every_level() -> Vec<Kernels> {

@@ -13,7 +13,7 @@ use hashbrown::HashSet;
 
 use super::kernel::{self, Lanes, Scalar, Score};
 use super::sphere::from_sphere_center;
-use super::{Halt, Meter, PointBuf, Points};
+use super::{Halt, Meter, Ordered, PointBuf, Points};
 
 const MAX_CELLS: usize = 50_000;
 /// The work of picking out the nearest points, for each point, and of keeping a cell in order.
@@ -61,9 +61,11 @@ impl Spared<'_> {
         }
         let mut scores = vec![0.0; points.len()];
         kernel::active().fill(&score, points, &mut scores);
-        let numbered =
-            scores.iter().enumerate().map(|(index, score)| (score.abs().to_bits(), number(index)));
-        let mut nearest: Vec<(u64, u32)> = numbered.collect();
+        let numbered = scores
+            .iter()
+            .enumerate()
+            .map(|(index, score)| (Ordered::new(score.abs()), number(index)));
+        let mut nearest: Vec<(Ordered, u32)> = numbered.collect();
         if self.limit < nearest.len() {
             nearest.select_nth_unstable(self.limit);
             nearest.truncate(self.limit + 1);
@@ -72,7 +74,7 @@ impl Spared<'_> {
         let mut numbers: Vec<u32> = nearest.iter().map(|entry| entry.1).collect();
         let rim = (self.most)(&numbers);
         numbers.truncate(rim + 1);
-        (f64::from_bits(nearest[rim].0).sqrt(), numbers)
+        (nearest[rim].0.value().sqrt(), numbers)
     }
 
     fn work(&self, points: Points) -> usize {
@@ -179,13 +181,12 @@ fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Halt>) -
         for (number, cell) in cells.iter().enumerate().skip(measured) {
             let free;
             (free, largest) = measure(cell.position())?;
-            // Positive floats order as their bits do.
-            open.push(((free + std::f64::consts::SQRT_2 * cell.half).to_bits(), number));
+            open.push((Ordered::new(free + std::f64::consts::SQRT_2 * cell.half), number));
         }
         measured = cells.len();
         match open.pop() {
             Some((bound, number))
-                if f64::from_bits(bound) > largest + LEAST_GAIN && measured < MAX_CELLS =>
+                if bound.value() > largest + LEAST_GAIN && measured < MAX_CELLS =>
             {
                 cells.extend(cells[number].quarters());
             }

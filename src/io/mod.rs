@@ -1,11 +1,13 @@
 //! Files: formats, datasets, spilling and atomic output. Nothing here knows geometry.
 
+mod format;
 pub(crate) mod input;
 pub(crate) mod output;
 mod parquet_types;
 pub(crate) mod place;
 mod spill;
 
+pub(crate) use format::{Compression, Format, is_stdout};
 pub(crate) use spill::SpillFile;
 
 use std::cell::Cell;

@@ -9,8 +9,7 @@ use super::labeled_rows::RowWriter;
 use super::shapes::ShapeWriter;
 use crate::error::Result;
 use crate::io::output::{Writer, Written};
-use crate::table::grouping::Solved;
-use crate::table::results::Destination;
+use crate::table::results::{Destination, Solved};
 
 pub(super) struct Outputs<'a> {
     pub rows: RowWriter<'a>,

@@ -7,10 +7,9 @@ use arrow_schema::SchemaRef;
 use super::settings::Files;
 use crate::error::Result;
 use crate::io::input::{Dataset, Part};
-use crate::io::output::{
-    Compression, Earlier, Folder, Format, Staged, Writer, Written, is_stdout, schema_in_folder,
-};
+use crate::io::output::{Earlier, Folder, Staged, Writer, Written, schema_in_folder};
 use crate::io::place;
+use crate::io::{Compression, Format, is_stdout};
 use crate::table::metadata::narrowed;
 
 /// One file of labelled rows.

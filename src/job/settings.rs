@@ -9,8 +9,9 @@ use super::Resources;
 use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
-use crate::io::output::{Compression, Format, STATS_ENDING, is_stdout};
+use crate::io::output::STATS_ENDING;
 use crate::io::place::{self, resolve};
+use crate::io::{Compression, Format, is_stdout};
 use crate::table::Settings;
 
 /// What every job reads and writes.

@@ -11,8 +11,7 @@ use crate::error::{Error, Result};
 ///
 /// # Example
 /// ```
-/// let mut options = minsumradius::Options::default();
-/// options.outliers = Some("25%".parse()?);
+/// let options = minsumradius::Options::default().with_outliers("25%".parse()?);
 /// let cover = minsumradius::cluster(&[0.0, 1.0, 2.0, 90.0], 1, 1, &options)?;
 /// assert_eq!(cover.labels(), [0, 0, 0, minsumradius::Clustering::OUTLIER]);
 /// # Ok::<(), minsumradius::Error>(())
@@ -35,16 +34,15 @@ impl Amount {
         }
     }
 
-    /// As a number of rows, rounded down. 0.57% of 10,000 is 57, though the floats make it a little
-    /// less.
-    pub(super) fn rows_of(self, rows: usize) -> u64 {
-        (self.of(rows as f64) * (1.0 + 4.0 * f64::EPSILON)) as u64
+    /// Rounded down. 0.57% of 10,000 is 57, though the floats make it a little less.
+    pub(super) fn whole_of(self, whole: f64) -> f64 {
+        (self.of(whole) * (1.0 + 4.0 * f64::EPSILON)).floor()
     }
 
     pub(super) fn scaled(self, factor: f64) -> Self {
         match self {
             Self::Absolute(value) => Self::Absolute(value * factor),
-            share => share,
+            Self::Percent(_) => self,
         }
     }
 
@@ -83,7 +81,7 @@ impl Serialize for Amount {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         match *self {
             Self::Absolute(value) => serializer.serialize_f64(value),
-            share => serializer.collect_str(&share),
+            Self::Percent(_) => serializer.collect_str(self),
         }
     }
 }

@@ -4,16 +4,26 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
+use super::cover::SettledBy;
+
 /// One ball, and how many points belong to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Cluster<'a> {
     /// The number of points.
     pub size: usize,
+    /// The sum of their weights. Without weights it is their number.
+    pub weight: f64,
     /// The greatest distance from the centre to one of its points.
     pub radius: f64,
     /// The centre, in the coordinates of the points.
     pub center: &'a [f64],
+}
+
+impl<'a> Cluster<'a> {
+    pub(crate) fn unweighted(size: usize, radius: f64, center: &'a [f64]) -> Self {
+        Self { size, weight: size as f64, radius, center }
+    }
 }
 
 /// A list of clusters, without an allocation for each.
@@ -21,6 +31,7 @@ pub struct Cluster<'a> {
 pub(crate) struct Balls {
     pub dim: usize,
     pub sizes: Vec<u32>,
+    pub weights: Vec<f64>,
     pub radii: Vec<f64>,
     pub centers: Vec<f64>,
 }
@@ -32,18 +43,21 @@ impl Balls {
 
     pub fn clear(&mut self) {
         self.sizes.clear();
+        self.weights.clear();
         self.radii.clear();
         self.centers.clear();
     }
 
     pub fn get(&self, index: usize) -> Cluster<'_> {
         let center = &self.centers[index * self.dim..][..self.dim];
-        Cluster { size: self.sizes[index] as usize, radius: self.radii[index], center }
+        let (size, weight) = (self.sizes[index] as usize, self.weights[index]);
+        Cluster { size, weight, radius: self.radii[index], center }
     }
 
     pub fn push(&mut self, cluster: Cluster) {
         self.dim = cluster.center.len();
         self.sizes.push(cluster.size as u32);
+        self.weights.push(cluster.weight);
         self.radii.push(cluster.radius);
         self.centers.extend_from_slice(cluster.center);
     }
@@ -56,7 +70,8 @@ pub struct Clustering {
     pub(crate) balls: Balls,
     pub(super) enclosing_radius: f64,
     pub(super) lower_bound: f64,
-    pub(super) optimal: bool,
+    /// None if it is not proven optimal.
+    pub(crate) settled_by: Option<SettledBy>,
     pub(super) outliers: usize,
     pub(super) ball_cost: f64,
 }
@@ -104,11 +119,11 @@ impl Clustering {
 
     /// Whether the cover is proven optimal; for the leaves of a tree, whether every split is.
     pub fn is_optimal(&self) -> bool {
-        self.optimal
+        self.settled_by.is_some()
     }
 }
 
-/// The order of labels: the larger cluster first, then the one with the lower lowest point.
-pub(super) fn label_order(sizes: [u32; 2], lowest_points: impl FnOnce() -> Ordering) -> Ordering {
-    sizes[1].cmp(&sizes[0]).then_with(lowest_points)
+/// The order of labels: the heavier cluster first, then the one with the lower lowest point.
+pub(super) fn label_order(weights: [f64; 2], lowest_points: impl FnOnce() -> Ordering) -> Ordering {
+    weights[1].total_cmp(&weights[0]).then_with(lowest_points)
 }

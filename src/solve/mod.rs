@@ -1,22 +1,18 @@
 //! The solver: slices of points in, a clustering out. It knows no Arrow and no files.
 //!
-//! From the top: [`Solver`] picks the kind of ball, and `raw_cover` measures its answer. The
-//! `engine` shares out the allowance by the rules in `effort`. It tries the searches in `exact`
-//! briefly, and then `full_search` runs them at length, with those in `fallback`. `tree` splits
-//! again and again.
+//! From the top: [`Solver`] picks the kind of ball, an `engine` runs the schedule in `cover` with
+//! it, and `raw_cover` measures the answer. `tree` splits again and again.
 
 mod amount;
-mod best_cover;
 mod clustering;
-mod effort;
+mod cover;
 mod engine;
-mod exact;
-mod fallback;
-mod full_search;
-mod instance;
+mod group;
 mod nearest_ball;
+mod on_sphere;
 mod options;
 mod raw_cover;
+mod request;
 mod solver;
 mod tree;
 
@@ -26,11 +22,13 @@ use std::sync::atomic::AtomicBool;
 pub use amount::Amount;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
+pub(crate) use cover::SettledBy;
+pub(crate) use group::Group;
 pub(crate) use nearest_ball::BallIndex;
-pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k};
+pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k, setters};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use solver::Solver;
-pub(crate) use tree::{Link, TreeSolver};
+pub(crate) use tree::{Link, Located, TreeSolver};
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
@@ -80,7 +78,7 @@ pub fn cluster_until(
     // that is taken out is not there for a call that this thread makes meanwhile.
     thread_local!(static KEPT: Cell<Option<Box<Solver>>> = const { Cell::new(None) });
     let mut solver = KEPT.take().unwrap_or_default();
-    solver.cluster(points.view(), k, options, cancel, &mut clustering)?;
+    solver.cluster(Group::unweighted(points.view()), k, options, cancel, &mut clustering)?;
     KEPT.set((coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
     Ok(clustering)
 }
@@ -92,8 +90,7 @@ pub fn cluster_until(
 ///
 /// # Example
 /// ```
-/// let mut rules = minsumradius::TreeRules::default();
-/// rules.max_radius = Some(1.0);
+/// let rules = minsumradius::TreeRules::default().with_max_radius(1.0);
 /// let points = [0.0, 1.0, 2.0, 10.0, 11.0, 50.0];
 /// let tree = minsumradius::tree(&points, 1, &rules, &Default::default())?;
 /// assert_eq!(tree.leaves().labels(), [0, 0, 0, 1, 1, 2]);
@@ -101,16 +98,25 @@ pub fn cluster_until(
 /// # Ok::<(), minsumradius::Error>(())
 /// ```
 pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
+    tree_until(coordinates, dim, rules, options, &AtomicBool::new(false))
+}
+
+/// As [`tree`], but stops soon after another thread sets `cancel`.
+///
+/// # Errors
+/// As [`tree`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was stopped.
+pub fn tree_until(
+    coordinates: &[f64],
+    dim: usize,
+    rules: &TreeRules,
+    options: &Options,
+    cancel: &AtomicBool,
+) -> Result<Tree> {
     rules.check()?;
     options.check_for_tree()?;
     let points = checked_points(coordinates, dim, options.metric)?;
-    Ok(TreeSolver::default().tree(
-        points.view(),
-        rules,
-        options,
-        &AtomicBool::new(false),
-        &|_| (),
-    )?)
+    let group = Group::unweighted(points.view());
+    Ok(TreeSolver::default().tree(group, rules, options, cancel, &|_| ())?)
 }
 
 /// Finds the ball that each point belongs to: the smallest that holds it, or else the nearest.
@@ -161,8 +167,9 @@ fn checked_points(coordinates: &[f64], dim: usize, metric: Metric) -> Result<Poi
         )));
     }
     let points = PointBuf::from_rows(coordinates, dim);
-    let suspects = if points.view().all_finite() { &[] } else { coordinates };
-    if let Some(position) = suspects.iter().position(|value| !value.is_finite()) {
+    if !points.view().all_finite()
+        && let Some(position) = coordinates.iter().position(|value| !value.is_finite())
+    {
         return Err(Error::data(format!(
             "point {} has the coordinate {}; leave out points that are not finite",
             position / dim,

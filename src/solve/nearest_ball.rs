@@ -92,7 +92,10 @@ impl BallIndex {
             distance
         };
         if run.len() <= LEAF {
-            return self.entries[run].iter().for_each(|entry| _ = offer(entry));
+            for entry in &self.entries[run] {
+                offer(entry);
+            }
+            return;
         }
         let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
         let pivot = &self.entries[middle];

@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::amount::Amount;
-use super::clustering::Cluster;
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
 
@@ -12,36 +11,51 @@ pub(crate) const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
 
+/// Makes a chainable setter for each of some fields.
+macro_rules! setters {
+    ($($setter:ident: $field:ident = $kind:ty;)*) => {$(
+        #[doc = concat!("Sets [`Self::", stringify!($field), "`].")]
+        #[must_use]
+        pub fn $setter(mut self, $field: $kind) -> Self {
+            self.$field = $field.into();
+            self
+        }
+    )*};
+}
+pub(crate) use setters;
+
 /// How to measure, what a cover may leave out and pays for, and how long to search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Options {
     /// How distance is measured
-    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub metric: Metric,
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
     /// haversine or outliers, 60 million steps and 30 more a coordinate
-    #[cfg_attr(feature = "cli", arg(long, value_name = "N"))]
     pub max_steps: Option<u64>,
 
     /// How many rows of a group may stay uncovered. A share is of its rows, rounded down. One row
     /// at least is covered. Not for trees.
-    #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outliers: Option<Amount>,
 
     /// What each ball costs on top of its radius. A share is of the group's enclosing radius. Not
     /// for trees.
-    #[cfg_attr(feature = "cli", arg(skip))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ball_cost: Option<Amount>,
 }
 
 impl Options {
+    setters! {
+        with_metric: metric = Metric;
+        with_max_steps: max_steps = u64;
+        with_outliers: outliers = Amount;
+        with_ball_cost: ball_cost = Amount;
+    }
+
     pub(crate) fn check_for_cover(&self) -> Result<()> {
         let is_part_of_a_row =
             |amount| matches!(amount, Amount::Absolute(rows) if rows.fract() != 0.0);
@@ -72,14 +86,13 @@ impl Options {
 
 /// How a node of a tree is split.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Split {
     /// The least sum of two radii: peels outliers, and parts only clusters that are far apart
     #[default]
     Exact,
-    /// The cut with the least sum of rows times radius: regions of even size
+    /// The cut with the least sum of rows times radius: compact regions, of which none has most rows
     Weighted,
     /// The cut where the points are thinnest, among those that make compact halves: finds clusters
     /// best, and is the fastest
@@ -88,61 +101,45 @@ pub enum Split {
 
 /// How a tree is split, and when to stop. At least one stop rule must be set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct TreeRules {
     /// How a node is split
-    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub split: Split,
 
     /// Stop at this depth; the root is 0
-    #[cfg_attr(feature = "cli", arg(long, value_name = "D", help_heading = "Stop rules"))]
     pub max_depth: Option<usize>,
 
     /// Stop at this many leaves; the splits that save most go first
-    #[cfg_attr(feature = "cli", arg(long, value_name = "N", help_heading = "Stop rules"))]
     pub max_clusters: Option<usize>,
 
     /// A node with this radius or less is a leaf
-    #[cfg_attr(
-        feature = "cli",
-        arg(long, value_name = "R", help_heading = "Stop rules", allow_negative_numbers = true)
-    )]
     pub max_radius: Option<f64>,
 
     /// A node with fewer rows than this is a leaf
-    #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Stop rules"))]
     pub min_size: Option<usize>,
 
     /// No split makes a side of fewer rows than this; for weighted and valley splits
-    #[cfg_attr(feature = "cli", arg(long, value_name = "M", help_heading = "Stop rules"))]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_leaf: Option<usize>,
 
     /// A node whose split saves no more than this fraction is a leaf
-    #[cfg_attr(
-        feature = "cli",
-        arg(long, value_name = "G", help_heading = "Stop rules", allow_negative_numbers = true)
-    )]
     pub min_gain: Option<f64>,
 
     /// Split down to distinct points, unless another rule stops it
-    #[cfg_attr(feature = "cli", arg(long, help_heading = "Stop rules"))]
     pub full: bool,
 }
 
 impl TreeRules {
-    /// The fewest rows of a side.
-    pub(super) fn least_side(&self) -> usize {
-        self.min_leaf.unwrap_or(1).clamp(1, MAX_ROWS)
-    }
-
-    /// Whether a node is a leaf, however it could be split.
-    pub(super) fn stop_at(&self, depth: u32, ball: Cluster) -> bool {
-        ball.radius <= self.max_radius.unwrap_or(0.0)
-            || self.max_depth.is_some_and(|most| depth as usize >= most)
-            || ball.size < self.min_size.unwrap_or(0).max(2 * self.least_side())
+    setters! {
+        with_split: split = Split;
+        with_max_depth: max_depth = usize;
+        with_max_clusters: max_clusters = usize;
+        with_max_radius: max_radius = f64;
+        with_min_size: min_size = usize;
+        with_min_leaf: min_leaf = usize;
+        with_min_gain: min_gain = f64;
+        with_full: full = bool;
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -1,58 +1,26 @@
 //! An engine's answer, whatever its kind of ball, and how it is measured and put in order.
 
-use super::amount::Amount;
 use super::clustering::{Balls, Cluster, Clustering, label_order};
-use super::effort::Allowance;
+use super::cover::Outcome;
 use super::engine::Engine;
-use super::instance::Budget;
+use super::group::Group;
 use super::options::MAX_K;
+use super::request::{Request, Task};
 use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Task {
-    /// At most this many balls.
-    Cover(usize),
-    /// Two balls, even where one would do, unless all points are equal.
-    Split,
-    /// The same by the least sum of rows times radius.
-    SplitWeighted { min_leaf: usize },
-    /// An exact split of points that are likely thin.
-    SplitThin,
-}
-
-/// A task with its terms.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Request {
-    pub task: Task,
-    pub allowance: Allowance,
-    pub outliers: u64,
-    pub ball_cost: Option<Amount>,
-}
-
-impl Request {
-    /// The same for an engine in whose units a length is this many times as long.
-    pub fn scaled(self, factor: f64) -> Self {
-        Self { ball_cost: self.ball_cost.map(|cost| cost.scaled(factor)), ..self }
-    }
-
-    pub fn budget(&self, enclosing_radius: f64) -> Budget {
-        let k = if let Task::Cover(k) = self.task { k } else { 2 };
-        // The limit is more than any radius, and leaves room for sums.
-        let ball_cost = self.ball_cost.map(|cost| cost.of(enclosing_radius).min(1e300));
-        Budget { k, outliers: self.outliers, ball_cost }
-    }
-}
 
 #[derive(Debug, Default)]
 pub(super) struct RawCover {
     pub labels: Vec<u32>,
-    /// The centre of each ball, then that of the enclosing ball.
     pub centers: Vec<f64>,
-    pub radii: Vec<f64>,
-    pub lower_bound: f64,
-    pub finished: bool,
+    /// The sum of the radii and the radius of one ball around all, as the engine has them.
+    pub cost: f64,
+    pub count: usize,
+    pub enclosing_radius: f64,
+    pub outcome: Outcome,
     /// Whether the split had to be forced, as none was cheaper than one ball.
     pub forced: bool,
+    /// As [`Engine::normal`].
+    pub normal: Vec<f64>,
     measured: Balls,
     distances: Vec<f64>,
     order: Vec<u32>,
@@ -61,36 +29,16 @@ pub(super) struct RawCover {
 }
 
 impl RawCover {
-    /// Runs an engine that has begun on the points.
-    pub fn run<B: Ball>(
-        engine: &mut Engine<B>,
-        points: Points,
-        request: Request,
-        budget: Budget,
-        meter: Meter,
-    ) -> Result<(), Halt> {
-        let allowance = request.allowance;
-        match request.task {
-            Task::Cover(_) | Task::Split => engine.cover(points, budget, allowance, meter),
-            Task::SplitThin => {
-                engine.cover(points, budget, Allowance { probe: false, ..allowance }, meter)
-            }
-            Task::SplitWeighted { min_leaf } => {
-                engine.split_weighted(points, min_leaf, allowance, meter)
-            }
-        }
-    }
-
     pub fn solve<B: Ball>(
         &mut self,
         engine: &mut Engine<B>,
-        points: Points,
+        group: Group,
         request: Request,
         mut meter: Meter,
     ) -> Result<(), Halt> {
-        engine.start(points, &mut meter)?;
-        Self::run(engine, points, request, request.budget(engine.search.root.cost()), meter)?;
-        self.take(engine, points, request.task, &mut meter)
+        engine.start(group.points, &mut meter)?;
+        request.run(engine, request.problem(group, engine.searches.root.cost()), meter)?;
+        self.take(engine, group.points, request.task, &mut meter)
     }
 
     pub fn take<B: Ball>(
@@ -100,102 +48,134 @@ impl RawCover {
         task: Task,
         meter: &mut Meter,
     ) -> Result<(), Halt> {
-        if !engine.finished {
+        if !engine.outcome.is_proven() && engine.best.balls.len() > 1 {
             engine.refit(points, meter)?;
         }
-        self.forced = !matches!(task, Task::Cover(_))
-            && engine.labels.iter().all(|&label| label == engine.labels[0]);
+        self.forced =
+            task.is_split() && engine.labels.iter().all(|&label| label == engine.labels[0]);
         if self.forced {
-            engine.peel(points, engine.search.outermost, meter)?;
+            engine.peel(points, meter)?;
         }
         std::mem::swap(&mut self.labels, &mut engine.labels);
+        std::mem::swap(&mut self.normal, &mut engine.normal);
         self.centers.clear();
-        self.radii.clear();
-        for ball in engine.best.balls.iter().chain([&engine.search.root]) {
-            ball.center(&mut self.centers);
-            self.radii.push(ball.cost());
-        }
-        (self.lower_bound, self.finished) = (engine.lower_bound, engine.finished);
+        engine.best.balls.iter().for_each(|ball| ball.center(&mut self.centers));
+        self.cost = engine.best.balls.iter().map(B::cost).sum();
+        self.count = engine.best.balls.len();
+        self.enclosing_radius = engine.searches.root.cost();
+        self.outcome = engine.outcome;
         Ok(())
     }
 
-    /// Notes the lowest point of each measured ball that has the size of another.
+    /// Multiplies all lengths but the centres.
+    pub fn scale(&mut self, factor: f64) {
+        self.cost *= factor;
+        self.enclosing_radius = (self.enclosing_radius * factor).min(f64::MAX);
+        self.outcome = self.outcome.scaled(factor);
+    }
+
+    /// Measures the balls, drops empty ones, and numbers the rest.
+    pub fn finish(&mut self, group: Group, metric: Metric, out: &mut Clustering) {
+        self.measure(group.points, metric);
+        out.outliers = group.points.len() - self.measured.sizes.iter().sum::<u32>() as usize;
+        if out.outliers > 0 {
+            out.outliers -= self.take_in_outliers(group.points, metric);
+        }
+        if out.outliers > 0 || !group.weights.is_empty() {
+            self.weigh(group);
+        }
+        self.rank(group.points);
+        out.balls.clear();
+        for &label in &self.order {
+            out.balls.push(self.measured.get(label as usize));
+        }
+        std::mem::swap(&mut out.labels, &mut self.labels);
+        let labels = out.labels.iter_mut();
+        match self.order[..] {
+            [0] | [0, 1] => {}
+            [1, 0] if out.outliers == 0 => labels.for_each(|label| *label ^= 1),
+            _ => labels
+                .for_each(|label| *label = *self.ranks.get(*label as usize).unwrap_or(&OUTLIER)),
+        }
+        let is_one_ball = out.balls.len() == 1 && out.outliers == 0;
+        out.enclosing_radius =
+            if is_one_ball { out.cost() } else { self.enclosing_radius.max(out.cost()) };
+    }
+
+    /// Finds each ball's radius from its centre as that is reported.
+    fn measure(&mut self, points: Points, metric: Metric) {
+        // Adding 0 makes -0 into 0, so that it cannot matter which of two equal points came first.
+        self.centers.iter_mut().for_each(|value| *value += 0.0);
+        self.measured.clear();
+        for (label, center) in (0..).zip(self.centers.chunks_exact(points.dim())) {
+            let (size, radius) =
+                metric.measure(points, &self.labels, label, center, &mut self.distances);
+            self.measured.push(Cluster::unweighted(size as usize, radius, center));
+        }
+    }
+
+    /// Rounding a centre can bring an outlier into its ball. Returns how many it has.
+    fn take_in_outliers(&mut self, points: Points, metric: Metric) -> usize {
+        let mut count = 0;
+        for (index, label) in
+            self.labels.iter_mut().enumerate().filter(|(_, label)| **label == OUTLIER)
+        {
+            let holds = |&ball: &usize| {
+                let Cluster { size, radius, center, .. } = self.measured.get(ball);
+                size > 0 && metric.distance(points, index, center) <= radius
+            };
+            if let Some(ball) = (0..self.count).find(holds) {
+                *label = ball as u32;
+                self.measured.sizes[ball] += 1;
+                count += 1;
+            }
+        }
+        count
+    }
+
+    fn weigh(&mut self, group: Group) {
+        self.measured.weights.fill(0.0);
+        for (index, &label) in self.labels.iter().enumerate() {
+            if let Some(weight) = self.measured.weights.get_mut(label as usize) {
+                *weight += group.weight(index);
+            }
+        }
+    }
+
+    /// Lists the balls that have points in the order of labels, and gives each its place there.
+    fn rank(&mut self, points: Points) {
+        self.find_lowest(points);
+        let weights = &self.measured.weights;
+        self.order.clear();
+        self.order.extend((0..self.count as u32).filter(|&label| weights[label as usize] > 0.0));
+        self.order.sort_unstable_by(|&a, &b| {
+            let (a, b) = (a as usize, b as usize);
+            label_order([weights[a], weights[b]], || points.compare(self.lowest[a], self.lowest[b]))
+        });
+        self.ranks.resize(self.count, 0);
+        for (rank, &label) in (0..).zip(&self.order) {
+            self.ranks[label as usize] = rank;
+        }
+    }
+
+    /// Notes the lowest point of each measured ball that has the weight of another.
     fn find_lowest(&mut self, points: Points) {
-        let sizes = &self.measured.sizes;
-        let is_tied = |size: &u32| sizes.iter().filter(|&other| other == size).count() > 1;
         const { assert!(MAX_K <= u64::BITS as usize) };
-        let tied = sizes.iter().rev().fold(0u64, |bits, size| bits << 1 | u64::from(is_tied(size)));
+        let weights = &self.measured.weights;
+        let mut tied = 0u64;
+        for (label, weight) in weights.iter().enumerate() {
+            tied |= u64::from(weights.iter().filter(|&other| other == weight).count() > 1) << label;
+        }
+        if tied == 0 {
+            return;
+        }
         self.lowest.clear();
-        self.lowest.resize(sizes.len(), usize::MAX);
-        for (index, &label) in self.labels.iter().enumerate().take_while(|_| tied != 0) {
+        self.lowest.resize(weights.len(), usize::MAX);
+        for (index, &label) in self.labels.iter().enumerate() {
             if tied.unbounded_shr(label) & 1 != 0 {
                 let lowest = &mut self.lowest[label as usize];
                 *lowest = if *lowest == usize::MAX { index } else { points.lower(*lowest, index) };
             }
         }
-    }
-
-    /// Measures the balls, drops empty ones, and numbers the rest.
-    pub fn finish(&mut self, points: Points, metric: Metric, out: &mut Clustering) {
-        let (dim, count) = (points.dim(), self.radii.len() - 1);
-        // Adding 0 makes -0 into 0, so that it cannot matter which of two equal points came first.
-        self.centers.iter_mut().for_each(|value| *value += 0.0);
-        self.measured.clear();
-        let Balls { radii, sizes, .. } = &mut self.measured;
-        for (label, center) in (0..count as u32).zip(self.centers.chunks_exact(dim)) {
-            let (size, radius) =
-                metric.measure(points, &self.labels, label, center, &mut self.distances);
-            sizes.push(size);
-            radii.push(radius);
-        }
-        let mut outliers = points.len() - sizes.iter().sum::<u32>() as usize;
-        let has_outliers = outliers > 0;
-        // Rounding a centre can bring an outlier into its ball.
-        for (index, label) in self
-            .labels
-            .iter_mut()
-            .enumerate()
-            .take_while(|_| has_outliers)
-            .filter(|entry| *entry.1 == OUTLIER)
-        {
-            let distance =
-                |ball: usize| metric.distance(points, index, &self.centers[ball * dim..][..dim]);
-            if let Some(ball) =
-                (0..count).find(|&ball| sizes[ball] > 0 && distance(ball) <= radii[ball])
-            {
-                (*label, sizes[ball], outliers) = (ball as u32, sizes[ball] + 1, outliers - 1);
-            }
-        }
-        self.order.clear();
-        self.order.extend((0..count as u32).filter(|&label| sizes[label as usize] > 0));
-        self.find_lowest(points);
-        let Balls { radii, sizes, .. } = &self.measured;
-        self.order.sort_unstable_by(|&a, &b| {
-            let (a, b) = (a as usize, b as usize);
-            label_order([sizes[a], sizes[b]], || points.compare(self.lowest[a], self.lowest[b]))
-        });
-        out.balls.clear();
-        self.ranks.resize(count, 0);
-        for (rank, &label) in (0..).zip(&self.order) {
-            let label = label as usize;
-            self.ranks[label] = rank;
-            let center = &self.centers[label * dim..][..dim];
-            out.balls.push(Cluster { size: sizes[label] as usize, radius: radii[label], center });
-        }
-        std::mem::swap(&mut out.labels, &mut self.labels);
-        match self.order[..] {
-            [0] | [0, 1] => {}
-            [1, 0] if outliers == 0 => out.labels.iter_mut().for_each(|label| *label ^= 1),
-            _ => out
-                .labels
-                .iter_mut()
-                .for_each(|label| *label = *self.ranks.get(*label as usize).unwrap_or(&OUTLIER)),
-        }
-        out.outliers = outliers;
-        out.enclosing_radius = if out.balls.len() == 1 && outliers == 0 {
-            out.cost()
-        } else {
-            self.radii[count].max(out.cost())
-        };
     }
 }

@@ -3,25 +3,24 @@
 //! The engine works on scaled points, or on the sphere. Its centres are converted, rounded as they
 //! will be reported, and each radius is then measured from that centre in the user's coordinates.
 
-use std::f64::consts::FRAC_PI_2;
 use std::sync::atomic::AtomicBool;
 
 use super::clustering::{Cluster, Clustering};
-use super::effort::Allowance;
+use super::cover::{Allowance, Outcome};
 use super::engine::Engine;
-use super::fallback::beyond_hemisphere;
+use super::group::Group;
+use super::on_sphere::OnSphere;
 use super::options::Options;
-use super::raw_cover::{RawCover, Request, Task};
-use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
-use crate::geometry::{
-    Ball, Cap, Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel, wide_cap,
-};
+use super::raw_cover::RawCover;
+use super::request::{Request, Task};
+use crate::geometry::sphere::EARTH_RADIUS;
+use crate::geometry::{Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel};
 
 /// Coordinates whose largest is in this range have room for their squares. Others are scaled by a
 /// power of two, which is exact, to near its upper end.
 const PLAIN_RANGE: std::ops::Range<f64> = 1e-30..1e120;
 const SCALED_EXPONENT: i32 = 380;
-/// A finished search is a proof if the measured cost is within this part of its bound. That is half
+/// A finished search is a proof if the measured cost is within this part of its own. That is half
 /// of what "exact" allows, and the rest is for ties.
 const PROOF_TOLERANCE: f64 = 5e-10;
 /// The bound of an unproven cover is lowered by this part, to be true after rounding.
@@ -34,181 +33,149 @@ pub(crate) struct Solver {
     space: Engine<LowBall<3>>,
     high: Engine<HighBall>,
     cubes: Engine<Cube>,
-    caps: Engine<Cap>,
-    converted: PointBuf,
+    sphere: OnSphere,
+    scaled: PointBuf,
     raw: RawCover,
+}
+
+fn largest_coordinate(points: Points) -> f64 {
+    (0..points.dim()).fold(0f64, |largest, axis| {
+        let (low, high) = kernel::active().range(points.column(axis));
+        largest.max(-low).max(high)
+    })
 }
 
 impl Solver {
     /// Covers finite points, at least one, with at most `k` balls. It halts only if cancelled.
     pub fn cluster(
         &mut self,
-        points: Points,
+        group: Group,
         k: usize,
         options: &Options,
         cancel: &AtomicBool,
         out: &mut Clustering,
     ) -> Result<(), Halt> {
-        self.solve(points, Task::Cover(k), options, cancel, out).map(|_| ())
+        self.solve(group, Task::Cover(k), options, cancel, out)
     }
 
-    /// As [`Self::cluster`] with one ball, for a caller that reads only that ball.
-    pub(super) fn enclose(
+    /// The smallest ball around a group. `out` is scratch memory.
+    pub(crate) fn enclose<'a>(
         &mut self,
-        points: Points,
-        options: &Options,
+        group: Group,
+        metric: Metric,
         cancel: &AtomicBool,
-        out: &mut Clustering,
-    ) -> Result<(), Halt> {
-        if points.len() > 1 || options.metric == Metric::Haversine {
-            return self.cluster(points, 1, options, cancel, out);
+        out: &'a mut Clustering,
+    ) -> Result<Cluster<'a>, Halt> {
+        if group.points.len() > 1 || metric == Metric::Haversine {
+            self.cluster(group, 1, &Options::default().with_metric(metric), cancel, out)?;
+        } else {
+            self.raw.centers.clear();
+            self.raw.centers.extend(group.points.point(0).map(|value| value + 0.0));
+            out.balls.clear();
+            let center = &self.raw.centers;
+            out.balls.push(Cluster { size: 1, weight: group.total(), radius: 0.0, center });
         }
-        self.raw.centers.clear();
-        self.raw.centers.extend(points.point(0).map(|value| value + 0.0));
-        out.balls.clear();
-        out.balls.push(Cluster { size: 1, radius: 0.0, center: &self.raw.centers });
-        Ok(())
+        Ok(out.balls.get(0))
     }
 
-    /// Does a task, and says whether it was a split that gains nothing.
+    /// Whether the last split gains nothing.
+    pub(super) fn was_forced(&self) -> bool {
+        self.raw.forced
+    }
+
+    /// The direction across the cut of the last split, if it was a weighted one that found a cut.
+    pub(super) fn normal(&self) -> &[f64] {
+        &self.raw.normal
+    }
+
     pub(super) fn solve(
         &mut self,
-        points: Points,
+        group: Group,
         task: Task,
         options: &Options,
         cancel: &AtomicBool,
         out: &mut Clustering,
-    ) -> Result<bool, Halt> {
-        let meter = Meter::unlimited(cancel);
-        let request = Request {
-            task,
-            allowance: Allowance::new(options, points),
-            outliers: options
-                .outliers
-                .map_or(0, |outliers| outliers.rows_of(points.len()).min(points.len() as u64 - 1)),
-            ball_cost: options.ball_cost,
-        };
-        let largest = (0..points.dim()).fold(0f64, |largest, axis| {
-            let (low, high) = kernel::active().range(points.column(axis));
-            largest.max(-low).max(high)
+    ) -> Result<(), Halt> {
+        let (points, meter) = (group.points, Meter::unlimited(cancel));
+        let outliers = options.outliers.map_or(0.0, |outliers| {
+            let total = group.total();
+            outliers.whole_of(total).min(total - 1.0)
         });
+        let allowance = Allowance::new(options, points);
+        let request = Request { task, allowance, outliers, ball_cost: options.ball_cost };
+        let largest = largest_coordinate(points);
         // What rounding each centre to the user's coordinates can add to its radius.
         let mut rounding =
             largest * f64::EPSILON * (points.dim() as f64).sqrt() + f64::from_bits(4);
-        if options.metric == Metric::Haversine {
-            self.solve_on_sphere(points, request.scaled(1.0 / EARTH_RADIUS), meter)?;
-            rounding = 4.0 * rounding.to_radians() * EARTH_RADIUS;
-        } else {
-            self.solve_flat(points, largest, request, options.metric, meter)?;
+        match options.metric {
+            Metric::Euclidean => self.solve_flat(group, largest, request, true, meter)?,
+            Metric::Chebyshev => self.solve_flat(group, largest, request, false, meter)?,
+            Metric::Haversine => {
+                self.sphere.solve(group, request, &mut self.raw, meter)?;
+                rounding = 4.0 * rounding.to_radians() * EARTH_RADIUS;
+            }
         }
-        self.raw.finish(points, options.metric, out);
+        self.raw.finish(group, options.metric, out);
         out.ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
-        // The engine leaves out the cost of the first ball.
-        let (cost, bound) = (out.objective(), self.raw.lower_bound + out.ball_cost);
-        let tolerance = if self.raw.finished {
-            PROOF_TOLERANCE * cost + rounding * out.balls.len() as f64
-        } else {
-            0.0
-        };
-        out.optimal = !matches!(task, Task::SplitWeighted { .. })
-            && (cost <= bound + tolerance || cost.is_infinite() && self.raw.finished);
-        out.lower_bound = if out.optimal { cost } else { bound * (1.0 - BOUND_MARGIN) };
-        Ok(self.raw.forced)
-    }
-
-    fn solve_flat(
-        &mut self,
-        points: Points,
-        largest: f64,
-        request: Request,
-        metric: Metric,
-        meter: Meter,
-    ) -> Result<(), Halt> {
-        // Two equal factors, since one could overflow.
-        let mut factor = 1.0;
-        let mut scaled = points;
-        if largest > 0.0 && !PLAIN_RANGE.contains(&largest) {
-            factor = 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2);
-            self.converted.resize(points.dim(), points.len());
-            for index in 0..points.len() {
-                self.converted.set(index, points.point(index).map(|value| value * factor * factor));
-            }
-            scaled = self.converted.view();
-        }
-        let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));
-        match (metric, points.dim()) {
-            // On a line all metrics agree, and intervals are the simplest balls.
-            (Metric::Chebyshev, _) | (_, 1) => {
-                raw.solve(&mut self.cubes, scaled, request, meter)?
-            }
-            (_, 2) => raw.solve(&mut self.plane, scaled, request, meter)?,
-            (_, 3) => raw.solve(&mut self.space, scaled, request, meter)?,
-            _ => raw.solve(&mut self.high, scaled, request, meter)?,
-        }
-        if factor != 1.0 {
-            for value in raw.centers.iter_mut().chain(&mut raw.radii).chain([&mut raw.lower_bound])
-            {
-                *value = (*value / factor / factor).clamp(f64::MIN, f64::MAX);
-            }
+        self.judge(rounding, out);
+        if matches!(task, Task::SplitWeighted { .. }) {
+            out.settled_by = None;
         }
         Ok(())
     }
 
-    fn solve_on_sphere(
+    /// Holds the measured cover against what the search has shown.
+    fn judge(&self, rounding: f64, out: &mut Clustering) {
+        let objective = out.objective();
+        let bound = match self.raw.outcome {
+            Outcome::Proven(_) => self.raw.cost + out.ball_cost * self.raw.count as f64,
+            // The engine leaves out the cost of the first ball.
+            Outcome::Bounded(bound) => bound + out.ball_cost,
+        };
+        let tolerance = PROOF_TOLERANCE * objective + rounding * out.balls.len() as f64;
+        out.settled_by = match self.raw.outcome {
+            Outcome::Proven(method) if objective <= bound + tolerance => Some(method),
+            Outcome::Proven(_) | Outcome::Bounded(_) => None,
+        };
+        out.lower_bound =
+            if out.is_optimal() { objective } else { bound.min(objective) * (1.0 - BOUND_MARGIN) };
+    }
+
+    fn solve_flat(
         &mut self,
-        points: Points,
+        group: Group,
+        largest: f64,
         request: Request,
-        mut meter: Meter,
+        is_round: bool,
+        meter: Meter,
     ) -> Result<(), Halt> {
-        let position = |index: usize| [points.at(index, 0), points.at(index, 1)];
-        let frame = Frame::at(position(kernel::active().lowest(points)));
-        frame.embed_all(points, &mut self.converted);
-        let (engine, raw, embedded) = (&mut self.caps, &mut self.raw, self.converted.view());
-        engine.start(embedded, &mut meter)?;
-        let root = engine.search.root;
-        let whole =
-            if root.is_proper() { None } else { Some(wide_cap::enclose(embedded, &mut meter)?) };
-        let enclosing_angle = whole.as_ref().map_or(root.cost(), |cap| cap.angle);
-        let (budget, mut first) = (request.budget(enclosing_angle), None);
-        RawCover::run(engine, embedded, request, budget, meter)?;
-        if let Some(whole) =
-            whole.filter(|_| matches!(engine.best.balls[..], [only] if !only.is_proper()))
-        {
-            first = beyond_hemisphere::cover(
-                engine,
-                embedded,
-                whole,
-                budget,
-                request.allowance,
-                &mut meter,
-            )?;
-            engine.finished = false;
-        }
-        raw.take(engine, embedded, request.task, &mut meter)?;
-        let count = engine.best.balls.len();
-        for (label, ball) in engine.best.balls.iter().enumerate() {
-            let mut center = [0, 1, 2].map(|axis| raw.centers[3 * label + axis]);
-            if ball.cost() == FRAC_PI_2 {
-                center = match first.as_ref().filter(|_| label == 0) {
-                    Some(cap) => cap.center,
-                    None => {
-                        let mut members = PointBuf::default();
-                        members.select(embedded, &raw.labels, label as u32);
-                        wide_cap::enclose(members.view(), &mut meter)?.center
-                    }
-                };
+        // It is applied twice, since its square could overflow.
+        let mut factor = 1.0;
+        let mut group = Group { ..group };
+        if largest > 0.0 && !PLAIN_RANGE.contains(&largest) {
+            factor = 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2);
+            let points = group.points;
+            self.scaled.resize(points.dim(), points.len());
+            for index in 0..points.len() {
+                self.scaled.set(index, points.point(index).map(|value| value * factor * factor));
             }
-            // The way there and back would round a centre that is one of the points.
-            let members = (0..points.len()).filter(|&index| raw.labels[index] == label as u32);
-            let own = (ball.cost() == 0.0).then(|| members.reduce(|a, b| points.lower(a, b)));
-            raw.centers[2 * label..][..2].copy_from_slice(&match own.flatten() {
-                Some(lowest) => [wrap(points.at(lowest, 0)), points.at(lowest, 1)],
-                None => frame.position(center),
-            });
+            group.points = self.scaled.view();
         }
-        raw.centers.truncate(2 * count);
-        raw.radii[count] = EARTH_RADIUS * enclosing_angle;
-        raw.lower_bound *= EARTH_RADIUS;
+        let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));
+        match group.points.dim() {
+            // On a line all metrics agree, and intervals are the simplest balls.
+            dim if dim == 1 || !is_round => raw.solve(&mut self.cubes, group, request, meter)?,
+            2 => raw.solve(&mut self.plane, group, request, meter)?,
+            3 => raw.solve(&mut self.space, group, request, meter)?,
+            _ => raw.solve(&mut self.high, group, request, meter)?,
+        }
+        if factor != 1.0 {
+            for value in &mut raw.centers {
+                *value = (*value / factor / factor).clamp(f64::MIN, f64::MAX);
+            }
+            raw.scale(1.0 / factor);
+            raw.scale(1.0 / factor);
+        }
         Ok(())
     }
 }

@@ -2,15 +2,14 @@
 //!
 //! ```
 //! use std::sync::Arc;
-//! use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
+//! use minsumradius::table::arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 //! use minsumradius::table::{self, Method, Settings};
 //!
 //! let batch = RecordBatch::try_from_iter([
 //!     ("site", Arc::new(StringArray::from(vec!["a", "b", "a", "a"])) as ArrayRef),
 //!     ("x", Arc::new(Float64Array::from(vec![0.0, 5.0, 1.0, 9.0]))),
 //! ])?;
-//! let mut settings = Settings::new(["x"]);
-//! settings.group = vec!["site".into()];
+//! let settings = Settings::new(["x"]).with_group(["site"]);
 //! let tables = table::run(&[batch], &Method::Cluster(2), &settings)?;
 //! assert_eq!(tables.labeled[0]["cluster"].as_ref(), &Int32Array::from(vec![0, 0, 0, 1]));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
@@ -38,6 +37,8 @@ pub use run::{Tables, run, run_until};
 pub(crate) use settings::LABEL_COLUMN;
 pub use settings::{Method, OnInvalid, Settings};
 pub(crate) use warnings::Warning;
+/// The versions of Arrow's crates whose types this module takes and returns.
+pub use {arrow_array, arrow_schema};
 
 use crate::error::{Error, ErrorKind};
 

@@ -6,8 +6,10 @@ use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
 use super::columns::nested::unpacked;
-use super::grouping::{Context, MemoryBudget, RowOrder, Solved, Waves};
-use super::results::{Destination, Finished, Table, TableBuilder, label_column, with_columns};
+use super::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use super::results::{
+    Destination, Finished, Solved, Table, TableBuilder, label_column, with_columns,
+};
 use super::{BATCH_ROWS, Method, Plan, Settings, arrow_error};
 use crate::error::{Error, Result, Spelling};
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::solve::{Options, TreeRules, check_k};
+use crate::solve::{Options, TreeRules, check_k, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
 
@@ -34,7 +34,6 @@ impl Method {
 
 /// What to do with a row that has a null, NaN, infinite or impossible coordinate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum OnInvalid {
@@ -47,32 +46,23 @@ pub enum OnInvalid {
 
 /// Which columns hold the points and the groups, and how to treat them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::Args))]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Settings {
     /// Numeric columns, or one list, struct or point-geometry column
-    #[cfg_attr(
-        feature = "cli",
-        arg(long, value_name = "X,Y", value_delimiter = ',', required = true)
-    )]
     pub coords: Vec<String>,
 
     /// Key columns; without them the input is one group
-    #[cfg_attr(feature = "cli", arg(long, value_name = "A,B", value_delimiter = ','))]
     pub group: Vec<String>,
 
     /// The metric, the budgets of a cover, and the search allowance
-    #[cfg_attr(feature = "cli", command(flatten))]
     #[serde(flatten)]
     pub options: Options,
 
     /// The name of the column that is added
-    #[cfg_attr(feature = "cli", arg(long, value_name = "NAME", default_value = LABEL_COLUMN))]
     pub label_column: String,
 
     /// What to do with a row that has a null, NaN, infinite or impossible coordinate
-    #[cfg_attr(feature = "cli", arg(long, value_enum, default_value_t))]
     pub on_invalid: OnInvalid,
 }
 
@@ -80,6 +70,18 @@ impl Settings {
     /// The default settings for these coordinate columns.
     pub fn new(coords: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { coords: coords.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    /// Sets [`Self::group`].
+    #[must_use]
+    pub fn with_group(self, group: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { group: group.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    setters! {
+        with_options: options = Options;
+        with_label_column: label_column = &str;
+        with_on_invalid: on_invalid = OnInvalid;
     }
 }
 

@@ -1,11 +1,15 @@
-//! Every test that goes through the public API or the `msr` binary, in one binary to keep builds
-//! short.
+//! The tests of tables and of the `msr` command, in one binary to keep builds short.
 
 mod batches;
 #[cfg(feature = "cli")]
 mod cli;
 mod first_release;
+#[expect(dead_code, reason = "the tests of the solver, in lab/, use the rest")]
+mod naive;
 #[cfg(all(feature = "cli", feature = "polars"))]
 mod polars;
-mod solver;
+#[expect(dead_code, reason = "the tests of the solver, in lab/, use the rest")]
+mod shapes;
 mod table;
+
+type Cloud = Vec<Vec<f64>>;

@@ -10,7 +10,7 @@ use minsumradius::table::{self, Method, Settings};
 use minsumradius::{ErrorKind, Metric};
 
 use crate::batches::{batch, floats, names, numbers, random_rows, texts};
-use crate::solver::{naive, shapes};
+use crate::{naive, shapes};
 
 fn grouped(coords: &[&str], group: &[&str]) -> Settings {
     let mut settings = Settings::new(coords.iter().copied());

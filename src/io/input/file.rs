@@ -18,7 +18,7 @@ use super::formats::{ByteStream, Kind, Piece, head, ipc};
 use super::locate::Located;
 use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::output;
+
 use crate::io::place::{self, SharedFile};
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure, guarded};
@@ -208,11 +208,11 @@ impl DataFile {
     }
 
     /// The format of its labelled rows in a folder of outputs.
-    pub(super) fn output_format(&self) -> output::Format {
+    pub(super) fn output_format(&self) -> crate::io::Format {
         match self.format {
-            Format::IpcFile => output::Format::IpcFile,
-            Format::IpcStream => output::Format::IpcStream,
-            _ => output::Format::Parquet,
+            Format::IpcFile => crate::io::Format::IpcFile,
+            Format::IpcStream => crate::io::Format::IpcStream,
+            _ => crate::io::Format::Parquet,
         }
     }
 

@@ -10,8 +10,8 @@ use super::hive::{self, Partition};
 use super::member::Member;
 use super::merge::Source;
 use crate::error::{Error, Result};
+use crate::io::Format;
 use crate::io::failure;
-use crate::io::output::Format;
 use crate::io::place;
 
 pub(crate) struct Part {

@@ -154,7 +154,7 @@ impl<'a> Panel<'a> {
         let [x, y] = self.pixel(self.unwrap(plane(ball.center)));
         let radius = match self.metric {
             Metric::Haversine => (ball.radius / EARTH_RADIUS).to_degrees(),
-            _ => ball.radius,
+            Metric::Euclidean | Metric::Chebyshev => ball.radius,
         };
         // A ring of some least size shows where a single point is a cluster.
         let radius = ((radius / self.reach[1]).min(9.0) * SIDE as f64 / 2.0).max(4.5);
@@ -186,7 +186,9 @@ impl<'a> Panel<'a> {
                     if filled { style } else { format!("stroke=\"{color}\" fill=\"none\"") }
                 )
             }
-            _ => format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" {style}/>\n"),
+            Metric::Euclidean | Metric::Haversine => {
+                format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" {style}/>\n")
+            }
         }
     }
 

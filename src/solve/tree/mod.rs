@@ -1,25 +1,30 @@
 //! Hierarchies: split a node in two, then its children, until a rule stops it.
+//!
+//! `grow` is the one driver. Each kind of split is a [`splitter::Splitter`], in a module of its name.
 
-mod builder;
-mod collinear;
+mod cut;
+mod exact;
+mod grow;
+mod limits;
 mod nodes;
+mod sorted_rows;
 mod splitter;
 mod valley;
+mod weighted;
 
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
-use self::nodes::Nodes;
-use self::splitter::Splitter;
+use self::cut::Cut;
+pub(crate) use self::cut::Located;
+use self::grow::grow;
+use self::limits::Limits;
+use self::splitter::{Task, Workers};
 use super::clustering::{Balls, Cluster, Clustering};
+use super::group::{Distinct, Group, GroupBuf};
 use super::options::{Options, Split, TreeRules};
-use crate::geometry::{Halt, Points};
-use crate::lock::locked;
-
-/// Nodes are split side by side where the smaller ones have this many rows together.
-const PARALLEL_ROWS: usize = 4096;
+use crate::geometry::{Halt, PointBuf};
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,6 +32,15 @@ pub struct Tree {
     leaves: Clustering,
     pub(crate) balls: Balls,
     pub(crate) links: Vec<Link>,
+    /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
+    forks: Vec<Fork>,
+}
+
+/// One split.
+#[derive(Clone, Debug, PartialEq)]
+struct Fork {
+    score: f64,
+    cut: Cut,
 }
 
 /// A node's place in its tree.
@@ -77,37 +91,52 @@ impl Tree {
     pub fn depth(&self) -> usize {
         self.links.iter().map(|link| link.depth as usize).max().unwrap_or(0)
     }
-}
 
-/// What all splits of one tree share.
-#[derive(Clone, Copy)]
-struct Splitting<'a> {
-    points: Points<'a>,
-    rules: &'a TreeRules,
-    options: &'a Options,
-    cancel: &'a AtomicBool,
-    progress: &'a (dyn Fn(usize) + Sync),
-}
+    /// Finds the leaves of points by the cuts.
+    pub(crate) fn descent(&self) -> impl Fn(&Located) -> Option<u32> {
+        let mut forks = vec![None; self.links.len()];
+        for (fork, children) in self.links[1..].chunks(2).enumerate() {
+            forks[children[0].parent.unwrap_or(0) as usize] = Some(fork);
+        }
+        move |point| {
+            let mut node = 0;
+            while let Some(fork) = forks[node] {
+                let children = [2 * fork + 1, 2 * fork + 2];
+                let balls = children.map(|child| self.balls.get(child));
+                node = children[self.forks[fork].cut.side(point, self.balls.get(node), balls)];
+            }
+            self.links[node].label
+        }
+    }
 
-/// Scratch memory that no thread is using.
-#[derive(Debug, Default)]
-struct Spare<T>(Mutex<Vec<Box<T>>>);
-
-impl<T: Default> Spare<T> {
-    fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let spare = || locked(&self.0);
-        let mut scratch = spare().pop().unwrap_or_default();
-        let outcome = work(&mut scratch);
-        spare().push(scratch);
-        outcome
+    /// Makes a tree of distinct points into that of their rows.
+    fn spread(&mut self, distinct: &Distinct) {
+        let of_points = std::mem::take(&mut self.leaves.labels);
+        distinct.spread(&of_points, &mut self.leaves.labels);
+        if of_points.len() == self.leaves.labels.len() {
+            return;
+        }
+        let sizes = &mut self.leaves.balls.sizes;
+        sizes.fill(0);
+        self.leaves.labels.iter().for_each(|&label| sizes[label as usize] += 1);
+        self.balls.sizes.fill(0);
+        for (node, link) in self.links.iter().enumerate().rev() {
+            if let Some(label) = link.label {
+                self.balls.sizes[node] = sizes[label as usize];
+            }
+            if let Some(parent) = link.parent {
+                self.balls.sizes[parent as usize] += self.balls.sizes[node];
+            }
+        }
     }
 }
 
 /// Builds one tree after another, keeping its scratch memory.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
-    splitters: Spare<Splitter>,
-    valley: Spare<valley::Worker>,
+    exact: Workers<PointBuf>,
+    weighted: Workers<GroupBuf>,
+    valley: Workers<valley::Cutter>,
 }
 
 impl TreeSolver {
@@ -115,19 +144,27 @@ impl TreeSolver {
     /// tells `progress` how many of them are in leaves.
     pub fn tree(
         &self,
-        points: Points,
+        group: Group,
         rules: &TreeRules,
         options: &Options,
         cancel: &AtomicBool,
         progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Tree, Halt> {
-        let task = Splitting { points, rules, options, cancel, progress };
-        if rules.split == Split::Valley {
-            return valley::grow(&task, &self.valley);
+        let limits = &Limits::new(rules);
+        let task = Task { group, is_sorted: false, limits, options, cancel, progress };
+        match rules.split {
+            Split::Exact => grow(&task, &exact::Exact, &self.exact),
+            Split::Weighted => grow(&task, &weighted::Weighted, &self.weighted),
+            Split::Valley => sorted(task, |task| grow(task, &valley::Valley, &self.valley)),
         }
-        let mut root = Clustering::default();
-        self.splitters
-            .with(|splitter| splitter.solver.cluster(points, 1, options, cancel, &mut root))?;
-        builder::grow(&task, Nodes::new(root.balls.get(0)), &self.splitters)
     }
+}
+
+/// Grows a tree on the distinct points in coordinate order, so that no sum over them depends on the
+/// order of the rows.
+fn sorted(task: Task, grow: impl FnOnce(&Task) -> Result<Tree, Halt>) -> Result<Tree, Halt> {
+    let distinct = Distinct::of(task.group);
+    let mut tree = grow(&Task { group: distinct.group(), is_sorted: true, ..task })?;
+    tree.spread(&distinct);
+    Ok(tree)
 }

@@ -1,65 +1,117 @@
-//! A tree as it grows: its nodes in the order in which they are made, and at the end its labels.
+//! A tree, or a branch of one, as it grows: its nodes in the order in which they are made.
 
-use std::cmp::Ordering;
+use super::splitter::Task;
+use super::{Fork, Link, Tree};
+use crate::solve::clustering::{Balls, Cluster, Clustering, label_order};
+use crate::solve::cover::SettledBy;
 
-use super::{Link, Tree};
-use crate::solve::clustering::{Cluster, label_order};
-
+/// The children of the split number n are the nodes 2n + 1 and 2n + 2.
+#[derive(Default)]
 pub(super) struct Nodes {
-    pub tree: Tree,
-    /// How many rows are in leaves.
-    pub settled: usize,
-    /// For each leaf: its rows, its lowest point and its node.
-    leaves: Vec<(u32, u32, u32)>,
+    pub balls: Balls,
+    pub links: Vec<Link>,
+    pub forks: Vec<Fork>,
+    /// Whether a split is not proven optimal.
+    pub is_unproven: bool,
 }
 
 impl Nodes {
-    pub fn new(root: Cluster) -> Self {
-        let mut nodes = Self { tree: Tree::default(), settled: 0, leaves: Vec::new() };
-        nodes.tree.leaves.labels = vec![0; root.size];
-        nodes.tree.leaves.optimal = true;
-        nodes.add(None, root);
+    pub fn new(root: Cluster, depth: u32) -> Self {
+        let mut nodes = Self::default();
+        nodes.links.push(Link { parent: None, depth, label: None });
+        nodes.balls.push(root);
         nodes
     }
 
     pub fn ball(&self, node: u32) -> Cluster<'_> {
-        self.tree.balls.get(node as usize)
+        self.balls.get(node as usize)
     }
 
     pub fn depth(&self, node: u32) -> u32 {
-        self.tree.links[node as usize].depth
+        self.links[node as usize].depth
     }
 
-    /// Returns the new node's number.
-    pub fn add(&mut self, parent: Option<u32>, ball: Cluster) -> u32 {
-        let depth = parent.map_or(0, |parent| self.depth(parent) + 1);
-        self.tree.links.push(Link { parent, depth, label: None });
-        self.tree.balls.push(ball);
-        self.tree.links.len() as u32 - 1
+    /// Returns the numbers of the children.
+    pub fn split(&mut self, node: u32, fork: Fork, children: [Cluster; 2]) -> [u32; 2] {
+        let link = Link { parent: Some(node), depth: self.depth(node) + 1, label: None };
+        self.forks.push(fork);
+        children.map(|ball| {
+            self.links.push(link);
+            self.balls.push(ball);
+            self.links.len() as u32 - 1
+        })
     }
 
-    /// Marks the rows with their node, until the leaves get their labels.
-    pub fn make_leaf(&mut self, node: u32, rows: impl Iterator<Item = usize>, lowest: usize) {
-        rows.for_each(|row| self.tree.leaves.labels[row] = node);
-        self.settled += self.ball(node).size;
-        self.leaves.push((self.tree.balls.sizes[node as usize], lowest as u32, node));
-    }
-
-    /// Labels the leaves, given how their lowest points compare.
-    pub fn finish(mut self, compare: impl Fn(usize, usize) -> Ordering) -> Tree {
-        let Tree { leaves, balls, links } = &mut self.tree;
-        self.leaves.sort_unstable_by(|a, b| {
-            label_order([a.0, b.0], || compare(a.1 as usize, b.1 as usize))
-        });
-        for (label, &(_, _, node)) in (0..).zip(&self.leaves) {
-            links[node as usize].label = Some(label);
-            leaves.balls.push(balls.get(node as usize));
+    /// Adds a branch whose root is one of these nodes. Returns the new number of each of its own.
+    pub fn attach(&mut self, root: u32, branch: Self) -> impl Fn(u32) -> u32 + use<> {
+        let last = self.links.len() as u32 - 1;
+        let number = move |own: u32| if own == 0 { root } else { last + own };
+        for (first, fork) in (1..).step_by(2).zip(branch.forks) {
+            let parent = branch.links[first].parent.unwrap_or(0);
+            self.split(number(parent), fork, [first, first + 1].map(|own| branch.balls.get(own)));
         }
-        leaves
-            .labels
-            .iter_mut()
-            .for_each(|label| *label = links[*label as usize].label.unwrap_or(0));
-        leaves.enclosing_radius = balls.radii[0];
-        self.tree
+        self.is_unproven |= branch.is_unproven;
+        number
+    }
+}
+
+struct Leaf {
+    weight: f64,
+    lowest: u32,
+    node: u32,
+}
+
+/// The nodes that stay unsplit, and the one that each point is in.
+pub(super) struct Leaves {
+    of_points: Vec<u32>,
+    leaves: Vec<Leaf>,
+    /// How many points are in them.
+    pub settled: usize,
+}
+
+impl Leaves {
+    pub fn new(points: usize) -> Self {
+        Self { of_points: vec![0; points], leaves: Vec::new(), settled: 0 }
+    }
+
+    pub fn add(
+        &mut self,
+        task: &Task,
+        node: u32,
+        ball: Cluster,
+        members: impl Iterator<Item = usize>,
+    ) {
+        let mut lowest = None;
+        for point in members {
+            self.of_points[point] = node;
+            if lowest.is_none_or(|lowest| task.compare(point, lowest).is_lt()) {
+                lowest = Some(point);
+            }
+        }
+        self.settled += ball.size;
+        self.leaves.push(Leaf { weight: ball.weight, lowest: lowest.unwrap_or(0) as u32, node });
+    }
+
+    /// Gives the leaves their labels.
+    pub fn finish(mut self, task: &Task, nodes: Nodes) -> Tree {
+        debug_assert_eq!(self.settled, self.of_points.len());
+        let Nodes { balls, mut links, forks, is_unproven } = nodes;
+        self.leaves.sort_unstable_by(|a, b| {
+            label_order([a.weight, b.weight], || task.compare(a.lowest as usize, b.lowest as usize))
+        });
+        let mut leaves = Clustering {
+            labels: self.of_points,
+            enclosing_radius: balls.radii[0],
+            settled_by: (!is_unproven).then_some(SettledBy::Splits),
+            ..Clustering::default()
+        };
+        for (label, leaf) in (0..).zip(&self.leaves) {
+            links[leaf.node as usize].label = Some(label);
+            leaves.balls.push(balls.get(leaf.node as usize));
+        }
+        for label in &mut leaves.labels {
+            *label = links[*label as usize].label.unwrap_or(Clustering::OUTLIER);
+        }
+        Tree { leaves, balls, links, forks }
     }
 }

@@ -9,7 +9,8 @@ use hashbrown::HashSet;
 
 use crate::error::{Error, Result};
 use crate::table::arrow_error;
-use crate::table::columns::keys::{KeyCodec, KeySet};
+use crate::table::columns::key_set::KeySet;
+use crate::table::columns::keys::KeyCodec;
 use crate::table::columns::nested::{self, ArrowResult};
 
 /// Every whole number up to this one is a float.

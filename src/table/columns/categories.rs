@@ -10,7 +10,7 @@ use arrow_schema::DataType;
 use arrow_select::concat::concat;
 use arrow_select::take::take;
 
-use super::keys::KeySet;
+use super::key_set::KeySet;
 use super::nested::{ArrowResult, strict_cast};
 
 /// Distinct values, none of them null, numbered in the order in which they were added.

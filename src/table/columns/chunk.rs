@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::keys::Keys;
+use super::key_set::Keys;
 use crate::geometry::PointBuf;
 
 /// Consecutive rows, with one key for each run of rows that share it.

@@ -5,6 +5,7 @@ pub(crate) mod categories;
 pub(crate) mod chunk;
 pub(crate) mod coordinates;
 pub(crate) mod geometry;
+pub(crate) mod key_set;
 pub(crate) mod keys;
 mod lists;
 pub(crate) mod nested;

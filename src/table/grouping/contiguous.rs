@@ -9,7 +9,7 @@ use super::partition_block::{PARTITIONS, PartitionBlock};
 use super::{Context, Pass, Sink, Solved, Waves};
 use crate::error::Result;
 use crate::table::columns::chunk::Chunk;
-use crate::table::columns::keys::{KeySet, Keys, same};
+use crate::table::columns::key_set::{KeySet, Keys, same};
 
 /// Solves every group and gives the results to `sink`, unless a key returns. With `live`, results
 /// go out before more is read. The keys so far take `key_memory` at most.

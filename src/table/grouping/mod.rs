@@ -4,6 +4,7 @@
 //! returns, the work starts again with the rows split into partitions by key (`partitioned`).
 //! Either way, labels and outcomes come out in input order.
 
+mod collector;
 mod contiguous;
 mod memory_budget;
 pub(crate) mod page_store;
@@ -14,13 +15,13 @@ mod solve_groups;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use self::collector::Collector;
 pub(crate) use self::memory_budget::MemoryBudget;
 use self::page_store::{Overflow, PageStore};
-pub(crate) use self::solve_groups::Solved;
 use super::Plan;
 use super::columns::chunk::Chunk;
 use super::results::plot_sample::PlotSample;
-use super::results::{Collector, Destination, Finished, TableBuilder};
+use super::results::{Destination, Finished, Solved, TableBuilder};
 use crate::error::{Error, Result};
 
 /// Chunks in input order, a few at a time.

@@ -9,12 +9,12 @@ use rayon::prelude::*;
 use super::memory_budget::solving_bytes_a_row;
 use super::page_store::{Page, PageStore, Reader};
 use super::partition_block::{PARTITIONS, PartitionBlock};
-use super::solve_groups::FIRST_ROW;
 use super::{Context, Sink, Solved, Waves};
 use crate::error::Result;
 use crate::table::BATCH_ROWS;
 use crate::table::columns::chunk::Chunk;
-use crate::table::columns::keys::{KeySet, same};
+use crate::table::columns::key_set::{KeySet, same};
+use crate::table::results::FIRST_ROW;
 use crate::table::results::outcome::PREFIX;
 
 /// This many blocks are merged while the ones before them are written.

@@ -8,35 +8,17 @@ use rayon::prelude::*;
 use super::{Context, MemoryBudget};
 use crate::error::{Error, Result};
 use crate::geometry::{Meter, PointBuf, Points};
-use crate::solve::{Amount, Clustering, MAX_ROWS, Options, Solver, TreeSolver};
+use crate::solve::{Amount, Clustering, Group, MAX_ROWS, SettledBy, Solver, TreeSolver};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
-use crate::table::results::{NO_LABEL, Table};
-
-/// Set in the mark of each group's first row. The other bits are the label less [`NO_LABEL`], so
-/// that they are 0 for none.
-pub(super) const FIRST_ROW: u32 = 1 << 31;
+use crate::table::results::{FIRST_ROW, NO_LABEL, Solved, Table};
 
 /// A tree of this many rows can take long enough to be worth reporting on.
 const LONG_TREE_ROWS: usize = 500;
 
 /// The size of an outcome with a short key and no balls.
 const USUAL_RECORD_BYTES: usize = 64;
-
-/// The labels of consecutive rows, and the outcomes of the groups that begin in them.
-#[derive(Debug, Default)]
-pub(crate) struct Solved {
-    pub(super) marks: Vec<u32>,
-    pub records: Vec<u8>,
-}
-
-impl Solved {
-    /// Each row's label: -1 for an outlier, and [`NO_LABEL`] for none.
-    pub fn labels(&self) -> impl ExactSizeIterator<Item = i32> {
-        self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 + NO_LABEL)
-    }
-}
 
 /// Some consecutive groups of a chunk, their rows, and the place for their marks.
 struct Task<'a> {
@@ -76,10 +58,9 @@ impl Covered {
         }
         let rows = (0..).zip(cover.labels()).filter(|(_, label)| **label != Clustering::OUTLIER);
         self.points.gather(points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
-        let options =
-            Options { metric: context.plan.settings.options.metric, ..Options::default() };
-        solver.cluster(self.points.view(), 1, &options, context.cancel, &mut self.ball)?;
-        Ok(self.ball.enclosing_radius())
+        let (group, metric) =
+            (Group::unweighted(self.points.view()), context.plan.settings.options.metric);
+        Ok(solver.enclose(group, metric, context.cancel, &mut self.ball)?.radius)
     }
 }
 
@@ -120,7 +101,7 @@ impl Context<'_> {
             _ if self.plan.settings.options.outliers.is_some() => 64,
             Method::Cluster(..=2) => 4096,
             Method::Cluster(3) => 1024,
-            _ => 64,
+            Method::Cluster(_) | Method::Tree(_) => 64,
         };
         let mut tasks = Vec::new();
         for (chunk, groups) in parts {
@@ -191,14 +172,20 @@ impl Worker {
             key,
             points: points.len() as u64,
             skipped,
-            optimal: true,
+            settled_by: Some(SettledBy::NoSearch),
             ..Outcome::default()
         };
         let (options, tree) = (&context.plan.settings.options, &mut None);
         let cover = match &context.plan.method {
             _ if points.len() == 0 => None,
             Method::Cluster(k) => {
-                self.solver.cluster(points, *k, options, context.cancel, &mut self.cover)?;
+                self.solver.cluster(
+                    Group::unweighted(points),
+                    *k,
+                    options,
+                    context.cancel,
+                    &mut self.cover,
+                )?;
                 if matches!(options.ball_cost, Some(Amount::Percent(share)) if share > 0.0) {
                     let radius =
                         self.covered.radius(&mut self.solver, points, &self.cover, context)?;
@@ -210,7 +197,7 @@ impl Worker {
                 let progress =
                     if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
                 let tree = &*tree.insert(self.trees.tree(
-                    points,
+                    Group::unweighted(points),
                     rules,
                     options,
                     context.cancel,
@@ -246,7 +233,8 @@ impl Worker {
             (outcome.outliers, outcome.objective) = (cover.outliers() as u64, cover.objective());
             outcome.clusters = cover.clusters().len() as u32;
             (outcome.cost, outcome.enclosing_radius) = (cover.cost(), cover.enclosing_radius());
-            (outcome.lower_bound, outcome.optimal) = (cover.lower_bound(), cover.is_optimal());
+            outcome.lower_bound = cover.lower_bound();
+            outcome.settled_by = cover.settled_by;
             if context.wants(Table::Clusters) {
                 outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
             }

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::{Balls, Link};
+use crate::solve::{Balls, Link, SettledBy};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::table) struct Outcome<'a> {
@@ -19,7 +19,8 @@ pub(in crate::table) struct Outcome<'a> {
     pub objective: f64,
     pub enclosing_radius: f64,
     pub lower_bound: f64,
-    pub optimal: bool,
+    /// None if it is not proven optimal.
+    pub settled_by: Option<SettledBy>,
     pub depth: u32,
     /// How many splits of a tree took off a single point.
     pub single_splits: u32,
@@ -87,6 +88,8 @@ pub(crate) struct Totals {
     pub cost: f64,
     /// Groups whose result is not proven optimal.
     pub unproven: u64,
+    /// The other groups, in the order of [`SettledBy::ALL`].
+    pub settled: [u64; SettledBy::ALL.len()],
     pub splits: u64,
     pub single_splits: u64,
     pub too_wide: u64,
@@ -101,7 +104,10 @@ impl Totals {
         self.outliers += outcome.outliers;
         self.clusters += u64::from(outcome.clusters);
         self.cost += outcome.cost;
-        self.unproven += u64::from(!outcome.optimal);
+        match outcome.settled_by {
+            Some(method) => self.settled[method as usize] += 1,
+            None => self.unproven += 1,
+        }
         self.splits += u64::from(outcome.clusters.saturating_sub(1));
         self.single_splits += u64::from(outcome.single_splits);
         self.too_wide += u64::from(outcome.too_wide);

@@ -8,13 +8,13 @@ use arrow_schema::DataType;
 use hashbrown::HashMap;
 
 use crate::error::Result;
-use crate::table::columns::keys::Keys;
+use crate::table::columns::key_set::Keys;
 use crate::table::{Plan, Warning, arrow_error};
 
 /// What the table takes for each key, beside the key itself.
 const ENTRY_BYTES: usize = 48;
 
-pub(super) struct SimilarKeys<'a> {
+pub(in crate::table) struct SimilarKeys<'a> {
     plan: &'a Plan,
     /// The keys that later ones are held against, and their positions by the hash of their plain
     /// form.
@@ -52,7 +52,7 @@ impl<'a> SimilarKeys<'a> {
     }
 
     /// Takes more keys, each of which differs from all others.
-    pub(super) fn add(&mut self, keys: &[&[u8]]) -> Result<()> {
+    pub(in crate::table) fn add(&mut self, keys: &[&[u8]]) -> Result<()> {
         if self.pair.is_some() {
             return Ok(());
         }

@@ -135,27 +135,27 @@ impl<'a> TableBuilder<'a> {
         let link = |(group, node): &Row| -> Link { group.details().links[*node] };
         let options = &self.plan.settings.options;
         match self.table {
-            Table::Stats => {
-                [
-                    column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
-                    column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
-                    int("n_clusters", &|row| Some(row.0.clusters)),
-                    cost("cost", |group| group.cost),
-                    cost("enclosing_radius", |group| group.enclosing_radius),
-                    cost("gain", |group| group.gain()),
-                    match self.plan.method {
-                        Method::Cluster(_) => cost("lower_bound", |group| group.lower_bound),
-                        Method::Tree(_) => int("depth", &|row| Some(row.0.depth)),
-                    },
-                    column::<BooleanArray, _>("optimal", rows, |row| Some(row.0.optimal)),
-                ]
-                .into_iter()
-                .chain(options.outliers.map(|_| {
+            Table::Stats => [
+                column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
+                column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
+                int("n_clusters", &|row| Some(row.0.clusters)),
+                cost("cost", |group| group.cost),
+                cost("enclosing_radius", |group| group.enclosing_radius),
+                cost("gain", |group| group.gain()),
+                match self.plan.method {
+                    Method::Cluster(_) => cost("lower_bound", |group| group.lower_bound),
+                    Method::Tree(_) => int("depth", &|row| Some(row.0.depth)),
+                },
+                column::<BooleanArray, _>("optimal", rows, |row| Some(row.0.settled_by.is_some())),
+            ]
+            .into_iter()
+            .chain(
+                options.outliers.map(|_| {
                     column::<Int64Array, _>("n_outliers", rows, |row| row.0.outliers as i64)
-                }))
-                .chain(options.ball_cost.map(|_| cost("objective", |group| group.objective)))
-                .collect()
-            }
+                }),
+            )
+            .chain(options.ball_cost.map(|_| cost("objective", |group| group.objective)))
+            .collect(),
             Table::Clusters => [
                 vec![int("cluster", &|row| Some(row.1 as u32))],
                 self.ball_columns(rows, |(group, label)| group.details().balls.get(*label)),
@@ -228,7 +228,7 @@ impl<'a> TableBuilder<'a> {
         }
     }
 
-    pub(super) fn build(
+    pub(in crate::table) fn build(
         &self,
         outcomes: &[Outcome],
         emit: &mut dyn FnMut(RecordBatch) -> Result<()>,

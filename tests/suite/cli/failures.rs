@@ -21,7 +21,18 @@ fn outputs(folder: &Folder) -> [Vec<u8>; 2] {
 
 /// Starts a search that does not end, and waits until its outputs are staged.
 fn start_endless(folder: &Folder) -> Child {
-    start(folder, folder.command(ENDLESS))
+    if !cfg!(target_os = "linux") {
+        return start(folder, folder.command(ENDLESS));
+    }
+    // A shell starts its background jobs, which these tests may be, with SIGINT ignored.
+    start(folder, endless_with(folder, "--default-signal=INT"))
+}
+
+fn endless_with(folder: &Folder, signal_setting: &str) -> Command {
+    let mut command = Command::new("env");
+    command.current_dir(folder.path(""));
+    command.args([signal_setting, env!("CARGO_BIN_EXE_msr")]).args(ENDLESS.split(' '));
+    command
 }
 
 fn start(folder: &Folder, mut command: Command) -> Child {
@@ -145,17 +156,14 @@ fn an_input_is_not_overwritten_through_a_link() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_hangup_cleans_up_unless_it_is_ignored() {
+fn a_signal_cleans_up_unless_it_is_ignored() {
     let (folder, _) = used_folder();
     let names = folder.names();
-    for (setting, status) in [("--default-signal=HUP", 129), ("--ignore-signal=HUP", 143)] {
-        let mut command = Command::new("env");
-        command
-            .current_dir(folder.path(""))
-            .args([setting, env!("CARGO_BIN_EXE_msr")])
-            .args(ENDLESS.split(' '));
-        let mut child = start(&folder, command);
-        send(&child, "HUP");
+    for (action, name, status) in
+        [("default", "HUP", 129), ("ignore", "HUP", 143), ("ignore", "INT", 143)]
+    {
+        let mut child = start(&folder, endless_with(&folder, &format!("--{action}-signal={name}")));
+        send(&child, name);
         std::thread::sleep(Duration::from_millis(200));
         let output = match status {
             129 => child.wait_with_output().unwrap(),

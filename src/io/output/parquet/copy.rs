@@ -17,8 +17,9 @@ use super::labels::Labels;
 use super::{close, codec, layout, properties, unindexed};
 use crate::error::Result;
 use crate::io::input::{DataFile, Dataset, ParquetFile};
+use crate::io::output::Staged;
 use crate::io::output::sink::Sink;
-use crate::io::output::{Compression, Format, Staged};
+use crate::io::{Compression, Format};
 use crate::io::{failure, guarded, unreadable};
 
 pub(crate) struct ParquetCopy<'a> {

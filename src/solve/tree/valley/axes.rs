@@ -4,11 +4,12 @@
 
 use std::array::from_fn;
 
-use crate::geometry::{Points, add_multiple, dot, kernel};
+use crate::geometry::{add_multiple, dot, kernel};
+use crate::solve::group::Group;
 
 /// The numbers in the widest cell.
 pub(super) const WIDE: usize = 32;
-/// A cell begins with the number 1 and the point's squared distance from the mean. Coordinates
+/// A cell begins with the point's weight and its squared distance from the mean. Coordinates
 /// follow.
 pub(super) const FIRST_AXIS: usize = 2;
 const MAX_AXES: usize = WIDE - FIRST_AXIS;
@@ -83,7 +84,12 @@ pub(super) struct Axes {
     /// The sample's root-mean-square radius, and its greatest.
     pub spread: f64,
     pub reach: f64,
+    /// How many points of equal weight the sample is worth. Its weights are scaled to add up to this.
+    pub count: f64,
     rows: usize,
+    /// Empty if they are all 1. Each point is stored times the root of its own, so that plain
+    /// products of columns are weighted.
+    weights: Vec<f64>,
     means: Vec<f64>,
     whole: Columns,
     squares: Vec<[f32; BLOCK]>,
@@ -99,36 +105,41 @@ impl Axes {
     /// Measures points in units of `1 / scale` from the first. Returns false if they have no
     /// spread.
     #[inline(always)]
-    pub fn measure(&mut self, points: Points, scale: f64) -> bool {
-        let (dim, rows) = (points.dim(), points.len());
-        let (mut total, per_row) = (0.0, 1.0 / rows as f64);
+    pub fn measure(&mut self, group: Group, scale: f64) -> bool {
+        let (points, dim) = (group.points, group.points.dim());
+        self.weigh(group);
+        let (mut total, per_row) = (0.0, 1.0 / self.count);
         self.means.clear();
         for column in (0..dim).map(|axis| points.column(axis)) {
-            let mean = sum_of(column, |value| (value - column[0]) * scale) * per_row;
-            total += sum_of(column, |value| ((value - column[0]) * scale - mean).powi(2));
+            let step = |value: f64| (value - column[0]) * scale;
+            let mean = sum_of(column, &self.weights, step) * per_row;
+            total += sum_of(column, &self.weights, |value| (step(value) - mean).powi(2));
             self.means.push(mean);
         }
-        (self.rows, self.spread) = (rows, (total * per_row).sqrt());
+        self.spread = (total * per_row).sqrt();
         if !self.spread.is_normal() {
             return false;
         }
-        self.whole.reset(dim, rows);
+        self.whole.reset(dim, self.rows);
         self.squares.clear();
         self.squares.resize(self.whole.blocks, [0.0; BLOCK]);
         let unit = 1.0 / self.spread;
         for (axis, out) in self.whole.values.chunks_exact_mut(self.whole.blocks).enumerate() {
-            let (column, mean) = (points.column(axis), self.means[axis]);
+            let (column, mean, out) =
+                (points.column(axis), self.means[axis], out.as_flattened_mut());
             for ((out, square), value) in
-                out.as_flattened_mut().iter_mut().zip(self.squares.as_flattened_mut()).zip(column)
+                out.iter_mut().zip(self.squares.as_flattened_mut()).zip(column)
             {
                 *out = (((value - column[0]) * scale - mean) * unit) as f32;
                 *square += *out * *out;
             }
+            out.iter_mut()
+                .zip(&self.weights)
+                .for_each(|(out, &weight)| *out *= (weight as f32).sqrt());
         }
-        // Floats from 0 up order as their bits do.
         let farthest =
-            self.squares.as_flattened().iter().fold(0, |most, square| square.to_bits().max(most));
-        self.reach = self.spread * f64::from(f32::from_bits(farthest).sqrt());
+            self.squares.as_flattened().iter().fold(0f32, |most, &square| most.max(square));
+        self.reach = self.spread * f64::from(farthest.sqrt());
         self.directions.clear();
         let count = if dim > MAX_AXES { self.reduce(dim) } else { dim };
         match count {
@@ -136,6 +147,20 @@ impl Axes {
             _ => self.diagonalize::<WIDE>(count, per_row as f32),
         }
         true
+    }
+
+    /// Heavy points say no more about chance gaps than light ones, so weights count only against
+    /// each other.
+    #[inline(always)]
+    fn weigh(&mut self, group: Group) {
+        self.rows = group.points.len();
+        self.count = self.rows as f64;
+        self.weights.clear();
+        if group.weights.iter().any(|&weight| weight != group.weights[0]) {
+            let total = group.total();
+            self.count = total * total / dot(group.weights, group.weights);
+            self.weights.extend(group.weights.iter().map(|weight| weight * self.count / total));
+        }
     }
 
     #[inline(always)]
@@ -192,7 +217,8 @@ impl Axes {
         let (mut matrix, mut vectors) = ([[0.0; N]; N], [[0.0; N]; N]);
         for (a, b) in (0..count).flat_map(|a| (0..=a).map(move |b| (a, b))) {
             matrix[a][b] = self.columns().product(a, b) * per_row;
-            (matrix[b][a], vectors[a][a]) = (matrix[a][b], 1.0);
+            matrix[b][a] = matrix[a][b];
+            vectors[a][a] = 1.0;
         }
         for _ in 0..SWEEPS {
             let mut has_turned = false;
@@ -256,12 +282,18 @@ impl Axes {
             } else {
                 columns.project(block, self.turn.iter().map(|parts| from_fn(|lane| parts[lane])))
             };
-            some.iter_mut()
-                .zip(squares)
-                .for_each(|(cell, &square)| (cell[0], cell[1]) = (1.0, square));
+            for (cell, &square) in some.iter_mut().zip(squares) {
+                cell[0] = 1.0;
+                cell[1] = square;
+            }
             cells.extend_from_slice(&some);
         }
         cells.truncate(self.rows);
+        for (cell, &weight) in cells.iter_mut().zip(&self.weights) {
+            cell[0] = weight as f32;
+            let root = cell[0].sqrt();
+            cell[FIRST_AXIS..].iter_mut().for_each(|value| *value /= root);
+        }
     }
 
     /// The height of the mean along a direction, from the first point.
@@ -289,9 +321,13 @@ pub(super) fn scatter(number: usize) -> u32 {
     ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
 }
 
-/// Eight running sums in a fixed order, so that every instruction set rounds alike.
+/// A weighted sum. Without weights it is eight running sums in a fixed order, so that every
+/// instruction set rounds alike.
 #[inline(always)]
-fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+fn sum_of(values: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    if !weights.is_empty() {
+        return values.iter().zip(weights).map(|(&value, weight)| weight * term(value)).sum();
+    }
     let ((blocks, rest), mut sums) = (values.as_chunks::<BLOCK>(), [0.0; BLOCK]);
     for block in blocks {
         sums = from_fn(|lane| sums[lane] + term(block[lane]));

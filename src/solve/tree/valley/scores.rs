@@ -94,13 +94,14 @@ fn greater(a: f32, b: f32) -> f32 {
 }
 
 impl<const N: usize> Scores<N> {
-    /// The best cut of the cells that leaves `least` of them or more on each side.
+    /// The best cut of the cells that leaves `least` weight or more on each side. They weigh `rows`
+    /// together.
     #[inline(always)]
-    pub fn best(&mut self, variances: &[f32], least: usize) -> Option<Found<N>> {
-        let rows = self.cells.len() as f32;
+    pub fn best(&mut self, variances: &[f32], rows: f32, least: f32) -> Option<Found<N>> {
         let width = WIDTH * rows.powf(-0.2);
         // No point lies farther than the root of the rows from the mean, in deviations.
-        let half = (lesser(DEVIATIONS, (rows - 1.0).sqrt()) / width) as usize + 1;
+        let half =
+            (lesser(DEVIATIONS, (self.cells.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
         let (mut directions, mut best) = (first_directions::<N>(variances.len()), None::<Found<N>>);
         let (turns, mut last_gain) = (if variances.len() > 2 { TURNS } else { 0 }, 0);
         for turn in 0.. {
@@ -112,7 +113,7 @@ impl<const N: usize> Scores<N> {
             let scales: Lanes = from_fn(|lane| 1.0 / (width * spreads[lane].sqrt() + 1e-30));
             parts.iter_mut().for_each(|parts| *parts = from_fn(|lane| parts[lane] * scales[lane]));
             let [low, high] = self.fill_bins(&parts, half);
-            let (scores, cuts) = self.rate(low, high, least as f32);
+            let (scores, cuts) = self.rate(low, high, least);
             let winner = (1..LANES).fold(0, |a, b| if scores[b] > scores[a] { b } else { a });
             if scores[winner] > best.map_or(-1.0, |best| best.score) {
                 last_gain = turn;
@@ -155,9 +156,11 @@ impl<const N: usize> Scores<N> {
                 from_fn(|lane| greater(high[lane], heights[lane])),
             );
             let places: [u16; LANES] = from_fn(|lane| whole(heights[lane]));
+            let weighted: [f32; N] =
+                from_fn(|part| cell[0] * if part == 0 { 1.0 } else { cell[part] });
             for (lane, place) in places.into_iter().enumerate() {
                 let sum = &mut bins[usize::from(place)][lane];
-                *sum = from_fn(|part| sum[part] + cell[part]);
+                *sum = from_fn(|part| sum[part] + weighted[part]);
             }
         }
         [low.map(whole).into_iter().min(), high.map(whole).into_iter().max()]

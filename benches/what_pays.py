@@ -1,0 +1,111 @@
+"""Switches off each method of the solver in turn, on the inputs that it is there for.
+
+`python what_pays.py [METHOD...]` prints the table of `docs/algorithms.md`.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+
+import data
+import numpy as np
+from planted import planted
+from solver_alone import Floats, Solved, countries, solve
+
+Case = tuple[str, Callable[[], list[Floats]], dict[str, object]]
+# Without its method a case may run for this many times as long, and a second more.
+PATIENCE = 8
+
+
+def shape(name: str, rows: int, k: int | None = None, **settings: object) -> Case:
+    said = ", ".join([f"{name} of {rows:,}", *([f"k = {k}"] if k else []), *described(settings)])
+    return said, lambda: [data.SHAPES[name](rows)], {"k": k, **settings}
+
+
+def described(settings: dict[str, object]) -> list[str]:
+    return [name if value is True else f"{name} {value}" for name, value in settings.items()]
+
+
+def cities(k: int, least: int, most: int, **settings: object) -> Case:
+    said = ", ".join([f"countries of {least} to {most} cities", f"k = {k}", *described(settings)])
+    return said, lambda: countries(least, most), {"k": k, **settings}
+
+
+def groups(k: int) -> Case:
+    blobs = data.blobs(np.arange(200_000) // 100)
+    return f"groups of 100, k = {k}", lambda: np.split(blobs, 2000), {"k": k}
+
+
+def blobs(rows: int, count: int, noise: int, dim: int = 2) -> Case:
+    said = f"{count} blobs of {rows:,} in {dim} dimensions, {noise:,} outliers"
+    return said, lambda: [planted(rows, count, noise, dim)[0]], {"k": count, "outliers": noise}
+
+
+def gaussian(rows: int, dim: int, k: int, unit: bool = False, **settings: object) -> Case:
+    points = data.rng.normal(size=(rows, dim))
+    if unit:
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+    kind = f"{rows:,} {'unit vectors' if unit else 'Gaussian points'} of {dim} dimensions"
+    return ", ".join([kind, f"k = {k}", *described(settings)]), lambda: [points], {"k": k, **settings}
+
+
+def series(rows: int, noise: int) -> Case:
+    points = np.c_[np.arange(rows), data.rng.normal(0, noise, rows)]
+    return f"series of {rows:,} with noise {noise}, k = 3", lambda: [points], {"k": 3}
+
+
+CASES: dict[str, list[Case]] = {
+    "probe": [groups(3)],
+    "two balls": [groups(2)],
+    "many witnesses": [blobs(10**5, 40, 0)],
+    "cuts": [shape("rails", 2000, 3, max_steps=10**5)],
+    "carried balls": [shape("noisy line", 10**6, 2)],
+    "widest gaps": [shape("random line", 10**5, 3)],
+    "three slabs": [shape("rails", 10**5, 3)],
+    "overlap": [series(10**5, 300), series(10**5, 100), series(10**4, 100)],
+    "series": [shape("series", 10**6, 3)],
+    "screen": [gaussian(300, 256, 2, unit=True)],
+    "farthest batch": [gaussian(20_000, 384, 1)],
+    "race": [blobs(20_000, 30, 0, 5)],
+    "set cover": [cities(32, 33, 80)],
+    "set cover first": [cities(16, 17, 200)],
+    "leap": [blobs(1000, 40, 0, 3)],
+    "subtrees": [blobs(20_000, 20, 200)],
+    "peel": [gaussian(2000, 8, 12, max_steps=10**4)],
+    "local search": [cities(32, 300, 700, max_steps=10**5)],
+    "line bound": [shape("random line", 1000, 8, outliers=8)],
+    "priced line bound": [blobs(10**5, 10, 1000)],
+    "packing bound": [gaussian(1000, 16, 16, max_steps=10**5)],
+    "last bound": [cities(32, 300, 700, max_steps=10**6)],
+    "shell": [shape("gaussian", 20_000, full=True)],
+    "collinear": [shape("even line", 20_000, full=True)],
+    "coarse slabs": [shape("gaussian", 10**5, split="weighted", max_clusters=8)],
+}
+
+
+def losses(on: Solved, off: Solved) -> list[str]:
+    found = [f"{off.seconds / on.seconds:.1f} times the time"]
+    if (lost := on.proven.sum() - off.proven.sum()) > 0:
+        found.append(f"{lost} of {on.proven.sum()} proofs lost")
+    if off.costs.sum() > 1.001 * on.costs.sum():
+        found.append(f"{off.costs.sum() / on.costs.sum():.3f} times the cost")
+    if off.bounds.sum() < 0.99 * on.bounds.sum():
+        found.append(f"{off.bounds.sum() / on.bounds.sum():.2f} times the bound")
+    return found
+
+
+def main(methods: list[str]) -> None:
+    print("| Method | Input | Without it |\n|---|---|---|")
+    for method in methods or CASES:
+        for said, make, settings in CASES[method]:
+            points = make()
+            on = solve(points, settings)
+            try:
+                found = losses(on, solve(points, settings, method, 1 + PATIENCE * on.seconds))
+            except subprocess.TimeoutExpired:
+                found = [f"over {PATIENCE} times the time"]
+            print(f"| {method} | {said} | {', '.join(found)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,143 @@
+//! Shares points among balls.
+
+use super::kernel::{self, Lanes, Score, Step};
+use super::{Ball, Distance, Outside, Points};
+
+/// The label of a point that no ball covers.
+pub(crate) const OUTLIER: u32 = u32::MAX;
+
+/// Points are taken this many at a time, so that their results stay in the cache.
+const BLOCK: usize = 128;
+
+/// The position, among some balls, of the one that holds a point most deeply.
+pub(super) struct Nearest<'a, B>(pub &'a [B]);
+
+impl<B: Ball> Score for Nearest<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
+        for (position, ball) in self.0.iter().enumerate() {
+            let excess = Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach());
+            owner = lanes.if_less(excess, least, lanes.splat(position as f64), owner);
+            least = lanes.min(least, excess);
+        }
+        owner
+    }
+}
+
+/// Gives each point the position of the ball that holds it most deeply.
+pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut Vec<u32>) {
+    labels.resize(points.len(), 0);
+    match balls.len() {
+        ..=1 => labels.fill(0),
+        _ => write_nearest(balls, points, labels),
+    }
+}
+
+fn write_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
+    if let Some([first, second]) = points.halves() {
+        let labels = labels.split_at_mut(first.len());
+        rayon::join(
+            || write_nearest(balls, first, labels.0),
+            || write_nearest(balls, second, labels.1),
+        );
+        return;
+    }
+    let mut scores = [0.0; BLOCK];
+    for (start, labels) in (0..).step_by(BLOCK).zip(labels.chunks_mut(BLOCK)) {
+        let scores = &mut scores[..labels.len()];
+        kernel::active().fill(&Nearest(balls), points.slice(start..start + labels.len()), scores);
+        labels.iter_mut().zip(scores).for_each(|(label, score)| *label = kernel::whole(*score));
+    }
+}
+
+/// Gives each point that no ball covers the label [`OUTLIER`].
+pub(crate) fn mark_outliers<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
+    let mut outside = vec![0.0; points.len()];
+    kernel::active().fill(&Outside(balls), points, &mut outside);
+    for (label, outside) in labels.iter_mut().zip(outside) {
+        if outside > 0.0 {
+            *label = OUTLIER;
+        }
+    }
+}
+
+/// The centre of a ball with any straight radius, which need not be the ball's own.
+#[derive(Clone, Debug)]
+pub(crate) struct Site<B> {
+    pub center: B,
+    pub radius: f64,
+}
+
+impl<B: Ball> Site<B> {
+    pub fn of(ball: B) -> Self {
+        Self { radius: ball.reach(), center: ball }
+    }
+}
+
+/// Each point's nearest site, measured from the rim, and its distance from that site's centre.
+#[derive(Debug, Default)]
+pub(crate) struct Owners {
+    pub sites: Vec<u32>,
+    pub distances: Vec<f64>,
+}
+
+impl Owners {
+    pub fn find<B: Ball>(&mut self, sites: &[Site<B>], points: Points) {
+        self.sites.resize(points.len(), 0);
+        self.distances.resize(points.len(), 0.0);
+        write_owners(sites, points, &mut self.sites, &mut self.distances);
+    }
+}
+
+fn write_owners<B: Ball>(
+    sites: &[Site<B>],
+    points: Points,
+    owners: &mut [u32],
+    distances: &mut [f64],
+) {
+    if let Some([first, second]) = points.halves() {
+        let (owners, distances) =
+            (owners.split_at_mut(first.len()), distances.split_at_mut(first.len()));
+        rayon::join(
+            || write_owners(sites, first, owners.0, distances.0),
+            || write_owners(sites, second, owners.1, distances.1),
+        );
+        return;
+    }
+    let mut positions = [0.0; BLOCK];
+    let blocks = owners.chunks_mut(BLOCK).zip(distances.chunks_mut(BLOCK));
+    for (start, (owners, distances)) in (0..).step_by(BLOCK).zip(blocks) {
+        let points = points.slice(start..start + owners.len());
+        let mut step = FindOwner { sites, points, positions: &mut positions, distances };
+        kernel::active().each(points.len(), &mut step);
+        for (owner, &position) in owners.iter_mut().zip(&positions) {
+            *owner = kernel::whole(position);
+        }
+    }
+}
+
+struct FindOwner<'a, B> {
+    sites: &'a [Site<B>],
+    points: Points<'a>,
+    positions: &'a mut [f64],
+    distances: &'a mut [f64],
+}
+
+impl<B: Ball> Step for FindOwner<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&mut self, lanes: L, index: usize) {
+        let [mut least, mut owner, mut from_center] = [lanes.splat(f64::MAX); 3];
+        for (position, site) in self.sites.iter().enumerate() {
+            let distance = Distance(&site.center).at(lanes, self.points, index);
+            let excess = distance - lanes.splat(site.radius);
+            owner = lanes.if_less(excess, least, lanes.splat(position as f64), owner);
+            from_center = lanes.if_less(excess, least, distance, from_center);
+            least = lanes.min(least, excess);
+        }
+        lanes.store(owner, self.positions, index);
+        lanes.store(from_center, self.distances, index);
+    }
+}

@@ -1,0 +1,6 @@
+//! Good covers without a proof.
+
+pub(super) mod local_search;
+pub(super) mod peel;
+pub(super) mod subtrees;
+pub(super) mod wide_cap;

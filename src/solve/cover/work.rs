@@ -1,0 +1,104 @@
+//! What each step of a method is charged.
+//!
+//! Work is counted and not timed, so that results repeat. Its unit is the reading of one coordinate
+//! in a vector scan, about a tenth of a nanosecond, and the other steps were measured against that.
+//! Any change here can change an unproven cover.
+
+use crate::geometry::{Ball, Points};
+
+/// One coordinate, outside a vector scan.
+pub const SCALAR_COORDINATE: usize = 10;
+/// For one cut: putting it in a list or in order, testing it again, and setting its term of a
+/// bound.
+pub const LIST_CUT: usize = 100;
+pub const VISIT_CUT: usize = 30;
+pub const CUT_TERM: usize = 60;
+
+/// One state of the table for outliers on a line, and of the one in which they have a price.
+pub const LINE_STATE: usize = 8;
+pub const PRICED_STATE: usize = 25;
+
+pub fn two_balls_node(points: Points, open: usize) -> usize {
+    2 * points.size() + 8 * open + 500
+}
+
+/// A node of branch and bound, of which some points were tested against a ball each.
+pub fn outlier_node(working: Points, tested: usize) -> usize {
+    300 + 12 * working.len() + tested * (60 + SCALAR_COORDINATE * working.dim())
+}
+
+/// Finding the points that are nearer to a new site than to the others.
+pub fn add_site(points: Points) -> usize {
+    2 * points.size() + 20 * points.len()
+}
+
+/// Finding each point's nearest of some balls.
+pub fn nearest(points: Points, balls: usize) -> usize {
+    (balls + 4) * (points.size() + 4 * points.len())
+}
+
+pub fn peel_step(outer: usize, dim: usize, pivot: usize) -> usize {
+    outer * (2 * dim + 12) + pivot + 1500
+}
+
+/// For one pair of points: the balls that were tried, and those that were listed.
+pub fn list_candidates(points: Points, tried: usize, pivot: usize, listed: usize) -> usize {
+    20 * points.len() + tried * pivot + listed * (points.size() + 400)
+}
+
+/// The same for squares, of which one slides along a strip of points.
+pub fn slide_square(points: Points, strip: usize, listed: usize) -> usize {
+    list_candidates(points, 0, 0, listed) + 40 * strip
+}
+
+pub fn price(candidates: usize, points: usize) -> usize {
+    candidates * (80 + points) + 200 * points
+}
+
+pub fn settle(inverse: usize, variables: usize) -> usize {
+    10 * inverse + 400 * variables
+}
+
+pub fn pivot(members: usize, variables: usize, products: usize) -> usize {
+    12 * members + 120 * variables + 2 * products + 2000
+}
+
+pub fn copy_case(relaxation: usize, alive: usize) -> usize {
+    6 * relaxation + 60 * alive
+}
+
+/// For a ball of so many support points: the bound without one, and that along one's direction.
+pub fn ball_without(support: usize) -> usize {
+    4 * support * support + 200 * support
+}
+
+pub fn screen_direction(support: usize, dim: usize) -> usize {
+    support * (4 * dim + 500)
+}
+
+/// The heights of all points and their range.
+pub fn heights<B: Ball>(points: Points) -> usize {
+    2 * points.size() + B::HEIGHT_WORK * points.len() + 500
+}
+
+pub fn heights_of_run<B: Ball>(len: usize, dim: usize) -> usize {
+    (dim + B::HEIGHT_WORK) * len + 100
+}
+
+pub fn fill_buckets(points: Points, buckets: usize) -> usize {
+    12 * points.len() + 6 * buckets
+}
+
+/// Moving each point to its slab.
+pub fn arrange(points: Points) -> usize {
+    10 * points.len() + 6 * points.size()
+}
+
+pub fn sort(len: usize, dim: usize) -> usize {
+    (80 + 6 * dim) * len
+}
+
+/// Copying and testing the cuts of a box of pairs.
+pub fn visit_box(cuts: usize) -> usize {
+    20 * cuts + 300
+}

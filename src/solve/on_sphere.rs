@@ -1,0 +1,106 @@
+//! From longitudes and latitudes to an engine for caps, and back.
+
+use super::cover::{Allowance, Outcome, Problem, schedule};
+use super::engine::Engine;
+use super::group::{Distinct, Group};
+use super::raw_cover::RawCover;
+use super::request::Request;
+use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
+use crate::geometry::wide_cap::{self, WideCap};
+use crate::geometry::{Ball, Cap, Halt, Meter, PointBuf, Points, kernel};
+
+#[derive(Debug, Default)]
+pub(super) struct OnSphere {
+    engine: Engine<Cap>,
+    embedded: PointBuf,
+}
+
+impl OnSphere {
+    pub fn solve(
+        &mut self,
+        group: Group,
+        request: Request,
+        raw: &mut RawCover,
+        mut meter: Meter,
+    ) -> Result<(), Halt> {
+        let (positions, request) = (group.points, request.scaled(1.0 / EARTH_RADIUS));
+        let lowest = kernel::active().lowest(positions);
+        let frame = Frame::at([positions.at(lowest, 0), positions.at(lowest, 1)]);
+        frame.embed_all(positions, &mut self.embedded);
+        let (engine, points) = (&mut self.engine, self.embedded.view());
+        engine.start(points, &mut meter)?;
+        let root = engine.searches.root;
+        let whole =
+            if root.is_proper() { None } else { Some(wide_cap::enclose(points, &mut meter)?) };
+        let enclosing_angle = whole.as_ref().map_or(root.cost(), |cap| cap.angle);
+        let problem = request.problem(Group { points, ..group }, enclosing_angle);
+        request.run(engine, problem, meter)?;
+        let wide = match whole {
+            Some(whole) => widen(engine, problem, whole, request.allowance, meter)?,
+            None => None,
+        };
+        raw.take(engine, points, request.task, &mut meter)?;
+
+        let in_frame = std::mem::take(&mut raw.centers);
+        for (label, ball) in (0..).zip(&engine.best.balls) {
+            let center = match &wide {
+                _ if ball.is_proper() => [0, 1, 2].map(|axis| in_frame[3 * label as usize + axis]),
+                Some(wide) if label == 0 => wide.center,
+                _ => {
+                    let mut members = PointBuf::default();
+                    members.select(points, &raw.labels, label);
+                    wide_cap::enclose(members.view(), &mut meter)?.center
+                }
+            };
+            // The way there and back would round a centre that is one of the points.
+            let own = if ball.cost() == 0.0 {
+                lowest_member(positions, &raw.labels, label)
+            } else {
+                None
+            };
+            raw.centers.extend(own.unwrap_or_else(|| frame.position(center)));
+        }
+        if let [east, north, up] = raw.normal[..] {
+            raw.normal = frame.to_global([east, north, up]).to_vec();
+        }
+        raw.enclosing_radius = enclosing_angle;
+        raw.scale(EARTH_RADIUS);
+        Ok(())
+    }
+}
+
+fn lowest_member(positions: Points, labels: &[u32], label: u32) -> Option<[f64; 2]> {
+    let members = (0..positions.len()).filter(|&index| labels[index] == label);
+    let lowest = members.reduce(|a, b| positions.lower(a, b))?;
+    Some([wrap(positions.at(lowest, 0)), positions.at(lowest, 1)])
+}
+
+/// For points that no hemisphere holds: looks for a better cover than the engine's among those
+/// that it cannot see. Returns the wide cap, if label 0 is then one.
+fn widen(
+    engine: &mut Engine<Cap>,
+    rows: Problem,
+    whole: WideCap,
+    allowance: Allowance,
+    meter: Meter,
+) -> Result<Option<WideCap>, Halt> {
+    let is_one_wide_ball = matches!(engine.best.balls[..], [only] if !only.is_proper());
+    if engine.outcome.is_proven() && !is_one_wide_ball {
+        return Ok(None);
+    }
+    let objective = rows.objective(engine.best.cost, engine.best.balls.len());
+    if engine.outcome.is_proven() {
+        // A weighted split that has found no cut has an infinite cost, and shows nothing.
+        engine.outcome = Outcome::Bounded(objective.min(engine.searches.root.cost()));
+    }
+    let distinct = Distinct::of(rows.group());
+    let problem = rows.on(&distinct);
+    let cover = schedule::cover_beyond_hemisphere(problem, whole, allowance, meter)?;
+    if !is_one_wide_ball && objective <= cover.objective {
+        return Ok(None);
+    }
+    distinct.spread(&cover.labels(problem), &mut engine.labels);
+    let wide = cover.wide.as_ref().map(|_| engine.searches.root);
+    engine.best.balls = wide.into_iter().chain(cover.caps).collect();
+    Ok(cover.wide)
+}

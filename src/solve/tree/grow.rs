@@ -1,0 +1,205 @@
+//! Grows a tree with any splitter: which node is split next, and when to stop.
+//!
+//! Exact trees are mostly chains, so nothing here recurses, and only nodes that may still be split
+//! hold their points. Nodes are numbered as they are made, in an order that threads cannot change.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, VecDeque};
+
+use rayon::prelude::*;
+
+use super::nodes::{Leaves, Nodes};
+use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
+use super::{Fork, Tree};
+use crate::geometry::{Halt, Meter, Ordered};
+use crate::solve::clustering::label_order;
+
+/// Nodes are split side by side where all but the largest have this many coordinates together.
+const PARALLEL_SIZE: usize = 8192;
+/// So many branches are grown before they join the tree, as until then they take twice the memory.
+const BRANCHES_AT_ONCE: usize = 128;
+
+/// A node with its points.
+struct Open<R> {
+    node: u32,
+    rows: R,
+}
+
+/// Some splits below one node, which is its node 0.
+struct Branch<R> {
+    nodes: Nodes,
+    leaves: Vec<Open<R>>,
+    /// The nodes that are too large to be split as a part of it.
+    open: Vec<Open<R>>,
+}
+
+struct Growth<'a, S: Splitter> {
+    task: &'a Task<'a>,
+    splitter: &'a S,
+    workers: &'a Workers<S::Scratch>,
+    nodes: Nodes,
+    leaves: Leaves,
+}
+
+pub(super) fn grow<S: Splitter>(
+    task: &Task,
+    splitter: &S,
+    workers: &Workers<S::Scratch>,
+) -> Result<Tree, Halt> {
+    let mut nodes = workers.with(|worker| {
+        let Worker { solver, cover, .. } = worker;
+        Ok(Nodes::new(solver.enclose(task.group, task.options.metric, task.cancel, cover)?, 0))
+    })?;
+    nodes.is_unproven = !S::CAN_PROVE;
+    let leaves = Leaves::new(task.group.points.len());
+    let mut growth = Growth { task, splitter, workers, nodes, leaves };
+    let root = Open { node: 0, rows: splitter.root(task) };
+    match task.limits.max_clusters {
+        Some(most) => growth.best_first(root, most - 1)?,
+        None => growth.level_by_level(root)?,
+    }
+    Ok(growth.leaves.finish(task, growth.nodes))
+}
+
+impl<S: Splitter> Growth<'_, S> {
+    /// Makes up to so many splits, each time the one with the highest score.
+    fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Halt> {
+        let (mut fresh, mut waiting) = (vec![root], BTreeMap::new());
+        for _ in 0..splits {
+            (self.task.progress)(self.leaves.settled);
+            let plans = self.for_each(fresh, |worker, mut open| {
+                Ok((self.plan(worker, &self.nodes, &mut open)?, open))
+            })?;
+            for (planned, open) in plans {
+                match planned {
+                    Some(planned) => {
+                        let rank = (Ordered::new(planned.score), Reverse(open.node));
+                        waiting.insert(rank, (open, planned));
+                    }
+                    None => self.add_leaf(open),
+                }
+            }
+            let Some((_, (open, planned))) = waiting.pop_last() else { return Ok(()) };
+            let mut nodes = std::mem::take(&mut self.nodes);
+            fresh =
+                self.workers.with(|worker| self.divide(worker, &mut nodes, open, planned))?.into();
+            self.nodes = nodes;
+        }
+        let unsplit = waiting.into_values().map(|(open, _)| open);
+        fresh.into_iter().chain(unsplit).for_each(|open| self.add_leaf(open));
+        Ok(())
+    }
+
+    /// Makes every split that the rules allow.
+    fn level_by_level(&mut self, root: Open<S::Rows>) -> Result<(), Halt> {
+        let mut queue = VecDeque::from([root]);
+        while !queue.is_empty() {
+            (self.task.progress)(self.leaves.settled);
+            let next = queue.drain(..queue.len().min(BRANCHES_AT_ONCE)).collect();
+            let branches =
+                self.for_each(next, |worker, open| Ok((open.node, self.branch(worker, open)?)))?;
+            for (root, branch) in branches {
+                let number = self.nodes.attach(root, branch.nodes);
+                let renumbered = |Open { node, rows }| Open { node: number(node), rows };
+                branch.leaves.into_iter().for_each(|leaf| self.add_leaf(renumbered(leaf)));
+                queue.extend(branch.open.into_iter().map(renumbered));
+            }
+        }
+        Ok(())
+    }
+
+    /// Splits a node, and the small nodes below it.
+    fn branch(
+        &self,
+        worker: &mut Worker<S::Scratch>,
+        root: Open<S::Rows>,
+    ) -> Result<Branch<S::Rows>, Halt> {
+        let nodes = Nodes::new(self.nodes.ball(root.node), self.nodes.depth(root.node));
+        let goes_on = nodes.ball(0).size <= S::BRANCH_POINTS;
+        let mut branch = Branch { nodes, leaves: Vec::new(), open: Vec::new() };
+        let mut pending = vec![Open { node: 0, ..root }];
+        while let Some(mut open) = pending.pop() {
+            let Some(planned) = self.plan(worker, &branch.nodes, &mut open)? else {
+                branch.leaves.push(open);
+                continue;
+            };
+            for child in self.divide(worker, &mut branch.nodes, open, planned)? {
+                if self.is_stopped(&branch.nodes, child.node) {
+                    branch.leaves.push(child);
+                } else if goes_on {
+                    pending.push(child);
+                } else {
+                    branch.open.push(child);
+                }
+            }
+        }
+        Ok(branch)
+    }
+
+    /// Does some work on each of some nodes, side by side if they are large enough.
+    fn for_each<T: Send>(
+        &self,
+        nodes: Vec<Open<S::Rows>>,
+        work: impl Fn(&mut Worker<S::Scratch>, Open<S::Rows>) -> Result<T, Halt> + Sync,
+    ) -> Result<Vec<T>, Halt> {
+        let sizes = || nodes.iter().map(|open| self.nodes.ball(open.node).size);
+        let others = sizes().sum::<usize>() - sizes().max().unwrap_or(0);
+        if others * self.task.group.points.dim() < PARALLEL_SIZE {
+            return self
+                .workers
+                .with(|worker| nodes.into_iter().map(|open| work(worker, open)).collect());
+        }
+        let each = |open| self.workers.with(|worker| work(worker, open));
+        nodes.into_par_iter().with_max_len(1).map(each).collect()
+    }
+
+    fn is_stopped(&self, nodes: &Nodes, node: u32) -> bool {
+        self.task.limits.stop_at(nodes.depth(node), nodes.ball(node))
+    }
+
+    fn plan(
+        &self,
+        worker: &mut Worker<S::Scratch>,
+        nodes: &Nodes,
+        open: &mut Open<S::Rows>,
+    ) -> Result<Option<Planned<S::Plan>>, Halt> {
+        if self.is_stopped(nodes, open.node) {
+            return Ok(None);
+        }
+        Meter::unlimited(self.task.cancel).check_stop()?;
+        self.splitter.plan(self.task, worker, &mut open.rows, nodes.ball(open.node))
+    }
+
+    /// Makes a split, and returns the children in the order of labels.
+    fn divide(
+        &self,
+        worker: &mut Worker<S::Scratch>,
+        nodes: &mut Nodes,
+        Open { node, rows }: Open<S::Rows>,
+        Planned { score, plan }: Planned<S::Plan>,
+    ) -> Result<[Open<S::Rows>; 2], Halt> {
+        worker.halves.clear();
+        let Halves { mut rows, mut cut, is_proven } =
+            self.splitter.divide(self.task, worker, rows, nodes.ball(node), plan)?;
+        let mut balls = [0, 1].map(|half| worker.halves.get(half));
+        debug_assert_eq!(balls[0].size + balls[1].size, nodes.ball(node).size);
+        let by_lowest = || self.task.compare(self.lowest(&rows[0]), self.lowest(&rows[1]));
+        if label_order(balls.map(|ball| ball.weight), by_lowest).is_gt() {
+            balls.swap(0, 1);
+            rows.swap(0, 1);
+            cut.turn();
+        }
+        nodes.is_unproven |= !is_proven;
+        let ([first, second], [larger, smaller]) =
+            (nodes.split(node, Fork { score, cut }, balls), rows);
+        Ok([Open { node: first, rows: larger }, Open { node: second, rows: smaller }])
+    }
+
+    fn lowest(&self, rows: &S::Rows) -> usize {
+        self.splitter.members(rows).min_by(|&a, &b| self.task.compare(a, b)).unwrap_or(0)
+    }
+
+    fn add_leaf(&mut self, Open { node, rows }: Open<S::Rows>) {
+        self.leaves.add(self.task, node, self.nodes.ball(node), self.splitter.members(&rows));
+    }
+}

@@ -1,0 +1,91 @@
+//! Weighted splits: the cut with the least sum of weight times radius.
+
+use super::cut::{Cut, Located};
+use super::splitter::{Halves, Planned, Splitter, Task, Worker};
+use crate::geometry::Halt;
+use crate::solve::clustering::{Balls, Cluster};
+use crate::solve::group::GroupBuf;
+use crate::solve::request;
+
+pub(super) struct Weighted;
+
+pub(super) struct Plan {
+    /// The side of each of the node's points.
+    sides: Vec<u32>,
+    balls: Balls,
+    /// Empty if a single point was split off for want of a cut.
+    normal: Vec<f64>,
+}
+
+impl Splitter for Weighted {
+    type Rows = Vec<u32>;
+    type Plan = Plan;
+    type Scratch = GroupBuf;
+
+    fn root(&self, task: &Task) -> Vec<u32> {
+        (0..task.group.points.len() as u32).collect()
+    }
+
+    fn members(&self, rows: &Vec<u32>) -> impl Iterator<Item = usize> {
+        rows.iter().map(|&row| row as usize)
+    }
+
+    fn plan(
+        &self,
+        task: &Task,
+        worker: &mut Worker<GroupBuf>,
+        rows: &mut Vec<u32>,
+        ball: Cluster,
+    ) -> Result<Option<Planned<Plan>>, Halt> {
+        let Worker { solver, cover, scratch, .. } = worker;
+        scratch.gather(task.group, rows);
+        let least = task.limits.least_side;
+        let split = request::Task::SplitWeighted { least };
+        solver.solve(scratch.view(), split, task.options, task.cancel, cover)?;
+        if cover.balls.weights.get(1).is_none_or(|&lighter| lighter < least) {
+            return Ok(None);
+        }
+        let price = |ball: Cluster| ball.weight * ball.radius;
+        let after: f64 = cover.clusters().map(price).sum();
+        let score = if solver.was_forced() { 0.0 } else { (price(ball) - after).max(0.0) };
+        if !task.limits.is_worth(score / price(ball)) {
+            return Ok(None);
+        }
+        let (sides, normal) = (std::mem::take(&mut cover.labels), solver.normal().to_vec());
+        Ok(Some(Planned { score, plan: Plan { sides, balls: cover.balls.clone(), normal } }))
+    }
+
+    fn divide(
+        &self,
+        task: &Task,
+        worker: &mut Worker<GroupBuf>,
+        all: Vec<u32>,
+        ball: Cluster,
+        Plan { sides, balls, normal }: Plan,
+    ) -> Result<Halves<Vec<u32>>, Halt> {
+        let mut rows = [0, 1].map(|side| Vec::with_capacity(balls.get(side).size));
+        for (row, side) in all.into_iter().zip(sides) {
+            rows[side as usize].push(row);
+        }
+        worker.halves = balls;
+        let cut = if normal.is_empty() { Cut::Balls } else { plane(task, &rows, ball, normal) };
+        Ok(Halves { rows, cut, is_proven: false })
+    }
+}
+
+/// The plane across a normal that lies in the middle of the gap between two sides.
+fn plane(task: &Task, sides: &[Vec<u32>; 2], ball: Cluster, normal: Vec<f64>) -> Cut {
+    let [first, second] = sides.each_ref().map(|rows| {
+        let point = |&row: &u32| Located::new(task.options.metric, task.group.points, row as usize);
+        let heights = rows.iter().map(|row| point(row).height(&normal, ball.center));
+        heights.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], height| {
+            [low.min(height), high.max(height)]
+        })
+    });
+    if first[0] <= second[0] {
+        return Cut::Plane { normal, height: first[1].midpoint(second[0]) };
+    }
+    let mut cut = Cut::Plane { normal, height: second[1].midpoint(first[0]) };
+    cut.turn();
+    cut
+}

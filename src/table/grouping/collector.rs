@@ -1,0 +1,63 @@
+//! Takes labels and outcomes in input order, and passes them on as batches of the result tables.
+
+use super::Context;
+use crate::error::Result;
+use crate::table::results::outcome::{Outcome, Totals};
+use crate::table::results::similar_keys::SimilarKeys;
+use crate::table::results::{Destination, Finished, Solved};
+
+/// Outcomes are gathered to this size, so that the batches do not depend on how the work happened
+/// to be divided.
+const OUTCOME_BYTES: usize = 1 << 20;
+
+pub(super) struct Collector<'a, D> {
+    context: &'a Context<'a>,
+    destination: D,
+    totals: Totals,
+    similar_keys: Option<SimilarKeys<'a>>,
+    records: Vec<u8>,
+}
+
+impl<'a, D: Destination> Collector<'a, D> {
+    pub fn new(context: &'a Context<'a>, destination: D) -> Self {
+        let similar_keys = context
+            .typed_keys
+            .then(|| SimilarKeys::new(context.plan, context.memory.similar_keys()));
+        Self { context, destination, totals: Totals::default(), similar_keys, records: Vec::new() }
+    }
+
+    pub fn accept(&mut self, solved: &Solved) -> Result<()> {
+        self.destination.labels(solved)?;
+        for record in Outcome::split(&solved.records) {
+            self.records.extend_from_slice(record);
+            if self.records.len() >= OUTCOME_BYTES {
+                self.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let outcomes: Vec<Outcome> =
+            Outcome::split(&self.records).map(Outcome::read).collect::<Result<_>>()?;
+        outcomes.iter().for_each(|outcome| self.totals.add(outcome));
+        if let Some(similar) = &mut self.similar_keys {
+            similar.add(&outcomes.iter().map(|outcome| outcome.key).collect::<Vec<_>>())?;
+        }
+        for (position, builder) in self.context.tables.iter().enumerate() {
+            builder.build(&outcomes, &mut |batch| self.destination.batch(position, batch))?;
+        }
+        self.records.clear();
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Finished<D>> {
+        self.flush()?;
+        let Context { plan, input_name, .. } = self.context;
+        let positions = plan.inputs.coordinates.judge_positions();
+        let mut warnings = Vec::from_iter(positions.map_err(|error| error.at(input_name))?);
+        warnings.extend(self.similar_keys.and_then(SimilarKeys::warning));
+        warnings.extend(plan.warnings_of(&self.totals));
+        Ok(Finished { destination: self.destination, totals: self.totals, warnings })
+    }
+}
