@@ -1,4 +1,4 @@
-"""Seeded point sets with known clusters, of kinds that straight boundaries can part.
+"""Seeded point sets with known clusters. Straight boundaries can part those made here.
 
 Label 0 is background noise, which is clustered but not scored.
 """
@@ -6,6 +6,7 @@ Label 0 is background noise, which is clustered but not scored.
 from collections.abc import Iterator
 from pathlib import Path
 
+import curved
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -62,6 +63,8 @@ def collections(folder: str | None = None, seed: int = 0) -> Iterator[tuple[str,
     rng = np.random.default_rng(seed)
     for kind in KINDS:
         yield kind, [mixture(rng, kind, dim, count) for dim, count in SIZES]
+    for kind, make in curved.KINDS.items():
+        yield kind, [make(rng, rows) for rows in curved.ROWS]
     small = [datasets.load_iris(), datasets.load_wine(), datasets.load_breast_cancer()]
     yield "iris, wine, cancer", [(one.data, one.target + 1) for one in small]
     digits = datasets.load_digits()

@@ -1,4 +1,9 @@
-"""Blobs in uniform noise, whose cover anyone can see, and the trimmed k-means that finds it too."""
+"""Blobs in uniform noise, whose cover anyone can see, and the trimmed k-means that finds it too.
+
+`python planted.py` prints the table of `docs/benchmarks.md`.
+"""
+
+import time
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,14 +14,18 @@ def distances(points: Floats, center: Floats, metric: str) -> Floats:
     if metric == "haversine":
         (lon, lat), (own_lon, own_lat) = np.radians(points).T, np.radians(center)
         across = np.cos(lat) * np.cos(own_lat) * np.sin((lon - own_lon) / 2) ** 2
-        return np.asarray(2 * 6_371_008.8 * np.arcsin(np.sqrt(np.sin((lat - own_lat) / 2) ** 2 + across)))
-    return np.asarray(np.linalg.norm(points - center, np.inf if metric == "chebyshev" else 2, axis=1))
+        return np.asarray(
+            2 * 6_371_008.8 * np.arcsin(np.sqrt(np.sin((lat - own_lat) / 2) ** 2 + across))
+        )
+    return np.asarray(
+        np.linalg.norm(points - center, np.inf if metric == "chebyshev" else 2, axis=1)
+    )
 
 
 def planted(
     rows: int, blobs: int, noise: int, dim: int = 2, metric: str = "euclidean", seed: int = 0
 ) -> tuple[Floats, float]:
-    """Points, and the cost of one ball at each true centre. Sizes differ 20 times, and spreads 5."""
+    """Points, and the cost of one ball at each centre. Sizes differ 20 times, and spreads 5."""
     rng = np.random.default_rng(seed)
     side = 60.0 if metric == "haversine" else 1000.0
     centers = rng.uniform(0, side, (blobs, dim))
@@ -24,7 +33,7 @@ def planted(
     owners = rng.choice(blobs, rows - noise, p=shares / shares.sum())
     points = centers[owners] + spreads[owners, None] * rng.normal(size=(len(owners), dim))
     cost = sum(distances(points[owners == own], centers[own], metric).max() for own in set(owners))
-    return rng.permutation(np.r_[points, rng.uniform(0, side, (noise, dim))]), float(cost)
+    return np.r_[points, rng.uniform(0, side, (noise, dim))][rng.permutation(rows)], float(cost)
 
 
 def trimmed_kmeans(points: Floats, k: int, outliers: int, starts: int = 5) -> float:
@@ -55,3 +64,27 @@ def trimmed_kmeans(points: Floats, k: int, outliers: int, starts: int = 5) -> fl
                 break
         least = min(least, solve(groups, {"k": 1}).costs.sum())
     return float(least)
+
+
+def main() -> None:
+    print("| Rows | Blobs | Dimensions | Outliers | Cost | Bound | Time | Trimmed k-means |")
+    print("|---" * 8 + "|")
+    for rows, blobs, dim, noise in (
+        (1000, 20, 2, 10),
+        (20_000, 20, 10, 1000),
+        (100_000, 64, 2, 5000),
+        (10**6, 5, 2, 10_000),
+        (10**6, 40, 3, 0),
+    ):
+        points, cost = planted(rows, blobs, noise, dim)
+        ours, start = solve([points], {"k": blobs, "outliers": noise}), time.perf_counter()
+        theirs = trimmed_kmeans(points, blobs, noise)
+        cells = [f"{count:,}" for count in (rows, blobs, dim, noise)]
+        cells += [f"{figure[0] / cost:.2f}" for figure in (ours.costs, ours.bounds)]
+        cells.append(f"{ours.seconds:.2f} s")
+        cells.append(f"{theirs / cost:.2f} in {time.perf_counter() - start:.1f} s")
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

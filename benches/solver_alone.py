@@ -43,7 +43,9 @@ def solve(
             check=True,
         )
     figures = json.loads(done.stdout)
-    return Solved(figures["seconds"], *(np.array(figures[n]) for n in ("costs", "bounds", "proven")))
+    return Solved(
+        figures["seconds"], *(np.array(figures[n]) for n in ("costs", "bounds", "proven"))
+    )
 
 
 def countries(least: int = 1, most: int = 10**9) -> list[Floats]:

@@ -18,16 +18,18 @@ PATIENCE = 8
 
 
 def shape(name: str, rows: int, k: int | None = None, **settings: object) -> Case:
-    said = ", ".join([f"{name} of {rows:,}", *([f"k = {k}"] if k else []), *described(settings)])
-    return said, lambda: [data.SHAPES[name](rows)], {"k": k, **settings}
+    said = ", ".join([f"{name} of {rows:,}", *described({"k": k, **settings})])
+    return said, lambda: [data.SHAPES[name](rows)], ({"k": k} if k else {}) | settings
 
 
 def described(settings: dict[str, object]) -> list[str]:
-    return [name if value is True else f"{name} {value}" for name, value in settings.items()]
+    return [
+        name if value is True else f"{name} {value}" for name, value in settings.items() if value
+    ]
 
 
-def cities(k: int, least: int, most: int, **settings: object) -> Case:
-    said = ", ".join([f"countries of {least} to {most} cities", f"k = {k}", *described(settings)])
+def cities(k: int | None, least: int, most: int, **settings: object) -> Case:
+    said = ", ".join([f"countries of {least} to {most} cities", *described({"k": k, **settings})])
     return said, lambda: countries(least, most), {"k": k, **settings}
 
 
@@ -41,17 +43,34 @@ def blobs(rows: int, count: int, noise: int, dim: int = 2) -> Case:
     return said, lambda: [planted(rows, count, noise, dim)[0]], {"k": count, "outliers": noise}
 
 
-def gaussian(rows: int, dim: int, k: int, unit: bool = False, **settings: object) -> Case:
+def gaussian(rows: int, dim: int, k: int | None, unit: bool = False, **settings: object) -> Case:
     points = data.rng.normal(size=(rows, dim))
     if unit:
         points /= np.linalg.norm(points, axis=1, keepdims=True)
     kind = f"{rows:,} {'unit vectors' if unit else 'Gaussian points'} of {dim} dimensions"
-    return ", ".join([kind, f"k = {k}", *described(settings)]), lambda: [points], {"k": k, **settings}
+    return (
+        ", ".join([kind, *described({"k": k, **settings})]),
+        lambda: [points],
+        {"k": k, **settings},
+    )
 
 
 def series(rows: int, noise: int) -> Case:
     points = np.c_[np.arange(rows), data.rng.normal(0, noise, rows)]
     return f"series of {rows:,} with noise {noise}, k = 3", lambda: [points], {"k": 3}
+
+
+def crowds(rows: int, **settings: object) -> Case:
+    places = np.repeat(100 * data.rng.random((8, 2)), rows // 8, axis=0)
+    points = places + data.rng.normal(0, 0.4, places.shape)
+    said = ", ".join([f"{rows:,} fixes at 8 places", *described(settings)])
+    return said, lambda: [points], {"k": None, **settings}
+
+
+def zones(case: Case) -> Case:
+    """A cover, though it has no k."""
+    said, make, settings = case
+    return said, make, {"k": None, **settings}
 
 
 CASES: dict[str, list[Case]] = {
@@ -62,7 +81,7 @@ CASES: dict[str, list[Case]] = {
     "carried balls": [shape("noisy line", 10**6, 2)],
     "widest gaps": [shape("random line", 10**5, 3)],
     "three slabs": [shape("rails", 10**5, 3)],
-    "overlap": [series(10**5, 300), series(10**5, 100), series(10**4, 100)],
+    "overlap": [series(10**6, 1000)],
     "series": [shape("series", 10**6, 3)],
     "screen": [gaussian(300, 256, 2, unit=True)],
     "farthest batch": [gaussian(20_000, 384, 1)],
@@ -77,6 +96,14 @@ CASES: dict[str, list[Case]] = {
     "priced line bound": [blobs(10**5, 10, 1000)],
     "packing bound": [gaussian(1000, 16, 16, max_steps=10**5)],
     "last bound": [cities(32, 300, 700, max_steps=10**6)],
+    "reductions": [cities(None, 300, 1500, max_radius=0.3)],
+    "exact choice": [cities(None, 3, 300, max_radius=0.5)],
+    "prices": [zones(shape("square", 10**4, max_radius=0.025))],
+    "windows": [zones(shape("square", 10**4, max_radius=0.025))],
+    "cells": [crowds(400_000, max_radius=1)],
+    "free centres": [crowds(20_000, max_radius=0.7)],
+    "bound by cells": [crowds(20_000, max_radius=0.7, k=5)],
+    "valley leaves": [gaussian(10**4, 5, None, max_radius=2)],
     "shell": [shape("gaussian", 20_000, full=True)],
     "collinear": [shape("even line", 20_000, full=True)],
     "coarse slabs": [shape("gaussian", 10**5, split="weighted", max_clusters=8)],

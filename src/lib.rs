@@ -44,6 +44,6 @@ struct Tutorial;
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
 pub use solve::{
-    Amount, Cluster, Clustering, Node, Options, Split, Tree, TreeRules, assign, cluster,
+    Amount, Cluster, Clustering, Input, Node, Options, Split, Tree, TreeRules, assign, cluster,
     cluster_until, tree, tree_until,
 };

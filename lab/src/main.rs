@@ -1,12 +1,13 @@
 //! Times the solver alone: `solve FILE SETTINGS` prints one line of JSON.
 //!
 //! The file has little-endian doubles: the dimension, the number of groups, the rows of each, and
-//! then the points. The settings are JSON, with `k` for a cover and else those of a tree.
+//! then the points. The settings are JSON, with `k` for a cover, which may be null, and else those of a
+//! tree. With `weighted` the last coordinate is a weight.
 
 use std::error::Error;
 use std::time::Instant;
 
-use minsumradius_lab::{Clustering, Options, TreeRules, cluster, tree};
+use minsumradius_lab::{Clustering, Input, Options, TreeRules};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -24,16 +25,33 @@ fn main() -> Result<(), Box<dyn Error>> {
     let groups: Vec<&[f64]> =
         sizes.iter().filter_map(|&rows| rest.split_off(..dim * rows as usize)).collect();
 
-    let options: Options = serde_json::from_str(settings)?;
-    let rules: TreeRules = serde_json::from_str(settings)?;
-    let k = serde_json::from_str::<Value>(settings)?["k"].as_u64();
-    let solve = |points: &&[f64]| match k {
-        Some(k) => cluster(points, dim, k as usize, &options),
-        None => tree(points, dim, &rules, &options).map(|tree| tree.leaves().clone()),
+    let settings: Value = serde_json::from_str(settings)?;
+    let mut options: Options = serde_json::from_value(settings.clone())?;
+    let rules: TreeRules = serde_json::from_value(settings.clone())?;
+    let is_tree = settings.get("k").is_none();
+    if is_tree {
+        (options.max_radius, options.min_points) = (None, None);
+    }
+    let solve = |rows: &&[f64]| {
+        let (mut points, mut weights) = (Vec::new(), Vec::new());
+        let mut input = Input::new(rows, dim);
+        if settings["weighted"] == true {
+            for row in rows.chunks(dim) {
+                points.extend(&row[..dim - 1]);
+                weights.push(row[dim - 1]);
+            }
+            input = Input::new(&points, dim - 1).with_weights(&weights);
+        }
+        match is_tree {
+            true => input.tree(&rules, &options).map(|tree| tree.leaves().clone()),
+            false => input.cluster(settings["k"].as_u64().map(|k| k as usize), &options),
+        }
     };
     let (start, mut seconds) = (Instant::now(), f64::INFINITY);
     let mut covers: Vec<Clustering> = Vec::new();
-    while covers.is_empty() || start.elapsed().as_secs_f64() < LEAST_SECONDS {
+    while covers.is_empty()
+        || start.elapsed().as_secs_f64() < LEAST_SECONDS && settings["labels"] != true
+    {
         let turn = Instant::now();
         covers = groups.par_iter().with_max_len(1).map(solve).collect::<Result<_, _>>()?;
         seconds = seconds.min(turn.elapsed().as_secs_f64());
@@ -42,6 +60,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         "seconds": seconds,
         "costs": covers.iter().map(Clustering::objective).collect::<Vec<_>>(),
         "bounds": covers.iter().map(Clustering::lower_bound).collect::<Vec<_>>(),
+        "labels": (settings["labels"] == true).then(|| covers.iter().map(Clustering::labels).collect::<Vec<_>>()),
         "proven": covers.iter().map(Clustering::is_optimal).collect::<Vec<_>>(),
     });
     println!("{figures}");

@@ -1,6 +1,7 @@
 """Keyword arguments. The engine gives them their defaults and checks them; here they get types."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypedDict
 
@@ -14,18 +15,21 @@ class Search(TypedDict, total=False):
     metric: Metric
     max_steps: int | None
     on_invalid: Literal["skip", "error"]
+    weight: Any
 
 
 class Budgets(TypedDict, total=False):
-    outliers: int | str | None
+    outliers: float | str | None
     ball_cost: float | str | None
+    max_radius: float | str | None
+    min_points: float | None
 
 
 class Rules(TypedDict, total=False):
     split: Literal["exact", "weighted", "valley"]
     max_depth: int | None
     max_clusters: int | None
-    max_radius: float | None
+    max_radius: float | str | None
     min_size: int | None
     min_leaf: int | None
     min_gain: float | None
@@ -60,14 +64,14 @@ def names(given: Names | None) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-def cluster_job(k: int, settings: Mapping[str, object]) -> dict[str, Any]:
+def cluster_job(k: int | None, settings: Mapping[str, object]) -> dict[str, Any]:
     return {"k": k, **settings}
 
 
 def tree_job(settings: Mapping[str, object]) -> dict[str, Any]:
     if "k" in settings:
         raise TypeError("a tree has no k; use max_clusters")
-    if unfit := settings.keys() & Budgets.__annotations__:
+    if unfit := (settings.keys() & Budgets.__annotations__) - Rules.__annotations__.keys():
         raise TypeError(f"a tree takes no {min(unfit)}; it is for cluster")
     return dict(settings)
 
@@ -80,6 +84,9 @@ def encode(job: Mapping[str, object]) -> str:
             return value.item()
         raise TypeError(f"{value!r} is not a number or a string")
 
+    for name, value in job.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ValueError(f"{name} is {value}, but must be finite")
     text = json.dumps(job, default=plain, allow_nan=False)
     _native.check(text)
     return text

@@ -19,7 +19,7 @@ def cluster(
     frame: Any,
     coords: Names,
     group: Any = None,
-    k: int = 2,
+    k: int | None = None,
     **settings: Unpack[CoverOptions],
 ) -> Result[Any]:
     """Cover each group's points with at most `k` balls of the least total radius.
@@ -29,12 +29,15 @@ def cluster(
         coords: Numeric columns, or one list, struct or point-geometry column.
         group: Key columns, or whatever else the frame's own group-by takes, such as a level of
             a pandas index or a Polars expression. Without them the frame is one group.
-        k: The most balls a group, from 1 to 64.
+        k: The most balls a group, from 1 to 64. None is 2, or no limit under `max_radius`.
         **settings: `metric`, `max_steps`, `on_invalid`, `label_column` and `threads`, as for the
             `msr` command. A row with a null, NaN or infinite coordinate gets a null label.
             `outliers` is how many rows of a group may stay uncovered, with the label -1, and
             `ball_cost` what each ball costs on top of its radius. Each is a number, or a share
             such as "2%": of the group's rows, and of its enclosing radius.
+            `max_radius` limits each ball, and asks for the fewest; with `k`, for those that hold
+            most; with `min_points`, for those that bring so many rows. Under "haversine" a length
+            may have a unit, as in "50km". `weight` names a column by which a row counts as so many.
 
     Raises:
         ValueError: If a setting does not fit the frame, or a row cannot be used.
@@ -68,8 +71,18 @@ def warn(notes: list[str], unproven: int) -> None:
 
 
 def _run(frame: Any, coords: Names, group: Any, job: dict[str, Any]) -> dict[str, Any]:
-    wrapped = wrap(frame, names(coords), as_list(group, frame), job.get("label_column", "cluster"))
-    columns = {"coords": list(map(str, wrapped.coords)), "group": list(map(str, wrapped.group))}
+    coords = names(coords)
+    weight = [] if job.get("weight") is None else [job["weight"]]
+    if weight and not isinstance(weight[0], str | int):
+        raise TypeError("weight is the name of a column; add the weights to the frame first")
+    label = job.get("label_column", "cluster")
+    # The weight leaves its library as the coordinates do.
+    wrapped = wrap(frame, coords + weight, as_list(group, frame), label)
+    columns = {
+        "coords": list(map(str, coords)),
+        "group": list(map(str, wrapped.group)),
+        "weight": str(weight[0]) if weight else None,
+    }
     text = encode(job | columns)
     (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
     warn(notes, unproven)

@@ -24,7 +24,7 @@ Coordinate = str | pl.Expr | pl.Series
 
 def cluster(
     *coords: Coordinate | Iterable[Coordinate],
-    k: int = 2,
+    k: int | None = None,
     group: Coordinate | Iterable[Coordinate] | None = None,
     **settings: Unpack[CoverSearch],
 ) -> pl.Expr:
@@ -32,7 +32,8 @@ def cluster(
 
     `coords` are numeric columns, or one list, array or struct column. A row with a null, NaN or
     infinite coordinate gets a null label, and an outlier -1. `settings` are `metric`, `outliers`,
-    `ball_cost`, `max_steps` and `on_invalid`, as for `minsumradius.cluster`.
+    `ball_cost`, `max_radius`, `min_points`, `max_steps` and `on_invalid`, as for
+    `minsumradius.cluster`, and `weight`, which is a column or an expression.
 
     `group` names key columns or expressions. The labels are then those of `.over(group)`.
     """
@@ -49,7 +50,9 @@ def tree(
 
 
 def stats(
-    *coords: Coordinate | Iterable[Coordinate], k: int = 2, **settings: Unpack[CoverSearch]
+    *coords: Coordinate | Iterable[Coordinate],
+    k: int | None = None,
+    **settings: Unpack[CoverSearch],
 ) -> pl.Expr:
     """One struct a group, named `stats`, with the fields of the statistics table."""
     return _expression(coords, cluster_job(k, settings), "stats")
@@ -98,6 +101,9 @@ def _expression(
         raise TypeError("name at least one coordinate column")
     if unknown := job.keys() - {"k", *CoverSearch.__annotations__, *TreeSearch.__annotations__}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
+    if job.get("weight") is not None:
+        (weight,) = _listed([job["weight"]], "weight")
+        columns, job = [*columns, weight], job | {"weight": "weight"}
     arguments = {"job": encode(job), "table": name}
     if keys:
         columns, arguments["keys"] = [*columns, _keys(keys)], "last"

@@ -42,7 +42,7 @@ def cluster(
     frame: DataFrame,
     coords: Names,
     group: Keys = None,
-    k: int = 2,
+    k: int | None = None,
     **settings: Unpack[CoverOptions],
 ) -> Result[DataFrame]:
     """As `minsumradius.cluster`. A group must fit one executor's memory."""
@@ -100,7 +100,10 @@ def _plan(
         warnings.warn(note, UserWarning, stacklevel=3)
 
     # The engine's name for each column that it gets.
-    used = {f"c{frame.columns.index(name)}": name for name in keys + names(coords)}
+    used = {
+        f"c{frame.columns.index(name)}": name
+        for name in keys + names(coords) + names(job.get("weight"))
+    }
     for key in keys:
         column, field = f"c{frame.columns.index(key)}", frame.schema[key]
         # Spark accepts these for a hash, and fails only when it runs.

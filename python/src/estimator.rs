@@ -1,7 +1,7 @@
-//! What the scikit-learn estimator needs. Arrays are read in place, by NumPy's array interface, so
+//! What the scikit-learn estimator needs. Arrays are reached by NumPy's array interface, so
 //! that its C interface is not needed.
 
-use minsumradius::table::Method;
+use minsumradius::Input;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
@@ -50,13 +50,19 @@ fn label_bytes<'py>(
 }
 
 #[pyfunction]
-pub fn fit<'py>(points: &Bound<'py, PyAny>, job: &str) -> PyResult<Fitted<'py>> {
+#[pyo3(signature = (points, job, weights=None))]
+pub fn fit<'py>(
+    points: &Bound<'py, PyAny>,
+    job: &str,
+    weights: Option<&Bound<'py, PyAny>>,
+) -> PyResult<Fitted<'py>> {
     let ((values, dim), job, py) = (floats(points)?, Job::parse(job)?, points.py());
-    let Method::Cluster(k) = job.method else {
-        return Err(PyTypeError::new_err("the job has no k"));
-    };
+    let mut input = Input::new(values, dim);
+    if let Some(weights) = weights {
+        input = input.with_weights(floats(weights)?.0);
+    }
     let cover = pool::run(py, job.threads, |cancel| {
-        minsumradius::cluster_until(values, dim, k, &job.settings.options, cancel)
+        input.with_cancel(cancel).cluster(job.k(), &job.settings.options)
     })?;
     let cover = cover.map_err(exception)?;
     Ok((

@@ -2,12 +2,12 @@
 //! settings.
 
 use minsumradius::table::{Method, Settings};
-use minsumradius::{Amount, TreeRules};
+use minsumradius::{Amount, Metric, Options, TreeRules};
 use pyo3::PyErr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::{Map, Number, Value};
 
 pub struct Job {
     pub method: Method,
@@ -63,25 +63,52 @@ fn take<T: Serialize + DeserializeOwned>(
     read("settings", taken.into())
 }
 
+/// Replaces each length that is written as text with its number.
+fn read_units(keywords: &mut Map<String, Value>) -> Result<(), Refusal> {
+    let metric = keywords.get("metric").cloned().map(|name| read("metric", name));
+    let metric: Metric = metric.transpose()?.unwrap_or_default();
+    for name in ["max_radius", "ball_cost"] {
+        if let Some(value) = keywords.get_mut(name)
+            && let Some(text) = value.as_str()
+            && (name == "max_radius"
+                || text.parse::<Amount>().is_err() && Metric::Haversine.length(text).is_ok())
+        {
+            let wrong = |reason: String| Refusal::WrongValue(format!("{name}: {reason}"));
+            let length = metric.length(text).map_err(|error| wrong(error.to_string()))?;
+            *value =
+                Number::from_f64(length).ok_or_else(|| wrong("it must be finite".into()))?.into();
+        }
+    }
+    Ok(())
+}
+
 impl Job {
+    /// The most balls of a cover, where that is given.
+    pub fn k(&self) -> Option<usize> {
+        if let Method::Cluster(k) = self.method { Some(k) } else { None }
+    }
+
     /// With the keyword `k` it is a `cluster` job, and otherwise a `tree` job.
     pub fn parse(json: &str) -> Result<Self, Refusal> {
         let mut keywords: Map<String, Value> =
             serde_json::from_str(json).map_err(|error| Refusal::WrongValue(error.to_string()))?;
-        // These three are written only where they are set.
-        let (mut example, mut rules) = (Settings::default(), TreeRules::default());
-        [example.options.outliers, example.options.ball_cost] = [Some(Amount::Absolute(0.0)); 2];
-        rules.min_leaf = Some(1);
-        let method = match keywords.remove("k") {
-            Some(k) => Method::Cluster(read("k", k)?),
-            None => Method::Tree(take(rules, &mut keywords)?),
+        read_units(&mut keywords)?;
+        // These are written only where they are set.
+        let options = Options::default()
+            .with_outliers(Amount::Absolute(0.0))
+            .with_ball_cost(Amount::Absolute(0.0))
+            .with_max_radius(0.0)
+            .with_min_points(0.0);
+        let example = Settings::default().with_weight("").with_options(options);
+        let k: Option<Option<usize>> = keywords.remove("k").map(|k| read("k", k)).transpose()?;
+        let rules = match k {
+            Some(_) => TreeRules::default(),
+            None => take(TreeRules::default().with_min_leaf(1), &mut keywords)?,
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
-        let job = Self {
-            method,
-            settings: take(example, &mut keywords)?,
-            threads: threads.map_or(0, usize::from),
-        };
+        let settings = take(example, &mut keywords)?;
+        let method = k.map_or(Method::Tree(rules), |k| Method::cover(k, &settings.options));
+        let job = Self { method, settings, threads: threads.map_or(0, usize::from) };
         keywords.into_iter().next().map_or(Ok(job), |(name, _)| Err(Refusal::UnknownKeyword(name)))
     }
 }

@@ -77,7 +77,11 @@ fn check(job: &str) -> PyResult<()> {
 #[pyfunction]
 fn warnings(job: &str) -> PyResult<Vec<String>> {
     let Job { method, settings, .. } = Job::parse(job)?;
-    let fields = settings.coords.iter().map(|name| Field::new(name, DataType::Float64, true));
+    let fields = settings
+        .coords
+        .iter()
+        .chain(&settings.weight)
+        .map(|name| Field::new(name, DataType::Float64, true));
     let none = RecordBatch::new_empty(Schema::new(fields.collect::<Vec<_>>()).into());
     Ok(table::run(&[none], &method, &settings).map(|tables| tables.warnings).unwrap_or_default())
 }

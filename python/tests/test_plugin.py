@@ -65,7 +65,6 @@ def test_dtypes_of_keys_and_coordinates(key, coords):
         pl.when(pl.col("odd")).then("country"),
         pl.struct("country", "odd"),
     ],
-    ids=str,
 )
 def test_keys_give_the_labels_of_over(cities, engine, group):
     rows = cities.with_columns(odd=pl.col("geonameid") % 2 == 0).sample(9000, shuffle=True, seed=1)

@@ -16,13 +16,16 @@ def measure(points):
 
 def best_along(points, heights):
     """The score of the best cut, the rows above it, and those once it is in the widest gap."""
-    width = 0.45 * len(points) ** -0.2
-    half = int(min(4, np.sqrt(len(points) - 1)) / width) + 1
+    # Copies say nothing about chance gaps, so the rows count as fewer.
+    copies = np.unique(points, axis=0, return_counts=True)[1]
+    count = len(points) ** 2 / (copies**2).sum()
+    width = 0.45 * count**-0.2
+    half = int(min(4, np.sqrt(len(copies) - 1)) / width) + 1
     heights = heights / heights.std() / width
     middles = np.clip(np.floor(heights), -half, half - 1) + 0.5
     cuts = np.arange(-half, half + 1)
     distances = cuts[:, None] - middles
-    densities = (np.exp(-(distances**2) / 2) * (abs(distances) < 3)).sum(axis=1)
+    densities = (np.exp(-(distances**2) / 2) * (abs(distances) < 3)).mean(axis=1) * count
     rated = []
     for position, cut in enumerate(cuts):
         if (above := middles > cut).any() and not above.all():

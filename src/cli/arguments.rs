@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use clap::CommandFactory;
 use clap::error::{ContextKind, ContextValue};
 
+use super::flags::{CoverFlags, TreeFlags};
 use super::logging::Logging;
 use crate::io::place;
 use crate::job::{AssignJob, Job};
-use crate::solve::{Amount, TreeRules};
 
 /// Covers each group of points with balls of the least total radius, exactly
 #[derive(Debug, clap::Parser)]
@@ -27,24 +27,13 @@ pub(super) struct Arguments {
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
-    /// Cover each group with at most k balls
+    /// Cover each group with at most k balls, or with the fewest of some radius
     #[command(
         after_help = "Example:\n  msr cluster sample_data/cities.parquet --coords lon,lat --group country \\\n      -k 3 -o out/cities.arrow"
     )]
     Cluster {
-        /// The most balls a group, from 1 to 64
-        #[arg(short, long, default_value_t = 2, allow_negative_numbers = true)]
-        k: usize,
-
-        /// Leave up to this many rows of each group uncovered, or a share of them such as 2%. They
-        /// get the label -1
-        #[arg(long, value_name = "Z", allow_hyphen_values = true)]
-        outliers: Option<Amount>,
-
-        /// Charge each ball this much on top of its radius, or a share of the group's enclosing
-        /// radius such as 5%, so that each group gets as many balls as pay, up to k
-        #[arg(long, value_name = "C", allow_hyphen_values = true)]
-        ball_cost: Option<Amount>,
+        #[command(flatten)]
+        flags: CoverFlags,
 
         #[command(flatten)]
         job: Job,
@@ -56,7 +45,7 @@ pub(super) enum Command {
     )]
     Tree {
         #[command(flatten)]
-        rules: TreeRules,
+        flags: TreeFlags,
 
         /// One row a node, with its parent, radius and centre
         #[arg(long, value_name = "FILE", value_parser = place::Parser)]

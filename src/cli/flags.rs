@@ -5,8 +5,9 @@
 use clap::builder::PossibleValue;
 use clap::{ArgMatches, Args, FromArgMatches, ValueEnum};
 
+use crate::error::Result;
 use crate::geometry::Metric;
-use crate::solve::{Options, Split, TreeRules};
+use crate::solve::{Amount, Options, Split, TreeRules};
 use crate::table::{LABEL_COLUMN, OnInvalid, Settings};
 
 /// Gives an enum its words and their help.
@@ -40,11 +41,14 @@ macro_rules! parsed_through {
         }
 
         impl FromArgMatches for $settings {
-            fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+            fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
                 <$flags>::from_arg_matches(matches).map(Self::from)
             }
 
-            fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+            fn update_from_arg_matches(
+                &mut self,
+                matches: &ArgMatches,
+            ) -> std::result::Result<(), clap::Error> {
                 *self = Self::from_arg_matches(matches)?;
                 Ok(())
             }
@@ -93,8 +97,88 @@ impl From<OptionFlags> for Options {
     }
 }
 
-#[derive(Args)]
-struct TreeFlags {
+/// A length as it was written. Whether it may have a unit depends on the metric.
+#[derive(Clone, Debug)]
+struct Length {
+    text: String,
+    value: f64,
+}
+
+impl Length {
+    fn parse(text: &str) -> Result<Self> {
+        Ok(Self { text: text.into(), value: Metric::Haversine.length(text)? })
+    }
+
+    fn under(&self, metric: Metric, setting: &str) -> Result<f64> {
+        metric.length(&self.text).map_err(|error| error.at(setting))
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Cost {
+    /// A number, or a share.
+    Plain(Amount),
+    Length(Length),
+}
+
+impl Cost {
+    fn parse(text: &str) -> Result<Self> {
+        match text.parse() {
+            Ok(amount) => Ok(Self::Plain(amount)),
+            Err(error) => Length::parse(text).map(Self::Length).map_err(|_| error),
+        }
+    }
+}
+
+#[derive(Debug, Args)]
+pub(super) struct CoverFlags {
+    /// The most balls a group, from 1 to 64 [default: 2]. With --max-radius it has no default and no
+    /// limit, and asks for the balls that hold most
+    #[arg(short, long, allow_negative_numbers = true)]
+    pub k: Option<usize>,
+
+    /// Leave up to this many rows of each group uncovered, or a share of them such as 2%. They get the
+    /// label -1
+    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    outliers: Option<Amount>,
+
+    /// Charge each ball this much on top of its radius, or a share of the group's enclosing radius
+    /// such as 5%, so that each group gets as many balls as pay, up to k
+    #[arg(long, value_name = "C", allow_hyphen_values = true, value_parser = Cost::parse)]
+    ball_cost: Option<Cost>,
+
+    /// No ball is larger than this, and there are as few as possible. Under haversine it may have a
+    /// unit, as in 50km
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = Length::parse)]
+    max_radius: Option<Length>,
+
+    /// With --max-radius: keep only balls that bring this many rows, and label the other rows -1
+    #[arg(long, value_name = "M", allow_negative_numbers = true)]
+    min_points: Option<f64>,
+}
+
+impl CoverFlags {
+    pub fn add_to(&self, options: Options) -> Result<Options> {
+        let ball_cost = self.ball_cost.as_ref().map(|cost| match cost {
+            Cost::Plain(amount) => Ok(*amount),
+            Cost::Length(length) => {
+                length.under(options.metric, "⟦ball_cost⟧").map(Amount::Absolute)
+            }
+        });
+        let max_radius =
+            self.max_radius.as_ref().map(|length| length.under(options.metric, "⟦max_radius⟧"));
+        Ok(Options {
+            outliers: self.outliers,
+            ball_cost: ball_cost.transpose()?,
+            max_radius: max_radius.transpose()?,
+            min_points: self.min_points,
+            ..options
+        })
+    }
+}
+
+#[derive(Clone, Debug, Args)]
+pub(super) struct TreeFlags {
     /// How a node is split
     #[arg(long, value_enum, default_value_t)]
     split: Split,
@@ -108,8 +192,8 @@ struct TreeFlags {
     max_clusters: Option<usize>,
 
     /// A node with this radius or less is a leaf
-    #[arg(long, value_name = "R", help_heading = STOP_RULES, allow_negative_numbers = true)]
-    max_radius: Option<f64>,
+    #[arg(long, value_name = "R", help_heading = STOP_RULES, allow_hyphen_values = true, value_parser = Length::parse)]
+    max_radius: Option<Length>,
 
     /// A node with fewer rows than this is a leaf
     #[arg(long, value_name = "M", help_heading = STOP_RULES)]
@@ -130,6 +214,15 @@ struct TreeFlags {
 
 const STOP_RULES: &str = "Stop rules";
 
+impl TreeFlags {
+    pub fn rules(&self, metric: Metric) -> Result<TreeRules> {
+        if let Some(length) = &self.max_radius {
+            length.under(metric, "⟦max_radius⟧")?;
+        }
+        Ok(self.clone().into())
+    }
+}
+
 impl From<TreeFlags> for TreeRules {
     fn from(flags: TreeFlags) -> Self {
         let TreeFlags {
@@ -142,6 +235,7 @@ impl From<TreeFlags> for TreeRules {
             min_gain,
             full,
         } = flags;
+        let max_radius = max_radius.map(|length| length.value);
         Self { split, max_depth, max_clusters, max_radius, min_size, min_leaf, min_gain, full }
     }
 }
@@ -156,6 +250,11 @@ struct TableFlags {
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     group: Vec<String>,
 
+    /// A numeric column, by which a row counts as so many copies. Every count of rows in an option is
+    /// then a weight
+    #[arg(long, value_name = "COLUMN")]
+    weight: Option<String>,
+
     #[command(flatten)]
     options: Options,
 
@@ -163,13 +262,14 @@ struct TableFlags {
     #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
     label_column: String,
 
-    /// What to do with a row that has a null, NaN, infinite or impossible coordinate
+    /// What to do with a row that has a null, NaN, infinite or impossible coordinate, or an invalid weight
     #[arg(long, value_enum, default_value_t)]
     on_invalid: OnInvalid,
 }
 
 impl From<TableFlags> for Settings {
-    fn from(TableFlags { coords, group, options, label_column, on_invalid }: TableFlags) -> Self {
-        Self { coords, group, options, label_column, on_invalid }
+    fn from(flags: TableFlags) -> Self {
+        let TableFlags { coords, group, weight, options, label_column, on_invalid } = flags;
+        Self { coords, group, weight, options, label_column, on_invalid }
     }
 }

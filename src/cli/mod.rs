@@ -72,14 +72,13 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
     let (start, bar) = (Instant::now(), logging.progress_bar());
     let progress = |done, total| logging::show_progress(&bar, done, total);
     let (job, method, nodes) = match command {
-        Command::Cluster { k, outliers, ball_cost, job } => {
-            let mut job = job.clone();
-            job.settings.options.outliers = *outliers;
-            job.settings.options.ball_cost = *ball_cost;
-            (job, Method::Cluster(*k), None)
+        Command::Cluster { flags, job } => {
+            let (mut job, options) = (job.clone(), flags.add_to(job.settings.options)?);
+            job.settings.options = options;
+            (job, Method::cover(flags.k, &options), None)
         }
-        Command::Tree { rules, nodes, job } => {
-            (job.clone(), Method::Tree(*rules), nodes.as_deref())
+        Command::Tree { flags, nodes, job } => {
+            (job.clone(), Method::Tree(flags.rules(job.settings.options.metric)?), nodes.as_deref())
         }
         Command::Assign(job) => {
             let summary = job.run(&progress);

@@ -27,6 +27,20 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Whether its points may have many coordinates.
     const ANY_DIM: bool = false;
 
+    /// The cost from which it is no longer proper.
+    const LARGEST: f64 = f64::INFINITY;
+
+    /// The straight distance between points that are this far apart in the metric, and the reverse.
+    #[inline(always)]
+    fn chord(length: f64) -> f64 {
+        length
+    }
+
+    #[inline(always)]
+    fn arc(chord: f64) -> f64 {
+        chord
+    }
+
     /// The ball of one point.
     fn at(points: Points, index: usize) -> Self {
         let mut ball = Self::default();
@@ -103,6 +117,13 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
 
     /// Appends the centre's coordinates.
     fn center(&self, out: &mut Vec<f64>);
+
+    /// The centre as a position among the points, which for a cap is on the sphere.
+    fn position(&self) -> Vec<f64> {
+        let mut center = Vec::new();
+        self.center(&mut center);
+        center
+    }
 
     /// Replaces `out` with the points that fix this ball.
     fn support(&self, out: &mut PointBuf);

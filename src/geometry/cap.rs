@@ -44,6 +44,15 @@ impl Cap {
 
 impl Ball for Cap {
     const HEIGHT_WORK: usize = 100;
+    const LARGEST: f64 = FRAC_PI_2;
+
+    fn chord(length: f64) -> f64 {
+        if length < 2.0 * FRAC_PI_2 { 2.0 * (0.5 * length).sin() } else { f64::INFINITY }
+    }
+
+    fn arc(chord: f64) -> f64 {
+        2.0 * (0.5 * chord).min(1.0).asin()
+    }
 
     fn intrinsic_dim(_: Points) -> usize {
         2
@@ -102,6 +111,14 @@ impl Ball for Cap {
 
     fn center(&self, out: &mut Vec<f64>) {
         self.ball.center(out);
+    }
+
+    fn position(&self) -> Vec<f64> {
+        let (anchor, offset) = self.ball.anchor_and_offset();
+        let [east, north, up] = [0, 1, 2].map(|axis| anchor[axis] + offset[axis]);
+        // The centre lies 1 - cos below the surface, which is worked out without cancelling.
+        let (depth, sunk) = (self.angle.cos(), 2.0 * (0.5 * self.angle).sin().powi(2));
+        vec![east / depth, north / depth, (up + sunk) / depth]
     }
 
     fn support(&self, out: &mut PointBuf) {

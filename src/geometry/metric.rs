@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kernel::{self, Lanes, Score};
 use super::{Points, sphere};
+use crate::error::{Error, Result};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
 const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
@@ -28,6 +29,35 @@ pub enum Metric {
 }
 
 impl Metric {
+    /// Reads a length. Under [`Self::Haversine`] it is in metres, or has the unit `m`, `km` or `mi`.
+    ///
+    /// # Errors
+    /// If it is not a number, or has a unit that the metric does not know.
+    ///
+    /// # Example
+    /// ```
+    /// assert_eq!(minsumradius::Metric::Haversine.length("50km")?, 50_000.0);
+    /// # Ok::<(), minsumradius::Error>(())
+    /// ```
+    pub fn length(self, text: &str) -> Result<f64> {
+        const UNITS: [(&str, f64); 3] = [("km", 1000.0), ("mi", 1609.344), ("m", 1.0)];
+        let text = text.trim();
+        let in_unit = |&(unit, metres): &(&str, f64)| {
+            Some(text.strip_suffix(unit)?.trim_end().parse::<f64>().ok()? * metres)
+        };
+        match (text.parse(), UNITS.iter().find_map(in_unit)) {
+            (Ok(length), _) => Ok(length),
+            (_, Some(metres)) if self == Self::Haversine => Ok(metres),
+            (_, Some(_)) => Err(Error::usage(format!(
+                "{text:?} has a unit, which only ⟦metric=haversine⟧ knows; add that for longitude and \
+                 latitude, or write a plain number in the units of the coordinates"
+            ))),
+            (_, None) => Err(Error::usage(format!(
+                "{text:?} is not a length; write a number, or under haversine one such as 500m, 50km or 2mi"
+            ))),
+        }
+    }
+
     /// The distance from a point to a centre, at any magnitude of the coordinates.
     #[inline]
     pub(crate) fn distance(self, points: Points, index: usize, center: &[f64]) -> f64 {

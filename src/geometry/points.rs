@@ -60,6 +60,11 @@ impl<'a> Points<'a> {
         Self { data: &self.data[range.start..], len: range.len(), ..self }
     }
 
+    /// The points without their last coordinate, and that one.
+    pub fn split_last(self) -> (Self, &'a [f64]) {
+        (Self { dim: self.dim - 1, ..self }, self.column(self.dim - 1))
+    }
+
     /// Its halves, if it is so large that two threads should share a pass over it.
     #[inline]
     pub(super) fn halves(self) -> Option<[Self; 2]> {
@@ -195,6 +200,14 @@ impl PointBuf {
         self.len = 0;
     }
 
+    /// Gives each point one more coordinate.
+    pub fn push_column(&mut self, values: impl Iterator<Item = f64>) {
+        self.data.truncate(self.dim * self.stride);
+        self.data.extend(values);
+        self.dim += 1;
+        self.data.resize(self.dim * self.stride, 0.0);
+    }
+
     pub fn column_mut(&mut self, axis: usize) -> &mut [f64] {
         &mut self.data[axis * self.stride..][..self.len]
     }
@@ -238,6 +251,14 @@ impl PointBuf {
             for (slot, &index) in self.column_mut(axis).iter_mut().zip(indices) {
                 *slot = column[index as usize];
             }
+        }
+    }
+
+    /// Replaces the contents with the points of `source`, multiplied twice by a factor.
+    pub fn scale(&mut self, source: Points, factor: f64) {
+        self.resize(source.dim(), source.len());
+        for index in 0..source.len() {
+            self.set(index, source.point(index).map(|value| value * factor * factor));
         }
     }
 

@@ -56,6 +56,7 @@ impl AssignJob {
         let request = Request {
             coords: &[],
             group: &[],
+            weight: &[],
             csv: &self.csv,
             one_pass: false,
             added: &[],

@@ -48,7 +48,7 @@ impl Job {
         check_only: bool,
         progress: &Progress,
     ) -> Result<Summary> {
-        method.check(&self.settings.options)?;
+        method.check(&self.settings)?;
         let stats = self.stats_path()?;
         let tables = [
             (Table::Clusters, self.clusters.as_deref()),
@@ -79,6 +79,7 @@ impl Job {
                     Request {
                         coords,
                         group,
+                        weight: self.settings.weight.as_slice(),
                         csv: &self.csv,
                         one_pass: self.sorted && !place::names_folder(&self.files.output),
                         added: &[&self.settings.label_column],

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use super::cover::SettledBy;
+use super::weights::Scale;
 
 /// One ball, and how many points belong to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,6 +49,10 @@ impl Balls {
         self.centers.clear();
     }
 
+    pub(super) fn rescale(&mut self, scale: Scale) {
+        self.weights.iter_mut().for_each(|weight| *weight = scale.to_weight(*weight));
+    }
+
     pub fn get(&self, index: usize) -> Cluster<'_> {
         let center = &self.centers[index * self.dim..][..self.dim];
         let (size, weight) = (self.sizes[index] as usize, self.weights[index]);
@@ -73,7 +78,11 @@ pub struct Clustering {
     /// None if it is not proven optimal.
     pub(crate) settled_by: Option<SettledBy>,
     pub(super) outliers: usize,
-    pub(super) ball_cost: f64,
+    pub(super) outlier_weight: f64,
+    /// Only where there are weights.
+    pub(crate) total_weight: f64,
+    /// None if it is the cost.
+    pub(super) objective: Option<f64>,
 }
 
 impl Clustering {
@@ -81,7 +90,7 @@ impl Clustering {
     /// allows.
     pub const OUTLIER: u32 = crate::geometry::OUTLIER;
 
-    /// Each point's cluster. Labels count from 0, largest cluster first, and ties go to the
+    /// Each point's cluster. Labels count from 0, heaviest cluster first, and ties go to the
     /// cluster with the lowest point in coordinate order.
     pub fn labels(&self) -> &[u32] {
         &self.labels
@@ -94,17 +103,23 @@ impl Clustering {
 
     /// The sum of the radii.
     pub fn cost(&self) -> f64 {
-        self.balls.radii.iter().sum()
+        self.balls.radii.iter().fold(0.0, |sum, radius| sum + radius)
     }
 
-    /// What was minimised: the sum of the radii, and the cost of each ball if it has one.
+    /// What was minimised: the sum of the radii, and the cost of each ball if it has one; or what
+    /// [`Options::max_radius`](crate::Options) says.
     pub fn objective(&self) -> f64 {
-        self.cost() + self.ball_cost * self.balls.len() as f64
+        self.objective.unwrap_or_else(|| self.cost())
     }
 
     /// The number of points with the label [`Self::OUTLIER`].
     pub fn outliers(&self) -> usize {
         self.outliers
+    }
+
+    /// The weight of the points with the label [`Self::OUTLIER`].
+    pub fn outlier_weight(&self) -> f64 {
+        self.outlier_weight
     }
 
     /// The cost of a single ball around all the points, outliers included.
@@ -120,6 +135,26 @@ impl Clustering {
     /// Whether the cover is proven optimal; for the leaves of a tree, whether every split is.
     pub fn is_optimal(&self) -> bool {
         self.settled_by.is_some()
+    }
+
+    /// Turns its weights from units into those of the user.
+    pub(super) fn rescale(&mut self, scale: Scale) {
+        self.total_weight =
+            scale.to_weight(self.balls.weights.iter().sum::<f64>() + self.outlier_weight);
+        self.balls.rescale(scale);
+        self.outlier_weight = scale.to_weight(self.outlier_weight);
+    }
+
+    /// Counts the points of each cluster from the labels.
+    pub(super) fn recount(&mut self) {
+        self.balls.sizes.fill(0);
+        self.outliers = 0;
+        for &label in &self.labels {
+            match self.balls.sizes.get_mut(label as usize) {
+                Some(size) => *size += 1,
+                None => self.outliers += 1,
+            }
+        }
     }
 }
 

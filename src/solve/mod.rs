@@ -1,13 +1,16 @@
 //! The solver: slices of points in, a clustering out. It knows no Arrow and no files.
 //!
-//! From the top: [`Solver`] picks the kind of ball, an `engine` runs the schedule in `cover` with
+//! From the top: [`Coverer`] deals with weights, and hands a limit on the radius to `zones`.
+//! Otherwise `solver` picks the kind of ball, an `engine` runs the schedule in `cover` with
 //! it, and `raw_cover` measures the answer. `tree` splits again and again.
 
 mod amount;
 mod clustering;
 mod cover;
+mod coverer;
 mod engine;
 mod group;
+mod input;
 mod nearest_ball;
 mod on_sphere;
 mod options;
@@ -15,27 +18,28 @@ mod raw_cover;
 mod request;
 mod solver;
 mod tree;
+mod weights;
+mod zones;
 
-use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 
 pub use amount::Amount;
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use cover::SettledBy;
+pub(crate) use coverer::{Coverer, DEFAULT_K};
 pub(crate) use group::Group;
+pub use input::Input;
 pub(crate) use nearest_ball::BallIndex;
-pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, check_k, setters};
+pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Split, TreeRules};
-pub(crate) use solver::Solver;
-pub(crate) use tree::{Link, Located, TreeSolver};
+#[cfg(all(test, feature = "lab"))]
+pub(crate) use tree::Located;
+pub(crate) use tree::{Link, TreeSolver};
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
-use crate::geometry::{Metric, PointBuf};
-
-/// A thread keeps the scratch memory of a set of up to this many coordinates.
-const KEPT_SOLVER_SIZE: usize = 4096;
+use crate::geometry::Metric;
 
 /// Covers points with at most `k` balls of the least total radius.
 ///
@@ -55,7 +59,7 @@ const KEPT_SOLVER_SIZE: usize = 4096;
 /// # Ok::<(), minsumradius::Error>(())
 /// ```
 pub fn cluster(coordinates: &[f64], dim: usize, k: usize, options: &Options) -> Result<Clustering> {
-    cluster_until(coordinates, dim, k, options, &AtomicBool::new(false))
+    Input::new(coordinates, dim).cluster(Some(k), options)
 }
 
 /// As [`cluster`], but stops soon after another thread sets `cancel`.
@@ -70,17 +74,7 @@ pub fn cluster_until(
     options: &Options,
     cancel: &AtomicBool,
 ) -> Result<Clustering> {
-    check_k(k)?;
-    options.check_for_cover()?;
-    let points = checked_points(coordinates, dim, options.metric)?;
-    let mut clustering = Clustering::default();
-    // A caller with many small sets would spend most of its time on making scratch memory. A solver
-    // that is taken out is not there for a call that this thread makes meanwhile.
-    thread_local!(static KEPT: Cell<Option<Box<Solver>>> = const { Cell::new(None) });
-    let mut solver = KEPT.take().unwrap_or_default();
-    solver.cluster(Group::unweighted(points.view()), k, options, cancel, &mut clustering)?;
-    KEPT.set((coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
-    Ok(clustering)
+    Input::new(coordinates, dim).with_cancel(cancel).cluster(Some(k), options)
 }
 
 /// Splits points in two, again and again, until `rules` stop it.
@@ -98,7 +92,7 @@ pub fn cluster_until(
 /// # Ok::<(), minsumradius::Error>(())
 /// ```
 pub fn tree(coordinates: &[f64], dim: usize, rules: &TreeRules, options: &Options) -> Result<Tree> {
-    tree_until(coordinates, dim, rules, options, &AtomicBool::new(false))
+    Input::new(coordinates, dim).tree(rules, options)
 }
 
 /// As [`tree`], but stops soon after another thread sets `cancel`.
@@ -112,11 +106,7 @@ pub fn tree_until(
     options: &Options,
     cancel: &AtomicBool,
 ) -> Result<Tree> {
-    rules.check()?;
-    options.check_for_tree()?;
-    let points = checked_points(coordinates, dim, options.metric)?;
-    let group = Group::unweighted(points.view());
-    Ok(TreeSolver::default().tree(group, rules, options, cancel, &|_| ())?)
+    Input::new(coordinates, dim).with_cancel(cancel).tree(rules, options)
 }
 
 /// Finds the ball that each point belongs to: the smallest that holds it, or else the nearest.
@@ -141,8 +131,9 @@ pub fn assign(
     radii: &[f64],
     metric: Metric,
 ) -> Result<Vec<(u32, f64)>> {
-    let points = checked_points(coordinates, dim, metric)?;
-    let centers = checked_points(centers, dim, metric).map_err(|error| error.at("the centres"))?;
+    let points = Input::new(coordinates, dim).checked(metric)?;
+    let centers =
+        Input::new(centers, dim).checked(metric).map_err(|error| error.at("the centres"))?;
     if radii.len() != centers.len() || !radii.iter().all(|&radius| radius >= 0.0) {
         return Err(Error::data(format!(
             "{} centres need as many radii, each 0 or more",
@@ -156,28 +147,4 @@ pub fn assign(
     index.build();
     let found = (0..points.len()).map(|row| index.locate(points.view(), row));
     Ok(found.map(|(label, distance)| (label as u32, distance)).collect())
-}
-
-fn checked_points(coordinates: &[f64], dim: usize, metric: Metric) -> Result<PointBuf> {
-    check_dimension(dim, metric)?;
-    let count = coordinates.len();
-    if count == 0 || !count.is_multiple_of(dim) || count / dim > MAX_ROWS {
-        return Err(Error::data(format!(
-            "{count} coordinates do not make from 1 to {MAX_ROWS} points of {dim} dimensions"
-        )));
-    }
-    let points = PointBuf::from_rows(coordinates, dim);
-    if !points.view().all_finite()
-        && let Some(position) = coordinates.iter().position(|value| !value.is_finite())
-    {
-        return Err(Error::data(format!(
-            "point {} has the coordinate {}; leave out points that are not finite",
-            position / dim,
-            coordinates[position]
-        )));
-    }
-    match metric.first_objection(points.view()) {
-        Some((index, objection)) => Err(Error::data(format!("point {index}: {objection}"))),
-        None => Ok(points),
-    }
 }

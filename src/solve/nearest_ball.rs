@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::clustering::Balls;
 use crate::geometry::{Metric, Points};
 
 /// A run this short is searched one by one.
@@ -34,6 +35,16 @@ type Rank = (f64, f64, i32);
 impl BallIndex {
     pub fn new(metric: Metric) -> Self {
         Self { metric, dim: 0, entries: Vec::new(), centers: Vec::new() }
+    }
+
+    /// Some balls, whose labels are their positions.
+    pub fn of(metric: Metric, balls: &Balls) -> Self {
+        let mut index = Self::new(metric);
+        for (label, ball) in (0..).zip((0..balls.len()).map(|label| balls.get(label))) {
+            index.push(label, ball.radius, ball.center.iter().copied());
+        }
+        index.build();
+        index
     }
 
     pub fn push(&mut self, label: i32, radius: f64, center: impl Iterator<Item = f64>) {

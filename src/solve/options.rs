@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::amount::Amount;
+use super::group::Group;
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
 
@@ -46,6 +47,17 @@ pub struct Options {
     /// for trees.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ball_cost: Option<Amount>,
+
+    /// No ball is larger than this. Not for trees, whose rules have their own. What is minimised is
+    /// then the number of balls; with a k, the weight that k balls leave out; with
+    /// [`Self::min_points`], that weight plus so much for each ball; and with [`Self::ball_cost`], the
+    /// radii plus that for each ball.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_radius: Option<f64>,
+
+    /// Under [`Self::max_radius`]: the least weight that a ball must bring.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_points: Option<f64>,
 }
 
 impl Options {
@@ -54,11 +66,21 @@ impl Options {
         with_max_steps: max_steps = u64;
         with_outliers: outliers = Amount;
         with_ball_cost: ball_cost = Amount;
+        with_max_radius: max_radius = f64;
+        with_min_points: min_points = f64;
     }
 
-    pub(crate) fn check_for_cover(&self) -> Result<()> {
-        let is_part_of_a_row =
-            |amount| matches!(amount, Amount::Absolute(rows) if rows.fract() != 0.0);
+    /// The most weight of a group that may stay uncovered.
+    pub(super) fn outlier_weight(&self, group: Group) -> f64 {
+        self.outliers.map_or(0.0, |outliers| {
+            let total = group.total();
+            outliers.whole_of(total).min(total - 1.0)
+        })
+    }
+
+    pub(crate) fn check_for_cover(&self, k: Option<usize>, is_weighted: bool) -> Result<()> {
+        self.check_form(k)?;
+        let is_part_of_a_row = |amount| matches!(amount, Amount::Absolute(rows) if rows.fract() != 0.0 && !is_weighted);
         if let Some(amount) =
             self.outliers.filter(|&amount| !amount.is_in_range() || is_part_of_a_row(amount))
         {
@@ -74,7 +96,49 @@ impl Options {
         Ok(())
     }
 
+    /// Checks the number of balls, and that the options make one of the questions that have an answer.
+    fn check_form(&self, k: Option<usize>) -> Result<()> {
+        let Some(radius) = self.max_radius else {
+            if self.min_points.is_some() {
+                return Err(Error::usage(
+                    "⟦min_points⟧ is the least that a ball of some radius must hold; add ⟦max_radius⟧",
+                ));
+            }
+            return k.map_or(Ok(()), check_k);
+        };
+        let objection = if !(radius > 0.0 && radius.is_finite()) {
+            format!("⟦max_radius⟧ is {radius}, but must be finite and more than 0")
+        } else if k == Some(0) {
+            "k is 0, but must be 1 or more; leave it out for as many balls as it takes".into()
+        } else if let Some(least) =
+            self.min_points.filter(|&least| !(least > 0.0 && least.is_finite()))
+        {
+            format!("⟦min_points⟧ is {least}, but must be finite and more than 0")
+        } else {
+            let leaves_out = match (self.min_points, k) {
+                (Some(_), _) => "⟦min_points⟧",
+                (None, Some(_)) => "k",
+                (None, None) => return Ok(()),
+            };
+            let other = match (self.outliers, self.ball_cost) {
+                (_, Some(_)) => "⟦ball_cost⟧",
+                (Some(_), None) => "⟦outliers⟧",
+                (None, None) => return Ok(()),
+            };
+            format!(
+                "with ⟦max_radius⟧, {leaves_out} asks for the most rows that the balls can hold, and \
+                 {other} for the cheapest cover; drop one of the two"
+            )
+        };
+        Err(Error::usage(objection))
+    }
+
     pub(crate) fn check_for_tree(&self) -> Result<()> {
+        if self.max_radius.is_some() || self.min_points.is_some() {
+            return Err(Error::usage(
+                "a tree takes ⟦max_radius⟧ and ⟦min_points⟧ among its rules, not its options",
+            ));
+        }
         if self.outliers.is_some() || self.ball_cost.is_some() {
             return Err(Error::usage(
                 "a tree takes neither ⟦outliers⟧ nor ⟦ball_cost⟧; they are for `cluster`",
@@ -173,12 +237,12 @@ impl TreeRules {
     }
 }
 
-pub(crate) fn check_k(k: usize) -> Result<()> {
+fn check_k(k: usize) -> Result<()> {
     match k {
         1..=MAX_K => Ok(()),
         0 => Err(Error::usage(format!("k is 0, but must be from 1 to {MAX_K}"))),
         _ => Err(Error::usage(format!(
-            "k is {k}, but must be from 1 to {MAX_K}; for more clusters build a tree with ⟦max_clusters⟧"
+            "k is {k}, but must be from 1 to {MAX_K}; for more clusters build a tree with ⟦max_clusters⟧, or set ⟦max_radius⟧"
         ))),
     }
 }

@@ -84,6 +84,7 @@ impl RawCover {
         if out.outliers > 0 || !group.weights.is_empty() {
             self.weigh(group);
         }
+        out.outlier_weight = group.total() - self.measured.weights.iter().sum::<f64>();
         self.rank(group.points);
         out.balls.clear();
         for &label in &self.order {

@@ -38,7 +38,13 @@ pub(crate) struct Solver {
     raw: RawCover,
 }
 
-fn largest_coordinate(points: Points) -> f64 {
+/// What to multiply coordinates by twice, since its square could overflow, if they need scaling.
+pub(super) fn scaling_factor(largest: f64) -> Option<f64> {
+    let is_extreme = largest > 0.0 && !PLAIN_RANGE.contains(&largest);
+    is_extreme.then(|| 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2))
+}
+
+pub(super) fn largest_coordinate(points: Points) -> f64 {
     (0..points.dim()).fold(0f64, |largest, axis| {
         let (low, high) = kernel::active().range(points.column(axis));
         largest.max(-low).max(high)
@@ -97,10 +103,7 @@ impl Solver {
         out: &mut Clustering,
     ) -> Result<(), Halt> {
         let (points, meter) = (group.points, Meter::unlimited(cancel));
-        let outliers = options.outliers.map_or(0.0, |outliers| {
-            let total = group.total();
-            outliers.whole_of(total).min(total - 1.0)
-        });
+        let outliers = options.outlier_weight(group);
         let allowance = Allowance::new(options, points);
         let request = Request { task, allowance, outliers, ball_cost: options.ball_cost };
         let largest = largest_coordinate(points);
@@ -116,8 +119,9 @@ impl Solver {
             }
         }
         self.raw.finish(group, options.metric, out);
-        out.ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
-        self.judge(rounding, out);
+        let ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
+        out.objective = Some(out.cost() + ball_cost * out.balls.len() as f64);
+        self.judge(ball_cost, rounding, out);
         if matches!(task, Task::SplitWeighted { .. }) {
             out.settled_by = None;
         }
@@ -125,12 +129,12 @@ impl Solver {
     }
 
     /// Holds the measured cover against what the search has shown.
-    fn judge(&self, rounding: f64, out: &mut Clustering) {
+    fn judge(&self, ball_cost: f64, rounding: f64, out: &mut Clustering) {
         let objective = out.objective();
         let bound = match self.raw.outcome {
-            Outcome::Proven(_) => self.raw.cost + out.ball_cost * self.raw.count as f64,
+            Outcome::Proven(_) => self.raw.cost + ball_cost * self.raw.count as f64,
             // The engine leaves out the cost of the first ball.
-            Outcome::Bounded(bound) => bound + out.ball_cost,
+            Outcome::Bounded(bound) => bound + ball_cost,
         };
         let tolerance = PROOF_TOLERANCE * objective + rounding * out.balls.len() as f64;
         out.settled_by = match self.raw.outcome {
@@ -149,16 +153,9 @@ impl Solver {
         is_round: bool,
         meter: Meter,
     ) -> Result<(), Halt> {
-        // It is applied twice, since its square could overflow.
-        let mut factor = 1.0;
-        let mut group = Group { ..group };
-        if largest > 0.0 && !PLAIN_RANGE.contains(&largest) {
-            factor = 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2);
-            let points = group.points;
-            self.scaled.resize(points.dim(), points.len());
-            for index in 0..points.len() {
-                self.scaled.set(index, points.point(index).map(|value| value * factor * factor));
-            }
+        let (factor, mut group) = (scaling_factor(largest).unwrap_or(1.0), Group { ..group });
+        if factor != 1.0 {
+            self.scaled.scale(group.points, factor);
             group.points = self.scaled.view();
         }
         let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));

@@ -5,16 +5,18 @@ use arrow_schema::{Schema, SchemaRef};
 
 use super::columns::coordinates::Coordinates;
 use super::columns::keys::KeyCodec;
+use super::columns::weights::Weights;
 use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
 use crate::table::columns::chunk::Chunk;
 
 /// The key and coordinate columns of a schema.
 pub(crate) struct Inputs {
-    /// Positions in the schema: the keys, then the coordinates. Chunks are made from these alone.
+    /// Positions in the schema: the keys, the coordinates, and the weight. Chunks are made from these alone.
     pub columns: Vec<usize>,
     pub(super) keys: KeyCodec,
     pub coordinates: Coordinates,
+    weights: Option<Weights>,
 }
 
 fn position(schema: &Schema, name: &str) -> Result<usize> {
@@ -62,13 +64,16 @@ impl Inputs {
     pub(super) fn new(schema: &Schema, settings: &Settings) -> Result<Self> {
         let coords = positions(schema, &settings.coords, "⟦coords⟧")?;
         let keys = positions(schema, &settings.group, "⟦group⟧")?;
+        let weight = positions(schema, settings.weight.as_slice(), "⟦weight⟧")?;
+        let weights = weight.first().map(|&at| Weights::new(schema.field(at), settings.on_invalid));
         check_free(schema, &settings.label_column, "⟦label_column⟧")?;
         let fields =
             |positions: &[usize]| positions.iter().map(|&at| schema.fields()[at].clone()).collect();
         Ok(Self {
             keys: KeyCodec::new(fields(&keys))?,
             coordinates: Coordinates::new(fields(&coords), schema.metadata(), settings)?,
-            columns: [keys, coords].concat(),
+            weights: weights.transpose()?,
+            columns: [keys, coords, weight].concat(),
         })
     }
 
@@ -88,7 +93,12 @@ impl Inputs {
     /// Converts a batch of [`Self::columns`], which follows `rows_before` others in its source.
     pub fn chunk(&self, batch: &RecordBatch, rows_before: usize) -> Result<Chunk> {
         let (keys, coordinates) = batch.columns().split_at(self.keys.fields().len());
-        let points = self.coordinates.read(coordinates, rows_before)?;
+        let (coordinates, weight) =
+            coordinates.split_at(coordinates.len() - usize::from(self.weights.is_some()));
+        let mut points = self.coordinates.read(coordinates, rows_before)?;
+        if let Some(weights) = &self.weights {
+            weights.append(&weight[0], rows_before, &mut points)?;
+        }
         let (keys, ends) = self.keys.runs(keys, batch.num_rows())?;
         Ok(Chunk { points, keys, ends })
     }
@@ -104,13 +114,18 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn new(schema: SchemaRef, method: &Method, settings: &Settings) -> Result<Self> {
-        method.check(&settings.options)?;
+        method.check(settings)?;
         let inputs = Inputs::new(&schema, settings)?;
         Ok(Self { schema, method: *method, settings: settings.clone(), inputs })
     }
 
     pub fn dim(&self) -> usize {
         self.inputs.coordinates.dim()
+    }
+
+    /// The numbers that a chunk has for each row.
+    pub fn width(&self) -> usize {
+        self.dim() + usize::from(self.settings.weight.is_some())
     }
 
     /// The rows of a batch that holds a point in each: fewer where the points are wide.

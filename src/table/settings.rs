@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
-use crate::solve::{Options, TreeRules, check_k, setters};
+use crate::error::{Error, Result};
+use crate::solve::{DEFAULT_K, Options, TreeRules, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
 
@@ -11,18 +11,42 @@ pub(crate) const LABEL_COLUMN: &str = "cluster";
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Method {
-    /// Cover it with at most this many balls, from 1 to 64.
+    /// Cover it with at most this many balls, from 1 to 64; or any number under
+    /// [`Options::max_radius`].
     #[serde(rename = "k")]
     Cluster(usize),
     /// Split it into a hierarchy.
     #[serde(rename = "tree")]
     Tree(TreeRules),
+    /// Cover it with as many balls as it takes, none larger than [`Options::max_radius`].
+    #[serde(rename = "zones")]
+    Zones,
 }
 
 impl Method {
-    pub(crate) fn check(&self, options: &Options) -> Result<()> {
+    /// The method for a number of balls that may be left open, which without a limit on the radius
+    /// means two.
+    pub fn cover(k: Option<usize>, options: &Options) -> Self {
+        match (k, options.max_radius) {
+            (None, Some(_)) => Self::Zones,
+            (k, _) => Self::Cluster(k.unwrap_or(DEFAULT_K)),
+        }
+    }
+
+    /// The most balls, where that is given.
+    pub(crate) fn k(&self) -> Option<usize> {
+        match *self {
+            Self::Cluster(k) => Some(k),
+            Self::Tree(_) | Self::Zones => None,
+        }
+    }
+
+    pub(crate) fn check(&self, Settings { options, weight, .. }: &Settings) -> Result<()> {
         match self {
-            Self::Cluster(k) => check_k(*k).and(options.check_for_cover()),
+            Self::Zones if options.max_radius.is_none() => {
+                Err(Error::usage("zones need ⟦max_radius⟧"))
+            }
+            Self::Cluster(_) | Self::Zones => options.check_for_cover(self.k(), weight.is_some()),
             Self::Tree(rules) => rules.check().and(options.check_for_tree()),
         }
     }
@@ -32,7 +56,8 @@ impl Method {
     }
 }
 
-/// What to do with a row that has a null, NaN, infinite or impossible coordinate.
+/// What to do with a row that has a null, NaN, infinite or impossible coordinate, or an
+/// invalid weight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -54,6 +79,10 @@ pub struct Settings {
 
     /// Key columns; without them the input is one group
     pub group: Vec<String>,
+
+    /// A numeric column, by which a row counts as so many copies
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight: Option<String>,
 
     /// The metric, the budgets of a cover, and the search allowance
     #[serde(flatten)]
@@ -78,6 +107,12 @@ impl Settings {
         Self { group: group.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Sets [`Self::weight`].
+    #[must_use]
+    pub fn with_weight(self, weight: impl Into<String>) -> Self {
+        Self { weight: Some(weight.into()), ..self }
+    }
+
     setters! {
         with_options: options = Options;
         with_label_column: label_column = &str;
@@ -90,6 +125,7 @@ impl Default for Settings {
         Self {
             coords: Vec::new(),
             group: Vec::new(),
+            weight: None,
             options: Options::default(),
             label_column: LABEL_COLUMN.into(),
             on_invalid: OnInvalid::default(),

@@ -34,7 +34,10 @@ impl Plan {
     fn unit_warning(&self) -> Option<Warning> {
         let (options, unit) = (&self.settings.options, self.inputs.coordinates.unit()?);
         let length = match self.method {
-            Method::Cluster(_) => {
+            Method::Cluster(_) | Method::Zones if options.max_radius.is_some() => {
+                Some("⟦max_radius⟧")
+            }
+            Method::Cluster(_) | Method::Zones => {
                 matches!(options.ball_cost, Some(Amount::Absolute(_))).then_some("⟦ball_cost⟧")
             }
             Method::Tree(rules) => rules.max_radius.map(|_| "⟦max_radius⟧"),
@@ -63,7 +66,11 @@ impl Plan {
         };
         warn_if(totals.skipped > 0, SKIPPED, &|| {
             let rows = count(totals.skipped, "row");
-            format!("{rows} with a null, NaN, infinite or impossible coordinate got no label")
+            let weight =
+                if self.settings.weight.is_some() { ", or an invalid weight," } else { "" };
+            format!(
+                "{rows} with a null, NaN, infinite or impossible coordinate{weight} got no label"
+            )
         });
         warn_if(totals.too_wide > 0, "too_wide", &|| {
             format!(

@@ -65,7 +65,7 @@ fn simplex_radius(corners: &[&Vec<f64>]) -> f64 {
 }
 
 /// The enclosing radius of every subset: the largest that any simplex within it demands.
-fn subset_radii(points: &Cloud, metric: Metric) -> Vec<f64> {
+pub fn subset_radii(points: &Cloud, metric: Metric) -> Vec<f64> {
     if metric == Metric::Haversine {
         let vectors = points.iter().map(|point| unit_vector(point)).collect();
         return subset_radii(&vectors, Metric::Euclidean)

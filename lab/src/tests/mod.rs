@@ -10,6 +10,7 @@ mod planted;
 mod shapes;
 mod sphere;
 mod trees;
+mod zones;
 
 use minsumradius::{Clustering, Metric, Options};
 

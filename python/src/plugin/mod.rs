@@ -114,8 +114,10 @@ impl Call {
         let (options, dim) = (&self.job.settings.options, columns.len());
         // Under haversine the names can change the order of the coordinates, and with a
         // ball cost there may be something to warn of.
-        let is_plain =
-            !self.wants_stats && options.metric != Metric::Haversine && options.ball_cost.is_none();
+        let is_plain = !self.wants_stats
+            && options.metric != Metric::Haversine
+            && options.ball_cost.is_none()
+            && self.job.settings.weight.is_none();
         let (Method::Cluster(k), true) = (self.job.method, is_plain) else { return None };
         let rows = columns.first()?.chunks[0].len();
         let mut points = vec![0.0; dim * rows];
@@ -149,6 +151,8 @@ impl Call {
             taken.push(name.clone());
         }
         settings.group = taken.split_off(1 + coordinates.len());
+        // The weight comes after the coordinates.
+        settings.weight = settings.weight.and_then(|_| taken.pop());
         settings.coords = taken.split_off(1);
         coordinates.append(&mut keys);
         let (batches, method) = (batches(&coordinates)?, &self.job.method);
@@ -194,13 +198,11 @@ impl Call {
             name: name.into(),
             chunks: vec![Arc::new(Float64Array::new_null(0))],
         };
-        Ok(self
-            .evaluate(
-                ["x", "y", "key"][..2 + usize::from(self.has_keys)]
-                    .iter()
-                    .map(|name| empty(name))
-                    .collect(),
-            )?
-            .0)
+        let count =
+            2 + usize::from(self.job.settings.weight.is_some()) + usize::from(self.has_keys);
+        let (field, _) = self.evaluate(
+            ["x", "y", "weight", "key"][..count].iter().map(|name| empty(name)).collect(),
+        )?;
+        Ok(field)
     }
 }

@@ -181,7 +181,12 @@ impl DataFile {
             (_, handle) => {
                 let (gzip, wanted) = (
                     kind == Kind::Gzip,
-                    Wanted { coords: request.coords, group: request.group, supplied },
+                    Wanted {
+                        coords: request.coords,
+                        group: request.group,
+                        weight: request.weight,
+                        supplied,
+                    },
                 );
                 let (dialect, bytes) =
                     Dialect::sniff(unpacked(bytes, gzip), wanted, request.csv, path)?;

@@ -15,7 +15,11 @@ pub(super) const SIDE: usize = 260;
 const COLORS: [&str; 8] =
     ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"];
 /// A full tree has a ball for every point; only the first are outlined.
-const MAX_BALLS: usize = 500;
+const MAX_BALLS: usize = 5000;
+/// Up to so many balls, each is drawn with this radius at least, in pixels. More such rings would hide
+/// everything.
+const FEW_BALLS: usize = 100;
+const LEAST_RING: f64 = 4.5;
 
 pub(super) struct Panel<'a> {
     group: &'a PlottedGroup,
@@ -36,7 +40,13 @@ impl<'a> Panel<'a> {
         let mut panel = Self {
             group,
             metric,
-            meridian: group.balls.get(0).center[0],
+            meridian: group
+                .balls
+                .centers
+                .first()
+                .or(group.dots.first().map(|(_, dot)| &dot[0]))
+                .copied()
+                .unwrap_or(0.0),
             middle: [0.0; 2],
             reach: [1.0; 2],
         };
@@ -129,7 +139,11 @@ impl<'a> Panel<'a> {
                 svg += &self.crosses(dots);
                 continue;
             }
-            let (radius, opacity) = if dots.len() > 200 { (1.3, 0.6) } else { (2.0, 0.85) };
+            let (radius, opacity) = if dots.len() > 200 || group.balls.len() > FEW_BALLS {
+                (1.3, 0.6)
+            } else {
+                (2.0, 0.85)
+            };
             svg += &format!(
                 "<g fill=\"{}\" fill-opacity=\"{opacity}\">",
                 COLORS[dots[0].0 as usize % COLORS.len()]
@@ -157,7 +171,8 @@ impl<'a> Panel<'a> {
             Metric::Euclidean | Metric::Chebyshev => ball.radius,
         };
         // A ring of some least size shows where a single point is a cluster.
-        let radius = ((radius / self.reach[1]).min(9.0) * SIDE as f64 / 2.0).max(4.5);
+        let least = if self.group.balls.len() > FEW_BALLS { 0.5 } else { LEAST_RING };
+        let radius = ((radius / self.reach[1]).min(9.0) * SIDE as f64 / 2.0).max(least);
         match self.metric {
             Metric::Chebyshev => {
                 format!(
@@ -167,7 +182,7 @@ impl<'a> Panel<'a> {
                     2.0 * radius
                 )
             }
-            Metric::Haversine if radius > 4.5 => {
+            Metric::Haversine if radius > LEAST_RING => {
                 let rim = self.outline(ball);
                 // A rim around a pole, or across the panel's seam, is drawn in pieces and not
                 // filled.

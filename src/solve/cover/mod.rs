@@ -3,22 +3,32 @@
 //! `schedule` says which method runs when. The methods are in `exact`, `heuristics` and `bounds`.
 //! Each takes a [`Problem`] and the [`BestCover`] so far, and knows neither the others nor the
 //! schedule.
+//!
+//! Under a limit on the radius `schedule_limited` takes its place. There `candidates` lists the
+//! balls, and the methods in `choice` pick among them.
 
 mod allowance;
 mod best;
 mod bounds;
+mod candidates;
+mod choice;
 mod exact;
+mod goal;
 mod heuristics;
 mod ladder;
 mod outcome;
 mod problem;
 pub(super) mod schedule;
+pub(super) mod schedule_limited;
+mod simplex;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
 mod work;
 
 pub(super) use allowance::Allowance;
 pub(super) use best::BestCover;
+pub(super) use goal::{Goal, Limited};
+pub(super) use heuristics::shrink::Zones;
 pub(super) use outcome::Outcome;
 pub(crate) use outcome::SettledBy;
 pub(super) use problem::Problem;

@@ -37,18 +37,20 @@ pub(crate) enum SettledBy {
     BranchAndBound,
     Cuts,
     SetCover,
+    Choice,
     Bound,
     /// For a tree: each split is proven.
     Splits,
 }
 
 impl SettledBy {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::NoSearch,
         Self::TwoBalls,
         Self::BranchAndBound,
         Self::Cuts,
         Self::SetCover,
+        Self::Choice,
         Self::Bound,
         Self::Splits,
     ];
@@ -60,6 +62,7 @@ impl SettledBy {
             Self::BranchAndBound => "branch and bound",
             Self::Cuts => "cuts",
             Self::SetCover => "set cover",
+            Self::Choice => "the choice among all balls within the limit",
             Self::Bound => "a heuristic that met a bound",
             Self::Splits => "exact splits",
         }

@@ -2,6 +2,7 @@
 
 use crate::solve::clustering::Cluster;
 use crate::solve::options::TreeRules;
+use crate::solve::weights::Scale;
 
 pub(super) struct Limits {
     pub max_clusters: Option<usize>,
@@ -15,15 +16,16 @@ pub(super) struct Limits {
 }
 
 impl Limits {
-    pub fn new(rules: &TreeRules) -> Self {
-        let least_side = (rules.min_leaf.unwrap_or(0) as f64).max(1.0);
+    pub fn new(rules: &TreeRules, scale: Scale) -> Self {
+        let at_least = |rows: Option<usize>| scale.to_units(rows.unwrap_or(0) as f64).ceil();
+        let least_side = at_least(rules.min_leaf).max(1.0);
         Self {
             max_clusters: rules.max_clusters,
             min_gain: rules.min_gain,
             least_side,
             max_depth: rules.max_depth.unwrap_or(usize::MAX),
             max_radius: rules.max_radius.unwrap_or(0.0),
-            least_split: (rules.min_size.unwrap_or(0) as f64).max(2.0 * least_side),
+            least_split: at_least(rules.min_size).max(2.0 * least_side),
         }
     }
 

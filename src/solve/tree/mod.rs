@@ -22,9 +22,11 @@ use self::grow::grow;
 use self::limits::Limits;
 use self::splitter::{Task, Workers};
 use super::clustering::{Balls, Cluster, Clustering};
+use super::cover::SettledBy;
 use super::group::{Distinct, Group, GroupBuf};
 use super::options::{Options, Split, TreeRules};
-use crate::geometry::{Halt, PointBuf};
+use super::weights::{Scale, Weighed};
+use crate::geometry::{Halt, PointBuf, Points};
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -95,12 +97,12 @@ impl Tree {
     /// Finds the leaves of points by the cuts.
     pub(crate) fn descent(&self) -> impl Fn(&Located) -> Option<u32> {
         let mut forks = vec![None; self.links.len()];
-        for (fork, children) in self.links[1..].chunks(2).enumerate() {
-            forks[children[0].parent.unwrap_or(0) as usize] = Some(fork);
+        for (fork, child) in self.links.iter().skip(1).step_by(2).enumerate() {
+            forks[child.parent.unwrap_or(0) as usize] = Some(fork);
         }
         move |point| {
             let mut node = 0;
-            while let Some(fork) = forks[node] {
+            while let Some(fork) = *forks.get(node)? {
                 let children = [2 * fork + 1, 2 * fork + 2];
                 let balls = children.map(|child| self.balls.get(child));
                 node = children[self.forks[fork].cut.side(point, self.balls.get(node), balls)];
@@ -109,16 +111,38 @@ impl Tree {
         }
     }
 
+    /// Makes a tree of a weighed group into that of its rows, with their own weights.
+    fn weigh(&mut self, weighed: &Weighed, options: &Options) {
+        self.balls.rescale(weighed.scale);
+        self.leaves.rescale(weighed.scale);
+        let (mut labels, descend) = (std::mem::take(&mut self.leaves.labels), self.descent());
+        let has_more = weighed.label_rows(&mut labels, |points, index| {
+            let point = Located::new(options.metric, points, index);
+            descend(&point).filter(|&label| {
+                let ball = self.leaves.balls.get(label as usize);
+                point.distance(ball.center) <= ball.radius
+            })
+        });
+        drop(descend);
+        self.leaves.labels = labels;
+        if has_more {
+            self.recount();
+        }
+    }
+
     /// Makes a tree of distinct points into that of their rows.
     fn spread(&mut self, distinct: &Distinct) {
         let of_points = std::mem::take(&mut self.leaves.labels);
         distinct.spread(&of_points, &mut self.leaves.labels);
-        if of_points.len() == self.leaves.labels.len() {
-            return;
+        if of_points.len() != self.leaves.labels.len() {
+            self.recount();
         }
-        let sizes = &mut self.leaves.balls.sizes;
-        sizes.fill(0);
-        self.leaves.labels.iter().for_each(|&label| sizes[label as usize] += 1);
+    }
+
+    /// Counts the points of each node from the labels.
+    fn recount(&mut self) {
+        self.leaves.recount();
+        let sizes = &self.leaves.balls.sizes;
         self.balls.sizes.fill(0);
         for (node, link) in self.links.iter().enumerate().rev() {
             if let Some(label) = link.label {
@@ -144,15 +168,32 @@ impl TreeSolver {
     /// tells `progress` how many of them are in leaves.
     pub fn tree(
         &self,
-        group: Group,
+        points: Points,
+        weights: Option<&[f64]>,
         rules: &TreeRules,
         options: &Options,
         cancel: &AtomicBool,
         progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Tree, Halt> {
-        let limits = &Limits::new(rules);
+        let weighed = weights.map(|weights| Weighed::new(points, weights));
+        let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
+        let limits =
+            &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
         let task = Task { group, is_sorted: false, limits, options, cancel, progress };
-        match rules.split {
+        let mut tree = Tree::default();
+        if group.points.len() > 0 {
+            tree = self.grow(task, rules.split)?;
+        } else {
+            tree.leaves.settled_by = Some(SettledBy::NoSearch);
+        }
+        if let Some(weighed) = &weighed {
+            tree.weigh(weighed, options);
+        }
+        Ok(tree)
+    }
+
+    fn grow(&self, task: Task, split: Split) -> Result<Tree, Halt> {
+        match split {
             Split::Exact => grow(&task, &exact::Exact, &self.exact),
             Split::Weighted => grow(&task, &weighted::Weighted, &self.weighted),
             Split::Valley => sorted(task, |task| grow(task, &valley::Valley, &self.valley)),

@@ -58,9 +58,10 @@ impl Model {
             )));
         }
         let stored_settings = stored(SETTINGS_KEY).unwrap_or_default();
-        let settings: Settings = serde_json::from_str(&stored_settings).map_err(|error| {
+        let mut settings: Settings = serde_json::from_str(&stored_settings).map_err(|error| {
             Error::data(format!("its settings cannot be read ({error}); {remedy}"))
         })?;
+        settings.weight = None;
         let position = |name: &str| {
             schema
                 .index_of(name)

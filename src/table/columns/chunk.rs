@@ -8,7 +8,7 @@ use crate::geometry::PointBuf;
 /// Consecutive rows, with one key for each run of rows that share it.
 #[derive(Debug, Default)]
 pub(crate) struct Chunk {
-    /// An invalid row has a coordinate that is not finite.
+    /// Where there are weights, they are the last coordinate. An invalid row has a coordinate that is not finite.
     pub(crate) points: PointBuf,
     pub(crate) keys: Keys,
     /// Where each run ends.

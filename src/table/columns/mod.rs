@@ -10,3 +10,4 @@ pub(crate) mod keys;
 mod lists;
 pub(crate) mod nested;
 mod positions;
+pub(super) mod weights;

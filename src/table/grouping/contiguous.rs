@@ -23,7 +23,7 @@ pub(super) fn solve(
     let mut pending = Pending {
         context,
         closed: Vec::new(),
-        open: Chunk::empty(context.plan.dim()),
+        open: Chunk::empty(context.plan.width()),
         most_rows: context.most_rows(),
         seen: SeenKeys::new(context, key_memory),
     };
@@ -154,7 +154,7 @@ impl Pending<'_> {
 
     fn close(&mut self) {
         if self.open.len() > 0 {
-            let next = Chunk::empty(self.context.plan.dim());
+            let next = Chunk::empty(self.context.plan.width());
             self.closed.push((std::mem::replace(&mut self.open, next), 0..1));
         }
     }

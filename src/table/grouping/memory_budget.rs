@@ -90,11 +90,20 @@ pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
     /// the tree, the outcome and the tables.
     const FEW_LEAVES: usize = 16;
     const MANY_LEAVES: usize = 250;
+    /// An index of the points, and the balls that hold each, both ways round and as they are reduced.
+    const ZONES: usize = 300;
     const SHALLOW: usize = 16;
-    let point = 8 * plan.dim();
+    let point = 8 * plan.width();
     let further = match plan.method {
-        // The fallbacks for outliers each keep the points in an order of their own.
-        Method::Cluster(_) if plan.settings.options.outliers.is_some() => 6 * point + A_LEVEL,
+        // The listed balls take up to some hundred megabytes more, whatever the group.
+        Method::Cluster(_) | Method::Zones if plan.settings.options.max_radius.is_some() => {
+            4 * point + ZONES
+        }
+        // The heuristics for outliers each keep the points in an order of their own.
+        Method::Cluster(_) | Method::Zones if plan.settings.options.outliers.is_some() => {
+            6 * point + A_LEVEL
+        }
+        Method::Zones => 0,
         Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + A_LEVEL),
         Method::Tree(rules)
             if rules.max_clusters.is_some()

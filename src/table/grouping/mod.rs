@@ -11,6 +11,7 @@ pub(crate) mod page_store;
 mod partition_block;
 mod partitioned;
 mod solve_groups;
+mod worker;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;

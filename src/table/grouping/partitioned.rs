@@ -164,7 +164,7 @@ impl<'a> Partition<'a> {
     }
 
     fn solve(&self) -> Result<Results> {
-        let dim = self.context.plan.dim();
+        let dim = self.context.plan.width();
         let (mut keys, mut groups) = (KeySet::default(), Chunk::default());
         // Each row's group at first, and then its place among the rows sorted by group.
         let mut places: Vec<u32> = Vec::with_capacity(self.rows);
@@ -237,7 +237,7 @@ impl<'a> Partition<'a> {
 
     /// This partition's rows in the next few blocks.
     fn read_chunk(&self, blocks: &mut impl Iterator<Item = &'a PartitionBlock>) -> Result<Chunk> {
-        let dim = self.context.plan.dim();
+        let dim = self.context.plan.width();
         let (mut chunk, mut bytes) = (Chunk::empty(dim), 0);
         while bytes < 32 * BATCH_ROWS
             && let Some(block) = blocks.next()

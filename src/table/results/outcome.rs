@@ -14,6 +14,8 @@ pub(in crate::table) struct Outcome<'a> {
     pub points: u64,
     pub skipped: u64,
     pub outliers: u64,
+    pub weight: f64,
+    pub outlier_weight: f64,
     pub clusters: u32,
     pub cost: f64,
     pub objective: f64,

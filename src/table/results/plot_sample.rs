@@ -50,7 +50,7 @@ impl PlotSample {
                     size: points.len(),
                     outliers: cover.outliers(),
                     cost: cover.cost(),
-                    balls: cover.balls.clone(),
+                    balls: Balls { dim: points.dim(), ..cover.balls.clone() },
                     dots,
                 },
             );
@@ -81,7 +81,7 @@ impl PlotSample {
 /// Keeps an even share of each cluster, all of a small one, and the outermost points of each.
 fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
     let sizes = &cover.balls.sizes;
-    let least = (4 * DOTS / sizes.len()).clamp(1, LEAST_DOTS_A_CLUSTER);
+    let least = (4 * DOTS / sizes.len().max(1)).clamp(1, LEAST_DOTS_A_CLUSTER);
     let (mut seen, mut dots) = (vec![0; sizes.len()], Vec::new());
     // For each cluster and each of 16 sectors around its centre: the farthest point.
     let mut rims: HashMap<(u32, i8), (f64, [f64; 2])> = HashMap::new();

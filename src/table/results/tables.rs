@@ -134,31 +134,52 @@ impl<'a> TableBuilder<'a> {
         };
         let link = |(group, node): &Row| -> Link { group.details().links[*node] };
         let options = &self.plan.settings.options;
-        match self.table {
-            Table::Stats => [
-                column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
-                column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
-                int("n_clusters", &|row| Some(row.0.clusters)),
-                cost("cost", |group| group.cost),
-                cost("enclosing_radius", |group| group.enclosing_radius),
-                cost("gain", |group| group.gain()),
-                match self.plan.method {
-                    Method::Cluster(_) => cost("lower_bound", |group| group.lower_bound),
-                    Method::Tree(_) => int("depth", &|row| Some(row.0.depth)),
-                },
-                column::<BooleanArray, _>("optimal", rows, |row| Some(row.0.settled_by.is_some())),
-            ]
-            .into_iter()
-            .chain(
-                options.outliers.map(|_| {
-                    column::<Int64Array, _>("n_outliers", rows, |row| row.0.outliers as i64)
-                }),
+        // One column, or none in a job without weights.
+        let weight = |name, value: &dyn Fn(&Row) -> f64| {
+            Vec::from_iter(
+                self.plan
+                    .settings
+                    .weight
+                    .as_ref()
+                    .map(|_| column::<Float64Array, _>(name, rows, value)),
             )
-            .chain(options.ball_cost.map(|_| cost("objective", |group| group.objective)))
-            .collect(),
+        };
+        match self.table {
+            Table::Stats => {
+                let mut columns = vec![
+                    column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
+                    column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
+                    int("n_clusters", &|row| Some(row.0.clusters)),
+                    cost("cost", |group| group.cost),
+                    cost("enclosing_radius", |group| group.enclosing_radius),
+                    cost("gain", |group| group.gain()),
+                    match self.plan.method.is_tree() {
+                        true => int("depth", &|row| Some(row.0.depth)),
+                        false => cost("lower_bound", |group| group.lower_bound),
+                    },
+                    column::<BooleanArray, _>("optimal", rows, |row| {
+                        Some(row.0.settled_by.is_some())
+                    }),
+                ];
+                let has_outliers = options.outliers.is_some() || options.max_radius.is_some();
+                if has_outliers {
+                    columns.push(column::<Int64Array, _>("n_outliers", rows, |row| {
+                        row.0.outliers as i64
+                    }));
+                }
+                if options.ball_cost.is_some() || options.max_radius.is_some() {
+                    columns.push(cost("objective", |group| group.objective));
+                }
+                columns.extend(weight("weight", &|row| row.0.weight));
+                if has_outliers {
+                    columns.extend(weight("outlier_weight", &|row| row.0.outlier_weight));
+                }
+                columns
+            }
             Table::Clusters => [
                 vec![int("cluster", &|row| Some(row.1 as u32))],
                 self.ball_columns(rows, |(group, label)| group.details().balls.get(*label)),
+                weight("weight", &|(group, label)| group.details().balls.weights[*label]),
             ]
             .concat(),
             Table::Nodes => [
@@ -169,6 +190,7 @@ impl<'a> TableBuilder<'a> {
                 ],
                 self.ball_columns(rows, |(group, node)| group.details().node_balls.get(*node)),
                 vec![int("cluster", &|row| link(row).label)],
+                weight("weight", &|(group, node)| group.details().node_balls.weights[*node]),
             ]
             .concat(),
         }

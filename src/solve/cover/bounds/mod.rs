@@ -2,3 +2,4 @@
 
 pub(super) mod line;
 pub(super) mod packing;
+pub(super) mod subset;

@@ -117,7 +117,7 @@ mod tests {
         crate::mutation::check(&seeds, |bytes| {
             let sniffed = Dialect::sniff(
                 Box::new(Cursor::new(bytes.to_vec())),
-                Wanted { coords: &coords, group: &group, supplied: &[] },
+                Wanted { coords: &coords, group: &group, weight: &[], supplied: &[] },
                 &csv,
                 "in.csv".as_ref(),
             );

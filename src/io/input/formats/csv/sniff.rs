@@ -69,6 +69,7 @@ fn find(record: &[Cow<str>], name: &str) -> Option<usize> {
 #[derive(Clone, Copy)]
 pub(in crate::io::input) struct Wanted<'a> {
     pub coords: &'a [String],
+    pub weight: &'a [String],
     pub group: &'a [String],
     /// Those that come from the path, and so need not be in the file.
     pub supplied: &'a [&'a str],
@@ -161,10 +162,10 @@ fn columns(header: &[Cow<str>], wanted: Wanted) -> Vec<(String, bool)> {
     let mut columns: Vec<(String, bool)> = header[..width].iter().enumerate().map(name).collect();
     let exact: hashbrown::HashMap<String, usize> =
         columns.iter().map(|column| column.0.clone()).zip(0..).collect();
-    for (index, name) in wanted.coords.iter().chain(wanted.group).enumerate() {
+    for (index, name) in wanted.coords.iter().chain(wanted.weight).chain(wanted.group).enumerate() {
         let position = exact.get(name).copied().or_else(|| find(header, name));
         if let Some(column) = position.and_then(|position| columns.get_mut(position)) {
-            *column = (name.clone(), column.1 || index < wanted.coords.len());
+            *column = (name.clone(), column.1 || index < wanted.coords.len() + wanted.weight.len());
         }
     }
     columns
@@ -182,7 +183,7 @@ impl Dialect {
         let encoding = detect_encoding(&start, options.encoding)?;
         let (text, _, malformed) = encoding.decode(&start);
         let sample = Sample { text: &text, cut_short: start.len() == SAMPLE_BYTES };
-        let names = wanted.coords.iter().chain(wanted.group);
+        let names = wanted.coords.iter().chain(wanted.weight).chain(wanted.group);
         let names: Vec<&String> = names
             .filter(|name| !wanted.supplied.contains(&name.as_str()))
             .take(CHECKED_NAMES)
@@ -232,10 +233,21 @@ impl Dialect {
         let header = header_by(syntax)?;
         let (mut columns, rows) =
             (columns(&header.fields, wanted), || sample.records(syntax, header.end));
-        if let ([_], Some(position)) = (wanted.coords, columns.iter().position(|column| column.1)) {
+        if let [only] = wanted.coords
+            && let Some(position) = columns.iter().position(|column| column.0 == *only)
+        {
             let mut values = rows().filter_map(|row| row.fields.into_iter().nth(position));
             let first = values.find(|value| !number::is_missing(value));
             columns[position].1 = !first.is_some_and(|value| is_geometry_text(&value));
+        }
+        if let [weight] = wanted.weight
+            && let Some(position) = columns.iter().position(|column| column.0 == *weight)
+        {
+            // A column without a digit stays text, and is then refused as a wrong call.
+            let values = rows().filter_map(|row| row.fields.into_iter().nth(position));
+            let mut values = values.filter(|value| !number::is_missing(value)).peekable();
+            columns[position].1 = values.peek().is_none()
+                || values.any(|value| value.contains(|letter: char| letter.is_ascii_digit()));
         }
         let dialect = Self {
             encoding: (encoding != UTF_8).then_some(encoding),

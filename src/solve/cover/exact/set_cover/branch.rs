@@ -4,7 +4,7 @@
 //! are about radii: how many balls are larger than some radius, or whether one point's ball is.
 
 use super::candidates::Candidate;
-use super::simplex::{MAX_BRANCH_ROWS, Relaxation, Used};
+use super::rows::{MAX_BRANCH_ROWS, Relaxation, Used};
 
 /// A count this near a whole number is one.
 const WHOLE: f64 = 1e-6;
@@ -54,8 +54,7 @@ struct Parting {
 /// The best radius for some balls, given from the largest down.
 fn best_parting<'a>(balls: impl Iterator<Item = &'a Used>) -> Parting {
     let (mut best, mut amount_above, mut last) = (Parting::default(), 0f64, 0f64);
-    for (next, amount) in balls.map(|used| (used.candidate.radius, used.amount)).chain([(0.0, 0.0)])
-    {
+    for (next, amount) in balls.map(|used| (used.column.radius, used.amount)).chain([(0.0, 0.0)]) {
         let fraction = (amount_above - amount_above.round()).abs();
         let (radius, score) = (next.midpoint(last), fraction * (last - next));
         if fraction > WHOLE && radius < last && score > best.score {
@@ -69,10 +68,10 @@ fn best_parting<'a>(balls: impl Iterator<Item = &'a Used>) -> Parting {
 
 /// The two cases, the likelier first; `None` if the solution is whole.
 pub(super) fn cases(relaxation: &Relaxation) -> Option<[Case; 2]> {
-    let (mut solution, rows) = (relaxation.solution(), &relaxation.rows);
-    solution.sort_by(|a, b| b.candidate.radius.total_cmp(&a.candidate.radius));
+    let (mut solution, rows) = (relaxation.solution(), &relaxation.matrix);
+    solution.sort_by(|a, b| b.column.radius.total_cmp(&a.column.radius));
     let is_fraction = |used: &&Used| used.amount > WHOLE && used.amount < 1.0 - WHOLE;
-    let &Used { id, candidate, .. } = solution.iter().find(is_fraction)?;
+    let &Used { id, column: candidate, .. } = solution.iter().find(is_fraction)?;
     let likelier_first = |[more, fewer]: [Case; 2], amount: f64| {
         Some(if amount < 0.5 { [fewer, more] } else { [more, fewer] })
     };
@@ -81,7 +80,7 @@ pub(super) fn cases(relaxation: &Relaxation) -> Option<[Case; 2]> {
     let least_score = LEAST_SCORE * relaxation.scale;
     let Parting { score, radius, amount_above } = best_parting(solution.iter());
     if score > least_score && rows.radii.len() < MAX_BRANCH_ROWS {
-        let most_balls = rows.limits[rows.points][1];
+        let most_balls = relaxation.limits[rows.points][1];
         let limits = [[amount_above.ceil(), most_balls], [0.0, amount_above.floor()]];
         return likelier_first(
             limits.map(|limits| Case::Count { radius, limits }),
@@ -91,7 +90,7 @@ pub(super) fn cases(relaxation: &Relaxation) -> Option<[Case; 2]> {
     let (mut point, mut best) = (0, Parting::default());
     for other in 0..rows.points {
         let parting =
-            best_parting(solution.iter().filter(|used| used.candidate.points.contains(other)));
+            best_parting(solution.iter().filter(|used| used.column.points.contains(other)));
         if parting.score > best.score {
             point = other;
             best = parting;

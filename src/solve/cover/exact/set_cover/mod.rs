@@ -1,7 +1,7 @@
 //! The search by set cover, for many balls or outliers in few dimensions.
 //!
 //! Balls that meet can be merged at no cost, so some optimal cover puts each point in exactly one
-//! of the `candidates`. The linear relaxation of that (`simplex`) gives a bound (`prices`) that is
+//! of the `candidates`. The linear relaxation of that (`rows`) gives a bound (`prices`) that is
 //! seldom more than a few per cent short, and `branch` closes the rest.
 //!
 //! A large group is searched through a working set of its points, whose optimum is a lower bound. A
@@ -10,11 +10,11 @@
 mod branch;
 mod candidates;
 mod prices;
-mod simplex;
+mod rows;
 
 use self::branch::Case;
 use self::candidates::Candidate;
-use self::simplex::{Relaxation, Used};
+use self::rows::{Relaxation, Used};
 use crate::geometry::{Ball, Distance, Halt, Meter, PointBuf, kernel};
 use crate::solve::cover::best::{BestCover, TIE_BUDGET};
 use crate::solve::cover::problem::Problem;
@@ -199,23 +199,23 @@ impl SetCover {
                     self.working.iter().map(|&index| whole.weight(index as usize)).collect();
                 let working = Problem { points: points.view(), weights: &weights, ..whole };
                 let candidates = candidates::list::<B>(working, ceiling, meter)?;
-                let root = Relaxation::new(working, f64::INFINITY);
+                let root = rows::relaxation(working, f64::INFINITY);
                 self.listed.insert(Listed { points, weights, candidates, ceiling, root })
             }
         };
         let Listed { points, weights, candidates, root, .. } = listed;
         let working = Problem { points: points.view(), weights, ..whole };
         if root.scale > 2.0 * best.limit() {
-            *root = Relaxation::new(working, best.limit());
+            *root = rows::relaxation(working, best.limit());
             let singles = (0..).zip(candidates.iter()).take_while(|entry| entry.1.radius == 0.0);
-            singles.for_each(|(id, single)| root.add(id, *single));
+            singles.for_each(|(id, single)| root.add(id, *single, 0.0));
         }
         let mut tree = Tree { whole, working, candidates, best, meter };
         let (ceiling, mut bound) = (tree.ceiling(), 0.0);
         let mut alive: Vec<u32> = (0..candidates.len() as u32)
             .filter(|&id| candidates[id as usize].radius < ceiling)
             .collect();
-        root.set_most_balls(whole.k);
+        root.set_limits(points.len(), [0.0, whole.k as f64]);
         root.retain(|id, _, _| candidates[id as usize].radius < ceiling);
         let outcome = prices::solve(root, candidates, &mut alive, ceiling, &mut bound, tree.meter)
             .map_err(Stop::from)
@@ -243,7 +243,7 @@ impl<B: Ball> Tree<'_, '_, B> {
     /// Offers a whole solution.
     fn offer(&mut self, solved: &Relaxation) -> Result<(), Stop<B>> {
         let (mut balls, mut members) = (Vec::new(), PointBuf::default());
-        for Used { candidate, amount, .. } in solved.solution() {
+        for Used { column: candidate, amount, .. } in solved.solution() {
             if amount > 0.5 && !candidate.is_outlier {
                 members.clear(self.working.points.dim());
                 candidate.points.for_each(|point| members.push(self.working.points.point(point)));
@@ -294,7 +294,8 @@ impl<B: Ball> Tree<'_, '_, B> {
             if let Case::Count { radius, limits } = case
                 && limits[1] >= 1.0
             {
-                relaxation.limit_larger_than(radius, limits);
+                relaxation.matrix.radii.push(radius);
+                relaxation.add_row(limits);
             }
             let outcome = prices::solve(
                 &mut relaxation,

@@ -8,8 +8,9 @@
 use hashbrown::HashSet;
 
 use super::candidates::Candidate;
-use super::simplex::{End, Relaxation, Rows};
+use super::rows::Relaxation;
 use crate::geometry::{Halt, Meter};
+use crate::solve::cover::simplex::End;
 use crate::solve::cover::work;
 
 /// A reduced cost counts as negative below this part of the best cover's cost.
@@ -32,10 +33,11 @@ const SAMPLE: usize = 1000;
 fn price(
     all: &[Candidate],
     ids: &[u32],
-    rows: &Rows,
+    relaxation: &Relaxation,
     prices: &[f64],
     reduced: &mut Vec<f64>,
 ) -> f64 {
+    let (rows, limits) = (&relaxation.matrix, &relaxation.limits);
     // The sum of prices for every set of eight consecutive points.
     let mut tables = vec![[0.0; 256]; rows.points.div_ceil(8)];
     for (table, prices) in tables.iter_mut().zip(prices[..rows.points].chunks(8)) {
@@ -64,9 +66,9 @@ fn price(
         cost
     }));
     let of_rows =
-        rows.limits.iter().zip(prices).map(|([low, high], price)| (low * price).min(high * price));
+        limits.iter().zip(prices).map(|([low, high], price)| (low * price).min(high * price));
     let rounding = 8.0 * f64::EPSILON * prices.iter().map(|price| price.abs()).sum::<f64>();
-    of_rows.sum::<f64>() + outliers + f64::max(all_negative, rows.limits[rows.points][1] * least)
+    of_rows.sum::<f64>() + outliers + f64::max(all_negative, limits[rows.points][1] * least)
         - rounding
 }
 
@@ -78,7 +80,7 @@ fn add_underpriced(
     ids: &[u32],
     reduced: &[f64],
 ) -> bool {
-    let (known, points): (HashSet<u32>, _) = (relaxation.ids().collect(), relaxation.rows.points);
+    let (known, points): (HashSet<u32>, _) = (relaxation.ids().collect(), relaxation.matrix.points);
     let mut cheapest = vec![(-NEGATIVE * relaxation.scale, None); points];
     for (&id, &cost) in ids.iter().zip(reduced).filter(|entry| *entry.1 < 0.0) {
         let slot = &mut cheapest[usize::from(all[id as usize].anchor)];
@@ -87,7 +89,7 @@ fn add_underpriced(
         }
     }
     let fresh: Vec<u32> = cheapest.into_iter().filter_map(|slot| slot.1).collect();
-    fresh.iter().for_each(|&id| relaxation.add(id, all[id as usize]));
+    fresh.iter().for_each(|&id| relaxation.add(id, all[id as usize], all[id as usize].radius));
     !fresh.is_empty()
 }
 
@@ -111,16 +113,16 @@ pub(super) fn solve(
     bound: &mut f64,
     meter: &mut Meter,
 ) -> Result<(), Halt> {
-    let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.rows.points);
+    let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.matrix.points);
     let mut last_shed = f64::MIN;
     loop {
         let (end, prices) = relaxation.solve(ceiling + OVERSHOOT * relaxation.scale, meter)?;
         meter.charge(work::price(short_list.len(), points))?;
-        price(all, &short_list, &relaxation.rows, &prices, &mut reduced);
+        price(all, &short_list, relaxation, &prices, &mut reduced);
         if matches!(end, End::Optimal) {
             // Only while the cost falls, or the same candidates could come and go for ever.
             let cost: f64 =
-                relaxation.solution().iter().map(|used| used.candidate.radius * used.amount).sum();
+                relaxation.solution().iter().map(|used| used.column.radius * used.amount).sum();
             let limit = cutoff(relaxation.reduced_costs().into_iter(), KEPT_A_POINT * points);
             if cost < last_shed - LEAST_FALL * relaxation.scale || last_shed == f64::MIN {
                 relaxation.retain(|id, cost, in_use| {
@@ -133,7 +135,7 @@ pub(super) fn solve(
             continue;
         }
         meter.charge(work::price(alive.len(), points))?;
-        let shown = price(all, alive, &relaxation.rows, &prices, &mut reduced);
+        let shown = price(all, alive, relaxation, &prices, &mut reduced);
         *bound = bound.max(shown);
         if *bound >= ceiling {
             return Ok(());

@@ -1,17 +1,12 @@
-//! The linear relaxation of choosing candidates, by the dual simplex method.
+//! The linear relaxation of a choice among columns, by the dual simplex method.
 //!
-//! Its rows say that each point is in one candidate, and limit the balls and the outliers. A branch
-//! may add a row that limits the balls above some radius. The method works on the few candidates
-//! that it has been given, with an explicit inverse of the basis. Nothing that it finds is trusted:
-//! `prices` makes a true bound of any prices at all.
+//! Each column is taken from 0 to 1 times, and each row must add up to within its limits. The method
+//! works on the few columns that it has been given, with an explicit inverse of the basis. Nothing
+//! that it finds is trusted: its callers make a true bound of any prices at all.
 
-use super::candidates::Candidate;
 use crate::geometry::{Halt, Meter, add_multiple, dot, kernel};
-use crate::solve::cover::problem::Problem;
 use crate::solve::cover::work;
 
-/// How many rows branches may add.
-pub(super) const MAX_BRANCH_ROWS: usize = 14;
 /// A value this far outside its bounds counts as inside, and a smaller pivot as 0.
 const FEASIBLE: f64 = 1e-9;
 const LEAST_PIVOT: f64 = 1e-7;
@@ -24,63 +19,44 @@ const DRIFT: f64 = 1e-6;
 /// A row of the inverse that a pivot would change by less than this is left as it is.
 const LEAST_FACTOR: f64 = 1e-13;
 
-/// The meaning of the rows after those of the points.
-#[derive(Clone, Debug)]
-pub(super) struct Rows {
-    pub points: usize,
-    /// What leaving out each point takes of the row for outliers.
-    shares: Vec<f64>,
-    /// The radius of each branch's row.
-    pub radii: Vec<f64>,
-    /// The least and the most that each row may add up to.
-    pub limits: Vec<[f64; 2]>,
+/// The entries of the columns.
+pub(super) trait Matrix: Clone {
+    type Column: Copy;
+
+    fn each_entry(&self, column: &Self::Column, visit: impl FnMut(usize, f64));
+
+    /// About how many a column has.
+    fn entries(&self, column: &Self::Column) -> usize;
 }
 
-impl Rows {
-    /// Visits the entries of a candidate in the rows after those of the points.
+#[derive(Clone, Copy)]
+enum Column<C> {
+    /// What a row adds up to. With these the rows are equations whose right side is 0.
+    Sum(usize),
+    /// With the number that the caller knows it by.
+    Given(u32, C),
+}
+
+impl<C> Column<C> {
     #[inline(always)]
-    pub fn each_limit_entry(&self, candidate: &Candidate, mut visit: impl FnMut(usize, f64)) {
-        if candidate.is_outlier {
-            return visit(self.points + 1, self.shares[usize::from(candidate.anchor)]);
-        }
-        visit(self.points, 1.0);
-        for (row, _) in
-            (self.points + 2..).zip(&self.radii).filter(|entry| candidate.radius > *entry.1)
-        {
-            visit(row, 1.0);
+    fn each_entry(&self, matrix: &impl Matrix<Column = C>, mut visit: impl FnMut(usize, f64)) {
+        match self {
+            Self::Sum(row) => visit(*row, -1.0),
+            Self::Given(_, column) => matrix.each_entry(column, visit),
         }
     }
 
     #[inline(always)]
-    fn each_entry(&self, column: &Column, mut visit: impl FnMut(usize, f64)) {
-        match column {
-            Column::Sum(row) => visit(*row, -1.0),
-            Column::Candidate(_, candidate) => {
-                candidate.points.for_each(|point| visit(point, 1.0));
-                self.each_limit_entry(candidate, visit);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn product(&self, column: &Column, vector: &[f64]) -> f64 {
+    fn times(&self, matrix: &impl Matrix<Column = C>, vector: &[f64]) -> f64 {
         let mut sum = 0.0;
-        self.each_entry(column, |row, entry| sum += entry * vector[row]);
+        self.each_entry(matrix, |row, entry| sum += entry * vector[row]);
         sum
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Column {
-    /// What a row adds up to. With these the rows are equations whose right side is 0.
-    Sum(usize),
-    /// With its position among all candidates.
-    Candidate(u32, Candidate),
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Variable {
-    column: Column,
+#[derive(Clone, Copy)]
+struct Variable<C> {
+    column: Column<C>,
     cost: f64,
     bounds: [f64; 2],
     reduced_cost: f64,
@@ -89,16 +65,16 @@ struct Variable {
     at_upper: bool,
 }
 
-impl Variable {
+impl<C> Variable<C> {
     fn rest_value(&self) -> f64 {
         self.bounds[usize::from(self.at_upper)]
     }
 }
 
-/// A candidate in a solution, and how much of it.
-pub(super) struct Used {
+/// A column in a solution, and how much of it.
+pub(super) struct Used<C> {
     pub id: u32,
-    pub candidate: Candidate,
+    pub column: C,
     pub amount: f64,
 }
 
@@ -110,19 +86,21 @@ enum Pivot {
     Blocked { step: f64, slope: f64 },
 }
 
-/// How the method has ended, on the candidates that it has.
+/// How the method has ended, on the columns that it has.
 pub(super) enum End {
     Optimal,
     /// The prices that it returns show that no solution costs less than the ceiling.
     AboveCeiling,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Relaxation {
-    pub rows: Rows,
+#[derive(Clone)]
+pub(super) struct Relaxation<M: Matrix> {
+    pub matrix: M,
+    /// The least and the most that each row may add up to.
+    pub limits: Vec<[f64; 2]>,
     /// The cost of the best cover when it was set up.
     pub scale: f64,
-    variables: Vec<Variable>,
+    variables: Vec<Variable<M::Column>>,
     /// For each row of the basis: its variable, that one's value, and its row of the inverse with
     /// that row's squared length.
     basis: Vec<usize>,
@@ -132,63 +110,46 @@ pub(super) struct Relaxation {
     stride: usize,
 }
 
-impl Relaxation {
-    /// Any number of balls that is then set serves, but the outliers stay those of the problem.
-    pub fn new(problem: Problem, scale: f64) -> Self {
-        let points = problem.points.len();
-        // Entries near 1 keep the pivots stable, whatever the weights.
-        let unit = problem.outliers.max(1.0) / problem.spare_points.max(1) as f64;
-        let shares = (0..points).map(|point| problem.weight(point) / unit).collect();
-        let stride = (points + 2 + MAX_BRANCH_ROWS).next_multiple_of(8);
-        let rows = Rows { points, shares, radii: Vec::new(), limits: Vec::new() };
-        let [values, inverse, lengths] = Default::default();
+impl<M: Matrix> Relaxation<M> {
+    /// It has a row for each of `limits`, and room for `more_rows`.
+    pub fn new(matrix: M, limits: &[[f64; 2]], more_rows: usize, scale: f64) -> Self {
         let mut relaxation = Self {
-            rows,
+            matrix,
+            limits: Vec::new(),
             scale,
             variables: Vec::new(),
             basis: Vec::new(),
-            values,
-            inverse,
-            lengths,
-            stride,
+            values: Vec::new(),
+            inverse: Vec::new(),
+            lengths: Vec::new(),
+            stride: (limits.len() + more_rows).next_multiple_of(8),
         };
-        (0..points + 1).for_each(|_| relaxation.add_row([1.0; 2]));
-        relaxation
-            .add_row([0.0, problem.outliers / unit * (1.0 + 4.0 * f64::EPSILON * points as f64)]);
+        limits.iter().for_each(|&limits| relaxation.add_row(limits));
         relaxation
     }
 
-    pub fn set_most_balls(&mut self, balls: usize) {
-        self.rows.limits[self.rows.points] = [0.0, balls as f64];
+    pub fn set_limits(&mut self, row: usize, limits: [f64; 2]) {
+        self.limits[row] = limits;
         for variable in &mut self.variables {
-            if let Column::Sum(row) = variable.column {
-                variable.bounds = self.rows.limits[row];
+            if matches!(variable.column, Column::Sum(own) if own == row) {
+                variable.bounds = limits;
             }
         }
     }
 
-    /// Limits the number of balls that are larger than `radius`.
-    pub fn limit_larger_than(&mut self, radius: f64, limits: [f64; 2]) {
-        self.rows.radii.push(radius);
-        self.add_row(limits);
-    }
-
-    /// The new row's sum joins the basis, which leaves the prices as they are.
-    fn add_row(&mut self, limits: [f64; 2]) {
+    /// Adds the next row of the matrix. Its sum joins the basis, which leaves the prices as they are.
+    pub fn add_row(&mut self, limits: [f64; 2]) {
         let (row, mut line) = (self.basis.len(), vec![0.0; self.stride]);
         let mut unit = line.clone();
         unit[row] = 1.0;
         line[row] = -1.0;
         for (&variable, other) in self.basis.iter().zip(self.inverse.chunks(self.stride)) {
-            if row >= self.rows.points + 2 {
-                add_multiple(
-                    &mut line,
-                    self.rows.product(&self.variables[variable].column, &unit),
-                    other,
-                );
+            let entry = self.variables[variable].column.times(&self.matrix, &unit);
+            if entry != 0.0 {
+                add_multiple(&mut line, entry, other);
             }
         }
-        self.rows.limits.push(limits);
+        self.limits.push(limits);
         self.basis.push(self.variables.len());
         let column = Column::Sum(row);
         self.variables.push(Variable {
@@ -204,11 +165,11 @@ impl Relaxation {
         self.inverse.extend(line);
     }
 
-    pub fn add(&mut self, id: u32, candidate: Candidate) {
+    pub fn add(&mut self, id: u32, column: M::Column, cost: f64) {
         let scattered = f64::from(id.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX);
         self.variables.push(Variable {
-            column: Column::Candidate(id, candidate),
-            cost: candidate.radius - NUDGE * self.scale * scattered,
+            column: Column::Given(id, column),
+            cost: cost - NUDGE * self.scale * scattered,
             bounds: [0.0, 1.0],
             reduced_cost: 0.0,
             row: None,
@@ -216,11 +177,23 @@ impl Relaxation {
         });
     }
 
-    /// The candidates that it has and may still choose.
+    /// Makes every solution take a column whole.
+    pub fn require(&mut self, id: u32, column: M::Column, cost: f64) {
+        if !self.ids().any(|own| own == id) {
+            self.add(id, column, cost);
+        }
+        for variable in &mut self.variables {
+            if matches!(variable.column, Column::Given(own, _) if own == id) {
+                variable.bounds[0] = variable.bounds[1];
+            }
+        }
+    }
+
+    /// The columns that it has and may still choose.
     pub fn ids(&self) -> impl Iterator<Item = u32> {
         self.variables.iter().filter_map(|variable| match variable.column {
-            Column::Candidate(id, _) if variable.bounds[1] > 0.0 => Some(id),
-            _ => None,
+            Column::Given(id, _) if variable.bounds[1] > 0.0 => Some(id),
+            Column::Given(..) | Column::Sum(_) => None,
         })
     }
 
@@ -228,11 +201,11 @@ impl Relaxation {
         self.variables.iter().map(|variable| variable.reduced_cost).collect()
     }
 
-    /// Keeps the candidates that pass a test, given their reduced costs and whether they are in
+    /// Keeps the columns that pass a test, given their reduced costs and whether they are in
     /// use. One in the basis is held at 0, until it leaves.
     pub fn retain(&mut self, keep: impl Fn(u32, f64, bool) -> bool) {
         self.variables.retain_mut(|variable| {
-            let Column::Candidate(id, _) = variable.column else { return true };
+            let Column::Given(id, _) = variable.column else { return true };
             if !keep(id, variable.reduced_cost, variable.row.is_some() || variable.at_upper) {
                 variable.bounds[1] = 0.0;
             }
@@ -245,11 +218,11 @@ impl Relaxation {
         }
     }
 
-    pub fn solution(&self) -> Vec<Used> {
-        let used = |variable: &Variable| {
-            let Column::Candidate(id, candidate) = variable.column else { return None };
+    pub fn solution(&self) -> Vec<Used<M::Column>> {
+        let used = |variable: &Variable<M::Column>| {
+            let Column::Given(id, column) = variable.column else { return None };
             let amount = variable.row.map_or(variable.rest_value(), |row| self.values[row]);
-            (amount > LEAST_PIVOT).then_some(Used { id, candidate, amount })
+            (amount > LEAST_PIVOT).then_some(Used { id, column, amount })
         };
         self.variables.iter().filter_map(used).collect()
     }
@@ -267,7 +240,7 @@ impl Relaxation {
         for pass in 0..2 {
             let residual = |&basic: &usize| {
                 self.variables[basic].cost
-                    - self.rows.product(&self.variables[basic].column, &prices)
+                    - self.variables[basic].column.times(&self.matrix, &prices)
             };
             let residuals: Vec<f64> = self.basis.iter().map(residual).collect();
             if pass == 1 && !residuals.iter().all(|residual| residual.abs() < DRIFT * self.scale) {
@@ -299,14 +272,14 @@ impl Relaxation {
     fn settle(&mut self) -> f64 {
         let (prices, mut sums, mut cost) = (self.prices(), vec![0.0; self.stride], 0.0);
         for variable in self.variables.iter_mut().filter(|variable| variable.row.is_none()) {
-            variable.reduced_cost = variable.cost - self.rows.product(&variable.column, &prices);
+            variable.reduced_cost = variable.cost - variable.column.times(&self.matrix, &prices);
             if variable.reduced_cost.abs() > NO_PREFERENCE * self.scale {
                 variable.at_upper = variable.reduced_cost < 0.0;
             }
             let value = variable.rest_value();
             if value != 0.0 {
                 cost += variable.reduced_cost * value;
-                self.rows.each_entry(&variable.column, |row, entry| sums[row] -= entry * value);
+                variable.column.each_entry(&self.matrix, |row, entry| sums[row] -= entry * value);
             }
         }
         for (value, line) in self.values.iter_mut().zip(self.inverse.chunks(self.stride)) {
@@ -377,9 +350,9 @@ impl Relaxation {
         {
             *entry = 0.0;
             if variable.row.is_none() && variable.bounds[0] < variable.bounds[1] {
-                *entry = sign * self.rows.product(&variable.column, &line);
-                members += if let Column::Candidate(_, own) = &variable.column {
-                    own.points.len()
+                *entry = sign * variable.column.times(&self.matrix, &line);
+                members += if let Column::Given(_, own) = &variable.column {
+                    self.matrix.entries(own)
                 } else {
                     1
                 };
@@ -414,9 +387,9 @@ impl Relaxation {
             let before = variable.rest_value();
             variable.at_upper = !variable.at_upper;
             let change = variable.rest_value() - before;
-            self.rows.each_entry(&variable.column, |row, entry| moved[row] += entry * change);
+            variable.column.each_entry(&self.matrix, |row, entry| moved[row] += entry * change);
         }
-        self.rows.each_entry(&self.variables[entering].column, |row, entry| column[row] = entry);
+        self.variables[entering].column.each_entry(&self.matrix, |row, entry| column[row] = entry);
 
         let leaving = &mut self.variables[self.basis[row]];
         leaving.row = None;

@@ -1,0 +1,76 @@
+//! Points with an index, and lengths in the metric of a kind of ball.
+
+use std::marker::PhantomData;
+use std::ops::ControlFlow;
+
+use crate::geometry::{Ball, KdTree, Meter, Points, kernel};
+use crate::solve::cover::work;
+
+pub(in crate::solve) struct Space<'a, B> {
+    pub points: Points<'a>,
+    tree: KdTree,
+    /// The most that rounding can move a position among the points.
+    rounding: f64,
+    kind: PhantomData<B>,
+}
+
+impl<'a, B: Ball> Space<'a, B> {
+    pub fn new(points: Points<'a>) -> Self {
+        let ranges = (0..points.dim()).map(|axis| kernel::active().range(points.column(axis)));
+        let rounding = 4.0 * f64::EPSILON * ranges.map(|(low, high)| high.max(-low)).sum::<f64>();
+        Self { points, tree: KdTree::new(points, B::IS_ROUND), rounding, kind: PhantomData }
+    }
+
+    pub fn position(&self, point: usize) -> Vec<f64> {
+        self.points.point(point).collect()
+    }
+
+    /// Visits the points within a length of a position, with their straight distances.
+    pub fn each_within(
+        &self,
+        position: &[f64],
+        length: f64,
+        meter: &mut Meter,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let read = self.tree.within(position, B::chord(length), |point, chord| {
+            visit(point as usize, chord);
+            ControlFlow::Continue(())
+        });
+        meter.note(work::SCALAR_COORDINATE * read);
+    }
+
+    /// The points within a length of a position, in order.
+    pub fn within(&self, position: &[f64], length: f64, meter: &mut Meter) -> Vec<u32> {
+        let mut found = Vec::new();
+        self.each_within(position, length, meter, |point, _| found.push(point as u32));
+        found.sort_unstable();
+        meter.note(work::sort(found.len(), 0));
+        found
+    }
+
+    /// The points that a ball covers.
+    pub fn covered_by(&self, ball: &B, meter: &mut Meter) -> Vec<u32> {
+        /// More than the slack of any ball, relatively.
+        const MARGIN: f64 = 1e-6;
+        let (mut covered, length) =
+            (Vec::new(), ball.cost().max(ball.reach()) * (1.0 + MARGIN) + self.rounding);
+        self.each_within(&ball.position(), length, meter, |point, _| {
+            if ball.covers(self.points, point) {
+                covered.push(point as u32);
+            }
+        });
+        covered
+    }
+
+    /// How many points lie within a length of one, counted up to `most`.
+    pub fn count_within(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> usize {
+        let mut count = 0;
+        let read = self.tree.within(&self.position(point), B::chord(length), |_, _| {
+            count += 1;
+            if count < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        meter.note(work::SCALAR_COORDINATE * read);
+        count
+    }
+}

@@ -1,0 +1,190 @@
+//! What one thread does with a group: its rows in, their marks and its outcome out.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::Context;
+use crate::error::Result;
+use crate::geometry::{PointBuf, Points};
+use crate::solve::{Amount, Clustering, Coverer, Group, SettledBy, Tree, TreeRules, TreeSolver};
+use crate::table::Method;
+use crate::table::columns::chunk::Chunk;
+use crate::table::results::outcome::Outcome;
+use crate::table::results::{FIRST_ROW, NO_LABEL, Table};
+
+/// A tree of this many rows can take long enough to be worth reporting on.
+const LONG_TREE_ROWS: usize = 500;
+
+/// The size of an outcome with a short key and no balls.
+const USUAL_RECORD_BYTES: usize = 80;
+
+/// Some consecutive groups of a chunk, their rows, and the place for their marks.
+pub(super) struct Task<'a> {
+    pub chunk: &'a Chunk,
+    pub groups: Range<usize>,
+    pub rows: Range<usize>,
+    pub marks: &'a mut [u32],
+}
+
+#[derive(Default)]
+pub(super) struct Worker {
+    solvers: Solvers,
+    valid: PointBuf,
+    valid_rows: Vec<u32>,
+}
+
+#[derive(Default)]
+struct Solvers {
+    coverer: Coverer,
+    trees: TreeSolver,
+    cover: Clustering,
+    tree: Tree,
+}
+
+impl Worker {
+    /// Returns the outcomes.
+    pub fn run(&mut self, context: &Context, task: Task) -> Result<Vec<u8>> {
+        let Task { chunk, groups, rows: Range { start, end }, marks } = task;
+        // One pass over all brings them into the cache sooner than one for each group.
+        let all_valid = chunk.points.view().slice(start..end).all_finite();
+        let mut records = Vec::with_capacity(USUAL_RECORD_BYTES * groups.len());
+        for group in groups {
+            let (key, rows) = (chunk.keys.get(group), chunk.rows(group));
+            let marks = &mut marks[rows.start - start..rows.end - start];
+            let mut rows = chunk.points.view().slice(rows);
+            let all_valid = all_valid || rows.all_finite();
+            if !all_valid {
+                self.valid_rows.clear();
+                let is_valid = |&row: &u32| rows.point(row as usize).all(f64::is_finite);
+                self.valid_rows.extend((0..rows.len() as u32).filter(is_valid));
+                self.valid.gather(rows, &self.valid_rows);
+                rows = self.valid.view();
+            }
+            let mut outcome = Outcome {
+                key,
+                points: rows.len() as u64,
+                skipped: (marks.len() - rows.len()) as u64,
+                settled_by: Some(SettledBy::NoSearch),
+                ..Outcome::default()
+            };
+            let labels =
+                if rows.len() > 0 { self.solvers.solve(context, rows, &mut outcome)? } else { &[] };
+            let new_marks = labels.iter().map(|label| label.wrapping_add(NO_LABEL.unsigned_abs()));
+            if all_valid {
+                marks.iter_mut().zip(new_marks).for_each(|(mark, new)| *mark = new);
+            } else {
+                self.valid_rows
+                    .iter()
+                    .zip(new_marks)
+                    .for_each(|(&row, new)| marks[row as usize] = new);
+            }
+            marks[0] |= FIRST_ROW;
+            outcome.append_to(&mut records)?;
+        }
+        Ok(records)
+    }
+}
+
+impl Solvers {
+    /// Solves valid rows, at least one, and returns their labels.
+    fn solve<'a>(
+        &'a mut self,
+        context: &Context,
+        rows: Points,
+        outcome: &mut Outcome<'a>,
+    ) -> Result<&'a [u32]> {
+        let (settings, method) = (&context.plan.settings, &context.plan.method);
+        let (mut points, mut weights) = (rows, None);
+        if settings.weight.is_some() {
+            let (coordinates, last) = rows.split_last();
+            points = coordinates;
+            weights = Some(last);
+        }
+        let cover = match method {
+            Method::Cluster(_) | Method::Zones => {
+                let options = &settings.options;
+                self.coverer.cover(
+                    points,
+                    weights,
+                    method.k(),
+                    options,
+                    context.cancel,
+                    &mut self.cover,
+                )?;
+                if matches!(options.ball_cost, Some(Amount::Percent(share)) if share > 0.0) {
+                    outcome.outliers_set_cost = self.do_outliers_double_radius(context, points)?;
+                }
+                &self.cover
+            }
+            Method::Tree(rules) => {
+                let progress =
+                    if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
+                self.tree = Tree::default();
+                self.tree = self.trees.tree(
+                    points,
+                    weights,
+                    rules,
+                    &settings.options,
+                    context.cancel,
+                    progress,
+                )?;
+                describe_tree(context, &self.tree, rules, outcome);
+                self.tree.leaves()
+            }
+        };
+        describe_cover(context, cover, outcome);
+        if let Some(plot_sample) = context.plot_sample {
+            plot_sample.offer(outcome.key, points, cover);
+        }
+        Ok(cover.labels())
+    }
+
+    /// Whether the ball around all points is more than twice as wide as that of the covered ones.
+    fn do_outliers_double_radius(&mut self, context: &Context, points: Points) -> Result<bool> {
+        if self.cover.outliers() == 0 || self.cover.clusters().len() == 0 {
+            return Ok(false);
+        }
+        let rows =
+            (0..).zip(self.cover.labels()).filter(|(_, label)| **label != Clustering::OUTLIER);
+        let (mut covered, mut scratch) = (PointBuf::default(), Clustering::default());
+        covered.gather(points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
+        let (group, metric) =
+            (Group::unweighted(covered.view()), context.plan.settings.options.metric);
+        let ball = self.coverer.solver.enclose(group, metric, context.cancel, &mut scratch)?;
+        Ok(self.cover.enclosing_radius() > 2.0 * ball.radius)
+    }
+}
+
+fn describe_tree<'a>(
+    context: &Context,
+    tree: &'a Tree,
+    rules: &TreeRules,
+    outcome: &mut Outcome<'a>,
+) {
+    outcome.depth = tree.depth() as u32;
+    outcome.single_splits = tree.single_splits() as u32;
+    if let Some(most) = rules.max_radius {
+        outcome.too_wide =
+            tree.leaves().clusters().filter(|leaf| leaf.radius > most).count() as u32;
+    }
+    if context.wants(Table::Nodes) {
+        let details = outcome.details.get_or_insert_default();
+        details.node_balls = Cow::Borrowed(&tree.balls);
+        details.links = Cow::Borrowed(&tree.links);
+    }
+}
+
+fn describe_cover<'a>(context: &Context, cover: &'a Clustering, outcome: &mut Outcome<'a>) {
+    outcome.outliers = cover.outliers() as u64;
+    outcome.outlier_weight = cover.outlier_weight();
+    outcome.weight = cover.total_weight;
+    outcome.clusters = cover.clusters().len() as u32;
+    outcome.cost = cover.cost();
+    outcome.objective = cover.objective();
+    outcome.enclosing_radius = cover.enclosing_radius();
+    outcome.lower_bound = cover.lower_bound();
+    outcome.settled_by = cover.settled_by;
+    if context.wants(Table::Clusters) {
+        outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
+    }
+}
