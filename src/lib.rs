@@ -43,6 +43,9 @@ struct Tutorial;
 
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use job::shapes_of;
 pub use solve::{
     Amount, Cluster, Clustering, Input, Node, Options, Split, Tree, TreeRules, assign, cluster,
     cluster_until, tree, tree_until,

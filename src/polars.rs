@@ -15,16 +15,22 @@ pub use polars_core;
 use polars_core::prelude::{Column, CompatLevel, DataFrame, PolarsError, Series};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::table::{self, Method, Settings, Tables, arrow_error};
+use crate::table::{AssignOptions, Method, Model, Run, Settings, Tables, arrow_error};
 
-/// Clusters each group of `frame`, as [`table::run`] does. Key columns keep their dtypes.
+/// Clusters each group of `frame`, as [`table::run`](crate::table::run) does. Key columns keep their dtypes.
 ///
 /// # Errors
 /// If the settings do not fit the frame, or a row cannot be used.
 pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Tables<DataFrame>> {
-    let is_used = |column: &&Column| {
-        settings.coords.iter().chain(&settings.group).any(|name| name == column.name().as_str())
-    };
+    Run::new(method, settings).on_frame(frame)
+}
+
+/// The frame as batches. Only these columns have their values.
+fn batches<'a>(
+    frame: &DataFrame,
+    names: impl Iterator<Item = &'a String> + Clone,
+) -> Result<Vec<RecordBatch>> {
+    let is_used = |column: &&Column| names.clone().any(|name| name == column.name().as_str());
     let mut used =
         DataFrame::new(frame.height(), frame.columns().iter().filter(is_used).cloned().collect())
             .map_err(polars_error)?;
@@ -47,32 +53,65 @@ pub fn run(frame: &DataFrame, method: &Method, settings: &Settings) -> Result<Ta
     };
     let chunks =
         used.columns().first().map_or(1, |column| column.as_materialized_series().chunks().len());
-    let tables =
-        table::run(&(0..chunks).map(batch).collect::<Result<Vec<_>>>()?, method, settings)?;
+    (0..chunks).map(batch).collect()
+}
 
-    let to_frame = |batches: &[RecordBatch]| {
-        let column = |position: usize| {
-            let column = import(batches, position)?;
-            match settings.group.get(position) {
-                Some(key) => frame
-                    .column(key)
-                    .and_then(|source| column.cast(source.dtype()))
-                    .map_err(polars_error),
-                None => Ok(column),
-            }
+/// The frame with the columns that have been added to its batches.
+fn extended(frame: &DataFrame, batches: &[RecordBatch]) -> Result<DataFrame> {
+    let added = (frame.width()..batches[0].num_columns()).map(|position| import(batches, position));
+    frame.hstack(&added.collect::<Result<Vec<_>>>()?).map_err(polars_error)
+}
+
+impl Run<'_> {
+    /// As [`Self::on`], for a frame. It needs the feature `polars`.
+    ///
+    /// # Errors
+    /// As [`Self::on`].
+    pub fn on_frame(&self, frame: &DataFrame) -> Result<Tables<DataFrame>> {
+        let Settings { coords, group, weight, .. } = self.settings;
+        let tables = self.on(&batches(frame, coords.iter().chain(group).chain(weight))?)?;
+        let to_frame = |batches: &[RecordBatch]| {
+            let column = |position: usize| {
+                let column = import(batches, position)?;
+                match group.get(position) {
+                    Some(key) => frame
+                        .column(key)
+                        .and_then(|source| column.cast(source.dtype()))
+                        .map_err(polars_error),
+                    None => Ok(column),
+                }
+            };
+            DataFrame::new_infer_height(
+                (0..batches[0].num_columns()).map(column).collect::<Result<_>>()?,
+            )
+            .map_err(polars_error)
         };
-        DataFrame::new_infer_height(
-            (0..batches[0].num_columns()).map(column).collect::<Result<_>>()?,
-        )
-        .map_err(polars_error)
-    };
-    Ok(Tables {
-        labeled: frame.hstack(&[import(&tables.labeled, frame.width())?]).map_err(polars_error)?,
-        stats: to_frame(&tables.stats)?,
-        clusters: to_frame(&tables.clusters)?,
-        nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
-        warnings: tables.warnings,
-    })
+        Ok(Tables {
+            labeled: extended(frame, &tables.labeled)?,
+            stats: to_frame(&tables.stats)?,
+            clusters: to_frame(&tables.clusters)?,
+            nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
+            model: tables.model,
+            warnings: tables.warnings,
+        })
+    }
+}
+
+impl Model {
+    /// As [`Self::assign`], for a frame. It needs the feature `polars`.
+    ///
+    /// # Errors
+    /// As [`Self::assign`].
+    pub fn assign_frame(
+        &self,
+        frame: &DataFrame,
+        options: &AssignOptions,
+    ) -> Result<(DataFrame, Vec<String>)> {
+        let Settings { coords, group, .. } = self.settings();
+        let (assigned, warnings) =
+            self.assign(&batches(frame, coords.iter().chain(group))?, options)?;
+        Ok((extended(frame, &assigned)?, warnings))
+    }
 }
 
 fn polars_error(error: PolarsError) -> Error {

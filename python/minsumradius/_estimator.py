@@ -1,4 +1,4 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn estimator for covers."""
 
 from __future__ import annotations
 
@@ -6,15 +6,14 @@ import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from . import _native
-from ._settings import Metric, cluster_job, encode, order_warnings
+from ._estimator_base import BallEstimator, in_c_order
+from ._settings import Metric, cluster_job, encode
 
 
-class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit-learn has no types.
+class MinSumRadius(BallEstimator):
     """Cover points with at most `n_clusters` balls of the least total radius.
 
     Parameters
@@ -22,7 +21,7 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
     n_clusters : int or None, default=2
         The most balls, from 1 to 64. Fewer are used where more would be no cheaper. Under
         `max_radius` it has no limit, and None asks for as many as it takes.
-    metric : {"euclidean", "chebyshev", "haversine"}, default="euclidean"
+    metric : {"euclidean", "chebyshev", "haversine", "cosine"}, default="euclidean"
         For "haversine", X holds longitude and latitude in degrees, and radii are in metres. A
         frame whose column names put latitude first is taken by name, with a warning.
     max_steps : int, default=None
@@ -37,6 +36,8 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         or with None their number. Under "haversine" it may have a unit, as in "50km".
     min_points : float, default=None
         With `max_radius`: the least weight that a ball must bring.
+    n_jobs : int, default=None
+        The number of threads. None and -1 are one a core.
 
     Attributes
     ----------
@@ -70,6 +71,7 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         ball_cost: float | str | None = None,
         max_radius: float | str | None = None,
         min_points: float | None = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -78,20 +80,10 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         self.ball_cost = ball_cost
         self.max_radius = max_radius
         self.min_points = min_points
+        self.n_jobs = n_jobs
 
     def _job(self) -> str:
-        settings = {"coords": ["X"], "metric": self.metric, "max_steps": self.max_steps}
-        budgets = {"outliers": self.outliers, "ball_cost": self.ball_cost}
-        limits = {"max_radius": self.max_radius, "min_points": self.min_points}
-        return encode(cluster_job(self.n_clusters, settings | budgets | limits))
-
-    def _order_warnings(self) -> list[str]:
-        job = cluster_job(self.n_clusters, {"metric": self.metric})
-        return order_warnings(job, getattr(self, "feature_names_in_", []))
-
-    def _ordered(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        """From the order of the features to that of the metric, or back."""
-        return points[:, ::-1] if self._order_warnings() else points
+        return encode(self._settings("k") | {"coords": ["X"]})
 
     def _outliers_set_ball_cost(self, points: NDArray[np.float64]) -> bool:
         is_share = str(self.ball_cost).strip().endswith("%") and self.objective_ > self.cost_
@@ -99,8 +91,7 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
             return False
         job = encode(cluster_job(1, {"coords": ["X"], "metric": self.metric}))
         whole, covered = (
-            _native.fit(_in_c_order(part), job)[2][0]
-            for part in (points, points[self.labels_ >= 0])
+            _native.fit(in_c_order(part), job)[2][0] for part in (points, points[self.labels_ >= 0])
         )
         return whole > 2 * covered
 
@@ -108,20 +99,12 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
     ) -> MinSumRadius:
         """Find the cover of the rows of X, each as so many copies as its weight. `y` is ignored."""
-        # The engine refuses what is not finite, and sooner.
-        points = self._ordered(validate_data(self, X, dtype=np.float64, ensure_all_finite=False))
-        for note in self._order_warnings():
-            warnings.warn(note, UserWarning, stacklevel=2)
-        dim = points.shape[1]
-        weights = None
-        if sample_weight is not None:
-            weights = _in_c_order(_check_sample_weight(sample_weight, points, dtype=np.float64))
+        points, weights = self._rows_to_fit(X, sample_weight)
         labels, centers, radii, self.objective_, self.lower_bound_, self.optimal_ = _native.fit(
-            _in_c_order(points), self._job(), weights
+            points, self._job(), weights
         )
         self.labels_ = np.frombuffer(labels, np.int32)
-        self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, dim)))
-        self.cluster_radii_ = np.array(radii)
+        self._set_balls(centers, radii)
         self.cost_ = float(np.cumsum([0.0, *radii])[-1])
         if self._outliers_set_ball_cost(points):
             warnings.warn(
@@ -140,18 +123,8 @@ class MinSumRadius(ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit
 
     def predict(self, X: ArrayLike) -> NDArray[np.int32]:
         """Label each row by the smallest ball that holds it, or else by the nearest, if any."""
-        check_is_fitted(self)
-        points = self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
-        if len(self.cluster_radii_) == 0:
+        points, radii = self._new_rows(X), in_c_order(self.cluster_radii_)
+        if len(radii) == 0:
             return np.full(len(points), -1, np.int32)
-        arrays = map(
-            _in_c_order, (points, self._ordered(self.cluster_centers_), self.cluster_radii_)
-        )
-        return np.frombuffer(
-            _native.predict(next(arrays), next(arrays), next(arrays), self._job()), np.int32
-        )
-
-
-def _in_c_order(array: ArrayLike) -> NDArray[np.float64]:
-    """The array itself, if the engine can take it as it is."""
-    return np.require(array, np.float64, ["C", "A"])
+        found = _native.predict(points, self._ordered(self.cluster_centers_), radii, self._job())
+        return np.frombuffer(found, np.int32)

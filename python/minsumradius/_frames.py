@@ -2,7 +2,7 @@
 
 A key of any but the plainest types never leaves its library. The engine gets the position of the
 first row with the same key, by that library's own grouping, and the keys of the results are then
-taken from those rows.
+taken from those rows. A model needs the keys themselves, and so gets them by value.
 """
 
 import json
@@ -17,8 +17,8 @@ from ._native import Stream
 class ArrowFrame:
     """Anything with the Arrow stream interface. Results are pyarrow tables where possible."""
 
-    def __init__(self, frame: Any, coords: list[Any], group: list[Any], label: str) -> None:
-        self.given, self.coords, self.label = frame, coords, label
+    def __init__(self, frame: Any, coords: list[Any], group: list[Any], added: list[str]) -> None:
+        self.given, self.coords, self.added = frame, coords, added
         self.frame, self.group = self.with_keys(group)
         self.used = list(dict.fromkeys(self.group + coords))
         self.by_row: set[Any] = set()
@@ -26,10 +26,19 @@ class ArrowFrame:
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
         """The frame with a column for each key, and their names."""
+        # A stream may be there to be read only once.
+        self.given = Stream(self.given)
         return self.given, keys
 
-    def source(self) -> Any:
+    def source(self, by_value: bool = False) -> Any:
         return self.frame
+
+    def with_shapes(self, clusters: Any, shapes: Stream, metric: object) -> Any:
+        """A clusters table with a last column of shapes."""
+        import pyarrow as pa
+
+        name = _keys.free_name("geometry", clusters.column_names)
+        return clusters.append_column(name, pa.table(shapes).column(0))
 
     def labeled(self, stream: Stream) -> Any:
         return self.table(stream)
@@ -44,24 +53,32 @@ class ArrowFrame:
     def suits(self) -> bool:
         """Whether the settings fit. If not, the engine gets every name, and says what is wrong."""
         columns = list(self.frame.columns)
-        return self.label not in columns and all(columns.count(name) == 1 for name in self.used)
+        is_free = not any(name in columns for name in self.added)
+        return is_free and all(columns.count(name) == 1 for name in self.used)
 
 
 class PolarsFrame(ArrowFrame):
     """Only the used columns leave Polars, so the others may be of any dtype."""
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
-        return _keys.of_polars(self.given, keys, [*self.coords, self.label])
+        return _keys.of_polars(self.given, keys, self.coords + self.added)
 
-    def source(self) -> Any:
+    def source(self, by_value: bool = False) -> Any:
         import polars as pl
 
         if not self.suits():
             return pl.DataFrame(schema=dict.fromkeys(self.frame.columns, pl.Float64))
         # Not by select, since a name in an expression could be read as a pattern.
-        return pl.DataFrame([self._column(self.frame.get_column(name)) for name in self.used])
+        columns = map(self.frame.get_column, self.used)
+        return pl.DataFrame([self._column(column, by_value) for column in columns])
 
-    def _column(self, column: Any) -> Any:
+    def with_shapes(self, clusters: Any, shapes: Stream, metric: object) -> Any:
+        import polars as pl
+
+        name = _keys.free_name("geometry", clusters.columns)
+        return clusters.hstack([pl.DataFrame(shapes).to_series().alias(name)])
+
+    def _column(self, column: Any, by_value: bool) -> Any:
         import polars as pl
 
         dtype, is_wide = column.dtype, str(column.dtype) in ("Int128", "UInt128")
@@ -75,6 +92,10 @@ class PolarsFrame(ArrowFrame):
         plain = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime)
         if (dtype.is_numeric() and not is_wide) or dtype in plain:
             return column
+        if by_value and (is_wide or dtype == pl.Object):
+            raise ValueError(f"a model cannot hold the {dtype} key {column.name!r}; cast it")
+        if by_value:
+            return column.gather(pl.int_range(len(column), eager=True))
         self.by_row.add(column.name)
         first_rows = pl.col("index").min().over("key").alias(column.name)
         try:
@@ -85,7 +106,7 @@ class PolarsFrame(ArrowFrame):
     def labeled(self, stream: Stream) -> Any:
         import polars as pl
 
-        return self.given.hstack([pl.DataFrame(stream).get_column(self.label)])
+        return self.given.hstack(pl.DataFrame(stream).get_columns()[-len(self.added) :])
 
     def table(self, stream: Stream) -> Any:
         import polars as pl
@@ -103,19 +124,29 @@ class PandasFrame(ArrowFrame):
     """The index and the dtypes stay as they are. Integers that can be null become `Int32`."""
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
-        return _keys.of_pandas(self.given, keys, [*self.coords, self.label])
+        return _keys.of_pandas(self.given, keys, self.coords + self.added)
 
-    def source(self) -> Any:
+    def source(self, by_value: bool = False) -> Any:
         import pyarrow as pa
 
         if not self.suits():
             return pa.schema((str(name), pa.float64()) for name in self.frame.columns).empty_table()
-        columns = list(map(self._column, self.used))
+        columns = [self._column(name, by_value) for name in self.used]
         fields = [
             pa.field(str(name), column.type, metadata=self._marks(name))
             for name, column in zip(self.used, columns, strict=True)
         ]
         return pa.Table.from_arrays(columns, schema=pa.schema(fields))
+
+    def with_shapes(self, clusters: Any, shapes: Stream, metric: object) -> Any:
+        import geopandas
+        import pyarrow as pa
+
+        crs = getattr(self.frame[self.coords[0]].array, "crs", None)
+        crs = "EPSG:4326" if crs is None and metric == "haversine" else crs
+        name = _keys.free_name("geometry", list(clusters.columns))
+        column = geopandas.GeoSeries.from_wkb(pa.table(shapes).column(0).to_pylist(), crs=crs)
+        return geopandas.GeoDataFrame(clusters.assign(**{name: column.array}), geometry=name)
 
     def _marks(self, name: Any) -> dict[str, str] | None:
         """The reference system of a column of points, as GeoArrow declares it."""
@@ -125,7 +156,7 @@ class PandasFrame(ArrowFrame):
         declared = json.dumps({"crs": crs.to_json_dict()})
         return {"ARROW:extension:name": "geoarrow.wkb", "ARROW:extension:metadata": declared}
 
-    def _column(self, name: Any) -> Any:
+    def _column(self, name: Any, by_value: bool) -> Any:
         import numpy as np
         import pandas as pd
         import pyarrow as pa
@@ -135,7 +166,7 @@ class PandasFrame(ArrowFrame):
         is_plain = isinstance(dtype, pd.StringDtype) or (
             isinstance(dtype, np.dtype) and dtype.kind in "biu"
         )
-        if name not in self.coords and not is_plain:
+        if name not in self.coords and not is_plain and not by_value:
             try:
                 codes = pd.factorize(column, use_na_sentinel=False)[0]
             except (TypeError, NotImplementedError):
@@ -158,13 +189,10 @@ class PandasFrame(ArrowFrame):
         import pandas as pd
         import pyarrow as pa
 
-        labels = (
-            super()
-            .table(stream)[self.label]
-            .to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
-        )
-        labeled = self.given.copy(deep=False)
-        labeled[self.label] = labels.array
+        table, labeled = super().table(stream), self.given.copy(deep=False)
+        for name in self.added:
+            column = table[name].to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
+            labeled[name] = column.array if column.dtype == "Int32" else column.to_numpy()
         return labeled
 
     def table(self, stream: Stream) -> Any:
@@ -188,17 +216,17 @@ def _is(frame: object, library: str, name: str) -> bool:
     return library in sys.modules and isinstance(frame, getattr(sys.modules[library], name))
 
 
-def wrap(frame: Any, coords: list[Any], group: list[Any], label: str) -> ArrowFrame:
+def wrap(frame: Any, coords: list[Any], group: list[Any], added: list[str]) -> ArrowFrame:
     if _is(frame, "polars", "LazyFrame"):
         frame = frame.collect()
     if _is(frame, "polars", "DataFrame"):
-        return PolarsFrame(frame, coords, group, label)
+        return PolarsFrame(frame, coords, group, added)
     if _is(frame, "pandas", "DataFrame"):
-        return PandasFrame(frame, coords, group, label)
+        return PandasFrame(frame, coords, group, added)
     if _is(frame, "pyspark.sql", "DataFrame"):
         raise TypeError("for a Spark frame use minsumradius.spark, which runs on the executors")
     if hasattr(frame, "__arrow_c_stream__"):
-        return ArrowFrame(frame, coords, group, label)
+        return ArrowFrame(frame, coords, group, added)
     raise TypeError(
         "expected a Polars, pyarrow or pandas frame, or an Arrow stream, "
         f"but got {type(frame).__name__}; for an array use minsumradius.MinSumRadius"

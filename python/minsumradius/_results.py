@@ -3,13 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+
+from ._model import Model
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
 Frame = TypeVar("Frame")
+Made = TypeVar("Made", bound="Result[Any]")
+
+
+class Origin(Protocol):
+    """The job behind a result, for what is only worked out when it is asked for."""
+
+    def model(self) -> Model: ...
+    def shapes(self, clusters: Any) -> Any: ...
+
+
+def result_of(kind: type[Made], tables: list[Any], origin: Origin) -> Made:
+    result = kind(**dict(zip(("labeled", "stats", "clusters", "nodes"), tables, strict=False)))
+    vars(result)["_origin"] = origin
+    return result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +40,22 @@ class Result(Generic[Frame]):
     clusters: Frame
     """One row a cluster."""
 
+    def _job(self) -> Origin:
+        if "_origin" not in vars(self):
+            raise ValueError("this result does not know the job that made it; run that again")
+        origin: Origin = vars(self)["_origin"]
+        return origin
+
+    @cached_property
+    def model(self) -> Model:
+        """What labels new rows as these. Its first use runs the job again, to save its cuts."""
+        return self._job().model()
+
+    def shapes(self) -> Frame:
+        """The clusters with their polygons in `geometry`: a GeoDataFrame for pandas, else WKB."""
+        shapes: Frame = self._job().shapes(self.clusters)
+        return shapes
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TreeResult(Result[Frame]):
@@ -34,7 +67,8 @@ class TreeResult(Result[Frame]):
     def linkage(self, *key: object) -> NDArray[np.float64]:
         """One group's tree as a SciPy linkage matrix, for `dendrogram` or `fcluster`.
 
-        Observation i is the leaf with label i, and a merge's height is the node's radius.
+        The observations are the leaves in the order of their labels, with those of -1 last. A
+        merge's height is the node's radius.
         With several groups, `key` gives the value of each key column.
         """
         import numpy as np
@@ -55,7 +89,8 @@ class TreeResult(Result[Frame]):
         children: dict[int, list[int]] = {}
         for node, parent, *_ in nodes[1:]:
             children.setdefault(int(parent), []).append(node)
-        ids = {node: int(label) for node, *_, label in nodes if node not in children}
+        leaves = [(label < 0, label, node) for node, *_, label in nodes if node not in children]
+        ids = {node: place for place, (*_, node) in enumerate(sorted(leaves))}
         sizes, heights = dict.fromkeys(ids, 1), [radius for _, _, radius, _ in nodes]
         for node in sorted(children, reverse=True):
             # Rounding may leave a parent's radius a hair below its child's.

@@ -1,44 +1,55 @@
-"""Keyword arguments. The engine gives them their defaults and checks them; here they get types."""
+"""Keyword arguments: the one declaration of each one's type, default and meaning.
 
+The engine checks their values. A test holds them against the options of the command.
+"""
+
+import inspect
 import json
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypedDict
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args, get_type_hints
 
 from . import _native
 
 Names = str | Iterable[str]
-Metric = Literal["euclidean", "chebyshev", "haversine"]
+Metric = Literal["euclidean", "chebyshev", "haversine", "cosine"]
+Split = Literal["exact", "weighted", "valley", "linked", "even"]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Search(TypedDict, total=False):
-    metric: Metric
-    max_steps: int | None
-    on_invalid: Literal["skip", "error"]
-    weight: Any
+    metric: Annotated[Metric, "euclidean", 'Under "haversine" a length may have a unit: "50km".']
+    max_steps: Annotated[int | None, None, "How long a search may try for a proof."]
+    on_invalid: Annotated[Literal["skip", "error"], "skip", "A skipped row gets a null label."]
+    weight: Annotated[Any, None, "A column by which a row counts as so many copies."]
 
 
 class Budgets(TypedDict, total=False):
-    outliers: float | str | None
-    ball_cost: float | str | None
-    max_radius: float | str | None
-    min_points: float | None
+    outliers: Annotated[float | str | None, None, 'So many rows, or "2%" of them, may get -1.']
+    ball_cost: Annotated[float | str | None, None, 'A length, or "5%" of the enclosing radius.']
+    max_radius: Annotated[float | str | None, None, "The fewest such balls, or the k fullest."]
+    min_points: Annotated[float | None, None, "With max_radius: the rows that a ball must bring."]
 
 
 class Rules(TypedDict, total=False):
-    split: Literal["exact", "weighted", "valley"]
-    max_depth: int | None
-    max_clusters: int | None
-    max_radius: float | str | None
-    min_size: int | None
-    min_leaf: int | None
-    min_gain: float | None
-    full: bool
+    split: Annotated[Split, "exact", '"linked" finds clusters, and "even" makes equal zones.']
+    max_depth: Annotated[int | None, None, "Stop at this depth; the root is 0."]
+    max_clusters: Annotated[int | None, None, "Stop at this many leaves."]
+    max_radius: Annotated[float | str | None, None, "A node with this radius or less is a leaf."]
+    max_size: Annotated[float | None, None, "A node with this many rows or fewer is a leaf."]
+    min_size: Annotated[int | None, None, "A node with fewer rows is a leaf."]
+    min_leaf: Annotated[int | None, None, "No split makes a side of fewer rows."]
+    min_gain: Annotated[float | None, None, "A split must save more than this fraction."]
+    full: Annotated[bool, False, "Split down to distinct points."]
+    min_points: Annotated[float | None, None, "A leaf with fewer rows gets the label -1."]
+    levels: Annotated[Sequence[int], (), "Further labels: the tree at so many clusters."]
 
 
 class Options(Search, total=False):
-    label_column: str
-    threads: int | None
+    label_column: Annotated[str, "cluster", "The name of the column that is added."]
+    threads: Annotated[int | None, None, "By default one a core."]
+    keep_labels: Annotated[Any, None, "An earlier `Model`, whose labels the clusters take over."]
 
 
 class CoverSearch(Search, Budgets, total=False):
@@ -57,6 +68,30 @@ class TreeOptions(Options, Rules, total=False):
     pass
 
 
+def with_keywords(declared: type) -> Callable[[Function], Function]:
+    """Spells out a function's `**settings` in its signature and its docstring."""
+
+    def decorate(function: Function) -> Function:
+        signature, lines = inspect.signature(function), ["", "", "Keyword Args:"]
+        parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
+        for name, hint in get_type_hints(declared, include_extras=True).items():
+            kind, default, meaning = get_args(hint)
+            keyword = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            parameters.append(keyword.replace(annotation=kind))
+            lines.append(textwrap.indent(f"{name}: {meaning}", "    "))
+        function.__dict__["__signature__"] = signature.replace(parameters=parameters)
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "") + "\n".join(lines)
+        return function
+
+    return decorate
+
+
+def label_columns(job: Mapping[str, Any]) -> list[str]:
+    """The names of the columns that a job adds."""
+    label = job.get("label_column", "cluster")
+    return [label, *(f"{label}_{level}" for level in names(job.get("levels")))]
+
+
 def names(given: Names | None) -> list[Any]:
     """A list of column names. Those of pandas need not be text."""
     if given is None:
@@ -68,12 +103,12 @@ def cluster_job(k: int | None, settings: Mapping[str, object]) -> dict[str, Any]
     return {"k": k, **settings}
 
 
-def tree_job(settings: Mapping[str, object]) -> dict[str, Any]:
+def tree_job(settings: Mapping[str, Any]) -> dict[str, Any]:
     if "k" in settings:
         raise TypeError("a tree has no k; use max_clusters")
     if unfit := (settings.keys() & Budgets.__annotations__) - Rules.__annotations__.keys():
         raise TypeError(f"a tree takes no {min(unfit)}; it is for cluster")
-    return dict(settings)
+    return {**settings, "levels": names(settings.get("levels"))}
 
 
 def encode(job: Mapping[str, object]) -> str:

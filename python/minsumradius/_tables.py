@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._frames import wrap
+from ._frames import ArrowFrame, wrap
 from ._keys import as_list
-from ._results import Result, TreeResult
-from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
+from ._model import Model, without_earlier
+from ._results import Result, TreeResult, result_of
+from ._settings import (
+    CoverOptions,
+    Names,
+    TreeOptions,
+    cluster_job,
+    encode,
+    label_columns,
+    names,
+    tree_job,
+    with_keywords,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+@with_keywords(CoverOptions)
 def cluster(
     frame: Any,
     coords: Names,
@@ -30,31 +43,23 @@ def cluster(
         group: Key columns, or whatever else the frame's own group-by takes, such as a level of
             a pandas index or a Polars expression. Without them the frame is one group.
         k: The most balls a group, from 1 to 64. None is 2, or no limit under `max_radius`.
-        **settings: `metric`, `max_steps`, `on_invalid`, `label_column` and `threads`, as for the
-            `msr` command. A row with a null, NaN or infinite coordinate gets a null label.
-            `outliers` is how many rows of a group may stay uncovered, with the label -1, and
-            `ball_cost` what each ball costs on top of its radius. Each is a number, or a share
-            such as "2%": of the group's rows, and of its enclosing radius.
-            `max_radius` limits each ball, and asks for the fewest; with `k`, for those that hold
-            most; with `min_points`, for those that bring so many rows. Under "haversine" a length
-            may have a unit, as in "50km". `weight` names a column by which a row counts as so many.
 
     Raises:
         ValueError: If a setting does not fit the frame, or a row cannot be used.
     """
-    return Result(**_run(frame, coords, group, cluster_job(k, settings)))
+    return result_of(Result, *_run(frame, coords, group, cluster_job(k, settings)))
 
 
+@with_keywords(TreeOptions)
 def tree(
     frame: Any, coords: Names, group: Any = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[Any]:
     """Split each group in two, again and again, until a stop rule ends it.
 
-    The arguments are those of `cluster`, but for `k`, `outliers` and `ball_cost`. `split` is
-    "exact", "weighted" or "valley", of which the last finds clusters best. Give at least one of
-    `max_depth`, `max_clusters`, `max_radius`, `min_size`, `min_leaf`, `min_gain` and `full`.
+    The first arguments are those of `cluster`. To find clusters use `split="linked"`, which alone
+    needs no stop rule.
     """
-    return TreeResult(**_run(frame, coords, group, tree_job(settings)))
+    return result_of(TreeResult, *_run(frame, coords, group, tree_job(settings)))
 
 
 def warn(notes: list[str], unproven: int) -> None:
@@ -70,21 +75,40 @@ def warn(notes: list[str], unproven: int) -> None:
         )
 
 
-def _run(frame: Any, coords: Names, group: Any, job: dict[str, Any]) -> dict[str, Any]:
-    coords = names(coords)
+@dataclass(frozen=True)
+class _Origin:
+    wrapped: ArrowFrame
+    job: str
+    metric: object
+    earlier: _native.Model | None
+    clusters: _native.Stream
+
+    def model(self) -> Model:
+        source = self.wrapped.source(by_value=True)
+        tables, _, _, model = _native.run(source, self.job, self.earlier, wants_model=True)
+        if model is None or tables[2].numbers("center") != self.clusters.numbers("center"):
+            raise ValueError("the frame has changed since it was clustered; cluster it again")
+        return Model(model)
+
+    def shapes(self, clusters: Any) -> Any:
+        shapes = _native.shapes(self.wrapped.source(), self.job, self.clusters)
+        return self.wrapped.with_shapes(clusters, shapes, self.metric)
+
+
+def _run(frame: Any, coords: Names, group: Any, job: dict[str, Any]) -> tuple[list[Any], _Origin]:
+    coords, (job, earlier) = names(coords), without_earlier(job)
     weight = [] if job.get("weight") is None else [job["weight"]]
     if weight and not isinstance(weight[0], str | int):
         raise TypeError("weight is the name of a column; add the weights to the frame first")
-    label = job.get("label_column", "cluster")
     # The weight leaves its library as the coordinates do.
-    wrapped = wrap(frame, coords + weight, as_list(group, frame), label)
+    wrapped = wrap(frame, coords + weight, as_list(group, frame), label_columns(job))
     columns = {
         "coords": list(map(str, coords)),
         "group": list(map(str, wrapped.group)),
         "weight": str(weight[0]) if weight else None,
     }
-    text = encode(job | columns)
-    (labeled, *others), unproven, notes = _native.run(wrapped.source(), text)
+    text, source = encode(job | columns), wrapped.source(by_value=earlier is not None)
+    (labeled, *others), unproven, notes, _ = _native.run(source, text, earlier)
     warn(notes, unproven)
-    tables = zip(("stats", "clusters", "nodes"), map(wrapped.table, others), strict=False)
-    return {"labeled": wrapped.labeled(labeled), **dict(tables)}
+    origin = _Origin(wrapped, text, job.get("metric"), earlier, others[1])
+    return [wrapped.labeled(labeled), *map(wrapped.table, others)], origin

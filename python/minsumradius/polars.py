@@ -12,7 +12,7 @@ import polars as pl
 from polars.plugins import register_plugin_function
 
 from . import _native
-from ._settings import CoverSearch, TreeSearch, cluster_job, encode, tree_job
+from ._settings import CoverSearch, TreeSearch, cluster_job, encode, tree_job, with_keywords
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -22,6 +22,7 @@ __all__ = ["cluster", "stats", "tree"]
 Coordinate = str | pl.Expr | pl.Series
 
 
+@with_keywords(CoverSearch)
 def cluster(
     *coords: Coordinate | Iterable[Coordinate],
     k: int | None = None,
@@ -31,31 +32,37 @@ def cluster(
     """Int32 labels of the cheapest cover by at most `k` balls, in a column named `cluster`.
 
     `coords` are numeric columns, or one list, array or struct column. A row with a null, NaN or
-    infinite coordinate gets a null label, and an outlier -1. `settings` are `metric`, `outliers`,
-    `ball_cost`, `max_radius`, `min_points`, `max_steps` and `on_invalid`, as for
-    `minsumradius.cluster`, and `weight`, which is a column or an expression.
+    infinite coordinate gets a null label, and an outlier -1. `weight` may be an expression.
 
     `group` names key columns or expressions. The labels are then those of `.over(group)`.
     """
     return _expression(coords, cluster_job(k, settings), "cluster", group)
 
 
+@with_keywords(TreeSearch)
 def tree(
     *coords: Coordinate | Iterable[Coordinate],
     group: Coordinate | Iterable[Coordinate] | None = None,
     **settings: Unpack[TreeSearch],
 ) -> pl.Expr:
-    """Int32 labels of a tree's leaves, with `group` and the settings of `minsumradius.tree`."""
+    """Int32 labels of a tree's leaves. With `levels` it is a struct of the label columns."""
     return _expression(coords, tree_job(settings), "cluster", group)
 
 
+@with_keywords(CoverSearch)
 def stats(
     *coords: Coordinate | Iterable[Coordinate],
     k: int | None = None,
+    group: Coordinate | Iterable[Coordinate] | None = None,
     **settings: Unpack[CoverSearch],
 ) -> pl.Expr:
-    """One struct a group, named `stats`, with the fields of the statistics table."""
-    return _expression(coords, cluster_job(k, settings), "stats")
+    """One struct a group, named `stats`, with the fields of the statistics table.
+
+    With `group`, each row gets that of its group, as under `.over(group)`.
+    """
+    keys = _listed([] if group is None else [group], "key")
+    expression = _expression(coords, cluster_job(k, settings), "stats")
+    return expression.over(keys) if keys else expression
 
 
 def _listed(given: Iterable[Coordinate | Iterable[Coordinate]], what: str) -> list[Coordinate]:

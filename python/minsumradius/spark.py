@@ -8,7 +8,8 @@ from __future__ import annotations
 import inspect
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -22,22 +23,37 @@ from pyspark.sql.types import StringType, StructField, StructType
 
 from . import _native
 from ._keys import as_list, free_name
-from ._results import Result, TreeResult
-from ._settings import CoverOptions, Names, TreeOptions, cluster_job, encode, names, tree_job
+from ._model import Assignment, Model, without_earlier
+from ._results import Result, TreeResult, result_of
+from ._settings import (
+    CoverOptions,
+    Names,
+    TreeOptions,
+    cluster_job,
+    encode,
+    label_columns,
+    names,
+    tree_job,
+    with_keywords,
+)
 from ._tables import warn
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-__all__ = ["cluster", "tree"]
+__all__ = ["assign", "cluster", "tree"]
 
 Keys = str | Column | Iterable[str | Column] | None
 
 _HASH = "__minsumradius_key_hash"
 # Whole groups are gathered up to about this many rows for each call of the engine.
 _CALL_ROWS = 65_536
+_TABLES = ["labeled", "stats", "clusters", "nodes"]
+# Those after the keys, of which the first numbers the items of a group.
+_MODEL_COLUMNS = 8
 
 
+@with_keywords(CoverOptions)
 def cluster(
     frame: DataFrame,
     coords: Names,
@@ -46,17 +62,93 @@ def cluster(
     **settings: Unpack[CoverOptions],
 ) -> Result[DataFrame]:
     """As `minsumradius.cluster`. A group must fit one executor's memory."""
-    return Result(**_plan(frame, coords, group, cluster_job(k, settings)))
+    return result_of(Result, *_plan(frame, coords, group, cluster_job(k, settings)))
 
 
+@with_keywords(TreeOptions)
 def tree(
     frame: DataFrame, coords: Names, group: Keys = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[DataFrame]:
     """As `minsumradius.tree`. A group must fit one executor's memory."""
-    return TreeResult(**_plan(frame, coords, group, tree_job(settings)))
+    return result_of(TreeResult, *_plan(frame, coords, group, tree_job(settings)))
 
 
-def _with_keys(frame: DataFrame, group: Keys, label: str) -> tuple[DataFrame, list[str]]:
+def assign(
+    frame: DataFrame,
+    model: Model,
+    max_distance: float | str | None = None,
+    *,
+    label_column: str | None = None,
+    distance_column: str = "distance",
+) -> DataFrame:
+    """As `Model.assign`, on the executors. It needs no shuffle."""
+    call, fields = (
+        Assignment(model, max_distance, label_column, distance_column, 1),
+        frame.schema.fields,
+    )
+    rows = frame.toDF(*(f"c{position}" for position in range(len(fields))))
+    added = list(pa.table(call.run(_sample(rows, fields, call.inputs[0]))).schema)[len(fields) :]
+    used = {f"c{frame.columns.index(name)}": name for names in call.inputs for name in names}
+
+    def label(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            named = batch.select(list(used)).rename_columns(list(used.values()))
+            yield from _batches([*batch.columns, *pa.table(call.run(named)).columns[len(used) :]])
+
+    return _mapped(rows, label, [*fields, *from_arrow_schema(pa.schema(added))])
+
+
+def _mapped(rows: DataFrame, work: Callable[..., Any], fields: list[StructField]) -> DataFrame:
+    """`work` gives batches whose columns are named by their positions."""
+    schema = StructType([_renamed(field, f"c{place}") for place, field in enumerate(fields)])
+    return rows.mapInArrow(work, schema).toDF(*(field.name for field in fields))
+
+
+def _batches(columns: list[Any]) -> Any:
+    return pa.table({f"c{place}": part for place, part in enumerate(columns)}).to_batches()
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What an executor needs."""
+
+    text: str
+    earlier: _native.Model | None
+
+    def table(self, name: str, rows: pa.Table) -> tuple[pa.Table, int, list[str]]:
+        """One of the tables of some whole groups, and what to warn of."""
+        tables, unproven, notes, model = _native.run(rows, self.text, self.earlier, name == "model")
+        if model is not None:
+            # The groups that only the earlier model has come last, and are left to the driver.
+            table, stats = pa.table(model.table()), pa.table(tables[1])
+            keys = table.num_columns - _MODEL_COLUMNS
+            present = len(pc.indices_nonzero(stats.column(keys)))
+            starts = [*pc.indices_nonzero(pc.equal(table.column(keys), 0)).to_pylist(), len(table)]
+            return table.slice(0, starts[present]), unproven, notes
+        if name == "shapes":
+            table, shapes = pa.table(tables[2]), _native.shapes(rows, self.text, tables[2])
+            name = free_name("geometry", table.column_names)
+            return table.append_column(name, pa.table(shapes).column(0)), unproven, notes
+        return pa.table(tables[_TABLES.index(name)]), unproven, notes
+
+
+@dataclass(frozen=True)
+class _Origin:
+    job: _Job
+    sample: pa.Table
+    table: Callable[[str], DataFrame]
+
+    def model(self) -> Model:
+        schema = self.job.table("model", self.sample)[0].schema
+        columns = self.table("model").toArrow().columns
+        model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
+        return Model(model.with_groups_of(self.job.earlier) if self.job.earlier else model)
+
+    def shapes(self, clusters: Any) -> Any:
+        return self.table("shapes")
+
+
+def _with_keys(frame: DataFrame, group: Keys, added: list[str]) -> tuple[DataFrame, list[str]]:
     """The frame with a last column for each key that is not one already, and the keys' names."""
     wider, keys = frame, []
     for key in as_list(group, frame):
@@ -69,7 +161,7 @@ def _with_keys(frame: DataFrame, group: Keys, label: str) -> tuple[DataFrame, li
         if name in frame.columns and frame.select(column).sameSemantics(frame.select(f"`{name}`")):
             keys.append(name)
         else:
-            keys.append(free_name(name, [*wider.columns, label]))
+            keys.append(free_name(name, wider.columns + added))
             wider = wider.select("*", column.alias(keys[-1]))
     return wider, keys
 
@@ -83,19 +175,20 @@ def _resolves(frame: DataFrame, name: str) -> bool:
 
 def _plan(
     frame: DataFrame, coords: Names, group: Keys, job: dict[str, Any]
-) -> dict[str, DataFrame]:
-    width = len(frame.columns)
-    frame, keys = _with_keys(frame, group, job.get("label_column", "cluster"))
+) -> tuple[list[DataFrame], _Origin]:
+    width, (job, earlier) = len(frame.columns), without_earlier(job)
+    frame, keys = _with_keys(frame, group, label_columns(job))
     fields = frame.schema.fields
     # Spark already runs a task on each core.
     text = encode({"threads": 1, **job, "coords": names(coords), "group": keys})
+    work = _Job(text, earlier)
     # Spark reads dots and backticks in a name as syntax, and two columns may share one. So columns
     # travel under their positions.
     rows = frame.toDF(*(f"c{position}" for position in range(len(fields))))
 
     # A run on next to no rows checks the settings now, and gives the schemas.
     sample = _sample(rows, fields, names(coords))
-    empties = _native.run(sample, text)[0]
+    count = len(_native.run(sample, text, earlier)[0])
     for note in _native.run(sample.slice(0, 0), text)[2]:
         warnings.warn(note, UserWarning, stacklevel=3)
 
@@ -121,26 +214,18 @@ def _plan(
     except AnalysisException as error:
         raise ValueError(f"Spark cannot group or hash the keys {keys}; cast them") from error
 
-    def table(position: int) -> DataFrame:
-        kept = [frame.schema[key] for key in keys] if position else fields[:width]
-        own = list(pa.table(empties[position]).schema)[len(keys if position else fields) :]
-        schema = [*kept, *from_arrow_schema(pa.schema(own))]
-        sent = rows.select(*used, _HASH) if position else rows
-        solved = (
-            sent.repartition(_HASH)
-            .sortWithinPartitions(_HASH)
-            .mapInArrow(
-                partial(_solve, text, used, position, width),
-                StructType([_renamed(field, f"c{place}") for place, field in enumerate(schema)]),
-            )
+    def table(name: str) -> DataFrame:
+        is_rows = name == "labeled"
+        kept = fields[:width] if is_rows else [frame.schema[key] for key in keys]
+        own = list(work.table(name, sample)[0].schema)[len(fields if is_rows else keys) :]
+        sent = rows if is_rows else rows.select(*used, _HASH)
+        return _mapped(
+            sent.repartition(_HASH).sortWithinPartitions(_HASH),
+            partial(_solve, work, used, name, width),
+            [*kept, *from_arrow_schema(pa.schema(own))],
         )
-        return solved.toDF(*(field.name for field in schema))
 
-    return dict(
-        zip(
-            ("labeled", "stats", "clusters", "nodes"), map(table, range(len(empties))), strict=False
-        )
-    )
+    return list(map(table, _TABLES[:count])), _Origin(work, sample, table)
 
 
 def _renamed(field: StructField, name: str) -> StructField:
@@ -194,15 +279,14 @@ def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 
 def _solve(
-    job: str, used: dict[str, str], position: int, width: int, batches: Iterable[pa.RecordBatch]
+    job: _Job, used: dict[str, str], name: str, width: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     """The batches of one result table. The labelled rows keep their first `width` columns."""
     for rows in _whole_groups(batches):
         named = rows.select(list(used)).rename_columns(list(used.values()))
-        tables, unproven, notes = _native.run(named, job)
+        result, unproven, notes = job.table(name, named)
         warn(notes, unproven)
-        result = pa.table(tables[position])
         columns = result.columns
-        if position == 0:
+        if name == "labeled":
             columns = [*rows.columns[:width], *result.drop_columns(list(used.values())).columns]
-        yield from pa.table({f"c{place}": part for place, part in enumerate(columns)}).to_batches()
+        yield from _batches(columns)

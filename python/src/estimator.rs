@@ -6,7 +6,8 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-use crate::job::Job;
+use crate::job::{Job, read};
+use crate::stream::float_bytes;
 use crate::{exception, pool};
 
 /// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, and whether
@@ -14,7 +15,7 @@ use crate::{exception, pool};
 type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool);
 
 /// The numbers of a float64 array in C order, and the length of its last axis.
-fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
+pub fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
     let interface = array.getattr("__array_interface__")?;
     let shape: Vec<usize> = interface.get_item("shape")?.extract()?;
     let (address, _): (usize, bool) = interface.get_item("data")?.extract()?;
@@ -87,4 +88,24 @@ pub fn predict<'py>(
     let metric = Job::parse(job)?.settings.options.metric;
     let found = points.py().detach(|| minsumradius::assign(values, dim, centers, radii, metric));
     label_bytes(points.py(), found.map_err(exception)?.into_iter().map(|found| found.0))
+}
+
+/// The distance of each point from each ball, as Float64 bytes.
+#[pyfunction]
+pub fn distances<'py>(
+    points: &Bound<'py, PyAny>,
+    centers: &Bound<'py, PyAny>,
+    radii: &Bound<'py, PyAny>,
+    metric: &str,
+) -> PyResult<Bound<'py, PyByteArray>> {
+    let ((values, dim), centers, radii) = (floats(points)?, floats(centers)?.0, floats(radii)?.0);
+    let (metric, mut all) =
+        (read("metric", metric.into())?, vec![0.0; values.len() / dim * radii.len()]);
+    for (ball, (center, &radius)) in centers.chunks(dim).zip(radii).enumerate() {
+        let found =
+            points.py().detach(|| minsumradius::assign(values, dim, center, &[radius], metric));
+        let column = all[ball..].iter_mut().step_by(radii.len());
+        column.zip(found.map_err(exception)?).for_each(|(distance, found)| *distance = found.1);
+    }
+    Ok(float_bytes(points.py(), all))
 }

@@ -39,7 +39,7 @@ impl From<Refusal> for PyErr {
     }
 }
 
-fn read<T: DeserializeOwned>(name: &str, value: Value) -> Result<T, Refusal> {
+pub fn read<T: DeserializeOwned>(name: &str, value: Value) -> Result<T, Refusal> {
     serde_json::from_value(value).map_err(|error| Refusal::WrongValue(format!("{name}: {error}")))
 }
 
@@ -99,11 +99,14 @@ impl Job {
             .with_ball_cost(Amount::Absolute(0.0))
             .with_max_radius(0.0)
             .with_min_points(0.0);
-        let example = Settings::default().with_weight("").with_options(options);
+        let example = Settings::default().with_weight("").with_levels([1]).with_options(options);
         let k: Option<Option<usize>> = keywords.remove("k").map(|k| read("k", k)).transpose()?;
         let rules = match k {
             Some(_) => TreeRules::default(),
-            None => take(TreeRules::default().with_min_leaf(1), &mut keywords)?,
+            None => take(
+                TreeRules::default().with_min_leaf(1).with_max_size(1.0).with_min_points(1.0),
+                &mut keywords,
+            )?,
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
         let settings = take(example, &mut keywords)?;

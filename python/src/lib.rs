@@ -2,6 +2,7 @@
 
 mod estimator;
 mod job;
+mod model;
 mod plugin;
 mod pool;
 mod stream;
@@ -11,12 +12,13 @@ use std::ffi::OsString;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
-use minsumradius::table::{self, Method, Tables};
+use minsumradius::table::{self, Method, Run, Tables};
 use minsumradius::{Error, ErrorKind, Split};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
 use self::job::Job;
+use self::model::Model;
 use self::stream::Stream;
 
 fn exception(error: Error) -> PyErr {
@@ -24,13 +26,6 @@ fn exception(error: Error) -> PyErr {
         ErrorKind::Io => PyOSError::new_err(error.to_string()),
         _ => PyValueError::new_err(error.to_string()),
     }
-}
-
-fn solve(py: Python<'_>, batches: &[RecordBatch], job: &Job) -> PyResult<Tables> {
-    pool::run(py, job.threads, |cancel| {
-        table::run_until(batches, &job.method, &job.settings, cancel)
-    })?
-    .map_err(exception)
 }
 
 /// One of our columns in a result table. Where a key has its name, ours has underscores added.
@@ -48,23 +43,42 @@ fn unproven(job: &Job, tables: &Tables) -> usize {
     tables.stats.iter().map(|batch| own_column(batch, "optimal").as_boolean().false_count()).sum()
 }
 
-/// Runs a job on an Arrow stream. Returns the tables, how many groups are not proven optimal, and
-/// what to warn of.
+/// The tables, how many groups are not proven optimal, what to warn of, and the model if it is wanted.
+type Finished = (Vec<Stream>, usize, Vec<String>, Option<Model>);
+
+/// Runs a job on an Arrow stream. It keeps the labels of an earlier model.
 #[pyfunction]
+#[pyo3(signature = (frame, job, earlier=None, wants_model=false))]
 fn run(
-    py: Python<'_>,
     frame: &Bound<'_, PyAny>,
     job: &str,
-) -> PyResult<(Vec<Stream>, usize, Vec<String>)> {
-    let job = Job::parse(job)?;
-    let tables = solve(py, &stream::read(frame)?, &job)?;
+    earlier: Option<&Model>,
+    wants_model: bool,
+) -> PyResult<Finished> {
+    let (job, batches) = (Job::parse(job)?, stream::read(frame)?);
+    let mut run = Run::new(&job.method, &job.settings);
+    if let Some(earlier) = earlier {
+        run = run.with_labels_of(&earlier.0);
+    }
+    if wants_model {
+        run = run.with_model();
+    }
+    let tables = pool::run(frame.py(), job.threads, |cancel| run.with_cancel(cancel).on(&batches))?
+        .map_err(exception)?;
     let unproven = unproven(&job, &tables);
-    let Tables { labeled, stats, clusters, nodes, warnings, .. } = tables;
-    Ok((
-        [labeled, stats, clusters].into_iter().chain(nodes).map(Stream).collect(),
-        unproven,
-        warnings,
-    ))
+    let Tables { labeled, stats, clusters, nodes, warnings, model, .. } = tables;
+    let streams = [labeled, stats, clusters].into_iter().chain(nodes).map(Stream);
+    Ok((streams.collect(), unproven, warnings, model.map(Model)))
+}
+
+/// A table with the `geometry` of each of the clusters that a job has found in a frame.
+#[pyfunction]
+fn shapes(frame: &Bound<'_, PyAny>, job: &str, clusters: &Stream) -> PyResult<Stream> {
+    let Job { method, settings, .. } = Job::parse(job)?;
+    let columns = minsumradius::shapes_of(&stream::read(frame)?, &method, &settings, &clusters.0)
+        .map_err(exception)?;
+    let batch = |column| RecordBatch::try_from_iter([("geometry", column)]).map_err(stream::failed);
+    columns.into_iter().map(batch).collect::<PyResult<_>>().map(Stream)
 }
 
 /// Raises if a job has an unknown setting, or one of the wrong type.
@@ -95,9 +109,9 @@ fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::estimator::{fit, predict};
+    use super::estimator::{distances, fit, predict};
     #[pymodule_export]
-    use super::{Stream, check, main, run, warnings};
+    use super::{Model, Stream, check, main, run, shapes, warnings};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,13 +1,17 @@
 import numpy as np
 import polars as pl
 import pytest
+from sklearn.datasets import make_blobs, make_moons
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from minsumradius import MinSumRadius
+from minsumradius import MinSumRadius, TreeClustering
 
 
-@parametrize_with_checks([MinSumRadius()])
+@parametrize_with_checks([MinSumRadius(), TreeClustering(), TreeClustering(3, "even")])
 def test_conventions(estimator, check):
     check(estimator)
 
@@ -55,3 +59,20 @@ def test_any_layout_of_the_array_gives_the_same_cover():
         model = MinSumRadius(3).fit(same)
         assert model.labels_.flags.writeable
         assert (model.labels_ == labels).all() and (model.predict(same) == labels).all()
+
+
+@pytest.mark.parametrize("estimator", [MinSumRadius(n_jobs=1), TreeClustering(n_jobs=-1)])
+def test_a_grid_search_over_a_pipeline_finds_the_number_of_clusters(estimator):
+    points, truth = make_blobs(300, centers=[[0, 0], [30, 0], [0, 30]], random_state=0)
+    grid = {f"{type(estimator).__name__.lower()}__n_clusters": [2, 3, 6]}
+    search = GridSearchCV(make_pipeline(StandardScaler(), estimator), grid, scoring="rand_score")
+    assert list(search.fit(points, truth).best_params_.values()) == [3]
+
+
+def test_a_tree_predicts_by_its_cuts_and_transforms_by_its_balls():
+    points, truth = make_moons(1000, noise=0.05, random_state=0)
+    tree = TreeClustering(2).fit(points[:600])
+    assert (tree.predict(points[:600]) == tree.labels_).all()
+    assert len(set(zip(tree.predict(points), truth, strict=True))) == 2
+    apart = np.linalg.norm(points[:, None] - tree.cluster_centers_, axis=2)
+    assert np.allclose(tree.transform(points), np.maximum(apart - tree.cluster_radii_, 0))

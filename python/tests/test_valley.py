@@ -14,7 +14,7 @@ def measure(points):
     return np.sqrt(len(points) * ((points - points.mean(axis=0)) ** 2).sum())
 
 
-def best_along(points, heights):
+def best_along(points, heights, is_turned=False):
     """The score of the best cut, the rows above it, and those once it is in the widest gap."""
     # Copies say nothing about chance gaps, so the rows count as fewer.
     copies = np.unique(points, axis=0, return_counts=True)[1]
@@ -32,6 +32,8 @@ def best_along(points, heights):
             saving = measure(points) - measure(points[above]) - measure(points[~above])
             peak = min(densities[: position + 1].max(), densities[position:].max())
             thin = (densities[position] + 1.5 * peak**0.5) / (peak + 1.5 * peak**0.5)
+            if not is_turned and peak >= 10 and densities[position] <= 0.03 * peak:
+                saving = max(saving, 0.07 * measure(points))
             rated.append((saving / (thin + 0.2) ** 2, cut))
     (score, cut), ordered = max(rated), np.sort(heights)
     gaps = np.diff(ordered) * ((ordered[1:] >= cut - 0.5) & (ordered[:-1] <= cut + 0.5))
@@ -42,7 +44,7 @@ def plain_split(points):
     """The score and one side."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T, bias=True)))
     axes *= np.sign(axes[abs(axes).argmax(axis=0), range(len(axes))])
-    kept = variances > 0.004 * variances[-1]
+    kept = variances > variances[-1] * np.where(np.arange(len(axes)) == len(axes) - 2, 1e-5, 0.004)
     variances, along = (
         variances[kept][::-1],
         (points - points.mean(axis=0)) @ axes[:, kept][:, ::-1],
@@ -56,7 +58,7 @@ def plain_split(points):
         directions[1::2][: len(unit[:6]) + 2] = [*leaning, *unit[3:6]]
     best, last_gain = (0,), 0
     for turn in range(7 if len(unit) > 2 else 1):
-        found = [best_along(points, along @ direction) for direction in directions]
+        found = [best_along(points, along @ direction, turn > 0) for direction in directions]
         if (top := max(found, key=lambda one: one[0]))[0] > best[0] * (1 + 1e-6):
             best, last_gain = top, turn
         if turn == last_gain + 2:

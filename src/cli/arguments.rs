@@ -39,9 +39,9 @@ pub(super) enum Command {
         job: Job,
     },
 
-    /// Split each group in two, again and again, until a stop rule ends it
+    /// Split each group in two, again and again, into clusters of any shape or zones of equal size
     #[command(
-        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split valley \\\n      --max-clusters 12 -o out/regions.parquet"
+        after_help = "Example:\n  msr tree sample_data/cities.parquet --coords lon,lat --split linked \\\n      --max-clusters 12 -o out/regions.parquet"
     )]
     Tree {
         #[command(flatten)]
@@ -71,7 +71,7 @@ pub(super) enum Command {
         check: bool,
     },
 
-    /// Label new rows from a saved clusters table
+    /// Label new rows from a saved model or clusters table
     #[command(
         after_help = "Example:\n  msr assign sample_data/cities.parquet \\\n      --clusters out/countries.clusters.parquet -o out/assigned.parquet"
     )]

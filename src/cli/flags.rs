@@ -60,12 +60,15 @@ values!(Metric {
     Euclidean "euclidean": "Straight-line distance",
     Chebyshev "chebyshev": "The largest difference on any axis, so that balls are cubes",
     Haversine "haversine": "Great-circle metres between points given as longitude and latitude in degrees",
+    Cosine "cosine": "Straight-line distance between the rows once each is scaled to length 1, as for embeddings",
 });
 
 values!(Split {
     Exact "exact": "The least sum of two radii: peels outliers, and parts only clusters that are far apart",
     Weighted "weighted": "The cut with the least sum of rows times radius: compact regions, of which none has most rows",
-    Valley "valley": "The cut where the points are thinnest, among those that make compact halves: finds clusters best, and is the fastest",
+    Valley "valley": "The cut where the points are thinnest, among those that make compact halves: the fastest",
+    Linked "linked": "Where the points are least linked to their neighbours: finds clusters of any shape, and without a stop rule chooses their number",
+    Even "even": "Compact leaves of equal weight",
 });
 
 values!(OnInvalid {
@@ -74,7 +77,6 @@ values!(OnInvalid {
 });
 
 parsed_through!(Options, OptionFlags);
-parsed_through!(TreeRules, TreeFlags);
 parsed_through!(Settings, TableFlags);
 
 // The options that `cluster` and `tree` share.
@@ -99,18 +101,15 @@ impl From<OptionFlags> for Options {
 
 /// A length as it was written. Whether it may have a unit depends on the metric.
 #[derive(Clone, Debug)]
-struct Length {
-    text: String,
-    value: f64,
-}
+struct Length(String);
 
 impl Length {
     fn parse(text: &str) -> Result<Self> {
-        Ok(Self { text: text.into(), value: Metric::Haversine.length(text)? })
+        Metric::Haversine.length(text).map(|_| Self(text.into()))
     }
 
     fn under(&self, metric: Metric, setting: &str) -> Result<f64> {
-        metric.length(&self.text).map_err(|error| error.at(setting))
+        metric.length(&self.0).map_err(|error| error.at(setting))
     }
 }
 
@@ -179,9 +178,17 @@ impl CoverFlags {
 
 #[derive(Clone, Debug, Args)]
 pub(super) struct TreeFlags {
-    /// How a node is split
+    /// How a node is split. To find clusters, use linked
     #[arg(long, value_enum, default_value_t)]
     split: Split,
+
+    /// Label the rows of a leaf with fewer rows than this -1. It is no stop rule
+    #[arg(long, value_name = "M", allow_negative_numbers = true)]
+    min_points: Option<f64>,
+
+    /// Further label columns, such as cluster_4: the tree as it stood at so many clusters
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub levels: Vec<usize>,
 
     /// Stop at this depth; the root is 0
     #[arg(long, value_name = "D", help_heading = STOP_RULES)]
@@ -195,11 +202,15 @@ pub(super) struct TreeFlags {
     #[arg(long, value_name = "R", help_heading = STOP_RULES, allow_hyphen_values = true, value_parser = Length::parse)]
     max_radius: Option<Length>,
 
+    /// A node with this many rows or fewer is a leaf
+    #[arg(long, value_name = "S", help_heading = STOP_RULES, allow_negative_numbers = true)]
+    max_size: Option<f64>,
+
     /// A node with fewer rows than this is a leaf
     #[arg(long, value_name = "M", help_heading = STOP_RULES)]
     min_size: Option<usize>,
 
-    /// No split makes a side of fewer rows than this; for weighted and valley splits
+    /// No split makes a side of fewer rows than this; not for exact splits
     #[arg(long, value_name = "M", help_heading = STOP_RULES)]
     min_leaf: Option<usize>,
 
@@ -216,27 +227,20 @@ const STOP_RULES: &str = "Stop rules";
 
 impl TreeFlags {
     pub fn rules(&self, metric: Metric) -> Result<TreeRules> {
-        if let Some(length) = &self.max_radius {
-            length.under(metric, "⟦max_radius⟧")?;
-        }
-        Ok(self.clone().into())
-    }
-}
-
-impl From<TreeFlags> for TreeRules {
-    fn from(flags: TreeFlags) -> Self {
-        let TreeFlags {
-            split,
-            max_depth,
-            max_clusters,
-            max_radius,
-            min_size,
-            min_leaf,
-            min_gain,
-            full,
-        } = flags;
-        let max_radius = max_radius.map(|length| length.value);
-        Self { split, max_depth, max_clusters, max_radius, min_size, min_leaf, min_gain, full }
+        let max_radius =
+            self.max_radius.as_ref().map(|length| length.under(metric, "⟦max_radius⟧"));
+        Ok(TreeRules {
+            split: self.split,
+            max_depth: self.max_depth,
+            max_clusters: self.max_clusters,
+            max_radius: max_radius.transpose()?,
+            max_size: self.max_size,
+            min_size: self.min_size,
+            min_leaf: self.min_leaf,
+            min_gain: self.min_gain,
+            min_points: self.min_points,
+            full: self.full,
+        })
     }
 }
 
@@ -270,6 +274,6 @@ struct TableFlags {
 impl From<TableFlags> for Settings {
     fn from(flags: TableFlags) -> Self {
         let TableFlags { coords, group, weight, options, label_column, on_invalid } = flags;
-        Self { coords, group, weight, options, label_column, on_invalid }
+        Self { coords, group, weight, options, label_column, on_invalid, levels: Vec::new() }
     }
 }

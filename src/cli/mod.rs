@@ -78,7 +78,10 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
             (job, Method::cover(flags.k, &options), None)
         }
         Command::Tree { flags, nodes, job } => {
-            (job.clone(), Method::Tree(flags.rules(job.settings.options.metric)?), nodes.as_deref())
+            let mut job = job.clone();
+            job.settings.levels.clone_from(&flags.levels);
+            let rules = flags.rules(job.settings.options.metric)?;
+            (job, Method::Tree(rules), nodes.as_deref())
         }
         Command::Assign(job) => {
             let summary = job.run(&progress);

@@ -58,6 +58,49 @@ fn arrange(points: Points, order: &mut [u32], keys: &mut [(Ordered, u32)]) {
     }
 }
 
+/// The few nearest points among those that are offered. Of equally near ones the first stays.
+pub(crate) struct Nearest {
+    most: usize,
+    found: Vec<(f64, u32)>,
+    /// Only a nearer point is wanted.
+    limit: f64,
+}
+
+impl Nearest {
+    pub fn new(most: usize) -> Self {
+        Self { most, found: Vec::with_capacity(most), limit: f64::INFINITY }
+    }
+
+    pub fn clear(&mut self) {
+        self.found.clear();
+        self.limit = f64::INFINITY;
+    }
+
+    /// Nearest first.
+    pub fn found(&self) -> &[(f64, u32)] {
+        &self.found
+    }
+
+    #[inline(always)]
+    pub fn offer(&mut self, distance: f64, point: u32) {
+        if distance >= self.limit {
+            return;
+        }
+        if self.found.len() < self.most {
+            self.found.push((distance, point));
+        }
+        let mut place = self.found.len() - 1;
+        while place > 0 && self.found[place - 1].0 > distance {
+            self.found[place] = self.found[place - 1];
+            place -= 1;
+        }
+        self.found[place] = (distance, point);
+        if self.found.len() == self.most {
+            self.limit = self.found[self.most - 1].0;
+        }
+    }
+}
+
 impl KdTree {
     pub fn new(points: Points, is_round: bool) -> Self {
         let (len, dim) = (points.len(), points.dim());
@@ -134,6 +177,34 @@ impl KdTree {
         // To stop is no failure.
         _ = self.search(0, 0..self.order.len(), center, limit, &mut read, &mut visit);
         read * self.dim
+    }
+
+    /// Offers every point that could be among the nearest to a centre. Straight distances are squared.
+    pub fn nearest(&self, center: &[f64], nearest: &mut Nearest) {
+        self.search_nearest(0, 0..self.order.len(), center, nearest);
+    }
+
+    fn search_nearest(
+        &self,
+        node: usize,
+        run: Range<usize>,
+        center: &[f64],
+        nearest: &mut Nearest,
+    ) {
+        if run.len() <= LEAF {
+            return run.for_each(|at| nearest.offer(self.raw_to_point(at, center), self.order[at]));
+        }
+        let [first, second] = halves(run);
+        let mut children = [(2 * node + 1, first), (2 * node + 2, second)]
+            .map(|(child, run)| (self.raw_to_box(child, center), child, run));
+        if children[1].0 < children[0].0 {
+            children.swap(0, 1);
+        }
+        for (distance, child, run) in children {
+            if distance < nearest.limit {
+                self.search_nearest(child, run, center, nearest);
+            }
+        }
     }
 
     fn search(

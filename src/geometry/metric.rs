@@ -1,11 +1,11 @@
-//! The three ways to measure distance, on coordinates as the user gave them.
+//! The ways to measure distance, on coordinates as the user gave them.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::kernel::{self, Lanes, Score};
-use super::{Points, sphere};
+use super::{PointBuf, Points, sphere};
 use crate::error::{Error, Result};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
@@ -26,6 +26,8 @@ pub enum Metric {
     Chebyshev,
     /// Great-circle metres between points given as longitude and latitude in degrees
     Haversine,
+    /// Straight-line distance between the points once each is scaled to length 1, as for embeddings
+    Cosine,
 }
 
 impl Metric {
@@ -63,7 +65,7 @@ impl Metric {
     pub(crate) fn distance(self, points: Points, index: usize, center: &[f64]) -> f64 {
         let deltas = || points.point(index).zip(center).map(|(x, center)| (x - center).abs());
         match self {
-            Self::Euclidean => {
+            Self::Euclidean | Self::Cosine => {
                 let squared = squared_distance(points, index, center);
                 if SAFE_SQUARES.contains(&squared) {
                     squared.sqrt()
@@ -101,15 +103,17 @@ impl Metric {
                 let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y], scratch);
                 return (count, sphere::EARTH_RADIUS * angle);
             }
-            (Self::Euclidean, &[x, y]) => Some(greatest_square(points, labels, label, [x, y])),
-            (Self::Euclidean, &[x, y, z]) => {
+            (Self::Euclidean | Self::Cosine, &[x, y]) => {
+                Some(greatest_square(points, labels, label, [x, y]))
+            }
+            (Self::Euclidean | Self::Cosine, &[x, y, z]) => {
                 Some(greatest_square(points, labels, label, [x, y, z]))
             }
-            (Self::Euclidean, _) if points.len() >= MANY_POINTS => {
+            (Self::Euclidean | Self::Cosine, _) if points.len() >= MANY_POINTS => {
                 let square = SquaredDistance(center);
                 Some(kernel::active().greatest_with_label(&square, points, labels, label, scratch))
             }
-            (Self::Euclidean | Self::Chebyshev | Self::Haversine, _) => None,
+            (Self::Euclidean | Self::Cosine | Self::Chebyshev | Self::Haversine, _) => None,
         };
         if let Some((count, square)) = quick.filter(|found| SAFE_SQUARES.contains(&found.1)) {
             return (count, square.sqrt());
@@ -119,6 +123,39 @@ impl Metric {
         members.fold((0, 0.0), |(count, radius), (index, _)| {
             (count + 1, self.distance(points, index, center).max(radius))
         })
+    }
+
+    /// Under [`Self::Cosine`], scales each point to length 1. A zero vector becomes NaN, and the
+    /// first is returned. Every other method takes its points after this.
+    pub(crate) fn normalize(self, points: &mut PointBuf) -> Option<usize> {
+        if self != Self::Cosine {
+            return None;
+        }
+        let (view, mut squares) = (points.view(), Vec::new());
+        let (dim, mut largest) = (view.dim(), vec![0f64; view.len()]);
+        for axis in 0..dim {
+            largest
+                .iter_mut()
+                .zip(view.column(axis))
+                .for_each(|(most, value)| *most = most.max(value.abs()));
+        }
+        let is_zero =
+            |&index: &usize| largest[index] == 0.0 && view.point(index).all(f64::is_finite);
+        let first_zero = (0..view.len()).find(is_zero);
+        let divide = |points: &mut PointBuf, divisors: &[f64]| {
+            for axis in 0..dim {
+                points
+                    .column_mut(axis)
+                    .iter_mut()
+                    .zip(divisors)
+                    .for_each(|(value, by)| *value /= by);
+            }
+        };
+        // In two steps, so that no square overflows.
+        divide(points, &largest);
+        squared_distances(points.view(), &vec![0.0; dim], &mut squares);
+        divide(points, &squares.into_iter().map(f64::sqrt).collect::<Vec<_>>());
+        first_zero
     }
 
     /// The first finite point that this metric cannot take, and why.
@@ -182,6 +219,12 @@ fn greatest_square<const D: usize>(
             (count as u32, f64::from_bits(most as u64))
         },
     )
+}
+
+/// Replaces `squares` with the squared distance of each point from a centre.
+pub(crate) fn squared_distances(points: Points, center: &[f64], squares: &mut Vec<f64>) {
+    squares.resize(points.len(), 0.0);
+    kernel::active().fill(&SquaredDistance(center), points, squares);
 }
 
 struct SquaredDistance<'a>(&'a [f64]);

@@ -6,27 +6,37 @@ use arrow_array::RecordBatch;
 
 use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
-use super::{Progress, Resources, Summary, if_unchanged, learn, warn};
+use super::{Progress, Resources, Summary, if_unchanged, learn, models, warn};
 use crate::error::Result;
 use crate::io::input::{CsvOptions, Dataset, Request, Scan};
 use crate::io::output::Written;
 use crate::io::{failure, place};
-use crate::table::assign::{Assigner, Model};
-use crate::table::{LABEL_COLUMN, Totals, Warning};
+use crate::table::model::Assigner;
+use crate::table::results::Table;
+use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning};
 
 #[derive(Clone, Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("saved").args(["model", "clusters"]).required(true))]
 pub(crate) struct AssignJob {
-    /// A clusters table from `cluster` or `tree`, as Parquet or Arrow; it names the keys, the
-    /// coordinates and the metric
+    /// A model from `cluster` or `tree`, which gives that job's rows their own labels again
     #[arg(long, value_name = "FILE", value_parser = place::Parser)]
-    clusters: PathBuf,
+    model: Option<PathBuf>,
+
+    /// In its place, a clusters table as Parquet or Arrow: a row takes the smallest ball that holds it
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    clusters: Option<PathBuf>,
+
+    /// A row that is farther than this outside its cluster's ball gets the label -1. Under haversine
+    /// it may have a unit, as in 500m
+    #[arg(long, value_name = "D", allow_hyphen_values = true)]
+    max_distance: Option<String>,
 
     #[command(flatten)]
     files: Files,
 
-    /// The name of the added label column
-    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
-    label_column: String,
+    /// The name of the added label column [default: as in the model, or else cluster]
+    #[arg(long, value_name = "NAME")]
+    label_column: Option<String>,
 
     /// The name of the added distance column
     #[arg(long, value_name = "NAME", default_value = "distance")]
@@ -47,38 +57,60 @@ impl AssignJob {
             .files
             .input
             .iter()
-            .chain([&self.clusters, &self.files.output])
+            .chain(&self.model)
+            .chain(&self.clusters)
+            .chain([&self.files.output])
             .map(PathBuf::as_path);
         self.resources.install(places, |memory| self.assign(memory.wave(), progress))
     }
 
+    fn options(&self, model: &Model) -> Result<AssignOptions> {
+        let length = |text: &String| {
+            model.settings().options.metric.length(text).map_err(|error| error.at("⟦max_distance⟧"))
+        };
+        Ok(AssignOptions {
+            max_distance: self.max_distance.as_ref().map(length).transpose()?,
+            label_column: self
+                .label_column
+                .clone()
+                .or(self.clusters.as_ref().map(|_| LABEL_COLUMN.into())),
+            distance_column: self.distance_column.clone(),
+        })
+    }
+
     fn assign(&self, wave_bytes: usize, progress: &Progress) -> Result<Summary> {
+        let (model, saved) = match (&self.model, &self.clusters) {
+            (Some(path), _) => models::read(path, Table::Model)?,
+            (None, Some(path)) => models::read(path, Table::Clusters)?,
+            (None, None) => unreachable!("the flags require one of them"),
+        };
+        if self.clusters.is_some() && model.is_of_tree() {
+            let message = "the balls of a tree's leaves overlap, so rows may get other labels than the tree gave \
+                them; save the tree with ⟦model⟧, and assign by that";
+            warn(&Warning::new("overlap", message));
+        }
+        let options = self.options(&model)?;
+        let settings = model.settings_for(&options);
+        let labels = settings.label_columns();
         let request = Request {
-            coords: &[],
-            group: &[],
+            coords: &settings.coords,
+            group: &settings.group,
             weight: &[],
             csv: &self.csv,
-            one_pass: false,
-            added: &[],
-            targets: &[],
-        };
-        let saved = Dataset::open(std::slice::from_ref(&self.clusters), request)?;
-        let mut model = Model::read(&saved.schema, saved.batches(wave_bytes))
-            .map_err(|error| error.at(saved.name()))?;
-        model.settings.label_column.clone_from(&self.label_column);
-        model.settings.on_invalid = crate::table::OnInvalid::Skip;
-
-        let request = Request {
-            coords: &model.settings.coords,
-            group: &model.settings.group,
             one_pass: !place::names_folder(&self.files.output),
-            added: &[&self.label_column, &self.distance_column],
+            added: &labels
+                .iter()
+                .chain([&self.distance_column])
+                .map(String::as_str)
+                .collect::<Vec<_>>(),
             targets: &[&self.files.output],
-            ..request
         };
         let dataset = Dataset::open(&self.files.input, request)?;
-        protect_inputs(&[&self.files.output], dataset.paths().chain(saved.paths()))?;
-        let mut assigner = Assigner::new(model, &dataset.schema, &self.distance_column)
+        protect_inputs(
+            &[&self.files.output],
+            dataset.paths().chain(saved.iter().map(PathBuf::as_path)),
+        )?;
+        let mut assigner = Assigner::new(model, &dataset.schema, &options)
             .map_err(|error| error.at(dataset.name()))?;
         learn(&dataset, &mut assigner.inputs)?;
         if let Some(text) =
@@ -87,7 +119,7 @@ impl AssignJob {
             warn(&Warning::new("coordinates", text));
         }
         let written = self.write(&dataset, &assigner, wave_bytes, progress);
-        let (totals, written) = if_unchanged(&[&dataset, &saved], written)?;
+        let (totals, written) = if_unchanged(&[&dataset], written)?;
         let positions = assigner.inputs.coordinates.judge_positions();
         let warnings = Vec::from_iter(positions.map_err(|error| error.at(dataset.name()))?);
         Ok(Summary { totals, warnings, spilled_bytes: 0, files: written.commit()? })
@@ -101,6 +133,7 @@ impl AssignJob {
         progress: &Progress,
     ) -> Result<(Totals, Written)> {
         let files = RowFiles::new(&self.files, dataset, assigner.schema.clone())?;
+        let label_column = assigner.schema.field(dataset.schema.fields().len()).name();
         let (mut files, mut totals) = (files.begin()?, Totals::default());
         while let Some(file) = files.next_file()? {
             let mut writer = files.writer(&file)?;
@@ -109,7 +142,7 @@ impl AssignJob {
             };
             for wave in Scan::new(file.whole, dataset.all_columns(), wave_bytes, assign) {
                 for batch in wave? {
-                    let unlabeled = batch[&self.label_column].null_count();
+                    let unlabeled = batch[label_column].null_count();
                     totals.points += (batch.num_rows() - unlabeled) as u64;
                     totals.skipped += unlabeled as u64;
                     writer.write(&batch)?;

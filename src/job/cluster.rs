@@ -12,12 +12,13 @@ use super::outputs::Outputs;
 use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
-use super::{Job, Progress, Summary, if_unchanged, learn, plot, warn};
+use super::{Job, Progress, Summary, if_unchanged, learn, models, plot, warn};
 use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Staged, Writer, Written};
 use crate::io::{Format, SpillFile, failure, is_stdout, place};
 use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use crate::table::model::Earlier;
 use crate::table::results::plot_sample::PlotSample;
 use crate::table::results::{Finished, Table, TableBuilder};
 use crate::table::{Method, Plan};
@@ -27,6 +28,7 @@ struct Prepared<'a> {
     job: &'a Job,
     dataset: &'a Dataset,
     plan: &'a Plan,
+    earlier: Option<&'a Earlier>,
     rows: &'a RowFiles<'a>,
     /// The tables besides the labelled rows, and their files, of which the statistics come last.
     /// One more table follows for the shapes.
@@ -49,10 +51,12 @@ impl Job {
         progress: &Progress,
     ) -> Result<Summary> {
         method.check(&self.settings)?;
+        self.model.iter().try_for_each(|path| models::check_name(path, "⟦model⟧"))?;
         let stats = self.stats_path()?;
         let tables = [
             (Table::Clusters, self.clusters.as_deref()),
             (Table::Nodes, nodes),
+            (Table::Model, self.model.as_deref()),
             (Table::Stats, stats.as_deref()),
         ];
         let tables: Vec<(Table, &Path)> =
@@ -63,6 +67,7 @@ impl Job {
             ("stats", stats.as_deref()),
             ("clusters", self.clusters.as_deref()),
             ("nodes", nodes),
+            ("model", self.model.as_deref()),
             ("shapes", self.shapes.as_deref()),
             ("plot", self.plot.as_deref()),
         ];
@@ -71,9 +76,15 @@ impl Job {
         let others = [Some(&self.files.output), self.plot.as_ref(), self.shapes.as_ref()];
         targets.extend(others.into_iter().flatten().map(PathBuf::as_path));
         self.resources.install(
-            self.files.input.iter().map(PathBuf::as_path).chain(targets.clone()),
+            self.files
+                .input
+                .iter()
+                .chain(&self.keep_labels)
+                .map(PathBuf::as_path)
+                .chain(targets.clone()),
             |memory| {
                 let (coords, group) = (&self.settings.coords, &self.settings.group);
+                let added = self.settings.label_columns();
                 let dataset = Dataset::open(
                     &self.files.input,
                     Request {
@@ -82,7 +93,7 @@ impl Job {
                         weight: self.settings.weight.as_slice(),
                         csv: &self.csv,
                         one_pass: self.sorted && !place::names_folder(&self.files.output),
-                        added: &[&self.settings.label_column],
+                        added: &added.iter().map(String::as_str).collect::<Vec<_>>(),
                         targets: &targets,
                     },
                 )?;
@@ -91,6 +102,7 @@ impl Job {
                     .map_err(|error| error.at(dataset.name()))?;
                 learn(&dataset, &mut plan.inputs)?;
                 plan.warnings().iter().for_each(warn);
+                let earlier = self.earlier(&plan, &targets)?;
                 let mut builders = Vec::new();
                 for &(table, path) in &tables {
                     let builder = TableBuilder::new(
@@ -117,6 +129,7 @@ impl Job {
                     job: self,
                     dataset: &dataset,
                     plan: &plan,
+                    earlier: earlier.as_ref(),
                     rows: &rows,
                     tables: builders,
                     paths,
@@ -128,6 +141,21 @@ impl Job {
                 .run()
             },
         )
+    }
+
+    /// The model whose labels are to be kept. Of the job's `targets` only its model may replace it.
+    fn earlier(&self, plan: &Plan, targets: &[&Path]) -> Result<Option<Earlier>> {
+        let Some(path) = self.keep_labels.as_deref() else { return Ok(None) };
+        let others: Vec<&Path> = targets
+            .iter()
+            .copied()
+            .filter(|&target| Some(target) != self.model.as_deref())
+            .collect();
+        protect_inputs(&others, [path].into_iter())?;
+        let model = models::read_earlier(path, self.model.as_deref())?;
+        model
+            .map(|model| Earlier::new(model, plan).map_err(|error| error.at(path.display())))
+            .transpose()
     }
 }
 
@@ -153,6 +181,7 @@ impl<'a> Prepared<'a> {
             overflow: Some(spill),
             rows: dataset.rows(),
             tables: &self.tables,
+            earlier: self.earlier,
             plot_sample: plot_sample.as_ref(),
             typed_keys: dataset.has_text() && !plan.settings.group.is_empty(),
             input_name: &dataset.name(),
@@ -219,6 +248,7 @@ impl<'a> Prepared<'a> {
             waves,
             Outputs {
                 rows,
+                labels_a_row: plan.settings.labels_a_row(),
                 tables,
                 shapes,
                 progress,

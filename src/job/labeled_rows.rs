@@ -10,7 +10,7 @@ use super::row_files::{RowFiles, Writing};
 use crate::error::{Error, Result};
 use crate::io::Batches;
 use crate::io::output::{ParquetCopy, Writer, Written};
-use crate::table::results::{label_column, with_columns};
+use crate::table::results::{label_columns, with_columns};
 
 pub(super) struct RowWriter<'a> {
     files: Writing<'a>,
@@ -31,6 +31,8 @@ struct Rewrite<'a> {
     /// Rows that have been read and wait for labels, and labels that wait for more.
     held: Option<RecordBatch>,
     labels: Vec<i32>,
+    /// How many labels a row has.
+    width: usize,
     /// Whether to write part of a batch rather than wait.
     eager: bool,
     schema: SchemaRef,
@@ -75,6 +77,7 @@ impl<'a> RowWriter<'a> {
             batches: held.unwrap_or_else(|| file.own.batches(self.wave_bytes)),
             held: None,
             labels: Vec::new(),
+            width: file.schema.fields().len() - file.own.schema.fields().len(),
             writer: self.files.writer(&file)?,
             schema: file.schema,
         }))))
@@ -135,15 +138,16 @@ impl Rewrite<'_> {
             let Some(batch) = self.next_batch()? else {
                 return Ok(std::mem::take(&mut self.labels).split_off(done));
             };
-            let (rows, ready) = (batch.num_rows(), self.labels.len() - done);
+            let (rows, ready) = (batch.num_rows(), (self.labels.len() - done) / self.width);
             let count = if ready >= rows || self.eager { ready.min(rows) } else { 0 };
             self.held = (count < rows).then(|| batch.slice(count, rows - count));
             if count == 0 {
                 break;
             }
-            let labels = label_column(self.labels[done..done + count].to_vec());
-            self.writer.write(&with_columns(&self.schema, &batch.slice(0, count), [labels])?)?;
-            done += count;
+            let labels =
+                label_columns(self.labels[done..][..self.width * count].to_vec(), self.width);
+            self.writer.write(&with_columns(&self.schema, &batch.slice(0, count), labels)?)?;
+            done += self.width * count;
         }
         self.labels.drain(..done);
         Ok(Vec::new())

@@ -5,6 +5,7 @@ mod cluster;
 mod datasets;
 mod held_rows;
 mod labeled_rows;
+mod models;
 mod outputs;
 mod plot;
 mod resources;
@@ -17,6 +18,7 @@ use std::path::PathBuf;
 pub(crate) use assign::AssignJob;
 pub(crate) use resources::Resources;
 pub(crate) use settings::Job;
+pub use shapes::shapes_of;
 
 use crate::error::Result;
 use crate::io::input::Dataset;

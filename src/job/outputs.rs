@@ -13,6 +13,7 @@ use crate::table::results::{Destination, Solved};
 
 pub(super) struct Outputs<'a> {
     pub rows: RowWriter<'a>,
+    pub labels_a_row: usize,
     pub tables: Vec<Writer>,
     /// It takes the table after those.
     pub shapes: Option<ShapeWriter<'a>>,
@@ -24,7 +25,7 @@ pub(super) struct Outputs<'a> {
 impl Destination for Outputs<'_> {
     fn labels(&mut self, solved: &Solved) -> Result<()> {
         self.rows.write(solved.labels())?;
-        let rows = solved.labels().len();
+        let rows = solved.labels().len() / self.labels_a_row;
         (self.progress)(self.rows_done.fetch_add(rows, Ordering::Relaxed) + rows, self.rows_in_all);
         Ok(())
     }

@@ -54,6 +54,14 @@ pub(crate) struct Job {
     #[arg(long, value_name = "FILE", value_parser = place::Parser)]
     pub shapes: Option<PathBuf>,
 
+    /// All that `msr assign` needs to label new rows as this job does: .parquet or .arrow
+    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    pub model: Option<PathBuf>,
+
+    /// Give the clusters the labels that they have in an earlier model. It may be the file of --model
+    #[arg(long, value_name = "MODEL", value_parser = place::Parser)]
+    pub keep_labels: Option<PathBuf>,
+
     /// A picture of the largest groups
     #[arg(long, value_name = "FILE.svg", value_parser = place::Parser)]
     pub plot: Option<PathBuf>,

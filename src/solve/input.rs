@@ -103,7 +103,7 @@ impl<'a> Input<'a> {
             )));
         }
         self.check_weights(count / dim)?;
-        let points = PointBuf::from_rows(coordinates, dim);
+        let mut points = PointBuf::from_rows(coordinates, dim);
         if !points.view().all_finite()
             && let Some(position) = coordinates.iter().position(|value| !value.is_finite())
         {
@@ -111,6 +111,11 @@ impl<'a> Input<'a> {
                 "point {} has the coordinate {}; leave out points that are not finite",
                 position / dim,
                 coordinates[position]
+            )));
+        }
+        if let Some(index) = metric.normalize(&mut points) {
+            return Err(Error::data(format!(
+                "point {index} is a zero vector, which has no direction; leave it out"
             )));
         }
         match metric.first_objection(points.view()) {

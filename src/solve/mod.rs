@@ -2,7 +2,8 @@
 //!
 //! From the top: [`Coverer`] deals with weights, and hands a limit on the radius to `zones`.
 //! Otherwise `solver` picks the kind of ball, an `engine` runs the schedule in `cover` with
-//! it, and `raw_cover` measures the answer. `tree` splits again and again.
+//! it, and `raw_cover` measures the answer. `tree` splits again and again, and `model` leads new
+//! points to the clusters.
 
 mod amount;
 mod clustering;
@@ -11,6 +12,7 @@ mod coverer;
 mod engine;
 mod group;
 mod input;
+mod model;
 mod nearest_ball;
 mod on_sphere;
 mod options;
@@ -30,11 +32,10 @@ pub(crate) use cover::SettledBy;
 pub(crate) use coverer::{Coverer, DEFAULT_K};
 pub(crate) use group::Group;
 pub use input::Input;
-pub(crate) use nearest_ball::BallIndex;
+pub(crate) use model::{Labels, Leaf, Measure, Next, Routes, Turn, UNKNOWN};
+use nearest_ball::BallIndex;
 pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Split, TreeRules};
-#[cfg(all(test, feature = "lab"))]
-pub(crate) use tree::Located;
 pub(crate) use tree::{Link, TreeSolver};
 pub use tree::{Node, Tree};
 
@@ -80,7 +81,7 @@ pub fn cluster_until(
 /// Splits points in two, again and again, until `rules` stop it.
 ///
 /// # Errors
-/// As [`cluster`], and if `rules` has no stop rule.
+/// As [`cluster`], and if `rules` needs a stop rule and has none.
 ///
 /// # Example
 /// ```
@@ -132,8 +133,10 @@ pub fn assign(
     metric: Metric,
 ) -> Result<Vec<(u32, f64)>> {
     let points = Input::new(coordinates, dim).checked(metric)?;
+    // The centre of unit vectors is none itself.
+    let of_centers = if metric == Metric::Cosine { Metric::Euclidean } else { metric };
     let centers =
-        Input::new(centers, dim).checked(metric).map_err(|error| error.at("the centres"))?;
+        Input::new(centers, dim).checked(of_centers).map_err(|error| error.at("the centres"))?;
     if radii.len() != centers.len() || !radii.iter().all(|&radius| radius >= 0.0) {
         return Err(Error::data(format!(
             "{} centres need as many radii, each 0 or more",

@@ -21,7 +21,7 @@ struct Entry {
     run_reach: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct BallIndex {
     metric: Metric,
     dim: usize,

@@ -158,12 +158,16 @@ pub enum Split {
     Exact,
     /// The cut with the least sum of rows times radius: compact regions, of which none has most rows
     Weighted,
-    /// The cut where the points are thinnest, among those that make compact halves: finds clusters
-    /// best, and is the fastest
+    /// The cut where the points are thinnest, among those that make compact halves: the fastest
     Valley,
+    /// Where the points are least linked to their neighbours: finds clusters of any shape, and without
+    /// a stop rule chooses their number
+    Linked,
+    /// Compact leaves of equal weight
+    Even,
 }
 
-/// How a tree is split, and when to stop. At least one stop rule must be set.
+/// How a tree is split, and when to stop. All splits but [`Split::Linked`] need a stop rule.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -183,7 +187,7 @@ pub struct TreeRules {
     /// A node with fewer rows than this is a leaf
     pub min_size: Option<usize>,
 
-    /// No split makes a side of fewer rows than this; for weighted and valley splits
+    /// No split makes a side of fewer rows than this; not for exact splits
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_leaf: Option<usize>,
 
@@ -192,6 +196,14 @@ pub struct TreeRules {
 
     /// Split down to distinct points, unless another rule stops it
     pub full: bool,
+
+    /// A node of this weight or less is a leaf
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_size: Option<f64>,
+
+    /// The points of a leaf with less weight are outliers. It is no stop rule
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_points: Option<f64>,
 }
 
 impl TreeRules {
@@ -204,18 +216,37 @@ impl TreeRules {
         with_min_leaf: min_leaf = usize;
         with_min_gain: min_gain = f64;
         with_full: full = bool;
+        with_max_size: max_size = f64;
+        with_min_points: min_points = f64;
+    }
+
+    pub(crate) fn has_stop_rule(&self) -> bool {
+        *self != Self { split: self.split, min_points: self.min_points, ..Self::default() }
+    }
+
+    /// Whether a leaf may be no cluster.
+    pub(crate) fn may_leave_out(&self) -> bool {
+        self.min_points.is_some() || !self.has_stop_rule()
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if *self == (Self { split: self.split, ..Self::default() }) {
+        if !self.has_stop_rule() && self.split != Split::Linked {
             return Err(Error::usage(
-                "a tree needs a stop rule: ⟦max_depth⟧, ⟦max_clusters⟧, ⟦max_radius⟧, ⟦min_size⟧, \
-                 ⟦min_leaf⟧, ⟦min_gain⟧ or ⟦full⟧",
+                "a tree needs a stop rule: ⟦max_depth⟧, ⟦max_clusters⟧, ⟦max_radius⟧, ⟦max_size⟧, ⟦min_size⟧, \
+                 ⟦min_leaf⟧, ⟦min_gain⟧ or ⟦full⟧; to find clusters without one, use ⟦split=linked⟧",
             ));
+        }
+        for (name, weight) in [("⟦max_size⟧", self.max_size), ("⟦min_points⟧", self.min_points)]
+        {
+            if let Some(weight) = weight.filter(|&weight| !(weight > 0.0 && weight.is_finite())) {
+                return Err(Error::usage(format!(
+                    "{name} is {weight}, but must be finite and more than 0"
+                )));
+            }
         }
         if self.min_leaf.is_some() && self.split == Split::Exact {
             return Err(Error::usage(
-                "exact splits take no ⟦min_leaf⟧; use it with ⟦split=valley⟧ or ⟦split=weighted⟧",
+                "exact splits take no ⟦min_leaf⟧; use it with ⟦split=linked⟧, ⟦split=valley⟧ or ⟦split=weighted⟧",
             ));
         }
         if self.max_clusters == Some(0) {

@@ -111,7 +111,9 @@ impl Solver {
         let mut rounding =
             largest * f64::EPSILON * (points.dim() as f64).sqrt() + f64::from_bits(4);
         match options.metric {
-            Metric::Euclidean => self.solve_flat(group, largest, request, true, meter)?,
+            Metric::Euclidean | Metric::Cosine => {
+                self.solve_flat(group, largest, request, true, meter)?
+            }
             Metric::Chebyshev => self.solve_flat(group, largest, request, false, meter)?,
             Metric::Haversine => {
                 self.sphere.solve(group, request, &mut self.raw, meter)?;

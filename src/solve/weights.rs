@@ -55,6 +55,12 @@ impl Scale {
     }
 }
 
+/// Weights whose sums are exact in any order.
+pub(super) fn in_units(weights: &[f64]) -> Vec<f64> {
+    let scale = Scale::of(weights);
+    weights.iter().map(|&weight| scale.whole(weight)).collect()
+}
+
 /// A group with its weights in units. A row of weight 0 counts as no copy at all, and so is kept from
 /// the solver.
 pub(super) struct Weighed<'a> {

@@ -133,9 +133,11 @@ impl Job<'_> {
     fn run(&self, problem: Limited, leaves: Leaves) -> Result<(Zones, Outcome), Halt> {
         let cover = match (self.options.metric, self.group.points.dim()) {
             (Metric::Haversine, _) => schedule_limited::cover::<Cap>,
-            (Metric::Chebyshev, _) | (Metric::Euclidean, 1) => schedule_limited::cover::<Cube>,
-            (Metric::Euclidean, 2) => schedule_limited::cover::<LowBall<2>>,
-            (Metric::Euclidean, _) => schedule_limited::cover::<HighBall>,
+            (Metric::Chebyshev, _) | (Metric::Euclidean | Metric::Cosine, 1) => {
+                schedule_limited::cover::<Cube>
+            }
+            (Metric::Euclidean | Metric::Cosine, 2) => schedule_limited::cover::<LowBall<2>>,
+            (Metric::Euclidean | Metric::Cosine, _) => schedule_limited::cover::<HighBall>,
         };
         let allowance = Allowance::new(self.options, problem.group.points);
         cover(problem, allowance, leaves, Meter::unlimited(self.cancel))

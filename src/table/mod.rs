@@ -21,19 +21,20 @@
 // Without the command, what only it uses of this layer is left for the linker to drop.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-pub(crate) mod assign;
 pub(crate) mod columns;
 pub(crate) mod grouping;
 pub(crate) mod metadata;
+pub(crate) mod model;
 mod plan;
 pub(crate) mod results;
 mod run;
 mod settings;
 pub(crate) mod warnings;
 
+pub use model::{AssignOptions, Model};
 pub(crate) use plan::{Inputs, Plan};
 pub(crate) use results::outcome::Totals;
-pub use run::{Tables, run, run_until};
+pub use run::{Run, Tables, run, run_until};
 pub(crate) use settings::LABEL_COLUMN;
 pub use settings::{Method, OnInvalid, Settings};
 pub(crate) use warnings::Warning;

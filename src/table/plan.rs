@@ -66,7 +66,10 @@ impl Inputs {
         let keys = positions(schema, &settings.group, "⟦group⟧")?;
         let weight = positions(schema, settings.weight.as_slice(), "⟦weight⟧")?;
         let weights = weight.first().map(|&at| Weights::new(schema.field(at), settings.on_invalid));
-        check_free(schema, &settings.label_column, "⟦label_column⟧")?;
+        settings
+            .label_columns()
+            .iter()
+            .try_for_each(|name| check_free(schema, name, "⟦label_column⟧"))?;
         let fields =
             |positions: &[usize]| positions.iter().map(|&at| schema.fields()[at].clone()).collect();
         Ok(Self {

@@ -3,12 +3,14 @@
 use std::sync::atomic::AtomicBool;
 
 use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use rayon::prelude::*;
 
 use super::columns::nested::unpacked;
 use super::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use super::model::{Earlier, Model};
 use super::results::{
-    Destination, Finished, Solved, Table, TableBuilder, label_column, with_columns,
+    Destination, Finished, Solved, Table, TableBuilder, label_columns, with_columns,
 };
 use super::{BATCH_ROWS, Method, Plan, Settings, arrow_error};
 use crate::error::{Error, Result, Spelling};
@@ -17,7 +19,7 @@ use crate::error::{Error, Result, Spelling};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Tables<T = Vec<RecordBatch>> {
-    /// Every input row, sharing the input's buffers, and then its label.
+    /// Every input row, sharing the input's buffers, and then its labels.
     pub labeled: T,
     /// One row a group.
     pub stats: T,
@@ -25,6 +27,8 @@ pub struct Tables<T = Vec<RecordBatch>> {
     pub clusters: T,
     /// One row a node, for a tree.
     pub nodes: Option<T>,
+    /// Only if [`Run::with_model`] has asked for it.
+    pub model: Option<Model>,
     /// What the caller should tell its user, such as that rows were skipped. Whether a result is
     /// proven is in `stats`.
     pub warnings: Vec<String>,
@@ -37,7 +41,7 @@ pub struct Tables<T = Vec<RecordBatch>> {
 /// # Errors
 /// If the batches differ in their columns, the settings do not fit them, or a row cannot be used.
 pub fn run(batches: &[RecordBatch], method: &Method, settings: &Settings) -> Result<Tables> {
-    run_until(batches, method, settings, &AtomicBool::new(false))
+    Run::new(method, settings).on(batches)
 }
 
 /// As [`run`], but stops soon after another thread sets `cancel`.
@@ -50,22 +54,111 @@ pub fn run_until(
     settings: &Settings,
     cancel: &AtomicBool,
 ) -> Result<Tables> {
-    let schema = batches
-        .first()
+    Run::new(method, settings).with_cancel(cancel).on(batches)
+}
+
+/// A job, for the calls that [`run`] has no arguments for.
+///
+/// # Example
+/// ```
+/// use std::sync::Arc;
+/// use minsumradius::table::arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch};
+/// use minsumradius::table::{Method, Run, Settings};
+///
+/// let rows = |x: Vec<f64>| RecordBatch::try_from_iter([("x", Arc::new(Float64Array::from(x)) as ArrayRef)]);
+/// let (method, settings) = (Method::Cluster(2), Settings::new(["x"]));
+/// let run = Run::new(&method, &settings);
+/// let model = run.with_model().on(&[rows(vec![0.0, 1.0, 9.0])?])?.model.unwrap();
+///
+/// let (assigned, _) = model.assign(&[rows(vec![8.0])?], &Default::default())?;
+/// assert_eq!(assigned[0]["cluster"].as_ref(), &Int32Array::from(vec![1]));
+/// let next = run.with_labels_of(&model).on(&[rows(vec![1.0, 9.0, 9.5])?])?;
+/// assert_eq!(next.labeled[0]["cluster"].as_ref(), &Int32Array::from(vec![0, 1, 1]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Run<'a> {
+    method: &'a Method,
+    pub(crate) settings: &'a Settings,
+    cancel: &'a AtomicBool,
+    wants_model: bool,
+    earlier: Option<&'a Model>,
+}
+
+impl<'a> Run<'a> {
+    /// The job of [`run`].
+    pub fn new(method: &'a Method, settings: &'a Settings) -> Self {
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        Self { method, settings, cancel: &NEVER, wants_model: false, earlier: None }
+    }
+
+    /// It stops soon after another thread sets `cancel`.
+    #[must_use]
+    pub fn with_cancel(self, cancel: &'a AtomicBool) -> Self {
+        Self { cancel, ..self }
+    }
+
+    /// It also gives [`Tables::model`].
+    #[must_use]
+    pub fn with_model(self) -> Self {
+        Self { wants_model: true, ..self }
+    }
+
+    /// Its clusters take over the labels of an earlier model, so that the most weight keeps its own.
+    /// Groups that are absent now stay in the new model.
+    #[must_use]
+    pub fn with_labels_of(self, earlier: &'a Model) -> Self {
+        Self { earlier: Some(earlier), ..self }
+    }
+
+    /// Runs it on some rows.
+    ///
+    /// # Errors
+    /// As [`run_until`], and if the earlier model was made for other keys, coordinates, metric or
+    /// reference system.
+    pub fn on(&self, batches: &[RecordBatch]) -> Result<Tables> {
+        solve(self, batches)
+    }
+}
+
+/// The one schema of some batches.
+pub(crate) fn schema_of(batches: &[RecordBatch]) -> Result<SchemaRef> {
+    let first = batches.first();
+    let schema = first
         .ok_or_else(|| Error::data("there is no batch to take a schema from; pass an empty one"))?
         .schema();
-    if let Some(position) =
-        batches.iter().position(|batch| batch.schema_ref().fields() != schema.fields())
-    {
-        return Err(Error::data(format!(
+    match batches.iter().position(|batch| batch.schema_ref().fields() != schema.fields()) {
+        Some(position) => Err(Error::data(format!(
             "batch {position} has other columns than batch 0; cast them to one schema"
-        )));
+        ))),
+        None => Ok(schema),
     }
-    let mut plan = Plan::new(schema, method, settings)?;
+}
+
+impl Plan {
+    /// The plan of a job on these rows, which has learnt all that it needs of them.
+    pub(crate) fn for_batches(
+        batches: &[RecordBatch],
+        method: &Method,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let mut plan = Self::new(schema_of(batches)?, method, settings)?;
+        for batch in batches {
+            if plan.inputs.needs_batch() {
+                plan.inputs.learn(&batch.project(&plan.inputs.columns).map_err(arrow_error)?)?;
+            }
+        }
+        Ok(plan)
+    }
+}
+
+fn solve(run: &Run, batches: &[RecordBatch]) -> Result<Tables> {
+    let Run { method, settings, cancel, .. } = *run;
+    let plan = Plan::for_batches(batches, method, settings)?;
+    let earlier = run.earlier.map(|model| Earlier::new(model.clone(), &plan)).transpose()?;
     let (mut slices, mut rows) = (Vec::new(), 0);
     for batch in batches {
         let batch = batch.project(&plan.inputs.columns).map_err(arrow_error)?;
-        plan.inputs.learn(&batch)?;
         let step = plan.batch_rows();
         for start in (0..batch.num_rows()).step_by(step) {
             slices.push((batch.slice(start, step.min(batch.num_rows() - start)), rows + start));
@@ -74,6 +167,7 @@ pub fn run_until(
     }
     let kinds =
         [Table::Stats, Table::Clusters].into_iter().chain(method.is_tree().then_some(Table::Nodes));
+    let kinds = kinds.chain(run.wants_model.then_some(Table::Model));
     let builders: Vec<_> = kinds.map(|table| TableBuilder::new(&plan, table, false)).collect();
     let context = Context {
         plan: &plan,
@@ -83,6 +177,7 @@ pub fn run_until(
         overflow: None,
         rows: Some(rows),
         tables: &builders,
+        earlier: earlier.as_ref(),
         plot_sample: None,
         typed_keys: has_text_keys(&plan),
         input_name: "the table",
@@ -115,7 +210,7 @@ fn has_text_keys(plan: &Plan) -> bool {
 
 struct InMemory {
     labels: Vec<i32>,
-    tables: [Vec<RecordBatch>; 3],
+    tables: [Vec<RecordBatch>; 4],
 }
 
 impl Destination for InMemory {
@@ -142,17 +237,28 @@ impl InMemory {
         {
             table.push(RecordBatch::new_empty(builder.schema.clone()));
         }
-        let (schema, labels, mut start) = (plan.labeled_schema(), label_column(self.labels), 0);
+        let (schema, labels, mut start) =
+            (plan.labeled_schema(), label_columns(self.labels, plan.settings.labels_a_row()), 0);
         let labeled = batches.iter().map(|batch| {
             start += batch.num_rows();
-            with_columns(&schema, batch, [labels.slice(start - batch.num_rows(), batch.num_rows())])
+            with_columns(
+                &schema,
+                batch,
+                labels
+                    .iter()
+                    .map(|column| column.slice(start - batch.num_rows(), batch.num_rows())),
+            )
         });
-        let [stats, clusters, nodes] = self.tables;
+        let mut take = |table| {
+            let position = builders.iter().position(|builder| builder.table == table)?;
+            Some(std::mem::take(&mut self.tables[position]))
+        };
         Ok(Tables {
             labeled: labeled.collect::<Result<_>>()?,
-            stats,
-            clusters,
-            nodes: plan.method.is_tree().then_some(nodes),
+            stats: take(Table::Stats).unwrap_or_default(),
+            clusters: take(Table::Clusters).unwrap_or_default(),
+            nodes: take(Table::Nodes),
+            model: take(Table::Model).as_deref().map(Model::from_batches).transpose()?,
             warnings: Vec::new(),
         })
     }

@@ -41,7 +41,15 @@ impl Method {
         }
     }
 
-    pub(crate) fn check(&self, Settings { options, weight, .. }: &Settings) -> Result<()> {
+    pub(crate) fn check(&self, Settings { options, weight, levels, .. }: &Settings) -> Result<()> {
+        if !levels.is_empty() && !self.is_tree() {
+            return Err(Error::usage("⟦levels⟧ are those of a tree; drop them, or build a tree"));
+        }
+        if (0..levels.len()).any(|at| levels[at] == 0 || levels[..at].contains(&levels[at])) {
+            return Err(Error::usage(
+                "⟦levels⟧ must be different numbers of clusters, each 1 or more",
+            ));
+        }
         match self {
             Self::Zones if options.max_radius.is_none() => {
                 Err(Error::usage("zones need ⟦max_radius⟧"))
@@ -93,6 +101,10 @@ pub struct Settings {
 
     /// What to do with a row that has a null, NaN, infinite or impossible coordinate
     pub on_invalid: OnInvalid,
+
+    /// For a tree: a further label column for each of these numbers of clusters
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<usize>,
 }
 
 impl Settings {
@@ -105,6 +117,23 @@ impl Settings {
     #[must_use]
     pub fn with_group(self, group: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { group: group.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Sets [`Self::levels`].
+    #[must_use]
+    pub fn with_levels(self, levels: impl IntoIterator<Item = usize>) -> Self {
+        Self { levels: levels.into_iter().collect(), ..self }
+    }
+
+    /// The names of the columns that are added.
+    pub(crate) fn label_columns(&self) -> Vec<String> {
+        let levels = self.levels.iter().map(|level| format!("{}_{level}", self.label_column));
+        [self.label_column.clone()].into_iter().chain(levels).collect()
+    }
+
+    /// Their number. Wherever labels are listed, each row has so many, one after another.
+    pub(crate) fn labels_a_row(&self) -> usize {
+        1 + self.levels.len()
     }
 
     /// Sets [`Self::weight`].
@@ -126,6 +155,7 @@ impl Default for Settings {
             coords: Vec::new(),
             group: Vec::new(),
             weight: None,
+            levels: Vec::new(),
             options: Options::default(),
             label_column: LABEL_COLUMN.into(),
             on_invalid: OnInvalid::default(),

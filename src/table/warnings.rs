@@ -53,7 +53,7 @@ impl Plan {
                  use ⟦metric=haversine⟧",
                 length?
             ),
-            (Metric::Euclidean | Metric::Chebyshev, Unit::Other) => return None,
+            (Metric::Euclidean | Metric::Chebyshev, Unit::Other) | (Metric::Cosine, _) => return None,
         };
         Some(Warning::new("units", message))
     }
@@ -68,8 +68,13 @@ impl Plan {
             let rows = count(totals.skipped, "row");
             let weight =
                 if self.settings.weight.is_some() { ", or an invalid weight," } else { "" };
+            let zero = if self.settings.options.metric == Metric::Cosine {
+                " or a zero vector"
+            } else {
+                ""
+            };
             format!(
-                "{rows} with a null, NaN, infinite or impossible coordinate{weight} got no label"
+                "{rows} with a null, NaN, infinite or impossible coordinate{zero}{weight} got no label"
             )
         });
         warn_if(totals.too_wide > 0, "too_wide", &|| {
@@ -93,7 +98,7 @@ impl Plan {
         warn_if(is_exact_tree && is_chain, HINT, &|| {
             format!(
                 "{} of {} took off a single point, as exact splits tend to; to find clusters use \
-                 ⟦split=valley⟧",
+                 ⟦split=linked⟧",
                 totals.single_splits,
                 count(totals.splits, "split")
             )

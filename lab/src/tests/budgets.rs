@@ -213,8 +213,7 @@ fn copies_of_a_point_take_one_outlier_each() {
 fn a_share_of_the_rows_is_rounded_down() {
     let points: Cloud = (0..100).map(|row| vec![f64::from(row)]).collect();
     for (share, outliers) in [("29%", 29), ("57%", 57), ("2.99 %", 2), ("0%", 0), ("100%", 99)] {
-        let mut options = Options::default();
-        options.outliers = Some(share.parse().unwrap());
+        let options = Options::default().with_outliers(share.parse().unwrap());
         assert_eq!(solve(&points, 1, &options).outliers(), outliers, "{share}");
     }
 }
@@ -248,7 +247,6 @@ fn amounts_out_of_range_are_wrong_calls() {
         }
     }
     assert!("two".parse::<Amount>().is_err());
-    let mut rules = minsumradius::TreeRules::default();
-    rules.full = true;
+    let rules = minsumradius::TreeRules::default().with_full(true);
     assert!(minsumradius::tree(&[0.0], 1, &rules, &budgets(Metric::Euclidean, 1, None)).is_err());
 }

@@ -9,6 +9,7 @@ mod planted;
 #[path = "../../../tests/suite/shapes.rs"]
 mod shapes;
 mod sphere;
+mod splits;
 mod trees;
 mod zones;
 
@@ -17,9 +18,7 @@ use minsumradius::{Clustering, Metric, Options};
 pub type Cloud = Vec<Vec<f64>>;
 
 pub fn options(metric: Metric) -> Options {
-    let mut options = Options::default();
-    options.metric = metric;
-    options
+    Options::default().with_metric(metric)
 }
 
 /// Solves, and checks all that can be checked without knowing the optimum.

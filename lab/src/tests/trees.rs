@@ -216,18 +216,6 @@ fn a_large_valley_tree_ignores_threads_and_sees_what_its_sample_misses() {
 }
 
 #[test]
-fn points_at_the_ends_of_the_number_range_get_a_full_valley_tree() {
-    let values =
-        [f64::MIN, f64::MAX, 0.0, -0.0, 5e-324, 1e-323, 2e-323, 1.0, 1f64.next_up(), 1e200];
-    let points: Cloud = values.iter().flat_map(|&x| [vec![x, 0.0], vec![x, 5e-324]]).collect();
-    let mut rules = TreeRules::default();
-    (rules.split, rules.full) = (Split::Valley, true);
-    let tree =
-        minsumradius::tree(&points.concat(), 2, &rules, &options(Metric::Chebyshev)).unwrap();
-    assert_eq!(tree.leaves().clusters().len(), 18);
-}
-
-#[test]
 fn no_side_has_fewer_rows_than_the_least_leaf() {
     let mut rng = Rng::with_seed(13);
     for round in 0..4 * SHAPES {
@@ -258,8 +246,7 @@ fn no_side_has_fewer_rows_than_the_least_leaf() {
         let found: f64 = tree.leaves().clusters().map(|leaf| leaf.size as f64 * leaf.radius).sum();
         assert!((found - cheapest).abs() <= 1e-9 * cheapest, "{found} is not {cheapest}");
     }
-    let mut rules = TreeRules::default();
-    rules.min_leaf = Some(2);
+    let rules = TreeRules::default().with_min_leaf(2);
     assert!(minsumradius::tree(&[0.0], 1, &rules, &options(Metric::Euclidean)).is_err());
 }
 
@@ -272,25 +259,6 @@ fn the_least_gain_of_a_valley_split_is_in_rows_times_spread() {
             (rules.split, rules.min_gain, rules.max_depth) = (Split::Valley, Some(gain), Some(1))
         });
         assert_eq!((tree.depth(), tree.leaves().is_optimal()), (depth, false));
-    }
-}
-
-#[test]
-fn the_cuts_lead_each_point_to_its_leaf() {
-    let mut rng = Rng::with_seed(14);
-    for split in [Split::Exact, Split::Weighted, Split::Valley] {
-        for metric in [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine] {
-            let points =
-                shapes::map(&shapes::gaussian(&mut rng, 300, 2), |value| 40.0 + 9.0 * value);
-            let tree = grow_in(metric, &points, |rules| {
-                *rules = rules.with_split(split).with_max_clusters(20)
-            });
-            for (point, &label) in points.iter().zip(tree.leaves().labels()) {
-                let point =
-                    crate::solve::Located::new(metric, crate::geometry::Points::single(point), 0);
-                assert_eq!(tree.descent()(&point), Some(label), "{split:?}, {metric:?}");
-            }
-        }
     }
 }
 

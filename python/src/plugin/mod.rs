@@ -141,19 +141,20 @@ impl Call {
     }
 
     fn run(&self, mut coordinates: Vec<Column>, mut keys: Vec<Column>) -> Result<Tables> {
-        let (mut settings, mut taken) =
-            (self.job.settings.clone(), vec![self.job.settings.label_column.clone()]);
-        // Expressions can share a name, with each other or with the label.
+        let (mut settings, mut taken) = (self.job.settings.clone(), Vec::new());
+        // Expressions can share a name, with each other or with the labels.
         for Column { name, .. } in coordinates.iter_mut().chain(&mut keys) {
-            while taken.contains(name) {
+            while taken.contains(name)
+                || name.starts_with(&settings.label_column) && !name.ends_with('_')
+            {
                 name.push('_');
             }
             taken.push(name.clone());
         }
-        settings.group = taken.split_off(1 + coordinates.len());
+        settings.group = taken.split_off(coordinates.len());
         // The weight comes after the coordinates.
         settings.weight = settings.weight.and_then(|_| taken.pop());
-        settings.coords = taken.split_off(1);
+        settings.coords = taken;
         coordinates.append(&mut keys);
         let (batches, method) = (batches(&coordinates)?, &self.job.method);
         let run = || table::run(&batches, method, &settings);
@@ -178,9 +179,7 @@ impl Call {
             let none = || new_null_array(&DataType::Struct(stats.schema_ref().fields().clone()), 1);
             if stats.num_rows() == 0 { none() } else { Arc::new(StructArray::from(stats.clone())) }
         } else {
-            let labels =
-                tables.labeled.iter().map(|batch| batch[&self.job.settings.label_column].as_ref());
-            arrow_select::concat::concat(&labels.collect::<Vec<_>>())?
+            self.labels(&tables.labeled)?
         };
         Ok((
             Field::new(
@@ -190,6 +189,19 @@ impl Call {
             ),
             array,
         ))
+    }
+
+    /// One column, or with levels a struct of them.
+    fn labels(&self, labeled: &[RecordBatch]) -> Result<ArrayRef> {
+        let (schema, width) = (labeled[0].schema(), 1 + self.job.settings.levels.len());
+        let mut columns = Vec::new();
+        for position in schema.fields().len() - width..schema.fields().len() {
+            let chunks: Vec<&dyn Array> =
+                labeled.iter().map(|batch| batch.column(position).as_ref()).collect();
+            columns
+                .push((schema.fields()[position].clone(), arrow_select::concat::concat(&chunks)?));
+        }
+        Ok(if width == 1 { columns.remove(0).1 } else { Arc::new(StructArray::from(columns)) })
     }
 
     /// The result's field, found by a run on no rows.

@@ -138,6 +138,14 @@ pub(super) fn unlistable(path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Io, format!("cannot read {}: {reason}", path.display()))
 }
 
+/// Whether there is a file. It fails where that cannot be told.
+pub(crate) fn exists(path: &Path) -> Result<bool> {
+    match stores(path) {
+        Some(stores) => Ok(stores.object(path)?.is_some()),
+        None => path.try_exists().map_err(|error| unlistable(path, error)),
+    }
+}
+
 /// The size of a file; `None` for a folder, or where nothing can be found.
 pub(super) fn file_size(path: &Path) -> Option<u64> {
     match stores(path) {

@@ -24,6 +24,8 @@ const LEAST_RING: f64 = 4.5;
 pub(super) struct Panel<'a> {
     group: &'a PlottedGroup,
     metric: Metric,
+    /// Whether the clusters are round enough for their balls to be drawn.
+    has_balls: bool,
     /// Longitudes are drawn within 180 degrees of this one, so that the antimeridian cuts no group.
     meridian: f64,
     middle: [f64; 2],
@@ -36,10 +38,11 @@ fn plane(center: &[f64]) -> [f64; 2] {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(group: &'a PlottedGroup, metric: Metric) -> Self {
+    pub fn new(group: &'a PlottedGroup, metric: Metric, has_balls: bool) -> Self {
         let mut panel = Self {
             group,
             metric,
+            has_balls,
             meridian: group
                 .balls
                 .centers
@@ -76,7 +79,13 @@ impl<'a> Panel<'a> {
     }
 
     fn balls(&self) -> impl Iterator<Item = Cluster<'a>> {
-        (0..self.group.balls.len().min(MAX_BALLS)).map(|label| self.group.balls.get(label))
+        let most = if self.has_balls { MAX_BALLS } else { 0 };
+        (0..self.group.balls.len().min(most)).map(|label| self.group.balls.get(label))
+    }
+
+    fn color(&self, cluster: u32) -> &'static str {
+        let label = self.group.kept_labels.get(cluster as usize).unwrap_or(&cluster);
+        COLORS[*label as usize % COLORS.len()]
     }
 
     /// The rim of such a cap runs through every longitude.
@@ -131,8 +140,8 @@ impl<'a> Panel<'a> {
         );
         svg += &self.axes();
         svg += "<g clip-path=\"url(#frame)\">\n";
-        for (ball, color) in self.balls().zip(COLORS.iter().cycle()) {
-            svg += &self.ball(ball, color);
+        for (cluster, ball) in (0..).zip(self.balls()) {
+            svg += &self.ball(ball, self.color(cluster));
         }
         for dots in group.dots.chunk_by(|a, b| a.0 == b.0) {
             if dots[0].0 == Clustering::OUTLIER {
@@ -144,10 +153,7 @@ impl<'a> Panel<'a> {
             } else {
                 (2.0, 0.85)
             };
-            svg += &format!(
-                "<g fill=\"{}\" fill-opacity=\"{opacity}\">",
-                COLORS[dots[0].0 as usize % COLORS.len()]
-            );
+            svg += &format!("<g fill=\"{}\" fill-opacity=\"{opacity}\">", self.color(dots[0].0));
             for [x, y] in dots.iter().map(|dot| self.pixel(self.unwrap(dot.1))) {
                 svg += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius}\"/>");
             }
@@ -168,7 +174,7 @@ impl<'a> Panel<'a> {
         let [x, y] = self.pixel(self.unwrap(plane(ball.center)));
         let radius = match self.metric {
             Metric::Haversine => (ball.radius / EARTH_RADIUS).to_degrees(),
-            Metric::Euclidean | Metric::Chebyshev => ball.radius,
+            Metric::Euclidean | Metric::Chebyshev | Metric::Cosine => ball.radius,
         };
         // A ring of some least size shows where a single point is a cluster.
         let least = if self.group.balls.len() > FEW_BALLS { 0.5 } else { LEAST_RING };
@@ -201,7 +207,7 @@ impl<'a> Panel<'a> {
                     if filled { style } else { format!("stroke=\"{color}\" fill=\"none\"") }
                 )
             }
-            Metric::Euclidean | Metric::Haversine => {
+            Metric::Euclidean | Metric::Haversine | Metric::Cosine => {
                 format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" {style}/>\n")
             }
         }

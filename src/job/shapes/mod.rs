@@ -20,10 +20,10 @@ use crate::geometry::Metric;
 use crate::io::Compression;
 use crate::io::output::{GEOPARQUET_VERSION, GeoJsonWriter, Staged, Writer};
 use crate::io::{failure, place};
-use crate::table::Plan;
 use crate::table::metadata::units::Unit;
 use crate::table::metadata::{self, COORDINATES_KEY, SETTINGS_KEY, geo};
 use crate::table::results::{extended_schema, own_name, with_columns};
+use crate::table::{Method, Plan, Settings};
 
 /// A polygon takes a kilobyte or more, so they are made this many at a time.
 const SHAPES_AT_ONCE: usize = 2048;
@@ -99,6 +99,11 @@ impl<'a> Shapes<'a> {
                 "⟦shapes⟧ takes points of two coordinates, but these have {}; use ⟦clusters⟧ for the centres and radii",
                 plan.dim()
             )));
+        }
+        if plan.settings.options.metric == Metric::Cosine {
+            return Err(Error::usage(
+                "under ⟦metric=cosine⟧ a cluster is a set of directions, and has no shape on a map; drop ⟦shapes⟧",
+            ));
         }
         let system = plan.inputs.coordinates.system();
         if let Some(system) =
@@ -203,6 +208,21 @@ fn wkb_column(shapes: &[Geometry]) -> Result<ArrayRef> {
         Ok(Some(bytes))
     };
     Ok(Arc::new(shapes.iter().map(encode).collect::<Result<BinaryArray>>()?))
+}
+
+/// For the Python package: the shape of each row of a job's clusters table, as a column of WKB.
+pub fn shapes_of(
+    rows: &[RecordBatch],
+    method: &Method,
+    settings: &Settings,
+    clusters: &[RecordBatch],
+) -> Result<Vec<ArrayRef>> {
+    let plan = Plan::for_batches(rows, method, settings)?;
+    let column = |batch: &RecordBatch| {
+        let shapes = Shapes::new(Path::new("shapes.parquet"), &plan, batch.schema_ref())?;
+        wkb_column(&shapes.of(batch, &shapes.centers(batch))?)
+    };
+    clusters.iter().map(column).collect()
 }
 
 impl ShapeWriter<'_> {

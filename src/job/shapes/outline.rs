@@ -31,7 +31,7 @@ pub(super) fn outline(metric: Metric, [x, y]: [f64; 2], radius: f64) -> Geometry
         _ if radius == 0.0 => return Point::new(x, y).into(),
         Metric::Haversine => return cap([x, y], radius / EARTH_RADIUS),
         Metric::Chebyshev => vec![[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]],
-        Metric::Euclidean => {
+        Metric::Euclidean | Metric::Cosine => {
             let step = TAU / f64::from(CORNERS);
             let corner = |number: u32| (step * f64::from(number)).sin_cos();
             (0..CORNERS)

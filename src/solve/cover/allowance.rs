@@ -23,8 +23,8 @@ impl Allowance {
         let free_k = match options.metric {
             _ if options.max_steps.is_some() => 1,
             Metric::Haversine => 1,
-            Metric::Euclidean | Metric::Chebyshev if points.dim() <= 3 => 3,
-            Metric::Euclidean | Metric::Chebyshev => 2,
+            Metric::Euclidean | Metric::Cosine | Metric::Chebyshev if points.dim() <= 3 => 3,
+            Metric::Euclidean | Metric::Cosine | Metric::Chebyshev => 2,
         };
         let default = DEFAULT_STEPS + DEFAULT_STEPS_A_COORDINATE * points.size() as u64;
         Self { free_k, work: options.max_steps.unwrap_or(default).saturating_mul(STEP) }

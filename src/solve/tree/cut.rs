@@ -1,67 +1,87 @@
-//! The rule by which a split sends a point to one of its two children.
+//! The rule by which a split sends a point to one of its two children, and a tree's rules as routes.
 
-use crate::geometry::{Metric, Points, sphere};
-use crate::solve::clustering::Cluster;
+use super::Tree;
+use crate::solve::model::{Leaf, Measure, Next, Routes, Turn};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Cut {
+pub(super) enum Cut {
     /// To the child whose ball holds it more deeply.
     Balls,
     /// To the second child if it lies higher than this along the normal. Heights count from the
     /// node's centre, and on the sphere they are those of unit vectors.
     Plane { normal: Vec<f64>, height: f64 },
+    /// By its cell. A point enters the tree below all such cuts.
+    Cells,
 }
 
 impl Cut {
     /// The same cut for children that have changed places.
-    pub(super) fn turn(&mut self) {
+    pub fn turn(&mut self) {
         if let Self::Plane { normal, height } = self {
             normal.iter_mut().for_each(|part| *part = -*part);
             *height = -*height;
         }
     }
+}
 
-    /// The child of a point, given the balls of the node and of its children.
-    pub fn side(&self, point: &Located, node: Cluster, children: [Cluster; 2]) -> usize {
-        match self {
-            Self::Balls => {
-                let [first, second] =
-                    children.map(|ball| point.distance(ball.center) - ball.radius);
-                usize::from(second < first)
-            }
-            Self::Plane { normal, height } => {
-                usize::from(point.height(normal, node.center) > *height)
+impl Tree {
+    /// Its cuts and leaves, and the node of each leaf.
+    pub(in crate::solve) fn routes(&self) -> (Routes, Vec<u32>) {
+        let (mut turns, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut places = vec![Next::Leaf(0); self.links.len()];
+        for (node, link) in self.links.iter().enumerate() {
+            if let Some(label) = link.label {
+                places[node] = Next::Leaf(leaves.len() as u32);
+                leaves.push(Leaf::new(self.balls.get(node), label));
+                nodes.push(node as u32);
             }
         }
-    }
-}
-
-/// A point that is to be held against cuts.
-pub(crate) struct Located<'a> {
-    metric: Metric,
-    points: Points<'a>,
-    index: usize,
-    on_sphere: Option<[f64; 3]>,
-}
-
-impl<'a> Located<'a> {
-    pub fn new(metric: Metric, points: Points<'a>, index: usize) -> Self {
-        let position = || [points.at(index, 0), points.at(index, 1)];
-        let on_sphere = (metric == Metric::Haversine).then(|| sphere::unit_vector(position()));
-        Self { metric, points, index, on_sphere }
-    }
-
-    pub fn distance(&self, center: &[f64]) -> f64 {
-        self.metric.distance(self.points, self.index, center)
-    }
-
-    pub fn height(&self, normal: &[f64], center: &[f64]) -> f64 {
-        match self.on_sphere {
-            Some(vector) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
-            None => {
-                let steps = self.points.point(self.index).zip(center).map(|(x, center)| x - center);
-                steps.zip(normal).map(|(step, part)| step * part).sum()
+        self.add_turns(&mut places, &mut turns);
+        if let Some(cells) = &self.cells {
+            let entry = |label: Option<u32>| {
+                label.map_or(Next::Leaf(0), |cell| places[cells.entries[cell as usize] as usize])
+            };
+            let mut of_cells: Vec<Next> =
+                cells.tree.links.iter().map(|link| entry(link.label)).collect();
+            cells.tree.add_turns(&mut of_cells, &mut turns);
+        }
+        // They were added from the bottom up.
+        turns.reverse();
+        let count = turns.len() as u32;
+        for next in turns.iter_mut().flat_map(|turn| &mut turn.next) {
+            if let Next::Turn(number) = next {
+                *number = count - 1 - *number;
             }
+        }
+        (Routes::new(turns, leaves), nodes)
+    }
+
+    /// `places` says where a point goes from each leaf, and is filled in for the other nodes.
+    fn add_turns(&self, places: &mut [Next], turns: &mut Vec<Turn>) {
+        for (node, fork) in self.forks_of_nodes().into_iter().enumerate().rev() {
+            let Some(fork) = fork else { continue };
+            let children = [2 * fork + 1, 2 * fork + 2];
+            let (next, [first, second]) =
+                (children.map(|child| places[child]), children.map(|child| self.balls.get(child)));
+            places[node] = next[0];
+            let (measure, center, vector, limit) = match &self.forks[fork].cut {
+                _ if next[0] == next[1] => continue,
+                Cut::Cells => continue,
+                Cut::Balls => {
+                    (Measure::Distances, first.center, second.center, first.radius - second.radius)
+                }
+                Cut::Plane { normal, height } => {
+                    (Measure::Height, self.balls.get(node).center, &normal[..], *height)
+                }
+            };
+            places[node] = Next::Turn(turns.len() as u32);
+            turns.push(Turn {
+                measure,
+                center: center.to_vec(),
+                vector: vector.to_vec(),
+                limit,
+                next,
+            });
         }
     }
 }

@@ -41,6 +41,7 @@ struct Growth<'a, S: Splitter> {
     leaves: Leaves,
 }
 
+/// Each point has the number of its leaf's node in place of its label.
 pub(super) fn grow<S: Splitter>(
     task: &Task,
     splitter: &S,
@@ -200,6 +201,9 @@ impl<S: Splitter> Growth<'_, S> {
     }
 
     fn add_leaf(&mut self, Open { node, rows }: Open<S::Rows>) {
-        self.leaves.add(self.task, node, self.nodes.ball(node), self.splitter.members(&rows));
+        let ball = self.nodes.ball(node);
+        let is_cluster =
+            ball.weight >= self.task.limits.least_cluster && !self.splitter.is_background(&rows);
+        self.leaves.add(self.task, (node, ball), is_cluster, self.splitter.members(&rows));
     }
 }

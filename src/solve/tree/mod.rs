@@ -3,21 +3,25 @@
 //! `grow` is the one driver. Each kind of split is a [`splitter::Splitter`], in a module of its name.
 
 mod cut;
+mod even;
 mod exact;
 mod grow;
+mod levels;
 mod limits;
+mod linked;
 mod nodes;
 mod sorted_rows;
 mod splitter;
+mod straight;
 mod valley;
 mod weighted;
 
+use std::cell::OnceCell;
 use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
 use self::cut::Cut;
-pub(crate) use self::cut::Located;
 use self::grow::grow;
 use self::limits::Limits;
 use self::splitter::{Task, Workers};
@@ -36,6 +40,19 @@ pub struct Tree {
     pub(crate) links: Vec<Link>,
     /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
     forks: Vec<Fork>,
+    /// For each cluster: its weight in units, and the rank of its lowest point.
+    units: Vec<f64>,
+    lowest_ranks: Vec<u32>,
+    cells: Option<Box<Cells>>,
+}
+
+/// How a point enters a linked tree.
+#[derive(Clone, Debug, PartialEq)]
+struct Cells {
+    /// Its leaves are the cells.
+    tree: Tree,
+    /// For each cell, the lowest node that is made of whole cells and holds it.
+    entries: Vec<u32>,
 }
 
 /// One split.
@@ -63,7 +80,7 @@ pub struct Node<'a> {
     pub depth: usize,
     /// The smallest ball around its points.
     pub ball: Cluster<'a>,
-    /// The label of its points, if it is a leaf.
+    /// The label of its points, if it is a leaf. It may be [`Clustering::OUTLIER`].
     pub label: Option<u32>,
 }
 
@@ -94,62 +111,67 @@ impl Tree {
         self.links.iter().map(|link| link.depth as usize).max().unwrap_or(0)
     }
 
-    /// Finds the leaves of points by the cuts.
-    pub(crate) fn descent(&self) -> impl Fn(&Located) -> Option<u32> {
+    /// For each node, the number of its split if it has one.
+    fn forks_of_nodes(&self) -> Vec<Option<usize>> {
         let mut forks = vec![None; self.links.len()];
         for (fork, child) in self.links.iter().skip(1).step_by(2).enumerate() {
             forks[child.parent.unwrap_or(0) as usize] = Some(fork);
         }
-        move |point| {
-            let mut node = 0;
-            while let Some(fork) = *forks.get(node)? {
-                let children = [2 * fork + 1, 2 * fork + 2];
-                let balls = children.map(|child| self.balls.get(child));
-                node = children[self.forks[fork].cut.side(point, self.balls.get(node), balls)];
+        forks
+    }
+
+    /// Notes the cells that the first splits are made of, given the cell of each point.
+    fn enter_by(&mut self, cells: Self, cell_of: &[u32]) {
+        let mut entries = vec![0; cells.units.len()];
+        cell_of
+            .iter()
+            .zip(&self.leaves.labels)
+            .for_each(|(&cell, &leaf)| entries[cell as usize] = leaf);
+        for node in &mut entries {
+            while let Some(parent) = self.links[*node as usize].parent
+                && self.forks[(*node as usize - 1) / 2].cut != Cut::Cells
+            {
+                *node = parent;
             }
-            self.links[node].label
         }
+        self.cells = Some(Box::new(Cells { tree: cells, entries }));
     }
 
     /// Makes a tree of a weighed group into that of its rows, with their own weights.
     fn weigh(&mut self, weighed: &Weighed, options: &Options) {
         self.balls.rescale(weighed.scale);
         self.leaves.rescale(weighed.scale);
-        let (mut labels, descend) = (std::mem::take(&mut self.leaves.labels), self.descent());
-        let has_more = weighed.label_rows(&mut labels, |points, index| {
-            let point = Located::new(options.metric, points, index);
-            descend(&point).filter(|&label| {
-                let ball = self.leaves.balls.get(label as usize);
-                point.distance(ball.center) <= ball.radius
-            })
+        let (mut nodes, routes) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
+        weighed.label_rows(&mut nodes, |points, index| {
+            let (routes, leaves) = routes.get_or_init(|| self.routes());
+            let node =
+                *leaves.get(routes.find(options.metric, points, index).unwrap_or(0) as usize)?;
+            let ball = self.balls.get(node as usize);
+            (options.metric.distance(points, index, ball.center) <= ball.radius).then_some(node)
         });
-        drop(descend);
-        self.leaves.labels = labels;
-        if has_more {
-            self.recount();
-        }
+        self.leaves.labels = nodes;
     }
 
-    /// Makes a tree of distinct points into that of their rows.
-    fn spread(&mut self, distinct: &Distinct) {
-        let of_points = std::mem::take(&mut self.leaves.labels);
-        distinct.spread(&of_points, &mut self.leaves.labels);
-        if of_points.len() != self.leaves.labels.len() {
-            self.recount();
-        }
-    }
-
-    /// Counts the points of each node from the labels.
-    fn recount(&mut self) {
-        self.leaves.recount();
-        let sizes = &self.leaves.balls.sizes;
+    /// Replaces the node of each point by its label, and counts the points of each node.
+    fn label_points(&mut self) {
         self.balls.sizes.fill(0);
+        for node in &mut self.leaves.labels {
+            if let Some(link) = self.links.get(*node as usize) {
+                self.balls.sizes[*node as usize] += 1;
+                *node = link.label.unwrap_or(Clustering::OUTLIER);
+            }
+        }
+        self.leaves.outliers = self.leaves.labels.len();
         for (node, link) in self.links.iter().enumerate().rev() {
-            if let Some(label) = link.label {
-                self.balls.sizes[node] = sizes[label as usize];
+            let size = self.balls.sizes[node];
+            if let Some(of_cluster) =
+                link.label.and_then(|label| self.leaves.balls.sizes.get_mut(label as usize))
+            {
+                *of_cluster = size;
+                self.leaves.outliers -= size as usize;
             }
             if let Some(parent) = link.parent {
-                self.balls.sizes[parent as usize] += self.balls.sizes[node];
+                self.balls.sizes[parent as usize] += size;
             }
         }
     }
@@ -161,6 +183,7 @@ pub(crate) struct TreeSolver {
     exact: Workers<PointBuf>,
     weighted: Workers<GroupBuf>,
     valley: Workers<valley::Cutter>,
+    even: Workers<even::Scratch>,
 }
 
 impl TreeSolver {
@@ -189,6 +212,7 @@ impl TreeSolver {
         if let Some(weighed) = &weighed {
             tree.weigh(weighed, options);
         }
+        tree.label_points();
         Ok(tree)
     }
 
@@ -197,6 +221,8 @@ impl TreeSolver {
             Split::Exact => grow(&task, &exact::Exact, &self.exact),
             Split::Weighted => grow(&task, &weighted::Weighted, &self.weighted),
             Split::Valley => sorted(task, |task| grow(task, &valley::Valley, &self.valley)),
+            Split::Linked => sorted(task, |task| linked::tree(task, &self.valley)),
+            Split::Even => sorted(task, |task| grow(task, &even::Even, &self.even)),
         }
     }
 }
@@ -206,6 +232,7 @@ impl TreeSolver {
 fn sorted(task: Task, grow: impl FnOnce(&Task) -> Result<Tree, Halt>) -> Result<Tree, Halt> {
     let distinct = Distinct::of(task.group);
     let mut tree = grow(&Task { group: distinct.group(), is_sorted: true, ..task })?;
-    tree.spread(&distinct);
+    let of_points = std::mem::take(&mut tree.leaves.labels);
+    distinct.spread(&of_points, &mut tree.leaves.labels);
     Ok(tree)
 }

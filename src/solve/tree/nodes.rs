@@ -59,6 +59,7 @@ struct Leaf {
     weight: f64,
     lowest: u32,
     node: u32,
+    is_cluster: bool,
 }
 
 /// The nodes that stay unsplit, and the one that each point is in.
@@ -77,8 +78,8 @@ impl Leaves {
     pub fn add(
         &mut self,
         task: &Task,
-        node: u32,
-        ball: Cluster,
+        (node, ball): (u32, Cluster),
+        is_cluster: bool,
         members: impl Iterator<Item = usize>,
     ) {
         let mut lowest = None;
@@ -89,29 +90,39 @@ impl Leaves {
             }
         }
         self.settled += ball.size;
-        self.leaves.push(Leaf { weight: ball.weight, lowest: lowest.unwrap_or(0) as u32, node });
+        self.leaves.push(Leaf {
+            weight: ball.weight,
+            lowest: lowest.unwrap_or(0) as u32,
+            node,
+            is_cluster,
+        });
     }
 
     /// Gives the leaves their labels.
     pub fn finish(mut self, task: &Task, nodes: Nodes) -> Tree {
         debug_assert_eq!(self.settled, self.of_points.len());
         let Nodes { balls, mut links, forks, is_unproven } = nodes;
-        self.leaves.sort_unstable_by(|a, b| {
-            label_order([a.weight, b.weight], || task.compare(a.lowest as usize, b.lowest as usize))
-        });
+        self.leaves.sort_unstable_by(|a, b| task.compare(a.lowest as usize, b.lowest as usize));
+        let mut ranked: Vec<(u32, Leaf)> = (0..).zip(self.leaves).collect();
+        ranked.sort_unstable_by(|a, b| label_order([a.1.weight, b.1.weight], || a.0.cmp(&b.0)));
         let mut leaves = Clustering {
             labels: self.of_points,
             enclosing_radius: balls.radii[0],
             settled_by: (!is_unproven).then_some(SettledBy::Splits),
             ..Clustering::default()
         };
-        for (label, leaf) in (0..).zip(&self.leaves) {
-            links[leaf.node as usize].label = Some(label);
-            leaves.balls.push(balls.get(leaf.node as usize));
+        let mut lowest_ranks = Vec::new();
+        for (rank, Leaf { node, weight, is_cluster, .. }) in ranked {
+            let label = if is_cluster { lowest_ranks.len() as u32 } else { Clustering::OUTLIER };
+            links[node as usize].label = Some(label);
+            if is_cluster {
+                leaves.balls.push(balls.get(node as usize));
+                lowest_ranks.push(rank);
+            } else {
+                leaves.outlier_weight += weight;
+            }
         }
-        for label in &mut leaves.labels {
-            *label = links[*label as usize].label.unwrap_or(Clustering::OUTLIER);
-        }
-        Tree { leaves, balls, links, forks }
+        let units = leaves.balls.weights.clone();
+        Tree { leaves, balls, links, forks, units, lowest_ranks, cells: None }
     }
 }

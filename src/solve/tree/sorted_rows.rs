@@ -8,7 +8,7 @@ pub(super) struct SortedRows {
     /// A copy of the points. The root has none, as they are the task's.
     own: Option<GroupBuf>,
     /// The position of each in the task's group.
-    pub places: Vec<u32>,
+    places: Vec<u32>,
 }
 
 impl SortedRows {
@@ -19,6 +19,10 @@ impl SortedRows {
 
     pub fn group<'a>(&'a self, task: &Task<'a>) -> Group<'a> {
         self.own.as_ref().map_or(task.group, GroupBuf::view)
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = usize> {
+        self.places.iter().map(|&place| place as usize)
     }
 
     /// The points at some of its positions, which must rise.

@@ -51,6 +51,11 @@ pub(super) trait Splitter: Sync {
     fn root(&self, task: &Task) -> Self::Rows;
     fn members(&self, rows: &Self::Rows) -> impl Iterator<Item = usize>;
 
+    /// Whether the points of a leaf belong to no cluster.
+    fn is_background(&self, _rows: &Self::Rows) -> bool {
+        false
+    }
+
     /// Finds the split of a node with this ball, unless it is to stay a leaf.
     fn plan(
         &self,
@@ -82,6 +87,14 @@ pub(super) struct Halves<R> {
     pub rows: [R; 2],
     pub cut: Cut,
     pub is_proven: bool,
+}
+
+impl<R> Halves<R> {
+    /// The same with other rows, each made of its side's number and its old ones.
+    pub fn map<T>(self, change: impl Fn(usize, R) -> T) -> Halves<T> {
+        let Self { rows: [first, second], cut, is_proven } = self;
+        Halves { rows: [change(0, first), change(1, second)], cut, is_proven }
+    }
 }
 
 /// What one thread splits with.

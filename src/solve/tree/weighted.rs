@@ -1,10 +1,11 @@
 //! Weighted splits: the cut with the least sum of weight times radius.
 
-use super::cut::{Cut, Located};
+use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::geometry::Halt;
 use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::group::GroupBuf;
+use crate::solve::model::Located;
 use crate::solve::request;
 
 pub(super) struct Weighted;

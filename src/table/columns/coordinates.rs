@@ -56,9 +56,9 @@ pub(crate) struct Coordinates {
 pub(crate) struct SavedAxes {
     /// The column or struct field of each coordinate, where they have names.
     #[serde(skip_serializing_if = "Option::is_none")]
-    axes: Option<Vec<String>>,
+    pub axes: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    crs: Option<String>,
+    pub crs: Option<String>,
 }
 
 fn is_number(data_type: &DataType) -> bool {
@@ -308,7 +308,7 @@ impl Coordinates {
         each(column, &mut |row, values| visit(row, values, 0))
     }
 
-    /// Reads the points, with NaN for a null or an impossible position.
+    /// Reads the points, as the metric takes them, with NaN for a null or an impossible one.
     pub fn read(&self, columns: &[ArrayRef], rows_before: usize) -> Result<PointBuf> {
         let (dim, mut points) = (self.dim(), PointBuf::default());
         let at_row = |row: usize, axis: usize, reason: String| {
@@ -363,6 +363,12 @@ impl Coordinates {
                 return Err(at_row(row, axis, reason.into()));
             }
         }
+        if let (Some(row), OnInvalid::Error) = (self.metric.normalize(&mut points), self.on_invalid)
+        {
+            let reason = "a zero vector has no direction; ⟦on_invalid=skip⟧ would give such rows a null label";
+            return Err(at_row(row, 0, reason.into()));
+        }
+        let view = points.view();
         let first = self.metric.first_objection(view).map(|(row, reason)| {
             (rows_before + row, at_row(row, usize::from(view.at(row, 1).abs() > 90.0), reason))
         });

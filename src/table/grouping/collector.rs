@@ -4,7 +4,7 @@ use super::Context;
 use crate::error::Result;
 use crate::table::results::outcome::{Outcome, Totals};
 use crate::table::results::similar_keys::SimilarKeys;
-use crate::table::results::{Destination, Finished, Solved};
+use crate::table::results::{Destination, Finished, Solved, Table};
 
 /// Outcomes are gathered to this size, so that the batches do not depend on how the work happened
 /// to be divided.
@@ -53,7 +53,14 @@ impl<'a, D: Destination> Collector<'a, D> {
 
     pub fn finish(mut self) -> Result<Finished<D>> {
         self.flush()?;
-        let Context { plan, input_name, .. } = self.context;
+        let Context { plan, input_name, earlier, tables, .. } = self.context;
+        if let (Some(earlier), Some(position)) =
+            (earlier, tables.iter().position(|builder| builder.table == Table::Model))
+        {
+            for batch in earlier.absent_rows(&tables[position].schema)? {
+                self.destination.batch(position, batch)?;
+            }
+        }
         let positions = plan.inputs.coordinates.judge_positions();
         let mut warnings = Vec::from_iter(positions.map_err(|error| error.at(input_name))?);
         warnings.extend(self.similar_keys.and_then(SimilarKeys::warning));

@@ -92,6 +92,8 @@ pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
     const MANY_LEAVES: usize = 250;
     /// An index of the points, and the balls that hold each, both ways round and as they are reduced.
     const ZONES: usize = 300;
+    /// Marks as they are solved, put in order and written.
+    const A_LABEL_COLUMN: usize = 12;
     const SHALLOW: usize = 16;
     let point = 8 * plan.width();
     let further = match plan.method {
@@ -107,13 +109,14 @@ pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
         Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + A_LEVEL),
         Method::Tree(rules)
             if rules.max_clusters.is_some()
+                || !rules.has_stop_rule()
                 || rules.max_depth.is_some_and(|depth| depth < SHALLOW) =>
         {
             point + FEW_LEAVES
         }
         Method::Tree(_) => 7 * point + MANY_LEAVES,
     };
-    3 * point + EVERY_SEARCH + further
+    3 * point + EVERY_SEARCH + further + A_LABEL_COLUMN * plan.settings.levels.len()
 }
 
 #[cfg(test)]

@@ -21,6 +21,7 @@ pub(crate) use self::memory_budget::MemoryBudget;
 use self::page_store::{Overflow, PageStore};
 use super::Plan;
 use super::columns::chunk::Chunk;
+use super::model::Earlier;
 use super::results::plot_sample::PlotSample;
 use super::results::{Destination, Finished, Solved, TableBuilder};
 use crate::error::{Error, Result};
@@ -63,6 +64,8 @@ pub(crate) struct Context<'a> {
     pub rows: Option<usize>,
     /// The tables to make, besides the labels.
     pub tables: &'a [TableBuilder<'a>],
+    /// The model whose labels are to be kept.
+    pub earlier: Option<&'a Earlier>,
     pub plot_sample: Option<&'a PlotSample>,
     /// Whether the keys were typed by people, who may have spelled one in two ways.
     pub typed_keys: bool,

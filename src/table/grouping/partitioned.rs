@@ -101,7 +101,7 @@ fn solve_level(
             pending
                 .by_ref()
                 .take(BLOCKS_A_MERGE)
-                .map(|block| merge(&block, &mut readers))
+                .map(|block| merge(&block, &mut readers, context.plan.settings.labels_a_row()))
                 .collect::<Result<Vec<_>>>()
         };
         let (emitted, next) = rayon::join(emit, next);
@@ -112,19 +112,22 @@ fn solve_level(
     }
 }
 
-/// The results of one block's rows.
-fn merge(block: &PartitionBlock, readers: &mut [[Reader; 2]]) -> Result<Solved> {
+/// The results of one block's rows, each of which has `width` marks.
+fn merge(block: &PartitionBlock, readers: &mut [[Reader; 2]], width: usize) -> Result<Solved> {
     let (mut bytes, mut next) = (Vec::new(), [0; PARTITIONS]);
     for (partition, [marks, _]) in readers.iter_mut().enumerate() {
         next[partition] = bytes.len() / 4;
-        marks.copy(4 * block.rows[partition] as usize, &mut bytes)?;
+        marks.copy(4 * width * block.rows[partition] as usize, &mut bytes)?;
     }
     let (route, marks) = (block.route()?, bytes.as_chunks().0);
-    let mut solved = Solved { marks: Vec::with_capacity(route.len()), records: Vec::new() };
+    let mut solved = Solved { marks: Vec::with_capacity(width * route.len()), records: Vec::new() };
     for partition in route.iter().map(|&partition| usize::from(partition)) {
         let mark = u32::from_le_bytes(marks[next[partition]]);
-        next[partition] += 1;
         solved.marks.push(mark);
+        for level in 1..width {
+            solved.marks.push(u32::from_le_bytes(marks[next[partition] + level]));
+        }
+        next[partition] += width;
         if mark & FIRST_ROW != 0 {
             let records = &mut readers[partition][1];
             records.copy(PREFIX, &mut solved.records)?;
@@ -189,8 +192,15 @@ impl<'a> Partition<'a> {
         drop(coordinates);
         groups.keys = keys.keys;
         let mut solved = self.context.solve([(&groups, 0..groups.ends.len())])?;
-        places.iter_mut().for_each(|place| *place = solved.marks[*place as usize]);
-        solved.marks = places;
+        let (width, sorted) = (self.context.plan.settings.labels_a_row(), &solved.marks);
+        solved.marks = match width {
+            1 => places.into_iter().map(|place| sorted[place as usize]).collect(),
+            _ => places
+                .into_iter()
+                .flat_map(|place| &sorted[width * place as usize..][..width])
+                .copied()
+                .collect(),
+        };
         let mut own = Results::default();
         own.append(solved, self.pages)?;
         Ok(own)

@@ -64,12 +64,13 @@ impl Context<'_> {
                 }
             }
         }
-        let mut marks = vec![0; tasks.iter().map(|task| task.2.len()).sum()];
+        let width = self.plan.settings.labels_a_row();
+        let mut marks = vec![0; tasks.iter().map(|task| width * task.2.len()).sum()];
         let mut rest = &mut marks[..];
         let with_marks = |(chunk, groups, rows): (_, _, Range<usize>)| Task {
             chunk,
             groups,
-            marks: rest.split_off_mut(..rows.len()).unwrap_or_default(),
+            marks: rest.split_off_mut(..width * rows.len()).unwrap_or_default(),
             rows,
         };
         let tasks: Vec<Task> = tasks.into_iter().map(with_marks).collect();

@@ -6,7 +6,9 @@ use std::ops::Range;
 use super::Context;
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
-use crate::solve::{Amount, Clustering, Coverer, Group, SettledBy, Tree, TreeRules, TreeSolver};
+use crate::solve::{
+    Amount, Clustering, Coverer, Group, Labels, Routes, SettledBy, Tree, TreeRules, TreeSolver,
+};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
@@ -39,6 +41,8 @@ struct Solvers {
     trees: TreeSolver,
     cover: Clustering,
     tree: Tree,
+    /// The labels of the rows, where they are not just those of the cover.
+    labels: Vec<u32>,
 }
 
 impl Worker {
@@ -48,9 +52,18 @@ impl Worker {
         // One pass over all brings them into the cache sooner than one for each group.
         let all_valid = chunk.points.view().slice(start..end).all_finite();
         let mut records = Vec::with_capacity(USUAL_RECORD_BYTES * groups.len());
-        for group in groups {
+        let (width, mut earlier_groups) = (context.plan.settings.labels_a_row(), Vec::new());
+        if let Some(earlier) = context.earlier {
+            let keys = context
+                .plan
+                .inputs
+                .keys
+                .columns(groups.clone().map(|group| chunk.keys.get(group)))?;
+            earlier_groups = earlier.find(&keys, groups.len())?;
+        }
+        for (place, group) in groups.enumerate() {
             let (key, rows) = (chunk.keys.get(group), chunk.rows(group));
-            let marks = &mut marks[rows.start - start..rows.end - start];
+            let marks = &mut marks[width * (rows.start - start)..width * (rows.end - start)];
             let mut rows = chunk.points.view().slice(rows);
             let all_valid = all_valid || rows.all_finite();
             if !all_valid {
@@ -63,20 +76,23 @@ impl Worker {
             let mut outcome = Outcome {
                 key,
                 points: rows.len() as u64,
-                skipped: (marks.len() - rows.len()) as u64,
+                skipped: (chunk.rows(group).len() - rows.len()) as u64,
                 settled_by: Some(SettledBy::NoSearch),
                 ..Outcome::default()
             };
-            let labels =
-                if rows.len() > 0 { self.solvers.solve(context, rows, &mut outcome)? } else { &[] };
+            let earlier = earlier_groups.get(place).copied().flatten();
+            let labels = if rows.len() > 0 {
+                self.solvers.solve(context, rows, earlier, &mut outcome)?
+            } else {
+                &[]
+            };
             let new_marks = labels.iter().map(|label| label.wrapping_add(NO_LABEL.unsigned_abs()));
             if all_valid {
                 marks.iter_mut().zip(new_marks).for_each(|(mark, new)| *mark = new);
             } else {
-                self.valid_rows
-                    .iter()
-                    .zip(new_marks)
-                    .for_each(|(&row, new)| marks[row as usize] = new);
+                let places =
+                    self.valid_rows.iter().flat_map(|&row| (width * row as usize..).take(width));
+                places.zip(new_marks).for_each(|(place, new)| marks[place] = new);
             }
             marks[0] |= FIRST_ROW;
             outcome.append_to(&mut records)?;
@@ -86,11 +102,13 @@ impl Worker {
 }
 
 impl Solvers {
-    /// Solves valid rows, at least one, and returns their labels.
+    /// Solves valid rows, at least one, and returns their labels. `earlier` is their group in the model
+    /// whose labels are kept.
     fn solve<'a>(
         &'a mut self,
         context: &Context,
         rows: Points,
+        earlier: Option<usize>,
         outcome: &mut Outcome<'a>,
     ) -> Result<&'a [u32]> {
         let (settings, method) = (&context.plan.settings, &context.plan.method);
@@ -133,10 +151,28 @@ impl Solvers {
             }
         };
         describe_cover(context, cover, outcome);
-        if let Some(plot_sample) = context.plot_sample {
-            plot_sample.offer(outcome.key, points, cover);
+        let mut of_rows = cover.labels();
+        if earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model) {
+            let (tree, metric) = (method.is_tree().then_some(&self.tree), settings.options.metric);
+            let (mut labels, details) = (
+                Labels::new(cover, tree, &settings.levels),
+                outcome.details.get_or_insert_default(),
+            );
+            if let Some((model, group)) = context.earlier.zip(earlier) {
+                labels.keep(&model.take(group), cover, points, weights, metric);
+                details.kept_labels.clone_from(&labels.columns[0]);
+            }
+            details.routes = context
+                .wants(Table::Model)
+                .then(|| Routes::of(cover, tree, &labels, points, metric));
+            self.labels.clear();
+            self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));
+            of_rows = &self.labels;
         }
-        Ok(cover.labels())
+        if let Some(plot_sample) = context.plot_sample {
+            plot_sample.offer(outcome.key, points, cover, &outcome.details().kept_labels);
+        }
+        Ok(of_rows)
     }
 
     /// Whether the ball around all points is more than twice as wide as that of the covered ones.
@@ -162,6 +198,7 @@ fn describe_tree<'a>(
     outcome: &mut Outcome<'a>,
 ) {
     outcome.depth = tree.depth() as u32;
+    outcome.splits = (tree.nodes().len() / 2) as u32;
     outcome.single_splits = tree.single_splits() as u32;
     if let Some(most) = rules.max_radius {
         outcome.too_wide =

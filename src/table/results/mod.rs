@@ -9,12 +9,12 @@ use arrow_array::RecordBatch;
 
 use self::outcome::Totals;
 pub(crate) use self::tables::{
-    NO_LABEL, Table, TableBuilder, extended_schema, label_column, own_name, with_columns,
+    NO_LABEL, Table, TableBuilder, extended_schema, label_columns, own_name, with_columns,
 };
 use super::Warning;
 use crate::error::Result;
 
-/// Set in the mark of each group's first row. The other bits are the label less [`NO_LABEL`], so
+/// Set in the first mark of each group. The other bits are the label less [`NO_LABEL`], so
 /// that they are 0 for none.
 pub(in crate::table) const FIRST_ROW: u32 = 1 << 31;
 
@@ -26,7 +26,7 @@ pub(crate) struct Solved {
 }
 
 impl Solved {
-    /// Each row's label: -1 for an outlier, and [`NO_LABEL`] for none.
+    /// Each row's labels: -1 for an outlier, and [`NO_LABEL`] for none.
     pub fn labels(&self) -> impl ExactSizeIterator<Item = i32> {
         self.marks.iter().map(|mark| (mark & !FIRST_ROW) as i32 + NO_LABEL)
     }

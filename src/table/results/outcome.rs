@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::{Balls, Link, SettledBy};
+use crate::solve::{Balls, Link, Routes, SettledBy};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::table) struct Outcome<'a> {
@@ -24,7 +24,8 @@ pub(in crate::table) struct Outcome<'a> {
     /// None if it is not proven optimal.
     pub settled_by: Option<SettledBy>,
     pub depth: u32,
-    /// How many splits of a tree took off a single point.
+    /// How many splits a tree has, and how many of them took off a single point.
+    pub splits: u32,
     pub single_splits: u32,
     /// How many leaves are wider than the largest radius that was asked for.
     pub too_wide: u32,
@@ -39,6 +40,9 @@ pub(in crate::table) struct Details<'a> {
     pub balls: Cow<'a, Balls>,
     pub node_balls: Cow<'a, Balls>,
     pub links: Cow<'a, [Link]>,
+    /// The label of each cluster, where that is not its number.
+    pub kept_labels: Vec<u32>,
+    pub routes: Option<Routes>,
 }
 
 /// The length that goes before each record.
@@ -71,6 +75,11 @@ impl<'a> Outcome<'a> {
     pub fn details(&self) -> &Details<'a> {
         static NONE: LazyLock<Details> = LazyLock::new(Details::default);
         self.details.as_deref().unwrap_or(&NONE)
+    }
+
+    /// What is written for a cluster's number, or for an outlier.
+    pub fn label_of(&self, cluster: u32) -> u32 {
+        self.details().kept_labels.get(cluster as usize).copied().unwrap_or(cluster)
     }
 
     pub fn gain(&self) -> f64 {
@@ -110,7 +119,7 @@ impl Totals {
             Some(method) => self.settled[method as usize] += 1,
             None => self.unproven += 1,
         }
-        self.splits += u64::from(outcome.clusters.saturating_sub(1));
+        self.splits += u64::from(outcome.splits);
         self.single_splits += u64::from(outcome.single_splits);
         self.too_wide += u64::from(outcome.too_wide);
         self.outliers_set_cost += u64::from(outcome.outliers_set_cost);

@@ -24,6 +24,8 @@ pub(crate) struct PlottedGroup {
     pub outliers: usize,
     pub cost: f64,
     pub balls: Balls,
+    /// The label of each, where that is not its number.
+    pub kept_labels: Vec<u32>,
     /// The label and the first two coordinates of the points that are kept, by label.
     pub dots: Vec<(u32, [f64; 2])>,
 }
@@ -36,7 +38,13 @@ impl PlotSample {
         locked(&self.0).clear();
     }
 
-    pub(in crate::table) fn offer(&self, key: &[u8], points: Points, cover: &Clustering) {
+    pub(in crate::table) fn offer(
+        &self,
+        key: &[u8],
+        points: Points,
+        cover: &Clustering,
+        kept_labels: &[u32],
+    ) {
         let mut groups = locked(&self.0);
         let place = groups.partition_point(|other| {
             (Reverse(other.size), &other.key[..]) < (Reverse(points.len()), key)
@@ -51,6 +59,7 @@ impl PlotSample {
                     outliers: cover.outliers(),
                     cost: cover.cost(),
                     balls: Balls { dim: points.dim(), ..cover.balls.clone() },
+                    kept_labels: kept_labels.to_vec(),
                     dots,
                 },
             );

@@ -14,14 +14,26 @@ use super::outcome::Outcome;
 use crate::error::Result;
 use crate::solve::{Cluster, Link};
 use crate::table::metadata::{COORDINATES_KEY, Columns, set_json};
-use crate::table::{Method, Plan, Settings, arrow_error};
+use crate::table::{Method, Plan, Settings, arrow_error, model};
 
-/// A table with one row a group, cluster or node.
+/// A table with one row a group, cluster, node or item of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Table {
     Stats,
     Clusters,
     Nodes,
+    Model,
+}
+
+impl Table {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stats => "stats",
+            Self::Clusters => "clusters",
+            Self::Nodes => "nodes",
+            Self::Model => "model",
+        }
+    }
 }
 
 /// The schema of the input's rows with more columns, as a table of this kind and these settings.
@@ -47,7 +59,17 @@ pub(crate) fn own_name(mut name: String, keys: &[String]) -> String {
 /// Stands for a null label. An outlier's label is -1.
 pub(crate) const NO_LABEL: i32 = -2;
 
-pub(crate) fn label_column(labels: Vec<i32>) -> ArrayRef {
+/// The columns of some labels, of which each row has `width`.
+pub(crate) fn label_columns(labels: Vec<i32>, width: usize) -> Vec<ArrayRef> {
+    if width == 1 {
+        return vec![label_column(labels)];
+    }
+    (0..width)
+        .map(|first| label_column(labels.iter().skip(first).step_by(width).copied().collect()))
+        .collect()
+}
+
+fn label_column(labels: Vec<i32>) -> ArrayRef {
     let any_negative = labels.iter().fold(0, |bits, label| bits | label) < 0;
     let nulls = (any_negative && labels.contains(&NO_LABEL)).then(|| {
         NullBuffer::new(BooleanBuffer::collect_bool(labels.len(), |row| labels[row] != NO_LABEL))
@@ -79,8 +101,12 @@ impl Plan {
     }
 
     pub fn labeled_schema(&self) -> SchemaRef {
-        let label = Field::new(&self.settings.label_column, DataType::Int32, true);
-        extended_schema(&self.schema, vec![label], "labeled", &self.settings_json())
+        let labels = self
+            .settings
+            .label_columns()
+            .into_iter()
+            .map(|name| Field::new(name, DataType::Int32, true));
+        extended_schema(&self.schema, labels.collect(), "labeled", &self.settings_json())
     }
 }
 
@@ -112,11 +138,19 @@ impl<'a> TableBuilder<'a> {
             let name = own_name(name, &plan.settings.group);
             Arc::new(Field::new(name, array.data_type().clone(), true))
         });
-        let own: Vec<_> = own.collect();
-        let columns = Columns { kept: plan.inputs.keys.fields(), added: &own, same_rows: false };
-        let name = format!("{table:?}").to_lowercase();
-        builder.schema = columns.schema(&plan.schema, &name, &plan.settings_json());
-        if table == Table::Clusters {
+        let (keys, own): (Vec<_>, Vec<_>) = match table {
+            // A model outlives the dictionaries of one night's keys.
+            Table::Model => (
+                plan.inputs.keys.fields().iter().map(|key| model::plain(key)).collect(),
+                model::format::fields(&plan.settings),
+            ),
+            Table::Stats | Table::Clusters | Table::Nodes => {
+                (plan.inputs.keys.fields().to_vec(), own.collect())
+            }
+        };
+        let columns = Columns { kept: &keys, added: &own, same_rows: false };
+        builder.schema = columns.schema(&plan.schema, table.name(), &plan.settings_json());
+        if matches!(table, Table::Clusters | Table::Model) {
             let axes = plan.inputs.coordinates.to_save().map(|axes| serde_json::json!(axes));
             set_json(&mut Arc::make_mut(&mut builder.schema).metadata, COORDINATES_KEY, axes);
         }
@@ -161,7 +195,9 @@ impl<'a> TableBuilder<'a> {
                         Some(row.0.settled_by.is_some())
                     }),
                 ];
-                let has_outliers = options.outliers.is_some() || options.max_radius.is_some();
+                let has_outliers = options.outliers.is_some()
+                    || options.max_radius.is_some()
+                    || matches!(self.plan.method, Method::Tree(rules) if rules.may_leave_out());
                 if has_outliers {
                     columns.push(column::<Int64Array, _>("n_outliers", rows, |row| {
                         row.0.outliers as i64
@@ -176,8 +212,9 @@ impl<'a> TableBuilder<'a> {
                 }
                 columns
             }
+            Table::Model => Vec::new(),
             Table::Clusters => [
-                vec![int("cluster", &|row| Some(row.1 as u32))],
+                vec![int("cluster", &|row| Some(row.0.label_of(row.1 as u32)))],
                 self.ball_columns(rows, |(group, label)| group.details().balls.get(*label)),
                 weight("weight", &|(group, label)| group.details().balls.weights[*label]),
             ]
@@ -189,7 +226,7 @@ impl<'a> TableBuilder<'a> {
                     int("depth", &|row| Some(link(row).depth)),
                 ],
                 self.ball_columns(rows, |(group, node)| group.details().node_balls.get(*node)),
-                vec![int("cluster", &|row| link(row).label)],
+                vec![int("cluster", &|row| link(row).label.map(|label| row.0.label_of(label)))],
                 weight("weight", &|(group, node)| group.details().node_balls.weights[*node]),
             ]
             .concat(),
@@ -250,15 +287,32 @@ impl<'a> TableBuilder<'a> {
         }
     }
 
+    fn model_rows(&self, outcomes: &[Outcome]) -> Result<RecordBatch> {
+        let groups =
+            outcomes.iter().filter_map(|group| Some((group.key, group.details().routes.as_ref()?)));
+        let (keys, routes): (Vec<_>, Vec<_>) = groups.unzip();
+        let keys = self.plan.inputs.keys.columns(keys.into_iter())?;
+        let keys = keys
+            .iter()
+            .zip(self.schema.fields())
+            .map(|(key, field)| model::cast(key, field).map_err(arrow_error));
+        model::format::batch(&self.schema, &keys.collect::<Result<Vec<_>>>()?, &routes)
+    }
+
     pub(in crate::table) fn build(
         &self,
         outcomes: &[Outcome],
         emit: &mut dyn FnMut(RecordBatch) -> Result<()>,
     ) -> Result<()> {
-        let count = |group: &Outcome| match self.table {
-            Table::Stats => 1,
-            Table::Clusters => group.details().balls.len(),
-            Table::Nodes => group.details().links.len(),
+        let count: fn(&Outcome) -> usize = match self.table {
+            Table::Stats => |_| 1,
+            Table::Clusters => |group| group.details().balls.len(),
+            Table::Nodes => |group| group.details().links.len(),
+            Table::Model => {
+                return outcomes
+                    .chunks(model::format::GROUPS_A_BATCH)
+                    .try_for_each(|some| emit(self.model_rows(some)?));
+            }
         };
         let mut rows = outcomes
             .iter()

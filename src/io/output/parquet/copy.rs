@@ -1,6 +1,7 @@
 //! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
 //! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_schema::SchemaRef;
@@ -31,8 +32,9 @@ pub(crate) struct ParquetCopy<'a> {
     /// The columns that the job decodes, and so has verified.
     decoded: Vec<usize>,
     codec: Codec,
-    /// The labels of the present row group.
-    open: Option<Labels>,
+    /// How many columns of labels there are, and those of the present row group.
+    width: usize,
+    open: Option<Vec<Labels>>,
 }
 
 /// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their
@@ -67,9 +69,7 @@ impl<'a> ParquetCopy<'a> {
         schema: &SchemaRef,
         compression: Option<Compression>,
     ) -> Result<Option<Self>> {
-        let (Format::Parquet, Some(files), Some(label)) =
-            (format, dataset.uniform_files(), schema.fields().last())
-        else {
+        let (Format::Parquet, Some(files)) = (format, dataset.uniform_files()) else {
             return Ok(None);
         };
         let wanted = compression.map(|_| codec(compression));
@@ -96,10 +96,14 @@ impl<'a> ParquetCopy<'a> {
         }
         let Some(layout) = layout else { return Ok(None) };
 
-        let staged = stage()?;
+        let (staged, added) = (stage()?, &schema.fields()[dataset.schema.fields().len()..]);
         let begin = || {
-            let label = Type::primitive_type_builder(label.name(), Physical::INT32).build()?;
-            let fields = [layout.root_schema().get_fields(), &[Arc::new(label)]].concat();
+            let mut fields = layout.root_schema().get_fields().to_vec();
+            for label in added {
+                fields.push(Arc::new(
+                    Type::primitive_type_builder(label.name(), Physical::INT32).build()?,
+                ));
+            }
             let root = Type::group_type_builder(layout.name()).with_fields(fields).build()?;
             let mut properties =
                 properties(schema, codec(compression)).set_offset_index_disabled(true).build();
@@ -111,7 +115,16 @@ impl<'a> ParquetCopy<'a> {
         };
         let writer = begin().map_err(|error| failure(error).at(staged.context()))?;
         let (files, decoded, codec) = (files.into_iter(), decoded.to_vec(), codec(compression));
-        Ok(Some(Self { writer, staged, files, source: None, decoded, codec, open: None }))
+        Ok(Some(Self {
+            writer,
+            staged,
+            files,
+            source: None,
+            decoded,
+            codec,
+            width: added.len(),
+            open: None,
+        }))
     }
 
     /// Takes the labels of the next rows, and writes each row group that they complete. Returns
@@ -119,26 +132,35 @@ impl<'a> ParquetCopy<'a> {
     pub fn write(&mut self, mut labels: &[i32]) -> Result<Vec<i32>> {
         while !labels.is_empty() {
             let open = if self.open.is_some() { self.open.take() } else { self.begin_row_group()? };
-            let Some(mut column) = open else { break };
-            labels = column.take(labels).map_err(failure)?;
-            if column.missing > 0 {
-                self.open = Some(column);
+            let Some(mut columns) = open else { break };
+            let own;
+            (own, labels) = labels.split_at(labels.len().min(self.width * columns[0].missing));
+            for (first, column) in columns.iter_mut().enumerate() {
+                let values: Cow<[i32]> = match self.width {
+                    1 => own.into(),
+                    width => own[first..].iter().step_by(width).copied().collect(),
+                };
+                column.take(&values).map_err(failure)?;
+            }
+            if columns[0].missing > 0 {
+                self.open = Some(columns);
             } else {
-                self.copy_row_group(column)?;
+                self.copy_row_group(columns)?;
             }
         }
         Ok(labels.to_vec())
     }
 
     /// Moves to the next row group that has rows.
-    fn begin_row_group(&mut self) -> Result<Option<Labels>> {
+    fn begin_row_group(&mut self) -> Result<Option<Vec<Labels>>> {
         loop {
             if let Some((_, parquet, next)) = &mut self.source
                 && let Some(group) = parquet.row_groups().get(*next)
             {
                 *next += 1;
                 if group.num_rows() > 0 {
-                    return Ok(Some(Labels::new(group.num_rows() as usize, self.codec)));
+                    let column = |_| Labels::new(group.num_rows() as usize, self.codec);
+                    return Ok(Some((0..self.width).map(column).collect()));
                 }
                 continue;
             }
@@ -148,7 +170,7 @@ impl<'a> ParquetCopy<'a> {
         }
     }
 
-    fn copy_row_group(&mut self, labels: Labels) -> Result<()> {
+    fn copy_row_group(&mut self, labels: Vec<Labels>) -> Result<()> {
         let Some((file, parquet, next)) = &self.source else { return Ok(()) };
         let (group, leaves) = (&parquet.row_groups()[next - 1], parquet.file.schema_descr());
         // Reading a page checks its checksum and its compression.
@@ -167,8 +189,9 @@ impl<'a> ParquetCopy<'a> {
                 .map_err(unreadable)
         };
         let unwritable = |error: ParquetError| failure(error).at(self.staged.context());
-        let column = self.writer.schema_descr().column(leaves.num_columns());
-        let (bytes, labels) = labels.finish(column).map_err(unwritable)?;
+        let columns = self.writer.schema_descr().columns()[leaves.num_columns()..].iter().cloned();
+        let labels = labels.into_iter().zip(columns).map(|(labels, column)| labels.finish(column));
+        let labels = labels.collect::<Result<Vec<_>, _>>().map_err(unwritable)?;
         let mut writer = self.writer.next_row_group().map_err(unwritable)?;
         let copy = || {
             for chunk in group.columns() {
@@ -182,7 +205,7 @@ impl<'a> ParquetCopy<'a> {
                 let source = parquet.handle.for_copying(chunk.compressed_size() as usize);
                 writer.append_column(&source, unindexed(metadata, group.num_rows() as u64))?;
             }
-            writer.append_column(&bytes, labels)
+            labels.into_iter().try_for_each(|(bytes, labels)| writer.append_column(&bytes, labels))
         };
         let verify_all = || {
             group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))

@@ -65,10 +65,12 @@ impl Matrix for Rows<'_> {
     }
 }
 
+/// Makes a choice that begins with the first sets, and goes on among the second.
+type Build<'a> = &'a dyn Fn(&[u32], &[u32]) -> Vec<u32>;
+
 struct Search<'a, 'm> {
     covering: &'a Covering,
-    /// Makes a choice that begins with the first sets, and goes on among the second.
-    build: &'a dyn Fn(&[u32], &[u32]) -> Vec<u32>,
+    build: Build<'a>,
     best: &'a mut Choice,
     meter: &'a mut Meter<'m>,
 }
@@ -76,7 +78,7 @@ struct Search<'a, 'm> {
 /// Makes `best` optimal, unless it halts, and raises its bound.
 pub(in crate::solve::cover) fn search(
     covering: &Covering,
-    build: &dyn Fn(&[u32], &[u32]) -> Vec<u32>,
+    build: Build,
     best: &mut Choice,
     meter: &mut Meter,
 ) -> Result<(), Halt> {

@@ -24,13 +24,16 @@ struct Zone<B> {
     is_tried: bool,
 }
 
+/// Balls, each with its points.
+type Shared<B> = Vec<(B, Vec<u32>)>;
+
 /// Shares some points among balls that start from `sites`, if they can all come within their reaches.
 fn share<B: Ball>(
     points: Points,
     reaches: &[f64],
     mut sites: Vec<Site<B>>,
     meter: &mut Meter,
-) -> Result<Option<Vec<(B, Vec<u32>)>>, Halt> {
+) -> Result<Option<Shared<B>>, Halt> {
     let (mut owners, mut own) = (Owners::default(), PointBuf::default());
     let (mut to_beat, mut idle) = (f64::INFINITY, 0);
     for _ in 0..MOST_MOVES {

@@ -1,17 +1,16 @@
 //! Valley splits: the cut where the points are thinnest, among those that make compact halves.
 //!
-//! `plane` finds the cut of a node: `axes` gives the node's main axes, and `scores` rates the cuts
-//! along some directions among them.
+//! `search` finds the cut of a node, and `scores` rates the cuts along some directions among its main
+//! axes.
 
-mod axes;
-mod heights;
-mod plane;
+mod far_rows;
 mod scores;
+mod search;
 
-pub(super) use self::plane::Cutter;
-use self::plane::Plane;
+pub(super) use self::search::Cutter;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
+use super::straight::Plane;
 use crate::geometry::Halt;
 use crate::solve::clustering::Cluster;
 
@@ -29,7 +28,7 @@ impl Splitter for Valley {
     }
 
     fn members(&self, rows: &SortedRows) -> impl Iterator<Item = usize> {
-        rows.places.iter().map(|&place| place as usize)
+        rows.members()
     }
 
     fn plan(
@@ -39,8 +38,7 @@ impl Splitter for Valley {
         rows: &mut SortedRows,
         ball: Cluster,
     ) -> Result<Option<Planned<Plane>>, Halt> {
-        let plane = worker.scratch.find(rows.group(task), ball, task.options.metric, task.limits);
-        Ok(plane.map(|plane| Planned { score: plane.score, plan: plane }))
+        Ok(worker.scratch.find(task, rows.group(task), ball))
     }
 
     fn divide(
@@ -51,11 +49,8 @@ impl Splitter for Valley {
         ball: Cluster,
         plane: Plane,
     ) -> Result<Halves<SortedRows>, Halt> {
-        let (points, metric) = (rows.group(task).points, task.options.metric);
-        let halves = worker.scratch.sides(points, metric, &plane).map(|side| rows.pick(task, side));
-        let cut = plane.into_cut(points, metric, ball.center);
-        drop(rows);
-        SortedRows::enclose_both(&halves, task, worker)?;
-        Ok(Halves { rows: halves, cut, is_proven: false })
+        let halves =
+            worker.scratch.sides(task, rows.group(task), &plane).map(|side| rows.pick(task, side));
+        plane.finish(task, worker, (rows, ball), halves)
     }
 }

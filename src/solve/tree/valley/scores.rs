@@ -8,7 +8,7 @@ use std::array::from_fn;
 use std::f32::consts::PI;
 use std::sync::LazyLock;
 
-use super::axes::{FIRST_AXIS, plus_times};
+use crate::solve::tree::straight::axes::{FIRST_AXIS, plus_times};
 
 const LANES: usize = 16;
 /// The width of a bin, and of the smoothing, is this times the deviation of the heights and
@@ -25,6 +25,14 @@ pub(super) const NO_VALLEY: f64 = 1.0 / ((1.0 + LEAST_THIN) * (1.0 + LEAST_THIN)
 /// A few points leave gaps by chance. So this many standard errors of the peak are added to both
 /// densities.
 const DOUBT: f32 = 1.5;
+/// A cut is surely a valley if the lower peak has this many points, and the cut this part of them at
+/// most. It then counts as saving this part of the node at least, so that it beats halving a blob.
+/// That is not so for turned directions, which can find gaps in noise.
+const SURE_PEAK: f32 = 10.0;
+const SURE_THIN: f32 = 0.03;
+const SURE_SAVING: f32 = 0.07;
+/// Beyond this many deviations, a peak may be only the points that were piled up at the edge.
+const NEAR_EDGE: f32 = 3.0;
 /// With more than two axes, the better half of the directions are turned up to this many times,
 /// until the best score has stood for so many.
 const TURNS: usize = 6;
@@ -42,6 +50,8 @@ pub(super) struct Found<const N: usize> {
     pub direction: [f32; N],
     /// The height of the cut, from the mean.
     pub height: f32,
+    /// Whether little but the outermost bin lies beyond it.
+    pub is_at_edge: bool,
 }
 
 /// Evenly spread directions in the plane of the first two axes. With more axes half of them are
@@ -113,7 +123,8 @@ impl<const N: usize> Scores<N> {
             let scales: Lanes = from_fn(|lane| 1.0 / (width * spreads[lane].sqrt() + 1e-30));
             parts.iter_mut().for_each(|parts| *parts = from_fn(|lane| parts[lane] * scales[lane]));
             let [low, high] = self.fill_bins(&parts, half);
-            let (scores, cuts) = self.rate(low, high, least);
+            let (scores, cuts) =
+                self.rate(low, high, least, if turn == 0 { SURE_SAVING } else { 0.0 });
             let winner = (1..LANES).fold(0, |a, b| if scores[b] > scores[a] { b } else { a });
             if scores[winner] > best.map_or(-1.0, |best| best.score) {
                 last_gain = turn;
@@ -122,6 +133,7 @@ impl<const N: usize> Scores<N> {
                     score: scores[winner],
                     direction: from_fn(|axis| parts[axis][winner]),
                     height,
+                    is_at_edge: height.abs() * width >= NEAR_EDGE,
                 });
             }
             let goes_on = turn < turns.min(last_gain + PATIENCE);
@@ -169,7 +181,7 @@ impl<const N: usize> Scores<N> {
 
     /// For each direction: the best score, or -1; and the last bin below its cut.
     #[inline(always)]
-    fn rate(&mut self, low: usize, high: usize, least: f32) -> (Lanes, Lanes) {
+    fn rate(&mut self, low: usize, high: usize, least: f32, sure_saving: f32) -> (Lanes, Lanes) {
         let (bins, margin) = (&mut self.bins[low..=high], [[0.0; LANES]; SMOOTHING.len()]);
         self.counts.clear();
         self.counts.extend(margin);
@@ -219,7 +231,9 @@ impl<const N: usize> Scores<N> {
                 let doubt = DOUBT * peak.sqrt();
                 let clearness =
                     (peak + doubt) / (density[lane] + doubt + LEAST_THIN * (peak + doubt));
-                let score = greater(saving, 0.0) * clearness * clearness;
+                let is_sure = (peak >= SURE_PEAK) & (density[lane] <= SURE_THIN * peak);
+                let least_saving = if is_sure { sure_saving * whole } else { 0.0 };
+                let score = greater(saving, least_saving) * clearness * clearness;
                 let is_better = (score > scores[lane]) & (lesser(count, rows - count) >= least);
                 scores[lane] = if is_better { score } else { scores[lane] };
                 cuts[lane] = if is_better { (low + position) as f32 } else { cuts[lane] };

@@ -1,4 +1,4 @@
-//! The keys of a clusters table, and finding those of new rows among them, whatever their types.
+//! The keys of a model, and finding those of new rows among them, whatever their types.
 
 use std::sync::Arc;
 
@@ -24,7 +24,7 @@ pub(super) struct SavedKeys {
 }
 
 /// The field without its dictionaries, whose indexes could be too narrow for other data.
-fn plain(field: &Field) -> FieldRef {
+pub(in crate::table) fn plain(field: &Field) -> FieldRef {
     nested::map_field(&field.clone().with_nullable(true), &mut |field| {
         let data_type = nested::unpacked(field.data_type()).clone();
         field.with_data_type(data_type)
@@ -32,8 +32,14 @@ fn plain(field: &Field) -> FieldRef {
 }
 
 /// A cast that gives null for what does not fit.
-fn cast(column: &ArrayRef, to: &Field) -> ArrowResult<ArrayRef> {
+pub(in crate::table) fn cast(column: &ArrayRef, to: &Field) -> ArrowResult<ArrayRef> {
     nested::convert(column, to, &mut |leaf, to| arrow_cast::cast(leaf, to.data_type()))
+}
+
+/// A cast that loses nothing, if there is one.
+pub(super) fn cast_exactly(column: &ArrayRef, from: &Field, to: &Field) -> Option<ArrayRef> {
+    let converted = cast(column, to).ok()?;
+    (*cast(&converted, from).ok()? == **column).then_some(converted)
 }
 
 /// The digits of a whole number, without the `.0` that pandas adds once a column has a null.
@@ -56,6 +62,17 @@ impl SavedKeys {
         let codec = KeyCodec::new(fields.map(plain).collect())?;
         let numerals = vec![HashSet::new(); codec.fields().len()];
         Ok(Self { codec, keys: KeySet::default(), numerals })
+    }
+
+    pub fn fields(&self) -> &[FieldRef] {
+        self.codec.fields()
+    }
+
+    /// The keys of some groups.
+    pub fn columns(&self, groups: &[usize]) -> Result<Vec<ArrayRef>> {
+        let columns = self.codec.columns(groups.iter().map(|&group| self.keys.keys.get(group)))?;
+        let typed = columns.iter().zip(self.fields()).map(|(column, field)| cast(column, field));
+        typed.collect::<ArrowResult<_>>().map_err(arrow_error)
     }
 
     /// Takes the keys of some saved rows, and returns the number of each row's group.
@@ -85,7 +102,7 @@ impl SavedKeys {
             let (from, to) = (own.data_type(), saved.data_type());
             if cast(&none, saved).and_then(|converted| cast(&converted, &own)).is_err() {
                 return Err(Error::usage(format!(
-                    "column {:?} has type {from}, but the clusters table has {to}; cast it",
+                    "column {:?} has type {from}, but the saved clusters have {to}; cast it",
                     new.name()
                 )));
             }
@@ -95,7 +112,7 @@ impl SavedKeys {
                 && !crate::table::metadata::geo::is_geoarrow(new)
             {
                 return Err(Error::usage(format!(
-                    "column {:?} is {own}, but the clusters table has {other}; convert it",
+                    "column {:?} is {own}, but the saved clusters have {other}; convert it",
                     new.name()
                 )));
             }

@@ -8,13 +8,15 @@ use crate::geometry::{add_multiple, dot, kernel};
 use crate::solve::group::Group;
 
 /// The numbers in the widest cell.
-pub(super) const WIDE: usize = 32;
+pub(in crate::solve::tree) const WIDE: usize = 32;
 /// A cell begins with the point's weight and its squared distance from the mean. Coordinates
 /// follow.
-pub(super) const FIRST_AXIS: usize = 2;
+pub(in crate::solve::tree) const FIRST_AXIS: usize = 2;
 const MAX_AXES: usize = WIDE - FIRST_AXIS;
 /// No cut along an axis with less than this part of the first one's variance could win.
 const LEAST_VARIANCE: f32 = 0.004;
+/// But the second axis may part two long bands.
+const LEAST_SECOND_VARIANCE: f32 = 1e-5;
 /// In many dimensions, the rounds in which the axes are turned towards the main ones.
 const POWER_ROUNDS: usize = 4;
 /// Points are taken this many at a time.
@@ -27,7 +29,11 @@ const SPANNED: f64 = 1e-10;
 type Wide = [f32; WIDE];
 
 #[inline(always)]
-pub(super) fn plus_times<const N: usize>(sum: [f32; N], factor: f32, other: &[f32; N]) -> [f32; N] {
+pub(in crate::solve::tree) fn plus_times<const N: usize>(
+    sum: [f32; N],
+    factor: f32,
+    other: &[f32; N],
+) -> [f32; N] {
     from_fn(|lane| sum[lane] + factor * other[lane])
 }
 
@@ -78,7 +84,7 @@ impl Columns {
 }
 
 #[derive(Default)]
-pub(super) struct Axes {
+pub(in crate::solve::tree) struct Axes {
     /// The variance along each axis, greatest first, in units of the sample's mean squared radius.
     pub variances: Vec<f32>,
     /// The sample's root-mean-square radius, and its greatest.
@@ -248,14 +254,14 @@ impl Axes {
         }
         let mut order: [usize; N] = from_fn(|axis| axis);
         order[..count].sort_by(|&a, &b| matrix[b][b].total_cmp(&matrix[a][a]));
-        let least = LEAST_VARIANCE * matrix[order[0]][order[0]];
         self.variances.clear();
-        self.variances.extend(
-            order[..count]
-                .iter()
-                .map(|&axis| matrix[axis][axis])
-                .take_while(|&variance| variance > least),
-        );
+        for (rank, &axis) in order[..count].iter().enumerate() {
+            let least = if rank == 1 { LEAST_SECOND_VARIANCE } else { LEAST_VARIANCE };
+            if matrix[axis][axis] <= least * matrix[order[0]][order[0]] {
+                break;
+            }
+            self.variances.push(matrix[axis][axis]);
+        }
         self.turn.clear();
         self.turn.resize(count, [0.0; WIDE]);
         for (lane, &axis) in (FIRST_AXIS..).zip(&order[..self.variances.len()]) {
@@ -316,7 +322,7 @@ impl Axes {
 }
 
 /// Bits that look random.
-pub(super) fn scatter(number: usize) -> u32 {
+pub(in crate::solve::tree) fn scatter(number: usize) -> u32 {
     let mixed = (number as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
 }

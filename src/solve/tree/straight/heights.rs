@@ -25,7 +25,7 @@ impl Score for Height<'_> {
 }
 
 #[derive(Default)]
-pub(super) struct Heights {
+pub(in crate::solve::tree) struct Heights {
     values: Vec<f64>,
     /// The heights in or next to a range, with their weights.
     near: Vec<(Ordered, f64)>,
@@ -42,6 +42,10 @@ impl Heights {
             self.values.resize(points.len(), 0.0);
             kernel::active().fill(&Height { normal, origin: points }, points, &mut self.values);
         }
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
     }
 
     /// The middle of the widest gap that meets a range, and leaves `least` weight or more on each

@@ -1,0 +1,393 @@
+//! What holds for every kind of split, and what linked and even splits promise.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
+
+use super::shapes::{self, SHAPES, normal, shape};
+use super::{Cloud, assert_valid, options};
+use crate::geometry::PointBuf;
+use crate::solve::{Labels, Routes};
+
+const SPLITS: [Split; 5] =
+    [Split::Exact, Split::Weighted, Split::Valley, Split::Linked, Split::Even];
+const METRICS: [Metric; 3] = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine];
+
+fn rules(split: Split) -> TreeRules {
+    TreeRules::default().with_split(split)
+}
+
+fn grow_in(metric: Metric, points: &Cloud, rules: TreeRules) -> Tree {
+    minsumradius::tree(&points.concat(), points[0].len(), &rules, &options(metric)).unwrap()
+}
+
+fn grow(points: &Cloud, rules: TreeRules) -> Tree {
+    grow_in(Metric::Euclidean, points, rules)
+}
+
+fn sizes(tree: &Tree) -> Vec<usize> {
+    tree.leaves().clusters().map(|leaf| leaf.size).collect()
+}
+
+/// Each split under each metric, on points of each shape.
+fn cases(seed: u64, mut check: impl FnMut(Split, Metric, Cloud, &mut Rng)) {
+    let mut rng = Rng::with_seed(seed);
+    for round in 0..15 * SHAPES {
+        let (split, metric) = (SPLITS[round % 5], METRICS[round / 5 % 3]);
+        let dim = if metric == Metric::Haversine { 2 } else { [1, 2, 2, 3, 10][rng.usize(..5)] };
+        let len = rng.usize(1..120);
+        let points =
+            shapes::map(&shape(&mut rng, round / 15, len, dim), |value| value.clamp(-40.0, 40.0));
+        check(split, metric, points, &mut rng);
+    }
+}
+
+#[test]
+fn every_stop_rule_holds_for_every_split() {
+    cases(1, |split, metric, points, rng| {
+        let grow = |rules| {
+            let tree = grow_in(metric, &points, rules);
+            assert_valid(&points, tree.leaves(), metric);
+            tree
+        };
+        let (full, count) = (grow(rules(split).with_full(true)), rng.usize(1..12));
+        let case = format!("{split:?}, {metric:?}, {count}, {points:?}");
+        assert!(full.leaves().cost() == 0.0, "{case}");
+        let leaves = sizes(&grow(rules(split).with_max_clusters(count))).len();
+        assert_eq!(leaves, count.min(sizes(&full).len()), "{case}");
+        assert!(grow(rules(split).with_max_depth(3)).depth() <= 3, "{case}");
+        let radius = 0.3 * full.leaves().enclosing_radius();
+        for node in grow(rules(split).with_max_radius(radius)).nodes() {
+            assert_eq!(node.label.is_some(), node.ball.radius <= radius, "{case}");
+        }
+        for node in grow(rules(split).with_max_size(count as f64)).nodes() {
+            assert_eq!(
+                node.label.is_some(),
+                node.ball.size <= count || node.ball.radius == 0.0,
+                "{case}"
+            );
+        }
+        if split != Split::Exact {
+            let least = sizes(&grow(rules(split).with_min_leaf(count))).into_iter().min();
+            assert!(least >= Some(count.min(points.len())), "{case}");
+        }
+        assert_eq!(grow(rules(split).with_min_gain(1.0)).depth(), 0, "{case}");
+    });
+}
+
+#[test]
+fn a_light_leaf_only_loses_its_label() {
+    cases(2, |split, metric, points, _| {
+        let rules = rules(split).with_max_clusters(9);
+        let [all, heavy] =
+            [rules, rules.with_min_points(6.0)].map(|rules| grow_in(metric, &points, rules));
+        let kept =
+            |label: u32| if sizes(&all)[label as usize] < 6 { Clustering::OUTLIER } else { label };
+        assert!(
+            all.leaves().labels().iter().map(|&label| kept(label)).eq(heavy
+                .leaves()
+                .labels()
+                .iter()
+                .copied())
+        );
+        assert!(
+            all.nodes()
+                .map(|node| (node.ball, node.label.map(kept)))
+                .eq(heavy.nodes().map(|node| (node.ball, node.label)))
+        );
+        assert_eq!(heavy.leaves().outliers() + sizes(&heavy).iter().sum::<usize>(), points.len());
+    });
+}
+
+#[test]
+fn levels_nest_and_are_the_tree_of_fewer_leaves() {
+    cases(3, |split, metric, points, _| {
+        let tree = grow_in(metric, &points, rules(split).with_full(true));
+        let [coarse, fine] = [3, 8].map(|count| tree.labels_at(count));
+        let mut parents = BTreeMap::new();
+        assert!(
+            fine.iter()
+                .zip(&coarse)
+                .all(|(own, parent)| *parents.entry(own).or_insert(parent) == parent)
+        );
+        assert_eq!(parents.len(), sizes(&tree).len().min(8));
+        assert_eq!(tree.labels_at(usize::MAX), tree.leaves().labels());
+        // The other two make their first splits for the number that is asked for.
+        if !matches!(split, Split::Linked | Split::Even) {
+            assert_eq!(
+                fine,
+                grow_in(metric, &points, rules(split).with_max_clusters(8)).leaves().labels(),
+                "{split:?}"
+            );
+        }
+    });
+}
+
+#[test]
+fn routes_lead_each_point_to_its_label() {
+    let mut pinned = 0;
+    cases(4, |split, metric, points, rng| {
+        let tree = grow_in(metric, &points, rules(split).with_max_clusters(rng.usize(1..60)));
+        let (cover, rows) = (tree.leaves(), PointBuf::from_rows(&points.concat(), points[0].len()));
+        let routes = Routes::of(
+            cover,
+            Some(&tree),
+            &Labels::new(cover, Some(&tree), &[]),
+            rows.view(),
+            metric,
+        );
+        for (point, &label) in cover.labels().iter().enumerate() {
+            assert_eq!(
+                routes.locate(metric, rows.view(), point),
+                Some((&[label][..], 0.0)),
+                "{split:?}, {points:?}"
+            );
+        }
+        pinned += routes.pins.len();
+    });
+    assert!(pinned > 0, "no case had a point on a cut");
+
+    // In general position the cuts alone do it.
+    let points =
+        shapes::map(&shapes::gaussian(&mut Rng::with_seed(5), 400, 2), |value| 40.0 + 9.0 * value);
+    let rows = PointBuf::from_rows(&points.concat(), 2);
+    for (split, metric) in
+        SPLITS.into_iter().flat_map(|split| METRICS.map(|metric| (split, metric)))
+    {
+        for rules in [rules(split).with_max_clusters(20), rules(split).with_max_size(3.0)] {
+            let tree = grow_in(metric, &points, rules);
+            let labels = Labels::new(tree.leaves(), Some(&tree), &[]);
+            assert_eq!(
+                Routes::of(tree.leaves(), Some(&tree), &labels, rows.view(), metric).pins,
+                [],
+                "{rules:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn no_split_depends_on_order_threads_or_how_copies_are_given() {
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let check = |rules: TreeRules, metric, mut points: Cloud, rng: &mut Rng| {
+        let weights: Vec<f64> = points.iter().map(|_| f64::from(1 + rng.u8(..20) / 17)).collect();
+        let rows = points.concat();
+        let weighted = Input::new(&rows, points[0].len())
+            .with_weights(&weights)
+            .tree(&rules, &options(metric))
+            .unwrap();
+        points.extend(
+            (0..weights.len())
+                .filter(|&at| weights[at] > 1.0)
+                .map(|at| points[at].clone())
+                .collect::<Cloud>(),
+        );
+        rng.shuffle(&mut points);
+        let repeated = one_thread.install(|| grow_in(metric, &points, rules));
+        let described = |tree: &Tree| {
+            Vec::from_iter(tree.nodes().map(|node| (node.parent, node.label, node.ball.weight)))
+        };
+        assert_eq!(described(&weighted), described(&repeated), "{rules:?}, {metric:?}");
+    };
+    cases(6, |split, metric, points, rng| {
+        check(rules(split).with_max_clusters(7), metric, points, rng)
+    });
+    let mut rng = Rng::with_seed(7);
+    for (rules, len, dim) in [
+        (rules(Split::Linked), 70_000, 2),
+        (rules(Split::Linked).with_max_clusters(5), 3000, 12),
+        (rules(Split::Even).with_max_size(900.0), 20_000, 3),
+    ] {
+        check(rules, Metric::Euclidean, shapes::gaussian(&mut rng, len, dim), &mut rng);
+    }
+}
+
+#[test]
+fn points_at_the_ends_of_the_number_range_get_a_full_tree() {
+    let values =
+        [f64::MIN, f64::MAX, 0.0, -0.0, 5e-324, 1e-323, 2e-323, 1.0, 1f64.next_up(), 1e200];
+    let points: Cloud = values.iter().flat_map(|&x| [vec![x, 0.0], vec![x, 5e-324]]).collect();
+    for split in [Split::Valley, Split::Linked, Split::Even] {
+        assert_eq!(
+            sizes(&grow_in(Metric::Chebyshev, &points, rules(split).with_full(true))).len(),
+            18
+        );
+    }
+    assert!(!sizes(&grow_in(Metric::Chebyshev, &points, rules(Split::Linked))).is_empty());
+}
+
+#[test]
+fn even_leaves_differ_by_one_row_at_most() {
+    let mut rng = Rng::with_seed(8);
+    for round in 0..20 * SHAPES {
+        let (len, dim) = (rng.usize(2..[40, 400, 3000][round % 3]), rng.usize(1..5));
+        let mut points = shape(&mut rng, round / 3, len, dim);
+        points.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        points.dedup();
+        let (count, len) = (rng.usize(1..50), points.len());
+        for (rules, leaves) in [
+            (rules(Split::Even).with_max_clusters(count), count.min(len)),
+            (
+                rules(Split::Even).with_max_size((count * len).div_ceil(60) as f64),
+                len.div_ceil((count * len).div_ceil(60)),
+            ),
+            (rules(Split::Even).with_max_depth(3), len.min(8)),
+        ] {
+            let sizes = sizes(&grow(&points, rules));
+            assert!(
+                sizes.len() == leaves && sizes[0] <= sizes[leaves - 1] + 1,
+                "{rules:?}, {sizes:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn even_leaves_of_weighted_rows_stay_light_and_few() {
+    let mut rng = Rng::with_seed(9);
+    let rows = shapes::gaussian(&mut rng, 3000, 2).concat();
+    let weights: Vec<f64> = (0..3000).map(|_| normal(&mut rng).exp()).collect();
+    let total: f64 = weights.iter().sum();
+    for fewest in [3.0, 12.0, 40.0] {
+        let rules = rules(Split::Even).with_max_size(total / (fewest - 0.01));
+        let tree =
+            Input::new(&rows, 2).with_weights(&weights).tree(&rules, &Default::default()).unwrap();
+        assert!(tree.leaves().clusters().all(|leaf| Some(leaf.weight) <= rules.max_size));
+        assert!(sizes(&tree).len() as f64 <= 1.1 * fewest + 1.0, "{fewest}: {:?}", sizes(&tree));
+    }
+}
+
+/// Whether the labels of the first points are those of `truth`, but for their names and for outliers.
+fn agrees(tree: &Tree, truth: impl Iterator<Item = usize>) -> bool {
+    let pairs: BTreeSet<(u32, usize)> = tree
+        .leaves()
+        .labels()
+        .iter()
+        .copied()
+        .zip(truth)
+        .filter(|pair| pair.0 != Clustering::OUTLIER)
+        .collect();
+    pairs.len() == sizes(tree).len()
+        && pairs.iter().map(|pair| pair.1).collect::<BTreeSet<_>>().len() == pairs.len()
+}
+
+#[test]
+fn linked_splits_find_rings_with_or_without_their_number() {
+    let mut rng = Rng::with_seed(10);
+    // The rings are equally dense.
+    let ring_of = |row: usize| [0, 1, 1, 2, 2, 2][row % 6];
+    let ring = |row: usize| {
+        let (radius, turn) =
+            (1.0 + ring_of(row) as f64 + 0.3 * rng.f64(), std::f64::consts::TAU * rng.f64());
+        vec![radius * turn.cos(), radius * turn.sin()]
+    };
+    let points: Cloud = (0..4500).map(ring).collect();
+    for (metric, rules) in METRICS.into_iter().flat_map(|metric| {
+        [(metric, rules(Split::Linked)), (metric, rules(Split::Linked).with_max_clusters(3))]
+    }) {
+        assert!(agrees(&grow_in(metric, &points, rules), (0..4500).map(ring_of)), "{rules:?}");
+    }
+}
+
+#[test]
+fn one_blob_mostly_stays_one_cluster_and_twenty_that_touch_do_not() {
+    let mut rng = Rng::with_seed(11);
+    for (dim, len, is_flat) in [1, 2, 3, 10]
+        .into_iter()
+        .flat_map(|dim| [100, 1000, 5000].map(|len| [(dim, len, false), (dim, len, true)]))
+        .flatten()
+    {
+        let mut is_one = |_: &u8| {
+            let points = (0..len)
+                .map(|_| {
+                    (0..dim).map(|_| if is_flat { rng.f64() } else { normal(&mut rng) }).collect()
+                })
+                .collect();
+            sizes(&grow(&points, rules(Split::Linked))).len() == 1
+        };
+        let ones = (0..20).filter(&mut is_one).count();
+        assert!(ones >= 16, "{ones} of 20, for {len} points of {dim} dimensions; flat: {is_flat}");
+    }
+    let blob = |row: usize| {
+        [row % 5, row / 5 % 4].map(|step| 4.5 * step as f64 + normal(&mut rng)).to_vec()
+    };
+    let count = sizes(&grow(&(0..4000).map(blob).collect(), rules(Split::Linked))).len();
+    assert!((18..=22).contains(&count), "{count}");
+}
+
+#[test]
+fn scattered_rows_between_tight_sites_are_background() {
+    let mut rng = Rng::with_seed(12);
+    for (len, dim) in [(600, 2), (4000, 2), (4000, 5), (100_000, 2)] {
+        let site = |row: usize| {
+            (0..dim)
+                .map(|axis| {
+                    [row % 3, row / 3 % 2, 0][axis.min(2)] as f64 * 30.0
+                        + 20.0
+                        + 0.3 * normal(&mut rng)
+                })
+                .collect()
+        };
+        let mut points: Cloud = (0..len).map(site).collect();
+        points.extend((0..len / 20).map(|_| (0..dim).map(|_| 100.0 * rng.f64()).collect()));
+        let tree = grow(&points, rules(Split::Linked));
+        let (of_sites, scattered) = tree.leaves().labels().split_at(len);
+        let outliers =
+            |labels: &[u32]| labels.iter().filter(|&&label| label == Clustering::OUTLIER).count();
+        assert!(agrees(&tree, (0..len).map(|row| row % 6)), "{len}: {:?}", sizes(&tree));
+        assert!(
+            outliers(of_sites) <= len / 50 && outliers(scattered) >= scattered.len() * 4 / 5,
+            "{len}"
+        );
+    }
+}
+
+#[test]
+fn valley_splits_see_bands_small_clusters_and_past_far_points() {
+    let (mut rng, valley) = (Rng::with_seed(13), rules(Split::Valley).with_max_clusters(2));
+    let band = |row: usize| vec![60.0 * rng.f64(), (row % 2) as f64 + 0.1 * normal(&mut rng)];
+    assert!(agrees(&grow(&(0..2000).map(band).collect(), valley), (0..2000).map(|row| row % 2)));
+    for (len, far, distance) in [(10_000, 30, 10.0), (200_000, 1, 1000.0), (50_000, 20, 100.0)] {
+        let mut points = shapes::gaussian(&mut rng, len + far, 2);
+        points[len..].iter_mut().for_each(|point| point[0] += distance);
+        assert!(
+            agrees(&grow(&points, valley), (0..len + far).map(|row| row / len)),
+            "{len}, {far}"
+        );
+    }
+    for split in [Split::Valley, Split::Linked] {
+        let town = |row: usize| {
+            [row % 3, row % 3 / 2].map(|step| step as f64 + 0.02 * normal(&mut rng)).to_vec()
+        };
+        let points: Cloud = (0..300).map(town).chain([vec![-300.0, 40.0]]).collect();
+        assert!(agrees(
+            &grow(&points, rules(split).with_max_clusters(3).with_min_leaf(20)),
+            (0..300).map(|row| row % 3)
+        ));
+    }
+}
+
+#[test]
+fn cosine_is_the_straight_distance_of_unit_vectors() {
+    let mut rng = Rng::with_seed(14);
+    let points = shapes::gaussian(&mut rng, 60, 4);
+    let scaled = |factor: &mut dyn FnMut(&[f64]) -> f64| {
+        let rows = points.iter().map(|point| (point, factor(point)));
+        Vec::from_iter(
+            rows.flat_map(|(point, factor)| point.iter().map(move |value| value * factor)),
+        )
+    };
+    let unit =
+        scaled(&mut |point| 1.0 / point.iter().map(|value| value * value).sum::<f64>().sqrt());
+    let any = scaled(&mut |_| 10f64.powi(rng.i32(-250..250)));
+    let [plain, cosine] = [(unit, Metric::Euclidean), (any, Metric::Cosine)]
+        .map(|(rows, metric)| minsumradius::cluster(&rows, 4, 3, &options(metric)).unwrap());
+    assert!(plain.labels() == cosine.labels() && (plain.cost() - cosine.cost()).abs() < 1e-12);
+    assert!(
+        minsumradius::cluster(&[1.0, 0.0], 1, 2, &options(Metric::Cosine))
+            .unwrap_err()
+            .to_string()
+            .contains("point 1 is a zero vector")
+    );
+}

@@ -1,0 +1,88 @@
+"""What the scikit-learn estimators share."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+
+from . import _native
+from ._settings import Metric, order_warnings
+
+Floats = NDArray[np.float64]
+
+
+def in_c_order(array: ArrayLike) -> Floats:
+    """The array itself, if the engine can take it as it is."""
+    return np.require(array, np.float64, ["C", "A"])
+
+
+class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit-learn has no types.
+    metric: Metric
+    # For an estimator that was pickled by a release without it.
+    n_jobs: int | None = None
+
+    def _threads(self) -> int:
+        """0 is one a core."""
+        if self.n_jobs is None or self.n_jobs == -1:
+            return 0
+        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
+            raise ValueError(f"n_jobs is {self.n_jobs!r}, but must be a whole number other than 0")
+        count = int(self.n_jobs)
+        return count if count > 0 else max((os.cpu_count() or 1) + 1 + count, 1)
+
+    def _settings(self, count: str) -> dict[str, Any]:
+        """The parameters by the engine's names, given that for `n_clusters`."""
+        settings: dict[str, Any] = self.get_params()
+        del settings["n_jobs"]
+        settings[count] = settings.pop("n_clusters")
+        return settings | {"threads": self._threads()}
+
+    def _order_warnings(self) -> list[str]:
+        job = {"k": 1, "metric": self.metric}
+        return order_warnings(job, getattr(self, "feature_names_in_", []))
+
+    def _ordered(self, points: Floats) -> Floats:
+        """From the order of the features to that of the metric, or back."""
+        return in_c_order(points[:, ::-1] if self._order_warnings() else points)
+
+    def _warn(self, notes: list[str]) -> None:
+        for note in notes:
+            warnings.warn(note, UserWarning, stacklevel=3)
+
+    def _rows_to_fit(self, X: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats | None]:
+        # The engine refuses what is not finite, and sooner.
+        points = self._ordered(validate_data(self, X, dtype=np.float64, ensure_all_finite=False))
+        self._warn(self._order_warnings())
+        if weights is None:
+            return points, None
+        return points, in_c_order(_check_sample_weight(weights, points, dtype=np.float64))
+
+    def _new_rows(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        return self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
+
+    def _set_balls(self, centers: ArrayLike, radii: ArrayLike) -> None:
+        self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, self.n_features_in_)))
+        self.cluster_radii_ = np.array(radii)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_radii_)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """The distance of each row from each cluster's ball, which is 0 inside it."""
+        points, centers = self._new_rows(X), self._ordered(self.cluster_centers_)
+        found = _native.distances(points, centers, in_c_order(self.cluster_radii_), self.metric)
+        return np.frombuffer(found).reshape(len(points), len(centers))

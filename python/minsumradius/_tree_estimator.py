@@ -1,0 +1,90 @@
+"""The scikit-learn estimator for trees."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._estimator_base import BallEstimator
+from ._settings import Metric, Split, encode, tree_job
+
+
+class TreeClustering(BallEstimator):
+    """Find clusters of any shape, or zones of equal size, as the leaves of a tree.
+
+    Parameters
+    ----------
+    n_clusters : int, default=None
+        The most leaves. Without it or another stop rule, "linked" chooses the number, and gives
+        the background the label -1.
+    split : {"linked", "even", "valley", "weighted", "exact"}, default="linked"
+    max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points
+        As for `minsumradius.tree`.
+    metric, max_steps, n_jobs
+        As for `MinSumRadius`.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Each point's cluster, counted from 0, heaviest cluster first; -1 for none.
+    n_clusters_ : int
+    cluster_centers_ : ndarray of shape (n_clusters_, n_features)
+    cluster_radii_ : ndarray of shape (n_clusters_,)
+        The smallest ball around each cluster.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        split: Split = "linked",
+        *,
+        max_depth: int | None = None,
+        max_radius: float | str | None = None,
+        max_size: float | None = None,
+        min_size: int | None = None,
+        min_leaf: int | None = None,
+        min_gain: float | None = None,
+        full: bool = False,
+        min_points: float | None = None,
+        metric: Metric = "euclidean",
+        max_steps: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.split = split
+        self.max_depth = max_depth
+        self.max_radius = max_radius
+        self.max_size = max_size
+        self.min_size = min_size
+        self.min_leaf = min_leaf
+        self.min_gain = min_gain
+        self.full = full
+        self.min_points = min_points
+        self.metric = metric
+        self.max_steps = max_steps
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> TreeClustering:
+        """Build the tree of the rows of X, each as so many copies as its weight. `y` is ignored."""
+        points, weights = self._rows_to_fit(X, sample_weight)
+        columns = {"coords": ["X"], "weight": None if weights is None else "weight"}
+        job = encode(tree_job(self._settings("max_clusters") | columns | {"on_invalid": "error"}))
+        rows = _native.Stream.of_array(points, weights)
+        (labeled, _, clusters, _), _, notes, model = _native.run(rows, job, wants_model=True)
+        assert model is not None
+        self._warn(notes)
+        self._model = model
+        self.labels_ = np.frombuffer(labeled.numbers("cluster")).astype(np.int32)
+        centers, radii = (np.frombuffer(clusters.numbers(name)) for name in ("center", "radius"))
+        self._set_balls(centers, radii)
+        self.n_clusters_ = len(radii)
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int32]:
+        """Label each row by the tree's cuts. A fitted row gets its own label again."""
+        rows = _native.Stream.of_array(self._new_rows(X), None)
+        assigned, _ = self._model.assign(rows, None, ("cluster", "distance"), self._threads())
+        return np.nan_to_num(np.frombuffer(assigned.numbers("cluster")), nan=-1).astype(np.int32)

@@ -1,0 +1,77 @@
+//! A model, for `minsumradius.Model` to wrap.
+
+use std::path::PathBuf;
+
+use minsumradius::table::{self, AssignOptions};
+use pyo3::prelude::*;
+
+use crate::stream::{self, Stream};
+use crate::{exception, pool};
+
+#[pyclass(frozen, module = "minsumradius._native")]
+pub struct Model(pub table::Model);
+
+/// Runs work that may use threads, but cannot be stopped.
+fn on_pool<T: Send>(
+    py: Python<'_>,
+    threads: usize,
+    work: impl FnOnce() -> Result<T, minsumradius::Error> + Send,
+) -> PyResult<T> {
+    pool::run(py, threads, |_| work())?.map_err(exception)
+}
+
+#[pymethods]
+impl Model {
+    /// Reads a model table.
+    #[new]
+    fn new(frame: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let batches = stream::read(frame)?;
+        on_pool(frame.py(), 0, || table::Model::from_batches(&batches)).map(Self)
+    }
+
+    fn __getnewargs__(&self) -> PyResult<(Stream,)> {
+        Ok((self.table()?,))
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        on_pool(py, 0, || table::Model::load(path)).map(Self)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        on_pool(py, 0, || self.0.save(path))
+    }
+
+    fn table(&self) -> PyResult<Stream> {
+        self.0.to_batches().map(Stream).map_err(exception)
+    }
+
+    /// As JSON.
+    fn settings(&self) -> String {
+        serde_json::json!(self.0.settings()).to_string()
+    }
+
+    fn with_groups_of(&self, py: Python<'_>, earlier: &Self) -> PyResult<Self> {
+        on_pool(py, 0, || self.0.with_groups_of(&earlier.0)).map(Self)
+    }
+
+    /// Returns the assigned rows, and what to warn of. `names` are those of the label and the
+    /// distance.
+    fn assign(
+        &self,
+        frame: &Bound<'_, PyAny>,
+        max_distance: Option<&str>,
+        names: (String, String),
+        threads: usize,
+    ) -> PyResult<(Stream, Vec<String>)> {
+        let mut options =
+            AssignOptions::default().with_label_column(names.0).with_distance_column(&names.1);
+        let metric = self.0.settings().options.metric;
+        options.max_distance =
+            max_distance.map(|text| metric.length(text)).transpose().map_err(exception)?;
+        let batches = stream::read(frame)?;
+        let (assigned, warnings) =
+            on_pool(frame.py(), threads, || self.0.assign(&batches, &options))?;
+        Ok((Stream(assigned), warnings))
+    }
+}

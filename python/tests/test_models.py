@@ -1,0 +1,279 @@
+"""Models: in every front end, as files, and from night to night."""
+
+import inspect
+import json
+import pickle
+import re
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from conftest import msr, run
+from polars.testing import assert_frame_equal
+
+import minsumradius
+from minsumradius import Model
+
+XY = ["x", "y"]
+JOBS = [
+    ("cluster", {"k": 3, "outliers": 2}),
+    ("cluster", {"max_radius": 0.3}),
+    ("cluster", {"max_radius": 0.3, "min_points": 400}),
+    ("tree", {"max_clusters": 9}),
+    ("tree", {"split": "weighted", "max_clusters": 9}),
+    ("tree", {"split": "valley", "max_size": 5, "min_points": 3}),
+    ("tree", {"split": "linked"}),
+    ("tree", {"split": "linked", "max_size": 4, "levels": [2, 5]}),
+    ("tree", {"split": "even", "max_clusters": 7}),
+]
+
+
+@pytest.fixture(scope="module")
+def rows():
+    """Three groups in no order. One lies on a grid, where points tie and lie on cuts."""
+    rng = np.random.default_rng(0)
+    points, keys = rng.normal(2, 0.5, (450, 2)), rng.choice(["a", "b", "grid"], 450)
+    points[keys == "grid"] = (4 * points[keys == "grid"]).round() / 4 + 0.125
+    return pl.from_numpy(points, XY).with_columns(g=keys).with_row_index().cast({"index": pl.Int64})
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "haversine", "cosine"])
+@pytest.mark.parametrize(("command", "settings"), JOBS, ids=str)
+def test_each_row_gets_its_own_cluster_again(command, settings, metric, rows, here):
+    if metric == "haversine" and "max_radius" in settings:
+        settings = settings | {"max_radius": "30km"}
+    result = getattr(minsumradius, command)(rows, XY, "g", metric=metric, **settings)
+    result.model.save("model.parquet")
+    is_labelled = result.labeled["cluster"] >= 0
+    for model in (Model.load("model.parquet"), pickle.loads(pickle.dumps(result)).model):
+        assigned = model.assign(rows)
+        assert assigned["cluster"].null_count() == 0
+        wanted = result.labeled.with_columns(distance=0.0)
+        assert_frame_equal(assigned.filter(is_labelled), wanted.filter(is_labelled))
+
+
+def test_a_model_of_one_front_end_serves_all_others(rows, here, spark):
+    rules = {"split": "linked", "max_clusters": 6, "levels": [2]}
+    rows.write_parquet("in.parquet")
+    flags = "--split linked --max-clusters 6 --levels 2"
+    run(f"tree in.parquet --coords x,y --group g {flags} -o out.parquet --model command.arrow")
+    in_spark = spark.createDataFrame(rows.to_arrow())
+    as_categories = rows.to_pandas().astype({"g": "category"})
+    minsumradius.spark.tree(in_spark, XY, "g", **rules).model.save("spark.parquet")
+    minsumradius.tree(as_categories, XY, "g", **rules).model.save("pandas.parquet")
+    minsumradius.tree(rows.to_arrow().to_reader(), XY, "g", **rules).model.save("arrow.arrow")
+    added = ["cluster", "cluster_2"]
+    wanted = pl.read_parquet("out.parquet")[added]
+    for name in ("command.arrow", "spark.parquet", "pandas.parquet", "arrow.arrow"):
+        model = Model.load(name)
+        run(f"assign in.parquet --model {name} -o assigned.parquet")
+        for found in (
+            pl.read_parquet("assigned.parquet"),
+            model.assign(rows.lazy()),
+            pl.from_pandas(model.assign(as_categories)),
+            pl.from_arrow(model.assign(rows.to_arrow())),
+            pl.from_arrow(minsumradius.spark.assign(in_spark, model).toArrow()).sort("index"),
+        ):
+            assert found.columns[-1] == "distance"
+            assert_frame_equal(found[added], wanted)
+
+
+def test_far_rows_unknown_groups_and_invalid_rows(here):
+    old = pl.DataFrame({"lon": [0.0, 0.02], "lat": 0.0, "g": 7})
+    model = minsumradius.cluster(old, ["lon", "lat"], "g", k=1, metric="haversine").model
+    new = pl.DataFrame({"lon": [0.01, 0.025, 0.04, 0, None], "lat": 0.0, "g": [7, 7, 7, 8, 7]})
+    assigned = model.assign(new, "1km")
+    assert assigned["cluster"].to_list() == [0, 0, -1, None, None]
+    assert assigned["distance"].round(0).to_list() == [0, 556, 2224, None, None]
+    model.save("model.parquet")
+    new.write_csv("new.csv")
+    run("assign new.csv --model model.parquet --max-distance 1km -o out.parquet")
+    assert_frame_equal(pl.read_parquet("out.parquet")[:, -2:], assigned[:, -2:])
+    assert "0 or more" in run("assign new.csv --model model.parquet --max-distance -1 -o o.csv", 2)
+    assert "--model" in run("assign new.csv --clusters model.parquet -o out.parquet", 1)
+
+
+def night(**groups):
+    """For each group, the place and the rows of each of its blobs."""
+    rng = np.random.default_rng(1)
+    parts = [
+        pl.DataFrame({"g": key, "blob": blob, "x": place + rng.uniform(-1, 1, size), "y": 0.0})
+        for key, blobs in groups.items()
+        for blob, (place, size) in enumerate(blobs)
+    ]
+    return pl.concat(parts)
+
+
+# The blobs of each night, and the labels that they must get.
+NIGHTS = [
+    ({"a": [(0, 30), (10, 20), (20, 10)], "b": [(0, 9), (10, 8)]}, {"a": [0, 1, 2], "b": [0, 1]}),
+    # They grow past each other and move, and a group is absent.
+    ({"a": [(0.5, 10), (10, 20), (20.5, 40)]}, {"a": [0, 1, 2]}),
+    # One splits, one vanishes, and a distant one appears.
+    ({"a": [(-0.9, 9), (2.1, 60), (21, 9), (50, 99)]}, {"a": [4, 0, 2, 3]}),
+    # The one that vanished returns, and so does the group.
+    ({"a": [(2, 9), (10, 50)], "b": [(0, 8), (10, 30)]}, {"a": [0, 5], "b": [0, 1]}),
+]
+
+
+def labels_of_blobs(labeled):
+    blobs = labeled.unique(["g", "blob", "cluster"], maintain_order=True)
+    return dict(blobs.group_by("g").agg("cluster").iter_rows())
+
+
+def test_labels_last_from_night_to_night(here):
+    line = "cluster in.parquet --coords x,y --group g --max-radius 1 -o out.parquet"
+    line += " --model m.parquet --keep-labels m.parquet --clusters c.parquet --shapes s.geojson"
+    model = None
+    for blobs, wanted in NIGHTS:
+        rows = night(**blobs)
+        rows.write_parquet("in.parquet")
+        assert ("afresh" in run(line)) == (model is None)
+        labeled = pl.read_parquet("out.parquet")
+        assert labels_of_blobs(labeled) == wanted
+        sizes = labeled.group_by("g", "cluster").len("n_points")
+        clusters = pl.read_parquet("c.parquet")[sizes.columns]
+        assert_frame_equal(clusters, sizes, check_row_order=False, check_dtypes=False)
+        features = json.loads((here / "s.geojson").read_text())["features"]
+        assert [one["properties"]["cluster"] for one in features] == clusters["cluster"].to_list()
+
+        result = minsumradius.cluster(rows.to_pandas(), XY, "g", max_radius=1, keep_labels=model)
+        assert labels_of_blobs(pl.from_pandas(result.labeled)) == wanted
+        model = result.model
+
+    saved = (here / "m.parquet").read_bytes()
+    rows.with_columns(y=None).write_parquet("in.parquet")
+    run(f"{line} --on-invalid error", 1)
+    assert (here / "m.parquet").read_bytes() == saved
+
+
+def test_spark_keeps_labels_and_absent_groups(spark):
+    model = None
+    for blobs, wanted in NIGHTS:
+        frame = spark.createDataFrame(night(**blobs).to_arrow())
+        result = minsumradius.spark.cluster(frame, XY, "g", max_radius=1, keep_labels=model)
+        assert labels_of_blobs(pl.from_arrow(result.labeled.toArrow()).sort("blob")) == wanted
+        model = result.model
+    assert result.shapes().columns[-1] == "geometry" and result.shapes().count() == 4
+
+
+def test_a_tree_carries_kept_labels_to_its_nodes_levels_and_plot(here):
+    line = "tree in.parquet --coords x,y --split valley --max-clusters 3 --levels 2 -o out.parquet"
+    night(a=[(0, 30), (10, 20), (50, 10)]).write_parquet("in.parquet")
+    run(f"{line} --model m.arrow")
+    night(a=[(0, 10), (10, 20), (50, 90)]).write_parquet("in.parquet")
+    run(f"{line} --keep-labels m.arrow --nodes nodes.parquet --plot p.svg")
+    blobs = pl.read_parquet("out.parquet").unique("blob", maintain_order=True)
+    assert blobs["cluster", "cluster_2"].rows() == [(0, 0), (1, 0), (2, 1)]
+    leaves = pl.read_parquet("nodes.parquet").drop_nulls("cluster").sort("cluster")
+    assert leaves["n_points"].to_list() == [10, 20, 90]
+    # The heaviest is drawn first, in the third colour.
+    assert re.findall(r'<g fill="(#\w+)"', (here / "p.svg").read_text())[0] == "#009E73"
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--coords x,y", "keys"),
+        ("--coords y,x --group g", "coordinates"),
+        ("--coords x,y --group g --metric chebyshev", "metric"),
+        ("--coords x,y --group g --model m.csv", ".parquet"),
+        ("--coords x,y --group g --stats m.parquet", "overwritten"),
+    ],
+)
+def test_a_model_of_another_job_is_refused(flags, cause, rows, here):
+    rows.write_parquet("in.parquet")
+    run("cluster in.parquet --coords x,y --group g -o out.parquet --model m.parquet")
+    assert cause in run(f"cluster in.parquet {flags} -o out.parquet --keep-labels m.parquet", 2)
+
+
+def test_a_missing_model_is_an_error_unless_the_job_writes_it(rows, here):
+    rows.write_parquet("in.parquet")
+    done = msr(
+        *[
+            "cluster",
+            "in.parquet",
+            "--coords",
+            "x,y",
+            "-o",
+            "o.csv",
+            "--keep-labels",
+            "typo.parquet",
+        ]
+    )
+    assert done.returncode and "typo.parquet" in done.stderr
+
+
+def test_a_damaged_model_is_refused_with_the_cause(rows, here):
+    minsumradius.tree(rows, XY, split="valley", max_clusters=5).model.save("good.parquet")
+    good = pq.read_table("good.parquet")
+
+    def changed(name, row, value):
+        values = good[name].to_pylist()
+        values[row] = value
+        position = good.column_names.index(name)
+        return good.set_column(position, name, pa.array(values, good[name].type))
+
+    newer = good.schema.metadata | {b"minsumradius.format_version": b"2"}
+    for table, cause in (
+        (changed("first", 2, 1), "loop"),
+        (changed("second", 1, 99), "no ball"),
+        (changed("center", 5, [1.0]), "row 6"),
+        (changed("limit", 1, None), "missing"),
+        (changed("labels", 5, [77]), "label"),
+        (changed("kind", 1, "cone"), "impossible"),
+        (good.slice(0, len(good) - 1), "missing"),
+        (good.drop_columns("vector"), "vector"),
+        (good.replace_schema_metadata(newer), "upgrade"),
+    ):
+        pq.write_table(table, "bad.parquet")
+        with pytest.raises(ValueError, match=f"bad.parquet.*{cause}"):
+            Model.load("bad.parquet")
+    pq.write_table(good.take(list(range(len(good)))[::-1]), "reversed.parquet")
+    found, wanted = (Model.load(f"{name}.parquet").assign(rows) for name in ("reversed", "good"))
+    assert_frame_equal(found, wanted)
+
+
+def test_shapes_hold_their_rows(rows):
+    for frame in (rows, rows.to_pandas(), rows.to_arrow()):
+        result = minsumradius.cluster(frame, XY, k=1, metric="haversine")
+        (shape,) = np.array(result.shapes()["geometry"])
+        shape = shapely.from_wkb(shape) if isinstance(shape, bytes) else shape
+        assert shapely.contains_xy(shape, *rows[XY].to_numpy().T).all()
+    assert minsumradius.cluster(rows.to_pandas(), XY, metric="haversine").shapes().crs == 4326
+
+
+def test_statistics_by_group_are_those_of_over(rows):
+    stats = minsumradius.polars.stats
+    assert_frame_equal(rows.select(stats(XY, group="g")), rows.select(stats(XY).over("g")))
+
+
+@pytest.mark.parametrize("command", ["cluster", "tree"])
+def test_every_setting_of_the_command_is_a_keyword(command, rows):
+    of_files = "output stats clusters nodes shapes plot model compression sorted memory_limit help"
+    of_text = "delimiter decimal quotes encoding log_format quiet verbose"
+    flags = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", msr(command, "--help").stdout, re.MULTILINE)
+    settings = {flag.replace("-", "_") for flag in flags} - set(f"{of_files} {of_text}".split())
+    function = getattr(minsumradius, command)
+    parameters = inspect.signature(function).parameters
+    assert set(parameters) - {"frame"} == settings
+    keywords = {
+        name: one.default for name, one in parameters.items() if one.kind == one.KEYWORD_ONLY
+    }
+    assert all(f"{name}: " in function.__doc__ for name in keywords)
+    rule = {"max_depth": 2} if command == "tree" else {}
+    spelled_out, plain = (function(rows, XY, **given).stats for given in (keywords | rule, rule))
+    assert_frame_equal(spelled_out, plain)
+
+    def others(elsewhere):
+        return settings - set(inspect.signature(elsewhere).parameters)
+
+    assert others(getattr(minsumradius.spark, command)) == set()
+    of_frames = {"label_column", "threads", "keep_labels"}
+    assert others(getattr(minsumradius.polars, command)) == of_frames
+    estimator = minsumradius.TreeClustering if rule else minsumradius.MinSumRadius
+    of_tables = {"coords", "group", "weight", "on_invalid", "levels", "k", "max_clusters"}
+    assert others(estimator) <= of_frames | of_tables

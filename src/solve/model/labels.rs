@@ -1,0 +1,76 @@
+//! The labels that are written for each cluster: its own, and one at each level of a tree.
+
+use std::collections::BTreeMap;
+
+use super::matching::heaviest_matching;
+use super::{Routes, UNKNOWN};
+use crate::geometry::{Metric, OUTLIER, Points};
+use crate::solve::clustering::Clustering;
+use crate::solve::tree::Tree;
+use crate::solve::weights::in_units;
+
+#[derive(Debug, Default)]
+pub(crate) struct Labels {
+    /// The first column has the label of each cluster, and the others those at the levels.
+    pub columns: Vec<Vec<u32>>,
+    /// For each column, the least number that has never been given.
+    pub unused: Vec<u32>,
+}
+
+impl Labels {
+    /// Those that count from the heaviest.
+    pub fn new(cover: &Clustering, tree: Option<&Tree>, levels: &[usize]) -> Self {
+        let mut columns: Vec<Vec<u32>> = vec![(0..cover.clusters().len() as u32).collect()];
+        columns.extend(levels.iter().filter_map(|&count| Some(tree?.level(count))));
+        let unused =
+            columns.iter().map(|column| column.iter().max().map_or(0, |last| last + 1)).collect();
+        Self { columns, unused }
+    }
+
+    /// Those of a cluster, or of an outlier.
+    pub fn of(&self, cluster: u32) -> impl Iterator<Item = u32> {
+        self.columns
+            .iter()
+            .map(move |column| column.get(cluster as usize).copied().unwrap_or(OUTLIER))
+    }
+
+    /// Hands on the labels of earlier routes with the same columns, so that the most weight keeps its
+    /// own. Only points within the earlier ball count.
+    pub fn keep(
+        &mut self,
+        earlier: &Routes,
+        cover: &Clustering,
+        points: Points,
+        weights: Option<&[f64]>,
+        metric: Metric,
+    ) {
+        let units = weights.map(in_units).unwrap_or_default();
+        // The weight that each cluster shares with each earlier leaf.
+        let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
+        for (point, &cluster) in
+            cover.labels().iter().enumerate().filter(|entry| *entry.1 != OUTLIER)
+        {
+            if let Some((labels, 0.0)) = earlier.locate(metric, points, point) {
+                *shared.entry((cluster, labels)).or_default() += units.get(point).unwrap_or(&1.0);
+            }
+        }
+        for (number, (column, unused)) in self.columns.iter_mut().zip(&mut self.unused).enumerate()
+        {
+            let mut offers = vec![BTreeMap::new(); *unused as usize];
+            for (&(cluster, labels), &weight) in &shared {
+                if labels[number] < UNKNOWN && weight > 0.0 {
+                    *offers[column[cluster as usize] as usize]
+                        .entry(labels[number])
+                        .or_default() += weight as i64;
+                }
+            }
+            *unused = earlier.unused[number];
+            let mut fresh = || std::mem::replace(unused, *unused + 1);
+            let kept: Vec<u32> = heaviest_matching(&offers)
+                .into_iter()
+                .map(|old| old.unwrap_or_else(&mut fresh))
+                .collect();
+            column.iter_mut().for_each(|label| *label = kept[*label as usize]);
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The heaviest matching of a sparse bipartite graph, by the Hungarian method's shortest paths.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+/// What a taker can get: an item, or nothing, which is an item of its own.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Item {
+    Offered(u32),
+    Nothing(usize),
+}
+
+/// For each taker, the item that it gets among those offered to it. Each goes to one taker at most,
+/// and the sum of their worths is the greatest. Ties favour the earlier taker.
+pub(super) fn heaviest_matching(offers: &[BTreeMap<u32, i64>]) -> Vec<Option<u32>> {
+    let choices = |taker: usize| {
+        offers[taker]
+            .iter()
+            .map(|(&item, &worth)| (Item::Offered(item), worth))
+            .chain([(Item::Nothing(taker), 0)])
+    };
+    // Each taker holds an item that is worth most to it after its price. A free item costs nothing.
+    let mut holders: BTreeMap<Item, (usize, i64)> = BTreeMap::new();
+    let mut held: Vec<Item> = (0..offers.len()).map(Item::Nothing).collect();
+    for newcomer in 0..offers.len() {
+        let (mut queue, mut reached) = (BinaryHeap::new(), BTreeMap::new());
+        let price = |item| holders.get(&item).map_or(0, |holder| holder.1);
+        let (mut taker, mut loss) = (newcomer, 0);
+        let (mut free, last_loss) = loop {
+            // Of equal losses, one that displaces fewest comes first.
+            let steps = choices(taker).map(|(item, worth)| {
+                Reverse((
+                    loss + price(item) - worth,
+                    reached.len(),
+                    holders.contains_key(&item),
+                    item,
+                    taker,
+                ))
+            });
+            queue.extend(steps);
+            let mut unreached =
+                std::iter::from_fn(|| queue.pop()).filter(|step| !reached.contains_key(&step.0.3));
+            let Reverse((so_far, .., item, by)) =
+                unreached.next().expect("a newcomer can always take nothing");
+            reached.insert(item, (so_far, by));
+            let Some(&(holder, price)) = holders.get(&item) else { break (item, so_far) };
+            let worth =
+                choices(holder).find(|choice| choice.0 == item).map_or(0, |choice| choice.1);
+            (taker, loss) = (holder, so_far + worth - price);
+        };
+        for (item, (so_far, _)) in &reached {
+            holders.entry(*item).or_insert((newcomer, 0)).1 += last_loss - so_far;
+        }
+        loop {
+            let taker = reached[&free].1;
+            holders.entry(free).and_modify(|holder| holder.0 = taker);
+            free = std::mem::replace(&mut held[taker], free);
+            if taker == newcomer {
+                break;
+            }
+        }
+    }
+    let offered = |item| match item {
+        Item::Offered(item) => Some(item),
+        Item::Nothing(_) => None,
+    };
+    held.into_iter().map(offered).collect()
+}
+
+#[cfg(all(test, feature = "lab"))]
+mod tests {
+    use super::*;
+
+    fn by_trying_all(offers: &[BTreeMap<u32, i64>], taken: u32) -> i64 {
+        let Some((first, rest)) = offers.split_first() else { return 0 };
+        let free = first.iter().filter(|(item, _)| taken >> **item & 1 == 0);
+        free.map(|(item, worth)| worth + by_trying_all(rest, taken | 1 << item))
+            .fold(by_trying_all(rest, taken), i64::max)
+    }
+
+    #[test]
+    fn the_matching_is_the_heaviest() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let offer = |_| (0..rng.usize(..5)).map(|_| (rng.u32(..6), rng.i64(1..7))).collect();
+            let offers: Vec<BTreeMap<u32, i64>> = (0..7).map(offer).collect();
+            let found = heaviest_matching(&offers);
+            let items: Vec<u32> = found.iter().flatten().copied().collect();
+            assert!((0..items.len()).all(|at| !items[..at].contains(&items[at])));
+            let worth: i64 =
+                found.iter().zip(&offers).filter_map(|(item, own)| Some(own[&(*item)?])).sum();
+            assert_eq!(worth, by_trying_all(&offers, 0), "{offers:?}");
+        }
+    }
+}

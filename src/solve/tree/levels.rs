@@ -1,0 +1,78 @@
+//! A tree as it stood at fewer leaves.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Tree;
+use crate::geometry::{OUTLIER, Ordered};
+use crate::solve::clustering::label_order;
+
+impl Tree {
+    /// The labels of the points when the tree had so many clusters, if the splits with the highest
+    /// scores are made first. They are ordered as those of the leaves, and outliers stay outliers.
+    pub fn labels_at(&self, clusters: usize) -> Vec<u32> {
+        let level = self.level(clusters);
+        self.leaves
+            .labels
+            .iter()
+            .map(|&label| level.get(label as usize).copied().unwrap_or(OUTLIER))
+            .collect()
+    }
+
+    /// The same for each cluster.
+    pub(crate) fn level(&self, clusters: usize) -> Vec<u32> {
+        // For each node: the weight of its clusters, and the rank of their lowest point.
+        let mut below = vec![(0.0, u32::MAX); self.links.len()];
+        for (node, link) in self.links.iter().enumerate().rev() {
+            if let Some(label) = link.label.filter(|&label| label != OUTLIER) {
+                below[node] = (self.units[label as usize], self.lowest_ranks[label as usize]);
+            }
+            if let Some(parent) = link.parent {
+                let (own, sum) = (below[node], &mut below[parent as usize]);
+                *sum = (sum.0 + own.0, sum.1.min(own.1));
+            }
+        }
+        let mut tops = self.nodes_at(clusters, |node| below[node].0 > 0.0);
+        tops.sort_unstable_by(|&a, &b| {
+            label_order([below[a].0, below[b].0], || below[a].1.cmp(&below[b].1))
+        });
+        let (mut of_nodes, mut level) =
+            (vec![None; self.links.len()], vec![OUTLIER; self.units.len()]);
+        (0..).zip(tops).for_each(|(label, node)| of_nodes[node] = Some(label));
+        for (node, link) in self.links.iter().enumerate() {
+            of_nodes[node] =
+                of_nodes[node].or(link.parent.and_then(|parent| of_nodes[parent as usize]));
+            if let Some(coarse) = link.label.and_then(|label| level.get_mut(label as usize)) {
+                *coarse = of_nodes[node].unwrap_or(OUTLIER);
+            }
+        }
+        level
+    }
+
+    /// The leaves at that time, of those that count.
+    fn nodes_at(&self, count: usize, counts: impl Fn(usize) -> bool) -> Vec<usize> {
+        let (forks, mut leaves, mut waiting) =
+            (self.forks_of_nodes(), Vec::new(), BinaryHeap::new());
+        // Equal scores go by the order in which this makes the nodes, as they do when a tree grows.
+        let (mut fresh, mut made) = (vec![0], 0..);
+        loop {
+            for (node, turn) in fresh.drain(..).filter(|&node| counts(node)).zip(&mut made) {
+                match forks[node] {
+                    Some(fork) => waiting.push((
+                        Ordered::new(self.forks[fork].score),
+                        Reverse(turn),
+                        fork,
+                        node,
+                    )),
+                    None => leaves.push(node),
+                }
+            }
+            if leaves.len() + waiting.len() >= count {
+                break;
+            }
+            let Some((.., fork, _)) = waiting.pop() else { break };
+            fresh.extend([2 * fork + 1, 2 * fork + 2]);
+        }
+        leaves.into_iter().chain(waiting.into_iter().map(|(.., node)| node)).collect()
+    }
+}

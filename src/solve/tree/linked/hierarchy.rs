@@ -1,0 +1,92 @@
+//! The order in which the cells are joined, as the stop rules ask for it.
+
+use std::ops::Range;
+
+use super::graph::{Graph, count_of, renumber};
+use super::joining::{Join, Joining};
+use super::modes;
+use super::neighbours::Neighbours;
+use crate::solve::tree::Tree;
+use crate::solve::tree::splitter::Task;
+
+/// The first parts are atoms, which are groups of cells that it never parts. Each join adds one.
+pub(super) struct Hierarchy {
+    /// The atom of each cell.
+    atoms: Vec<u32>,
+    joins: Vec<Join>,
+    /// The atoms can be lined up so that each part is a run of them. These are the runs.
+    runs: Vec<Range<u32>>,
+    pub background: Option<u32>,
+}
+
+impl Hierarchy {
+    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Self {
+        let (limits, graph) =
+            (task.limits, Graph::of_cells(neighbours, &cells.leaves.balls.weights));
+        let (atoms, background) = if limits.has_stop_rule {
+            let mut joining = Joining::new(&graph);
+            joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side);
+            (joining.groups(), None)
+        } else {
+            modes::clusters(neighbours, &graph)
+        };
+        let graph = graph.of_groups(&atoms);
+        let mut joining = Joining::new(&graph);
+        if let Some(count) =
+            limits.max_clusters.filter(|count| (2..graph.vertices.len()).contains(count))
+        {
+            let groups = best_groups(&graph, count, &atoms, cells);
+            joining.run(count, |a, b| groups[a.vertex] == groups[b.vertex]);
+        }
+        if let Some(last) = background {
+            joining.run(2, |a, b| ![a.vertex, b.vertex].contains(&(last as usize)));
+        }
+        joining.run(1, |_, _| true);
+        Self { runs: line_up(&joining.joins), atoms, joins: joining.joins, background }
+    }
+
+    pub fn root(&self) -> u32 {
+        2 * self.joins.len() as u32
+    }
+
+    /// The join that made a part, unless it is an atom.
+    pub fn join_of(&self, part: u32) -> Option<Join> {
+        Some(self.joins[(part as usize).checked_sub(self.joins.len() + 1)?])
+    }
+
+    pub fn holds(&self, part: u32, cell: u32) -> bool {
+        self.runs[part as usize].contains(&self.runs[self.atoms[cell as usize] as usize].start)
+    }
+}
+
+/// So many groups of atoms, with a low normalised cut. Joining finds curved clusters, and the valley
+/// tree often does better on round ones that touch.
+fn best_groups(graph: &Graph, count: usize, atoms: &[u32], cells: &Tree) -> Vec<u32> {
+    let mut joining = Joining::new(graph);
+    joining.run(count, |_, _| true);
+    let (mut joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
+    atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);
+    renumber(&mut straight);
+    let cut = graph.improve(&mut joined);
+    if count_of(&straight) == count && graph.improve(&mut straight) < cut {
+        straight
+    } else {
+        joined
+    }
+}
+
+fn line_up(joins: &[Join]) -> Vec<Range<u32>> {
+    let (atoms, mut runs) = (joins.len() + 1, vec![0..1; joins.len() + 1]);
+    for join in joins {
+        runs.push(0..join.parts.iter().map(|&part| runs[part as usize].end).sum());
+    }
+    for (number, join) in joins.iter().enumerate().rev() {
+        let mut start = runs[atoms + number].start;
+        for part in join.parts {
+            let run = &mut runs[part as usize];
+            *run = start..start + run.end;
+            start = run.end;
+        }
+    }
+    runs
+}

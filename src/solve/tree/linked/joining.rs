@@ -1,0 +1,162 @@
+//! Joins again and again the two parts of a graph that are most linked for their volumes.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::graph::{Graph, renumber};
+use crate::geometry::{Ordered, squared_distances};
+
+#[derive(Clone, Copy)]
+pub(super) struct Join {
+    pub parts: [u32; 2],
+    /// The share of links that undoing it spares, of those that a split by chance would cut.
+    pub gain: f64,
+}
+
+pub(super) struct Part {
+    pub weight: f64,
+    /// One of its vertices.
+    pub vertex: usize,
+    volume: f64,
+    /// To parts that may since have been joined.
+    links: Vec<(u32, f64)>,
+    /// The later part that holds it, or itself.
+    within: u32,
+}
+
+/// The first parts are the vertices, and each join adds one.
+pub(super) struct Joining<'a> {
+    graph: &'a Graph,
+    parts: Vec<Part>,
+    pub joins: Vec<Join>,
+}
+
+/// The strength of the links between two parts, and over their volumes.
+type Offer = (Ordered, Ordered, [u32; 2]);
+
+impl<'a> Joining<'a> {
+    pub fn new(graph: &'a Graph) -> Self {
+        let parts = graph.vertices.iter().enumerate().map(|(vertex, own)| Part {
+            weight: own.weight,
+            vertex,
+            volume: own.volume,
+            links: own.links.clone(),
+            within: vertex as u32,
+        });
+        Self { graph, parts: parts.collect(), joins: Vec::new() }
+    }
+
+    /// The part that now holds one.
+    fn holder(&mut self, mut part: u32) -> u32 {
+        while !self.is_whole(part) {
+            let above = self.parts[self.parts[part as usize].within as usize].within;
+            self.parts[part as usize].within = above;
+            part = above;
+        }
+        part
+    }
+
+    fn is_whole(&self, part: u32) -> bool {
+        self.parts[part as usize].within == part
+    }
+
+    /// For each vertex, the number of its part among those that are left.
+    pub fn groups(&mut self) -> Vec<u32> {
+        let mut groups: Vec<u32> =
+            (0..self.graph.vertices.len() as u32).map(|vertex| self.holder(vertex)).collect();
+        renumber(&mut groups);
+        groups
+    }
+
+    /// Joins pairs that `may_join`, until there is none or only so many parts are left.
+    pub fn run(&mut self, left: usize, may_join: impl Fn(&Part, &Part) -> bool) {
+        let (mut offers, mut lightest) = (BinaryHeap::new(), BinaryHeap::new());
+        let mut fresh: Vec<u32> =
+            (0..self.parts.len() as u32).filter(|&part| self.is_whole(part)).collect();
+        while self.graph.vertices.len() - self.joins.len() > left {
+            for part in fresh.drain(..) {
+                self.add_offers(part, &may_join, &mut offers);
+                lightest.push(Reverse((Ordered::new(self.parts[part as usize].weight), part)));
+            }
+            let (parts, strength) = if let Some((_, strength, parts)) = offers.pop() {
+                (parts, strength.value())
+            } else {
+                // No link is left, so the lightest part joins the nearest.
+                let Some(Reverse((_, part))) = lightest.pop() else { return };
+                let Some(nearest) = self.nearest(part, &may_join) else { continue };
+                ([part, nearest], 0.0)
+            };
+            if parts.iter().all(|&part| self.is_whole(part)) {
+                fresh.push(self.join(parts, strength));
+            }
+        }
+    }
+
+    /// Brings the links of a part up to date, and offers each to an earlier part.
+    fn add_offers(
+        &mut self,
+        part: u32,
+        may_join: impl Fn(&Part, &Part) -> bool,
+        offers: &mut BinaryHeap<Offer>,
+    ) {
+        let mut links = std::mem::take(&mut self.parts[part as usize].links);
+        links.iter_mut().for_each(|link| link.0 = self.holder(link.0));
+        links.sort_by_key(|link| link.0);
+        for same in links.chunk_by(|a, b| a.0 == b.0).filter(|same| same[0].0 != part) {
+            let (other, strength) = (same[0].0, same.iter().map(|link| link.1).sum::<f64>());
+            let (a, b) = (&self.parts[part as usize], &self.parts[other as usize]);
+            if other < part && may_join(a, b) {
+                offers.push((
+                    Ordered::new(strength / a.volume / b.volume),
+                    Ordered::new(strength),
+                    [other, part],
+                ));
+            }
+            self.parts[part as usize].links.push((other, strength));
+        }
+    }
+
+    /// The part with the centre nearest to one of this part's, if this is still whole.
+    fn nearest(&mut self, part: u32, may_join: impl Fn(&Part, &Part) -> bool) -> Option<u32> {
+        if !self.is_whole(part) {
+            return None;
+        }
+        let centers = self.graph.centers.view();
+        let holders: Vec<u32> =
+            (0..centers.len() as u32).map(|vertex| self.holder(vertex)).collect();
+        let is_other = |&vertex: &usize| {
+            holders[vertex] != part
+                && may_join(&self.parts[part as usize], &self.parts[holders[vertex] as usize])
+        };
+        let others: Vec<usize> = (0..centers.len()).filter(is_other).collect();
+        others.first()?;
+        let mut squares = Vec::new();
+        let nearest =
+            (0..centers.len()).filter(|&vertex| holders[vertex] == part).filter_map(|vertex| {
+                squared_distances(
+                    centers,
+                    &centers.point(vertex).collect::<Vec<_>>(),
+                    &mut squares,
+                );
+                others.iter().map(|&other| (Ordered::new(squares[other]), holders[other])).min()
+            });
+        nearest.min().map(|found| found.1)
+    }
+
+    fn join(&mut self, parts: [u32; 2], strength: f64) -> u32 {
+        let within = self.parts.len() as u32;
+        let links = parts.map(|part| std::mem::take(&mut self.parts[part as usize].links)).concat();
+        parts.iter().for_each(|&part| self.parts[part as usize].within = within);
+        let [a, b] = parts.map(|part| &self.parts[part as usize]);
+        self.joins.push(Join { parts, gain: 1.0 - strength / a.volume - strength / b.volume });
+        let joined = Part {
+            weight: a.weight + b.weight,
+            vertex: a.vertex,
+            volume: a.volume + b.volume,
+            links,
+            within,
+        };
+        self.parts.push(joined);
+        within
+    }
+}

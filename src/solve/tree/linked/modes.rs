@@ -1,0 +1,235 @@
+//! Chooses the clusters where no number is given: the peaks of density that stand clear of the rest.
+//!
+//! Cells are joined from the densest passes down. Where two peaks meet, the lower one stays a cluster
+//! if it rises far enough above the pass. Densities are natural logarithms. `docs/algorithms.md` says
+//! on which sets the constants were chosen.
+
+use std::cmp::Reverse;
+
+use super::graph::{Graph, count_of, renumber};
+use super::neighbours::Neighbours;
+use crate::geometry::{Ordered, add_multiple};
+
+/// A point's scale is averaged with those of this many neighbours.
+const SMOOTHING: usize = 8;
+/// Single links are noisy, so a pass counts as this much denser than its best.
+const LINK_DOUBT: f64 = 0.3;
+/// A cluster has this many points at least.
+const LEAST_POINTS: f64 = 10.0;
+/// The rise that any peak needs, since along a thin shape chance makes passes nearly as deep. Among
+/// many points it is this much for the logarithm of their number.
+const CLEAR_RISE: f64 = 1.3;
+const CLEAR_RISE_AMONG_MANY: f64 = 0.19;
+/// A round part needs only so much for that logarithm. A small part needs more, as chance has many
+/// tries at making one: this times the logarithm of their number, over the root of its points.
+const ROUND_RISE: f64 = 0.04;
+const ROUND_DOUBT: f64 = 0.8;
+/// Where the densities of all cells deviate by less than this, chance has made every peak, and a round
+/// part needs more.
+const FLAT_DEVIATION: f64 = 0.35;
+const ROUND_RISE_IF_FLAT: f64 = 0.065;
+/// A part is round if its points times its peak's squared scale are this many times its variance. A
+/// Gaussian blob in the plane has about 8, and a line of 50 points 4.
+const ROUNDNESS: f64 = 6.5;
+/// A cell is background if it is this many times thinner than the middle of its cluster, and its
+/// points are so many times farther apart.
+const BACKGROUND_THINNESS: f64 = 50.0;
+const BACKGROUND_SPACING: f64 = 3.0;
+
+/// The cluster of each cell, and the number of the background among them if there is any.
+pub(super) fn clusters(neighbours: &Neighbours, graph: &Graph) -> (Vec<u32>, Option<u32>) {
+    let density = Density::new(neighbours);
+    let mut groups = peaks(neighbours, &density);
+    graph.improve(&mut groups);
+    let count = count_of(&groups);
+    let mut by_density: Vec<usize> = (0..groups.len()).collect();
+    by_density.sort_by_key(|&cell| Reverse(Ordered::new(density.raw_cells[cell])));
+    let mut to_middle: Vec<f64> =
+        graph.of_groups(&groups).vertices.iter().map(|group| 0.5 * group.weight).collect();
+    let mut middles = vec![f64::NEG_INFINITY; count];
+    for cell in by_density {
+        let group = groups[cell] as usize;
+        if to_middle[group] > 0.0 {
+            middles[group] = density.raw_cells[cell];
+        }
+        to_middle[group] -= graph.vertices[cell].weight;
+    }
+    let drop = BACKGROUND_THINNESS.ln().max(density.dim * BACKGROUND_SPACING.ln());
+    for (group, &own) in groups.iter_mut().zip(&density.raw_cells) {
+        if own < middles[*group as usize] - drop {
+            *group = count as u32;
+        }
+    }
+    let background = (count_of(&groups) > count).then_some(count as u32);
+    (groups, background)
+}
+
+struct Density {
+    /// The number of dimensions that the points fill.
+    dim: f64,
+    /// The logarithm of each point's scale, and its mean in each cell.
+    scales: Vec<f64>,
+    cell_scales: Vec<f64>,
+    /// The density of each cell, and that without smoothing, which lends a stray point that of a site.
+    cells: Vec<f64>,
+    raw_cells: Vec<f64>,
+}
+
+impl Density {
+    fn new(neighbours: &Neighbours) -> Self {
+        let raw: Vec<f64> = neighbours.scales.iter().map(|scale| scale.ln()).collect();
+        let smooth = |point: usize| {
+            let near = &neighbours.of(point)[..SMOOTHING.min(neighbours.count)];
+            (raw[point] + near.iter().map(|link| raw[link.1 as usize]).sum::<f64>())
+                / (1 + near.len()) as f64
+        };
+        let scales: Vec<f64> = (0..raw.len()).map(smooth).collect();
+        let means = |values: &[f64]| -> Vec<f64> {
+            neighbours
+                .cells
+                .iter()
+                .map(|cell| values[cell.clone()].iter().sum::<f64>() / cell.len() as f64)
+                .collect()
+        };
+        let (dim, cell_scales) = (filled_dimension(neighbours), means(&scales));
+        let weights = means(&neighbours.weights);
+        let densities = |scales: &[f64]| {
+            weights.iter().zip(scales).map(|(weight, scale)| weight.ln() - dim * scale).collect()
+        };
+        Self {
+            dim,
+            cells: densities(&cell_scales),
+            raw_cells: densities(&means(&raw)),
+            scales,
+            cell_scales,
+        }
+    }
+
+    /// The standard deviation of the density over the points.
+    fn deviation(&self, neighbours: &Neighbours) -> f64 {
+        let of_points = || neighbours.cell_of.iter().map(|&cell| self.cells[cell as usize]);
+        let count = neighbours.cell_of.len() as f64;
+        let mean = of_points().sum::<f64>() / count;
+        (of_points().map(|density| (density - mean).powi(2)).sum::<f64>() / count).sqrt()
+    }
+
+    /// Each pair of linked cells with the density between them, densest first.
+    fn passes(&self, neighbours: &Neighbours) -> Vec<(Ordered, [usize; 2])> {
+        let (mut passes, mut links) = (Vec::new(), Vec::new());
+        for (cell, points) in neighbours.cells.iter().enumerate() {
+            links.clear();
+            for point in points.clone() {
+                let leaving =
+                    neighbours.of(point).iter().filter(|link| !points.contains(&(link.1 as usize)));
+                for &(distance, other) in leaving {
+                    let scale =
+                        self.scales[point].max(self.scales[other as usize]).max(distance.ln());
+                    links.push((neighbours.cell_of[other as usize] as usize, Ordered::new(scale)));
+                }
+            }
+            links.sort_unstable();
+            links.dedup_by_key(|link| link.0);
+            for &(other, scale) in &links {
+                let seen_from = |cell: usize| {
+                    let drop = self.dim * (scale.value() - self.cell_scales[cell]) - LINK_DOUBT;
+                    self.cells[cell] - drop.max(0.0)
+                };
+                passes.push((Ordered::new(seen_from(cell).min(seen_from(other))), [cell, other]));
+            }
+        }
+        passes.sort_unstable_by_key(|&pass| Reverse(pass));
+        passes
+    }
+}
+
+/// In d dimensions the logarithm of the distance grows by 1 / jd from the neighbour j to the next.
+fn filled_dimension(neighbours: &Neighbours) -> f64 {
+    let (first, last, len) =
+        (neighbours.count.div_ceil(4), neighbours.count, neighbours.weights.len());
+    if first == last {
+        return 1.0;
+    }
+    let expected: f64 = (first..last).map(|rank| 1.0 / rank as f64).sum();
+    let growth =
+        |point| (neighbours.of(point)[last - 1].0 / neighbours.of(point)[first - 1].0).ln();
+    let found = (0..len).map(growth).sum::<f64>() / len as f64;
+    (expected / found).clamp(1.0, neighbours.points.view().dim() as f64)
+}
+
+/// The cells that belong to one peak so far.
+struct Basin {
+    points: f64,
+    mean: Vec<f64>,
+    /// The sum of the squared distances from the mean.
+    squares: f64,
+}
+
+impl Basin {
+    fn of_cell(neighbours: &Neighbours, cell: usize) -> Self {
+        let points = neighbours.points.view().slice(neighbours.cells[cell].clone());
+        let mean: Vec<f64> = neighbours.centers.view().point(cell).collect();
+        let along = |(axis, mean): (usize, &f64)| {
+            points.column(axis).iter().map(|x| (x - mean).powi(2)).sum::<f64>()
+        };
+        Self {
+            points: points.len() as f64,
+            squares: mean.iter().enumerate().map(along).sum(),
+            mean,
+        }
+    }
+
+    fn add(&mut self, other: &Self) {
+        let step: Vec<f64> =
+            other.mean.iter().zip(&self.mean).map(|(to, from)| to - from).collect();
+        let share = other.points / (self.points + other.points);
+        self.squares +=
+            other.squares + self.points * share * step.iter().map(|part| part * part).sum::<f64>();
+        self.points += other.points;
+        add_multiple(&mut self.mean, share, &step);
+    }
+
+    /// How far a peak must rise for this to stay a cluster. `scale` is a logarithm, and the group
+    /// has `all` points.
+    fn least_rise(&self, scale: f64, all: f64, is_flat: bool) -> f64 {
+        if self.points < LEAST_POINTS {
+            return f64::INFINITY;
+        }
+        let is_round = (self.points * scale.exp()).powi(2) > ROUNDNESS * self.squares;
+        let rise = if is_flat { ROUND_RISE_IF_FLAT } else { ROUND_RISE };
+        let clear = CLEAR_RISE.max(CLEAR_RISE_AMONG_MANY * all.ln());
+        let round = rise * all.ln() + ROUND_DOUBT * (all / self.points).ln() / self.points.sqrt();
+        if is_round { round.min(clear) } else { clear }
+    }
+}
+
+/// For each cell, the number of its peak.
+fn peaks(neighbours: &Neighbours, density: &Density) -> Vec<u32> {
+    let (count, all) = (density.cells.len(), density.scales.len() as f64);
+    let mut basins: Vec<Basin> = (0..count).map(|cell| Basin::of_cell(neighbours, cell)).collect();
+    let is_flat = density.deviation(neighbours) < FLAT_DEVIATION;
+    let mut above: Vec<usize> = (0..count).collect();
+    let peak_of = |above: &mut [usize], mut cell: usize| {
+        while above[cell] != cell {
+            above[cell] = above[above[cell]];
+            cell = above[cell];
+        }
+        cell
+    };
+    for (pass, cells) in density.passes(neighbours) {
+        let mut peaks = cells.map(|cell| peak_of(&mut above, cell));
+        peaks.sort_by_key(|&peak| (Ordered::new(density.cells[peak]), peak));
+        let [low, high] = peaks;
+        let Ok([lower, higher]) = basins.get_disjoint_mut(peaks) else { continue };
+        let needed = match lower.points <= higher.points {
+            true => lower.least_rise(density.cell_scales[low], all, is_flat),
+            false => higher.least_rise(density.cell_scales[high], all, is_flat),
+        };
+        if density.cells[low] - pass.value() < needed {
+            higher.add(lower);
+            above[low] = high;
+        }
+    }
+    let mut groups: Vec<u32> = (0..count).map(|cell| peak_of(&mut above, cell) as u32).collect();
+    renumber(&mut groups);
+    groups
+}

@@ -1,0 +1,158 @@
+//! The nearest neighbours of a group's points, or of a sample of each cell.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::geometry::{Halt, KdTree, Meter, Nearest, Ordered, PointBuf, Points, squared_distances};
+use crate::solve::tree::Tree;
+use crate::solve::tree::splitter::Task;
+use crate::solve::tree::straight::axes::scatter;
+use crate::solve::tree::straight::{in_space, radius_in_space};
+
+const NEIGHBOURS: usize = 16;
+/// A larger group is judged by about this many points, or by so many for each cell if that is more.
+/// Small cells get a few at least.
+const SAMPLE: usize = 1 << 16;
+const SAMPLE_A_CELL: usize = 16;
+const LEAST_A_CELL: usize = 4;
+/// In more dimensions a spatial index is no help. The neighbours are then the nearest among this many
+/// points of the nearest cells.
+const INDEXED_DIM: usize = 8;
+const CANDIDATES: usize = 1024;
+/// Fewer points than this are not worth a second thread.
+const PARALLEL_POINTS: usize = 512;
+/// In units of the group's radius. It keeps the logarithms finite.
+const LEAST_DISTANCE: f64 = 1e-150;
+
+/// Its points come cell by cell, in units of the group's radius.
+pub(super) struct Neighbours {
+    pub points: PointBuf,
+    /// The weight that each point stands for.
+    pub weights: Vec<f64>,
+    pub cell_of: Vec<u32>,
+    pub cells: Vec<Range<usize>>,
+    /// The mean of each cell.
+    pub centers: PointBuf,
+    /// How many neighbours each point has.
+    pub count: usize,
+    /// Their distances and positions, nearest first.
+    lists: Vec<(f64, u32)>,
+    /// The mean distance of each point from its neighbours.
+    pub scales: Vec<f64>,
+}
+
+impl Neighbours {
+    pub fn find(task: &Task, cells: &Tree) -> Result<Self, Halt> {
+        let mut own = Self::sample(task, cells);
+        let (points, count) = (own.points.view(), own.count);
+        let index = (points.dim() <= INDEXED_DIM).then(|| KdTree::new(points, true));
+        let of_cell = |cell: usize| {
+            Meter::unlimited(task.cancel).check_stop()?;
+            Ok(own.lists_of(cell, index.as_ref()))
+        };
+        let cells_a_task = PARALLEL_POINTS * own.cells.len() / points.len();
+        let lists =
+            (0..own.cells.len()).into_par_iter().with_min_len(cells_a_task.max(1)).map(of_cell);
+        own.lists = lists.collect::<Result<Vec<_>, Halt>>()?.concat();
+        let scale =
+            |point| own.of(point).iter().map(|link| link.0).sum::<f64>() / count.max(1) as f64;
+        own.scales =
+            (0..own.weights.len()).map(scale).map(|scale| scale.max(LEAST_DISTANCE)).collect();
+        Ok(own)
+    }
+
+    pub fn of(&self, point: usize) -> &[(f64, u32)] {
+        &self.lists[point * self.count..][..self.count]
+    }
+
+    fn sample(task: &Task, tree: &Tree) -> Self {
+        let (len, leaves) = (task.group.points.len(), &tree.leaves.balls);
+        let mut members: Vec<Vec<u32>> =
+            leaves.sizes.iter().map(|&size| Vec::with_capacity(size as usize)).collect();
+        (0..)
+            .zip(&tree.leaves.labels)
+            .for_each(|(point, &cell)| members[cell as usize].push(point));
+        let wanted = SAMPLE.max(SAMPLE_A_CELL * members.len());
+        let (mut drawn, mut weights, mut cell_of, mut cells) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (cell, members) in members.iter().enumerate() {
+            let (start, size) = (drawn.len(), members.len());
+            let picks = (size * wanted).div_ceil(len).max(LEAST_A_CELL).min(size);
+            for run in 0..picks {
+                let [from, to] = [run, run + 1].map(|run| run * size / picks);
+                drawn.push(members[from + scatter(start + run) as usize % (to - from)]);
+            }
+            let own = || drawn[start..].iter().map(|&point| task.group.weight(point as usize));
+            let factor = leaves.weights[cell] / own().sum::<f64>();
+            weights.extend(own().map(|weight| weight * factor));
+            cell_of.resize(drawn.len(), cell as u32);
+            cells.push(start..drawn.len());
+        }
+        let (metric, mut on_sphere, mut points) =
+            (task.options.metric, PointBuf::default(), PointBuf::default());
+        points.gather(in_space(task.group, metric, &mut on_sphere).points, &drawn);
+        let radius = radius_in_space(tree.leaves.enclosing_radius, metric)
+            .clamp(f64::MIN_POSITIVE, f64::MAX);
+        let (dim, mut centers) = (points.view().dim(), PointBuf::default());
+        centers.resize(dim, cells.len());
+        for axis in 0..dim {
+            let column = points.column_mut(axis);
+            // Halves cannot overflow.
+            let origin = 0.5 * column[0];
+            column.iter_mut().for_each(|value| *value = (0.5 * *value - origin) / radius * 2.0);
+            for (center, cell) in centers.column_mut(axis).iter_mut().zip(&cells) {
+                let values = cell.clone().map(|point| weights[point] * column[point]);
+                *center = values.sum::<f64>() / weights[cell.clone()].iter().sum::<f64>();
+            }
+        }
+        let count = NEIGHBOURS.min(drawn.len() - 1);
+        Self {
+            points,
+            weights,
+            cell_of,
+            cells,
+            centers,
+            count,
+            lists: Vec::new(),
+            scales: Vec::new(),
+        }
+    }
+
+    fn lists_of(&self, cell: usize, index: Option<&KdTree>) -> Vec<(f64, u32)> {
+        let (points, mut candidates) = (self.points.view(), PointBuf::default());
+        let places = if index.is_none() { self.candidates(cell) } else { Vec::new() };
+        candidates.gather(points, &places);
+        let (mut lists, mut center, mut squares) = (Vec::new(), Vec::new(), Vec::new());
+        // The point itself is the first.
+        let mut nearest = Nearest::new(self.count + 1);
+        for point in self.cells[cell].clone() {
+            center.clear();
+            center.extend(points.point(point));
+            nearest.clear();
+            if let Some(index) = index {
+                index.nearest(&center, &mut nearest);
+            } else {
+                squared_distances(candidates.view(), &center, &mut squares);
+                squares
+                    .iter()
+                    .zip(&places)
+                    .for_each(|(&square, &place)| nearest.offer(square, place));
+            }
+            let others =
+                nearest.found().iter().filter(|found| found.1 as usize != point).take(self.count);
+            lists.extend(others.map(|&(square, other)| (square.sqrt().max(LEAST_DISTANCE), other)));
+        }
+        lists
+    }
+
+    /// The points of the cells that are nearest to one.
+    fn candidates(&self, cell: usize) -> Vec<u32> {
+        let (centers, mut squares): (Points, _) = (self.centers.view(), Vec::new());
+        squared_distances(centers, &centers.point(cell).collect::<Vec<_>>(), &mut squares);
+        let mut others: Vec<usize> = (0..self.cells.len()).collect();
+        others.sort_by_key(|&other| Ordered::new(squares[other]));
+        let points = others.into_iter().flat_map(|other| self.cells[other].clone());
+        points.take(CANDIDATES + self.cells[cell].len()).map(|point| point as u32).collect()
+    }
+}

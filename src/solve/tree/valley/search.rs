@@ -1,0 +1,185 @@
+//! The plane that splits a node. It is chosen on a sample, and then moved to the widest gap nearby.
+
+use super::far_rows::{before_remote_points, without_far_rows};
+use super::scores::{NO_VALLEY, Scores};
+use crate::geometry::{PointBuf, kernel};
+use crate::solve::clustering::Cluster;
+use crate::solve::group::{Group, GroupBuf};
+use crate::solve::tree::splitter::{Planned, Task};
+use crate::solve::tree::straight::axes::{Axes, FIRST_AXIS, WIDE};
+use crate::solve::tree::straight::heights::Heights;
+use crate::solve::tree::straight::sample::draw;
+use crate::solve::tree::straight::{PLAIN_RADII, Plane, gain, in_space, radius_in_space};
+
+/// A sample has about this many coordinates, and from so many to so many points.
+const SAMPLE_SIZE: usize = 1 << 20;
+const SAMPLE_POINTS: [usize; 2] = [2048, 12_288];
+/// Where that sample fails, one of this many points is taken. Single precision cannot count many
+/// more.
+const LARGE_SAMPLE_POINTS: usize = 1 << 22;
+/// A sample that reaches less than this part of the node's radius has missed something far away.
+const LEAST_REACH: f64 = 1.0 / 3.0;
+
+type Scored = Planned<Plane>;
+
+fn scored(score: f64, normal: Vec<f64>, height: f64) -> Scored {
+    Planned { score, plan: Plane { normal, height } }
+}
+
+#[derive(Default)]
+struct Search {
+    axes: Axes,
+    /// For up to 2, 6 and 30 axes.
+    scores: (Scores<4>, Scores<8>, Scores<WIDE>),
+    heights: Heights,
+    sample: GroupBuf,
+}
+
+#[derive(Default)]
+pub(in crate::solve::tree) struct Cutter {
+    search: Search,
+    on_sphere: PointBuf,
+}
+
+impl Cutter {
+    /// The plane for distinct points in coordinate order, if the limits allow one.
+    pub(super) fn find(&mut self, task: &Task, group: Group, ball: Cluster) -> Option<Scored> {
+        let (metric, limits, least) = (task.options.metric, task.limits, task.limits.least_side);
+        let (group, search) = (in_space(group, metric, &mut self.on_sphere), &mut self.search);
+        let (radius, mut found) = (radius_in_space(ball.radius, metric), None);
+        if PLAIN_RADII.contains(&radius) {
+            found =
+                search.without_far_rows(group, least).or_else(|| search.find(group, radius, least));
+        }
+        let found = found.or_else(|| by_position(group, least))?;
+        let is_worth = limits.min_gain.is_none()
+            || limits.is_worth(gain(group, radius, found.plan.sides(group, &mut search.heights)));
+        is_worth.then_some(found)
+    }
+
+    /// The positions of the points on each side, in order.
+    pub(super) fn sides(&mut self, task: &Task, group: Group, plane: &Plane) -> [&[u32]; 2] {
+        plane.sides(
+            in_space(group, task.options.metric, &mut self.on_sphere),
+            &mut self.search.heights,
+        )
+    }
+}
+
+/// The last resort: the cut in the order of the points that is nearest to halving their weight.
+fn by_position(group: Group, least: f64) -> Option<Scored> {
+    let (total, mut below) = (group.total(), 0.0);
+    let (mut lighter_side, mut height) = (0.0, 0.0);
+    for at in 1..group.points.len() {
+        below += group.weight(at - 1);
+        // Different longitudes can be one point of the sphere.
+        if below.min(total - below) > lighter_side && group.points.compare(at - 1, at).is_ne() {
+            lighter_side = below.min(total - below);
+            height = at as f64 - 0.5;
+        }
+    }
+    (lighter_side >= least).then(|| scored(0.0, Vec::new(), height))
+}
+
+impl Search {
+    fn without_far_rows(&mut self, group: Group, least: f64) -> Option<Scored> {
+        let (near, radius) = (least > 1.0).then(|| without_far_rows(group, least))??;
+        let mut kept = GroupBuf::default();
+        kept.gather(group, &near);
+        let mut found =
+            self.find(kept.view(), radius, least).filter(|found| !found.plan.normal.is_empty())?;
+        // Heights count from the first point, which may have been set aside.
+        self.heights.measure(&found.plan.normal, group.points);
+        found.plan.height += self.heights.values()[near[0] as usize];
+        let [lower, upper] = self.heights.divide(found.plan.height);
+        let is_heavy =
+            |side: &[u32]| side.iter().map(|&at| group.weight(at as usize)).sum::<f64>() >= least;
+        (is_heavy(lower) && is_heavy(upper)).then_some(found)
+    }
+
+    fn find(&mut self, group: Group, radius: f64, least: f64) -> Option<Scored> {
+        let points = group.points;
+        if points.len() == 2 {
+            // It saves the whole measure, and two points show no valley.
+            let score = 2.0 * radius * (group.weight(0) * group.weight(1)).sqrt() * NO_VALLEY;
+            return by_position(group, least).map(|found| Planned { score, ..found });
+        }
+        let size = (SAMPLE_SIZE / points.dim()).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1]);
+        let mut plane = self.by_sample(group, size, radius, least);
+        if plane.is_none() && points.len() > size {
+            plane = self.by_sample(group, LARGE_SAMPLE_POINTS, radius, least);
+        }
+        plane.or_else(|| self.along_main_axis(group, radius, least))
+    }
+
+    /// For when no boundary of a bin leaves weight enough.
+    fn along_main_axis(&mut self, group: Group, radius: f64, least: f64) -> Option<Scored> {
+        self.axes.variances.first()?;
+        let mut normal = self.axes.to_coordinates(&[0.0, 0.0, 1.0]);
+        normal.iter_mut().for_each(|part| *part /= radius);
+        self.heights.measure(&normal, group.points);
+        let height = self.heights.widest_gap(group, [f64::MIN, f64::MAX], least)?;
+        Some(scored(0.0, normal, height))
+    }
+
+    fn by_sample(&mut self, group: Group, size: usize, radius: f64, least: f64) -> Option<Scored> {
+        let is_sampled = group.points.len() > size;
+        if is_sampled {
+            draw(group, size, &mut self.sample);
+        }
+        let sample = if is_sampled { self.sample.view() } else { group };
+        let may_miss = is_sampled && size < LARGE_SAMPLE_POINTS;
+        let (axes, scores, total) = (&mut self.axes, &mut self.scores, group.total());
+        let found = kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                axes.variances.clear();
+                if !axes.measure(sample, 1.0 / radius) || may_miss && axes.reach < LEAST_REACH {
+                    return None;
+                }
+                match FIRST_AXIS + axes.variances.len() {
+                    ..=4 => best_plane(axes, &mut scores.0, least / total),
+                    5..=8 => best_plane(axes, &mut scores.1, least / total),
+                    _ => best_plane(axes, &mut scores.2, least / total),
+                }
+            },
+        );
+        let (Planned { score, plan: Plane { mut normal, height } }, is_at_edge) = found?;
+        // A bin is this high, in units of the radius.
+        let bin = self.axes.spread;
+        let middle = height * bin + self.axes.mean_height(&normal);
+        normal.iter_mut().for_each(|part| *part /= radius);
+        // Only all the points tell whether a side has weight enough.
+        let judged = if least > 1.0 { group } else { sample };
+        let mut remote = None;
+        if is_at_edge {
+            let rough = Plane { normal: normal.clone(), height: middle };
+            remote = before_remote_points(judged, &rough, bin * radius, least, &mut self.heights);
+        }
+        let plane = remote.or_else(|| {
+            self.heights.measure(&normal, judged.points);
+            let height =
+                self.heights.widest_gap(judged, [middle - 0.5 * bin, middle + 0.5 * bin], least)?;
+            Some(Plane { normal, height })
+        })?;
+        let score = score * self.axes.spread * (total / self.axes.count) * radius;
+        Some(Planned { score, plan: plane })
+    }
+}
+
+/// The best plane that leaves a share of the weight on each side, in the sample's own units, and
+/// whether it is at the edge of the bins.
+#[inline(always)]
+fn best_plane<const N: usize>(
+    axes: &Axes,
+    scores: &mut Scores<N>,
+    share: f64,
+) -> Option<(Scored, bool)> {
+    /// The sums of weights in single precision are good to this part.
+    const ROUNDING: f64 = 1e-5;
+    axes.fill(&mut scores.cells);
+    let least = (share * (1.0 - ROUNDING) * axes.count) as f32;
+    let found = scores.best(&axes.variances, axes.count as f32, least)?;
+    let normal = axes.to_coordinates(&found.direction);
+    Some((scored(found.score.into(), normal, found.height.into()), found.is_at_edge))
+}

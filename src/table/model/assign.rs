@@ -1,0 +1,165 @@
+//! Labels new rows by a model.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, RecordBatch};
+use arrow_buffer::NullBuffer;
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use rayon::prelude::*;
+
+use super::Model;
+use crate::error::{Error, Result, Spelling};
+use crate::solve::setters;
+use crate::table::metadata::SETTINGS_KEY;
+use crate::table::plan::{Inputs, check_free};
+use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
+use crate::table::{OnInvalid, Settings, arrow_error, run};
+
+/// A thread takes this many rows at a time.
+const ROWS_A_TASK: usize = 2048;
+
+/// How rows are assigned.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct AssignOptions {
+    /// A row that is farther than this outside its cluster's ball gets the label -1.
+    pub max_distance: Option<f64>,
+    /// The name of the added labels. By default it is that of the job which made the model.
+    pub label_column: Option<String>,
+    /// The name of the added distances.
+    pub distance_column: String,
+}
+
+impl Default for AssignOptions {
+    fn default() -> Self {
+        Self { max_distance: None, label_column: None, distance_column: "distance".into() }
+    }
+}
+
+impl AssignOptions {
+    setters! {
+        with_max_distance: max_distance = f64;
+        with_label_column: label_column = String;
+        with_distance_column: distance_column = &str;
+    }
+}
+
+impl Model {
+    /// Adds to each row its label, its label at each level, and its distance from its cluster's ball.
+    /// They are null for an unknown group or an invalid coordinate. Also returns what to warn of.
+    ///
+    /// # Errors
+    /// If there is no batch, or the columns do not fit the model.
+    pub fn assign(
+        &self,
+        batches: &[RecordBatch],
+        options: &AssignOptions,
+    ) -> Result<(Vec<RecordBatch>, Vec<String>)> {
+        let mut assigner = Assigner::new(self.clone(), &*run::schema_of(batches)?, options)?;
+        for batch in batches {
+            assigner
+                .inputs
+                .learn(&batch.project(&assigner.inputs.columns).map_err(arrow_error)?)?;
+        }
+        let (mut warnings, mut rows) = (Vec::from_iter(assigner.follow_saved_axes()?), 0);
+        let assign = |batch: &RecordBatch| {
+            rows += batch.num_rows();
+            assigner.assign(batch, rows - batch.num_rows())
+        };
+        let assigned = batches.iter().map(assign).collect::<Result<_>>()?;
+        warnings
+            .extend(assigner.inputs.coordinates.judge_positions()?.map(|warning| warning.message));
+        Ok((assigned, warnings.iter().map(|text| Spelling::Keys.apply(text)).collect()))
+    }
+
+    /// The settings for the rows that are to be assigned.
+    pub(crate) fn settings_for(&self, options: &AssignOptions) -> Settings {
+        let saved = self.settings().clone();
+        let label_column = options.label_column.clone().unwrap_or(saved.label_column);
+        Settings { weight: None, on_invalid: OnInvalid::Skip, label_column, ..saved }
+    }
+}
+
+/// A model checked against the schema of new rows.
+pub(crate) struct Assigner {
+    model: Model,
+    max_distance: f64,
+    pub inputs: Inputs,
+    pub schema: SchemaRef,
+}
+
+impl Assigner {
+    pub fn new(model: Model, schema: &Schema, options: &AssignOptions) -> Result<Self> {
+        let max_distance = options.max_distance.unwrap_or(f64::INFINITY);
+        if max_distance.is_nan() || max_distance < 0.0 {
+            return Err(Error::usage(format!(
+                "⟦max_distance⟧ is {max_distance}, but must be 0 or more"
+            )));
+        }
+        let settings = model.settings_for(options);
+        let (inputs, names) = (Inputs::new(schema, &settings)?, settings.label_columns());
+        check_free(schema, &options.distance_column, "⟦distance_column⟧")?;
+        if names.contains(&options.distance_column) {
+            return Err(Error::usage("⟦label_column⟧ and ⟦distance_column⟧ must differ"));
+        }
+        model.0.keys.check(inputs.keys.fields())?;
+        let labels = names.into_iter().map(|name| Field::new(name, DataType::Int32, true));
+        let added =
+            labels.chain([Field::new(&options.distance_column, DataType::Float64, true)]).collect();
+        let stored = model.0.schema.metadata().get(SETTINGS_KEY).map_or("", String::as_str);
+        Ok(Self {
+            schema: extended_schema(schema, added, "assigned", stored),
+            model,
+            max_distance,
+            inputs,
+        })
+    }
+
+    /// Holds the coordinates against the saved ones, once [`Inputs::learn`] has seen them. Returns
+    /// what to warn of.
+    pub fn follow_saved_axes(&mut self) -> Result<Option<String>> {
+        self.inputs.coordinates.follow(self.model.0.axes.as_ref())
+    }
+
+    /// Adds the labels and the distance to a batch, which follows `rows_before` others in its source.
+    pub fn assign(&self, batch: &RecordBatch, rows_before: usize) -> Result<RecordBatch> {
+        let (saved, used) =
+            (&self.model.0, batch.project(&self.inputs.columns).map_err(arrow_error)?);
+        let (keys, coordinates) = used.columns().split_at(self.inputs.keys.fields().len());
+        let points = self.inputs.coordinates.read(coordinates, rows_before)?;
+        let (points, metric, width) =
+            (points.view(), saved.settings.options.metric, saved.settings.labels_a_row());
+        if self.inputs.coordinates.is_settled() {
+            self.model.check_dim(points.dim())?;
+        }
+        let (groups, all_valid) = (saved.keys.find(keys, batch.num_rows())?, points.all_finite());
+        let (mut labels, mut distances) =
+            (vec![NO_LABEL; width * groups.len()], vec![f64::NAN; groups.len()]);
+        let rows =
+            labels.par_chunks_mut(width).zip(&mut distances).enumerate().with_min_len(ROWS_A_TASK);
+        rows.for_each(|(row, (labels, distance))| {
+            let is_valid = all_valid || points.point(row).all(f64::is_finite);
+            let Some(group) = groups[row].filter(|_| is_valid) else { return };
+            labels.fill(-1);
+            if let Some((found, outside)) = saved.groups[group].locate(metric, points, row) {
+                *distance = outside;
+                if outside <= self.max_distance {
+                    labels
+                        .iter_mut()
+                        .zip(found)
+                        .for_each(|(label, found)| *label = found.cast_signed());
+                }
+            }
+        });
+        let nulls = distances
+            .iter()
+            .any(|distance| distance.is_nan())
+            .then(|| distances.iter().map(|distance| !distance.is_nan()).collect::<NullBuffer>());
+        let distances: ArrayRef = Arc::new(Float64Array::new(distances.into(), nulls));
+        with_columns(
+            &self.schema,
+            batch,
+            label_columns(labels, width).into_iter().chain([distances]),
+        )
+    }
+}

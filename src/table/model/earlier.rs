@@ -1,0 +1,145 @@
+//! An earlier model whose labels a job is to keep.
+
+use std::borrow::Cow;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{FieldRef, SchemaRef};
+
+use super::saved_keys::cast_exactly;
+use super::{Model, format};
+use crate::error::{Error, Result, quoted};
+use crate::solve::{Routes, UNKNOWN};
+use crate::table::columns::coordinates::SavedAxes;
+use crate::table::{Plan, Settings};
+
+const REMEDY: &str = "use the settings that made it, or drop ⟦keep_labels⟧ to begin afresh";
+
+pub(crate) struct Earlier {
+    model: Model,
+    /// For each of the new label columns, that of the model; none if they are the same.
+    columns: Option<Vec<Option<usize>>>,
+    /// Whether each of its groups has been solved again.
+    is_present: Vec<AtomicBool>,
+}
+
+impl Earlier {
+    /// The plan must have learnt what it needs of the data.
+    pub fn new(model: Model, plan: &Plan) -> Result<Self> {
+        let coordinates = &plan.inputs.coordinates;
+        if coordinates.is_settled() {
+            model
+                .check_dim(plan.dim())
+                .map_err(|error| error.reworded(|text| format!("{text}; {REMEDY}")))?;
+        }
+        let axes = coordinates.to_save();
+        Self::for_job(model, &plan.settings, plan.inputs.keys.fields(), axes.as_ref())
+    }
+
+    fn for_job(
+        model: Model,
+        settings: &Settings,
+        keys: &[FieldRef],
+        axes: Option<&SavedAxes>,
+    ) -> Result<Self> {
+        let saved = model.settings();
+        let list = |names: &[String]| match names {
+            [] => "none".into(),
+            _ => quoted(names.iter().map(String::as_str)),
+        };
+        let described = |settings: &Settings, axes: Option<&SavedAxes>| {
+            let names = axes.and_then(|axes| axes.axes.as_ref()).unwrap_or(&settings.coords);
+            let metric = format!("{:?}", settings.options.metric).to_lowercase();
+            let system = axes.and_then(|axes| axes.crs.clone());
+            [Some(list(&settings.group)), Some(list(names)), Some(metric), system]
+        };
+        let pairs =
+            described(saved, model.0.axes.as_ref()).into_iter().zip(described(settings, axes));
+        for (what, pair) in
+            ["keys", "coordinates", "metric", "reference system"].into_iter().zip(pairs)
+        {
+            if let (Some(old), Some(new)) = pair
+                && old != new
+            {
+                return Err(Error::usage(format!(
+                    "the earlier model has the {what} {old}, but this job has {new}; {REMEDY}"
+                )));
+            }
+        }
+        model.0.keys.check(keys)?;
+        let of_level = |level| Some(1 + saved.levels.iter().position(|own| own == level)?);
+        let columns = (saved.levels != settings.levels)
+            .then(|| [Some(0)].into_iter().chain(settings.levels.iter().map(of_level)).collect());
+        let is_present = model.0.groups.iter().map(|_| AtomicBool::new(false)).collect();
+        Ok(Self { model, columns, is_present })
+    }
+
+    /// For each of some keys, the number of its group if the model has it.
+    pub fn find(&self, keys: &[ArrayRef], len: usize) -> Result<Vec<Option<usize>>> {
+        self.model.0.keys.find(keys, len)
+    }
+
+    /// The routes of a group, with the job's label columns. It then counts as present.
+    pub fn take(&self, group: usize) -> Cow<'_, Routes> {
+        self.is_present[group].store(true, Ordering::Relaxed);
+        let mut routes = Cow::Borrowed(&self.model.0.groups[group]);
+        if let Some(columns) = &self.columns {
+            let pick = |labels: &[u32], missing| {
+                columns.iter().map(|column| column.map_or(missing, |at| labels[at])).collect()
+            };
+            let routes = routes.to_mut();
+            routes.unused = pick(&routes.unused, 0);
+            routes.leaves.iter_mut().for_each(|leaf| leaf.labels = pick(&leaf.labels, UNKNOWN));
+        }
+        routes
+    }
+
+    /// The groups that the job has not met, as rows of a model with this schema.
+    pub fn absent_rows(&self, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+        let is_absent = |&group: &usize| !self.is_present[group].load(Ordering::Relaxed);
+        let absent: Vec<usize> = (0..self.is_present.len()).filter(is_absent).collect();
+        let batch = |groups: &[usize]| {
+            let keys = self.model.0.keys.columns(groups)?;
+            let keys = keys.iter().zip(self.model.key_fields()).zip(schema.fields()).map(|((key, old), new)| {
+                cast_exactly(key, old, new).ok_or_else(|| {
+                    Error::usage(format!(
+                        "column {:?} has type {}, which cannot hold the keys of the earlier model; cast it to {}",
+                        new.name(),
+                        new.data_type(),
+                        old.data_type()
+                    ))
+                })
+            });
+            let routes: Vec<Cow<Routes>> = groups.iter().map(|&group| self.take(group)).collect();
+            format::batch(
+                schema,
+                &keys.collect::<Result<Vec<_>>>()?,
+                &routes.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+            )
+        };
+        absent.chunks(format::GROUPS_A_BATCH).map(batch).collect()
+    }
+}
+
+impl Model {
+    /// The same model, with those groups of an earlier one that it lacks. This is for a model that
+    /// was fitted in parts; a single [`Run`](crate::table::Run) needs none of it.
+    ///
+    /// # Errors
+    /// If the two are for other keys, coordinates, metrics or reference systems.
+    pub fn with_groups_of(&self, earlier: &Self) -> Result<Self> {
+        let earlier = Earlier::for_job(
+            earlier.clone(),
+            self.settings(),
+            self.key_fields(),
+            self.0.axes.as_ref(),
+        )?;
+        let all: Vec<usize> = (0..self.0.groups.len()).collect();
+        for group in earlier.find(&self.0.keys.columns(&all)?, all.len())?.into_iter().flatten() {
+            earlier.is_present[group].store(true, Ordering::Relaxed);
+        }
+        let mut batches = self.to_batches()?;
+        batches.extend(earlier.absent_rows(&batches[0].schema())?);
+        Self::from_batches(&batches)
+    }
+}

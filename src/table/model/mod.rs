@@ -1,0 +1,181 @@
+//! Models: all that it takes to label new rows as a job has labelled its own.
+//!
+//! `format` is the model as a table, and `clusters` reads a clusters table as a simple one. `assign`
+//! labels rows by a model, and `earlier` hands its labels on to a new job.
+
+mod assign;
+mod clusters;
+mod earlier;
+pub(super) mod format;
+mod saved_keys;
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{FieldRef, Schema, SchemaRef};
+use rayon::prelude::*;
+
+pub use self::assign::AssignOptions;
+pub(crate) use self::assign::Assigner;
+pub(crate) use self::earlier::Earlier;
+use self::saved_keys::SavedKeys;
+pub(super) use self::saved_keys::{cast, plain};
+use super::Settings;
+use super::columns::coordinates::SavedAxes;
+use super::metadata::{
+    self, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
+};
+use super::results::{Table, own_name};
+use crate::error::{Error, Result};
+use crate::solve::Routes;
+
+/// What a job has learnt of each group. It gives each row that the job gave a cluster the same again.
+///
+/// Get one from [`Run::with_model`](super::Run::with_model). A clone shares its data.
+#[derive(Clone)]
+pub struct Model(Arc<Saved>);
+
+struct Saved {
+    /// That of the table that it was read from.
+    schema: SchemaRef,
+    settings: Settings,
+    axes: Option<SavedAxes>,
+    keys: SavedKeys,
+    groups: Vec<Routes>,
+    dim: Option<usize>,
+}
+
+impl std::fmt::Debug for Model {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut shown = formatter.debug_struct("Model");
+        shown.field("settings", self.settings()).field("groups", &self.0.groups.len()).finish()
+    }
+}
+
+/// A saved table, whose columns are found by name.
+struct Source<'a> {
+    schema: &'a Schema,
+    settings: &'a Settings,
+    remedy: &'a str,
+}
+
+impl Source<'_> {
+    fn position(&self, name: &str) -> Result<usize> {
+        let missing = |_| Error::data(format!("it has no column {name:?}; {}", self.remedy));
+        self.schema.index_of(name).map_err(missing)
+    }
+
+    /// One of our own columns.
+    fn own(&self, name: &str) -> Result<usize> {
+        self.position(&own_name(name.into(), &self.settings.group))
+    }
+}
+
+/// Takes the rows of a saved table, and gives the routes of its groups.
+trait Reader {
+    /// `groups` has the number of each row's group.
+    fn read(&mut self, batch: &RecordBatch, groups: &[usize], rows_before: usize) -> Result<()>;
+    fn finish(self: Box<Self>) -> Result<Vec<Routes>>;
+}
+
+fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<Settings> {
+    let stored = |key: &str| schema.metadata().get(key).map(String::as_str);
+    let Some(version) = stored(VERSION_KEY) else {
+        return Err(Error::data(format!(
+            "it lacks the metadata of a {wanted} table, which CSV cannot hold; {remedy}"
+        )));
+    };
+    if !version.parse().is_ok_and(|version: u32| (1..=FORMAT_VERSION).contains(&version)) {
+        return Err(Error::data(format!(
+            "it has format version {version}, but this msr reads up to version {FORMAT_VERSION}; upgrade msr"
+        )));
+    }
+    if let Some(table) = stored(TABLE_KEY).filter(|&table| table != wanted) {
+        let remedy = if table == "model" { "give it as ⟦model⟧" } else { remedy };
+        return Err(Error::data(format!("it is a {table} table, not a {wanted} table; {remedy}")));
+    }
+    serde_json::from_str(stored(SETTINGS_KEY).unwrap_or_default())
+        .map_err(|error| Error::data(format!("its settings cannot be read ({error}); {remedy}")))
+}
+
+impl Model {
+    /// Reads the table that [`Self::to_batches`] gives, or `msr` writes for `--model`.
+    ///
+    /// # Errors
+    /// If it is no model, a damaged one, or one of a later version.
+    pub fn from_batches(batches: &[RecordBatch]) -> Result<Self> {
+        Self::read(Table::Model, super::run::schema_of(batches)?, batches.iter().cloned().map(Ok))
+    }
+
+    /// The model as a table, in one batch or more. `docs/tables.md` describes it.
+    ///
+    /// # Errors
+    /// If Arrow cannot build the keys.
+    pub fn to_batches(&self) -> Result<Vec<RecordBatch>> {
+        let schema = format::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
+        let mut batches = vec![RecordBatch::new_empty(schema.clone())];
+        let all: Vec<usize> = (0..self.0.groups.len()).collect();
+        for groups in all.chunks(format::GROUPS_A_BATCH) {
+            let routes: Vec<&Routes> = groups.iter().map(|&group| &self.0.groups[group]).collect();
+            batches.push(format::batch(&schema, &self.0.keys.columns(groups)?, &routes)?);
+        }
+        Ok(batches)
+    }
+
+    /// Those of the job that made it.
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    /// Reads a model table, or a clusters table.
+    pub(crate) fn read(
+        table: Table,
+        schema: SchemaRef,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+    ) -> Result<Self> {
+        let (name, is_model) = (table.name(), table == Table::Model);
+        let remedy = &format!("write one with ⟦{name}=FILE.parquet⟧, or FILE.arrow");
+        let mut settings = read_settings(&schema, name, remedy)?;
+        settings.levels.retain(|_| is_model);
+        let source = Source { schema: &schema, settings: &settings, remedy };
+        let key_columns =
+            settings.group.iter().map(|name| source.position(name)).collect::<Result<Vec<_>>>()?;
+        let mut keys = SavedKeys::new(key_columns.iter().map(|&at| schema.field(at)))?;
+        let mut reader: Box<dyn Reader> = match is_model {
+            true => Box::new(format::Items::new(&source)?),
+            false => Box::new(clusters::Balls::new(&source)?),
+        };
+        let mut rows = 0;
+        for batch in batches {
+            let batch = batch?;
+            let columns: Vec<ArrayRef> =
+                key_columns.iter().map(|&at| batch.column(at).clone()).collect();
+            reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows)?;
+            rows += batch.num_rows();
+        }
+        let mut groups = reader.finish()?;
+        groups.par_iter_mut().for_each(|routes| routes.prepare(settings.options.metric));
+        let dim = groups.iter().find_map(|routes| Some(routes.leaves.first()?.center.len()));
+        let axes = serde_json::from_value(metadata::json(schema.metadata(), COORDINATES_KEY)).ok();
+        Ok(Self(Arc::new(Saved { schema, settings, axes, keys, groups, dim })))
+    }
+
+    /// Whether a tree has made it.
+    pub(crate) fn is_of_tree(&self) -> bool {
+        metadata::json(self.0.schema.metadata(), SETTINGS_KEY).get("tree").is_some()
+    }
+
+    fn key_fields(&self) -> &[FieldRef] {
+        self.0.keys.fields()
+    }
+
+    /// Fails if points with so many coordinates are not of its kind.
+    fn check_dim(&self, dim: usize) -> Result<()> {
+        match self.0.dim.filter(|&saved| saved != dim) {
+            Some(saved) => Err(Error::data(format!(
+                "the points have {dim} coordinates, but the saved clusters have {saved}"
+            ))),
+            None => Ok(()),
+        }
+    }
+}
