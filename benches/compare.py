@@ -92,7 +92,8 @@ class Bench:
     def msr(self, path: Path, words: str, coords: str = "x,y", **environment: str) -> Run:
         """The fastest of up to five whole processes, and the highest peak."""
         output = self.folder / "out.parquet"
-        command = [MSR, *words.split(), path, "--coords", coords, "-o", output, "--log-format=json"]
+        command = [MSR, *words.split(), path, "-o", output, "--log-format=json"]
+        command += ["--coords", coords] if coords else []
         runs: list[Run] = []
         while len(runs) < 5 and sum(run.seconds for run in runs) < 6:
             output.unlink(missing_ok=True)
@@ -126,6 +127,18 @@ class Bench:
                 ("In order, k = 2, from CSV", text, words, "Polars converts to Parquet", copy),
             ]
         )
+
+    def assign(self) -> Rows:
+        yield ["The model of each group", "`msr assign`", "Against the copy"]
+        path, model = self.data("sorted", 10**7), self.folder / "model.parquet"
+        for work, words in (
+            ("Two balls", "cluster"),
+            ("A valley tree of 8 leaves", "tree --split valley --max-clusters 8"),
+        ):
+            self.msr(path, f"{words} --group g --model {model}")
+            copy = peer("copy", path, self.folder / "copy.parquet")
+            ours = self.msr(path, f"assign --model {model}", coords="")
+            yield [work, str(ours), f"{ours.seconds / copy.seconds:.1f}"]
 
     def one_group(self) -> Rows:
         yield ["Work", "`MinSumRadius`", "Peer", "The peer's time", "Ours / peer"]
@@ -324,6 +337,7 @@ class Bench:
 def main() -> None:
     tables = [
         "headline",
+        "assign",
         "one_group",
         "trees",
         "scaling",

@@ -56,14 +56,16 @@ def mixture(rng: np.random.Generator, kind: str, dim: int, count: int) -> Labell
     return points, labels
 
 
-def collections(folder: str | None = None, seed: int = 0) -> Iterator[tuple[str, list[Labelled]]]:
+def collections(
+    folder: str | None = None, seed: int = 0, with_curved: bool = True
+) -> Iterator[tuple[str, list[Labelled]]]:
     """Named lists of sets. `folder` has CSV files of coordinates and a `label`."""
     from sklearn import datasets
 
     rng = np.random.default_rng(seed)
     for kind in KINDS:
         yield kind, [mixture(rng, kind, dim, count) for dim, count in SIZES]
-    for kind, make in curved.KINDS.items():
+    for kind, make in curved.KINDS.items() if with_curved else ():
         yield kind, [make(rng, rows) for rows in curved.ROWS]
     small = [datasets.load_iris(), datasets.load_wine(), datasets.load_breast_cancer()]
     yield "iris, wine, cancer", [(one.data, one.target + 1) for one in small]

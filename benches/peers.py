@@ -221,7 +221,7 @@ def agreement(folder: str | None = None) -> Figures:
         "Genie": lambda x, k: Genie(k).fit_predict(x),
     }
     rows, seconds = {"Sets": list(methods)}, dict.fromkeys(methods, 0.0)
-    for kind, sets in collections(folder):
+    for kind, sets in collections(folder, with_curved=False):
         rows[kind] = []
         for name, method in methods.items():
             start = time.perf_counter()

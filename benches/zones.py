@@ -102,7 +102,10 @@ def main() -> None:
         stats = minsumradius.cluster(frame, ["x", "y"], "key", max_radius=radius).stats
         ours = f"{stats['n_clusters'].sum():,} in {time.perf_counter() - start:.2f} s"
         exact = total(optimum, groups, radius) if len(groups) > 1 else ""
-        others = [total(method, groups, radius) for method in (greedy, by_radius_clustering)]
+        # With many points in a ball it takes minutes.
+        is_sparse = stats["n_points"].sum() < 18 * stats["n_clusters"].sum()
+        theirs = total(by_radius_clustering, groups, radius) if is_sparse else ""
+        others = [total(greedy, groups, radius), theirs]
         cells = [name, str(radius), ours, f"{stats['lower_bound'].sum():,.0f}", exact, *others]
         print("|", " | ".join(cells), "|", flush=True)
 

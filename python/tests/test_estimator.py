@@ -1,6 +1,9 @@
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
+from sklearn.base import clone
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -76,3 +79,15 @@ def test_a_tree_predicts_by_its_cuts_and_transforms_by_its_balls():
     assert len(set(zip(tree.predict(points), truth, strict=True))) == 2
     apart = np.linalg.norm(points[:, None] - tree.cluster_centers_, axis=2)
     assert np.allclose(tree.transform(points), np.maximum(apart - tree.cluster_radii_, 0))
+
+
+def test_an_estimator_of_the_first_release_loads_and_works():
+    model = MinSumRadius(2).fit([[0.0], [1.0], [9.0]])
+    state = ["n_clusters", "metric", "max_steps", "n_features_in_"]
+    state += ["labels_", "cluster_centers_", "cluster_radii_", "cost_", "optimal_"]
+    model.__dict__ = {name: vars(model)[name] for name in state}
+    loaded = pickle.loads(pickle.dumps(model))
+    assert loaded.predict([[8.0]]).tolist() == [1] and loaded.transform([[2.0]]).tolist() == [
+        [1, 7]
+    ]
+    assert clone(loaded).get_params() == MinSumRadius(2).get_params()

@@ -164,12 +164,15 @@ def test_every_input_and_output_gives_the_bytes_of_local_files(store, cities):
     others = (
         "--clusters @/out/c.parquet --nodes @/out/n.csv --plot @/out/p.svg --shapes @/out/s.geojson"
     )
+    kept = "--keep-labels @/out/m.arrow"
     for line in (
         f"tree @/data/cities.arrow {JOB} --max-depth 1 -o @/out/a.arrow {others}",
         f"cluster @/data/hive {JOB} -o @/out/folder/",
         f"cluster @/data/hi*/**/*.parquet {JOB} -o @/out/glob.parquet",
         f"cluster @/data/hive/*%2F[01] {JOB} -o @/out/folder/",
         "assign @/data/hive/ --clusters @/out/c.parquet -o @/out/assigned/",
+        *2 * [f"cluster @/data/hive {JOB} -o @/out/k.csv --model @/out/m.arrow {kept}"],
+        "assign @/data/hive/ --model @/out/m.arrow -o @/out/by_model.csv",
         "run @/data/job.toml",
     ):
         assert_same(store, line)

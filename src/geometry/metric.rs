@@ -61,8 +61,20 @@ impl Metric {
     }
 
     /// The distance from a point to a centre, at any magnitude of the coordinates.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn distance(self, points: Points, index: usize, center: &[f64]) -> f64 {
+        // Assigning rows in the plane spends most of its time here.
+        if let (Self::Euclidean, &[x, y]) = (self, center) {
+            let (across, up) = (points.at(index, 0) - x, points.at(index, 1) - y);
+            let squared = across * across + up * up;
+            if SAFE_SQUARES.contains(&squared) {
+                return squared.sqrt();
+            }
+        }
+        self.any_distance(points, index, center)
+    }
+
+    fn any_distance(self, points: Points, index: usize, center: &[f64]) -> f64 {
         let deltas = || points.point(index).zip(center).map(|(x, center)| (x - center).abs());
         match self {
             Self::Euclidean | Self::Cosine => {

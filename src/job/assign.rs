@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 
+use super::labeled_rows::changed;
 use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
 use super::{Progress, Resources, Summary, if_unchanged, learn, models, warn};
@@ -12,7 +13,7 @@ use crate::io::input::{CsvOptions, Dataset, Request, Scan};
 use crate::io::output::Written;
 use crate::io::{failure, place};
 use crate::table::model::Assigner;
-use crate::table::results::Table;
+use crate::table::results::{NO_LABEL, Table};
 use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning};
 
 #[derive(Clone, Debug, clap::Args)]
@@ -135,22 +136,52 @@ impl AssignJob {
         let files = RowFiles::new(&self.files, dataset, assigner.schema.clone())?;
         let label_column = assigner.schema.field(dataset.schema.fields().len()).name();
         let (mut files, mut totals) = (files.begin()?, Totals::default());
+        let mut count = |rows: usize, unlabeled: usize| {
+            totals.points += (rows - unlabeled) as u64;
+            totals.skipped += unlabeled as u64;
+            progress((totals.points + totals.skipped) as usize, dataset.rows());
+        };
         while let Some(file) = files.next_file()? {
+            if let Some(mut copy) = files.copy(&file, &assigner.inputs.columns)? {
+                let locate = |batch, before| assigner.locate(&batch, before);
+                let waves =
+                    Scan::new(file.whole, assigner.inputs.columns.clone(), wave_bytes, locate);
+                write_while_reading(waves, |(labels, distances)| {
+                    let own = labels.iter().step_by(assigner.labels_a_row());
+                    count(distances.len(), own.filter(|&&label| label == NO_LABEL).count());
+                    copy.add_distances(&distances);
+                    if copy.write(&labels)?.is_empty() { Ok(()) } else { Err(changed()) }
+                })?;
+                files.close(Some(copy.finish()?))?;
+                continue;
+            }
             let mut writer = files.writer(&file)?;
             let assign = |batch: RecordBatch, before| {
                 assigner.assign(&batch, before)?.project(&file.columns).map_err(failure)
             };
             for wave in Scan::new(file.whole, dataset.all_columns(), wave_bytes, assign) {
                 for batch in wave? {
-                    let unlabeled = batch[label_column].null_count();
-                    totals.points += (batch.num_rows() - unlabeled) as u64;
-                    totals.skipped += unlabeled as u64;
+                    count(batch.num_rows(), batch[label_column].null_count());
                     writer.write(&batch)?;
                 }
-                progress((totals.points + totals.skipped) as usize, dataset.rows());
             }
             files.close(writer.finish()?)?;
         }
         Ok((totals, files.written))
     }
+}
+
+/// Writes each wave while the next is read.
+fn write_while_reading<T: Send>(
+    mut waves: impl Iterator<Item = Result<Vec<T>>> + Send,
+    mut write: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    let mut next = waves.next();
+    while let Some(wave) = next.transpose()? {
+        let written;
+        (written, next) =
+            rayon::join(|| wave.into_iter().try_for_each(&mut write), || waves.next());
+        written?;
+    }
+    Ok(())
 }

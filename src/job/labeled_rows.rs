@@ -39,7 +39,7 @@ struct Rewrite<'a> {
     writer: Writer,
 }
 
-fn changed() -> Error {
+pub(super) fn changed() -> Error {
     Error::data("the input changed while it was being read; run the job again")
 }
 
@@ -58,18 +58,7 @@ impl<'a> RowWriter<'a> {
 
     fn open_next(&mut self, held: Option<Batches<'a>>) -> Result<Option<OpenFile<'a>>> {
         let Some(file) = self.files.next_file()? else { return Ok(None) };
-        let decoded: Vec<usize> = (0..file.columns.len())
-            .filter(|&own| self.decoded.contains(&file.columns[own]))
-            .collect();
-        let compression = self.files.compression();
-        if let Some(copy) = ParquetCopy::create(
-            file.own,
-            &decoded,
-            file.format,
-            || self.files.stage(&file),
-            &file.schema,
-            compression,
-        )? {
+        if let Some(copy) = self.files.copy(&file, self.decoded)? {
             return Ok(Some(OpenFile::Copy(Box::new(copy))));
         }
         Ok(Some(OpenFile::Rewrite(Box::new(Rewrite {

@@ -7,7 +7,7 @@ use arrow_schema::SchemaRef;
 use super::settings::Files;
 use crate::error::Result;
 use crate::io::input::{Dataset, Part};
-use crate::io::output::{Earlier, Folder, Staged, Writer, Written, schema_in_folder};
+use crate::io::output::{Earlier, Folder, ParquetCopy, Staged, Writer, Written, schema_in_folder};
 use crate::io::place;
 use crate::io::{Compression, Format, is_stdout};
 use crate::table::metadata::narrowed;
@@ -97,7 +97,7 @@ pub(super) struct Writing<'a> {
 }
 
 impl<'a> Writing<'a> {
-    pub fn compression(&self) -> Option<Compression> {
+    fn compression(&self) -> Option<Compression> {
         self.files.files.compression
     }
 
@@ -111,6 +111,26 @@ impl<'a> Writing<'a> {
             .folder
             .as_mut()
             .map_or_else(|| Staged::create(file.name), |folder| folder.stage(file.name))
+    }
+
+    /// A copy of a file's chunks, if its input and output allow one. `decoded` are the columns that the
+    /// job has to read anyway.
+    pub fn copy(
+        &mut self,
+        file: &RowFile<'a>,
+        decoded: &[usize],
+    ) -> Result<Option<ParquetCopy<'a>>> {
+        let decoded: Vec<usize> =
+            (0..file.columns.len()).filter(|&own| decoded.contains(&file.columns[own])).collect();
+        let compression = self.compression();
+        ParquetCopy::create(
+            file.own,
+            &decoded,
+            file.format,
+            || self.stage(file),
+            &file.schema,
+            compression,
+        )
     }
 
     pub fn writer(&mut self, file: &RowFile) -> Result<Writer> {

@@ -60,3 +60,46 @@ fn a_missing_column_lists_those_of_the_frame() {
         "there is no column \"z\"; the columns are \"a\", \"b\""
     );
 }
+
+#[test]
+fn a_frame_takes_weights_and_its_model_serves_frames_batches_and_the_command() {
+    let folder = Folder::new();
+    let cities = folder.read("cities.parquet");
+    let [lon, lat, population] = ["lon", "lat", "population"].map(|name| numbers(&cities, name));
+    let frame = df!("lon" => lon, "lat" => lat, "population" => population, "country" => texts(&cities, "country")).unwrap();
+    let rules = minsumradius::TreeRules::default()
+        .with_split(minsumradius::Split::Even)
+        .with_max_clusters(4);
+    let settings = Settings::new(["lon", "lat"])
+        .with_group(["country"])
+        .with_weight("population")
+        .with_levels([2]);
+    let tables =
+        table::Run::new(&Method::Tree(rules), &settings).with_model().on_frame(&frame).unwrap();
+    let (model, options) = (tables.model.unwrap(), table::AssignOptions::default());
+    model.save(folder.path("model.parquet")).unwrap();
+    folder.run("assign cities.parquet --model model.parquet -o o.arrow");
+    let (of_frame, of_batches) = (
+        model.assign_frame(&frame, &options).unwrap().0,
+        model.assign(&[cities], &options).unwrap().0,
+    );
+    for name in ["cluster", "cluster_2"] {
+        let labels = |frame: &polars_core::frame::DataFrame| -> Vec<f64> {
+            frame
+                .column(name)
+                .unwrap()
+                .i32()
+                .unwrap()
+                .iter()
+                .map(|label| label.map_or(-2.0, f64::from))
+                .collect()
+        };
+        let (fitted, assigned) = (labels(&tables.labeled), labels(&of_frame));
+        assert!(fitted.contains(&1.0) && !fitted.contains(&-2.0));
+        assert!(
+            fitted.iter().zip(&assigned).all(|(fitted, again)| *fitted < 0.0 || fitted == again)
+        );
+        assert_eq!(numbers(&folder.read("o.arrow"), name), assigned);
+        assert_eq!(numbers(&of_batches[0], name), assigned);
+    }
+}

@@ -123,8 +123,26 @@ impl Assigner {
 
     /// Adds the labels and the distance to a batch, which follows `rows_before` others in its source.
     pub fn assign(&self, batch: &RecordBatch, rows_before: usize) -> Result<RecordBatch> {
-        let (saved, used) =
-            (&self.model.0, batch.project(&self.inputs.columns).map_err(arrow_error)?);
+        let (labels, distances) =
+            self.locate(&batch.project(&self.inputs.columns).map_err(arrow_error)?, rows_before)?;
+        let are_valid = || distances.iter().map(|distance| !distance.is_nan());
+        let nulls =
+            (!are_valid().all(|is_valid| is_valid)).then(|| are_valid().collect::<NullBuffer>());
+        let distances: ArrayRef = Arc::new(Float64Array::new(distances.into(), nulls));
+        with_columns(
+            &self.schema,
+            batch,
+            label_columns(labels, self.labels_a_row()).into_iter().chain([distances]),
+        )
+    }
+
+    pub fn labels_a_row(&self) -> usize {
+        self.model.settings().labels_a_row()
+    }
+
+    /// The same for a batch of [`Inputs::columns`]: its labels, and its distances with NaN for none.
+    pub fn locate(&self, used: &RecordBatch, rows_before: usize) -> Result<(Vec<i32>, Vec<f64>)> {
+        let saved = &self.model.0;
         let (keys, coordinates) = used.columns().split_at(self.inputs.keys.fields().len());
         let points = self.inputs.coordinates.read(coordinates, rows_before)?;
         let (points, metric, width) =
@@ -132,7 +150,7 @@ impl Assigner {
         if self.inputs.coordinates.is_settled() {
             self.model.check_dim(points.dim())?;
         }
-        let (groups, all_valid) = (saved.keys.find(keys, batch.num_rows())?, points.all_finite());
+        let (groups, all_valid) = (saved.keys.find(keys, used.num_rows())?, points.all_finite());
         let (mut labels, mut distances) =
             (vec![NO_LABEL; width * groups.len()], vec![f64::NAN; groups.len()]);
         let rows =
@@ -151,15 +169,6 @@ impl Assigner {
                 }
             }
         });
-        let nulls = distances
-            .iter()
-            .any(|distance| distance.is_nan())
-            .then(|| distances.iter().map(|distance| !distance.is_nan()).collect::<NullBuffer>());
-        let distances: ArrayRef = Arc::new(Float64Array::new(distances.into(), nulls));
-        with_columns(
-            &self.schema,
-            batch,
-            label_columns(labels, width).into_iter().chain([distances]),
-        )
+        Ok((labels, distances))
     }
 }

@@ -1,16 +1,18 @@
-//! Parquet to Parquet without decoding: column chunks are copied as they are, and only the labels
-//! are encoded. That is quick, and keeps every physical and logical type, INT96 included.
+//! Parquet to Parquet without decoding: column chunks are copied as they are, and only the added
+//! columns are encoded. That is quick, and keeps every physical and logical type, INT96 included.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow_schema::SchemaRef;
+use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::{Compression as Codec, LogicalType, Type as Physical};
+use parquet::data_type::DoubleType;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::properties::EnabledStatistics;
 use parquet::file::reader::{Length, SerializedPageReader};
-use parquet::file::writer::SerializedFileWriter;
+use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::types::{SchemaDescPtr, Type};
 use rayon::prelude::*;
 
@@ -22,6 +24,9 @@ use crate::io::output::Staged;
 use crate::io::output::sink::Sink;
 use crate::io::{Compression, Format};
 use crate::io::{failure, guarded, unreadable};
+
+/// Distances wait until their row group is whole, so a file with longer ones is not copied.
+const MOST_WAITING_DISTANCES: i64 = 1 << 21;
 
 pub(crate) struct ParquetCopy<'a> {
     writer: SerializedFileWriter<Sink>,
@@ -35,6 +40,8 @@ pub(crate) struct ParquetCopy<'a> {
     /// How many columns of labels there are, and those of the present row group.
     width: usize,
     open: Option<Vec<Labels>>,
+    /// Those from the present row group on, if a column of them follows the labels. NaN is null.
+    distances: Option<Vec<f64>>,
 }
 
 /// Whether a chunk can be copied: old writers gave wrong offsets, and framed LZ4 in ways of their
@@ -59,6 +66,21 @@ fn is_portable(chunk: &ColumnChunkMetaData, file_len: u64, wanted: Option<Codec>
         && wanted.is_none_or(same_codec)
 }
 
+fn write_distances(
+    writer: &mut SerializedRowGroupWriter<Sink>,
+    distances: &[f64],
+) -> Result<(), ParquetError> {
+    let Some(mut column) = writer.next_column()? else { return Ok(()) };
+    let is_valid: Vec<i16> =
+        distances.iter().map(|distance| i16::from(!distance.is_nan())).collect();
+    let valid: Cow<[f64]> = match is_valid.contains(&0) {
+        true => distances.iter().copied().filter(|distance| !distance.is_nan()).collect(),
+        false => distances.into(),
+    };
+    column.typed::<DoubleType>().write_batch(&valid, Some(&is_valid), None)?;
+    column.close()
+}
+
 impl<'a> ParquetCopy<'a> {
     /// Begins a copy, if the input and the output allow one. `schema` is that of the labelled rows.
     pub fn create(
@@ -72,6 +94,8 @@ impl<'a> ParquetCopy<'a> {
         let (Format::Parquet, Some(files)) = (format, dataset.uniform_files()) else {
             return Ok(None);
         };
+        let added = &schema.fields()[dataset.schema.fields().len()..];
+        let distance = added.last().filter(|field| field.data_type() == &DataType::Float64);
         let wanted = compression.map(|_| codec(compression));
         let (mut layout, mut has_arrow_schema): (Option<SchemaDescPtr>, _) = (None, false);
         for file in &files {
@@ -88,6 +112,11 @@ impl<'a> ParquetCopy<'a> {
             if layout.get_or_insert(own.clone()).root_schema().get_fields()
                 != own.root_schema().get_fields()
                 || !chunks.all(|chunk| is_portable(chunk, len, wanted))
+                || distance.is_some()
+                    && parquet
+                        .row_groups()
+                        .iter()
+                        .any(|group| group.num_rows() > MOST_WAITING_DISTANCES)
             {
                 return Ok(None);
             }
@@ -96,17 +125,21 @@ impl<'a> ParquetCopy<'a> {
         }
         let Some(layout) = layout else { return Ok(None) };
 
-        let (staged, added) = (stage()?, &schema.fields()[dataset.schema.fields().len()..]);
+        let staged = stage()?;
         let begin = || {
             let mut fields = layout.root_schema().get_fields().to_vec();
-            for label in added {
-                fields.push(Arc::new(
-                    Type::primitive_type_builder(label.name(), Physical::INT32).build()?,
-                ));
+            for field in added {
+                let physical =
+                    if Some(field) == distance { Physical::DOUBLE } else { Physical::INT32 };
+                fields
+                    .push(Arc::new(Type::primitive_type_builder(field.name(), physical).build()?));
             }
             let root = Type::group_type_builder(layout.name()).with_fields(fields).build()?;
-            let mut properties =
-                properties(schema, codec(compression)).set_offset_index_disabled(true).build();
+            let mut properties = properties(schema, codec(compression))
+                .set_offset_index_disabled(true)
+                .set_statistics_enabled(EnabledStatistics::None)
+                .set_dictionary_enabled(false)
+                .build();
             // Without one in the input, each reader goes on choosing the types as it did there.
             if has_arrow_schema {
                 add_encoded_arrow_schema_to_metadata(&layout::stored(schema), &mut properties);
@@ -122,9 +155,15 @@ impl<'a> ParquetCopy<'a> {
             source: None,
             decoded,
             codec,
-            width: added.len(),
+            width: added.len() - usize::from(distance.is_some()),
+            distances: distance.map(|_| Vec::new()),
             open: None,
         }))
+    }
+
+    /// Takes the distances of the next rows, ahead of their labels.
+    pub fn add_distances(&mut self, distances: &[f64]) {
+        self.distances.iter_mut().for_each(|waiting| waiting.extend_from_slice(distances));
     }
 
     /// Takes the labels of the next rows, and writes each row group that they complete. Returns
@@ -205,7 +244,12 @@ impl<'a> ParquetCopy<'a> {
                 let source = parquet.handle.for_copying(chunk.compressed_size() as usize);
                 writer.append_column(&source, unindexed(metadata, group.num_rows() as u64))?;
             }
-            labels.into_iter().try_for_each(|(bytes, labels)| writer.append_column(&bytes, labels))
+            labels
+                .into_iter()
+                .try_for_each(|(bytes, labels)| writer.append_column(&bytes, labels))?;
+            let Some(waiting) = &mut self.distances else { return Ok(()) };
+            let own = ..waiting.len().min(group.num_rows() as usize);
+            write_distances(&mut writer, waiting.drain(own).as_slice())
         };
         let verify_all = || {
             group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
