@@ -125,12 +125,11 @@ def embedded(texts: list[str]) -> Floats:
 
     name = "Xenova/all-MiniLM-L6-v2"
     tokenizer = Tokenizer.from_file(hf_hub_download(name, "tokenizer.json"))
-    tokenizer.no_padding()
-    tokenizer.enable_truncation(64)
     session = onnxruntime.InferenceSession(hf_hub_download(name, "onnx/model.onnx"))
     vectors = []
     for text in texts:
-        ids = np.array([tokenizer.encode(text).ids])
+        # The first 64 tokens, without the padding.
+        ids = np.array([[token for token in tokenizer.encode(text).ids[:64] if token != 0]])
         given = {"input_ids": ids, "attention_mask": 0 * ids + 1, "token_type_ids": 0 * ids}
         vectors.append(session.run(None, given)[0][0].mean(axis=0))
     return np.array(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), np.float64)

@@ -200,6 +200,7 @@ fn rows_without_weight_make_no_cluster() {
     for cover in [&input.cluster(None, &Options::default()).unwrap(), tree.leaves()] {
         assert_eq!((cover.labels(), cover.clusters().len()), (&[Clustering::OUTLIER; 2][..], 0));
     }
+    assert_eq!(tree.labels_at(2), [Clustering::OUTLIER; 2]);
 }
 
 #[test]

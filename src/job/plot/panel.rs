@@ -143,11 +143,13 @@ impl<'a> Panel<'a> {
         for (cluster, ball) in (0..).zip(self.balls()) {
             svg += &self.ball(ball, self.color(cluster));
         }
-        for dots in group.dots.chunk_by(|a, b| a.0 == b.0) {
-            if dots[0].0 == Clustering::OUTLIER {
-                svg += &self.crosses(dots);
-                continue;
-            }
+        // Crosses go below the dots, which many of them would hide.
+        let (covered, outliers) =
+            group.dots.split_at(group.dots.partition_point(|dot| dot.0 != Clustering::OUTLIER));
+        if !outliers.is_empty() {
+            svg += &self.crosses(outliers);
+        }
+        for dots in covered.chunk_by(|a, b| a.0 == b.0) {
             let (radius, opacity) = if dots.len() > 200 || group.balls.len() > FEW_BALLS {
                 (1.3, 0.6)
             } else {

@@ -55,6 +55,7 @@ impl SettledBy {
         Self::Splits,
     ];
 
+    #[cfg(feature = "cli")]
     pub fn name(self) -> &'static str {
         match self {
             Self::NoSearch => "no search",

@@ -21,6 +21,9 @@ impl Tree {
 
     /// The same for each cluster.
     pub(crate) fn level(&self, clusters: usize) -> Vec<u32> {
+        if self.units.is_empty() {
+            return Vec::new();
+        }
         // For each node: the weight of its clusters, and the rank of their lowest point.
         let mut below = vec![(0.0, u32::MAX); self.links.len()];
         for (node, link) in self.links.iter().enumerate().rev() {
