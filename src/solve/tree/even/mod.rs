@@ -15,13 +15,15 @@ use super::straight::axes::Axes;
 use super::straight::heights::Heights;
 use super::straight::sample::draw;
 use super::straight::{PLAIN_RADII, Plane, gain, in_space, radius_in_space};
-use crate::geometry::{Halt, Ordered, PointBuf};
+use crate::geometry::{Halt, Ordered, PointBuf, dot};
 use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
 
 /// The direction is chosen on up to so many points for each leaf, within these limits.
 const SAMPLE_A_LEAF: usize = 128;
 const SAMPLE_POINTS: [usize; 2] = [512, 2048];
+/// The room that is left in a leaf is this part of its weight at most.
+const MOST_ROOM: f64 = 0.03;
 
 pub(super) struct Even;
 
@@ -57,6 +59,18 @@ fn needed_leaves(limits: &Limits, weight: f64) -> Option<usize> {
     limits.heaviest_leaf.map(|heaviest| (weight / heaviest).ceil() as usize)
 }
 
+/// The same with room for the rows that a cut cannot divide. Without it, many nodes far down would each
+/// need one more leaf.
+fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
+    let (heaviest, total) = (limits.heaviest_leaf?, group.total());
+    let room = match group.weights.iter().all(|&weight| weight == group.weights[0]) {
+        true => heaviest % group.weight(0),
+        // Half the weight of the row that a cut is likely to meet.
+        false => 0.5 * dot(group.weights, group.weights) / total,
+    };
+    Some((total / (heaviest - room.min(MOST_ROOM * heaviest))).ceil() as usize)
+}
+
 impl Splitter for Even {
     type Rows = Rows;
     type Plan = Plan;
@@ -88,7 +102,10 @@ impl Splitter for Even {
         let group = in_space(rows.sorted.group(task), metric, on_sphere);
         let radius = radius_in_space(ball.radius, metric);
         let most = rows.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
-        let needed = needed_leaves(limits, ball.weight);
+        let needed = match needed_leaves(limits, ball.weight) {
+            Some(3..) => leaves_with_room(limits, group),
+            few => few,
+        };
         // Without a number to reach, a node is halved.
         let leaves = needed.or(rows.most_leaves).unwrap_or(2).min(most);
         if leaves < 2 {
