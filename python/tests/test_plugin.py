@@ -95,4 +95,4 @@ def test_errors_reach_python():
     with pytest.raises(pl.exceptions.ComputeError, match="stop rule"):
         pl.DataFrame({"x": [1]}).select(msr.tree("x"))
     with pytest.raises(TypeError, match="over"):
-        msr.stats("x", group="g")
+        msr.stats("x", by="g")

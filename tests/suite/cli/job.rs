@@ -73,7 +73,7 @@ fn a_tree_writes_its_nodes_and_names_the_other_split() {
     assert_eq!(texts(&folder.read("o.stats.parquet"), "depth"), ["1", "0"]);
     let hints = |split: &str| {
         let log = folder.run(&format!("tree cities.parquet --coords lon,lat --group country --max-clusters 8 --split {split} -o o.arrow"));
-        (log.matches("--split valley").count(), log.contains("warning"))
+        (log.matches("--split linked").count(), log.contains("warning"))
     };
     assert_eq!(["exact", "weighted", "valley"].map(hints), [(1, false), (0, false), (0, false)]);
 }
