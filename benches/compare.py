@@ -10,12 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import stores
+from turns import in_turns, waiting
 
 HERE = Path(__file__).parent
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", HERE.parent / "target")) / "release" / "msr"
@@ -43,6 +45,7 @@ Rows = Iterator[list[str]]
 # The work, its input and flags, the peer, and the task and arguments that run that.
 Case = tuple[str, Path, str, str, Sequence[object]]
 COPY = "Polars reads and rewrites"
+AVX2 = {"MSR_KERNELS": "avx2"}
 
 
 @dataclass
@@ -77,6 +80,10 @@ def peer(*arguments: object, **environment: str) -> Run:
     return run
 
 
+def seconds(run: Callable[..., Run], **environment: str) -> float:
+    return run(**environment).seconds
+
+
 class Bench:
     def __init__(self, folder: Path, options: argparse.Namespace) -> None:
         self.folder, self.options = folder, options
@@ -89,27 +96,31 @@ class Bench:
             )
         return path
 
+    def once(self, path: Path, words: str, coords: str, **environment: str) -> Run:
+        output = self.folder / "out.parquet"
+        output.unlink(missing_ok=True)
+        command = [MSR, *words.split(), path, "-o", output, "--log-format=json"]
+        return measure([*command, *(["--coords", coords] if coords else [])], **environment)
+
     def msr(self, path: Path, words: str, coords: str = "x,y", **environment: str) -> Run:
         """The fastest of up to five whole processes, and the highest peak."""
-        output = self.folder / "out.parquet"
-        command = [MSR, *words.split(), path, "-o", output, "--log-format=json"]
-        command += ["--coords", coords] if coords else []
         runs: list[Run] = []
-        while len(runs) < 5 and sum(run.seconds for run in runs) < 6:
-            output.unlink(missing_ok=True)
-            runs.append(measure(command, **environment))
+        while len(runs) < 5 and sum(run.seconds for run in runs) < 3:
+            runs.append(self.once(path, words, coords, **environment))
         return Run(
             min(run.seconds for run in runs), max(run.mebibytes for run in runs), runs[0].figures
         )
 
     def beside(self, cases: list[Case]) -> Rows:
-        yield ["Work", "`msr`", "Peer", "The peer's figures", "`msr` / peer"]
+        yield ["Work", "`msr`", "Peer", "The peer's time", "`msr` / peer", "With AVX2 alone"]
         for work, path, words, name, (task, *rest) in cases:
-            theirs = peer(task, path, *rest)
-            ours = self.msr(path, words, "point" if path.name.startswith("embed") else "x,y")
-            ratio = ours.seconds / theirs.seconds
-            shown = f"{ratio:.2f}" if ratio > 0.5 else f"1 / {1 / ratio:.1f}"
-            yield [work, str(ours), name, str(theirs), shown]
+            coords = "point" if path.name.startswith("embed") else "x,y"
+            once = partial(self.once, path, words, "" if words.startswith("assign") else coords)
+            with waiting(task, path, *rest) as theirs:
+                best = in_turns(partial(seconds, once), theirs)
+                narrow = in_turns(partial(seconds, once, **AVX2), theirs)
+            ours = Run(best.ours, once().mebibytes, {})
+            yield [work, str(ours), name, f"{best.theirs:.3f} s", best.ratio(), narrow.ratio()]
 
     def headline(self) -> Rows:
         ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
@@ -129,19 +140,26 @@ class Bench:
         )
 
     def assign(self) -> Rows:
-        yield ["The model of each group", "`msr assign`", "Against the copy"]
-        path, model = self.data("sorted", 10**7), self.folder / "model.parquet"
+        path, copy = self.data("sorted", 10**7), ["copy", self.folder / "copy.parquet"]
+        cases: list[Case] = []
         for work, words in (
-            ("Two balls", "cluster"),
-            ("A valley tree of 8 leaves", "tree --split valley --max-clusters 8"),
+            ("Two balls a group", "cluster"),
+            ("A valley tree of 8 leaves a group", "tree --split valley --max-clusters 8"),
         ):
-            self.msr(path, f"{words} --group g --model {model}")
-            copy = peer("copy", path, self.folder / "copy.parquet")
-            ours = self.msr(path, f"assign --model {model}", coords="")
-            yield [work, str(ours), f"{ours.seconds / copy.seconds:.1f}"]
+            model = self.folder / f"model{len(cases)}.parquet"
+            self.once(path, f"{words} --group g --model {model}", "x,y")
+            cases.append((work, path, f"assign --model {model}", COPY, copy))
+        return self.beside(cases)
 
     def one_group(self) -> Rows:
-        yield ["Work", "`MinSumRadius`", "Peer", "The peer's time", "Ours / peer"]
+        yield [
+            "Work",
+            "`MinSumRadius`",
+            "Peer",
+            "The peer's time",
+            "Ours / peer",
+            "With AVX2 alone",
+        ]
         gaussian, series = self.data("gaussian", 10**6), self.data("series", 10**6)
         for work, path, k, name in (
             ("1M Gaussian points", gaussian, 2, "faiss"),
@@ -154,14 +172,14 @@ class Bench:
                 "KMeans, 10 starts",
             ),
         ):
-            ours, theirs = (peer("fit", path, k, method).seconds for method in ("ours", name))
-            yield [
-                f"{work}, k = {k}",
-                f"{ours:.3f} s",
-                name,
-                f"{theirs:.3f} s",
-                f"{ours / theirs:.2f}",
-            ]
+            with (
+                waiting("fit", path, k, name) as theirs,
+                waiting("fit", path, k, "ours") as ours,
+                waiting("fit", path, k, "ours", environment=AVX2) as narrow,
+            ):
+                best, by_avx2 = in_turns(ours, theirs), in_turns(narrow, theirs)
+            times = [f"{best.ours:.3f} s", name, f"{best.theirs:.3f} s"]
+            yield [f"{work}, k = {k}", *times, best.ratio(), by_avx2.ratio()]
 
     def trees(self) -> Rows:
         gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
@@ -318,10 +336,16 @@ class Bench:
             yield [str(k), *peer("highs", k).figures["cells"]]
 
     def python(self) -> Rows:
-        yield ["100,000 groups of 100, k = 2", "Time a group", "Against the first row"]
-        figures = peer("python_groups", self.data("sorted", 10**7)).figures
-        for name, seconds in figures.items():
-            yield [name, f"{1e6 * seconds:.1f} µs", f"{seconds / next(iter(figures.values())):.1f}"]
+        yield ["100,000 groups of 100, k = 2", "Time a group", "Against `minsumradius.cluster`"]
+        path = self.data("sorted", 10**7)
+        with waiting("python_groups", path, "function") as function:
+            for name, way in (("with `group=`, lazy", "group"), ("with `over`", "over")):
+                with waiting("python_groups", path, way) as expression:
+                    found = in_turns(expression, function)
+                yield [f"The expression {name}", f"{10 * found.ours:.1f} µs", found.ratio()]
+        kmeans = peer("python_groups", path, "kmeans").seconds
+        cells = [f"{1000 * kmeans:.0f} µs", f"{100 * kmeans / found.theirs:.0f}"]
+        yield ["`KMeans(2, n_init=1)` in a group-by", *cells]
 
     def quality(self) -> Rows:
         yield ["Countries with 10 to 300 cities", "Time", "Optimal", "Mean extra cost"]

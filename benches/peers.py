@@ -1,6 +1,7 @@
 """What runs inside Python: `python peers.py TASK ARGUMENT...` prints its figures as JSON.
 
 Times leave out the interpreter's start and the imports, and but for `copy` the reading of the file.
+With `IN_TURNS` set, a task is timed once more for each line of standard input.
 """
 
 import json
@@ -20,13 +21,18 @@ Figures = dict[str, Any]
 CITIES = Path(__file__).parent.parent / "sample_data" / "cities.parquet"
 
 
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def timed(work: Callable[[], object], repeats: int = 3) -> Figures:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return {"seconds": min(times)}
+    if "IN_TURNS" not in os.environ:
+        return {"seconds": min(seconds_of(work) for _ in range(repeats))}
+    for _ in sys.stdin:
+        print(seconds_of(work), flush=True)
+    return {}
 
 
 def points_of(path: str) -> NDArray[np.float64]:
@@ -39,7 +45,7 @@ def copy(path: str, target: str) -> Figures:
         frame = pl.read_csv(path) if path.endswith("csv") else pl.read_parquet(path)
         frame.write_parquet(target, compression="snappy")
 
-    return timed(rewrite, 5)
+    return timed(rewrite)
 
 
 def upload(path: str, url: str, count: str) -> Figures:
@@ -84,21 +90,21 @@ def fit(path: str, count: str, method: str) -> Figures:
         "KMeans, 1 start": lambda: KMeans(k, n_init=1, random_state=0).fit(points),
         "KMeans, 10 starts": lambda: KMeans(k, n_init=10, random_state=0).fit(points),
     }
-    return timed(methods[method], 5)
+    return timed(methods[method])
 
 
 def ward(path: str) -> Figures:
     from fastcluster import linkage_vector
 
     points = points_of(path)
-    return timed(lambda: linkage_vector(points, "ward"), 1)
+    return timed(lambda: linkage_vector(points, "ward"))
 
 
 def bisecting(path: str, leaves: str) -> Figures:
     from sklearn.cluster import BisectingKMeans
 
     points = points_of(path)
-    return timed(lambda: BisectingKMeans(int(leaves), random_state=0).fit(points), 2)
+    return timed(lambda: BisectingKMeans(int(leaves), random_state=0).fit(points))
 
 
 def genie(path: str) -> Figures:
@@ -106,17 +112,17 @@ def genie(path: str) -> Figures:
 
     points = points_of(path)
     # It builds the whole hierarchy, whatever the number of clusters. A copy defeats its cache.
-    return timed(lambda: Genie(2).fit(points.copy()), 2)
+    return timed(lambda: Genie(2).fit(points.copy()))
 
 
-def python_groups(path: str) -> Figures:
-    """Seconds a group: the function, the expressions, and KMeans on the first 1,000 groups."""
+def python_groups(path: str, way: str) -> Figures:
+    """KMeans gets the first 1,000 groups only."""
     from sklearn.cluster import KMeans
 
     import minsumradius
 
     frame = pl.read_parquet(path)
-    groups, sample = frame["g"].n_unique(), frame.filter(pl.col("g") < 1000)
+    sample = frame.filter(pl.col("g") < 1000)
 
     def kmeans(group: pl.DataFrame) -> pl.DataFrame:
         labels = KMeans(2, n_init=1).fit_predict(group.select("x", "y").to_numpy())
@@ -124,16 +130,13 @@ def python_groups(path: str) -> Figures:
 
     over = minsumradius.polars.cluster("x", "y").over("g")
     keyed = frame.lazy().with_columns(minsumradius.polars.cluster("x", "y", group="g"))
-    runs: dict[str, tuple[Callable[[], object], int]] = {
-        "`minsumradius.cluster`": (lambda: minsumradius.cluster(frame, ["x", "y"], "g"), groups),
-        "The expression with `group=`, lazy": (keyed.collect, groups),
-        "The expression with `over`": (lambda: frame.with_columns(over), groups),
-        "`KMeans(2, n_init=1)` in a group-by": (
-            lambda: sample.group_by("g").map_groups(kmeans),
-            1000,
-        ),
+    ways: dict[str, Callable[[], object]] = {
+        "function": lambda: minsumradius.cluster(frame, ["x", "y"], "g"),
+        "group": keyed.collect,
+        "over": lambda: frame.with_columns(over),
+        "kmeans": lambda: sample.group_by("g").map_groups(kmeans),
     }
-    return {name: timed(work)["seconds"] / count for name, (work, count) in runs.items()}
+    return timed(ways[way])
 
 
 def gaps(path: str, k: str) -> Figures:

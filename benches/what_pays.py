@@ -75,7 +75,11 @@ def zones(case: Case) -> Case:
 
 CASES: dict[str, list[Case]] = {
     "probe": [groups(3)],
-    "two balls": [groups(2)],
+    "few balls": [groups(2)],
+    "sketch": [groups(3)],
+    "outer points": [shape("gaussian", 10**6, 3)],
+    "patience": [shape("track", 10**5, 3)],
+    "scans without roots": [shape("track", 10**5, 3)],
     "many witnesses": [blobs(10**5, 40, 0)],
     "cuts": [shape("rails", 2000, 3, max_steps=10**5)],
     "carried balls": [shape("noisy line", 10**6, 2)],
@@ -106,6 +110,7 @@ CASES: dict[str, list[Case]] = {
     "valley leaves": [gaussian(10**4, 5, None, max_radius=2)],
     "shell": [shape("gaussian", 20_000, full=True)],
     "collinear": [shape("even line", 20_000, full=True)],
+    "leaves only": [shape("gaussian", 10**5, split="valley", max_clusters=64)],
     "coarse slabs": [shape("gaussian", 10**5, split="weighted", max_clusters=8)],
 }
 
@@ -125,6 +130,7 @@ def main(methods: list[str]) -> None:
     print("| Method | Input | Without it |\n|---|---|---|")
     for method in methods or CASES:
         for said, make, settings in CASES[method]:
+            data.rng = np.random.default_rng(2024)
             points = make()
             on = solve(points, settings)
             try:

@@ -7,7 +7,7 @@
 use std::error::Error;
 use std::time::Instant;
 
-use minsumradius_lab::{Clustering, Input, Options, TreeRules};
+use minsumradius_lab::{Input, Options, TreeRules};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -29,39 +29,43 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut options: Options = serde_json::from_value(settings.clone())?;
     let rules: TreeRules = serde_json::from_value(settings.clone())?;
     let is_tree = settings.get("k").is_none();
+    let (is_weighted, wants_labels) = (settings["weighted"] == true, settings["labels"] == true);
+    let k = settings["k"].as_u64().map(|k| k as usize);
     if is_tree {
         (options.max_radius, options.min_points) = (None, None);
     }
     let solve = |rows: &&[f64]| {
         let (mut points, mut weights) = (Vec::new(), Vec::new());
         let mut input = Input::new(rows, dim);
-        if settings["weighted"] == true {
+        if is_weighted {
             for row in rows.chunks(dim) {
                 points.extend(&row[..dim - 1]);
                 weights.push(row[dim - 1]);
             }
             input = Input::new(&points, dim - 1).with_weights(&weights);
         }
-        match is_tree {
-            true => input.tree(&rules, &options).map(|tree| tree.leaves().clone()),
-            false => input.cluster(settings["k"].as_u64().map(|k| k as usize), &options),
-        }
+        let cover = match is_tree {
+            true => minsumradius_lab::leaves(input, &rules, &options),
+            false => input.cluster(k, &options),
+        };
+        cover.map(|cover| {
+            let labels = if wants_labels { cover.labels().to_vec() } else { Vec::new() };
+            (cover.objective(), cover.lower_bound(), cover.is_optimal(), labels)
+        })
     };
     let (start, mut seconds) = (Instant::now(), f64::INFINITY);
-    let mut covers: Vec<Clustering> = Vec::new();
-    while covers.is_empty()
-        || start.elapsed().as_secs_f64() < LEAST_SECONDS && settings["labels"] != true
-    {
+    let mut covers: Vec<(f64, f64, bool, Vec<u32>)> = Vec::new();
+    while covers.is_empty() || start.elapsed().as_secs_f64() < LEAST_SECONDS && !wants_labels {
         let turn = Instant::now();
         covers = groups.par_iter().with_max_len(1).map(solve).collect::<Result<_, _>>()?;
         seconds = seconds.min(turn.elapsed().as_secs_f64());
     }
     let figures = json!({
         "seconds": seconds,
-        "costs": covers.iter().map(Clustering::objective).collect::<Vec<_>>(),
-        "bounds": covers.iter().map(Clustering::lower_bound).collect::<Vec<_>>(),
-        "labels": (settings["labels"] == true).then(|| covers.iter().map(Clustering::labels).collect::<Vec<_>>()),
-        "proven": covers.iter().map(Clustering::is_optimal).collect::<Vec<_>>(),
+        "costs": covers.iter().map(|cover| cover.0).collect::<Vec<_>>(),
+        "bounds": covers.iter().map(|cover| cover.1).collect::<Vec<_>>(),
+        "labels": wants_labels.then(|| covers.iter().map(|cover| &cover.3).collect::<Vec<_>>()),
+        "proven": covers.iter().map(|cover| cover.2).collect::<Vec<_>>(),
     });
     println!("{figures}");
     Ok(())

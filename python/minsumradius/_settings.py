@@ -43,6 +43,7 @@ class Rules(TypedDict, total=False):
     min_gain: Annotated[float | None, None, "A split must save more than this fraction."]
     full: Annotated[bool, False, "Split down to distinct points."]
     min_points: Annotated[float | None, None, "A leaf with fewer rows gets the label -1."]
+    max_tree_steps: Annotated[int | None, None, "How long all searches of a tree may take."]
     levels: Annotated[Sequence[int], (), "Further labels: the tree at so many clusters."]
 
 

@@ -69,7 +69,7 @@ def warn(notes: list[str], unproven: int) -> None:
     if unproven:
         warnings.warn(
             f"{unproven} of the groups got the best cover found, not a proven optimum; "
-            "see stats.optimal, and raise max_steps",
+            "see stats.optimal, and raise max_steps, or max_tree_steps if it is set",
             RuntimeWarning,
             stacklevel=4,
         )

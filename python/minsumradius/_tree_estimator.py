@@ -19,7 +19,7 @@ class TreeClustering(BallEstimator):
         The most leaves. Without it or another stop rule, "linked" chooses the number, and gives
         the background the label -1.
     split : {"linked", "even", "valley", "weighted", "exact"}, default="linked"
-    max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points
+    max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points, max_tree_steps
         As for `minsumradius.tree`.
     metric, max_steps, n_jobs
         As for `MinSumRadius`.
@@ -49,6 +49,7 @@ class TreeClustering(BallEstimator):
         min_points: float | None = None,
         metric: Metric = "euclidean",
         max_steps: int | None = None,
+        max_tree_steps: int | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -63,6 +64,7 @@ class TreeClustering(BallEstimator):
         self.min_points = min_points
         self.metric = metric
         self.max_steps = max_steps
+        self.max_tree_steps = max_tree_steps
         self.n_jobs = n_jobs
 
     def fit(

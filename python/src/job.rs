@@ -104,7 +104,11 @@ impl Job {
         let rules = match k {
             Some(_) => TreeRules::default(),
             None => take(
-                TreeRules::default().with_min_leaf(1).with_max_size(1.0).with_min_points(1.0),
+                TreeRules::default()
+                    .with_min_leaf(1)
+                    .with_max_size(1.0)
+                    .with_min_points(1.0)
+                    .with_max_tree_steps(1),
                 &mut keywords,
             )?,
         };

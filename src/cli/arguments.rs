@@ -9,6 +9,7 @@ use clap::error::{ContextKind, ContextValue};
 use super::flags::{CoverFlags, TreeFlags};
 use super::logging::Logging;
 use crate::io::place;
+use crate::job::headings::OUTPUTS;
 use crate::job::{AssignJob, Job};
 
 /// Covers each group of points with balls of the least total radius, exactly
@@ -47,12 +48,12 @@ pub(super) enum Command {
         #[command(flatten)]
         flags: TreeFlags,
 
-        /// One row a node, with its parent, radius and centre
-        #[arg(long, value_name = "FILE", value_parser = place::Parser)]
-        nodes: Option<PathBuf>,
-
         #[command(flatten)]
         job: Job,
+
+        /// One row a node, with its parent, radius and centre
+        #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
+        nodes: Option<PathBuf>,
     },
 
     /// Run a cluster or tree job from a pipeline file

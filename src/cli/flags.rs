@@ -7,6 +7,7 @@ use clap::{ArgMatches, Args, FromArgMatches, ValueEnum};
 
 use crate::error::Result;
 use crate::geometry::Metric;
+use crate::job::headings::{COVER, LEAVES, OUTPUTS, POINTS, RESOURCES, SPLIT, STOP, ZONES};
 use crate::solve::{Amount, Options, Split, TreeRules};
 use crate::table::{LABEL_COLUMN, OnInvalid, Settings};
 
@@ -83,13 +84,13 @@ parsed_through!(Settings, TableFlags);
 #[derive(Args)]
 struct OptionFlags {
     /// How distance is measured
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, help_heading = POINTS)]
     metric: Metric,
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
-    /// haversine or outliers, 60 million steps and 30 more a coordinate
-    #[arg(long, value_name = "N")]
+    /// haversine, outliers or a largest radius, 60 million steps and 30 more a coordinate
+    #[arg(long, value_name = "N", help_heading = RESOURCES)]
     max_steps: Option<u64>,
 }
 
@@ -133,26 +134,26 @@ impl Cost {
 pub(super) struct CoverFlags {
     /// The most balls a group, from 1 to 64 [default: 2]. With --max-radius it has no default and no
     /// limit, and asks for the balls that hold most
-    #[arg(short, long, allow_negative_numbers = true)]
+    #[arg(short, long, allow_negative_numbers = true, help_heading = COVER)]
     pub k: Option<usize>,
 
     /// Leave up to this many rows of each group uncovered, or a share of them such as 2%. They get the
     /// label -1
-    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    #[arg(long, value_name = "Z", allow_hyphen_values = true, help_heading = COVER)]
     outliers: Option<Amount>,
 
     /// Charge each ball this much on top of its radius, or a share of the group's enclosing radius
     /// such as 5%, so that each group gets as many balls as pay, up to k
-    #[arg(long, value_name = "C", allow_hyphen_values = true, value_parser = Cost::parse)]
+    #[arg(long, value_name = "C", allow_hyphen_values = true, value_parser = Cost::parse, help_heading = COVER)]
     ball_cost: Option<Cost>,
 
     /// No ball is larger than this, and there are as few as possible. Under haversine it may have a
     /// unit, as in 50km
-    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = Length::parse)]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = Length::parse, help_heading = ZONES)]
     max_radius: Option<Length>,
 
     /// With --max-radius: keep only balls that bring this many rows, and label the other rows -1
-    #[arg(long, value_name = "M", allow_negative_numbers = true)]
+    #[arg(long, value_name = "M", allow_negative_numbers = true, help_heading = ZONES)]
     min_points: Option<f64>,
 }
 
@@ -179,51 +180,54 @@ impl CoverFlags {
 #[derive(Clone, Debug, Args)]
 pub(super) struct TreeFlags {
     /// How a node is split. To find clusters, use linked
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, help_heading = SPLIT)]
     split: Split,
 
-    /// Label the rows of a leaf with fewer rows than this -1. It is no stop rule
-    #[arg(long, value_name = "M", allow_negative_numbers = true)]
-    min_points: Option<f64>,
-
-    /// Further label columns, such as cluster_4: the tree as it stood at so many clusters
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    pub levels: Vec<usize>,
+    /// Search allowance for all exact or weighted splits of a group together. Where it is spent, the
+    /// tree goes on with valley splits
+    #[arg(long, value_name = "N", help_heading = SPLIT)]
+    max_tree_steps: Option<u64>,
 
     /// Stop at this depth; the root is 0
-    #[arg(long, value_name = "D", help_heading = STOP_RULES)]
+    #[arg(long, value_name = "D", help_heading = STOP)]
     max_depth: Option<usize>,
 
     /// Stop at this many leaves; the splits that save most go first
-    #[arg(long, value_name = "N", help_heading = STOP_RULES)]
+    #[arg(long, value_name = "N", help_heading = STOP)]
     max_clusters: Option<usize>,
 
-    /// A node with this radius or less is a leaf
-    #[arg(long, value_name = "R", help_heading = STOP_RULES, allow_hyphen_values = true, value_parser = Length::parse)]
+    /// Split until no leaf has a larger radius. Under haversine it may have a unit, as in 50km
+    #[arg(long, value_name = "R", help_heading = STOP, allow_hyphen_values = true, value_parser = Length::parse)]
     max_radius: Option<Length>,
 
-    /// A node with this many rows or fewer is a leaf
-    #[arg(long, value_name = "S", help_heading = STOP_RULES, allow_negative_numbers = true)]
+    /// Split until no leaf has more rows than this: an upper limit on the leaves
+    #[arg(long, value_name = "S", help_heading = STOP, allow_negative_numbers = true)]
     max_size: Option<f64>,
 
-    /// A node with fewer rows than this is a leaf
-    #[arg(long, value_name = "M", help_heading = STOP_RULES)]
+    /// Leave a node with fewer rows than this whole. Leaves can still be smaller
+    #[arg(long, value_name = "M", help_heading = STOP)]
     min_size: Option<usize>,
 
-    /// No split makes a side of fewer rows than this; not for exact splits
-    #[arg(long, value_name = "M", help_heading = STOP_RULES)]
+    /// Make no leaf of fewer rows than this: a lower limit on the leaves. Not for exact splits
+    #[arg(long, value_name = "M", help_heading = STOP)]
     min_leaf: Option<usize>,
 
     /// A node whose split saves no more than this fraction is a leaf
-    #[arg(long, value_name = "G", help_heading = STOP_RULES, allow_negative_numbers = true)]
+    #[arg(long, value_name = "G", help_heading = STOP, allow_negative_numbers = true)]
     min_gain: Option<f64>,
 
     /// Split down to distinct points, unless another rule stops it
-    #[arg(long, help_heading = STOP_RULES)]
+    #[arg(long, help_heading = STOP)]
     full: bool,
-}
 
-const STOP_RULES: &str = "Stop rules";
+    /// After splitting, label the rows of a leaf with fewer rows than this -1. It changes no split
+    #[arg(long, value_name = "M", allow_negative_numbers = true, help_heading = LEAVES)]
+    min_points: Option<f64>,
+
+    /// Further label columns, such as cluster_4: the tree as it stood at so many clusters
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = LEAVES)]
+    pub levels: Vec<usize>,
+}
 
 impl TreeFlags {
     pub fn rules(&self, metric: Metric) -> Result<TreeRules> {
@@ -240,6 +244,7 @@ impl TreeFlags {
             min_gain: self.min_gain,
             min_points: self.min_points,
             full: self.full,
+            max_tree_steps: self.max_tree_steps,
         })
     }
 }
@@ -247,28 +252,28 @@ impl TreeFlags {
 #[derive(Args)]
 struct TableFlags {
     /// Numeric columns, or one list, struct or point-geometry column
-    #[arg(long, value_name = "X,Y", value_delimiter = ',', required = true)]
+    #[arg(long, value_name = "X,Y", value_delimiter = ',', required = true, help_heading = POINTS)]
     coords: Vec<String>,
 
     /// Key columns; without them the input is one group
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = POINTS)]
     group: Vec<String>,
 
     /// A numeric column, by which a row counts as so many copies. Every count of rows in an option is
     /// then a weight
-    #[arg(long, value_name = "COLUMN")]
+    #[arg(long, value_name = "COLUMN", help_heading = POINTS)]
     weight: Option<String>,
 
-    #[command(flatten)]
-    options: Options,
-
     /// The name of the column that is added
-    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN)]
+    #[arg(long, value_name = "NAME", default_value = LABEL_COLUMN, help_heading = OUTPUTS)]
     label_column: String,
 
     /// What to do with a row that has a null, NaN, infinite or impossible coordinate, or an invalid weight
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_enum, default_value_t, help_heading = POINTS)]
     on_invalid: OnInvalid,
+
+    #[command(flatten)]
+    options: Options,
 }
 
 impl From<TableFlags> for Settings {

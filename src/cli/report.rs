@@ -67,10 +67,14 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
     // The other splits do not try for the optimum.
     if totals.unproven > 0 && (exact_tree || !method.is_tree()) {
         let groups = count(totals.unproven, "group");
+        let allowance = match method {
+            Method::Tree(rules) if rules.max_tree_steps.is_some() => "⟦max_tree_steps⟧",
+            Method::Tree(_) | Method::Cluster(_) | Method::Zones => "⟦max_steps⟧",
+        };
         warn!(
             event = "unproven",
             unproven = totals.unproven,
-            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger ⟦max_steps⟧ may prove it, \
+            "{groups} got the best cover found, not a proven optimum (optimal = false); a larger {allowance} may prove it, \
              unless a haversine group is wider than a hemisphere"
         );
     }
@@ -82,6 +86,11 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
     };
     let outliers =
         if totals.outliers > 0 { count(totals.outliers, "outlier") + ", " } else { String::new() };
+    // Where the call does not fix their number, it is the answer.
+    let clusters = match method {
+        Method::Cluster(_) => String::new(),
+        Method::Zones | Method::Tree(_) => count(totals.clusters, "cluster") + ", ",
+    };
     info!(
         event = "summary",
         status = "done",
@@ -95,7 +104,7 @@ pub(super) fn clustered(summary: &Summary, method: &Method, time: Duration) {
         seconds,
         spilled_bytes = summary.spilled_bytes,
         files_json = serde_json::json!(names(summary)).to_string(),
-        "{}, {}, {} skipped, {outliers}total cost {cost}, {seconds:.2} s{}",
+        "{}, {}, {} skipped, {clusters}{outliers}total cost {cost}, {seconds:.2} s{}",
         count(rows, "row"),
         count(totals.groups, "group"),
         HumanCount(totals.skipped),

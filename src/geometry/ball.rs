@@ -17,7 +17,7 @@ pub(super) const LEAST_REACH: f64 = 1e-150;
 pub(crate) const NOISE: f64 = 1e-13;
 
 /// The fixed work of one scan, whatever its length.
-const SCAN_WORK: usize = 200;
+pub(super) const SCAN_WORK: usize = 200;
 
 pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// The work of one height, beyond reading the point.
@@ -235,6 +235,11 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         kernel::active().argmax(&RawDistance(self), points, f64::NEG_INFINITY).unwrap_or(0)
     }
 
+    /// Fewer than `count` of the points farthest from the centre, if the set is large.
+    fn outer_points(&self, points: Points, count: usize) -> Vec<u32> {
+        kernel::active().highest(&RawDistance(self), points, count)
+    }
+
     /// Sets the bit of each point that it covers.
     #[inline]
     fn mark_covered(&self, points: Points, bits: &mut [u64]) {
@@ -311,32 +316,6 @@ impl<B: Ball> Score for Distance<'_, B> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         B::to_distance(lanes, self.0.raw_distance(lanes, points, index))
-    }
-}
-
-/// How far a point lies outside all of some balls; not positive if one covers it.
-pub(crate) struct Outside<'a, B>(pub &'a [B]);
-
-impl<B: Ball> Outside<'_, B> {
-    /// The point farthest outside, if there is one.
-    #[inline]
-    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
-        meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
-        Ok(kernel::active().argmax(self, points, 0.0))
-    }
-}
-
-impl<B: Ball> Score for Outside<'_, B> {
-    const ANY_DIM: bool = B::ANY_DIM;
-
-    #[inline(always)]
-    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let mut least = lanes.splat(f64::MAX);
-        for ball in self.0 {
-            let excess = Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach());
-            least = lanes.min(least, excess);
-        }
-        least
     }
 }
 

@@ -13,9 +13,10 @@ use super::{Ball, Halt, Meter, PointBuf, Points};
 use crate::switch::is_on;
 
 /// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many
-/// times that a set must have for this to pay.
+/// times that a set must have for this to pay. An empty ball has more pivots to come.
 const FARTHEST_BATCH: usize = 32;
 const BATCHES_FROM: usize = 6;
+const FIRST_BATCHES_FROM: usize = 2;
 /// A height below the first part of its edge is rounding, and is replaced by the second.
 const FLAT: f64 = 1e-14;
 const TOKEN_HEIGHT: f64 = 1e-30;
@@ -309,11 +310,14 @@ impl Ball for HighBall {
         mut on_pivot: impl FnMut(usize),
     ) -> Result<(), Halt> {
         let batch = FARTHEST_BATCH + points.dim() / 4;
-        if points.len() < BATCHES_FROM * batch || !is_on("farthest batch") {
+        let from = if self.is_empty() { FIRST_BATCHES_FROM } else { BATCHES_FROM };
+        if points.len() < from * batch || !is_on("farthest batch") {
             return self.pivot_until_covered(points, ceiling, meter, on_pivot);
         }
         let (mut chosen, mut working, mut distances) =
             (Vec::new(), PointBuf::default(), vec![0.0; points.len()]);
+        let mut joining = PointBuf::default();
+        working.clear(points.dim());
         if self.is_empty() && ceiling > 0.0 {
             let lowest = kernel::active().lowest(points);
             self.absorb(points, lowest);
@@ -327,10 +331,14 @@ impl Ball for HighBall {
             let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
             // All that tie are taken, so that the order of the points does not matter.
             let least = *outside.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1;
-            chosen.extend(
-                (0..).zip(&distances).filter(|entry| *entry.1 >= least).map(|entry| entry.0),
-            );
-            working.gather(points, &chosen);
+            let fresh: Vec<u32> = (0..)
+                .zip(&distances)
+                .filter(|entry| *entry.1 >= least)
+                .map(|entry| entry.0)
+                .collect();
+            joining.gather(points, &fresh);
+            working.extend(joining.view());
+            chosen.extend(fresh);
             meter.charge(10 * working.view().size())?;
             self.pivot_until_covered(working.view(), ceiling, meter, |index| {
                 on_pivot(chosen[index] as usize)

@@ -93,8 +93,29 @@ impl Metric {
         }
     }
 
-    /// The number of points with one label, and their greatest [`Self::distance`] from a centre.
+    /// For the label of each centre: the number of its points, and their greatest [`Self::distance`].
     pub(crate) fn measure(
+        self,
+        points: Points,
+        labels: &[u32],
+        centers: &[f64],
+        found: &mut Vec<(u32, f64)>,
+        scratch: &mut Vec<f64>,
+    ) {
+        found.clear();
+        let Some([first, second]) = points.halves() else {
+            let each = |(label, center)| self.measure_one(points, labels, label, center, scratch);
+            return found.extend((0..).zip(centers.chunks_exact(points.dim())).map(each));
+        };
+        let (labels, mut other) = (labels.split_at(first.len()), Vec::new());
+        rayon::join(
+            || self.measure(first, labels.0, centers, found, scratch),
+            || self.measure(second, labels.1, centers, &mut other, &mut Vec::new()),
+        );
+        found.iter_mut().zip(other).for_each(|(a, b)| *a = (a.0 + b.0, a.1.max(b.1)));
+    }
+
+    fn measure_one(
         self,
         points: Points,
         labels: &[u32],
@@ -102,14 +123,6 @@ impl Metric {
         center: &[f64],
         scratch: &mut Vec<f64>,
     ) -> (u32, f64) {
-        if let Some([first, second]) = points.halves() {
-            let labels = labels.split_at(first.len());
-            let (a, b) = rayon::join(
-                || self.measure(first, labels.0, label, center, scratch),
-                || self.measure(second, labels.1, label, center, &mut Vec::new()),
-            );
-            return (a.0 + b.0, a.1.max(b.1));
-        }
         let quick = match (self, center) {
             (Self::Haversine, &[x, y]) => {
                 let (count, angle) = sphere::greatest_angle(points, labels, label, [x, y], scratch);
@@ -237,6 +250,35 @@ fn greatest_square<const D: usize>(
 pub(crate) fn squared_distances(points: Points, center: &[f64], squares: &mut Vec<f64>) {
     squares.resize(points.len(), 0.0);
     kernel::active().fill(&SquaredDistance(center), points, squares);
+}
+
+/// The greatest straight distance of a point from the first.
+pub(crate) fn farthest_from_first(points: Points) -> f64 {
+    let square = kernel::active().greatest(&FromFirst(points), points);
+    if SAFE_SQUARES.contains(&square) {
+        return square.sqrt();
+    }
+    let first: Vec<f64> = points.point(0).collect();
+    let distances =
+        (0..points.len()).map(|index| Metric::Euclidean.distance(points, index, &first));
+    distances.fold(0.0, f64::max)
+}
+
+/// The squared distance from the first of some points.
+struct FromFirst<'a>(Points<'a>);
+
+impl Score for FromFirst<'_> {
+    const ANY_DIM: bool = true;
+
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut sum = lanes.splat(0.0);
+        for axis in 0..points.dim() {
+            let delta = lanes.load(points.column(axis), index) - lanes.splat(self.0.at(0, axis));
+            sum = sum + delta * delta;
+        }
+        sum
+    }
 }
 
 struct SquaredDistance<'a>(&'a [f64]);

@@ -15,7 +15,9 @@ mod meter;
 mod metric;
 mod nearest;
 mod ordered;
+mod outside;
 mod points;
+mod sketch;
 pub(crate) mod sphere;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
@@ -23,7 +25,7 @@ mod triangle;
 mod triple;
 pub(crate) mod wide_cap;
 
-pub(crate) use ball::{Ball, Distance, NOISE, Outside, SLACK};
+pub(crate) use ball::{Ball, Distance, NOISE, SLACK};
 pub(crate) use cap::Cap;
 pub(crate) use cube::Cube;
 pub(crate) use high_ball::HighBall;
@@ -32,8 +34,12 @@ pub(crate) use kernel::{add_multiple, dot};
 pub(crate) use low_ball::LowBall;
 pub(crate) use meter::{Halt, Meter};
 pub use metric::Metric;
-pub(crate) use metric::squared_distances;
-pub(crate) use nearest::{OUTLIER, Owners, Site, label_by_nearest, mark_outliers};
+pub(crate) use metric::{farthest_from_first, squared_distances};
+pub(crate) use nearest::{
+    MOST_BALLS, OUTLIER, Owners, Site, label_by_nearest, mark_outliers, rename_labels,
+};
 pub(crate) use ordered::Ordered;
+pub(crate) use outside::Outside;
 pub(crate) use points::{PointBuf, Points};
-pub(crate) use triple::Triple;
+pub(crate) use sketch::{Outline, Sketch};
+pub(crate) use triple::{OutsideAll, Trials, Triple};

@@ -8,9 +8,25 @@ pub(crate) const OUTLIER: u32 = u32::MAX;
 
 /// Points are taken this many at a time, so that their results stay in the cache.
 const BLOCK: usize = 128;
+/// The most balls of a cover.
+pub(crate) const MOST_BALLS: usize = 64;
 
-/// The position, among some balls, of the one that holds a point most deeply.
-pub(super) struct Nearest<'a, B>(pub &'a [B]);
+/// The position, among some balls, of the one that holds a point most deeply. The depth is judged by
+/// raw distances, each times a factor, which near the rims is as good and takes no root.
+pub(super) struct Nearest<'a, B> {
+    balls: &'a [B],
+    factors: [f64; MOST_BALLS],
+}
+
+impl<'a, B: Ball> Nearest<'a, B> {
+    pub fn new(balls: &'a [B]) -> Self {
+        let mut factors = [f64::MAX; MOST_BALLS];
+        for (factor, ball) in factors.iter_mut().zip(balls).filter(|(_, ball)| ball.reach() > 0.0) {
+            *factor = (ball.reach() / ball.raw_reach()).min(f64::MAX);
+        }
+        Self { balls, factors }
+    }
+}
 
 impl<B: Ball> Score for Nearest<'_, B> {
     const ANY_DIM: bool = B::ANY_DIM;
@@ -18,37 +34,68 @@ impl<B: Ball> Score for Nearest<'_, B> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
-        for (position, ball) in self.0.iter().enumerate() {
-            let excess = Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach());
-            owner = lanes.if_less(excess, least, lanes.splat(position as f64), owner);
+        for (position, (ball, &factor)) in (0i32..).zip(self.balls.iter().zip(&self.factors)) {
+            let excess = ball.raw_distance(lanes, points, index) - lanes.splat(ball.raw_reach());
+            let excess = excess * lanes.splat(factor);
+            owner = lanes.if_less(excess, least, lanes.splat(position.into()), owner);
             least = lanes.min(least, excess);
         }
         owner
     }
 }
 
-/// Gives each point the position of the ball that holds it most deeply.
+/// Gives each point that some ball covers the position of the one that holds it most deeply.
 pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut Vec<u32>) {
+    assert!(balls.len() <= MOST_BALLS);
+    if labels.capacity() < points.len() {
+        // Fresh zeroed memory is first touched by the threads that fill it.
+        *labels = vec![0; points.len()];
+    }
     labels.resize(points.len(), 0);
     match balls.len() {
         ..=1 => labels.fill(0),
-        _ => write_nearest(balls, points, labels),
+        _ => write_nearest(&Nearest::new(balls), points, labels),
     }
 }
 
-fn write_nearest<B: Ball>(balls: &[B], points: Points, labels: &mut [u32]) {
+/// Replaces each label but [`OUTLIER`] by its entry in `names`, which are below their number.
+pub(crate) fn rename_labels(labels: &mut [u32], names: &[u32]) {
+    /// Up to eight names fit into one word, from which vector code can pick them.
+    const BITS: u32 = 4;
+    if labels.len() > kernel::PARALLEL_SIZE {
+        let (first, second) = labels.split_at_mut(labels.len() / 2);
+        rayon::join(|| rename_labels(first, names), || rename_labels(second, names));
+    } else if names.len() as u32 * BITS > u32::BITS {
+        labels
+            .iter_mut()
+            .for_each(|label| *label = *names.get(*label as usize).unwrap_or(&OUTLIER));
+    } else {
+        let word = names.iter().rfold(0u32, |word, name| word << BITS | name);
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                for label in labels {
+                    let name = word.wrapping_shr(label.wrapping_mul(BITS)) % (1 << BITS);
+                    *label = if *label == OUTLIER { OUTLIER } else { name };
+                }
+            },
+        );
+    }
+}
+
+fn write_nearest<B: Ball>(nearest: &Nearest<B>, points: Points, labels: &mut [u32]) {
     if let Some([first, second]) = points.halves() {
         let labels = labels.split_at_mut(first.len());
         rayon::join(
-            || write_nearest(balls, first, labels.0),
-            || write_nearest(balls, second, labels.1),
+            || write_nearest(nearest, first, labels.0),
+            || write_nearest(nearest, second, labels.1),
         );
         return;
     }
     let mut scores = [0.0; BLOCK];
     for (start, labels) in (0..).step_by(BLOCK).zip(labels.chunks_mut(BLOCK)) {
         let scores = &mut scores[..labels.len()];
-        kernel::active().fill(&Nearest(balls), points.slice(start..start + labels.len()), scores);
+        kernel::active().fill(nearest, points.slice(start..start + labels.len()), scores);
         labels.iter_mut().zip(scores).for_each(|(label, score)| *label = kernel::whole(*score));
     }
 }

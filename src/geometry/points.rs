@@ -3,7 +3,12 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::kernel;
+
+/// Reading a large array once for each of so many axes is quicker than filling memory with zeros first.
+const FEW_AXES: usize = 3;
 
 /// A borrowed run of points.
 #[derive(Clone, Copy, Debug)]
@@ -163,8 +168,15 @@ pub(crate) struct PointBuf {
 impl PointBuf {
     /// Transposes points that are stored one after another.
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
-        let mut points = Self::default();
-        points.resize(dim, coordinates.len() / dim);
+        let (mut points, len) = (Self::default(), coordinates.len() / dim);
+        if dim <= FEW_AXES && coordinates.len() > kernel::PARALLEL_SIZE {
+            let mut data = Vec::with_capacity(coordinates.len());
+            for axis in 0..dim {
+                data.par_extend(coordinates.par_chunks_exact(dim).map(|row| row[axis]));
+            }
+            return Self { data, stride: len, len, dim };
+        }
+        points.resize(dim, len);
         let len = points.len.max(1);
         transpose(coordinates, &mut Vec::from_iter(points.data.chunks_exact_mut(len)));
         points
@@ -246,12 +258,35 @@ impl PointBuf {
     /// Replaces the contents with the listed points of `source`.
     pub fn gather(&mut self, source: Points, indices: &[u32]) {
         self.resize(source.dim(), indices.len());
-        for axis in 0..self.dim {
+        self.for_each_column(|axis, own| {
             let column = source.column(axis);
-            for (slot, &index) in self.column_mut(axis).iter_mut().zip(indices) {
-                *slot = column[index as usize];
+            own.iter_mut().zip(indices).for_each(|(slot, &index)| *slot = column[index as usize]);
+        });
+    }
+
+    /// Keeps the listed points, whose positions must rise, in the same memory.
+    pub fn keep(&mut self, indices: &[u32]) {
+        self.for_each_column(|_, column| {
+            for (place, &index) in indices.iter().enumerate() {
+                column[place] = column[index as usize];
             }
+        });
+        self.len = indices.len();
+    }
+
+    /// Does some work on each column, given its axis; side by side if the set is large.
+    fn for_each_column(&mut self, work: impl Fn(usize, &mut [f64]) + Sync) {
+        if self.len * self.dim > kernel::PARALLEL_SIZE {
+            let columns = self.data.par_chunks_mut(self.stride).take(self.dim).enumerate();
+            columns.for_each(|(axis, column)| work(axis, &mut column[..self.len]));
+        } else {
+            (0..self.dim).for_each(|axis| work(axis, self.column_mut(axis)));
         }
+    }
+
+    /// The number of points that it has room for.
+    pub fn room(&self) -> usize {
+        self.stride
     }
 
     /// Replaces the contents with the points of `source`, multiplied twice by a factor.

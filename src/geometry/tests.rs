@@ -45,6 +45,15 @@ fn assert_twins(score: &impl Score, points: Points) {
         let found = kernels.argmax(score, points, f64::MIN).unwrap();
         assert!(points.compare(found, lowest.unwrap()).is_eq(), "{kernels:?}");
         assert_eq!(kernels.argmax(score, points, top), None);
+        assert_eq!(kernels.greatest(score, points), top);
+        if points.len() > 10_000 {
+            let mut sorted = values.clone();
+            sorted.sort_by(|a, b| b.total_cmp(a));
+            let mut highest = kernels.highest(score, points, 9);
+            highest.sort_unstable();
+            let above = (0..).zip(&values).filter(|&(_, &value)| value > sorted[8]);
+            assert_eq!(highest, Vec::from_iter(above.map(|(index, _)| index)));
+        }
     }
 }
 
@@ -56,7 +65,7 @@ fn assert_kernels_agree<B: Ball>(dim: usize) {
         let balls: [B; 2] = [enclosing(points.slice(0..2)), enclosing(points.slice(len - 1..len))];
         assert_twins(&Distance(&balls[0]), points);
         assert_twins(&Outside(&balls), points);
-        assert_twins(&Nearest(&balls), points);
+        assert_twins(&Nearest::new(&balls), points);
     }
 }
 

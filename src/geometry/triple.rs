@@ -1,7 +1,7 @@
-//! The smallest ball of three points, for the quick search on small sets.
+//! The smallest ball of three points, for the quick search for few balls.
 //!
 //! A pivot of [`super::LowBall`] is a chain of tests that the processor cannot foresee. Here a new
-//! point is tried with each pair of the three, for two balls at once, in one vector and without a
+//! point is tried with each pair of the three, for all balls at once, in vectors and without a
 //! branch, and the largest ball wins. On nearly cocircular points that can be the wrong one. It is
 //! still the smallest ball of some of the points, and so a true bound, but pivoting need not end.
 
@@ -13,8 +13,12 @@ use super::kernel::{self, Lanes, Scalar, Score, Step};
 use super::triangle::{dot, rise_to_center};
 use super::{Ball, Points};
 
-/// Each of the two balls has this many lanes, of which three are used.
+/// Each ball has this many lanes, of which three are used. Three balls fit into whole vectors
+/// of any width.
 const SIDE: usize = 4;
+const LANES: usize = 16;
+/// A ball's share in a score is kept from vanishing.
+const LEAST_SHARE: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Triple<const D: usize> {
@@ -25,6 +29,20 @@ pub(crate) struct Triple<const D: usize> {
 }
 
 impl<const D: usize> Triple<D> {
+    /// No point is anywhere near it.
+    pub const EMPTY: Self = Self { points: [[f64::INFINITY; D]; 3], offset: [0.0; D], radius: 0.0 };
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.points[0][0] == f64::INFINITY
+    }
+
+    /// One coordinate of the centre, from some origin.
+    #[inline(always)]
+    pub fn center_from(&self, axis: usize, origin: f64) -> f64 {
+        self.points[0][axis] - origin + self.offset[axis]
+    }
+
     /// The ball of two points, which may be equal.
     #[inline(always)]
     pub fn of_two(a: [f64; D], b: [f64; D]) -> Self {
@@ -32,54 +50,15 @@ impl<const D: usize> Triple<D> {
         Self { points: [a, b, b], offset, radius: dot::<Scalar, D>(&offset, &offset).sqrt() }
     }
 
-    /// Makes `ball` the smallest of its points.
-    pub fn copy_to<B: Ball>(&self, ball: &mut B) {
-        ball.clear();
+    /// The smallest ball of its points.
+    pub fn to_ball<B: Ball>(self) -> B {
+        let mut ball = B::default();
         for point in &self.points {
             if !ball.covers(Points::single(point), 0) {
                 ball.absorb(Points::single(point), 0);
             }
         }
-    }
-
-    /// Finds a point that neither of two balls covers, and appends what each becomes by taking it.
-    /// Returns false if there is none. The choice is best if they may cost `limit` together.
-    #[inline(always)]
-    pub fn grow_each(balls: &mut Vec<Self>, pair: [usize; 2], points: Points, limit: f64) -> bool {
-        let (first, second) = (&balls[pair[0]], &balls[pair[1]]);
-        let mut trials = Trials {
-            point: [0.0; D],
-            old: [[0.0; 2 * SIDE + 1]; D],
-            offsets: [[0.0; 2 * SIDE]; D],
-            radii: [0.0; 2 * SIDE],
-        };
-        // Before the scan, since a vector cannot be read until its parts have been stored.
-        for (axis, old) in trials.old.iter_mut().enumerate() {
-            for lane in 0..SIDE {
-                (old[lane], old[SIDE + lane]) =
-                    (first.points[lane % 3][axis], second.points[lane % 3][axis]);
-            }
-        }
-        let weight = (limit - first.radius) / (limit - second.radius);
-        let outside = OutsideBoth { first, second, weight };
-        let Some(index) = kernel::active().argmax(&outside, points, 0.0) else { return false };
-        trials.point = from_fn(|axis| points.at(index, axis));
-        kernel::active().each(2 * SIDE, &mut trials);
-        let Trials { point, old, offsets, radii } = &trials;
-        for start in [0, SIDE] {
-            let larger = |a: usize, b: usize| select_unpredictable(radii[b] > radii[a], b, a);
-            let lane = larger(larger(start, start + 1), start + 2);
-            balls.push(Self {
-                points: [
-                    *point,
-                    from_fn(|axis| old[axis][lane]),
-                    from_fn(|axis| old[axis][lane + 1]),
-                ],
-                offset: from_fn(|axis| offsets[axis][lane]),
-                radius: radii[lane],
-            });
-        }
-        true
+        ball
     }
 
     /// By how much the squared distance of a point passes the squared reach.
@@ -91,30 +70,96 @@ impl<const D: usize> Triple<D> {
     }
 }
 
-/// Positive for a point that neither ball covers. With each excess divided by the radius that its
-/// ball may grow to, it ranks points nearly as their distances would, and takes no root.
-struct OutsideBoth<'a, const D: usize> {
-    first: &'a Triple<D>,
-    second: &'a Triple<D>,
-    weight: f64,
+/// Positive for a point that none of some balls covers. With each excess divided by the radius that
+/// its ball may grow to, it ranks points nearly as their distances would, and takes no root.
+pub(crate) struct OutsideAll<'a, const D: usize, const K: usize> {
+    balls: [&'a Triple<D>; K],
+    /// Up to 1.
+    pub shares: [f64; K],
 }
 
-impl<const D: usize> Score for OutsideBoth<'_, D> {
+impl<'a, const D: usize, const K: usize> OutsideAll<'a, D, K> {
+    /// It ranks the points best if the balls may cost `limit` together, which is more than they do.
+    #[inline(always)]
+    pub fn new(balls: [&'a Triple<D>; K], limit: f64) -> Self {
+        let room = balls.iter().fold(limit, |room, ball| room - ball.radius);
+        let (room, mut shares) = (Scalar.max(room, LEAST_REACH), [0.0; K]);
+        let least = balls.iter().fold(f64::MAX, |least, ball| Scalar.min(least, ball.radius));
+        for (share, ball) in shares.iter_mut().zip(balls) {
+            *share = Scalar.max((least + room) / (ball.radius + room), LEAST_SHARE);
+        }
+        Self { balls, shares }
+    }
+}
+
+impl<const D: usize, const K: usize> Score for OutsideAll<'_, D, K> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let first = self.first.excess(lanes, points, index) * lanes.splat(self.weight);
-        lanes.min(first, self.second.excess(lanes, points, index))
+        let mut least = self.balls[0].excess(lanes, points, index) * lanes.splat(self.shares[0]);
+        for other in 1..K {
+            let excess = self.balls[other].excess(lanes, points, index);
+            least = lanes.min(least, excess * lanes.splat(self.shares[other]));
+        }
+        least
     }
 }
 
 /// In each lane, the ball of a new point and two old ones if their triangle is acute, and otherwise
 /// that of the new point and the first old one.
-struct Trials<const D: usize> {
+#[derive(Debug)]
+#[repr(C, align(64))]
+pub(crate) struct Trials<const D: usize> {
+    first: [[f64; LANES]; D],
+    second: [[f64; LANES]; D],
+    offsets: [[f64; LANES]; D],
+    radii: [f64; LANES],
     point: [f64; D],
-    /// A lane's second point is the next lane's first.
-    old: [[f64; 2 * SIDE + 1]; D],
-    offsets: [[f64; 2 * SIDE]; D],
-    radii: [f64; 2 * SIDE],
+}
+
+impl<const D: usize> Default for Trials<D> {
+    fn default() -> Self {
+        let zeros = [[0.0; LANES]; D];
+        Self { first: zeros, second: zeros, offsets: zeros, radii: [0.0; LANES], point: [0.0; D] }
+    }
+}
+
+impl<const D: usize> Trials<D> {
+    /// Takes up to three balls. That is best done early, since a vector cannot be read until its
+    /// parts have been stored.
+    #[inline(always)]
+    pub fn begin<const K: usize>(&mut self, balls: [&Triple<D>; K]) {
+        for (side, ball) in balls.iter().enumerate() {
+            for axis in 0..D {
+                for corner in 0..3 {
+                    self.first[axis][side * SIDE + corner] = ball.points[corner][axis];
+                    self.second[axis][side * SIDE + corner] = ball.points[(corner + 1) % 3][axis];
+                }
+            }
+        }
+    }
+
+    /// Tries a point that is outside the first `K` of them.
+    #[inline(always)]
+    pub fn run<const K: usize>(&mut self, point: [f64; D]) {
+        self.point = point;
+        kernel::active().each_in_whole_vectors(K * SIDE, self);
+    }
+
+    /// What one of them becomes by taking the point.
+    #[inline(always)]
+    pub fn grown(&self, side: usize) -> Triple<D> {
+        let Self { first, second, offsets, radii, point } = self;
+        if first[0][side * SIDE] == f64::INFINITY {
+            return Triple { points: [*point; 3], offset: [0.0; D], radius: 0.0 };
+        }
+        let larger = |a: usize, b: usize| select_unpredictable(radii[b] > radii[a], b, a);
+        let lane = larger(larger(side * SIDE, side * SIDE + 1), side * SIDE + 2);
+        Triple {
+            points: [*point, from_fn(|axis| first[axis][lane]), from_fn(|axis| second[axis][lane])],
+            offset: from_fn(|axis| offsets[axis][lane]),
+            radius: radii[lane],
+        }
+    }
 }
 
 impl<const D: usize> Step for Trials<D> {
@@ -124,7 +169,7 @@ impl<const D: usize> Step for Trials<D> {
         let [mut a, mut b, mut edge] = [[zero; D]; 3];
         for axis in 0..D {
             let (first, second) =
-                (lanes.load(&self.old[axis], lane), lanes.load(&self.old[axis], lane + 1));
+                (lanes.load(&self.first[axis], lane), lanes.load(&self.second[axis], lane));
             let point = lanes.splat(self.point[axis]);
             (a[axis], b[axis], edge[axis]) = (first - point, second - point, second - first);
         }

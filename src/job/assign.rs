@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 
+use super::headings::OUTPUTS;
 use super::labeled_rows::changed;
 use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
@@ -36,11 +37,11 @@ pub(crate) struct AssignJob {
     files: Files,
 
     /// The name of the added label column [default: as in the model, or else cluster]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help_heading = OUTPUTS)]
     label_column: Option<String>,
 
     /// The name of the added distance column
-    #[arg(long, value_name = "NAME", default_value = "distance")]
+    #[arg(long, value_name = "NAME", default_value = "distance", help_heading = OUTPUTS)]
     distance_column: String,
 
     #[command(flatten)]

@@ -3,6 +3,7 @@
 mod assign;
 mod cluster;
 mod datasets;
+pub(crate) mod headings;
 mod held_rows;
 mod labeled_rows;
 mod models;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use sysinfo::{MemoryRefreshKind, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
+use super::headings::RESOURCES;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::place;
 use crate::table::grouping::MemoryBudget;
@@ -18,11 +19,11 @@ const STACK_BYTES: usize = 16 << 20;
 pub(crate) struct Resources {
     /// Memory to stay within, such as 512MiB or 2GiB; the rest spills to TMPDIR [default: half of
     /// the machine's or container's]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = RESOURCES)]
     memory_limit: Option<usize>,
 
     /// The number of threads [default: one a core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_THREADS)))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_THREADS)), help_heading = RESOURCES)]
     threads: Option<u16>,
 }
 

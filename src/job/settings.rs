@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 
 use super::Resources;
+use super::headings::{MODELS, OUTPUTS, RESOURCES};
 use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
@@ -24,12 +25,12 @@ pub(crate) struct Files {
 
     /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; DIR/ gets a file for
     /// each input file; `-` is an Arrow stream on standard output
-    #[arg(short, long, value_name = "FILE", value_parser = place::Parser)]
+    #[arg(short, long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub output: PathBuf,
 
     /// Compression of the outputs; Arrow takes zstd and lz4. By default Arrow has none, and Parquet
     /// keeps that of a Parquet input or else has snappy
-    #[arg(long, value_enum)]
+    #[arg(long, value_enum, help_heading = OUTPUTS)]
     pub compression: Option<Compression>,
 }
 
@@ -43,31 +44,31 @@ pub(crate) struct Job {
 
     /// One row a group [default: beside the output, out.arrow giving out.stats.arrow and out/
     /// giving out.stats.parquet]
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub stats: Option<PathBuf>,
 
     /// One row a cluster, with its radius and centre
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub clusters: Option<PathBuf>,
 
     /// The clusters as polygons, for a map: .geojson, or .parquet as GeoParquet
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub shapes: Option<PathBuf>,
 
     /// All that `msr assign` needs to label new rows as this job does: .parquet or .arrow
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
+    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = MODELS)]
     pub model: Option<PathBuf>,
 
     /// Give the clusters the labels that they have in an earlier model. It may be the file of --model
-    #[arg(long, value_name = "MODEL", value_parser = place::Parser)]
+    #[arg(long, value_name = "MODEL", value_parser = place::Parser, help_heading = MODELS)]
     pub keep_labels: Option<PathBuf>,
 
     /// A picture of the largest groups
-    #[arg(long, value_name = "FILE.svg", value_parser = place::Parser)]
+    #[arg(long, value_name = "FILE.svg", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub plot: Option<PathBuf>,
 
     /// Each group's rows are contiguous: stream, and fail if a key returns
-    #[arg(long)]
+    #[arg(long, help_heading = RESOURCES)]
     pub sorted: bool,
 
     #[command(flatten)]

@@ -59,6 +59,12 @@ impl Balls {
         Cluster { size, weight, radius: self.radii[index], center }
     }
 
+    /// Gives one of them another centre and radius.
+    pub(super) fn set(&mut self, index: usize, center: &[f64], radius: f64) {
+        self.radii[index] = radius;
+        self.centers[index * self.dim..][..self.dim].copy_from_slice(center);
+    }
+
     pub fn push(&mut self, cluster: Cluster) {
         self.dim = cluster.center.len();
         self.sizes.push(cluster.size as u32);

@@ -80,17 +80,25 @@ impl<'a> Input<'a> {
     /// # Errors
     /// As [`tree`](crate::tree), and unless there is one finite weight of 0 or more a point.
     pub fn tree(&self, rules: &TreeRules, options: &Options) -> Result<Tree> {
+        self.grow(rules, options, false)
+    }
+
+    pub(crate) fn grow(
+        &self,
+        rules: &TreeRules,
+        options: &Options,
+        leaves_only: bool,
+    ) -> Result<Tree> {
         rules.check()?;
         options.check_for_tree()?;
         let points = self.checked(options.metric)?;
-        Ok(TreeSolver::default().tree(
-            points.view(),
-            self.weights,
-            rules,
-            options,
-            self.cancel,
-            &|_| (),
-        )?)
+        thread_local!(static KEPT: Cell<Option<Box<TreeSolver>>> = const { Cell::new(None) });
+        let mut solver = KEPT.take().unwrap_or_default();
+        solver.leaves_only = leaves_only;
+        let tree =
+            solver.tree(points.view(), self.weights, rules, options, self.cancel, &|_| ())?;
+        KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
+        Ok(tree)
     }
 
     pub(super) fn checked(&self, metric: Metric) -> Result<PointBuf> {

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::amount::Amount;
 use super::group::Group;
 use crate::error::{Error, Result};
-use crate::geometry::Metric;
+use crate::geometry::{MOST_BALLS, Metric};
 
-pub(super) const MAX_K: usize = 64;
+pub(super) const MAX_K: usize = MOST_BALLS;
 pub(crate) const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
@@ -35,7 +35,7 @@ pub struct Options {
 
     /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
-    /// haversine or outliers, 60 million steps and 30 more a coordinate
+    /// haversine, outliers or a largest radius, 60 million steps and 30 more a coordinate
     pub max_steps: Option<u64>,
 
     /// How many rows of a group may stay uncovered. A share is of its rows, rounded down. One row
@@ -204,6 +204,11 @@ pub struct TreeRules {
     /// The points of a leaf with less weight are outliers. It is no stop rule
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_points: Option<f64>,
+
+    /// Search allowance for all exact or weighted splits of a tree together. Where it is spent, the
+    /// tree goes on with valley splits. It is no stop rule
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_tree_steps: Option<u64>,
 }
 
 impl TreeRules {
@@ -218,10 +223,12 @@ impl TreeRules {
         with_full: full = bool;
         with_max_size: max_size = f64;
         with_min_points: min_points = f64;
+        with_max_tree_steps: max_tree_steps = u64;
     }
 
     pub(crate) fn has_stop_rule(&self) -> bool {
-        *self != Self { split: self.split, min_points: self.min_points, ..Self::default() }
+        let Self { split, min_points, max_tree_steps, .. } = *self;
+        *self != Self { split, min_points, max_tree_steps, ..Self::default() }
     }
 
     /// Whether a leaf may be no cluster.

@@ -6,7 +6,7 @@ use super::engine::Engine;
 use super::group::Group;
 use super::options::MAX_K;
 use super::request::{Request, Task};
-use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points};
+use crate::geometry::{Ball, Halt, Meter, Metric, OUTLIER, Points, rename_labels};
 
 #[derive(Debug, Default)]
 pub(super) struct RawCover {
@@ -17,11 +17,14 @@ pub(super) struct RawCover {
     pub count: usize,
     pub enclosing_radius: f64,
     pub outcome: Outcome,
+    /// The work of its exact searches.
+    pub spent: u64,
     /// Whether the split had to be forced, as none was cheaper than one ball.
     pub forced: bool,
     /// As [`Engine::normal`].
     pub normal: Vec<f64>,
     measured: Balls,
+    sizes_and_radii: Vec<(u32, f64)>,
     distances: Vec<f64>,
     order: Vec<u32>,
     ranks: Vec<u32>,
@@ -64,6 +67,7 @@ impl RawCover {
         self.count = engine.best.balls.len();
         self.enclosing_radius = engine.searches.root.cost();
         self.outcome = engine.outcome;
+        self.spent = engine.searches.spent;
         Ok(())
     }
 
@@ -91,12 +95,8 @@ impl RawCover {
             out.balls.push(self.measured.get(label as usize));
         }
         std::mem::swap(&mut out.labels, &mut self.labels);
-        let labels = out.labels.iter_mut();
-        match self.order[..] {
-            [0] | [0, 1] => {}
-            [1, 0] if out.outliers == 0 => labels.for_each(|label| *label ^= 1),
-            _ => labels
-                .for_each(|label| *label = *self.ranks.get(*label as usize).unwrap_or(&OUTLIER)),
+        if !self.order.iter().copied().eq(0..self.order.len() as u32) {
+            rename_labels(&mut out.labels, &self.ranks);
         }
         let is_one_ball = out.balls.len() == 1 && out.outliers == 0;
         out.enclosing_radius =
@@ -108,9 +108,11 @@ impl RawCover {
         // Adding 0 makes -0 into 0, so that it cannot matter which of two equal points came first.
         self.centers.iter_mut().for_each(|value| *value += 0.0);
         self.measured.clear();
-        for (label, center) in (0..).zip(self.centers.chunks_exact(points.dim())) {
-            let (size, radius) =
-                metric.measure(points, &self.labels, label, center, &mut self.distances);
+        let Self { labels, centers, sizes_and_radii, distances, .. } = self;
+        metric.measure(points, labels, centers, sizes_and_radii, distances);
+        for (&(size, radius), center) in
+            sizes_and_radii.iter().zip(centers.chunks_exact(points.dim()))
+        {
             self.measured.push(Cluster::unweighted(size as usize, radius, center));
         }
     }
@@ -153,6 +155,7 @@ impl RawCover {
             let (a, b) = (a as usize, b as usize);
             label_order([weights[a], weights[b]], || points.compare(self.lowest[a], self.lowest[b]))
         });
+        self.ranks.clear();
         self.ranks.resize(self.count, 0);
         for (rank, &label) in (0..).zip(&self.order) {
             self.ranks[label as usize] = rank;

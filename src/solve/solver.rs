@@ -25,10 +25,16 @@ const SCALED_EXPONENT: i32 = 380;
 const PROOF_TOLERANCE: f64 = 5e-10;
 /// The bound of an unproven cover is lowered by this part, to be true after rounding.
 const BOUND_MARGIN: f64 = 1e-9;
+/// The work beside the search, in copying, enclosing, labelling and measuring: so much, and so much
+/// a coordinate.
+const FIXED_WORK: u64 = 10_000;
+const WORK_A_COORDINATE: u64 = 50;
 
 /// Solves one group after another, keeping its scratch memory.
 #[derive(Debug, Default)]
 pub(crate) struct Solver {
+    /// Counts its work, for whoever wants to limit that of many searches.
+    pub(super) spent: u64,
     plane: Engine<LowBall<2>>,
     space: Engine<LowBall<3>>,
     high: Engine<HighBall>,
@@ -124,6 +130,10 @@ impl Solver {
         let ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
         out.objective = Some(out.cost() + ball_cost * out.balls.len() as f64);
         self.judge(ball_cost, rounding, out);
+        // A search that finds no proof takes all that it may.
+        let searched = if self.raw.outcome.is_proven() { self.raw.spent } else { allowance.work };
+        let beside = FIXED_WORK + WORK_A_COORDINATE * points.size() as u64;
+        self.spent = self.spent.saturating_add(searched).saturating_add(beside);
         if matches!(task, Task::SplitWeighted { .. }) {
             out.settled_by = None;
         }

@@ -99,7 +99,7 @@ pub struct Settings {
     /// The name of the column that is added
     pub label_column: String,
 
-    /// What to do with a row that has a null, NaN, infinite or impossible coordinate
+    /// What to do with a row that has a null, NaN, infinite or impossible coordinate, or an invalid weight
     pub on_invalid: OnInvalid,
 
     /// For a tree: a further label column for each of these numbers of clusters

@@ -77,6 +77,48 @@ fn every_stop_rule_holds_for_every_split() {
 }
 
 #[test]
+fn the_leaves_are_the_same_without_the_balls_above_them() {
+    cases(15, |split, metric, mut points, rng| {
+        if metric == Metric::Haversine {
+            // One place with three names.
+            points.extend([0.0, 10.0, 20.0].map(|longitude| vec![longitude, 90.0]));
+        }
+        let (rows, rules) = (points.concat(), rules(split).with_max_clusters(rng.usize(1..12)));
+        let alone = crate::leaves(Input::new(&rows, points[0].len()), &rules, &options(metric));
+        assert_eq!(&alone.unwrap(), grow_in(metric, &points, rules).leaves(), "{split:?}");
+    });
+}
+
+#[test]
+fn a_spent_allowance_for_a_tree_still_gives_a_whole_tree_in_any_order() {
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    cases(16, |split, metric, mut points, rng| {
+        let rules = rules(split).with_full(true);
+        let limited = rules.with_max_tree_steps(10u64.pow(rng.u32(1..6)));
+        let [free, tree] = [rules, limited].map(|rules| grow_in(metric, &points, rules));
+        assert_valid(&points, tree.leaves(), metric);
+        assert_eq!(sizes(&tree), sizes(&free));
+        assert!(!tree.leaves().is_optimal() || tree == free, "{limited:?}, {points:?}");
+        assert_eq!(grow_in(metric, &points, rules.with_max_tree_steps(1 << 50)), free);
+        rng.shuffle(&mut points);
+        let shuffled = one_thread.install(|| grow_in(metric, &points, limited));
+        let shape = |tree: &Tree| Vec::from_iter(tree.nodes().map(|node| node.ball.size));
+        assert_eq!(shape(&shuffled), shape(&tree), "{limited:?}, {points:?}");
+    });
+}
+
+#[test]
+fn an_allowance_for_a_tree_ends_the_chain_of_a_circle() {
+    let mut rng = Rng::with_seed(17);
+    let on_circle = |_| <[f64; 2]>::from((rng.f64() * std::f64::consts::TAU).sin_cos()).to_vec();
+    let points: Cloud = (0..20_000).map(on_circle).collect();
+    let tree = grow(&points, rules(Split::Exact).with_full(true).with_max_tree_steps(1_000_000));
+    assert!(!tree.leaves().is_optimal() && sizes(&tree).len() == 20_000);
+    // Without the allowance each split would take off one point.
+    assert!((100..1000).contains(&tree.depth()), "{}", tree.depth());
+}
+
+#[test]
 fn a_light_leaf_only_loses_its_label() {
     cases(2, |split, metric, points, _| {
         let rules = rules(split).with_max_clusters(9);

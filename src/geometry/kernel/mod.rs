@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use rayon::prelude::*;
 
 use self::lanes::{BUNCH, Bunched, Vector};
 pub(crate) use self::lanes::{Lanes, Scalar};
@@ -79,17 +80,27 @@ pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kernels(pub Option<Level>);
 
-/// The best instruction set of this processor, or the scalar twin under `MSR_KERNELS=scalar`.
+/// The best instruction set of this processor, unless `MSR_KERNELS` is `scalar` or `avx2`.
 #[inline]
 pub(crate) fn active() -> Kernels {
-    static ACTIVE: LazyLock<Kernels> = LazyLock::new(|| {
-        let scalar = std::env::var_os("MSR_KERNELS").is_some_and(|name| name == "scalar");
-        Kernels((!scalar).then(Level::new))
-    });
+    static ACTIVE: LazyLock<Kernels> =
+        LazyLock::new(|| match std::env::var("MSR_KERNELS").as_deref() {
+            Ok("scalar") => Kernels(None),
+            #[cfg(target_arch = "x86_64")]
+            Ok("avx2") => Kernels(Some(Level::new().as_avx2().map_or(Level::new(), Level::Avx2))),
+            _ => Kernels(Some(Level::new())),
+        });
     *ACTIVE
 }
 
 impl Kernels {
+    /// For code that is written on vectors alone. The scalar twin is then the set that every
+    /// processor of its kind has.
+    #[inline(always)]
+    pub fn level(self) -> Level {
+        self.0.unwrap_or(Level::baseline())
+    }
+
     /// The point with the highest score, if that is above `floor`. Of equals, the lowest point.
     #[inline]
     pub fn argmax<T: Score>(self, score: &T, points: Points, floor: f64) -> Option<usize> {
@@ -111,6 +122,47 @@ impl Kernels {
         match self.0 {
             Some(level) => dispatch!(level, simd => argmax_vector(simd, score, points, floor)),
             None => argmax_scalar(score, points, floor),
+        }
+    }
+
+    /// The points whose scores are above the one of rank `count`, in coordinate order. It gives
+    /// none of a set that is too small for that to take about one scan.
+    pub fn highest(self, score: &impl Score, points: Points, count: usize) -> Vec<u32> {
+        /// Only the parts of this many points that have the highest scores are read twice.
+        const PART: usize = 512;
+        if points.len() < PART * count {
+            return Vec::new();
+        }
+        let parts = (0..points.len().div_ceil(PART)).into_par_iter().with_min_len(PART / 4);
+        let rows = |part: usize| part * PART..points.len().min((part + 1) * PART);
+        let tops: Vec<f64> =
+            parts.map(|part| self.greatest(score, points.slice(rows(part)))).collect();
+        let of_rank = |mut values: Vec<f64>| {
+            let found = (values.len() >= count)
+                .then(|| *values.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1);
+            found.unwrap_or(f64::NEG_INFINITY)
+        };
+        let (floor, mut above, mut scores) = (of_rank(tops.clone()), Vec::new(), [0.0; PART]);
+        for rows in (0..tops.len()).filter(|&part| tops[part] > floor).map(rows) {
+            self.fill(score, points.slice(rows.clone()), &mut scores[..rows.len()]);
+            above.extend(rows.zip(scores).filter(|&(_, score)| score > floor));
+        }
+        let floor = of_rank(above.iter().map(|&(_, score)| score).collect());
+        above.retain(|&(_, score)| score > floor);
+        above.sort_unstable_by(|a, b| points.compare(a.0, b.0));
+        above.into_iter().map(|(index, _)| index as u32).collect()
+    }
+
+    /// The highest score of a set that is not empty.
+    #[inline]
+    pub fn greatest(self, score: &impl Score, points: Points) -> f64 {
+        if let Some([first, second]) = points.halves() {
+            let both = rayon::join(|| self.greatest(score, first), || self.greatest(score, second));
+            return Scalar.max(both.0, both.1);
+        }
+        match self.0 {
+            Some(level) => dispatch!(level, simd => greatest_vector(simd, score, points)),
+            None => greatest_scalar(score, points),
         }
     }
 
@@ -137,6 +189,15 @@ impl Kernels {
     pub fn each(self, len: usize, step: &mut impl Step) {
         match self.0 {
             Some(level) => dispatch!(level, simd => each_vector(simd, len, step)),
+            None => each_scalar(len, step),
+        }
+    }
+
+    /// The same, and for the positions that fill the last vector.
+    #[inline(always)]
+    pub fn each_in_whole_vectors(self, len: usize, step: &mut impl Step) {
+        match self.0 {
+            Some(level) => dispatch!(level, simd => each_whole_vector(simd, len, step)),
             None => each_scalar(len, step),
         }
     }
@@ -228,7 +289,7 @@ fn argmax_scalar(score: &impl Score, points: Points, floor: f64) -> Option<usize
 }
 
 #[inline(always)]
-fn argmax_among(
+pub(super) fn argmax_among(
     score: &impl Score,
     points: Points,
     floor: f64,
@@ -368,6 +429,34 @@ fn each_vector<S: Simd>(simd: S, len: usize, step: &mut impl Step) {
     for vector in 0..len.div_ceil(S::f64s::LEN) {
         step.at(Vector(simd), last.min(vector * S::f64s::LEN));
     }
+}
+
+#[inline(always)]
+fn each_whole_vector<S: Simd>(simd: S, len: usize, step: &mut impl Step) {
+    each_vector(simd, len.next_multiple_of(S::f64s::LEN), step);
+}
+
+fn greatest_scalar(score: &impl Score, points: Points) -> f64 {
+    let scores = (0..points.len()).map(|index| score.at(Scalar, points, index));
+    scores.fold(f64::NEG_INFINITY, |most, score| Scalar.max(most, score))
+}
+
+#[inline(always)]
+fn greatest_vector<S: Simd, T: Score>(simd: S, score: &T, points: Points) -> f64 {
+    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    let Some(last) = points.len().checked_sub(width) else { return greatest_scalar(score, points) };
+    let (mut most, mut start) = (score.at(lanes, points, last), 0);
+    while T::ANY_DIM && points.dim() >= BUNCH_FROM && start + BUNCH * width <= points.len() {
+        for scores in score.at(Bunched(lanes), points, start).0 {
+            most = most.max(scores);
+        }
+        start += BUNCH * width;
+    }
+    while start < last {
+        most = most.max(score.at(lanes, points, start));
+        start += width;
+    }
+    most.reduce_max()
 }
 
 /// Marks the points that fill whole vectors, and returns their number.

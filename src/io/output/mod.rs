@@ -8,6 +8,7 @@ mod ipc;
 mod ipc_dictionaries;
 mod parquet;
 mod sink;
+mod splice;
 mod staged;
 
 use std::io::{BufWriter, Write};

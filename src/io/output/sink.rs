@@ -1,9 +1,11 @@
 //! Where the bytes of an output go.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use super::splice::Splice;
 use crate::io::place::Upload;
 
 #[derive(Clone)]
@@ -16,21 +18,69 @@ pub(crate) struct Sink {
     medium: Medium,
     /// While there is a buffer here, what is written waits in it, where it can still be changed.
     pub(super) held: Option<Vec<u8>>,
+    /// The number of bytes that it has been given.
+    position: u64,
+    /// In order. None may be left when bytes are held.
+    pub(super) splices: VecDeque<Splice>,
 }
 
 impl Sink {
     pub(super) fn new(medium: Medium) -> Self {
-        Self { medium, held: None }
+        Self { medium, held: None, position: 0, splices: VecDeque::new() }
+    }
+
+    fn pass_on(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match (&mut self.held, &mut self.medium) {
+            (Some(held), _) => held.write(bytes),
+            (_, medium) => medium.write(bytes),
+        }
+    }
+}
+
+impl Medium {
+    fn copy(&mut self, Splice { place, source, offset }: &Splice) -> io::Result<()> {
+        let len = place.end - place.start;
+        match self {
+            // The standard library lets the system copy only if it sees a file at both ends.
+            Self::File(file) => source.copy_to(*offset, len, &mut &**file),
+            Self::Object(_) => source.copy_to(*offset, len, self),
+        }
+    }
+}
+
+impl Write for Medium {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::File(file) => file.write(bytes),
+            Self::Object(upload) => upload.write(bytes).map(|()| bytes.len()),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match (&mut self.held, &mut self.medium) {
-            (Some(held), _) => held.write(bytes),
-            (_, Medium::File(file)) => file.write(bytes),
-            (_, Medium::Object(upload)) => upload.write(bytes).map(|()| bytes.len()),
-        }
+        let position = self.position;
+        let up_to = |end: u64| (end - position).min(bytes.len() as u64) as usize;
+        let count = match self.splices.front() {
+            None => self.pass_on(bytes)?,
+            Some(next) if position < next.place.start => {
+                self.pass_on(&bytes[..up_to(next.place.start)])?
+            }
+            Some(splice) => {
+                let count = up_to(splice.place.end);
+                if position + count as u64 == splice.place.end {
+                    self.medium.copy(splice)?;
+                    self.splices.pop_front();
+                }
+                count
+            }
+        };
+        self.position += count as u64;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {

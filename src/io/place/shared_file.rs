@@ -1,7 +1,7 @@
 //! An open file or object that many readers can share, each at its own position.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -12,6 +12,7 @@ use super::Object;
 
 /// Small, since Parquet reads only page headers through it.
 const HEADER_BUFFER: usize = 1024;
+const COPY_BUFFER: usize = 256 << 10;
 
 #[derive(Clone)]
 enum Source {
@@ -24,8 +25,6 @@ pub(in crate::io) struct SharedFile {
     source: Source,
     len: u64,
     position: u64,
-    /// The buffer of the readers that Parquet asks for.
-    buffer: usize,
 }
 
 pub(in crate::io) fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -37,26 +36,27 @@ pub(in crate::io) fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::
 
 impl SharedFile {
     pub fn new(file: File) -> io::Result<Self> {
-        Ok(Self {
-            len: file.metadata()?.len(),
-            source: Source::File(Arc::new(file)),
-            position: 0,
-            buffer: HEADER_BUFFER,
-        })
+        Ok(Self { len: file.metadata()?.len(), source: Source::File(Arc::new(file)), position: 0 })
     }
 
     pub(super) fn of_object(object: Arc<dyn Object>) -> Self {
-        Self {
-            len: object.size(),
-            source: Source::Object(object),
-            position: 0,
-            buffer: HEADER_BUFFER,
-        }
+        Self { len: object.size(), source: Source::Object(object), position: 0 }
     }
 
-    /// This file, for copying whole column chunks of about `bytes` each.
-    pub fn for_copying(&self, bytes: usize) -> Self {
-        Self { buffer: bytes.clamp(8 << 10, 256 << 10), ..self.clone() }
+    /// Copies a stretch. Between local files the system does that itself. It moves the file's own
+    /// position, which no reader uses, so only one copy may run at a time.
+    pub fn copy_to(&self, offset: u64, len: u64, target: &mut impl Write) -> io::Result<()> {
+        let copied = match &self.source {
+            Source::File(file) => {
+                (&**file).seek(SeekFrom::Start(offset))?;
+                io::copy(&mut (&**file).take(len), target)?
+            }
+            Source::Object(_) => {
+                let stretch = Self { position: offset, ..self.clone() }.take(len);
+                io::copy(&mut BufReader::with_capacity(COPY_BUFFER, stretch), target)?
+            }
+        };
+        if copied < len { Err(io::ErrorKind::UnexpectedEof.into()) } else { Ok(()) }
     }
 }
 
@@ -93,7 +93,7 @@ impl ChunkReader for SharedFile {
     type T = BufReader<Self>;
 
     fn get_read(&self, position: u64) -> Result<Self::T> {
-        Ok(BufReader::with_capacity(self.buffer, Self { position, ..self.clone() }))
+        Ok(BufReader::with_capacity(HEADER_BUFFER, Self { position, ..self.clone() }))
     }
 
     fn get_bytes(&self, position: u64, length: usize) -> Result<Bytes> {

@@ -10,10 +10,12 @@ use crate::table::results::plot_sample::PlottedGroup;
 
 /// The side of the square in which points are drawn, in pixels.
 pub(super) const SIDE: usize = 260;
-/// Okabe and Ito's colours, which stay apart under colour blindness. Yellow is last, being faint on
-/// white.
+/// Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint on
+/// white, and gives way to Tol's wine.
 const COLORS: [&str; 8] =
-    ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"];
+    ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"];
+/// More crosses than this are drawn paler, or they would be all that one sees.
+const FEW_CROSSES: usize = 50;
 /// A full tree has a ball for every point; only the first are outlined.
 const MAX_BALLS: usize = 5000;
 /// Up to so many balls, each is drawn with this radius at least, in pixels. More such rings would hide
@@ -168,7 +170,8 @@ impl<'a> Panel<'a> {
         let pixels = outliers.iter().map(|dot| self.pixel(self.unwrap(dot.1)));
         let path: String =
             pixels.map(|[x, y]| format!("M{:.1} {:.1}l5 5m0-5l-5 5", x - 2.5, y - 2.5)).collect();
-        format!("<path class=\"outliers\" d=\"{path}\" stroke=\"#555\" fill=\"none\"/>\n")
+        let grey = if outliers.len() > FEW_CROSSES { "#aaa" } else { "#555" };
+        format!("<path class=\"outliers\" d=\"{path}\" stroke=\"{grey}\" fill=\"none\"/>\n")
     }
 
     fn ball(&self, ball: Cluster, color: &str) -> String {

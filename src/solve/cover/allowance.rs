@@ -6,7 +6,7 @@ use crate::geometry::{Meter, Metric, Points};
 use crate::solve::options::{MAX_K, Options};
 
 /// The work of one step of `max_steps`.
-const STEP: u64 = 1000;
+pub(in crate::solve) const STEP: u64 = 1000;
 /// The default allowance is a few seconds, and enough more for a huge group to be scanned often.
 const DEFAULT_STEPS: u64 = 60_000_000;
 const DEFAULT_STEPS_A_COORDINATE: u64 = 30;

@@ -25,7 +25,7 @@ mod simplex;
 mod tests;
 mod work;
 
-pub(super) use allowance::Allowance;
+pub(super) use allowance::{Allowance, STEP};
 pub(super) use best::BestCover;
 pub(super) use goal::{Goal, Limited};
 pub(super) use heuristics::shrink::Zones;

@@ -33,7 +33,7 @@ impl Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum SettledBy {
     NoSearch,
-    TwoBalls,
+    FewBalls,
     BranchAndBound,
     Cuts,
     SetCover,
@@ -46,7 +46,7 @@ pub(crate) enum SettledBy {
 impl SettledBy {
     pub const ALL: [Self; 8] = [
         Self::NoSearch,
-        Self::TwoBalls,
+        Self::FewBalls,
         Self::BranchAndBound,
         Self::Cuts,
         Self::SetCover,
@@ -59,7 +59,7 @@ impl SettledBy {
     pub fn name(self) -> &'static str {
         match self {
             Self::NoSearch => "no search",
-            Self::TwoBalls => "two balls",
+            Self::FewBalls => "the search for few balls",
             Self::BranchAndBound => "branch and bound",
             Self::Cuts => "cuts",
             Self::SetCover => "set cover",

@@ -4,7 +4,8 @@
 //! more balls never give a dearer cover. Each step goes as far down this list as it must:
 //!
 //! 1. **A probe**: branch and bound for a moment. It is quick on round data and exponential on thin
-//!    data, and settles nearly every small group.
+//!    data, and settles nearly every small group. For two or three balls in the plane or on the
+//!    sphere, the search for few balls takes its place.
 //! 2. **Cuts alone**, for up to three balls without outliers. They are the reverse, and mostly end
 //!    in near-linear time.
 //! 3. **The heuristics and the bounds**, for a good cover to beat, which stands if no proof comes.
@@ -12,8 +13,9 @@
 //!    turn. Nothing tells beforehand which of them suits the data.
 //!
 //! Once the steps get dear, it tries a [`leap`] to the final k, which counts only if it ends in a
-//! proof. With many outliers no proof is in reach, and only step 3 runs. A cover that stays unproven gets
-//! a last try at its bound. `docs/algorithms.md` lists the input on which each method pays.
+//! proof. With many outliers no proof is in reach, and only step 3 runs. A cover that stays
+//! unproven gets a last try at its bound. `docs/algorithms.md` lists the input on which each method
+//! pays.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -23,8 +25,8 @@ use super::bounds::line::LineBound;
 use super::bounds::packing::Packing;
 use super::exact::branch_and_bound::BranchAndBound;
 use super::exact::cuts::{CutSearch, WeightedCut};
+use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
-use super::exact::two_balls::TwoBalls;
 use super::heuristics::local_search::{self, LocalSearch};
 use super::heuristics::peel::Peel;
 use super::heuristics::subtrees::Subtrees;
@@ -53,6 +55,8 @@ const LAST_BOUND: u64 = 3;
 const FLOOR: u64 = 100_000_000;
 const FLOOR_SCANS: u64 = 64;
 
+/// A patient probe takes this many times the work.
+const PATIENCE: u64 = 32;
 /// A leap is tried once the first two steps have failed, or have taken this much work.
 const LEAP_AFTER: u64 = 3_000_000_000;
 /// Where more points than this may be left out, no exact search would end, nor would peeling.
@@ -73,14 +77,23 @@ fn probe_work(problem: Problem) -> u64 {
     8 * k * k * scan + (4_000 << (2 * k.min(5)) << doublings)
 }
 
+/// The same for the search for few balls, which is charged for its branches alone. Cuts take longer
+/// on more points, so it gets about one scan's worth for each pair of balls.
+fn few_balls_work(problem: Problem) -> u64 {
+    let k = problem.k as u64;
+    k * k * problem.points.size() as u64 + (4_000 << (2 * k))
+}
+
 /// The scratch memory of the exact searches on one point set, with its smallest ball.
 #[derive(Debug, Default)]
 pub(in crate::solve) struct Searches<B> {
     pub root: B,
     /// An outermost point of the root.
     pub outermost: usize,
+    /// The work that they have taken on it.
+    pub spent: u64,
     pub(super) branch_and_bound: BranchAndBound<B>,
-    two_balls: TwoBalls<B>,
+    few_balls: FewBalls<B>,
     pub(super) cuts: CutSearch<B>,
     pub(super) parts: Parts<B>,
 }
@@ -89,28 +102,40 @@ impl<B: Ball> Searches<B> {
     /// Begins on new points.
     pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         self.outermost = self.root.enclose(points, meter)?;
-        self.branch_and_bound.start(Problem::plain(points, 1));
+        self.forget(points);
         Ok(())
     }
 
-    /// Step 1.
+    fn forget(&mut self, points: Points) {
+        self.branch_and_bound.start(Problem::plain(points, 1));
+        self.few_balls.start();
+        self.spent = 0;
+    }
+
+    /// Step 1. Where it has settled two balls the data is not thin, and for three it `is_patient`:
+    /// cuts would take far longer on a winding track.
     fn probe(
         &mut self,
         problem: Problem,
+        is_patient: bool,
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<SettledBy, Halt> {
         if !is_on("probe") {
             return Err(Halt);
         }
-        meter.within(probe_work(problem), |meter| {
-            if TwoBalls::suits(&self.root, problem) && is_on("two balls") {
-                self.two_balls.run(&self.root, problem.points, best, meter)?;
-                return Ok(SettledBy::TwoBalls);
+        if FewBalls::suits(&self.root, problem) && is_on("few balls") {
+            let work = few_balls_work(problem);
+            let run = |meter: &mut Meter| self.few_balls.run(&self.root, problem, best, meter);
+            let outcome = meter.within(work, run);
+            if outcome.is_ok() || !is_patient {
+                return outcome.map(|()| SettledBy::FewBalls);
             }
-            self.branch_and_bound.run(problem, self.outermost, best, meter)?;
-            Ok(SettledBy::BranchAndBound)
-        })
+        }
+        meter.within(probe_work(problem) * if is_patient { PATIENCE } else { 1 }, |meter| {
+            self.branch_and_bound.run(problem, self.outermost, best, meter)
+        })?;
+        Ok(SettledBy::BranchAndBound)
     }
 
     /// Step 2. For three balls cuts mostly end within some tens of probes. A series takes longer,
@@ -184,7 +209,10 @@ impl<B: Ball> Searches<B> {
         meter: &Meter,
     ) -> Option<WeightedCut> {
         let work = if allowance.free_k >= 2 { u64::MAX } else { allowance.work };
-        self.cuts.weighted(&self.root, group, least, best, &mut meter.with_allowance(work))
+        let mut meter = meter.with_allowance(work);
+        let cut = self.cuts.weighted(&self.root, group, least, best, &mut meter);
+        self.spent = work - meter.left();
+        cut
     }
 }
 
@@ -206,12 +234,12 @@ impl<B: Ball> PartSolver<B> for Parts<B> {
         if let Some(root) = root {
             searches.root.clone_from(root);
             searches.outermost = root.outermost(points);
-            searches.branch_and_bound.start(problem);
+            searches.forget(points);
         } else {
             searches.start(points, meter)?;
             best.offer_cover(std::slice::from_ref(&searches.root));
         }
-        if k == 1 || best.cost <= 0.0 || searches.probe(problem, best, meter).is_ok() {
+        if k == 1 || best.cost <= 0.0 || searches.probe(problem, false, best, meter).is_ok() {
             return Ok(());
         }
         let Searches { root, cuts, parts, .. } = &mut **searches;
@@ -245,6 +273,7 @@ pub(in crate::solve) fn cover<B: Ball>(
     let mut ladder = Ladder::new(problem, best);
     let mut shares = Shares::new(part_of(allowance, EXACT_SEARCHES));
     let (mut long_search, mut spent, mut has_leapt) = (None, 0, false);
+    let mut was_probed = false;
     for k in problem.first_k()..=problem.k {
         if !ladder.step_to(k, best) {
             break;
@@ -257,7 +286,9 @@ pub(in crate::solve) fn cover<B: Ball>(
             false => shares.next(),
         };
         let mut share = meter.with_allowance(grant);
-        let briefly = searches.probe(step, best, &mut share);
+        let is_patient = k == 3 && was_probed && !step.has_outliers() && is_on("patience");
+        let briefly = searches.probe(step, is_patient, best, &mut share);
+        was_probed = briefly.is_ok();
         let briefly = briefly.or_else(|Halt| searches.cut_alone(step, best, &mut share));
         spent += grant - share.left();
         if (briefly.is_err() || spent > LEAP_AFTER) && !has_leapt && k < problem.k {
@@ -276,6 +307,7 @@ pub(in crate::solve) fn cover<B: Ball>(
             }
         };
         ladder.record(outcome, best);
+        searches.spent = searches.spent.saturating_add(grant - share.left());
         if !is_free {
             shares.spend(grant - share.left());
         }

@@ -6,8 +6,8 @@ use fastrand::Rng;
 
 use super::best::BestCover;
 use super::exact::cuts::three_slabs::ThreeSlabs;
+use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
-use super::exact::two_balls::TwoBalls;
 use super::problem::Problem;
 use super::schedule::Searches;
 use crate::geometry::sphere::Frame;
@@ -68,10 +68,13 @@ fn the_separator_search_agrees_with_branch_and_bound() {
     assert_methods_agree::<Cube>(3, <[f64]>::to_vec);
 }
 
-fn assert_two_balls_agree<B: Ball>(convert: impl Fn([f64; 2]) -> Vec<f64>) {
+fn assert_few_balls_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f64>) {
     let (mut rng, mut finished) = (Rng::with_seed(40), 0);
     for round in 0..4000 {
-        let (len, noise) = (rng.usize(1..60), 10f64.powi(-rng.i32(1..18)));
+        let (len, noise) =
+            (rng.usize(1..if round % 50 < 4 { 700 } else { 60 }), 10f64.powi(-rng.i32(1..18)));
+        // A few sets are large enough to begin with their outer points.
+        let len = if round % 1000 < 4 { 30_000 } else { len };
         let point = |_| {
             let (sin, cos) = (f64::from(rng.u8(..12)) * std::f64::consts::TAU / 12.0).sin_cos();
             let mut shaken = |value: f64| value + noise * rng.f64();
@@ -84,12 +87,13 @@ fn assert_two_balls_agree<B: Ball>(convert: impl Fn([f64; 2]) -> Vec<f64>) {
         };
         let values: Vec<f64> = (0..len).flat_map(point).collect();
         let buffer = PointBuf::from_rows(&values, values.len() / len);
-        let (search, mut best) = begin::<B>(buffer.view(), 2);
-        let mut meter = Meter::unlimited(&NEVER).with_allowance(200_000);
-        if TwoBalls::suits(&search.root, Problem::plain(buffer.view(), 2))
-            && TwoBalls::default().run(&search.root, buffer.view(), &mut best, &mut meter).is_ok()
+        let (search, mut best) = begin::<B>(buffer.view(), k);
+        let mut meter = Meter::unlimited(&NEVER).with_allowance(2_000_000);
+        let problem = Problem::plain(buffer.view(), k);
+        if FewBalls::suits(&search.root, problem)
+            && FewBalls::default().run(&search.root, problem, &mut best, &mut meter).is_ok()
         {
-            let cut = by_cuts::<B>(buffer.view(), 2);
+            let cut = by_cuts::<B>(buffer.view(), k);
             assert!((cut - best.cost).abs() <= 1e-9 * cut, "{cut} and {}: {values:?}", best.cost);
             finished += 1;
         }
@@ -98,13 +102,15 @@ fn assert_two_balls_agree<B: Ball>(convert: impl Fn([f64; 2]) -> Vec<f64>) {
 }
 
 #[test]
-fn the_quick_search_for_two_balls_agrees_with_cuts() {
-    assert_two_balls_agree::<LowBall<2>>(Vec::from);
+fn the_search_for_few_balls_agrees_with_cuts() {
     let frame = Frame::at([10.0, 20.0]);
-    for degrees in [1e-5, 1.0, 25.0] {
-        assert_two_balls_agree::<Cap>(|[x, y]| {
-            frame.embed([10.0 + degrees * x, 20.0 + degrees * y]).to_vec()
-        });
+    for k in [2, 3] {
+        assert_few_balls_agree::<LowBall<2>>(k, Vec::from);
+        for degrees in [1e-5, 1.0, 25.0] {
+            assert_few_balls_agree::<Cap>(k, |[x, y]| {
+                frame.embed([10.0 + degrees * x, 20.0 + degrees * y]).to_vec()
+            });
+        }
     }
 }
 

@@ -18,8 +18,8 @@ pub const CUT_TERM: usize = 60;
 pub const LINE_STATE: usize = 8;
 pub const PRICED_STATE: usize = 25;
 
-pub fn two_balls_node(points: Points, open: usize) -> usize {
-    2 * points.size() + 8 * open + 500
+pub fn few_balls_node(working: usize, open: usize) -> usize {
+    2 * working + open + 800
 }
 
 /// A node of branch and bound, of which some points were tested against a ball each.

@@ -4,7 +4,7 @@
 //! hold their points. Nodes are numbered as they are made, in an order that threads cannot change.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BinaryHeap, VecDeque};
 
 use rayon::prelude::*;
 
@@ -13,6 +13,7 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
 use crate::geometry::{Halt, Meter, Ordered};
 use crate::solve::clustering::label_order;
+use crate::solve::group::Group;
 
 /// Nodes are split side by side where all but the largest have this many coordinates together.
 const PARALLEL_SIZE: usize = 8192;
@@ -48,47 +49,68 @@ pub(super) fn grow<S: Splitter>(
     workers: &Workers<S::Scratch>,
 ) -> Result<Tree, Halt> {
     let mut nodes = workers.with(|worker| {
-        let Worker { solver, cover, .. } = worker;
-        Ok(Nodes::new(solver.enclose(task.group, task.options.metric, task.cancel, cover)?, 0))
+        worker.halves.clear();
+        worker.add_half(task, task.group).map(|()| Nodes::new(worker.halves.get(0), 0))
     })?;
     nodes.is_unproven = !S::CAN_PROVE;
-    let leaves = Leaves::new(task.group.points.len());
+    let (leaves, lacks_ball) = (Leaves::new(task.group.points.len()), nodes.lacks_ball(0));
     let mut growth = Growth { task, splitter, workers, nodes, leaves };
     let root = Open { node: 0, rows: splitter.root(task) };
-    match task.limits.max_clusters {
-        Some(most) => growth.best_first(root, most - 1)?,
-        None => growth.level_by_level(root)?,
+    let split = || match task.limits.max_clusters {
+        Some(most) => growth.best_first(root, most - 1),
+        None => growth.level_by_level(root),
+    };
+    let enclose =
+        || lacks_ball.then(|| workers.with(|worker| measure(task, worker, task.group))).transpose();
+    let (outcome, ball) = match task.group.points.size() < PARALLEL_SIZE {
+        true => (split(), enclose()),
+        false => rayon::join(split, enclose),
+    };
+    if let Some((center, radius)) = outcome.and(ball)? {
+        growth.nodes.balls.set(0, &center, radius);
     }
     Ok(growth.leaves.finish(task, growth.nodes))
+}
+
+/// The centre and the radius of the smallest ball.
+fn measure<S>(task: &Task, worker: &mut Worker<S>, group: Group) -> Result<(Vec<f64>, f64), Halt> {
+    let ball = worker.solver.enclose(group, task.options.metric, task.cancel, &mut worker.cover)?;
+    Ok((ball.center.to_vec(), ball.radius))
 }
 
 impl<S: Splitter> Growth<'_, S> {
     /// Makes up to so many splits, each time the one with the highest score.
     fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Halt> {
-        let (mut fresh, mut waiting) = (vec![root], BTreeMap::new());
+        // The heap holds places in the list, since plans are large.
+        let (mut fresh, mut planned, mut heap) = (vec![root], Vec::new(), BinaryHeap::new());
+        let (mut leaves, mut settled) = (Vec::new(), 0);
+        planned.reserve(splits.min(BRANCHES_AT_ONCE) * 2);
         for _ in 0..splits {
-            (self.task.progress)(self.leaves.settled);
-            let plans = self.for_each(fresh, |worker, mut open| {
+            (self.task.progress)(settled);
+            let plans = self.for_each(&mut fresh, |worker, mut open| {
                 Ok((self.plan(worker, &self.nodes, &mut open)?, open))
             })?;
-            for (planned, open) in plans {
-                match planned {
-                    Some(planned) => {
-                        let rank = (Ordered::new(planned.score), Reverse(open.node));
-                        waiting.insert(rank, (open, planned));
+            for (plan, open) in plans {
+                match plan {
+                    Some(plan) => {
+                        heap.push((Ordered::new(plan.score), Reverse(planned.len())));
+                        planned.push(Some((open, plan)));
                     }
-                    None => self.add_leaf(open),
+                    None => {
+                        settled += self.nodes.ball(open.node).size;
+                        leaves.push(open);
+                    }
                 }
             }
-            let Some((_, (open, planned))) = waiting.pop_last() else { return Ok(()) };
+            let best = heap.pop().and_then(|(_, Reverse(place))| planned[place].take());
+            let Some((open, plan)) = best else { break };
             let mut nodes = std::mem::take(&mut self.nodes);
-            fresh =
-                self.workers.with(|worker| self.divide(worker, &mut nodes, open, planned))?.into();
+            fresh.extend(self.workers.with(|worker| self.divide(worker, &mut nodes, open, plan))?);
             self.nodes = nodes;
         }
-        let unsplit = waiting.into_values().map(|(open, _)| open);
-        fresh.into_iter().chain(unsplit).for_each(|open| self.add_leaf(open));
-        Ok(())
+        leaves.append(&mut fresh);
+        leaves.extend(planned.into_iter().flatten().map(|(open, _)| open));
+        self.add_leaves(leaves)
     }
 
     /// Makes every split that the rules allow.
@@ -96,15 +118,17 @@ impl<S: Splitter> Growth<'_, S> {
         let mut queue = VecDeque::from([root]);
         while !queue.is_empty() {
             (self.task.progress)(self.leaves.settled);
-            let next = queue.drain(..queue.len().min(BRANCHES_AT_ONCE)).collect();
+            let next = &mut queue.drain(..queue.len().min(BRANCHES_AT_ONCE)).collect();
             let branches =
                 self.for_each(next, |worker, open| Ok((open.node, self.branch(worker, open)?)))?;
+            let mut leaves = Vec::new();
             for (root, branch) in branches {
                 let number = self.nodes.attach(root, branch.nodes);
                 let renumbered = |Open { node, rows }| Open { node: number(node), rows };
-                branch.leaves.into_iter().for_each(|leaf| self.add_leaf(renumbered(leaf)));
+                leaves.extend(branch.leaves.into_iter().map(renumbered));
                 queue.extend(branch.open.into_iter().map(renumbered));
             }
+            self.add_leaves(leaves)?;
         }
         Ok(())
     }
@@ -137,10 +161,10 @@ impl<S: Splitter> Growth<'_, S> {
         Ok(branch)
     }
 
-    /// Does some work on each of some nodes, side by side if they are large enough.
+    /// Takes some nodes out of a list and does some work on each, side by side if they are large enough.
     fn for_each<T: Send>(
         &self,
-        nodes: Vec<Open<S::Rows>>,
+        nodes: &mut Vec<Open<S::Rows>>,
         work: impl Fn(&mut Worker<S::Scratch>, Open<S::Rows>) -> Result<T, Halt> + Sync,
     ) -> Result<Vec<T>, Halt> {
         let sizes = || nodes.iter().map(|open| self.nodes.ball(open.node).size);
@@ -148,10 +172,11 @@ impl<S: Splitter> Growth<'_, S> {
         if others * self.task.group.points.dim() < PARALLEL_SIZE {
             return self
                 .workers
-                .with(|worker| nodes.into_iter().map(|open| work(worker, open)).collect());
+                .with(|worker| nodes.drain(..).map(|open| work(worker, open)).collect());
         }
         let each = |open| self.workers.with(|worker| work(worker, open));
-        nodes.into_par_iter().with_max_len(1).map(each).collect()
+        let most = nodes.len().div_ceil(BRANCHES_AT_ONCE);
+        nodes.par_drain(..).with_min_len(most).with_max_len(most).map(each).collect()
     }
 
     fn is_stopped(&self, nodes: &Nodes, node: u32) -> bool {
@@ -200,10 +225,22 @@ impl<S: Splitter> Growth<'_, S> {
         self.splitter.members(rows).min_by(|&a, &b| self.task.compare(a, b)).unwrap_or(0)
     }
 
-    fn add_leaf(&mut self, Open { node, rows }: Open<S::Rows>) {
-        let ball = self.nodes.ball(node);
-        let is_cluster =
-            ball.weight >= self.task.limits.least_cluster && !self.splitter.is_background(&rows);
-        self.leaves.add(self.task, (node, ball), is_cluster, self.splitter.members(&rows));
+    /// Also finds the balls of those that have none yet.
+    fn add_leaves(&mut self, mut leaves: Vec<Open<S::Rows>>) -> Result<(), Halt> {
+        for Open { node, rows } in &leaves {
+            let ball = self.nodes.ball(*node);
+            let is_cluster =
+                ball.weight >= self.task.limits.least_cluster && !self.splitter.is_background(rows);
+            self.leaves.add(self.task, (*node, ball), is_cluster, self.splitter.members(rows));
+        }
+        leaves.retain(|leaf| self.nodes.lacks_ball(leaf.node));
+        let balls = self.for_each(&mut leaves, |worker, Open { node, rows }| {
+            let group = self.splitter.group(self.task, &rows).expect("it has left the ball open");
+            Ok((node, measure(self.task, worker, group)?))
+        })?;
+        for (node, (center, radius)) in balls {
+            self.nodes.balls.set(node as usize, &center, radius);
+        }
+        Ok(())
     }
 }

@@ -15,7 +15,8 @@ pub(super) struct Limits {
     pub heaviest_leaf: Option<f64>,
     /// The points of a lighter leaf are outliers.
     pub least_cluster: f64,
-    max_radius: f64,
+    pub max_tree_steps: Option<u64>,
+    pub max_radius: f64,
 }
 
 impl Limits {
@@ -35,6 +36,7 @@ impl Limits {
                 .map(|most| most.max(1.0))
                 .reduce(f64::max),
             least_cluster: at_least(rules.min_points.unwrap_or(0.0)),
+            max_tree_steps: rules.max_tree_steps,
             max_radius: rules.max_radius.unwrap_or(0.0),
         }
     }

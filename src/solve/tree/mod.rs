@@ -10,6 +10,7 @@ mod levels;
 mod limits;
 mod linked;
 mod nodes;
+mod rationed;
 mod sorted_rows;
 mod splitter;
 mod straight;
@@ -31,6 +32,7 @@ use super::group::{Distinct, Group, GroupBuf};
 use super::options::{Options, Split, TreeRules};
 use super::weights::{Scale, Weighed};
 use crate::geometry::{Halt, PointBuf, Points};
+use crate::switch::is_on;
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -180,6 +182,8 @@ impl Tree {
 /// Builds one tree after another, keeping its scratch memory.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
+    /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls.
+    pub leaves_only: bool,
     exact: Workers<PointBuf>,
     weighted: Workers<GroupBuf>,
     valley: Workers<valley::Cutter>,
@@ -202,7 +206,10 @@ impl TreeSolver {
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
         let limits =
             &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
-        let task = Task { group, is_sorted: false, limits, options, cancel, progress };
+        let is_searched = matches!(rules.split, Split::Exact | Split::Weighted);
+        let needs_balls =
+            !self.leaves_only || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
+        let task = Task { group, is_sorted: false, needs_balls, limits, options, cancel, progress };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
             tree = self.grow(task, rules.split)?;
@@ -218,8 +225,10 @@ impl TreeSolver {
 
     fn grow(&self, task: Task, split: Split) -> Result<Tree, Halt> {
         match split {
-            Split::Exact => grow(&task, &exact::Exact, &self.exact),
-            Split::Weighted => grow(&task, &weighted::Weighted, &self.weighted),
+            Split::Exact => rationed::tree(&task, (&exact::Exact, &self.exact), &self.valley),
+            Split::Weighted => {
+                rationed::tree(&task, (&weighted::Weighted, &self.weighted), &self.valley)
+            }
             Split::Valley => sorted(task, |task| grow(task, &valley::Valley, &self.valley)),
             Split::Linked => sorted(task, |task| linked::tree(task, &self.valley)),
             Split::Even => sorted(task, |task| grow(task, &even::Even, &self.even)),

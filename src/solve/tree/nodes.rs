@@ -27,6 +27,10 @@ impl Nodes {
         self.balls.get(node as usize)
     }
 
+    pub fn lacks_ball(&self, node: u32) -> bool {
+        self.balls.radii[node as usize].is_nan()
+    }
+
     pub fn depth(&self, node: u32) -> u32 {
         self.links[node as usize].depth
     }

@@ -1,7 +1,7 @@
 //! The points of a node, in coordinate order, for the splitters that add them up.
 
 use super::splitter::{Task, Worker};
-use crate::geometry::Halt;
+use crate::geometry::{Halt, Ordered};
 use crate::solve::group::{Group, GroupBuf};
 
 pub(super) struct SortedRows {
@@ -17,6 +17,18 @@ impl SortedRows {
         Self { own: None, places: (0..task.group.points.len() as u32).collect() }
     }
 
+    /// Some points of a task that is not sorted. They may have copies.
+    pub fn of(task: &Task, members: impl Iterator<Item = usize>) -> Self {
+        let mut places: Vec<u32> = members.map(|point| point as u32).collect();
+        let weight = |point: u32| Ordered::new(task.group.weight(point as usize));
+        places.sort_unstable_by(|&a, &b| {
+            task.compare(a as usize, b as usize).then_with(|| weight(a).cmp(&weight(b)))
+        });
+        let mut own = GroupBuf::default();
+        own.gather(task.group, &places);
+        Self { own: Some(own), places }
+    }
+
     pub fn group<'a>(&'a self, task: &Task<'a>) -> Group<'a> {
         self.own.as_ref().map_or(task.group, GroupBuf::view)
     }
@@ -25,8 +37,25 @@ impl SortedRows {
         self.places.iter().map(|&place| place as usize)
     }
 
-    /// The points at some of its positions, which must rise.
-    pub fn pick(&self, task: &Task, positions: &[u32]) -> Self {
+    /// Parts it into the points at two lists of positions, which must rise. The larger side stays in
+    /// the same memory while it fills half of that, since fresh memory is dear.
+    pub fn split(mut self, task: &Task, sides: [&[u32]; 2]) -> [Self; 2] {
+        let larger = usize::from(sides[1].len() > sides[0].len());
+        let (smaller, kept) = (self.pick(task, sides[1 - larger]), sides[larger]);
+        match &mut self.own {
+            Some(own) if 2 * kept.len() >= own.points.room() => {
+                own.points.keep(kept);
+                keep(&mut self.places, kept);
+                if !own.weights.is_empty() {
+                    keep(&mut own.weights, kept);
+                }
+            }
+            _ => self = self.pick(task, kept),
+        }
+        if larger == 0 { [self, smaller] } else { [smaller, self] }
+    }
+
+    fn pick(&self, task: &Task, positions: &[u32]) -> Self {
         debug_assert!(positions.is_sorted() && !positions.is_empty());
         let mut own = GroupBuf::default();
         own.gather(self.group(task), positions);
@@ -37,11 +66,18 @@ impl SortedRows {
     }
 
     /// Appends the balls of two halves to the worker's.
-    pub fn enclose_both<S>(
+    pub fn add_halves<S>(
         halves: &[Self; 2],
         task: &Task,
         worker: &mut Worker<S>,
     ) -> Result<(), Halt> {
-        halves.iter().try_for_each(|half| worker.enclose(task, half.group(task)))
+        halves.iter().try_for_each(|half| worker.add_half(task, half.group(task)))
     }
+}
+
+fn keep<T: Copy>(values: &mut Vec<T>, positions: &[u32]) {
+    for (place, &position) in positions.iter().enumerate() {
+        values[place] = values[position as usize];
+    }
+    values.truncate(positions.len());
 }

@@ -1,17 +1,22 @@
 //! What the driver in `grow` needs of a way to split.
 
 use std::cmp::Ordering;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
 use super::cut::Cut;
 use super::limits::Limits;
-use crate::geometry::Halt;
-use crate::lock::locked;
+use crate::geometry::{Halt, Metric};
+use crate::lock::Spares;
 use crate::solve::clustering::{Balls, Cluster, Clustering};
 use crate::solve::group::Group;
 use crate::solve::options::Options;
 use crate::solve::solver::Solver;
+
+/// The radius of a node whose smallest ball has not been found. Its centre is then one of its points.
+pub(super) const UNMEASURED: f64 = f64::NAN;
+
+/// In metres, far more than the rounding of a position.
+const ONE_PLACE: f64 = 1e-3;
 
 /// What all splits of one tree share.
 #[derive(Clone, Copy)]
@@ -19,6 +24,8 @@ pub(super) struct Task<'a> {
     pub group: Group<'a>,
     /// Whether its points are distinct and in coordinate order.
     pub is_sorted: bool,
+    /// Whether inner nodes need their balls. If not, a splitter may leave any ball [`UNMEASURED`].
+    pub needs_balls: bool,
     pub limits: &'a Limits,
     pub options: &'a Options,
     pub cancel: &'a AtomicBool,
@@ -51,6 +58,11 @@ pub(super) trait Splitter: Sync {
     fn root(&self, task: &Task) -> Self::Rows;
     fn members(&self, rows: &Self::Rows) -> impl Iterator<Item = usize>;
 
+    /// The points of a node, for a splitter that may leave balls [`UNMEASURED`].
+    fn group<'a>(&self, _task: &Task<'a>, _rows: &'a Self::Rows) -> Option<Group<'a>> {
+        None
+    }
+
     /// Whether the points of a leaf belong to no cluster.
     fn is_background(&self, _rows: &Self::Rows) -> bool {
         false
@@ -82,6 +94,17 @@ pub(super) struct Planned<P> {
     pub plan: P,
 }
 
+impl<P> Planned<P> {
+    pub fn map<T>(self, change: impl FnOnce(P) -> T) -> Planned<T> {
+        Planned { score: self.score, plan: change(self.plan) }
+    }
+
+    /// It keeps its place among its kind, but comes after all splits with scores of 0 or more.
+    pub fn last(self) -> Self {
+        Self { score: -1.0 / self.score, ..self }
+    }
+}
+
 /// In any order.
 pub(super) struct Halves<R> {
     pub rows: [R; 2],
@@ -107,24 +130,24 @@ pub(super) struct Worker<S> {
 }
 
 impl<S> Worker<S> {
-    /// Appends the smallest ball of a group to `halves`.
-    pub fn enclose(&mut self, task: &Task, group: Group) -> Result<(), Halt> {
-        let ball = self.solver.enclose(group, task.options.metric, task.cancel, &mut self.cover)?;
-        self.halves.push(ball);
+    /// Appends the ball of a group to `halves`.
+    pub fn add_half(&mut self, task: &Task, group: Group) -> Result<(), Halt> {
+        let (size, metric) = (group.points.len(), task.options.metric);
+        // A node of radius 0 is a leaf, and a place on the sphere can have several names.
+        let may_be_one_place = || {
+            let first = [0, 1].map(|axis| group.points.at(0, axis));
+            metric.distance(group.points, size - 1, &first) < ONE_PLACE
+        };
+        if task.needs_balls || size == 1 || metric == Metric::Haversine && may_be_one_place() {
+            self.halves.push(self.solver.enclose(group, metric, task.cancel, &mut self.cover)?);
+        } else {
+            let ball = Cluster { size, weight: group.total(), radius: UNMEASURED, center: &[] };
+            self.halves.push(ball);
+            self.halves.centers.extend(group.points.point(0));
+            self.halves.dim = group.points.dim();
+        }
         Ok(())
     }
 }
 
-/// The workers that no thread is using.
-#[derive(Default)]
-pub(super) struct Workers<S>(Mutex<Vec<Box<Worker<S>>>>);
-
-impl<S: Default> Workers<S> {
-    pub fn with<R>(&self, work: impl FnOnce(&mut Worker<S>) -> R) -> R {
-        let spare = locked(&self.0).pop();
-        let mut worker = spare.unwrap_or_default();
-        let outcome = work(&mut worker);
-        locked(&self.0).push(worker);
-        outcome
-    }
-}
+pub(super) type Workers<S> = Spares<Worker<S>>;

@@ -8,10 +8,14 @@ use super::worker::{Task, Worker};
 use super::{Context, MemoryBudget};
 use crate::error::{Error, Result};
 use crate::geometry::Meter;
-use crate::solve::MAX_ROWS;
+use crate::lock::Spares;
+use crate::solve::{MAX_ROWS, Split};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::{Solved, Table};
+
+/// The scratch memory of a task of more rows than this is not kept for the next.
+const KEPT_ROWS: usize = 1 << 14;
 
 impl Context<'_> {
     pub(super) fn check_cancel(&self) -> Result<()> {
@@ -51,6 +55,7 @@ impl Context<'_> {
             _ if options.outliers.is_some() || options.max_radius.is_some() => 64,
             Method::Cluster(..=2) => 4096,
             Method::Cluster(3) => 1024,
+            Method::Tree(rules) if rules.split == Split::Valley => 512,
             Method::Cluster(_) | Method::Tree(_) | Method::Zones => 64,
         };
         let mut tasks = Vec::new();
@@ -74,12 +79,13 @@ impl Context<'_> {
             rows,
         };
         let tasks: Vec<Task> = tasks.into_iter().map(with_marks).collect();
-        let run = |worker: &mut Box<Worker>, task| worker.run(self, task);
-        let records: Result<Vec<Vec<u8>>> = if tasks.len() > 1 {
-            tasks.into_par_iter().with_max_len(4).map_init(Box::default, run).collect()
-        } else {
-            tasks.into_iter().map(|task| run(&mut Box::default(), task)).collect()
+        let workers = Spares::<Worker>::default();
+        let run = |task: Task| match task.rows.len() {
+            ..=KEPT_ROWS => workers.with(|worker| worker.run(self, task)),
+            _ => Box::<Worker>::default().run(self, task),
         };
+        let records: Result<Vec<Vec<u8>>> =
+            tasks.into_par_iter().with_max_len(4).map(run).collect();
         Ok(Solved { records: records?.concat(), marks })
     }
 }

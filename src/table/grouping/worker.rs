@@ -138,6 +138,8 @@ impl Solvers {
                 let progress =
                     if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
                 self.tree = Tree::default();
+                self.trees.leaves_only =
+                    !context.wants(Table::Nodes) && !context.wants(Table::Model);
                 self.tree = self.trees.tree(
                     points,
                     weights,

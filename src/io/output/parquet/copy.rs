@@ -22,6 +22,7 @@ use crate::error::Result;
 use crate::io::input::{DataFile, Dataset, ParquetFile};
 use crate::io::output::Staged;
 use crate::io::output::sink::Sink;
+use crate::io::output::splice::{Blanks, Splice};
 use crate::io::{Compression, Format};
 use crate::io::{failure, guarded, unreadable};
 
@@ -231,6 +232,12 @@ impl<'a> ParquetCopy<'a> {
         let columns = self.writer.schema_descr().columns()[leaves.num_columns()..].iter().cloned();
         let labels = labels.into_iter().zip(columns).map(|(labels, column)| labels.finish(column));
         let labels = labels.collect::<Result<Vec<_>, _>>().map_err(unwritable)?;
+        let mut end = self.writer.bytes_written() as u64;
+        for (offset, len) in group.columns().iter().map(ColumnChunkMetaData::byte_range) {
+            let splice = Splice { place: end..end + len, source: parquet.handle.clone(), offset };
+            self.writer.inner_mut().splices.extend((len > 0).then_some(splice));
+            end += len;
+        }
         let mut writer = self.writer.next_row_group().map_err(unwritable)?;
         let copy = || {
             for chunk in group.columns() {
@@ -241,8 +248,7 @@ impl<'a> ParquetCopy<'a> {
                 } else {
                     chunk.clone().into_builder().clear_statistics().build()?
                 };
-                let source = parquet.handle.for_copying(chunk.compressed_size() as usize);
-                writer.append_column(&source, unindexed(metadata, group.num_rows() as u64))?;
+                writer.append_column(&Blanks, unindexed(metadata, group.num_rows() as u64))?;
             }
             labels
                 .into_iter()

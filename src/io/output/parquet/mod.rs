@@ -102,6 +102,7 @@ fn properties(schema: &Schema, codec: Codec) -> WriterPropertiesBuilder {
 /// be.
 fn close(mut writer: SerializedFileWriter<Sink>) -> Result<()> {
     const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
+    writer.flush().map_err(failure)?;
     writer.inner_mut().held = Some(Vec::new());
     writer.finish().map_err(failure)?;
     let mut end = writer.inner_mut().held.take().unwrap_or_default();

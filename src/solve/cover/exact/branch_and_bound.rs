@@ -133,7 +133,7 @@ impl<B: Ball> BranchAndBound<B> {
                     self.working.push(points.point(index));
                 }
                 found = outside.farthest(self.working.view(), run.meter)?;
-            } else if let Some(index) = outside.farthest(points, run.meter)? {
+            } else if let Some(index) = outside.farthest_of_few(points, run.meter)? {
                 found = Some(self.working.len());
                 self.working.push(points.point(index));
             }

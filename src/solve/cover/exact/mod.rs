@@ -2,5 +2,5 @@
 
 pub(super) mod branch_and_bound;
 pub(super) mod cuts;
+pub(super) mod few_balls;
 pub(super) mod set_cover;
-pub(super) mod two_balls;

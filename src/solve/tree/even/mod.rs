@@ -14,7 +14,7 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use super::straight::axes::Axes;
 use super::straight::heights::Heights;
 use super::straight::sample::draw;
-use super::straight::{PLAIN_RADII, Plane, gain, in_space, radius_in_space};
+use super::straight::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use crate::geometry::{Halt, Ordered, PointBuf, dot};
 use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
@@ -90,6 +90,10 @@ impl Splitter for Even {
         rows.sorted.members()
     }
 
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a Rows) -> Option<Group<'a>> {
+        Some(rows.sorted.group(task))
+    }
+
     fn plan(
         &self,
         task: &Task,
@@ -100,7 +104,7 @@ impl Splitter for Even {
         let (limits, metric, Scratch { on_sphere, search }) =
             (task.limits, task.options.metric, &mut worker.scratch);
         let group = in_space(rows.sorted.group(task), metric, on_sphere);
-        let radius = radius_in_space(ball.radius, metric);
+        let radius = rough_radius(group.points);
         let most = rows.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
         let needed = match needed_leaves(limits, ball.weight) {
             Some(3..) => leaves_with_room(limits, group),
@@ -144,8 +148,10 @@ impl Splitter for Even {
         ball: Cluster,
         Plan { plane, sides, most_leaves }: Plan,
     ) -> Result<Halves<Rows>, Halt> {
-        let halves = sides.map(|side| rows.sorted.pick(task, &side));
-        let halves = plane.finish(task, worker, (rows.sorted, ball), halves)?;
+        let cut = plane.into_cut(task, &rows.sorted, ball.center);
+        let rows = rows.sorted.split(task, [&sides[0], &sides[1]]);
+        SortedRows::add_halves(&rows, task, worker)?;
+        let halves = Halves { rows, cut, is_proven: false };
         Ok(halves.map(|side, sorted| Rows { sorted, most_leaves: most_leaves[side] }))
     }
 }

@@ -23,6 +23,7 @@ use super::straight::Plane;
 use super::valley::{Cutter, Valley};
 use crate::geometry::Halt;
 use crate::solve::clustering::Cluster;
+use crate::solve::group::Group;
 
 /// There are this many cells for the root of the number of points, or for each cluster that is
 /// asked for. The second stops at a number beyond which joining gets slow.
@@ -75,6 +76,10 @@ impl Splitter for Linked<'_> {
         rows.sorted.members()
     }
 
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a Rows) -> Option<Group<'a>> {
+        Some(rows.sorted.group(task))
+    }
+
     fn is_background(&self, rows: &Rows) -> bool {
         rows.part.is_some() && rows.part == self.hierarchy.background
     }
@@ -97,11 +102,7 @@ impl Splitter for Linked<'_> {
             return Ok(None);
         }
         let planned = Valley.plan(task, worker, &mut rows.sorted, ball)?;
-        // In their own order, after all joins.
-        Ok(planned.map(|Planned { score, plan }| Planned {
-            score: -1.0 / score,
-            plan: Plan::Valley(plan),
-        }))
+        Ok(planned.map(|planned| planned.last().map(Plan::Valley)))
     }
 
     fn divide(
@@ -123,9 +124,8 @@ impl Splitter for Linked<'_> {
         for (position, point) in (0..).zip(sorted.members()) {
             sides[usize::from(self.hierarchy.holds(parts[1], self.cell_of[point]))].push(position);
         }
-        let rows = sides.map(|side| sorted.pick(task, &side));
-        drop(sorted);
-        SortedRows::enclose_both(&rows, task, worker)?;
+        let rows = sorted.split(task, [&sides[0], &sides[1]]);
+        SortedRows::add_halves(&rows, task, worker)?;
         let halves = Halves { rows, cut: Cut::Cells, is_proven: false };
         Ok(halves.map(|side, sorted| Rows { sorted, part: Some(parts[side]) }))
     }

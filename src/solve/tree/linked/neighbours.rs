@@ -8,7 +8,7 @@ use crate::geometry::{Halt, KdTree, Meter, Nearest, Ordered, PointBuf, Points, s
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
 use crate::solve::tree::straight::axes::scatter;
-use crate::solve::tree::straight::{in_space, radius_in_space};
+use crate::solve::tree::straight::{in_space, rough_radius};
 
 const NEIGHBOURS: usize = 16;
 /// A larger group is judged by about this many points, or by so many for each cell if that is more.
@@ -91,9 +91,9 @@ impl Neighbours {
         }
         let (metric, mut on_sphere, mut points) =
             (task.options.metric, PointBuf::default(), PointBuf::default());
-        points.gather(in_space(task.group, metric, &mut on_sphere).points, &drawn);
-        let radius = radius_in_space(tree.leaves.enclosing_radius, metric)
-            .clamp(f64::MIN_POSITIVE, f64::MAX);
+        let all = in_space(task.group, metric, &mut on_sphere).points;
+        points.gather(all, &drawn);
+        let radius = rough_radius(all).clamp(f64::MIN_POSITIVE, f64::MAX);
         let (dim, mut centers) = (points.view().dim(), PointBuf::default());
         centers.resize(dim, cells.len());
         for axis in 0..dim {

@@ -4,6 +4,8 @@
 
 use std::array::from_fn;
 
+use rayon::prelude::*;
+
 use crate::geometry::{add_multiple, dot, kernel};
 use crate::solve::group::Group;
 
@@ -19,8 +21,12 @@ const LEAST_VARIANCE: f32 = 0.004;
 const LEAST_SECOND_VARIANCE: f32 = 1e-5;
 /// In many dimensions, the rounds in which the axes are turned towards the main ones.
 const POWER_ROUNDS: usize = 4;
+/// Those rounds look at up to this many points. The axes among the directions are chosen on all.
+const POWER_POINTS: usize = 1024;
 /// Points are taken this many at a time.
 const BLOCK: usize = 8;
+/// A thread takes at least this many squares of so many points and coordinates.
+const PARALLEL_BLOCKS: usize = 1024;
 /// In single precision a covariance below this is rounding.
 const UNCORRELATED: f32 = 1e-6;
 /// So is what is left of a direction, once its square has shrunk to this part.
@@ -63,6 +69,19 @@ impl Columns {
             sums = from_fn(|lane| sums[lane] + a[lane] * b[lane]);
         }
         sums.iter().sum()
+    }
+
+    /// All points along some directions, which are given by their parts of each column.
+    fn along(&self, directions: &[Wide]) -> Vec<[Wide; BLOCK]> {
+        let of_block = |block: usize| {
+            kernel::active().mix_rows(
+                directions,
+                #[inline(always)]
+                |axis| self.values[axis * self.blocks + block],
+            )
+        };
+        let least = PARALLEL_BLOCKS * BLOCK / directions.len() + 1;
+        (0..self.blocks).into_par_iter().with_min_len(least).map(of_block).collect()
     }
 
     /// Each of a block of points along some axes, which are given by their parts of each column.
@@ -143,9 +162,10 @@ impl Axes {
                 .zip(&self.weights)
                 .for_each(|(out, &weight)| *out *= (weight as f32).sqrt());
         }
+        // Floats from 0 up order as their bits do.
         let farthest =
-            self.squares.as_flattened().iter().fold(0f32, |most, &square| most.max(square));
-        self.reach = self.spread * f64::from(farthest.sqrt());
+            self.squares.as_flattened().iter().fold(0, |most, square| square.to_bits().max(most));
+        self.reach = self.spread * f64::from(f32::from_bits(farthest).sqrt());
         self.directions.clear();
         let count = if dim > MAX_AXES { self.reduce(dim) } else { dim };
         match count {
@@ -185,27 +205,33 @@ impl Axes {
             })
         };
         self.directions.extend((0..dim).map(start));
-        let mut cells = vec![[[0.0; WIDE]; BLOCK]; self.whole.blocks];
-        for round in 0..=POWER_ROUNDS {
-            for (block, cells) in cells.iter_mut().enumerate() {
-                let weights = |axis: usize| self.whole.values[axis * self.whole.blocks + block];
-                *cells = kernel::active().mix_rows(&self.directions, weights);
-            }
-            if round == POWER_ROUNDS {
-                break;
-            }
-            for (first, parts) in (0..).step_by(BLOCK).zip(self.directions.chunks_mut(BLOCK)) {
-                let columns: [&[f32]; BLOCK] =
-                    from_fn(|axis| self.whole.column((first + axis).min(dim - 1)).as_flattened());
-                let sums = kernel::active().mix_rows(
-                    cells.as_flattened(),
-                    #[inline(always)]
-                    |row| from_fn(|axis| columns[axis][row]),
-                );
-                parts.copy_from_slice(&sums[..parts.len()]);
-            }
+        let (all, mut some) = (&self.whole, Columns::default());
+        let step = self.rows.div_ceil(POWER_POINTS);
+        if step > 1 {
+            some.blocks = all.blocks.div_ceil(step);
+            some.values.extend((0..dim).flat_map(|axis| all.column(axis).iter().step_by(step)));
+        }
+        let some = if step > 1 { &some } else { all };
+        for _ in 0..POWER_ROUNDS {
+            let cells = some.along(&self.directions);
+            self.directions
+                .par_chunks_mut(BLOCK)
+                .enumerate()
+                .with_min_len(PARALLEL_BLOCKS / some.blocks + 1)
+                .for_each(|(block, parts)| {
+                    let columns: [&[f32]; BLOCK] = from_fn(|axis| {
+                        some.column((block * BLOCK + axis).min(dim - 1)).as_flattened()
+                    });
+                    let sums = kernel::active().mix_rows(
+                        cells.as_flattened(),
+                        #[inline(always)]
+                        |row| from_fn(|axis| columns[axis][row]),
+                    );
+                    parts.copy_from_slice(&sums[..parts.len()]);
+                });
             orthonormalize(&mut self.directions, count);
         }
+        let cells = all.along(&self.directions);
         self.reduced.reset(count, self.rows);
         for (lane, column) in self.reduced.values.chunks_exact_mut(cells.len()).enumerate() {
             column

@@ -51,21 +51,37 @@ impl Heights {
     /// The middle of the widest gap that meets a range, and leaves `least` weight or more on each
     /// side. `group` has the points that were measured.
     pub fn widest_gap(&mut self, group: Group, [low, high]: [f64; 2], least: f64) -> Option<f64> {
-        let (mut below, mut under, mut over) = (0.0, f64::NEG_INFINITY, f64::INFINITY);
-        self.near.clear();
-        // Without branches but for the rare one, as the side of a point cannot be foreseen.
-        for (index, &value) in self.values.iter().enumerate() {
-            let weight = group.weight(index);
-            below += weight * f64::from(value < low);
-            let lower = if value < low { value } else { f64::NEG_INFINITY };
-            let higher = if value > high { value } else { f64::INFINITY };
-            under = if lower > under { lower } else { under };
-            over = if higher < over { higher } else { over };
-            if (value >= low) & (value <= high) {
-                self.near.push((Ordered::new(value), weight));
-            }
+        let (mut below, mut under, mut over) =
+            (0, Ordered::new(f64::NEG_INFINITY), Ordered::new(f64::INFINITY));
+        // Without branches, as the side of a point cannot be foreseen.
+        let (within, mut count) = (&mut self.sides[0], 0);
+        within.resize(self.values.len() + 1, 0);
+        for (index, &value) in (0..).zip(&self.values) {
+            within[count] = index;
+            count += usize::from((value >= low) & (value <= high));
         }
-        self.near.extend([under, over].map(|height| (Ordered::new(height), 0.0)));
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                let (lowest, highest) = (under, over);
+                for &value in &self.values {
+                    below += usize::from(value < low);
+                    under = under.max(if value < low { Ordered::new(value) } else { lowest });
+                    over = over.min(if value > high { Ordered::new(value) } else { highest });
+                }
+            },
+        );
+        let weights_below = group
+            .weights
+            .iter()
+            .zip(&self.values)
+            .map(|(weight, &value)| weight * f64::from(value < low));
+        let mut below = if group.weights.is_empty() { below as f64 } else { weights_below.sum() };
+        self.near.clear();
+        let weighed =
+            |&at: &u32| (Ordered::new(self.values[at as usize]), group.weight(at as usize));
+        self.near.extend(within[..count].iter().map(weighed));
+        self.near.extend([(under, 0.0), (over, 0.0)]);
         self.near.sort_unstable_by_key(|&(height, _)| height);
         let (total, mut widest, mut middle) = (group.total(), 0.0, None);
         for pair in self.near.windows(2) {

@@ -7,10 +7,9 @@ pub(super) mod sample;
 use self::heights::Heights;
 use super::cut::Cut;
 use super::sorted_rows::SortedRows;
-use super::splitter::{Halves, Task, Worker};
-use crate::geometry::sphere::{EARTH_RADIUS, Frame};
-use crate::geometry::{Halt, Metric, PointBuf, Points};
-use crate::solve::clustering::Cluster;
+use super::splitter::Task;
+use crate::geometry::sphere::Frame;
+use crate::geometry::{Metric, PointBuf, Points, farthest_from_first};
 use crate::solve::group::Group;
 use crate::solve::model::Located;
 
@@ -40,9 +39,9 @@ pub(super) fn in_space<'a>(
     Group { points: on_sphere.view(), ..group }
 }
 
-/// About the radius of a ball there.
-pub(super) fn radius_in_space(radius: f64, metric: Metric) -> f64 {
-    if metric == Metric::Haversine { (radius / EARTH_RADIUS).min(1.0) } else { radius }
+/// Half the greatest distance from the first point, which is from a half to the whole of their radius.
+pub(super) fn rough_radius(points: Points) -> f64 {
+    0.5 * farthest_from_first(points)
 }
 
 /// The part of weight times root-mean-square radius that it saves to part a group into these sides.
@@ -72,8 +71,9 @@ impl Plane {
         heights.divide(self.height)
     }
 
-    /// The same plane for any point, given the node's points and centre.
-    fn into_cut(self, points: Points, metric: Metric, center: &[f64]) -> Cut {
+    /// The same plane for any point, given the node's points and its centre.
+    pub fn into_cut(self, task: &Task, rows: &SortedRows, center: &[f64]) -> Cut {
+        let (points, metric) = (rows.group(task).points, task.options.metric);
         let normal = match self.normal[..] {
             [] => return Cut::Balls,
             [east, north, up] if metric == Metric::Haversine => {
@@ -83,19 +83,5 @@ impl Plane {
         };
         let of_first = Located::new(metric, points, 0).height(&normal, center);
         Cut::Plane { normal, height: of_first + self.height }
-    }
-
-    /// Ends a split of `rows` into the two sides of this plane.
-    pub fn finish<S>(
-        self,
-        task: &Task,
-        worker: &mut Worker<S>,
-        (rows, ball): (SortedRows, Cluster),
-        halves: [SortedRows; 2],
-    ) -> Result<Halves<SortedRows>, Halt> {
-        let cut = self.into_cut(rows.group(task).points, task.options.metric, ball.center);
-        drop(rows);
-        SortedRows::enclose_both(&halves, task, worker)?;
-        Ok(Halves { rows: halves, cut, is_proven: false })
     }
 }

@@ -13,6 +13,7 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use super::straight::Plane;
 use crate::geometry::Halt;
 use crate::solve::clustering::Cluster;
+use crate::solve::group::Group;
 
 pub(super) struct Valley;
 
@@ -31,14 +32,18 @@ impl Splitter for Valley {
         rows.members()
     }
 
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a SortedRows) -> Option<Group<'a>> {
+        Some(rows.group(task))
+    }
+
     fn plan(
         &self,
         task: &Task,
         worker: &mut Worker<Cutter>,
         rows: &mut SortedRows,
-        ball: Cluster,
+        _: Cluster,
     ) -> Result<Option<Planned<Plane>>, Halt> {
-        Ok(worker.scratch.find(task, rows.group(task), ball))
+        Ok(worker.scratch.find(task, rows.group(task)))
     }
 
     fn divide(
@@ -49,8 +54,10 @@ impl Splitter for Valley {
         ball: Cluster,
         plane: Plane,
     ) -> Result<Halves<SortedRows>, Halt> {
-        let halves =
-            worker.scratch.sides(task, rows.group(task), &plane).map(|side| rows.pick(task, side));
-        plane.finish(task, worker, (rows, ball), halves)
+        let sides = worker.scratch.sides(task, rows.group(task), &plane);
+        let cut = plane.into_cut(task, &rows, ball.center);
+        let rows = rows.split(task, sides);
+        SortedRows::add_halves(&rows, task, worker)?;
+        Ok(Halves { rows, cut, is_proven: false })
     }
 }

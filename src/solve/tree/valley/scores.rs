@@ -8,7 +8,10 @@ use std::array::from_fn;
 use std::f32::consts::PI;
 use std::sync::LazyLock;
 
-use crate::solve::tree::straight::axes::{FIRST_AXIS, plus_times};
+use fearless_simd::{dispatch, f32x16, prelude::*, u32x16};
+
+use crate::geometry::kernel;
+use crate::solve::tree::straight::axes::FIRST_AXIS;
 
 const LANES: usize = 16;
 /// The width of a bin, and of the smoothing, is this times the deviation of the heights and
@@ -78,174 +81,206 @@ fn first_directions<const N: usize>(axes: usize) -> [[f32; N]; LANES] {
     directions
 }
 
+#[derive(Default)]
 pub(super) struct Scores<const N: usize> {
     pub cells: Vec<[f32; N]>,
-    /// For each bin and direction, the sum of the cells in it, and then that of all up to it.
-    bins: Vec<[[f32; N]; LANES]>,
-    counts: Vec<Lanes>,
-    /// For each cut: the density, and the highest on its lower side.
-    densities: Vec<[Lanes; 2]>,
+    /// For each bin and direction, the sum of the cells in it. They are 0 between uses.
+    bins: Vec<Aligned<[[f32; N]; LANES]>>,
+    /// For each bin and each number of a cell, its sum over the cells up to that bin.
+    below: Vec<Aligned<[Lanes; N]>>,
+    /// For each bin: the density at its upper boundary, and the highest up to there.
+    densities: Vec<Aligned<[Lanes; 2]>>,
 }
 
-impl<const N: usize> Default for Scores<N> {
-    fn default() -> Self {
-        Self { cells: Vec::new(), bins: Vec::new(), counts: Vec::new(), densities: Vec::new() }
+/// A vector that lies in one line of the cache is read and written faster.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Aligned<T>(T);
+
+/// From sixteen cells to a vector for each of their numbers.
+#[inline(always)]
+fn transposed<S: Simd, const N: usize>(simd: S, cells: &[[f32; N]; LANES]) -> [f32x16<S>; N] {
+    let mut vectors = [f32x16::splat(simd, 0.0); N];
+    for (vector, values) in vectors.iter_mut().zip(cells.as_flattened().chunks_exact(LANES)) {
+        *vector = f32x16::from_slice(simd, values);
     }
-}
-
-#[inline(always)]
-fn lesser(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
-}
-
-#[inline(always)]
-fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
+    for _ in 0..N.ilog2() {
+        let old = vectors;
+        for pair in 0..N / 2 {
+            (vectors[pair], vectors[N / 2 + pair]) = old[2 * pair].deinterleave(old[2 * pair + 1]);
+        }
+    }
+    vectors
 }
 
 impl<const N: usize> Scores<N> {
     /// The best cut of the cells that leaves `least` weight or more on each side. They weigh `rows`
     /// together.
-    #[inline(always)]
     pub fn best(&mut self, variances: &[f32], rows: f32, least: f32) -> Option<Found<N>> {
+        dispatch!(kernel::active().level(), simd => self.search(simd, variances, rows, least))
+    }
+
+    #[inline(always)]
+    fn search<S: Simd>(
+        &mut self,
+        simd: S,
+        variances: &[f32],
+        rows: f32,
+        least: f32,
+    ) -> Option<Found<N>> {
         let width = WIDTH * rows.powf(-0.2);
         // No point lies farther than the root of the rows from the mean, in deviations.
-        let half =
-            (lesser(DEVIATIONS, (self.cells.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
+        let half = (DEVIATIONS.min((self.cells.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
         let (mut directions, mut best) = (first_directions::<N>(variances.len()), None::<Found<N>>);
         let (turns, mut last_gain) = (if variances.len() > 2 { TURNS } else { 0 }, 0);
         for turn in 0.. {
-            let mut parts: [Lanes; N] = from_fn(|axis| from_fn(|lane| directions[lane][axis]));
-            let mut spreads = [0.0; LANES];
-            for (parts, variance) in parts[FIRST_AXIS..].iter().zip(variances) {
-                spreads = from_fn(|lane| spreads[lane] + parts[lane] * parts[lane] * variance);
+            let (mut parts, mut spreads) =
+                (transposed(simd, &directions), f32x16::splat(simd, 0.0));
+            for (&parts, &variance) in parts[FIRST_AXIS..].iter().zip(variances) {
+                spreads += parts * parts * variance;
             }
-            let scales: Lanes = from_fn(|lane| 1.0 / (width * spreads[lane].sqrt() + 1e-30));
-            parts.iter_mut().for_each(|parts| *parts = from_fn(|lane| parts[lane] * scales[lane]));
-            let [low, high] = self.fill_bins(&parts, half);
-            let (scores, cuts) =
-                self.rate(low, high, least, if turn == 0 { SURE_SAVING } else { 0.0 });
-            let winner = (1..LANES).fold(0, |a, b| if scores[b] > scores[a] { b } else { a });
-            if scores[winner] > best.map_or(-1.0, |best| best.score) {
+            let scales = f32x16::splat(simd, 1.0) / (spreads.sqrt() * width + 1e-30);
+            for parts in &mut parts {
+                *parts *= scales;
+            }
+            let used = self.fill_bins(simd, &parts, half);
+            self.add_up(simd, used);
+            let [scores, cuts] =
+                self.rate(simd, used, least, if turn == 0 { SURE_SAVING } else { 0.0 });
+            let score = scores.reduce_max();
+            if score > best.map_or(-1.0, |best| best.score) {
+                let winner = scores.simd_eq(score).to_bitmask().trailing_zeros() as usize;
+                let (height, mut direction) = (cuts[winner] + 1.0 - half as f32, [0.0; N]);
+                for (part, parts) in direction.iter_mut().zip(&parts) {
+                    *part = parts[winner];
+                }
+                let is_at_edge = height.abs() * width >= NEAR_EDGE;
+                best = Some(Found { score, direction, height, is_at_edge });
                 last_gain = turn;
-                let height = cuts[winner] + 1.0 - half as f32;
-                best = Some(Found {
-                    score: scores[winner],
-                    direction: from_fn(|axis| parts[axis][winner]),
-                    height,
-                    is_at_edge: height.abs() * width >= NEAR_EDGE,
-                });
             }
-            let goes_on = turn < turns.min(last_gain + PATIENCE);
-            if goes_on {
-                directions = self.turned(turn, &scores, &cuts, variances);
-            }
-            self.bins[low..=high].fill([[0.0; N]; LANES]);
-            if !goes_on {
+            if turn >= turns.min(last_gain + PATIENCE) {
                 break;
             }
+            directions = self.turned(turn, &scores, &cuts, variances);
         }
         best
     }
 
     /// Returns the first and the last bin in use.
     #[inline(always)]
-    fn fill_bins(&mut self, parts: &[Lanes; N], half: usize) -> [usize; 2] {
-        if self.bins.len() < 2 * half {
-            self.bins.resize(2 * half, [[0.0; N]; LANES]);
+    fn fill_bins<S: Simd>(&mut self, simd: S, parts: &[f32x16<S>; N], half: usize) -> [usize; 2] {
+        /// Adding this to a small value leaves the nearest whole number in the low bits.
+        const ROUNDER: f32 = 8_388_608.0;
+        let len = 2 * half + SMOOTHING.len();
+        if self.bins.len() < len {
+            self.bins.resize(len, Aligned([[0.0; N]; LANES]));
+            self.below.resize(len, Aligned([[0.0; LANES]; N]));
+            self.densities.resize(len, Aligned([[0.0; LANES]; 2]));
         }
-        let (mut low, mut high, last) = ([f32::MAX; LANES], [0.0; LANES], (2 * half - 1) as f32);
-        let bins = &mut self.bins[..2 * half];
-        for cell in &self.cells {
-            // Half a bin less, since the heights are rounded to the nearest.
-            let mut heights = [half as f32 - 0.5; LANES];
-            for axis in FIRST_AXIS..N {
-                heights = plus_times(heights, cell[axis], &parts[axis]);
+        let (mut low, mut high) = (u32x16::splat(simd, u32::MAX), u32x16::splat(simd, 0));
+        let bins = &mut self.bins[..];
+        for cells in self.cells.chunks(LANES) {
+            // The places of some cells are stored before any is read, as reading at once would stall.
+            let mut places = [[0; LANES]; LANES];
+            for (cell, places) in cells.iter().zip(&mut places) {
+                // Half a bin less, since the heights are rounded to the nearest.
+                let mut heights = f32x16::splat(simd, half as f32 - 0.5);
+                for axis in FIRST_AXIS..N {
+                    heights += parts[axis] * cell[axis];
+                }
+                let heights = heights.max(0.0).min((2 * half - 1) as f32);
+                let own = (heights + ROUNDER).bitcast::<u32x16<S>>() & 0xffff;
+                low = low.min(own);
+                high = high.max(own);
+                own.store_slice(places);
             }
-            let heights: Lanes = from_fn(|lane| lesser(greater(heights[lane], 0.0), last));
-            (low, high) = (
-                from_fn(|lane| lesser(low[lane], heights[lane])),
-                from_fn(|lane| greater(high[lane], heights[lane])),
-            );
-            let places: [u16; LANES] = from_fn(|lane| whole(heights[lane]));
-            let weighted: [f32; N] =
-                from_fn(|part| cell[0] * if part == 0 { 1.0 } else { cell[part] });
-            for (lane, place) in places.into_iter().enumerate() {
-                let sum = &mut bins[usize::from(place)][lane];
-                *sum = from_fn(|part| sum[part] + weighted[part]);
+            for (cell, places) in cells.iter().zip(&places) {
+                let mut weighted = *cell;
+                for (part, value) in weighted.iter_mut().enumerate() {
+                    *value *= if part == 0 { 1.0 } else { cell[0] };
+                }
+                for (lane, &place) in places.iter().enumerate() {
+                    let sum = &mut bins[place as usize].0[lane];
+                    let mut new = *sum;
+                    for part in 0..N {
+                        new[part] += weighted[part];
+                    }
+                    *sum = new;
+                }
             }
         }
-        [low.map(whole).into_iter().min(), high.map(whole).into_iter().max()]
-            .map(|bin| bin.unwrap_or(0).into())
+        [low.reduce_min() as usize, high.reduce_max() as usize]
+    }
+
+    /// Empties the bins into the running sums and the densities.
+    #[inline(always)]
+    fn add_up<S: Simd>(&mut self, simd: S, [low, high]: [usize; 2]) {
+        let ([first, second, third], zero) = (SMOOTHING, f32x16::splat(simd, 0.0));
+        let (mut sums, mut near, mut peaks) = ([zero; N], [zero; 2 * SMOOTHING.len()], zero);
+        for bin in low..=high + SMOOTHING.len() {
+            let parts = transposed(simd, &self.bins[bin].0);
+            self.bins[bin].0 = [[0.0; N]; LANES];
+            for part in 0..N {
+                sums[part] += parts[part];
+                sums[part].store_slice(&mut self.below[bin].0[part]);
+            }
+            near = [near[1], near[2], near[3], near[4], near[5], parts[0]];
+            // The middle of these bins is the boundary above the one so many before.
+            if bin + 1 >= low + SMOOTHING.len() {
+                let density = (near[2] + near[3]) * first
+                    + (near[1] + near[4]) * second
+                    + (near[0] + near[5]) * third;
+                peaks = peaks.max(density);
+                if let Some(boundary) = bin.checked_sub(SMOOTHING.len()) {
+                    self.densities[boundary].0 = [*density, *peaks];
+                }
+            }
+        }
     }
 
     /// For each direction: the best score, or -1; and the last bin below its cut.
     #[inline(always)]
-    fn rate(&mut self, low: usize, high: usize, least: f32, sure_saving: f32) -> (Lanes, Lanes) {
-        let (bins, margin) = (&mut self.bins[low..=high], [[0.0; LANES]; SMOOTHING.len()]);
-        self.counts.clear();
-        self.counts.extend(margin);
-        let mut sums = [[0.0; N]; LANES];
-        for bin in bins.iter_mut() {
-            self.counts.push(from_fn(|lane| bin[lane][0]));
-            sums.as_flattened_mut()
-                .iter_mut()
-                .zip(bin.as_flattened())
-                .for_each(|(sum, own)| *sum += own);
-            *bin = sums;
-        }
-        self.counts.extend(margin);
-        // Window j is around the boundary below bin j.
-        let mut peaks = [0.0; LANES];
-        self.densities.clear();
-        for near in self.counts.windows(2 * SMOOTHING.len()) {
-            let [first, second, third] = SMOOTHING;
-            let density: Lanes = from_fn(|lane| {
-                first * (near[2][lane] + near[3][lane])
-                    + second * (near[1][lane] + near[4][lane])
-                    + third * (near[0][lane] + near[5][lane])
-            });
-            peaks = from_fn(|lane| greater(peaks[lane], density[lane]));
-            self.densities.push([density, peaks]);
-        }
-        let (rows, total) = (sums[0][0], sums[0][1]);
-        let (whole, mut peaks) = ((rows * total).sqrt(), self.densities[bins.len()][0]);
-        let (mut scores, mut cuts) = ([-1.0; LANES], [0.0; LANES]);
-        for (position, (below, [density, lower_peaks])) in
-            bins.iter().zip(&self.densities[1..bins.len()]).enumerate().rev()
-        {
-            let parts: [Lanes; N] = from_fn(|part| from_fn(|lane| below[lane][part]));
-            let mut means = [0.0; LANES];
-            for parts in &parts[FIRST_AXIS..] {
-                means = from_fn(|lane| means[lane] + parts[lane] * parts[lane]);
+    fn rate<S: Simd>(
+        &self,
+        simd: S,
+        [low, high]: [usize; 2],
+        least: f32,
+        sure_saving: f32,
+    ) -> [f32x16<S>; 2] {
+        let zero = f32x16::splat(simd, 0.0);
+        let (rows, total) = (self.below[high].0[0][0], self.below[high].0[1][0]);
+        let whole = (rows * total).sqrt();
+        let mut peaks = f32x16::from_slice(simd, &self.densities[high].0[0]);
+        let (mut scores, mut cuts) = (zero - 1.0, zero + low as f32);
+        for bin in (low..high).rev() {
+            let (below, mut means) = (&self.below[bin].0, zero);
+            for sums in &below[FIRST_AXIS..] {
+                let sums = f32x16::from_slice(simd, sums);
+                means += sums * sums;
             }
-            for lane in 0..LANES {
-                // The coordinates add up to 0, so the sum above a cut is minus that below.
-                let measure =
-                    |rows: f32, squares: f32| greater(rows * squares - means[lane], 0.0).sqrt();
-                let (count, squares) = (parts[0][lane], parts[1][lane]);
-                let saving =
-                    whole - measure(count, squares) - measure(rows - count, total - squares);
-                peaks[lane] = greater(peaks[lane], density[lane]);
-                let peak = lesser(peaks[lane], lower_peaks[lane]);
-                let doubt = DOUBT * peak.sqrt();
-                let clearness =
-                    (peak + doubt) / (density[lane] + doubt + LEAST_THIN * (peak + doubt));
-                let is_sure = (peak >= SURE_PEAK) & (density[lane] <= SURE_THIN * peak);
-                let least_saving = if is_sure { sure_saving * whole } else { 0.0 };
-                let score = greater(saving, least_saving) * clearness * clearness;
-                let is_better = (score > scores[lane]) & (lesser(count, rows - count) >= least);
-                scores[lane] = if is_better { score } else { scores[lane] };
-                cuts[lane] = if is_better { (low + position) as f32 } else { cuts[lane] };
-            }
+            let count = f32x16::from_slice(simd, &below[0]);
+            let squares = f32x16::from_slice(simd, &below[1]);
+            let density = f32x16::from_slice(simd, &self.densities[bin].0[0]);
+            // The coordinates add up to 0, so the sum above a cut is minus that below.
+            let lower = (count * squares - means).max(zero).sqrt();
+            let upper = ((rows - count) * (total - squares) - means).max(zero).sqrt();
+            peaks = peaks.max(density);
+            let peak = peaks.min(f32x16::from_slice(simd, &self.densities[bin].0[1]));
+            let doubt = peak.sqrt() * DOUBT;
+            let clearness = (peak + doubt) / (density + doubt + (peak + doubt) * LEAST_THIN);
+            let is_sure = peak.simd_ge(SURE_PEAK) & density.simd_le(peak * SURE_THIN);
+            let least_saving = is_sure.select(zero + sure_saving * whole, zero);
+            let score = (whole - lower - upper).max(least_saving) * clearness * clearness;
+            let is_better = score.simd_gt(scores) & count.min(rows - count).simd_ge(least);
+            scores = is_better.select(score, scores);
+            cuts = is_better.select(f32x16::splat(simd, bin as f32), cuts);
         }
-        (scores, cuts)
+        [scores, cuts]
     }
 
     /// For each of the better half of the cuts: the direction from the mean of one side to the
     /// other's, and Fisher's, which heeds the shape of the clusters. From then on each such pair
     /// keeps its better.
-    #[inline(always)]
     fn turned(
         &self,
         turn: usize,
@@ -264,19 +299,14 @@ impl<const N: usize> Scores<N> {
         let shrinkage = SHRINKAGE * variances.iter().sum::<f32>() / variances.len() as f32;
         from_fn(|lane| {
             let (source, mut direction) = (kept[lane % PAIRS], [0.0; N]);
-            let sums = &self.bins[cuts[source] as usize][source][FIRST_AXIS..];
+            let sums =
+                self.below[cuts[source] as usize].0[FIRST_AXIS..].iter().map(|sums| sums[source]);
             for ((part, sum), variance) in
                 direction[FIRST_AXIS..].iter_mut().zip(sums).zip(variances)
             {
-                *part = if lane < PAIRS { *sum } else { sum / (variance + shrinkage) };
+                *part = if lane < PAIRS { sum } else { sum / (variance + shrinkage) };
             }
             direction
         })
     }
-}
-
-/// The nearest whole number to a small value from 0 up. Adding 2^23 leaves it in the low bits.
-#[inline(always)]
-fn whole(value: f32) -> u16 {
-    (value + 8_388_608.0).to_bits() as u16
 }

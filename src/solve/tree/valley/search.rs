@@ -3,13 +3,12 @@
 use super::far_rows::{before_remote_points, without_far_rows};
 use super::scores::{NO_VALLEY, Scores};
 use crate::geometry::{PointBuf, kernel};
-use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::tree::splitter::{Planned, Task};
 use crate::solve::tree::straight::axes::{Axes, FIRST_AXIS, WIDE};
 use crate::solve::tree::straight::heights::Heights;
 use crate::solve::tree::straight::sample::draw;
-use crate::solve::tree::straight::{PLAIN_RADII, Plane, gain, in_space, radius_in_space};
+use crate::solve::tree::straight::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 
 /// A sample has about this many coordinates, and from so many to so many points.
 const SAMPLE_SIZE: usize = 1 << 20;
@@ -42,11 +41,11 @@ pub(in crate::solve::tree) struct Cutter {
 }
 
 impl Cutter {
-    /// The plane for distinct points in coordinate order, if the limits allow one.
-    pub(super) fn find(&mut self, task: &Task, group: Group, ball: Cluster) -> Option<Scored> {
+    /// The plane for points in coordinate order, if the limits allow one.
+    pub(super) fn find(&mut self, task: &Task, group: Group) -> Option<Scored> {
         let (metric, limits, least) = (task.options.metric, task.limits, task.limits.least_side);
         let (group, search) = (in_space(group, metric, &mut self.on_sphere), &mut self.search);
-        let (radius, mut found) = (radius_in_space(ball.radius, metric), None);
+        let (radius, mut found) = (rough_radius(group.points), None);
         if PLAIN_RADII.contains(&radius) {
             found =
                 search.without_far_rows(group, least).or_else(|| search.find(group, radius, least));

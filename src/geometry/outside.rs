@@ -1,0 +1,73 @@
+//! The scan for the point that lies farthest outside a set of balls.
+
+use rayon::prelude::*;
+
+use super::ball::SCAN_WORK;
+use super::kernel::{self, Lanes, Score};
+use super::{Ball, Distance, Halt, Meter, Points};
+use crate::switch::is_on;
+
+/// How far a point lies outside all of some balls; not positive if one covers it.
+pub(crate) struct Outside<'a, B>(pub &'a [B]);
+
+impl<B: Ball> Outside<'_, B> {
+    /// The point farthest outside, if there is one.
+    #[inline]
+    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
+        meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
+        Ok(kernel::active().argmax(self, points, 0.0))
+    }
+
+    /// The same where nearly all points are covered. Roots are then taken only in those parts of the
+    /// set that have one which is not, and that saves three quarters of the work.
+    pub fn farthest_of_few(
+        &self,
+        points: Points,
+        meter: &mut Meter,
+    ) -> Result<Option<usize>, Halt> {
+        const PART: usize = 256;
+        if B::ANY_DIM || points.len() < 4 * PART || !is_on("scans without roots") {
+            return self.farthest(points, meter);
+        }
+        meter.charge(self.0.len() * (points.size() + points.len()) / 4)?;
+        let in_part = |part: usize| {
+            let (start, kernels) = (part * PART, kernel::active());
+            let own = points.slice(start..points.len().min(start + PART));
+            let has_any = kernels.greatest(&RawOutside(self.0), own) > 0.0;
+            Some(start + has_any.then(|| kernels.argmax(self, own, 0.0))??)
+        };
+        let parts = (0..points.len().div_ceil(PART)).into_par_iter();
+        let found: Vec<usize> =
+            parts.with_min_len(kernel::PARALLEL_SIZE / PART / 4).filter_map(in_part).collect();
+        Ok(kernel::argmax_among(self, points, 0.0, found.into_iter()))
+    }
+}
+
+/// Positive where [`Outside`] is.
+struct RawOutside<'a, B>(&'a [B]);
+
+impl<B: Ball> Score for RawOutside<'_, B> {
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut least = lanes.splat(f64::MAX);
+        for ball in self.0 {
+            let excess = ball.raw_distance(lanes, points, index) - lanes.splat(ball.raw_reach());
+            least = lanes.min(least, excess);
+        }
+        least
+    }
+}
+
+impl<B: Ball> Score for Outside<'_, B> {
+    const ANY_DIM: bool = B::ANY_DIM;
+
+    #[inline(always)]
+    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
+        let mut least = lanes.splat(f64::MAX);
+        for ball in self.0 {
+            let excess = Distance(ball).at(lanes, points, index) - lanes.splat(ball.reach());
+            least = lanes.min(least, excess);
+        }
+        least
+    }
+}
