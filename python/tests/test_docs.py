@@ -5,12 +5,18 @@ import re
 import subprocess
 import sys
 
+import polars as pl
 import pytest
-from conftest import MSR, ROOT, blocks, msr
+from conftest import MSR, ROOT, msr
 
 import minsumradius
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 @pytest.fixture
@@ -71,50 +77,48 @@ def test_the_page_on_architecture_shows_every_folder():
 
 
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|toml|python)", page.read_text())]
+# A block of code, and the output that the page shows for it, if any.
+EXAMPLE = r"^```(sh|toml|python)\n((?:(?!```).*\n)*)```\n(?:\n```text\n((?s:.*?))^```)?"
+PICTURES = {
+    "tutorial.md": {"tutorial.svg": "stops.svg"},
+    "recipes.md": {
+        f"recipes/{name}.svg": f"{name}.svg"
+        for name in ("places", "fences", "territories", "tuesday")
+    },
+}
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, checkout, tmp_path):
-    for block in blocks(page, "toml"):
-        (tmp_path / "job.toml").write_text(block)
-        checkout("msr", "run", "job.toml")
-    # Commands that build or install are run by CI itself, and by tests/installs.
-    lines = (
-        "".join(blocks(page, "sh"))
-        .replace("cargo run --release -- ", "msr ")
-        .replace("\\\n", "")
-        .splitlines()
-    )
-    checkout(
-        "bash",
-        "-ec",
-        "set -o pipefail\n" + "\n".join(line for line in lines if line.startswith("msr ")),
-    )
-    # The example that needs a Spark session is run in test_spark.py. That for Airflow is not run.
-    checkout(
-        sys.executable,
-        "-c",
-        "".join(block for block in blocks(page, "python") if not re.search("spark|airflow", block)),
-    )
-
-
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
-def test_the_output_that_a_page_shows_is_what_its_examples_print(name, checkout, tmp_path):
-    text, program = (ROOT / name).read_text(), ""
-    examples = re.findall(
-        r"^```(sh|python)\n((?:(?!```).*\n)*)```\n\n```text\n((?s:.*?))^```", text, re.M
-    )
-    assert len(examples) >= 2
-    for language, code, shown in examples:
-        if language == "sh":
-            assert checkout("bash", "-ec", code) == shown
+def test_the_examples_of_a_page_run_and_give_all_that_it_shows(page, checkout, tmp_path):
+    program = ""
+    for language, code, shown in re.findall(EXAMPLE, page.read_text(), re.MULTILINE):
+        if language == "toml":
+            (tmp_path / "job.toml").write_text(code)
+            printed = checkout("msr", "run", "job.toml")
+        elif language == "sh":
+            # CI itself builds, and runs the tests.
+            code = code.replace("cargo run --release -- ", "msr ").replace("tests/run", "")
+            printed = checkout("bash", "-eo", "pipefail", "-c", code)
+        elif re.search("spark|airflow", code):
+            # The first is run in test_spark.py, and the second is not run.
+            continue
         else:
-            printed = checkout(sys.executable, "-X", "utf8", "-c", f"{program}\nprint('@')\n{code}")
-            assert printed.split("@\n")[1] == shown
-            program += code
-    if "tutorial" in name:
-        drawn = (tmp_path / "out" / "stops.svg").read_text()
-        assert drawn == (ROOT / "docs" / "tutorial.svg").read_text()
+            whole = checkout(sys.executable, "-X", "utf8", "-c", f"{program}\nprint('@')\n{code}")
+            printed, program = whole.partition("@\n")[2], program + code
+        assert printed == shown, code
+    for picture, drawn in PICTURES.get(page.name, {}).items():
+        assert (tmp_path / "out" / drawn).read_text() == (page.parent / picture).read_text()
+
+
+def test_each_call_in_the_table_of_the_readme_runs(checkout, tmp_path):
+    calls = re.findall(r"^\|.*\| `(msr .*)` \|$", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert len(calls) == 6
+    for call in calls:
+        checkout("bash", "-ec", call)
+    equal, new = (
+        pl.read_parquet(tmp_path / "out" / f"{name}.parquet") for name in ("equal", "new")
+    )
+    assert new["cluster"].equals(equal["cluster"])
 
 
 def test_the_examples_of_the_help_run(checkout):

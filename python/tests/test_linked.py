@@ -71,8 +71,8 @@ def test_even_zones_are_compact():
     disc = curved.disc(np.random.default_rng(0), 2400)
     zones = labels(disc, split="even", max_clusters=12)["cluster"].to_numpy()
     squares = sum(disc[zones == zone].var(axis=0).sum() for zone in range(12)) / 12
-    # Twelve discs of the same area would have 1 / 24, and they do not fit together.
-    assert np.bincount(zones).tolist() == [200] * 12 and squares**0.5 <= 1.05 * 24**-0.5
+    # k-means-constrained 0.9 gets 0.2076 on these points, and we are to be within 4% of it.
+    assert np.bincount(zones).tolist() == [200] * 12 and squares**0.5 <= 1.04 * 0.2076
 
 
 @pytest.mark.parametrize("output", ["out.parquet", "out.csv", "out/"])

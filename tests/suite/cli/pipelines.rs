@@ -103,6 +103,26 @@ fn files_of_release_0_2_still_work() {
 }
 
 #[test]
+fn files_and_models_of_release_0_3_still_work() {
+    let folder = Folder::new();
+    copy_in(&folder, "tests/data/v1_0.3", "stored");
+    let labels = |table: &str| texts(&folder.read(table), "cluster");
+    for (name, model, expected) in [
+        ("zones", "zones.model.parquet", ["1", "1", "1", "0", "0", "-1", "0"]),
+        ("tree", "tree.model.arrow", ["0", "1", "0", "1", "2", "2", "0"]),
+    ] {
+        folder.run(&format!(
+            "assign stored/points.csv --model stored/{model} --max-distance 1km -o {name}.arrow"
+        ));
+        folder.run(&format!("run stored/{name}.toml"));
+        assert_eq!(labels(&format!("{name}.arrow")), expected);
+        assert_eq!(labels(&format!("stored/{name}.parquet")), expected);
+    }
+    folder.run("assign stored/points.csv --clusters stored/zones.clusters.parquet -o c.arrow");
+    assert_eq!(labels("c.arrow")[..3], labels("zones.arrow")[..3]);
+}
+
+#[test]
 fn a_setting_is_spelled_as_the_user_writes_it() {
     let folder = Folder::new();
     folder.put("points.csv", "g,x,y\na,1,\n");
