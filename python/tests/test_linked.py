@@ -8,6 +8,8 @@ from conftest import CITIES, run
 from labelled import mixture
 from polars.testing import assert_frame_equal
 from scipy.spatial.distance import cdist
+from sklearn.cluster import AgglomerativeClustering
+from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 import minsumradius
@@ -65,6 +67,13 @@ def test_clusters_of_any_shape_are_found(kind):
     points, truth = make(rng, 2500)
     found = labels(points, split="linked", max_clusters=truth.max())["cluster"].to_numpy()
     assert adjusted_rand_score(truth[truth > 0], found[truth > 0]) > 0.9
+
+
+def test_in_many_dimensions_the_digits_are_told_apart_as_well_as_by_ward():
+    points, truth = load_digits(return_X_y=True)
+    ours = labels(points, split="linked", max_clusters=10)["cluster"]
+    wards = AgglomerativeClustering(10).fit_predict(points)
+    assert adjusted_rand_score(truth, ours) >= adjusted_rand_score(truth, wards)
 
 
 def test_even_zones_are_compact():

@@ -4,10 +4,13 @@ const PIPELINE: &str = "version = 1\ncommand = \"cluster\"\ninput = \"../points.
 
 fn copy_in(folder: &Folder, source: &str, target: &str) {
     for entry in fs::read_dir(project(source)).unwrap().map(Result::unwrap) {
-        folder.put(
-            &format!("{target}/{}", entry.file_name().display()),
-            fs::read(entry.path()).unwrap(),
-        );
+        let name = entry.file_name().display().to_string();
+        let (source, target) = (format!("{source}/{name}"), format!("{target}/{name}"));
+        if entry.path().is_dir() {
+            copy_in(folder, &source, &target);
+        } else {
+            folder.put(&target, fs::read(entry.path()).unwrap());
+        }
     }
 }
 

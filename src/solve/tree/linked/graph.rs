@@ -102,6 +102,13 @@ impl Graph {
         Self::tidy(merged, centers)
     }
 
+    /// The share of the links that lie inside the groups, less the share that chance would put there.
+    pub fn modularity(&self, groups: &[u32]) -> f64 {
+        let groups = self.of_groups(groups).vertices;
+        let all: f64 = groups.iter().map(|group| group.volume).sum();
+        groups.iter().map(|group| group.inner / all - (group.volume / all).powi(2)).sum()
+    }
+
     /// Moves single vertices to another group while that lowers the normalised cut, which it returns:
     /// the sum over the groups of the share of their links that leaves them.
     pub fn improve(&self, groups: &mut [u32]) -> f64 {

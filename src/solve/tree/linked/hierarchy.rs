@@ -6,8 +6,13 @@ use super::graph::{Graph, count_of, renumber};
 use super::joining::{Join, Joining};
 use super::modes;
 use super::neighbours::Neighbours;
+use crate::geometry::Ordered;
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
+
+/// Where on average more than this share of a group's links leaves it, as among text embeddings, the
+/// lowest normalised cut is that of some tight knots and one heap. Modularity then has the last word.
+const MOST_LEAK: f64 = 0.1;
 
 /// The first parts are atoms, which are groups of cells that it never parts. Each join adds one.
 pub(super) struct Hierarchy {
@@ -64,15 +69,21 @@ impl Hierarchy {
 fn best_groups(graph: &Graph, count: usize, atoms: &[u32], cells: &Tree) -> Vec<u32> {
     let mut joining = Joining::new(graph);
     joining.run(count, |_, _| true);
-    let (mut joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
+    let (joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
     atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);
     renumber(&mut straight);
-    let cut = graph.improve(&mut joined);
+
+    let mut improved = joined.clone();
+    let cut = graph.improve(&mut improved);
+    let mut candidates = vec![improved];
     if count_of(&straight) == count && graph.improve(&mut straight) < cut {
-        straight
-    } else {
-        joined
+        candidates.push(straight);
     }
+    if cut <= MOST_LEAK * count as f64 {
+        return candidates.pop().unwrap_or(joined);
+    }
+    let by_modularity = |groups: &Vec<u32>| Ordered::new(graph.modularity(groups));
+    std::iter::once(joined).chain(candidates).max_by_key(by_modularity).unwrap_or_default()
 }
 
 fn line_up(joins: &[Join]) -> Vec<Range<u32>> {

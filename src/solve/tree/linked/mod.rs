@@ -29,12 +29,24 @@ use crate::solve::group::Group;
 /// asked for. The second stops at a number beyond which joining gets slow.
 const CELLS: usize = 4;
 const MOST_ASKED_CELLS: usize = 16_384;
+/// In many dimensions a straight cut parts more neighbours, so the cells must be finer: once more for
+/// every so many dimensions, up to so many times. That stops at a number which the sample of
+/// `neighbours` still serves.
+const DIMS_A_REFINEMENT: usize = 16;
+const MOST_REFINEMENT: usize = 8;
+const MOST_REFINED_CELLS: usize = 4096;
+
+fn cell_count(task: &Task) -> usize {
+    let points = task.group.points;
+    let plain = (CELLS * CELLS * points.len()).isqrt();
+    let refinement = (points.dim() / DIMS_A_REFINEMENT).min(MOST_REFINEMENT);
+    let asked = task.limits.max_clusters.unwrap_or(0).saturating_mul(CELLS);
+    plain.max((plain * refinement).min(MOST_REFINED_CELLS)).max(asked.min(MOST_ASKED_CELLS))
+}
 
 /// The task's points must be sorted.
 pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Halt> {
-    let asked = task.limits.max_clusters.unwrap_or(0).saturating_mul(CELLS).min(MOST_ASKED_CELLS);
-    let count = ((CELLS * CELLS * task.group.points.len()).isqrt()).max(asked);
-    let limits = &Limits::of_leaves(count);
+    let limits = &Limits::of_leaves(cell_count(task));
     let mut cells = grow(&Task { limits, progress: &|_| (), ..*task }, &Valley, workers)?;
     cells.label_points();
     let hierarchy = Hierarchy::new(task, &cells, &Neighbours::find(task, &cells)?);

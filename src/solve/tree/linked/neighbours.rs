@@ -20,6 +20,8 @@ const LEAST_A_CELL: usize = 4;
 /// points of the nearest cells.
 const INDEXED_DIM: usize = 8;
 const CANDIDATES: usize = 1024;
+/// Gathering them is dear, so cells that lie together share them in batches of about so many points.
+const BATCH_POINTS: usize = 24;
 /// Fewer points than this are not worth a second thread.
 const PARALLEL_POINTS: usize = 512;
 /// In units of the group's radius. It keeps the logarithms finite.
@@ -47,14 +49,22 @@ impl Neighbours {
         let mut own = Self::sample(task, cells);
         let (points, count) = (own.points.view(), own.count);
         let index = (points.dim() <= INDEXED_DIM).then(|| KdTree::new(points, true));
-        let of_cell = |cell: usize| {
+        let batches = own.batches(cells);
+        let of_batch = |batch: &Vec<usize>| {
             Meter::unlimited(task.cancel).check_stop()?;
-            Ok(own.lists_of(cell, index.as_ref()))
+            Ok(own.lists_of(batch, index.as_ref()))
         };
-        let cells_a_task = PARALLEL_POINTS * own.cells.len() / points.len();
-        let lists =
-            (0..own.cells.len()).into_par_iter().with_min_len(cells_a_task.max(1)).map(of_cell);
-        own.lists = lists.collect::<Result<Vec<_>, Halt>>()?.concat();
+        let batches_a_task = PARALLEL_POINTS * batches.len() / points.len();
+        let found: Result<Vec<_>, Halt> =
+            batches.par_iter().with_min_len(batches_a_task.max(1)).map(of_batch).collect();
+        let mut lists = vec![(0.0, 0); points.len() * count];
+        for (batch, found) in batches.iter().zip(found?) {
+            for (position, point) in own.points_of(batch).enumerate() {
+                lists[point * count..][..count]
+                    .copy_from_slice(&found[position * count..][..count]);
+            }
+        }
+        own.lists = lists;
         let scale =
             |point| own.of(point).iter().map(|link| link.0).sum::<f64>() / count.max(1) as f64;
         own.scales =
@@ -119,14 +129,28 @@ impl Neighbours {
         }
     }
 
-    fn lists_of(&self, cell: usize, index: Option<&KdTree>) -> Vec<(f64, u32)> {
+    /// The cells, in sets that lie together.
+    fn batches(&self, tree: &Tree) -> Vec<Vec<usize>> {
+        let count = self.weights.len().div_ceil(BATCH_POINTS).min(self.cells.len());
+        let mut batches = vec![Vec::new(); count];
+        for (cell, batch) in tree.level(count).into_iter().enumerate() {
+            batches[batch as usize].push(cell);
+        }
+        batches
+    }
+
+    fn points_of(&self, cells: &[usize]) -> impl Iterator<Item = usize> {
+        cells.iter().flat_map(|&cell| self.cells[cell].clone())
+    }
+
+    fn lists_of(&self, batch: &[usize], index: Option<&KdTree>) -> Vec<(f64, u32)> {
         let (points, mut candidates) = (self.points.view(), PointBuf::default());
-        let places = if index.is_none() { self.candidates(cell) } else { Vec::new() };
+        let places = if index.is_none() { self.candidates(batch) } else { Vec::new() };
         candidates.gather(points, &places);
         let (mut lists, mut center, mut squares) = (Vec::new(), Vec::new(), Vec::new());
         // The point itself is the first.
         let mut nearest = Nearest::new(self.count + 1);
-        for point in self.cells[cell].clone() {
+        for point in self.points_of(batch) {
             center.clear();
             center.extend(points.point(point));
             nearest.clear();
@@ -146,13 +170,17 @@ impl Neighbours {
         lists
     }
 
-    /// The points of the cells that are nearest to one.
-    fn candidates(&self, cell: usize) -> Vec<u32> {
+    /// The points of the cells that are nearest to any of a batch.
+    fn candidates(&self, batch: &[usize]) -> Vec<u32> {
         let (centers, mut squares): (Points, _) = (self.centers.view(), Vec::new());
-        squared_distances(centers, &centers.point(cell).collect::<Vec<_>>(), &mut squares);
+        let mut least = vec![f64::INFINITY; self.cells.len()];
+        for &cell in batch {
+            squared_distances(centers, &centers.point(cell).collect::<Vec<_>>(), &mut squares);
+            least.iter_mut().zip(&squares).for_each(|(least, &square)| *least = least.min(square));
+        }
         let mut others: Vec<usize> = (0..self.cells.len()).collect();
-        others.sort_by_key(|&other| Ordered::new(squares[other]));
-        let points = others.into_iter().flat_map(|other| self.cells[other].clone());
-        points.take(CANDIDATES + self.cells[cell].len()).map(|point| point as u32).collect()
+        others.sort_by_key(|&other| Ordered::new(least[other]));
+        let count = CANDIDATES + self.points_of(batch).count();
+        self.points_of(&others).take(count).map(|point| point as u32).collect()
     }
 }
