@@ -45,7 +45,11 @@ Rows = Iterator[list[str]]
 # The work, its input and flags, the peer, and the task and arguments that run that.
 Case = tuple[str, Path, str, str, Sequence[object]]
 COPY = "Polars reads and rewrites"
-AVX2 = {"MSR_KERNELS": "avx2"}
+PROCESSOR = Path("/proc/cpuinfo")
+# The title and the environment of each column of ratios.
+KERNELS: dict[str, dict[str, str]] = {"Ours / peer": {}}
+if PROCESSOR.exists() and "avx512f" in PROCESSOR.read_text():
+    KERNELS["With AVX2 alone"] = {"MSR_KERNELS": "avx2"}
 
 
 @dataclass
@@ -112,15 +116,21 @@ class Bench:
         )
 
     def beside(self, cases: list[Case]) -> Rows:
-        yield ["Work", "`msr`", "Peer", "The peer's time", "`msr` / peer", "With AVX2 alone"]
+        yield ["Work", "`msr`", "Peer", "The peer's time", *KERNELS]
         for work, path, words, name, (task, *rest) in cases:
             coords = "point" if path.name.startswith("embed") else "x,y"
             once = partial(self.once, path, words, "" if words.startswith("assign") else coords)
             with waiting(task, path, *rest) as theirs:
-                best = in_turns(partial(seconds, once), theirs)
-                narrow = in_turns(partial(seconds, once, **AVX2), theirs)
-            ours = Run(best.ours, once().mebibytes, {})
-            yield [work, str(ours), name, f"{best.theirs:.3f} s", best.ratio(), narrow.ratio()]
+                found = [
+                    in_turns(partial(seconds, once, **kernels), theirs)
+                    for kernels in KERNELS.values()
+                ]
+            times = [
+                str(Run(found[0].ours, once().mebibytes, {})),
+                name,
+                f"{found[0].theirs:.3f} s",
+            ]
+            yield [work, *times, *(one.ratio() for one in found)]
 
     def headline(self) -> Rows:
         ordered, shuffled = self.data("sorted", 10**7), self.data("shuffled", 10**7)
@@ -152,14 +162,7 @@ class Bench:
         return self.beside(cases)
 
     def one_group(self) -> Rows:
-        yield [
-            "Work",
-            "`MinSumRadius`",
-            "Peer",
-            "The peer's time",
-            "Ours / peer",
-            "With AVX2 alone",
-        ]
+        yield ["Work", "`MinSumRadius`", "Peer", "The peer's time", *KERNELS]
         gaussian, series = self.data("gaussian", 10**6), self.data("series", 10**6)
         for work, path, k, name in (
             ("1M Gaussian points", gaussian, 2, "faiss"),
@@ -172,14 +175,13 @@ class Bench:
                 "KMeans, 10 starts",
             ),
         ):
-            with (
-                waiting("fit", path, k, name) as theirs,
-                waiting("fit", path, k, "ours") as ours,
-                waiting("fit", path, k, "ours", environment=AVX2) as narrow,
-            ):
-                best, by_avx2 = in_turns(ours, theirs), in_turns(narrow, theirs)
-            times = [f"{best.ours:.3f} s", name, f"{best.theirs:.3f} s"]
-            yield [f"{work}, k = {k}", *times, best.ratio(), by_avx2.ratio()]
+            found = []
+            with waiting("fit", path, k, name) as theirs:
+                for kernels in KERNELS.values():
+                    with waiting("fit", path, k, "ours", environment=kernels) as ours:
+                        found.append(in_turns(ours, theirs))
+            times = [f"{found[0].ours:.3f} s", name, f"{found[0].theirs:.3f} s"]
+            yield [f"{work}, k = {k}", *times, *(one.ratio() for one in found)]
 
     def trees(self) -> Rows:
         gaussian, copy = self.data("gaussian", 10**6), ["copy", self.folder / "copy.parquet"]
