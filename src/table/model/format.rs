@@ -10,6 +10,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type};
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, RecordBatch, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
+use rayon::prelude::*;
 
 use super::{Reader, Source};
 use crate::error::{Error, Result};
@@ -197,6 +198,12 @@ fn value<T: ArrowPrimitiveType>(column: &ArrayRef, row: usize) -> Option<T::Nati
     column.is_valid(row).then(|| column.as_primitive::<T>().value(row))
 }
 
+/// The number of coordinates of the first centre in our own columns, if there is any.
+fn dim_of(columns: &[ArrayRef]) -> Option<usize> {
+    let [_, _, _, centers, ..] = columns else { return None };
+    centers.as_list::<i32>().iter().flatten().map(|center| center.len()).find(|&len| len > 0)
+}
+
 impl Items {
     pub fn new(source: &Source) -> Result<Self> {
         let columns = columns().iter().map(|(name, _)| source.own(name)).collect::<Result<_>>()?;
@@ -206,16 +213,16 @@ impl Items {
     }
 
     /// Nothing if a value is missing, or cannot be.
-    fn item(&mut self, columns: &[ArrayRef], row: usize) -> Option<(u32, Part)> {
+    fn item(&self, columns: &[ArrayRef], row: usize) -> Option<(u32, Part)> {
         let [number, kind, labels, center, vector, limit, first, second] = columns else {
             return None;
         };
         let whole = |column| u32::try_from(value::<Int32Type>(column, row)?).ok();
-        let floats = |column, len: Option<usize>| {
+        let floats = |column, len: usize| {
             let floats: Vec<f64> = values::<Float64Type>(column, row)
                 .map(|value| value.filter(|value| value.is_finite()))
                 .collect::<Option<_>>()?;
-            (!floats.is_empty() && len.is_none_or(|len| len == floats.len())).then_some(floats)
+            (floats.len() == len).then_some(floats)
         };
         let labels = || {
             let label = |label: Option<i32>| {
@@ -229,14 +236,14 @@ impl Items {
         if kind == GROUP {
             return Some((whole(number)?, Part::Group { unused: labels()?, last: whole(second)? }));
         }
-        let center = floats(center, self.dim)?;
-        let dim = *self.dim.insert(center.len());
+        let dim = self.dim?;
+        let center = floats(center, dim)?;
         let limit = || value::<Float64Type>(limit, row).filter(|limit| !limit.is_nan());
         let turn = |measure, len, center| {
             let turn = Turn {
                 measure,
                 center,
-                vector: floats(vector, Some(len))?,
+                vector: floats(vector, len)?,
                 limit: limit()?,
                 next: [Next::Leaf(0); 2],
             };
@@ -273,11 +280,12 @@ impl Reader for Items {
         };
         let columns: Vec<ArrayRef> =
             self.columns.iter().zip(columns()).map(cast).collect::<Result<_>>()?;
-        for (at, &group) in groups.iter().enumerate() {
-            let row = rows_before + at;
-            let (number, part) = self
-                .item(&columns, at)
-                .ok_or_else(|| damaged(row, "a value is missing or impossible"))?;
+        self.dim = self.dim.or_else(|| dim_of(&columns));
+        let items: Vec<_> =
+            (0..groups.len()).into_par_iter().map(|at| self.item(&columns, at)).collect();
+        for ((row, &group), item) in (rows_before..).zip(groups).zip(items) {
+            let (number, part) =
+                item.ok_or_else(|| damaged(row, "a value is missing or impossible"))?;
             self.groups.resize_with(self.groups.len().max(group + 1), Vec::new);
             self.groups[group].push(Read { number, row, part });
         }
@@ -285,7 +293,9 @@ impl Reader for Items {
     }
 
     fn finish(self: Box<Self>) -> Result<Vec<Routes>> {
-        self.groups.into_iter().map(routes_of).collect()
+        // Collected in two steps, so that the error is always that of the first damaged group.
+        let groups: Vec<_> = self.groups.into_par_iter().map(routes_of).collect();
+        groups.into_iter().collect()
     }
 }
 
