@@ -70,11 +70,15 @@ fn part_of(allowance: Allowance, in_48: u64) -> u64 {
 
 /// The work after which branch and bound has shown that the data does not suit it: some scans of
 /// all points for each pair of balls, and the branches that round data needs, which grow fourfold a
-/// ball. Each outlier about doubles those, up to a few.
+/// ball. Each outlier about doubles those, up to a few. With outliers the heuristics come next, so
+/// it may as well take a part of what they would.
 fn probe_work(problem: Problem) -> u64 {
     let (k, scan) = (problem.k as u64, (problem.points.size() + problem.points.len()) as u64);
-    let doublings = if problem.has_outliers() { (problem.spare_points + 2).min(5) } else { 0 };
-    8 * k * k * scan + (4_000 << (2 * k.min(5)) << doublings)
+    let mut branches: u64 = 4_000 << (2 * k.min(5));
+    if problem.has_outliers() {
+        branches = (branches << (problem.spare_points + 2).min(5)).max(FLOOR / 4);
+    }
+    8 * k * k * scan + branches
 }
 
 /// The same for the search for few balls, which is charged for its branches alone. Cuts take longer

@@ -21,6 +21,9 @@ const SMALL_SET: usize = 256;
 /// That of a very large set begins with up to this many outermost points, which saves most scans of
 /// a single blob.
 const OUTER_POINTS: usize = 48;
+/// On thin data each scan of a large set only parts one gap into two open cases. So the search gives
+/// up at so many of those, for two balls and for three. Round data and most tracks have far fewer.
+const MOST_OPEN_AT_SCAN: [usize; 2] = [40, 400];
 /// The low bits of a bound, which hold the position of its case. They are too few to matter beside a
 /// tie.
 const POSITION: u64 = 0xfff;
@@ -74,7 +77,7 @@ impl<B: Ball> FewBalls<B> {
 
     /// Makes `best` optimal, unless it halts, which without an allowance it might never do. `root`
     /// encloses the points, and `best` costs no more. Scans of all points are not charged, as the
-    /// working set limits their number.
+    /// working set and the open cases limit their number.
     pub fn run(
         &mut self,
         root: &B,
@@ -180,7 +183,8 @@ impl<const D: usize> Search<D> {
         if found.is_some() || points.len() <= SMALL_SET {
             return Ok(found.map(|index| from_fn(|axis| working.at(index, axis))));
         }
-        if working.len() == Sketch::<D>::MOST_POINTS {
+        if working.len() == Sketch::<D>::MOST_POINTS || self.cases.len() > MOST_OPEN_AT_SCAN[K - 2]
+        {
             return Err(Halt);
         }
         let Some(index) = kernel::active().argmax(&outside, points, 0.0) else { return Ok(None) };
