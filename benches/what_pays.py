@@ -35,7 +35,7 @@ def cities(k: int | None, least: int, most: int, **settings: object) -> Case:
 
 def groups(k: int) -> Case:
     blobs = data.blobs(np.arange(200_000) // 100)
-    return f"groups of 100, k = {k}", lambda: np.split(blobs, 2000), {"k": k}
+    return f"groups of 100, k {k}", lambda: np.split(blobs, 2000), {"k": k}
 
 
 def blobs(rows: int, count: int, noise: int, dim: int = 2) -> Case:
@@ -55,9 +55,10 @@ def gaussian(rows: int, dim: int, k: int | None, unit: bool = False, **settings:
     )
 
 
-def series(rows: int, noise: int) -> Case:
-    points = np.c_[np.arange(rows), data.rng.normal(0, noise, rows)]
-    return f"series of {rows:,} with noise {noise}, k = 3", lambda: [points], {"k": 3}
+def twenty(name: str, rows: int) -> Case:
+    """For shapes on which the time of three balls varies much by chance."""
+    said = f"20 times {name} of {rows:,}, k 3"
+    return said, lambda: [data.SHAPES[name](rows) for _ in range(20)], {"k": 3}
 
 
 def crowds(rows: int, **settings: object) -> Case:
@@ -65,6 +66,12 @@ def crowds(rows: int, **settings: object) -> Case:
     points = places + data.rng.normal(0, 0.4, places.shape)
     said = ", ".join([f"{rows:,} fixes at 8 places", *described(settings)])
     return said, lambda: [points], {"k": None, **settings}
+
+
+def tree(case: Case) -> Case:
+    """A tree has no k at all."""
+    said, make, settings = case
+    return said, make, {name: value for name, value in settings.items() if name != "k"}
 
 
 def zones(case: Case) -> Case:
@@ -78,20 +85,19 @@ CASES: dict[str, list[Case]] = {
     "few balls": [groups(2)],
     "sketch": [groups(3)],
     "outer points": [shape("gaussian", 10**6, 3)],
-    "patience": [shape("track", 10**5, 3)],
+    "patience": [twenty("track", 50_000)],
     "scans without roots": [shape("track", 10**5, 3)],
     "many witnesses": [blobs(10**5, 40, 0)],
     "cuts": [shape("rails", 2000, 3, max_steps=10**5)],
     "carried balls": [shape("noisy line", 10**6, 2)],
     "widest gaps": [shape("random line", 10**5, 3)],
     "three slabs": [shape("rails", 10**5, 3)],
-    "overlap": [series(10**6, 1000)],
+    "overlap": [twenty("series", 10**4)],
     "series": [shape("series", 10**6, 3)],
     "screen": [gaussian(300, 256, 2, unit=True)],
     "farthest batch": [gaussian(20_000, 384, 1)],
     "race": [blobs(20_000, 30, 0, 5)],
     "set cover": [cities(32, 33, 80)],
-    "set cover first": [cities(16, 17, 200)],
     "leap": [blobs(1000, 40, 0, 3)],
     "subtrees": [blobs(20_000, 20, 200)],
     "peel": [gaussian(2000, 8, 12, max_steps=10**4)],
@@ -100,17 +106,17 @@ CASES: dict[str, list[Case]] = {
     "priced line bound": [blobs(10**5, 10, 1000)],
     "packing bound": [gaussian(1000, 16, 16, max_steps=10**5)],
     "last bound": [cities(32, 300, 700, max_steps=10**6)],
-    "reductions": [cities(None, 300, 1500, max_radius=0.3)],
+    "reductions": [cities(None, 3, 300, max_radius=0.1)],
     "exact choice": [cities(None, 3, 300, max_radius=0.5)],
     "prices": [zones(shape("square", 10**4, max_radius=0.025))],
     "windows": [zones(shape("square", 10**4, max_radius=0.025))],
     "cells": [crowds(400_000, max_radius=1)],
-    "free centres": [crowds(20_000, max_radius=0.7)],
+    "free centres": [zones(shape("square", 10**4, max_radius=0.06))],
     "bound by cells": [crowds(20_000, max_radius=0.7, k=5)],
-    "valley leaves": [gaussian(10**4, 5, None, max_radius=2)],
+    "valley leaves": [gaussian(10**4, 5, None, max_radius=3, max_steps=1000)],
     "shell": [shape("gaussian", 20_000, full=True)],
     "collinear": [shape("even line", 20_000, full=True)],
-    "leaves only": [shape("gaussian", 10**5, split="valley", max_clusters=64)],
+    "leaves only": [tree(gaussian(20_000, 384, None, split="valley", max_clusters=32))],
     "coarse slabs": [shape("gaussian", 10**5, split="weighted", max_clusters=8)],
 }
 
