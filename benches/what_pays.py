@@ -98,6 +98,7 @@ CASES: dict[str, list[Case]] = {
     "farthest batch": [gaussian(20_000, 384, 1)],
     "race": [blobs(20_000, 30, 0, 5)],
     "set cover": [cities(32, 33, 80)],
+    "set cover first": [cities(16, 1000, 1200)],
     "leap": [blobs(1000, 40, 0, 3)],
     "subtrees": [blobs(20_000, 20, 200)],
     "peel": [gaussian(2000, 8, 12, max_steps=10**4)],

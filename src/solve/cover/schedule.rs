@@ -411,15 +411,24 @@ impl<'a, B: Ball> LongSearch<'a, B> {
         best: &mut BestCover<B>,
         meter: &mut Meter,
     ) -> Result<Outcome, Halt> {
+        /// Where set cover leads, it mostly ends within this, and the heuristics are not needed.
+        const SET_COVER_FIRST: u64 = 50_000_000;
+
         let problem = self.problem.with_k(step.k);
         let by_set_cover = SetCover::suits::<B>(problem) && !is_free && is_on("set cover");
         let mut bound = 0f64;
+        if by_set_cover && self.set_cover_leads && is_on("set cover first") {
+            self.polish(problem, best)?;
+            if self.cover_sets(problem, SET_COVER_FIRST, &mut bound, best, meter) {
+                return Ok(Outcome::Proven(SettledBy::SetCover));
+            }
+        }
         if is_free {
             // The proof will come, and needs only a fair cover to beat.
             self.polish(problem, best)?;
         } else {
             self.improve(problem, &searches.root, best)?;
-            bound = self.bound(problem, &searches.root, best)?;
+            bound = bound.max(self.bound(problem, &searches.root, best)?);
         }
 
         let mut round = probe_work(Problem::plain(step.points, step.k));
@@ -427,9 +436,8 @@ impl<'a, B: Ball> LongSearch<'a, B> {
         let kept = if is_free { 0 } else { Self::kept_back(problem, bound, best, meter.left()) };
         while bound < best.prune_threshold() && meter.left() > kept.max(1) {
             if by_set_cover && for_set_cover > 0 {
-                let run = |meter: &mut Meter| self.set_cover.run(problem, best, meter);
-                self.set_cover_leads = meter.within(for_set_cover, run).is_ok();
-                bound = bound.max(self.set_cover.open_bound);
+                self.set_cover_leads =
+                    self.cover_sets(problem, for_set_cover, &mut bound, best, meter);
                 if self.set_cover_leads {
                     return Ok(Outcome::Proven(SettledBy::SetCover));
                 }
@@ -488,6 +496,20 @@ impl<'a, B: Ball> LongSearch<'a, B> {
         } else {
             (round.min(left / 3).max(1), round.min(left))
         }
+    }
+
+    /// Runs set cover for some work, and says whether it ended. If not, it may raise `bound`.
+    fn cover_sets(
+        &mut self,
+        problem: Problem,
+        work: u64,
+        bound: &mut f64,
+        best: &mut BestCover<B>,
+        meter: &mut Meter,
+    ) -> bool {
+        let outcome = meter.within(work, |meter| self.set_cover.run(problem, best, meter));
+        *bound = bound.max(self.set_cover.open_bound);
+        outcome.is_ok()
     }
 
     /// The heuristics: subtrees find clusters, peeling finds one ball with single points, and

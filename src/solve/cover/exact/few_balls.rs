@@ -9,7 +9,7 @@ use std::array::from_fn;
 
 use crate::geometry::kernel;
 use crate::geometry::{
-    Ball, Halt, Meter, Outline, OutsideAll, PointBuf, Points, Sketch, Trials, Triple,
+    Ball, Halt, Meter, Ordered, Outline, OutsideAll, PointBuf, Points, Sketch, Trials, Triple,
 };
 use crate::solve::cover::best::BestCover;
 use crate::solve::cover::problem::Problem;
@@ -21,9 +21,11 @@ const SMALL_SET: usize = 256;
 /// That of a very large set begins with up to this many outermost points, which saves most scans of
 /// a single blob.
 const OUTER_POINTS: usize = 48;
-/// On thin data each scan of a large set only parts one gap into two open cases. So the search gives
-/// up at so many of those, for two balls and for three. Round data and most tracks have far fewer.
-const MOST_OPEN_AT_SCAN: [usize; 2] = [40, 400];
+/// On thin data a scan only parts one gap into two open cases, and cuts are far quicker. So there the
+/// search gives up at so many open cases, for two balls and for three.
+const MOST_OPEN_IF_THIN: [usize; 2] = [40, 400];
+/// Points are thin if the way from end to end through any of them is longer by less than this part.
+const THIN_DETOUR: f64 = 0.02;
 /// The low bits of a bound, which hold the position of its case. They are too few to matter beside a
 /// tie.
 const POSITION: u64 = 0xfff;
@@ -77,7 +79,7 @@ impl<B: Ball> FewBalls<B> {
 
     /// Makes `best` optimal, unless it halts, which without an allowance it might never do. `root`
     /// encloses the points, and `best` costs no more. Scans of all points are not charged, as the
-    /// working set and the open cases limit their number.
+    /// working set limits their number.
     pub fn run(
         &mut self,
         root: &B,
@@ -95,6 +97,19 @@ impl<B: Ball> FewBalls<B> {
             (_, _) => self.curved.run::<B, 3>(run),
         }
     }
+}
+
+fn is_thin(points: Points) -> bool {
+    let distance = |a: usize, b: usize| {
+        points.point(a).zip(points.point(b)).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+    };
+    let farthest = |from: usize| {
+        (0..points.len()).max_by_key(|&to| Ordered::new(distance(from, to))).unwrap_or(from)
+    };
+    let start = farthest(0);
+    let end = farthest(start);
+    let longest = (1.0 + THIN_DETOUR) * distance(start, end);
+    (0..points.len()).all(|point| distance(start, point) + distance(point, end) < longest)
 }
 
 impl<const D: usize> Search<D> {
@@ -183,8 +198,8 @@ impl<const D: usize> Search<D> {
         if found.is_some() || points.len() <= SMALL_SET {
             return Ok(found.map(|index| from_fn(|axis| working.at(index, axis))));
         }
-        if working.len() == Sketch::<D>::MOST_POINTS || self.cases.len() > MOST_OPEN_AT_SCAN[K - 2]
-        {
+        let is_hopeless = self.cases.len() > MOST_OPEN_IF_THIN[K - 2] && is_thin(working);
+        if working.len() == Sketch::<D>::MOST_POINTS || is_hopeless {
             return Err(Halt);
         }
         let Some(index) = kernel::active().argmax(&outside, points, 0.0) else { return Ok(None) };
