@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from conftest import CITIES, PLACE, ROOT, run
 from integer_program import optimum
+from planted import planted
 from polars.testing import assert_frame_equal
 
 import minsumradius
@@ -137,3 +138,10 @@ def test_a_fraction_of_a_row_and_a_tree_are_refused(cities):
         minsumradius.cluster(cities, **PLACE, outliers=0.02)
     with pytest.raises(TypeError, match="a tree takes no outliers"):
         minsumradius.tree(cities, **PLACE, full=True, outliers=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*not a proven optimum")
+def test_close_blobs_among_much_noise_keep_a_ball_each():
+    points, known = planted(100_000, 64, 5000)
+    stats = minsumradius.cluster(pl.DataFrame({"p": points}), "p", k=64, outliers=5000).stats
+    assert stats["cost"].item() <= 1.05 * known

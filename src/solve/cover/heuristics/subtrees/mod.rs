@@ -149,7 +149,7 @@ impl<B: Ball> Subtrees<B> {
         let group = sample.view();
         let outliers = (problem.outliers * (1.0 + DOUBT)).floor().min(group.total() - 1.0);
         let small = Problem::new(group, problem.k, outliers, None);
-        let starts = self.rated_starts(small, stop)?;
+        let mut starts = self.rated_starts(small, stop)?;
         let mut cheapest = (f64::INFINITY, Vec::new());
         for start in starts.iter().take(FINALISTS) {
             let balls = self.refine(small, &start.balls, work, stop)?;
@@ -164,14 +164,21 @@ impl<B: Ball> Subtrees<B> {
         }
 
         // The doubt may let the cheapest leave out a small cluster, which then proves dear. So the
-        // one that leaves out least is tried too, of those that are not much dearer.
-        let limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(best.cost);
-        let rivals = starts.iter().filter(|start| start.cost < limit);
-        if let Some(rival) = rivals.min_by(|a, b| a.left_out.total_cmp(&b.left_out))
+        // one that leaves out least is tried too, of those that are not much dearer. That may join
+        // two clusters to spend a ball on noise, so clearly cheaper ones follow while they gain.
+        let mut limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(best.cost);
+        let mut last_cost = f64::INFINITY;
+        starts.sort_by(|a, b| a.left_out.total_cmp(&b.left_out));
+        while let Some(rival) = starts.iter().find(|start| start.cost < limit)
             && problem.has_outliers()
             && best.cost > (1.0 + DOUBT) * estimate
         {
-            best.offer_cover(&self.refine(problem, &rival.balls, work, stop)?);
+            let balls = self.refine(problem, &rival.balls, work, stop)?;
+            if cost_of(&balls) >= last_cost {
+                break;
+            }
+            (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost_of(&balls));
+            best.offer_cover(&balls);
         }
         Ok(())
     }
