@@ -29,7 +29,7 @@ def solve(
     settings: dict[str, object],
     off: str = "",
     timeout: float | None = None,
-    program: Path = TARGET / "release" / "solve",
+    program: Path = TARGET / "release" / "examples" / "solve",
 ) -> Solved:
     """`off` names a method to switch off."""
     head = [groups[0].shape[1], len(groups), *map(len, groups)]
