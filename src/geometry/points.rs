@@ -59,6 +59,12 @@ impl<'a> Points<'a> {
         (0..self.dim).map(move |axis| self.at(index, axis))
     }
 
+    /// The square of the straight distance between two of the points.
+    #[inline]
+    pub fn squared_distance(self, a: usize, b: usize) -> f64 {
+        self.point(a).zip(self.point(b)).map(|(x, y)| (x - y) * (x - y)).sum()
+    }
+
     #[inline]
     pub fn slice(self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.len);

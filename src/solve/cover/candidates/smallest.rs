@@ -63,9 +63,6 @@ pub(super) fn list<B: Ball>(
     meter: &mut Meter,
 ) -> Result<(), Halt> {
     let (anchor, points) = (around.anchor, around.points.view());
-    let square = |a: usize, b: usize| -> f64 {
-        points.point(a).zip(points.point(b)).map(|(x, y)| (x - y) * (x - y)).sum()
-    };
     let largest = around.shortest_reach();
     let mut listing =
         Listing { around, largest, chosen: Vec::new(), support: PointBuf::default(), all, meter };
@@ -78,12 +75,13 @@ pub(super) fn list<B: Ball>(
         }
         listing.add(&pair)?;
         listing.meter.charge(2 * work::SCALAR_COORDINATE * points.size())?;
-        let longest = square(anchor, other);
+        let longest = points.squared_distance(anchor, other);
         let is_near = |&point: &u32| {
             let point = point as usize;
             point != anchor
                 && point != other
-                && square(point, anchor).max(square(point, other)) <= longest
+                && points.squared_distance(point, anchor).max(points.squared_distance(point, other))
+                    <= longest
         };
         let near: Vec<u32> = (0..points.len() as u32).filter(is_near).collect();
         listing.chosen = vec![anchor as u32, other as u32];

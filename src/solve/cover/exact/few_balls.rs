@@ -100,9 +100,7 @@ impl<B: Ball> FewBalls<B> {
 }
 
 fn is_thin(points: Points) -> bool {
-    let distance = |a: usize, b: usize| {
-        points.point(a).zip(points.point(b)).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
-    };
+    let distance = |a: usize, b: usize| points.squared_distance(a, b).sqrt();
     let farthest = |from: usize| {
         (0..points.len()).max_by_key(|&to| Ordered::new(distance(from, to))).unwrap_or(from)
     };

@@ -61,9 +61,8 @@ impl End {
             (self.points.view(), Pair { beyond: f64::MIN, square: 0.0, depth: 0.0 });
         for (first, &depth) in self.depths.iter().enumerate() {
             for (second, &other) in self.depths[..=first].iter().enumerate() {
-                let steps = points.point(first).zip(points.point(second)).map(|(a, b)| a - b);
                 let along = (depth - other).abs() + 2.0 * noise;
-                let square = (steps.map(|step| step * step).sum::<f64>() - along * along).max(0.0);
+                let square = (points.squared_distance(first, second) - along * along).max(0.0);
                 let mean = 0.5 * (depth + other);
                 let pair = Pair { beyond: square / (8.0 * radius) - mean, square, depth: mean };
                 best = if pair > best { pair } else { best };

@@ -96,11 +96,9 @@ fn list_round<B: Ball>(
     meter: &mut Meter,
 ) -> Result<(), Halt> {
     let count = points.len();
-    let square = |a: usize, b: usize| {
-        points.point(a).zip(points.point(b)).map(|(x, y)| (x - y) * (x - y)).sum()
-    };
-    let squares: Vec<f64> =
-        (0..count * count).map(|pair| square(pair / count, pair % count)).collect();
+    let squares: Vec<f64> = (0..count * count)
+        .map(|pair| points.squared_distance(pair / count, pair % count))
+        .collect();
     let covered = |ball: &B| {
         let mut set = PointSet::default();
         ball.mark_covered(points, &mut set.0);

@@ -174,10 +174,11 @@ impl<B: Ball> Subtrees<B> {
             && best.cost > (1.0 + DOUBT) * estimate
         {
             let balls = self.refine(problem, &rival.balls, work, stop)?;
-            if cost_of(&balls) >= last_cost {
+            let cost = cost_of(&balls);
+            if cost >= last_cost {
                 break;
             }
-            (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost_of(&balls));
+            (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost);
             best.offer_cover(&balls);
         }
         Ok(())
