@@ -1,7 +1,6 @@
 //! One point set and one kind of ball: runs a task, and labels the points.
 
-use super::cover::schedule::{self, Searches};
-use super::cover::{Allowance, BestCover, Outcome, Problem};
+use super::cover::{Allowance, BestCover, Outcome, Problem, Searches, schedule};
 use super::group::Group;
 use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest, mark_outliers};
 

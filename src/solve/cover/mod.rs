@@ -20,6 +20,7 @@ mod outcome;
 mod problem;
 pub(super) mod schedule;
 pub(super) mod schedule_limited;
+mod searches;
 mod simplex;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
@@ -32,3 +33,4 @@ pub(super) use heuristics::shrink::Zones;
 pub(super) use outcome::Outcome;
 pub(crate) use outcome::SettledBy;
 pub(super) use problem::Problem;
+pub(super) use searches::Searches;

@@ -17,14 +17,11 @@
 //! unproven gets a last try at its bound. `docs/algorithms.md` lists the input on which each method
 //! pays.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use super::allowance::{Allowance, Pool, Shares};
 use super::best::{BestCover, PartSolver};
 use super::bounds::line::LineBound;
 use super::bounds::packing::Packing;
 use super::exact::branch_and_bound::BranchAndBound;
-use super::exact::cuts::{CutSearch, WeightedCut};
 use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
 use super::heuristics::local_search::{self, LocalSearch};
@@ -34,9 +31,10 @@ use super::heuristics::wide_cap::{WideCover, WideSearch};
 use super::ladder::Ladder;
 use super::outcome::{Outcome, SettledBy};
 use super::problem::Problem;
+use super::searches::{Parts, Searches};
 use crate::geometry::wide_cap::WideCap;
 use crate::geometry::{Ball, Cap, Halt, Meter, Points};
-use crate::solve::group::{Distinct, Group};
+use crate::solve::group::Distinct;
 use crate::solve::options::MAX_K;
 use crate::switch::is_on;
 
@@ -88,34 +86,7 @@ fn few_balls_work(problem: Problem) -> u64 {
     k * k * problem.points.size() as u64 + (4_000 << (2 * k))
 }
 
-/// The scratch memory of the exact searches on one point set, with its smallest ball.
-#[derive(Debug, Default)]
-pub(in crate::solve) struct Searches<B> {
-    pub root: B,
-    /// An outermost point of the root.
-    pub outermost: usize,
-    /// The work that they have taken on it.
-    pub spent: u64,
-    pub(super) branch_and_bound: BranchAndBound<B>,
-    few_balls: FewBalls<B>,
-    pub(super) cuts: CutSearch<B>,
-    pub(super) parts: Parts<B>,
-}
-
 impl<B: Ball> Searches<B> {
-    /// Begins on new points.
-    pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
-        self.outermost = self.root.enclose(points, meter)?;
-        self.forget(points);
-        Ok(())
-    }
-
-    fn forget(&mut self, points: Points) {
-        self.branch_and_bound.start(Problem::plain(points, 1));
-        self.few_balls.start();
-        self.spent = 0;
-    }
-
     /// Step 1. Where it has settled two balls the data is not thin, and for three it `is_patient`:
     /// cuts would take far longer on a winding track.
     fn probe(
@@ -162,68 +133,9 @@ impl<B: Ball> Searches<B> {
         meter.within(work, |meter| cuts.resume(root, problem, parts, best, meter))?;
         Ok(SettledBy::Cuts)
     }
-
-    /// Runs branch and bound beside cuts, each with this much work. If both end, the first counts,
-    /// so that the outcome does not depend on which thread was faster.
-    fn race(
-        &mut self,
-        problem: Problem,
-        work: u64,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
-    ) -> Result<SettledBy, Halt> {
-        let Self { root, outermost, branch_and_bound, cuts, parts, .. } = self;
-        if problem.has_outliers() || !is_on("cuts") {
-            // Cuts know no outliers. A search that stopped for its depth would only do so again,
-            // and so keeps its loan.
-            let mut loan = meter.lend(2 * work);
-            branch_and_bound.run(problem, *outermost, best, &mut loan)?;
-            meter.take_back(loan.left());
-            return Ok(SettledBy::BranchAndBound);
-        }
-        let first_ended = AtomicBool::new(false);
-        let (mut first, mut second) = (meter.lend(work), meter.lend(work).racing(&first_ended));
-        let mut rival = best.clone();
-        let ((), by_cuts) = rayon::join(
-            || {
-                let ended = is_on("race")
-                    && branch_and_bound.run(problem, *outermost, best, &mut first).is_ok();
-                first_ended.store(ended, Ordering::Relaxed);
-            },
-            || cuts.resume(root, problem, parts, &mut rival, &mut second),
-        );
-        if first_ended.load(Ordering::Relaxed) {
-            meter.take_back(first.left() + work);
-            return Ok(SettledBy::BranchAndBound);
-        }
-        best.offer(rival.cost, &rival.balls);
-        by_cuts?;
-        meter.take_back(second.left());
-        Ok(SettledBy::Cuts)
-    }
-
-    /// The cut with the least sum of weight times radius, if there is one that leaves `least`
-    /// weight on each side. Where the allowance ends, it is the best so far.
-    pub fn weighted_cut(
-        &mut self,
-        group: Group,
-        least: f64,
-        allowance: Allowance,
-        best: &mut BestCover<B>,
-        meter: &Meter,
-    ) -> Option<WeightedCut> {
-        let work = if allowance.free_k >= 2 { u64::MAX } else { allowance.work };
-        let mut meter = meter.with_allowance(work);
-        let cut = self.cuts.weighted(&self.root, group, least, best, &mut meter);
-        self.spent = work - meter.left();
-        cut
-    }
 }
 
-/// Solves the parts that cuts or local search make: a probe, and then cuts.
-#[derive(Debug, Default)]
-pub(super) struct Parts<B>(Option<Box<Searches<B>>>);
-
+/// A part gets a probe, and then cuts.
 impl<B: Ball> PartSolver<B> for Parts<B> {
     fn optimize(
         &mut self,

@@ -9,7 +9,7 @@ use super::exact::cuts::three_slabs::ThreeSlabs;
 use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
 use super::problem::Problem;
-use super::schedule::Searches;
+use super::searches::Searches;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, Meter, PointBuf, Points};
 use crate::solve::group::{Distinct, Group};

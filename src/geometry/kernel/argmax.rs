@@ -1,0 +1,183 @@
+//! Which points have the highest scores. Ties go to the lowest point in coordinate order.
+
+use std::ops::Range;
+
+use fearless_simd::{dispatch, prelude::*};
+use rayon::prelude::*;
+
+use super::lanes::{BUNCH, Vector};
+use super::{Axis, BUNCH_FROM, Kernels, Lanes, Scalar, Score};
+use crate::geometry::Points;
+
+/// A long scan first finds which block of this many points has the highest score.
+const BLOCK: usize = 128;
+
+impl Kernels {
+    /// The point with the highest score, if that is above `floor`. Of equals, the lowest point.
+    #[inline]
+    pub fn argmax<T: Score>(self, score: &T, points: Points, floor: f64) -> Option<usize> {
+        if T::ANY_DIM && points.dim() >= BUNCH_FROM && points.len() >= BUNCH * BUNCH {
+            let mut scores = vec![0.0; points.len()];
+            self.fill(score, points, &mut scores);
+            let top = self.range(&scores).1;
+            let winners = (0..points.len()).filter(|&index| scores[index] == top && top > floor);
+            return winners.reduce(|a, b| points.lower(a, b));
+        }
+        if let Some([first, second]) = points.halves() {
+            let (left, right) = rayon::join(
+                || self.argmax(score, first, floor),
+                || self.argmax(score, second, floor),
+            );
+            let winners = left.into_iter().chain(right.map(|index| index + first.len()));
+            return argmax_among(score, points, floor, winners);
+        }
+        match self.0 {
+            Some(level) => dispatch!(level, simd => argmax_vector(simd, score, points, floor)),
+            None => argmax_scalar(score, points, floor),
+        }
+    }
+
+    /// The points whose scores are above the one of rank `count`, in coordinate order. It gives
+    /// none of a set that is too small for that to take about one scan.
+    pub fn highest(self, score: &impl Score, points: Points, count: usize) -> Vec<u32> {
+        /// Only the parts of this many points that have the highest scores are read twice.
+        const PART: usize = 512;
+        if points.len() < PART * count {
+            return Vec::new();
+        }
+        let parts = (0..points.len().div_ceil(PART)).into_par_iter().with_min_len(PART / 4);
+        let rows = |part: usize| part * PART..points.len().min((part + 1) * PART);
+        let tops: Vec<f64> =
+            parts.map(|part| self.greatest(score, points.slice(rows(part)))).collect();
+        let of_rank = |mut values: Vec<f64>| {
+            let found = (values.len() >= count)
+                .then(|| *values.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1);
+            found.unwrap_or(f64::NEG_INFINITY)
+        };
+        let (floor, mut above, mut scores) = (of_rank(tops.clone()), Vec::new(), [0.0; PART]);
+        for rows in (0..tops.len()).filter(|&part| tops[part] > floor).map(rows) {
+            self.fill(score, points.slice(rows.clone()), &mut scores[..rows.len()]);
+            above.extend(rows.zip(scores).filter(|&(_, score)| score > floor));
+        }
+        let floor = of_rank(above.iter().map(|&(_, score)| score).collect());
+        above.retain(|&(_, score)| score > floor);
+        above.sort_unstable_by(|a, b| points.compare(a.0, b.0));
+        above.into_iter().map(|(index, _)| index as u32).collect()
+    }
+
+    /// The lowest point in coordinate order, of a set that is not empty.
+    pub fn lowest(self, points: Points) -> usize {
+        self.argmax(&Axis(0, -1.0), points, f64::NEG_INFINITY).unwrap_or(0)
+    }
+}
+
+fn argmax_scalar(score: &impl Score, points: Points, floor: f64) -> Option<usize> {
+    argmax_among(score, points, floor, 0..points.len())
+}
+
+#[inline(always)]
+pub(in crate::geometry) fn argmax_among(
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+    candidates: impl Iterator<Item = usize>,
+) -> Option<usize> {
+    let (mut top, mut winner) = (floor, None);
+    for index in candidates {
+        let value = score.at(Scalar, points, index);
+        if value > top {
+            (top, winner) = (value, Some(index));
+        } else if value == top {
+            winner = winner.map(|other| points.lower(other, index));
+        }
+    }
+    winner
+}
+
+#[inline(always)]
+fn argmax_vector<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+) -> Option<usize> {
+    let (mut start, mut points) = (0, points);
+    if points.len() >= 3 * BLOCK {
+        let blocks = best_blocks(simd, score, points, floor)?;
+        (start, points) = (blocks.start, points.slice(blocks));
+    }
+    argmax_in_one_pass(simd, score, points, floor).map(|index| start + index)
+}
+
+/// The points from the first block that has the highest score to the last that has it, if that is
+/// above `floor`. Not keeping track of the place saves a third of a scan.
+#[inline(always)]
+fn best_blocks<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+) -> Option<Range<usize>> {
+    let (lanes, mut top, mut blocks) = (Vector(simd), floor, 0..0);
+    for block in 0..points.len().div_ceil(BLOCK) {
+        let start = (block * BLOCK).min(points.len() - BLOCK);
+        let (own, mut most) = (points.slice(start..start + BLOCK), lanes.splat(f64::NEG_INFINITY));
+        for vector in 0..BLOCK / S::f64s::LEN {
+            most = most.max(score.at(lanes, own, vector * S::f64s::LEN));
+        }
+        let most = most.reduce_max();
+        if most >= top {
+            blocks = if most > top { start } else { blocks.start }..start + BLOCK;
+            top = most;
+        }
+    }
+    (top > floor).then_some(blocks)
+}
+
+#[inline(always)]
+fn argmax_in_one_pass<S: Simd>(
+    simd: S,
+    score: &impl Score,
+    points: Points,
+    floor: f64,
+) -> Option<usize> {
+    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    if points.len() < width {
+        return argmax_scalar(score, points, floor);
+    }
+    // The last vector goes first. Its lanes that the others also cover must not count twice.
+    let last = points.len() - width;
+    let nothing = lanes.splat(f64::NEG_INFINITY);
+    let mut position = S::f64s::from_fn(simd, |lane| lane as f64);
+    let mut best_at = position + lanes.splat(last as f64);
+    let covered = lanes.splat(last.next_multiple_of(width) as f64);
+    let mut best = lanes.if_less(best_at, covered, nothing, score.at(lanes, points, last));
+    let mut second = nothing;
+    let mut start = 0;
+    while start < last {
+        let value = score.at(lanes, points, start);
+        best_at = lanes.if_less(best, value, position, best_at);
+        second = second.max(best.min(value));
+        best = best.max(value);
+        position += lanes.splat(width as f64);
+        start += width;
+    }
+    let top = best.reduce_max();
+    if top <= floor {
+        return None;
+    }
+    let winners = best.simd_eq(lanes.splat(top)).to_bitmask();
+    if winners.is_power_of_two() && !second.simd_eq(lanes.splat(top)).any_true() {
+        return Some(best_at[winners.trailing_zeros() as usize] as usize);
+    }
+    let mut winner = None;
+    for start in (0..last).step_by(width).chain([last]) {
+        let mut ties = score.at(lanes, points, start).simd_eq(lanes.splat(top)).to_bitmask();
+        while ties != 0 {
+            let index = start + ties.trailing_zeros() as usize;
+            winner = Some(winner.map_or(index, |other| points.lower(other, index)));
+            ties &= ties - 1;
+        }
+    }
+    winner
+}

@@ -1,0 +1,73 @@
+//! Products and weighted sums of rows of numbers.
+
+use fearless_simd::{dispatch, f32x16, prelude::*};
+
+use super::Kernels;
+
+/// A row of [`Kernels::mix_rows`] is two vectors of this many numbers.
+const HALF_ROW: usize = 16;
+
+/// Eight running sums in a fixed order, so that every instruction set rounds alike.
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (0..4).map(|lane| sums[lane] + sums[lane + 4]).sum::<f64>() + rest
+}
+
+#[inline(always)]
+pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
+    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
+}
+
+impl Kernels {
+    /// Eight sums of some rows. `weights` gives a row's part in each, by its position.
+    #[inline]
+    pub fn mix_rows(
+        self,
+        rows: &[[f32; 2 * HALF_ROW]],
+        weights: impl Fn(usize) -> [f32; 8],
+    ) -> [[f32; 2 * HALF_ROW]; 8] {
+        let mut sums = [[0.0; 2 * HALF_ROW]; 8];
+        match self.0 {
+            Some(level) => dispatch!(level, simd => mix_vector(simd, rows, &weights, &mut sums)),
+            None => {
+                for (position, row) in rows.iter().enumerate() {
+                    for (sum, weight) in sums.iter_mut().zip(weights(position)) {
+                        sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+                    }
+                }
+            }
+        }
+        sums
+    }
+}
+
+#[inline(always)]
+fn mix_vector<S: Simd>(
+    simd: S,
+    rows: &[[f32; 2 * HALF_ROW]],
+    weights: &impl Fn(usize) -> [f32; 8],
+    out: &mut [[f32; 2 * HALF_ROW]; 8],
+) {
+    let mut sums = [[f32x16::splat(simd, 0.0); 2]; 8];
+    for (position, row) in rows.iter().enumerate() {
+        let (low, high) = (
+            f32x16::from_slice(simd, &row[..HALF_ROW]),
+            f32x16::from_slice(simd, &row[HALF_ROW..]),
+        );
+        for (sum, weight) in sums.iter_mut().zip(weights(position)) {
+            *sum = [sum[0] + low * weight, sum[1] + high * weight];
+        }
+    }
+    for (out, [low, high]) in out.iter_mut().zip(sums) {
+        low.store_slice(&mut out[..HALF_ROW]);
+        high.store_slice(&mut out[HALF_ROW..]);
+    }
+}
