@@ -277,3 +277,13 @@ def test_every_setting_of_the_command_is_a_keyword(command, rows):
     estimator = minsumradius.TreeClustering if rule else minsumradius.MinSumRadius
     of_tables = {"coords", "group", "weight", "on_invalid", "levels", "k", "max_clusters"}
     assert others(estimator) <= of_frames | of_tables
+
+
+@pytest.mark.parametrize("split", ["exact", "weighted", "valley", "linked", "even"])
+def test_asking_for_a_model_changes_no_label_of_a_weightless_row(here, cities, split):
+    weight = pl.int_range(pl.len()) % 3
+    cities.filter(pl.col("country") < "E").with_columns(w=weight).write_parquet("in.parquet")
+    job = "tree in.parquet --coords lon,lat --group country --weight w --max-clusters 6"
+    run(f"{job} --split {split} -o plain.parquet")
+    run(f"{job} --split {split} -o with.parquet --model model.parquet")
+    assert_frame_equal(pl.read_parquet("plain.parquet"), pl.read_parquet("with.parquet"))

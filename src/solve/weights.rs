@@ -88,6 +88,10 @@ impl<'a> Weighed<'a> {
         Self { scale, points, units, sieve }
     }
 
+    pub fn has_weightless(&self) -> bool {
+        self.sieve.is_some()
+    }
+
     /// What the solver gets. It has no point if no row weighs anything.
     pub fn group(&self) -> Group<'_> {
         match &self.sieve {

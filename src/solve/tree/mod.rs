@@ -207,8 +207,10 @@ impl TreeSolver {
         let limits =
             &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
         let is_searched = matches!(rules.split, Split::Exact | Split::Weighted);
+        // Points of weight 0 find their leaves by the cuts, which count from the nodes' centres.
+        let needs_cuts = !self.leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
         let needs_balls =
-            !self.leaves_only || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
+            needs_cuts || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
         let task = Task { group, is_sorted: false, needs_balls, limits, options, cancel, progress };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
