@@ -182,7 +182,8 @@ impl Tree {
 /// Builds one tree after another, keeping its scratch memory.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
-    /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls.
+    /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls
+    /// and cuts.
     pub leaves_only: bool,
     exact: Workers<PointBuf>,
     weighted: Workers<GroupBuf>,
@@ -211,7 +212,16 @@ impl TreeSolver {
         let needs_cuts = !self.leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
         let needs_balls =
             needs_cuts || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
-        let task = Task { group, is_sorted: false, needs_balls, limits, options, cancel, progress };
+        let task = Task {
+            group,
+            is_sorted: false,
+            needs_balls,
+            needs_cuts,
+            limits,
+            options,
+            cancel,
+            progress,
+        };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
             tree = self.grow(task, rules.split)?;

@@ -26,6 +26,8 @@ pub(super) struct Task<'a> {
     pub is_sorted: bool,
     /// Whether inner nodes need their balls. If not, a splitter may leave any ball [`UNMEASURED`].
     pub needs_balls: bool,
+    /// Whether new points may be led through the tree. If not, a splitter may give any cut.
+    pub needs_cuts: bool,
     pub limits: &'a Limits,
     pub options: &'a Options,
     pub cancel: &'a AtomicBool,

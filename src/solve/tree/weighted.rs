@@ -69,7 +69,9 @@ impl Splitter for Weighted {
             rows[side as usize].push(row);
         }
         worker.halves = balls;
-        let cut = if normal.is_empty() { Cut::Balls } else { plane(task, &rows, ball, normal) };
+        // Placing the plane takes another pass over the points.
+        let has_plane = task.needs_cuts && !normal.is_empty();
+        let cut = if has_plane { plane(task, &rows, ball, normal) } else { Cut::Balls };
         Ok(Halves { rows, cut, is_proven: false })
     }
 }
