@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import shutil
@@ -85,10 +86,9 @@ def spark(tmp_path_factory):
             # Small, so that groups span batches.
             "spark.sql.execution.arrow.maxRecordsPerBatch": "500",
         }
-        session = (
-            SparkSession.builder.master("local-cluster[2,1,1024]")
-            .config(map=settings)
-            .getOrCreate()
-        )
+        builder = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings)
+        # Java resolves paths in the folder that it began in, whichever test happens to start it.
+        with contextlib.chdir(ROOT):
+            session = builder.getOrCreate()
         yield session
         session.stop()

@@ -42,11 +42,10 @@ def test_calls_hold_many_whole_groups(monkeypatch):
     assert calls == [[1, 2, 2, 2, 2, 2, 2], [3, 3, 4, 4, 4], [5]]
 
 
-def test_the_example_of_the_manual(spark, monkeypatch):
+def test_the_example_of_the_manual(spark):
     (example,) = (
         block for block in blocks(ROOT / "docs" / "python.md", "python") if "spark" in block
     )
-    monkeypatch.chdir(ROOT)
     names = {"spark": spark}
     exec(example, names)
     assert names["result"].stats.count() == 244
