@@ -18,6 +18,7 @@ mod on_sphere;
 mod options;
 mod raw_cover;
 mod request;
+mod scatter;
 mod solver;
 mod tree;
 mod weights;

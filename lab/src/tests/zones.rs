@@ -259,6 +259,19 @@ fn a_large_group_is_near_its_bound_and_beats_a_valley_tree() {
 }
 
 #[test]
+fn balls_full_of_evenly_spread_points_end_near_their_bound() {
+    let mut rng = Rng::with_seed(6);
+    let points: Cloud = (0..4000).map(|_| vec![rng.f64(), rng.f64()]).collect();
+    for (metric, outliers) in [(Metric::Euclidean, 0.0), (Metric::Haversine, 20.0)] {
+        let radius = naive::distance(metric, &[0.0, 0.0], &[0.0, 0.11]);
+        let options = options(metric).with_outliers(Amount::Absolute(outliers));
+        let cover = zones(&points, None, &options.with_max_radius(radius));
+        let (balls, bound) = (cover.objective(), cover.lower_bound());
+        assert!(balls <= 1.15 * bound && cover.outliers() as f64 <= outliers, "{balls}, {bound}");
+    }
+}
+
+#[test]
 fn a_limit_holds_at_any_scale_and_offset() {
     for (scale, offset) in [(1e-300, 0.0), (1e300, 0.0), (0.1, 1e6)] {
         let rows: Vec<f64> =

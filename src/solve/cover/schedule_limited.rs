@@ -8,9 +8,12 @@
 //! 2. **The exact search**, for a part of up to a few hundred points. Its relaxation is nearly tight.
 //! 3. **Prices and windows**, for a larger part: the first give a bound and a good choice, and the
 //!    second improve that. The exact search then tries the sets that the prices leave.
+//! 4. **Balance**, in their place, for the fewest balls around all points of a part that is too large
+//!    for the exact search. Its bound is higher, and the choice is left to the free centres.
 //!
 //! In a crowd the balls are too many to list, and a proof among some of them shows nothing. There
-//! the bound comes from fewer points, and the cover is improved with free centres.
+//! the bound comes from fewer points. Last, **free centres** take balls out of a cover that is not
+//! proven to have the fewest.
 
 use super::allowance::Allowance;
 use super::bounds::subset;
@@ -18,9 +21,9 @@ use super::candidates::{self, Candidates, Demand, Net, Space};
 use super::choice::prices::Ascent;
 use super::choice::reduce::reduce;
 use super::choice::search::{MOST_POINTS, search};
-use super::choice::{Choice, Covering, ENTRY_WORK, Lists, greedy, windows};
+use super::choice::{Choice, Covering, ENTRY_WORK, Lists, balance, greedy, windows};
 use super::goal::{Goal, Limited};
-use super::heuristics::fewer_balls;
+use super::heuristics::fewer_balls::{self, LeftOut};
 use super::heuristics::shrink::{self, Zones};
 use super::outcome::{Outcome, SettledBy};
 use crate::geometry::{Ball, Halt, Meter, PointBuf};
@@ -28,6 +31,8 @@ use crate::switch::is_on;
 
 /// Up to this many points the exact search goes first, as prices would take longer.
 const SMALL_PART: usize = 320;
+/// Of more balls than this, free centres move each too seldom to do as well as windows.
+const MOST_MOVED: usize = 4000;
 /// The most work of the search in one window: a few milliseconds.
 const WINDOW_WORK: u64 = 40_000_000;
 /// Of more points than this, those that lie within this part of the radius of each other become one
@@ -70,10 +75,18 @@ pub(in crate::solve) fn cover<B: Ball>(
     let is_whole = net.is_none() && !is_crowded.contains(&true);
 
     let mut covering = goal.covering_by(cells, listed);
-    let work = if is_whole { part(8) } else { part(2) };
-    let choice = choose_for_goal(&mut covering, &mut stop.with_allowance(work));
+    let can_move = matches!(goal, Goal::FewestBalls { .. }) && is_on("free centres");
+    // In a crowd the choice is only a start. What it does not get goes to the bound and the moves.
+    let work = match (is_whole, can_move) {
+        (true, false) => part(8),
+        (true, true) => part(6),
+        (false, false) => part(2),
+        (false, true) => part(1),
+    };
+    let mut choosing = stop.with_allowance(work);
+    let choice = choose_for_goal(&mut covering, &mut choosing);
     stop.check_stop()?;
-    let mut clusters: Vec<Vec<u32>> =
+    let clusters: Vec<Vec<u32>> =
         choice.sets.iter().map(|&set| covering.sets.get(set as usize).to_vec()).collect();
     let terms = covering.terms;
     drop(covering);
@@ -84,44 +97,23 @@ pub(in crate::solve) fn cover<B: Ball>(
     let mut bound = choice.bound;
 
     if !is_whole {
-        let crowded_points: Vec<bool> = match &net {
-            Some(net) => net
-                .owners
-                .iter()
-                .map(|&cell| is_crowded[cell as usize] || net.spreads[cell as usize] > 0.0)
-                .collect(),
-            None => is_crowded.clone(),
-        };
-        let mut meter = stop.with_allowance(part(3) + FLOOR);
-        bound = bound_in_crowds(problem, &space, crowded_points, &mut best, &mut meter)?;
-        let mut offer = |clusters: &[Vec<u32>], best: &mut Zones| {
-            let zones = shrink::finish(problem, &space, clusters, &mut stop)?;
-            if zones.value < best.value {
-                *best = zones;
-            }
-            Ok(())
-        };
-        if matches!(goal, Goal::FewestBalls { .. })
-            && bound < terms.ceiling(best.value)
-            && is_on("free centres")
-        {
-            let (least, mut meter) = (terms.raised(bound) as usize, meter.with_allowance(part(3)));
-            // A halt leaves the fewest clusters so far.
-            _ = fewer_balls::reduce::<B>(
-                cells.points,
-                |cell| demand.reach(cell),
-                &is_crowded,
-                &mut clusters,
-                least,
-                &mut meter,
-            );
-            offer(&of_points(&clusters), &mut best)?;
-        }
-        // In many dimensions the listing may not have got far.
-        let may_lose = B::intrinsic_dim(group.points) > 2 || len <= MANY_POINTS;
-        if may_lose && bound < terms.ceiling(best.value) && is_on("valley leaves") {
-            offer(&choose_leaves::<B>(problem, leaves()?, meter)?, &mut best)?;
-        }
+        let crowded_points =
+            net.as_ref().map_or_else(|| is_crowded.clone(), |net| net.crowded_points(&is_crowded));
+        let mut meter = stop.with_allowance(part(4) + FLOOR);
+        bound = bound_in_crowds(problem, &space, &crowded_points, &mut best, &mut meter)?;
+    }
+    if can_move && bound < terms.ceiling(best.value) {
+        let least = terms.raised(bound) as usize;
+        let mut meter = stop.with_allowance(part(2) + choosing.left());
+        let left_out =
+            LeftOut { group: cells, most_weight: terms.most_left_out, is_crowded: &is_crowded };
+        let fewer = fewer_balls::reduce(of_cells, demand, left_out, clusters, least, &mut meter);
+        offer(problem, &space, &of_points(&fewer), &mut best, stop)?;
+    }
+    // In many dimensions the listing may not have got far.
+    let may_lose = !is_whole && (B::intrinsic_dim(group.points) > 2 || len <= MANY_POINTS);
+    if may_lose && bound < terms.ceiling(best.value) && is_on("valley leaves") {
+        offer(problem, &space, &choose_leaves::<B>(problem, leaves()?, stop)?, &mut best, stop)?;
     }
     let method = if is_whole { SettledBy::Choice } else { SettledBy::Bound };
     let is_proven = bound >= terms.ceiling(best.value)
@@ -132,38 +124,55 @@ pub(in crate::solve) fn cover<B: Ball>(
     ))
 }
 
+/// Makes the cover of some clusters the best, if it is better.
+fn offer<B: Ball>(
+    problem: Limited,
+    space: &Space<B>,
+    clusters: &[Vec<u32>],
+    best: &mut Zones,
+    stop: Meter,
+) -> Result<(), Halt> {
+    let zones = shrink::finish(problem, space, clusters, &mut stop.with_allowance(u64::MAX))?;
+    if zones.value < best.value {
+        *best = zones;
+    }
+    Ok(())
+}
+
 /// A true bound, whatever was listed. It may also find a better cover.
 fn bound_in_crowds<B: Ball>(
     problem: Limited,
     space: &Space<B>,
-    is_crowded: Vec<bool>,
+    is_crowded: &[bool],
     best: &mut Zones,
     meter: &mut Meter,
 ) -> Result<f64, Halt> {
     let terms = problem.goal.terms();
-    if !terms.must_cover_all()
-        && is_on("bound by cells")
-        && let Some(bound) = subset::by_cells(problem, space, &is_crowded, &choose, meter)
-    {
-        return Ok(bound);
-    }
-    let sparse = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
-    let growth = subset::grow(
-        problem,
-        space,
-        sparse,
-        is_crowded,
-        terms.ceiling(best.value),
-        &choose,
-        meter,
-    )?;
-    if let Some(clusters) = growth.clusters {
-        let zones = shrink::finish(problem, space, &clusters, &mut meter.with_allowance(u64::MAX))?;
-        if zones.value < best.value {
-            *best = zones;
+    // The first methods suit a few dense places. Most of the work is kept for points that are spread.
+    let can_spread = terms.counts_sets() && is_on("even subset");
+    let mut first = meter.lend(if can_spread { meter.left() / 4 } else { meter.left() });
+    let by_cells = (!terms.must_cover_all() && is_on("bound by cells"))
+        .then(|| subset::by_cells(problem, space, is_crowded, &choose, &mut first));
+    let bound = match by_cells.flatten() {
+        Some(bound) => bound,
+        None => {
+            let ceiling = terms.ceiling(best.value);
+            let growth = subset::grow(problem, space, is_crowded, ceiling, &choose, &mut first)?;
+            if let Some(clusters) = growth.clusters {
+                offer(problem, space, &clusters, best, first)?;
+            }
+            growth.bound
         }
+    };
+    meter.take_back(first.left());
+    let ceiling = terms.ceiling(best.value);
+    if can_spread
+        && bound < ceiling
+        && let Some(covering) = subset::evenly_spread(problem, space, is_crowded, meter)
+    {
+        return Ok(bound.max(balance::bound(&covering, ceiling, meter)));
     }
-    Ok(growth.bound)
+    Ok(bound)
 }
 
 /// The best of some clusters that share no point.
@@ -274,11 +283,18 @@ fn search_exactly(part: &Covering, best: &mut Choice, meter: &mut Meter) -> Resu
     search(part, &|start, sets| greedy::complete(part, start, sets), best, meter)
 }
 
-/// Steps 2 and 3. Each method that halts leaves its best choice and its bound.
+/// Steps 2 to 4. Each method that halts leaves its best choice and its bound.
 fn choose_in_part(part: &Covering, meter: &mut Meter) -> Choice {
     let mut best = greedy_choice(part, meter);
     let first_try = if part.points() <= SMALL_PART { meter.left() / 16 } else { 0 };
     if meter.within(first_try, |meter| search_exactly(part, &mut best, meter)).is_ok() {
+        return best;
+    }
+    let counts_all = part.terms.counts_sets() && part.terms.must_cover_all();
+    let is_left_to_moves = counts_all && best.sets.len() <= MOST_MOVED;
+    if is_left_to_moves && part.points() > MOST_POINTS && is_on("balance") {
+        let ceiling = part.terms.ceiling(best.value);
+        best.bound = meter.within(meter.left() / 2, |meter| balance::bound(part, ceiling, meter));
         return best;
     }
     let mut ascent = Ascent::new(part, &best);

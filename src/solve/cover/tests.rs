@@ -5,9 +5,13 @@ use std::sync::atomic::AtomicBool;
 use fastrand::Rng;
 
 use super::best::BestCover;
+use super::candidates::{Demand, Space};
+use super::choice::{Covering, Lists, balance};
 use super::exact::cuts::three_slabs::ThreeSlabs;
 use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
+use super::goal::Goal;
+use super::heuristics::fewer_balls::{self, LeftOut};
 use super::problem::Problem;
 use super::searches::Searches;
 use crate::geometry::sphere::Frame;
@@ -252,4 +256,62 @@ fn three_slabs_agree_with_trying_every_pair_of_cuts() {
             best.cost
         );
     }
+}
+
+#[test]
+fn the_bound_by_balance_is_true_and_mostly_the_optimum() {
+    let (mut rng, mut tight) = (Rng::with_seed(7), 0);
+    for round in 0..400 {
+        let weights: Vec<f64> = (0..9).map(|_| f64::from(rng.u8(1..4))).collect();
+        let masks: Vec<u32> =
+            (0..9).map(|own| rng.u32(..512) & rng.u32(..512) | 1 << own).collect();
+        let outliers = f64::from(round % 5);
+        let suffices = |chosen: &u32| {
+            let sets = (0..9).filter(|set| chosen >> set & 1 == 1);
+            let covered = sets.fold(0, |all, set| all | masks[set]);
+            let open = (0..9).filter(|point| covered >> point & 1 == 0);
+            open.map(|point| weights[point]).sum::<f64>() <= outliers
+        };
+        let fewest = f64::from((0..512).filter(suffices).map(u32::count_ones).min().unwrap());
+        let mut sets = Lists::default();
+        masks.iter().for_each(|mask| sets.push((0..9).filter(|point| mask >> point & 1 == 1)));
+        let terms = Goal::FewestBalls { outliers }.terms();
+        let covering = Covering { sets, costs: vec![1.0; 9], weights, terms };
+        let bound = balance::bound(&covering, f64::INFINITY, &mut Meter::unlimited(&NEVER));
+        assert!(bound <= fewest, "round {round}");
+        tight += usize::from(terms.raised(bound) == fewest);
+    }
+    assert!(tight > 360, "only {tight} bounds were the optimum");
+}
+
+/// Begins with a ball for each point of a grid, of which `fewest` balls can hold all but `spare`.
+fn assert_moves_reach<B: Ball>(side: u32, dim: u32, radius: f64, spare: usize, fewest: usize) {
+    let len = side.pow(dim);
+    let position = |point: u32| (0..dim).map(move |axis| f64::from(point / side.pow(axis) % side));
+    let points = PointBuf::from_rows(&Vec::from_iter((0..len).flat_map(position)), dim as usize);
+    let (space, mut meter) = (Space::<B>::new(points.view()), Meter::unlimited(&NEVER));
+    let left_out = LeftOut {
+        group: Group::unweighted(points.view()),
+        most_weight: spare as f64,
+        is_crowded: &vec![true; len as usize],
+    };
+    let (demand, singles) = (Demand::new(radius, &[], false), (0..len).map(|point| vec![point]));
+    let clusters = fewer_balls::reduce(&space, demand, left_out, singles.collect(), 0, &mut meter);
+    assert_eq!(clusters.len(), fewest);
+    let open = (0..len).filter(|point| !clusters.iter().any(|members| members.contains(point)));
+    assert!(open.count() <= spare);
+    for members in &clusters {
+        let mut own = PointBuf::default();
+        own.gather(points.view(), members);
+        assert!(B::around(own.view(), &mut meter).unwrap().cost() <= radius);
+    }
+}
+
+#[test]
+fn moving_balls_finds_the_tiling_of_a_grid() {
+    // A ball holds at most a block of two points a side, and a cube one of three.
+    assert_moves_reach::<LowBall<2>>(6, 2, 0.75, 0, 9);
+    assert_moves_reach::<LowBall<2>>(6, 2, 0.75, 9, 7);
+    assert_moves_reach::<HighBall>(4, 3, 0.9, 0, 8);
+    assert_moves_reach::<Cube>(9, 2, 1.0 + 1e-10, 0, 9);
 }

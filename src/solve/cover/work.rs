@@ -98,6 +98,22 @@ pub fn sort(len: usize, dim: usize) -> usize {
     (80 + 6 * dim) * len
 }
 
+/// In moving a ball: one point that it takes; a step with so many open points; looking over the
+/// points of one ball and the hole; and one fit, beside its pivots.
+pub const MOVED_POINT: usize = 120;
+
+pub fn move_step(open: usize, dim: usize) -> usize {
+    2 * SCALAR_COORDINATE * dim * open + 8000
+}
+
+pub fn try_move(points: usize, dim: usize) -> usize {
+    4 * SCALAR_COORDINATE * dim * points + 1000
+}
+
+pub fn fit_move(points: Points) -> usize {
+    4 * SCALAR_COORDINATE * points.size() + 3000
+}
+
 /// Copying and testing the cuts of a box of pairs.
 pub fn visit_box(cuts: usize) -> usize {
     20 * cuts + 300

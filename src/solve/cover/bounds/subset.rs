@@ -3,7 +3,7 @@
 
 use crate::geometry::{Ball, Halt, Meter};
 use crate::solve::cover::candidates::{self, Candidates, Demand, Net, Space};
-use crate::solve::cover::choice::{Choice, Covering};
+use crate::solve::cover::choice::{Choice, Covering, ENTRY_WORK};
 use crate::solve::cover::goal::Limited;
 use crate::solve::group::{Group, GroupBuf};
 
@@ -13,6 +13,10 @@ const MOST_ROUNDS: usize = 40;
 const CLOSER: f64 = 0.7;
 /// The spacings of the cells that stand for a crowd, as parts of the radius, finest first.
 const SPACINGS: [f64; 4] = [0.06, 0.125, 0.25, 0.5];
+/// Those of evenly spread points. They are so few that the work lasts for so many passes over their
+/// balls.
+const EVEN_SPACINGS: [f64; 7] = [0.1, 0.13, 0.16, 0.2, 0.26, 0.35, 0.5];
+const PASSES: usize = 300;
 
 /// Makes a choice among sets.
 pub(in crate::solve::cover) type Choose<'a> = &'a dyn Fn(&Covering, &mut Meter) -> Choice;
@@ -22,6 +26,7 @@ fn listed<B: Ball>(
     problem: Limited,
     group: Group,
     reaches: &[f64],
+    most_entries: f64,
     meter: &mut Meter,
 ) -> Option<Covering> {
     let (space, demand) = (
@@ -29,7 +34,10 @@ fn listed<B: Ball>(
         Demand::new(problem.radius, reaches, problem.goal.is_sized()),
     );
     let counts = candidates::neighbour_counts(&space, demand, meter);
-    if counts.iter().max() > Some(&candidates::most_neighbours(&space, demand, &counts)) {
+    let entries = counts.iter().map(|&count| candidates::likely_entries(&space, demand, count));
+    if entries.sum::<f64>() > most_entries
+        || counts.iter().max() > Some(&candidates::most_neighbours(&space, demand, &counts))
+    {
         return None;
     }
     let all = Candidates::list(&space, demand, &counts, meter);
@@ -42,17 +50,18 @@ pub(in crate::solve::cover) struct Growth {
     pub clusters: Option<Vec<Vec<u32>>>,
 }
 
-/// Begins with the points that are `chosen`, and adds some of those that the best cover of the
+/// Begins with the points outside the crowds, and adds some of those that the best cover of the
 /// subset misses, until it misses none or its bound reaches a ceiling.
 pub(in crate::solve::cover) fn grow<B: Ball>(
     problem: Limited,
     space: &Space<B>,
-    mut chosen: Vec<bool>,
-    mut missed: Vec<bool>,
+    is_crowded: &[bool],
     ceiling: f64,
     choose: Choose,
     meter: &mut Meter,
 ) -> Result<Growth, Halt> {
+    let mut chosen: Vec<bool> = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
+    let mut missed = is_crowded.to_vec();
     let (mut bound, mut spacing, mut subset) = (0f64, 2.0 * problem.radius, GroupBuf::default());
     for _ in 0..MOST_ROUNDS {
         for point in 0..missed.len() {
@@ -67,7 +76,9 @@ pub(in crate::solve::cover) fn grow<B: Ball>(
         let points: Vec<u32> =
             (0..chosen.len() as u32).filter(|&point| chosen[point as usize]).collect();
         subset.gather(problem.group, &points);
-        let Some(covering) = listed::<B>(problem, subset.view(), &[], meter) else { break };
+        let Some(covering) = listed::<B>(problem, subset.view(), &[], f64::MAX, meter) else {
+            break;
+        };
         let choice = meter.within(meter.left() / 4, |meter| choose(&covering, meter));
         bound = bound.max(choice.bound);
         if bound >= ceiling || meter.check_stop().is_err() {
@@ -94,6 +105,25 @@ pub(in crate::solve::cover) fn grow<B: Ball>(
     Ok(Growth { bound, clusters: None })
 }
 
+/// Where many balls are needed, evenly spread points show more than those that a cover misses. This
+/// is the problem of as many as `meter` can pay for, if there is one.
+pub(in crate::solve::cover) fn evenly_spread<B: Ball>(
+    problem: Limited,
+    space: &Space<B>,
+    is_crowded: &[bool],
+    meter: &mut Meter,
+) -> Option<Covering> {
+    EVEN_SPACINGS.into_iter().find_map(|part| {
+        meter.check_stop().ok()?;
+        let spacing = part * problem.radius;
+        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
+        let mut subset = GroupBuf::default();
+        subset.gather(problem.group, &net.points);
+        let most_entries = meter.left() as f64 / (PASSES * ENTRY_WORK) as f64;
+        listed::<B>(problem, subset.view(), &[], most_entries, meter)
+    })
+}
+
 /// Where points may be left out, a subset shows little. Here each crowd becomes cells instead, and a
 /// ball gets all the weight of a cell that it may touch. None if no cells are few enough.
 pub(in crate::solve::cover) fn by_cells<B: Ball>(
@@ -110,7 +140,8 @@ pub(in crate::solve::cover) fn by_cells<B: Ball>(
         let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
         let reaches: Vec<f64> = net.spreads.iter().map(|spread| problem.radius + spread).collect();
         if reaches.iter().all(|&reach| reach < B::LARGEST)
-            && let Some(covering) = listed::<B>(problem, net.cells.view(), &reaches, meter)
+            && let Some(covering) =
+                listed::<B>(problem, net.cells.view(), &reaches, f64::MAX, meter)
         {
             return Some(choose(&covering, meter).bound);
         }

@@ -117,24 +117,27 @@ pub(super) fn neighbour_counts<B: Ball>(
     (0..len).map(count).collect()
 }
 
+/// About how many members the sets around a point have, given its neighbours. It was measured in
+/// the plane.
+pub(super) fn likely_entries<B: Ball>(space: &Space<B>, demand: Demand, neighbours: usize) -> f64 {
+    let dim = B::intrinsic_dim(space.points) as i32;
+    let is_swept = demand.suits_reaches(space);
+    let (power, divisor) = if is_swept { (dim.max(2), 24.0) } else { (dim.max(2) + 1, 200.0) };
+    let count = neighbours as f64;
+    count.powi(power).min(count * 2f64.powi(neighbours as i32)) / divisor
+}
+
 /// The most neighbours that a point may have for all its balls to be listed.
 pub(super) fn most_neighbours<B: Ball>(
     space: &Space<B>,
     demand: Demand,
     counts: &[usize],
 ) -> usize {
-    // About how many members the sets around a point have, as measured in the plane.
-    let dim = B::intrinsic_dim(space.points) as i32;
-    let is_swept = demand.suits_reaches(space);
-    let (power, divisor) = if is_swept { (dim.max(2), 24.0) } else { (dim.max(2) + 1, 200.0) };
-    let entries = |count: usize| {
-        (count as f64).powi(power).min(count as f64 * 2f64.powi(count as i32)) / divisor
-    };
     let mut room = (MOST_ENTRIES + ENTRIES_A_POINT * counts.len()) as f64;
     let mut points_with = [0.0; CROWD + 1];
     counts.iter().for_each(|&count| points_with[count] += 1.0);
     for (count, &points) in points_with.iter().enumerate().filter(|(_, points)| **points > 0.0) {
-        room -= points * entries(count);
+        room -= points * likely_entries(space, demand, count);
         if room < 0.0 || count == CROWD {
             return (count - 1).min(FEW_NEIGHBOURS);
         }

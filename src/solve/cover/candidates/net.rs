@@ -59,6 +59,13 @@ impl Net {
         Self { cells, points, spreads, owners }
     }
 
+    /// Whether each point is in a crowded cell, or shares its cell.
+    pub fn crowded_points(&self, crowded_cells: &[bool]) -> Vec<bool> {
+        let is_crowded =
+            |&cell: &u32| crowded_cells[cell as usize] || self.spreads[cell as usize] > 0.0;
+        self.owners.iter().map(is_crowded).collect()
+    }
+
     /// The points of some clusters of cells. A cell that is in several goes to the last.
     pub fn points_of(&self, clusters: &[Vec<u32>]) -> Vec<Vec<u32>> {
         let mut of_cells = vec![None; self.points.len()];

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
-use crate::geometry::{Ball, KdTree, Meter, Points, kernel};
+use crate::geometry::{Ball, KdTree, Meter, Nearest, Points, kernel};
 use crate::solve::cover::work;
 
 pub(in crate::solve) struct Space<'a, B> {
@@ -47,6 +47,24 @@ impl<'a, B: Ball> Space<'a, B> {
         found.sort_unstable();
         meter.note(work::sort(found.len(), 0));
         found
+    }
+
+    /// Up to so many of the points within a length of one, nearest first.
+    pub fn nearest(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> Vec<u32> {
+        let mut nearest = Nearest::new(most);
+        self.each_within(&self.position(point), length, meter, |near, chord| {
+            nearest.offer(chord, near as u32)
+        });
+        nearest.found().iter().map(|&(_, near)| near).collect()
+    }
+
+    /// Whether two points lie within a straight distance of each other.
+    #[inline]
+    pub fn are_within(&self, a: usize, b: usize, chord: f64) -> bool {
+        if B::IS_ROUND {
+            return self.points.squared_distance(a, b) <= chord * chord;
+        }
+        self.points.point(a).zip(self.points.point(b)).all(|(a, b)| (a - b).abs() <= chord)
     }
 
     /// The points that a ball covers.

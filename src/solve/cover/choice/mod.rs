@@ -2,6 +2,7 @@
 //!
 //! All forms of a limit on the radius become this one problem. The methods here know no geometry.
 
+pub(super) mod balance;
 pub(super) mod greedy;
 mod lists;
 pub(super) mod prices;

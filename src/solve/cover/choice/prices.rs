@@ -102,7 +102,7 @@ impl Priced {
 }
 
 /// The parts of points whose leaving out saves most of their prices, and that saving.
-fn best_left_out(covering: &Covering, prices: &[f64]) -> (Vec<(u32, f64)>, f64) {
+pub(super) fn best_left_out(covering: &Covering, prices: &[f64]) -> (Vec<(u32, f64)>, f64) {
     let Covering { weights, terms, .. } = covering;
     if terms.must_cover_all() {
         return (Vec::new(), 0.0);

@@ -5,9 +5,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::geometry::{Halt, KdTree, Meter, Nearest, Ordered, PointBuf, Points, squared_distances};
+use crate::solve::scatter::scatter;
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
-use crate::solve::tree::straight::axes::scatter;
 use crate::solve::tree::straight::{in_space, rough_radius};
 
 const NEIGHBOURS: usize = 16;

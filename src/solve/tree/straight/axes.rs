@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::geometry::{add_multiple, dot, kernel};
 use crate::solve::group::Group;
+use crate::solve::scatter::scatter;
 
 /// The numbers in the widest cell.
 pub(in crate::solve::tree) const WIDE: usize = 32;
@@ -345,12 +346,6 @@ impl Axes {
             false => self.directions.iter().map(|parts| along(parts, &turned).into()).collect(),
         }
     }
-}
-
-/// Bits that look random.
-pub(in crate::solve::tree) fn scatter(number: usize) -> u32 {
-    let mixed = (number as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32
 }
 
 /// A weighted sum. Without weights it is eight running sums in a fixed order, so that every

@@ -1,7 +1,7 @@
 //! A sample that depends on nothing but the points.
 
-use super::axes::scatter;
 use crate::solve::group::{Group, GroupBuf};
+use crate::solve::scatter::scatter;
 
 /// Replaces `sample` with one point from each of `count` runs of equal weight, at no regular step,
 /// which could follow a grid. The first point is always among them.
