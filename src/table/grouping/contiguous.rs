@@ -41,8 +41,9 @@ pub(super) fn solve(
         let (step, next) = match live {
             true => (pending.advance(chunks, live)?, None),
             false => {
-                let files = || rayon::join(|| emit(solved.take()), || waves.next());
-                let ((emitted, next), step) = rayon::join(files, || pending.advance(chunks, live));
+                // Writing and reading begin first, as solving can fill any time that they leave.
+                let work = || rayon::join(|| emit(solved.take()), || pending.advance(chunks, live));
+                let ((emitted, step), next) = rayon::join(work, || waves.next());
                 (emitted.and(step)?, next)
             }
         };

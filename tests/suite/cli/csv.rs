@@ -187,3 +187,19 @@ fn rows_that_outgrow_their_share_of_memory_are_read_again() {
     assert_eq!(folder.text("held.csv").lines().count(), 200_001);
     assert!(folder.text("held.csv") == folder.text("again.csv"));
 }
+
+#[test]
+fn a_long_file_is_read_alike_on_any_threads_to_its_last_row() {
+    let folder = Folder::new();
+    let rows: String = (0..100_000).map(|row| format!("{},1.5,{row:0>70}\n", row / 100)).collect();
+    folder.put("in.csv", format!("g,x,note\n{rows}Total,150000,\n"));
+    let outputs = [1, 3].map(|threads| {
+        let words = format!("cluster in.csv --coords x --group g -o o.arrow --threads {threads}");
+        let log = folder.run(&words);
+        assert!(log.contains("the last row") && log.contains("100,001 rows"), "{log}");
+        folder.bytes("o.arrow")
+    });
+    assert!(outputs[0] == outputs[1]);
+    folder.put("in.csv", format!("g,x,note\n{rows}a,one,\n{rows}b,two,\n"));
+    folder.fails("cluster in.csv --coords x -o o.csv", 1, &["line 100002", "one"]);
+}

@@ -1,5 +1,6 @@
 //! CSV and TSV as people save them. Coordinates are parsed, and everything else stays text.
 
+mod blocks;
 pub(in crate::io) mod number;
 mod plain_rows;
 mod read;

@@ -1,4 +1,4 @@
-//! Cuts a CSV file into blocks of whole records, and turns several at a time into batches.
+//! Turns the blocks of a CSV file into batches, several at a time.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -11,21 +11,20 @@ use arrow_schema::SchemaRef;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use rayon::prelude::*;
 
+use super::blocks::{Block, Blocks};
 use super::number::{self, AMBIGUOUS, Evidence, Mark};
 use super::plain_rows::Value;
-use super::records::{BadQuote, Record, count_lines, is_blank};
+use super::records::{BadQuote, Record, is_blank};
 use super::totals::Sums;
 use super::{Dialect, not_utf8};
 use crate::error::{Error, Result, shortened};
 use crate::io::input::formats::ByteStream;
 use crate::io::{Batches, failure};
 
-/// The text of one batch: some tens of thousands of short rows.
-const BLOCK_BYTES: usize = 2 << 20;
-/// The most blocks that are parsed side by side.
-const MAX_BLOCKS: usize = 16;
-/// The most bytes of one record, and so of one field.
-const MAX_RECORD: usize = 64 << 20;
+/// So many blocks are parsed side by side. With several for each thread, the one that reads the
+/// next keeps no other waiting.
+const BLOCKS_A_THREAD: usize = 4;
+const MAX_BLOCKS: usize = 64;
 
 /// After this many rows in a row that are not plain, the rest of a block is read in full.
 const PLAIN_TRIES: usize = 64;
@@ -33,22 +32,14 @@ const PLAIN_TRIES: usize = 64;
 const OTHER_QUOTES: &str = "correct it; or if quotes in this file are plain text, set ⟦quotes=none⟧, \
                             and if they follow a backslash, ⟦quotes=backslash⟧";
 
-/// Whole records.
-struct Block {
-    bytes: Vec<u8>,
-    first_line: usize,
-    line_ends: usize,
-}
-
 struct Reader {
     dialect: Dialect,
     chosen: Vec<usize>,
     schema: SchemaRef,
-    /// `None` once it has ended.
-    bytes: Option<ByteStream>,
-    /// The start of the next block, and its line.
-    rest: Vec<u8>,
-    line: usize,
+    blocks: Blocks,
+    /// Those that have been read and not yet parsed, once any have.
+    ahead: Option<Vec<Result<Block>>>,
+    has_ended: bool,
     ready: VecDeque<Result<RecordBatch>>,
     sums: Sums,
 }
@@ -67,14 +58,14 @@ impl Dialect {
             dialect: self.clone(),
             schema: Arc::new(self.schema().project(&chosen).map_err(failure)?),
             chosen,
-            bytes: Some(Box::new(decoded)),
-            rest: Vec::new(),
-            line: self.first_line,
+            blocks: Blocks::new(self.syntax, Box::new(decoded), self.first_line),
+            ahead: None,
+            has_ended: false,
             ready: VecDeque::new(),
             sums: Sums::default(),
         };
         Ok(Box::new(std::iter::from_fn(move || {
-            while reader.ready.is_empty() && reader.bytes.is_some() {
+            while reader.ready.is_empty() && !reader.has_ended {
                 reader.parse_blocks();
             }
             reader.ready.pop_front()
@@ -83,64 +74,22 @@ impl Dialect {
 }
 
 impl Reader {
-    fn next_block(&mut self) -> Result<Option<Block>> {
-        let Some(mut source) = self.bytes.take() else { return Ok(None) };
-        let (mut bytes, first_line) = (std::mem::take(&mut self.rest), self.line);
-        loop {
-            let wanted = BLOCK_BYTES.max(bytes.len()).min(MAX_RECORD + 1 - bytes.len());
-            bytes.reserve(wanted);
-            let count = source.by_ref().take(wanted as u64).read_to_end(&mut bytes);
-            if count.map_err(|error| failure(error).at(format_args!("after line {first_line}")))?
-                < wanted
-            {
-                return Ok(Some(Block::new(bytes, first_line)));
-            }
-            let length = self.dialect.syntax.whole_records(&bytes);
-            if length > 0 {
-                self.rest = bytes.split_off(length);
-                let block = Block::new(bytes, first_line);
-                (self.line, self.bytes) = (first_line + block.line_ends, Some(source));
-                return Ok(Some(block));
-            }
-            if bytes.len() > MAX_RECORD {
-                return Err(Error::data(format!(
-                    "line {first_line}: a row is longer than {} MiB; look for a quote that is not closed",
-                    MAX_RECORD >> 20
-                )));
-            }
-        }
-    }
-
+    /// Parses some blocks while it reads the next.
     fn parse_blocks(&mut self) {
-        let count = rayon::current_num_threads().min(MAX_BLOCKS);
-        let blocks: Vec<Result<Block>> =
-            std::iter::from_fn(|| self.next_block().transpose()).take(count).collect();
-        // The first block that tells the decimal mark settles it for all later ones.
-        let dialect = &self.dialect;
-        let tell = |block: &Result<Block>| match (block, dialect.mark) {
-            (Ok(block), None) => dialect.decimal_mark(block),
-            (_, known) => Ok(known),
-        };
-        let (told, mut mark): (Vec<_>, _) = (blocks.par_iter().map(tell).collect(), dialect.mark);
-        let mut settle = |told: Result<Option<Mark>>| {
-            mark = if mark.is_some() { mark } else { told? };
-            Ok(mark)
-        };
-        let marks: Vec<Result<Option<Mark>>> = told.into_iter().map(&mut settle).collect();
-        let (chosen, schema) = (&self.chosen, &self.schema);
-        let parse = |(block, mark): (Result<Block>, Result<_>)| {
-            dialect.batch(&block?, mark?, chosen, schema)
-        };
-        let batches: Vec<Result<RecordBatch>> =
-            blocks.into_par_iter().zip(marks).map(parse).collect();
+        let count = (BLOCKS_A_THREAD * rayon::current_num_threads()).min(MAX_BLOCKS);
+        let blocks = self.ahead.take().unwrap_or_else(|| self.blocks.take(count));
+        let (dialect, chosen, schema) = (&mut self.dialect, &self.chosen, &self.schema);
+        let (ahead, batches) =
+            rayon::join(|| self.blocks.take(count), || dialect.batches(blocks, chosen, schema));
+        self.has_ended = ahead.is_empty();
+        self.ahead = Some(ahead);
         let has_rows =
             |batch: &Result<RecordBatch>| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0);
         batches.iter().flatten().for_each(|batch| self.sums.add(batch));
-        if self.bytes.is_none() && batches.iter().all(Result::is_ok) {
+        if self.has_ended && batches.iter().all(Result::is_ok) {
             self.warn_of_totals();
         }
         self.ready.extend(batches.into_iter().filter(has_rows));
-        self.dialect.mark = mark;
     }
 
     fn warn_of_totals(&self) {
@@ -176,17 +125,31 @@ impl Column {
     }
 }
 
-impl Block {
-    fn new(bytes: Vec<u8>, first_line: usize) -> Self {
-        Self { line_ends: count_lines(&bytes), bytes, first_line }
-    }
-
-    fn line_at(&self, offset: usize) -> usize {
-        self.first_line + count_lines(&self.bytes[..offset])
-    }
-}
-
 impl Dialect {
+    /// The first block that tells the decimal mark settles it for all later ones.
+    fn batches(
+        &mut self,
+        blocks: Vec<Result<Block>>,
+        chosen: &[usize],
+        schema: &SchemaRef,
+    ) -> Vec<Result<RecordBatch>> {
+        let tell = |block: &Result<Block>| match (block, self.mark) {
+            (Ok(block), None) => self.decimal_mark(block),
+            (_, known) => Ok(known),
+        };
+        let told: Vec<_> = blocks.par_iter().map(tell).collect();
+        let settle = |told: Result<Option<Mark>>| {
+            if self.mark.is_none() {
+                self.mark = told?;
+            }
+            Ok(self.mark)
+        };
+        let marks: Vec<Result<Option<Mark>>> = told.into_iter().map(settle).collect();
+        let parse =
+            |(block, mark): (Result<Block>, Result<_>)| self.batch(&block?, mark?, chosen, schema);
+        blocks.into_par_iter().zip(marks).with_max_len(1).map(parse).collect()
+    }
+
     fn text<'a>(&self, block: &'a Block) -> Result<&'a str> {
         let text = std::str::from_utf8(&block.bytes)
             .map_err(|error| not_utf8(block.line_at(error.valid_up_to())))?;
