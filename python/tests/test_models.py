@@ -226,6 +226,7 @@ def test_a_damaged_model_is_refused_with_the_cause(rows, here):
         (changed("labels", 5, [77]), "label"),
         (changed("kind", 1, "cone"), "impossible"),
         (good.slice(0, len(good) - 1), "missing"),
+        (pa.concat_tables([good, good]), "repeated"),
         (good.drop_columns("vector"), "vector"),
         (good.replace_schema_metadata(newer), "upgrade"),
     ):

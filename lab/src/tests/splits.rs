@@ -179,12 +179,13 @@ fn routes_lead_each_point_to_its_label() {
             rows.view(),
             metric,
         );
-        for (point, &label) in cover.labels().iter().enumerate() {
-            assert_eq!(
-                routes.locate(metric, rows.view(), point),
-                Some((&[label][..], 0.0)),
-                "{split:?}, {points:?}"
-            );
+        let all: Vec<(usize, &Routes)> = (0..points.len()).map(|point| (point, &routes)).collect();
+        let mut found = vec![None; points.len()];
+        Routes::find_each(metric, rows.view(), &all, |point, leaf| {
+            found[point] = Some((leaf.labels.to_vec(), leaf.distance(metric, rows.view(), point)));
+        });
+        for (found, &label) in found.into_iter().zip(cover.labels()) {
+            assert_eq!(found, Some((vec![label], 0.0)), "{split:?}, {points:?}");
         }
         pinned += routes.pins.len();
     });

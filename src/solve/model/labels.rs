@@ -50,8 +50,11 @@ impl Labels {
         for (point, &cluster) in
             cover.labels().iter().enumerate().filter(|entry| *entry.1 != OUTLIER)
         {
-            if let Some((labels, 0.0)) = earlier.locate(metric, points, point) {
-                *shared.entry((cluster, labels)).or_default() += units.get(point).unwrap_or(&1.0);
+            let leaf =
+                earlier.find(metric, points, point).map(|leaf| &earlier.leaves[leaf as usize]);
+            if let Some(leaf) = leaf.filter(|leaf| leaf.distance(metric, points, point) == 0.0) {
+                *shared.entry((cluster, &leaf.labels)).or_default() +=
+                    units.get(point).unwrap_or(&1.0);
             }
         }
         for (number, (column, unused)) in self.columns.iter_mut().zip(&mut self.unused).enumerate()

@@ -6,6 +6,7 @@ mod matching;
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
+use smallvec::{SmallVec, smallvec};
 
 pub(crate) use self::labels::Labels;
 use super::clustering::{Cluster, Clustering};
@@ -15,6 +16,10 @@ use crate::geometry::{Metric, OUTLIER, Points, sphere};
 
 /// In place of a label that is not known.
 pub(crate) const UNKNOWN: u32 = OUTLIER - 1;
+
+/// Short lists lie within their items, so that those of a group are read in one stretch of memory.
+pub(crate) type Position = SmallVec<[f64; 2]>;
+pub(crate) type LeafLabels = SmallVec<[u32; 4]>;
 
 /// Where a point goes next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,24 +40,41 @@ pub(crate) enum Measure {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Turn {
     pub measure: Measure,
-    pub center: Vec<f64>,
-    pub vector: Vec<f64>,
+    pub center: Position,
+    pub vector: Position,
     pub limit: f64,
     /// Turns lead only to later ones.
     pub next: [Next; 2],
 }
 
+impl Turn {
+    #[inline(always)]
+    fn next_for(&self, point: &Located) -> Next {
+        let value = match self.measure {
+            Measure::Height => point.height(&self.vector, &self.center),
+            Measure::Distances => point.distance(&self.center) - point.distance(&self.vector),
+        };
+        self.next[usize::from(value > self.limit)]
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Leaf {
     /// Its label, and that at each level.
-    pub labels: Vec<u32>,
+    pub labels: LeafLabels,
     pub radius: f64,
-    pub center: Vec<f64>,
+    pub center: Position,
 }
 
 impl Leaf {
     pub(super) fn new(ball: Cluster, label: u32) -> Self {
-        Self { labels: vec![label], radius: ball.radius, center: ball.center.to_vec() }
+        Self { labels: smallvec![label], radius: ball.radius, center: ball.center.into() }
+    }
+
+    /// How far a point lies outside its ball: 0 inside.
+    #[inline]
+    pub fn distance(&self, metric: Metric, points: Points, index: usize) -> f64 {
+        (metric.distance(points, index, &self.center) - self.radius).max(0.0)
     }
 }
 
@@ -63,9 +85,9 @@ pub(crate) struct Routes {
     pub turns: Vec<Turn>,
     pub leaves: Vec<Leaf>,
     /// The points of the job that would go astray, in coordinate order, each with its leaf.
-    pub pins: Vec<(Vec<f64>, u32)>,
+    pub pins: Vec<(Position, u32)>,
     /// For the labels and each level: the least number that the group has never had.
-    pub unused: Vec<u32>,
+    pub unused: LeafLabels,
     #[serde(skip)]
     index: Option<BallIndex>,
 }
@@ -109,7 +131,7 @@ impl Routes {
                 .then(|| (points.point(point).collect(), leaf))
         });
         routes.pins = astray.collect();
-        routes.unused.clone_from(&labels.unused);
+        routes.unused = labels.unused[..].into();
         routes.sort_pins();
         routes
     }
@@ -131,33 +153,85 @@ impl Routes {
         self.pins.dedup();
     }
 
+    /// Where a point begins: at its leaf, if it is pinned or there are no turns.
+    #[inline]
+    fn start(&self, points: Points, index: usize) -> Option<Next> {
+        let by_position = |pin: &(Position, u32)| compare(points.point(index), &pin.0).reverse();
+        if let Ok(pin) = self.pins.binary_search_by(by_position) {
+            return Some(Next::Leaf(self.pins[pin].1));
+        }
+        if self.turns.is_empty() {
+            return Some(Next::Leaf(self.index.as_ref()?.locate(points, index).0 as u32));
+        }
+        Some(Next::Turn(0))
+    }
+
     /// The number of a point's leaf, if there is any.
     pub(super) fn find(&self, metric: Metric, points: Points, index: usize) -> Option<u32> {
-        if let Ok(pin) =
-            self.pins.binary_search_by(|pin| compare(points.point(index), &pin.0).reverse())
-        {
-            return Some(self.pins[pin].1);
-        }
-        let Some(mut turn) = self.turns.first() else {
-            return Some(self.index.as_ref()?.locate(points, index).0 as u32);
-        };
-        let point = Located::new(metric, points, index);
+        let (mut next, point) = (self.start(points, index)?, Located::new(metric, points, index));
         loop {
-            let value = match turn.measure {
-                Measure::Height => point.height(&turn.vector, &turn.center),
-                Measure::Distances => point.distance(&turn.center) - point.distance(&turn.vector),
-            };
-            match turn.next[usize::from(value > turn.limit)] {
-                Next::Turn(next) => turn = &self.turns[next as usize],
+            match next {
+                Next::Turn(turn) => next = self.turns[turn as usize].next_for(&point),
                 Next::Leaf(leaf) => return Some(leaf),
             }
         }
     }
 
-    /// The labels of a point's leaf, and its distance from that ball: 0 inside.
-    pub fn locate(&self, metric: Metric, points: Points, index: usize) -> Option<(&[u32], f64)> {
-        let leaf = &self.leaves[self.find(metric, points, index)? as usize];
-        Some((&leaf.labels, (metric.distance(points, index, &leaf.center) - leaf.radius).max(0.0)))
+    /// Finds the leaves of some points, each by routes of its own, and visits those that have one.
+    ///
+    /// All take one turn before any takes the next. The processor can then work on several at once,
+    /// and need not foresee where each arrives.
+    pub fn find_each<'a>(
+        metric: Metric,
+        points: Points,
+        rows: &[(usize, &'a Self)],
+        mut visit: impl FnMut(usize, &'a Leaf),
+    ) {
+        let mut walks = Vec::with_capacity(rows.len());
+        for &(index, routes) in rows {
+            match routes.start(points, index) {
+                Some(Next::Leaf(leaf)) => visit(index, &routes.leaves[leaf as usize]),
+                Some(Next::Turn(at)) => {
+                    let point = Located::new(metric, points, index);
+                    walks.push(Walk { routes, point, at, has_arrived: false });
+                }
+                None => {}
+            }
+        }
+        let mut under_way: Vec<usize> = (0..walks.len()).collect();
+        while !under_way.is_empty() {
+            for &walk in &under_way {
+                walks[walk].take_turn();
+            }
+            // Without a branch, and apart from the turns, which would otherwise wait for the count.
+            let mut count = 0;
+            for position in 0..under_way.len() {
+                under_way[count] = under_way[position];
+                count += usize::from(!walks[under_way[position]].has_arrived);
+            }
+            under_way.truncate(count);
+        }
+        for Walk { routes, point, at, .. } in walks {
+            visit(point.index, &routes.leaves[at as usize]);
+        }
+    }
+}
+
+/// A point on its way, at a turn or in the end at a leaf.
+struct Walk<'a, 'p> {
+    routes: &'a Routes,
+    point: Located<'p>,
+    at: u32,
+    has_arrived: bool,
+}
+
+impl Walk<'_, '_> {
+    #[inline(always)]
+    fn take_turn(&mut self) {
+        let next = self.routes.turns[self.at as usize].next_for(&self.point);
+        let (Next::Turn(number) | Next::Leaf(number)) = next;
+        self.at = number;
+        self.has_arrived = matches!(next, Next::Leaf(_));
     }
 }
 
@@ -170,6 +244,7 @@ pub(super) struct Located<'a> {
 }
 
 impl<'a> Located<'a> {
+    #[inline]
     pub fn new(metric: Metric, points: Points<'a>, index: usize) -> Self {
         let position = || [points.at(index, 0), points.at(index, 1)];
         let on_sphere = (metric == Metric::Haversine).then(|| sphere::unit_vector(position()));
@@ -180,13 +255,14 @@ impl<'a> Located<'a> {
         self.metric.distance(self.points, self.index, center)
     }
 
+    #[inline(always)]
     pub fn height(&self, normal: &[f64], center: &[f64]) -> f64 {
-        match self.on_sphere {
-            Some(vector) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
-            None => {
-                let steps = self.points.point(self.index).zip(center).map(|(x, center)| x - center);
-                steps.zip(normal).map(|(step, part)| step * part).sum()
-            }
+        let step = |axis: usize| self.points.at(self.index, axis) - center[axis];
+        match (self.on_sphere, normal) {
+            (Some(vector), _) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
+            // Assigning rows in the plane spends most of its time here.
+            (None, &[across, up]) => step(0) * across + step(1) * up,
+            (None, _) => normal.iter().enumerate().map(|(axis, part)| step(axis) * part).sum(),
         }
     }
 }

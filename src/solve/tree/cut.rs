@@ -75,13 +75,7 @@ impl Tree {
                 }
             };
             places[node] = Next::Turn(turns.len() as u32);
-            turns.push(Turn {
-                measure,
-                center: center.to_vec(),
-                vector: vector.to_vec(),
-                limit,
-                next,
-            });
+            turns.push(Turn { measure, center: center.into(), vector: vector.into(), limit, next });
         }
     }
 }

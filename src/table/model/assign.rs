@@ -9,14 +9,14 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result, Spelling};
-use crate::solve::setters;
+use crate::solve::{Routes, setters};
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
 use crate::table::{OnInvalid, Settings, arrow_error, run};
 
-/// A thread takes this many rows at a time.
-const ROWS_A_TASK: usize = 2048;
+/// A thread takes this many rows at a time, which then stay in its cache.
+const ROWS_A_TASK: usize = 512;
 
 /// How rows are assigned.
 #[derive(Clone, Debug, PartialEq)]
@@ -153,21 +153,26 @@ impl Assigner {
         let (groups, all_valid) = (saved.keys.find(keys, used.num_rows())?, points.all_finite());
         let (mut labels, mut distances) =
             (vec![NO_LABEL; width * groups.len()], vec![f64::NAN; groups.len()]);
-        let rows =
-            labels.par_chunks_mut(width).zip(&mut distances).enumerate().with_min_len(ROWS_A_TASK);
-        rows.for_each(|(row, (labels, distance))| {
-            let is_valid = all_valid || points.point(row).all(f64::is_finite);
-            let Some(group) = groups[row].filter(|_| is_valid) else { return };
-            labels.fill(-1);
-            if let Some((found, outside)) = saved.groups[group].locate(metric, points, row) {
-                *distance = outside;
-                if outside <= self.max_distance {
-                    labels
-                        .iter_mut()
-                        .zip(found)
-                        .for_each(|(label, found)| *label = found.cast_signed());
+        let tasks = labels.par_chunks_mut(width * ROWS_A_TASK);
+        let tasks = tasks.zip(distances.par_chunks_mut(ROWS_A_TASK)).enumerate();
+        tasks.for_each(|(task, (labels, distances))| {
+            let (first, mut rows) = (task * ROWS_A_TASK, Vec::with_capacity(distances.len()));
+            for (row, labels) in (first..).zip(labels.chunks_exact_mut(width)) {
+                let is_valid = all_valid || points.point(row).all(f64::is_finite);
+                if let Some(group) = groups[row].filter(|_| is_valid) {
+                    rows.push((row, &saved.groups[group]));
+                    labels.fill(-1);
                 }
             }
+            Routes::find_each(metric, points, &rows, |row, leaf| {
+                let (place, outside) = (row - first, leaf.distance(metric, points, row));
+                distances[place] = outside;
+                if outside <= self.max_distance {
+                    for (label, found) in labels[width * place..].iter_mut().zip(&leaf.labels) {
+                        *label = found.cast_signed();
+                    }
+                }
+            });
         });
         Ok((labels, distances))
     }

@@ -4,6 +4,7 @@ use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type};
 use arrow_schema::DataType;
+use smallvec::smallvec;
 
 use super::{Reader, Source};
 use crate::error::{Error, Result};
@@ -54,7 +55,11 @@ impl Reader for Balls {
             };
             self.groups.resize_with(self.groups.len().max(group + 1), Routes::default);
             let center = centers.view().point(row).collect();
-            self.groups[group].leaves.push(Leaf { labels: vec![label as u32], radius, center });
+            self.groups[group].leaves.push(Leaf {
+                labels: smallvec![label as u32],
+                radius,
+                center,
+            });
         }
         Ok(())
     }

@@ -6,28 +6,23 @@
 use std::sync::Arc;
 
 use arrow_array::builder::{Float64Builder, Int32Builder, ListBuilder, StringBuilder};
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int32Type};
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, RecordBatch, UInt32Array};
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
-use rayon::prelude::*;
 
-use super::{Reader, Source};
-use crate::error::{Error, Result};
-use crate::geometry::{Metric, OUTLIER};
+use crate::error::Result;
 use crate::solve::{Leaf, Measure, Next, Routes, Turn, UNKNOWN};
 use crate::table::results::own_name;
 use crate::table::{Settings, arrow_error};
 
 pub(in crate::table) const GROUPS_A_BATCH: usize = 4096;
 
-const GROUP: &str = "group";
-const PLANE: &str = "plane";
-const NEARER: &str = "nearer";
-const BALL: &str = "ball";
-const POINT: &str = "point";
+pub(super) const GROUP: &str = "group";
+pub(super) const PLANE: &str = "plane";
+pub(super) const NEARER: &str = "nearer";
+pub(super) const BALL: &str = "ball";
+pub(super) const POINT: &str = "point";
 
-fn columns() -> [(&'static str, DataType); 8] {
+pub(super) fn columns() -> [(&'static str, DataType); 8] {
     let list = |item| DataType::new_list(item, true);
     [
         ("item", DataType::Int32),
@@ -150,199 +145,4 @@ pub(in crate::table) fn batch(
     ];
     let columns = keys.chain(own.map(Ok)).collect::<Result<_, _>>();
     columns.and_then(|columns| RecordBatch::try_new(schema.clone(), columns)).map_err(arrow_error)
-}
-
-/// An item that has been read, and not yet held against the others of its group.
-struct Read {
-    number: u32,
-    row: usize,
-    part: Part,
-}
-
-enum Part {
-    Group {
-        unused: Vec<u32>,
-        last: u32,
-    },
-    /// It leads to items, whatever its `next` says.
-    Turn(Turn, [u32; 2]),
-    Leaf(Leaf),
-    Pin(Vec<f64>, u32),
-}
-
-pub(super) struct Items {
-    columns: Vec<usize>,
-    metric: Metric,
-    /// How many labels a ball has, and coordinates a centre.
-    labels: usize,
-    dim: Option<usize>,
-    groups: Vec<Vec<Read>>,
-}
-
-fn damaged(row: usize, reason: &str) -> Error {
-    Error::data(format!("row {}: the model is damaged, as {reason}; write it again", row + 1))
-}
-
-/// The values of a list in one row.
-fn values<T: ArrowPrimitiveType>(
-    lists: &ArrayRef,
-    row: usize,
-) -> impl Iterator<Item = Option<T::Native>> {
-    let lists = lists.as_list::<i32>();
-    let (values, ends) = (lists.values().as_primitive::<T>(), lists.value_offsets());
-    let range = if lists.is_valid(row) { ends[row] as usize..ends[row + 1] as usize } else { 0..0 };
-    range.map(|at| values.is_valid(at).then(|| values.value(at)))
-}
-
-fn value<T: ArrowPrimitiveType>(column: &ArrayRef, row: usize) -> Option<T::Native> {
-    column.is_valid(row).then(|| column.as_primitive::<T>().value(row))
-}
-
-/// The number of coordinates of the first centre in our own columns, if there is any.
-fn dim_of(columns: &[ArrayRef]) -> Option<usize> {
-    let [_, _, _, centers, ..] = columns else { return None };
-    centers.as_list::<i32>().iter().flatten().map(|center| center.len()).find(|&len| len > 0)
-}
-
-impl Items {
-    pub fn new(source: &Source) -> Result<Self> {
-        let columns = columns().iter().map(|(name, _)| source.own(name)).collect::<Result<_>>()?;
-        let (metric, labels) = (source.settings.options.metric, 1 + source.settings.levels.len());
-        let dim = (metric == Metric::Haversine).then_some(2);
-        Ok(Self { columns, metric, labels, dim, groups: Vec::new() })
-    }
-
-    /// Nothing if a value is missing, or cannot be.
-    fn item(&self, columns: &[ArrayRef], row: usize) -> Option<(u32, Part)> {
-        let [number, kind, labels, center, vector, limit, first, second] = columns else {
-            return None;
-        };
-        let whole = |column| u32::try_from(value::<Int32Type>(column, row)?).ok();
-        let floats = |column, len: usize| {
-            let floats: Vec<f64> = values::<Float64Type>(column, row)
-                .map(|value| value.filter(|value| value.is_finite()))
-                .collect::<Option<_>>()?;
-            (floats.len() == len).then_some(floats)
-        };
-        let labels = || {
-            let label = |label: Option<i32>| {
-                label.map_or(Some(UNKNOWN), |label| (label >= -1).then_some(label as u32))
-            };
-            let labels: Vec<u32> =
-                values::<Int32Type>(labels, row).map(label).collect::<Option<_>>()?;
-            (labels.len() == self.labels && labels[0] != UNKNOWN).then_some(labels)
-        };
-        let kind = kind.is_valid(row).then(|| kind.as_string::<i32>().value(row))?;
-        if kind == GROUP {
-            return Some((whole(number)?, Part::Group { unused: labels()?, last: whole(second)? }));
-        }
-        let dim = self.dim?;
-        let center = floats(center, dim)?;
-        let limit = || value::<Float64Type>(limit, row).filter(|limit| !limit.is_nan());
-        let turn = |measure, len, center| {
-            let turn = Turn {
-                measure,
-                center,
-                vector: floats(vector, len)?,
-                limit: limit()?,
-                next: [Next::Leaf(0); 2],
-            };
-            Some(Part::Turn(turn, [whole(first)?, whole(second)?]))
-        };
-        let part = match kind {
-            PLANE => turn(
-                Measure::Height,
-                if self.metric == Metric::Haversine { 3 } else { dim },
-                center,
-            )?,
-            NEARER => turn(Measure::Distances, dim, center)?,
-            BALL => Part::Leaf(Leaf {
-                labels: labels()?,
-                radius: limit().filter(|&radius| radius >= 0.0)?,
-                center,
-            }),
-            POINT => Part::Pin(center, whole(first)?),
-            _ => return None,
-        };
-        Some((whole(number)?, part))
-    }
-}
-
-impl Reader for Items {
-    fn read(&mut self, batch: &RecordBatch, groups: &[usize], rows_before: usize) -> Result<()> {
-        let cast = |(&position, (name, data_type)): (&usize, (&str, DataType))| {
-            let failed = |_| {
-                Error::data(format!(
-                    "the model is damaged, as its column {name:?} is not of type {data_type}"
-                ))
-            };
-            arrow_cast::cast(batch.column(position), &data_type).map_err(failed)
-        };
-        let columns: Vec<ArrayRef> =
-            self.columns.iter().zip(columns()).map(cast).collect::<Result<_>>()?;
-        self.dim = self.dim.or_else(|| dim_of(&columns));
-        let items: Vec<_> =
-            (0..groups.len()).into_par_iter().map(|at| self.item(&columns, at)).collect();
-        for ((row, &group), item) in (rows_before..).zip(groups).zip(items) {
-            let (number, part) =
-                item.ok_or_else(|| damaged(row, "a value is missing or impossible"))?;
-            self.groups.resize_with(self.groups.len().max(group + 1), Vec::new);
-            self.groups[group].push(Read { number, row, part });
-        }
-        Ok(())
-    }
-
-    fn finish(self: Box<Self>) -> Result<Vec<Routes>> {
-        // Collected in two steps, so that the error is always that of the first damaged group.
-        let groups: Vec<_> = self.groups.into_par_iter().map(routes_of).collect();
-        groups.into_iter().collect()
-    }
-}
-
-/// A group's items, one at least, as its routes.
-fn routes_of(mut items: Vec<Read>) -> Result<Routes> {
-    items.sort_by_key(|item| item.number);
-    let (mut routes, count) = (Routes::default(), items.len() as u32);
-    let turns = items.iter().filter(|item| matches!(item.part, Part::Turn(..))).count() as u32;
-    let leaves = items.iter().filter(|item| matches!(item.part, Part::Leaf(_))).count() as u32;
-    let leaf_at = |number: u32| number.checked_sub(1 + turns).filter(|&leaf| leaf < leaves);
-    for (place, Read { number, row, part }) in (0..).zip(items) {
-        let is_in_place = match part {
-            Part::Group { last, .. } => place == 0 && last == count - 1,
-            Part::Turn(..) => (1..=turns).contains(&place),
-            Part::Leaf(_) => leaf_at(place).is_some(),
-            Part::Pin(..) => place > turns + leaves,
-        };
-        if number != place || !is_in_place {
-            return Err(damaged(row, "items of its group are missing, repeated or out of order"));
-        }
-        let astray = || damaged(row, "it leads to no ball or later cut, and so could form a loop");
-        match part {
-            Part::Group { unused, .. } => routes.unused = unused,
-            Part::Turn(turn, targets) => {
-                let [first, second] = targets.map(|target| {
-                    let later =
-                        (place + 1..=turns).contains(&target).then(|| Next::Turn(target - 1));
-                    later.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
-                });
-                routes.turns.push(Turn { next: [first?, second?], ..turn });
-            }
-            Part::Leaf(leaf) => {
-                let is_given = |(&label, &unused): (&u32, &u32)| {
-                    unused < UNKNOWN && (label < unused || [UNKNOWN, OUTLIER].contains(&label))
-                };
-                if !leaf.labels.iter().zip(&routes.unused).all(is_given) {
-                    return Err(damaged(
-                        row,
-                        "its label is not among those that its group has had",
-                    ));
-                }
-                routes.leaves.push(leaf);
-            }
-            Part::Pin(point, target) => {
-                routes.pins.push((point, leaf_at(target).ok_or_else(astray)?))
-            }
-        }
-    }
-    Ok(routes)
 }

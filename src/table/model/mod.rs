@@ -1,12 +1,13 @@
 //! Models: all that it takes to label new rows as a job has labelled its own.
 //!
-//! `format` is the model as a table, and `clusters` reads a clusters table as a simple one. `assign`
+//! `format` writes the model as a table, `items` reads that, and `clusters` reads a clusters table as a simple one. `assign`
 //! labels rows by a model, and `earlier` hands its labels on to a new job.
 
 mod assign;
 mod clusters;
 mod earlier;
 pub(super) mod format;
+mod items;
 mod saved_keys;
 
 use std::sync::Arc;
@@ -72,7 +73,7 @@ impl Source<'_> {
 }
 
 /// Takes the rows of a saved table, and gives the routes of its groups.
-trait Reader {
+trait Reader: Send {
     /// `groups` has the number of each row's group.
     fn read(&mut self, batch: &RecordBatch, groups: &[usize], rows_before: usize) -> Result<()>;
     fn finish(self: Box<Self>) -> Result<Vec<Routes>>;
@@ -131,7 +132,7 @@ impl Model {
     pub(crate) fn read(
         table: Table,
         schema: SchemaRef,
-        batches: impl Iterator<Item = Result<RecordBatch>>,
+        mut batches: impl Iterator<Item = Result<RecordBatch>> + Send,
     ) -> Result<Self> {
         let (name, is_model) = (table.name(), table == Table::Model);
         let remedy = &format!("write one with ⟦{name}=FILE.parquet⟧, or FILE.arrow");
@@ -142,15 +143,17 @@ impl Model {
             settings.group.iter().map(|name| source.position(name)).collect::<Result<Vec<_>>>()?;
         let mut keys = SavedKeys::new(key_columns.iter().map(|&at| schema.field(at)))?;
         let mut reader: Box<dyn Reader> = match is_model {
-            true => Box::new(format::Items::new(&source)?),
+            true => Box::new(items::Items::new(&source)?),
             false => Box::new(clusters::Balls::new(&source)?),
         };
-        let mut rows = 0;
-        for batch in batches {
-            let batch = batch?;
+        let (mut rows, mut next) = (0, batches.next());
+        while let Some(batch) = next.transpose()? {
             let columns: Vec<ArrayRef> =
                 key_columns.iter().map(|&at| batch.column(at).clone()).collect();
-            reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows)?;
+            let read = || reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows);
+            let (outcome, following) = rayon::join(read, || batches.next());
+            outcome?;
+            next = following;
             rows += batch.num_rows();
         }
         let mut groups = reader.finish()?;

@@ -1,0 +1,284 @@
+//! Reads the rows of a model table, in any order, and refuses what no job could have written.
+
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, Int32Type};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, Float64Array, Int32Array, ListArray, PrimitiveArray,
+    RecordBatch, StringArray,
+};
+use arrow_schema::DataType;
+use rayon::prelude::*;
+
+use super::format::{BALL, GROUP, NEARER, PLANE, POINT, columns};
+use super::{Reader, Source};
+use crate::error::{Error, Result};
+use crate::geometry::{Metric, OUTLIER};
+use crate::solve::{Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN};
+
+const OUT_OF_PLACE: &str = "items of its group are missing, repeated or out of order";
+
+/// An item that has been read, and not yet held against the others of its group.
+struct Read {
+    number: u32,
+    row: usize,
+    part: Part,
+}
+
+enum Part {
+    Group {
+        unused: LeafLabels,
+        last: u32,
+    },
+    /// It leads to items, whatever its `next` says.
+    Turn(Turn, [u32; 2]),
+    Leaf(Leaf),
+    Pin(Position, u32),
+}
+
+/// What has been read of a group. One whose rows come together is whole at once, which saves memory.
+enum Gathered {
+    Partly(Vec<Read>),
+    Whole(Routes),
+}
+
+pub(super) struct Items {
+    columns: Vec<usize>,
+    metric: Metric,
+    /// How many labels a ball has, and coordinates a centre.
+    labels: usize,
+    dim: Option<usize>,
+    groups: Vec<Gathered>,
+}
+
+fn damaged(row: usize, reason: &str) -> Error {
+    Error::data(format!("row {}: the model is damaged, as {reason}; write it again", row + 1))
+}
+
+fn value<T: ArrowPrimitiveType>(column: &PrimitiveArray<T>, row: usize) -> Option<T::Native> {
+    column.is_valid(row).then(|| column.value(row))
+}
+
+/// A column of lists.
+struct Lists<'a, T: ArrowPrimitiveType> {
+    lists: &'a ListArray,
+    values: &'a PrimitiveArray<T>,
+}
+
+impl<'a, T: ArrowPrimitiveType> Lists<'a, T> {
+    fn new(column: &'a ArrayRef) -> Self {
+        let lists = column.as_list();
+        Self { lists, values: lists.values().as_primitive() }
+    }
+
+    /// A null list has no values.
+    fn row(&self, row: usize) -> impl ExactSizeIterator<Item = Option<T::Native>> {
+        let ends = self.lists.value_offsets();
+        let end = if self.lists.is_valid(row) { ends[row + 1] } else { ends[row] };
+        (ends[row] as usize..end as usize).map(|at| value(self.values, at))
+    }
+}
+
+/// Our own columns of one batch.
+struct Rows<'a> {
+    numbers: &'a Int32Array,
+    kinds: &'a StringArray,
+    labels: Lists<'a, Int32Type>,
+    centers: Lists<'a, Float64Type>,
+    vectors: Lists<'a, Float64Type>,
+    limits: &'a Float64Array,
+    firsts: &'a Int32Array,
+    seconds: &'a Int32Array,
+}
+
+impl<'a> Rows<'a> {
+    /// They must have the order and the types of [`columns`].
+    fn new(columns: &'a [ArrayRef]) -> Self {
+        Self {
+            numbers: columns[0].as_primitive(),
+            kinds: columns[1].as_string(),
+            labels: Lists::new(&columns[2]),
+            centers: Lists::new(&columns[3]),
+            vectors: Lists::new(&columns[4]),
+            limits: columns[5].as_primitive(),
+            firsts: columns[6].as_primitive(),
+            seconds: columns[7].as_primitive(),
+        }
+    }
+
+    /// The number of coordinates of the first centre, if there is any.
+    fn dim(&self) -> Option<usize> {
+        (0..self.numbers.len()).map(|row| self.centers.row(row).len()).find(|&len| len > 0)
+    }
+}
+
+impl Items {
+    pub fn new(source: &Source) -> Result<Self> {
+        let columns = columns().iter().map(|(name, _)| source.own(name)).collect::<Result<_>>()?;
+        let (metric, labels) = (source.settings.options.metric, 1 + source.settings.levels.len());
+        let dim = (metric == Metric::Haversine).then_some(2);
+        Ok(Self { columns, metric, labels, dim, groups: Vec::new() })
+    }
+
+    /// Nothing if a value is missing, or cannot be.
+    fn item(&self, rows: &Rows, row: usize) -> Option<(u32, Part)> {
+        let whole = |column| u32::try_from(value::<Int32Type>(column, row)?).ok();
+        let floats = |column: &Lists<Float64Type>, len: usize| {
+            let mut floats = Position::with_capacity(len);
+            for value in column.row(row) {
+                floats.push(value.filter(|value| value.is_finite())?);
+            }
+            (floats.len() == len).then_some(floats)
+        };
+        let labels = || {
+            let mut labels = LeafLabels::new();
+            for label in rows.labels.row(row) {
+                labels.push(match label {
+                    None => UNKNOWN,
+                    Some(label @ -1..) => label.cast_unsigned(),
+                    Some(_) => return None,
+                });
+            }
+            (labels.len() == self.labels && labels[0] != UNKNOWN).then_some(labels)
+        };
+        let number = whole(rows.numbers)?;
+        let kind = rows.kinds.is_valid(row).then(|| rows.kinds.value(row))?;
+        if kind == GROUP {
+            return Some((number, Part::Group { unused: labels()?, last: whole(rows.seconds)? }));
+        }
+        let dim = self.dim?;
+        let center = floats(&rows.centers, dim)?;
+        let limit = || value(rows.limits, row).filter(|limit| !limit.is_nan());
+        let turn = |measure, len, center| {
+            let (vector, limit) = (floats(&rows.vectors, len)?, limit()?);
+            let turn = Turn { measure, center, vector, limit, next: [Next::Leaf(0); 2] };
+            Some(Part::Turn(turn, [whole(rows.firsts)?, whole(rows.seconds)?]))
+        };
+        let part = match kind {
+            PLANE if self.metric == Metric::Haversine => turn(Measure::Height, 3, center)?,
+            PLANE => turn(Measure::Height, dim, center)?,
+            NEARER => turn(Measure::Distances, dim, center)?,
+            BALL => Part::Leaf(Leaf {
+                labels: labels()?,
+                radius: limit().filter(|&radius| radius >= 0.0)?,
+                center,
+            }),
+            POINT => Part::Pin(center, whole(rows.firsts)?),
+            _ => return None,
+        };
+        Some((number, part))
+    }
+
+    /// Reads consecutive rows of one group.
+    fn run(&self, rows: &Rows, run: Range<usize>, rows_before: usize) -> Result<Gathered> {
+        let mut items = Vec::with_capacity(run.len());
+        for at in run {
+            let row = rows_before + at;
+            let (number, part) = self
+                .item(rows, at)
+                .ok_or_else(|| damaged(row, "a value is missing or impossible"))?;
+            items.push(Read { number, row, part });
+        }
+        match items[0].part {
+            Part::Group { last, .. } if last as usize + 1 == items.len() => {
+                routes_of(items).map(Gathered::Whole)
+            }
+            Part::Group { .. } | Part::Turn(..) | Part::Leaf(_) | Part::Pin(..) => {
+                Ok(Gathered::Partly(items))
+            }
+        }
+    }
+}
+
+impl Reader for Items {
+    fn read(&mut self, batch: &RecordBatch, groups: &[usize], rows_before: usize) -> Result<()> {
+        let cast = |(&position, (name, data_type)): (&usize, (&str, DataType))| {
+            let failed = |_| {
+                Error::data(format!(
+                    "the model is damaged, as its column {name:?} is not of type {data_type}"
+                ))
+            };
+            arrow_cast::cast(batch.column(position), &data_type).map_err(failed)
+        };
+        let columns: Vec<ArrayRef> =
+            self.columns.iter().zip(columns()).map(cast).collect::<Result<_>>()?;
+        let rows = Rows::new(&columns);
+        self.dim = self.dim.or_else(|| rows.dim());
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for run in groups.chunk_by(usize::eq) {
+            let start = runs.last().map_or(0, |before| before.end);
+            runs.push(start..start + run.len());
+        }
+        // Collected in two steps, so that the error is always that of the first damaged row.
+        let read: Vec<Result<Gathered>> =
+            runs.par_iter().map(|run| self.run(&rows, run.clone(), rows_before)).collect();
+        for (run, read) in runs.into_iter().zip(read) {
+            // Groups are numbered as they first come.
+            match (self.groups.get_mut(groups[run.start]), read?) {
+                (None, read) => self.groups.push(read),
+                (Some(Gathered::Partly(earlier)), Gathered::Partly(more)) => earlier.extend(more),
+                (Some(_), _) => return Err(damaged(rows_before + run.start, OUT_OF_PLACE)),
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<Vec<Routes>> {
+        let whole = |group| match group {
+            Gathered::Partly(items) => routes_of(items),
+            Gathered::Whole(routes) => Ok(routes),
+        };
+        self.groups.into_iter().map(whole).collect()
+    }
+}
+
+/// A group's items, one at least, as its routes.
+fn routes_of(mut items: Vec<Read>) -> Result<Routes> {
+    items.sort_by_key(|item| item.number);
+    let (mut routes, count) = (Routes::default(), items.len() as u32);
+    let turns = items.iter().filter(|item| matches!(item.part, Part::Turn(..))).count() as u32;
+    let leaves = items.iter().filter(|item| matches!(item.part, Part::Leaf(_))).count() as u32;
+    let leaf_at = |number: u32| number.checked_sub(1 + turns).filter(|&leaf| leaf < leaves);
+    routes.turns.reserve_exact(turns as usize);
+    routes.leaves.reserve_exact(leaves as usize);
+    for (place, Read { number, row, part }) in (0..).zip(items) {
+        let is_in_place = match part {
+            Part::Group { last, .. } => place == 0 && last == count - 1,
+            Part::Turn(..) => (1..=turns).contains(&place),
+            Part::Leaf(_) => leaf_at(place).is_some(),
+            Part::Pin(..) => place > turns + leaves,
+        };
+        if number != place || !is_in_place {
+            return Err(damaged(row, OUT_OF_PLACE));
+        }
+        let astray = || damaged(row, "it leads to no ball or later cut, and so could form a loop");
+        match part {
+            Part::Group { unused, .. } => routes.unused = unused,
+            Part::Turn(turn, targets) => {
+                let [first, second] = targets.map(|target| {
+                    let later =
+                        (place + 1..=turns).contains(&target).then(|| Next::Turn(target - 1));
+                    later.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
+                });
+                routes.turns.push(Turn { next: [first?, second?], ..turn });
+            }
+            Part::Leaf(leaf) => {
+                let is_given = |(&label, &unused): (&u32, &u32)| {
+                    unused < UNKNOWN && (label < unused || [UNKNOWN, OUTLIER].contains(&label))
+                };
+                if !leaf.labels.iter().zip(&routes.unused).all(is_given) {
+                    return Err(damaged(
+                        row,
+                        "its label is not among those that its group has had",
+                    ));
+                }
+                routes.leaves.push(leaf);
+            }
+            Part::Pin(point, target) => {
+                routes.pins.push((point, leaf_at(target).ok_or_else(astray)?))
+            }
+        }
+    }
+    Ok(routes)
+}
