@@ -33,7 +33,9 @@ pub(crate) use cover::SettledBy;
 pub(crate) use coverer::{Coverer, DEFAULT_K};
 pub(crate) use group::Group;
 pub use input::Input;
-pub(crate) use model::{Labels, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN};
+pub(crate) use model::{
+    Found, Labels, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN,
+};
 use nearest_ball::BallIndex;
 pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Split, TreeRules};

@@ -8,7 +8,7 @@ use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 use super::shapes::{self, SHAPES, normal, shape};
 use super::{Cloud, assert_valid, options};
 use crate::geometry::PointBuf;
-use crate::solve::{Labels, Routes};
+use crate::solve::{Found, Labels, Routes};
 
 const SPLITS: [Split; 5] =
     [Split::Exact, Split::Weighted, Split::Valley, Split::Linked, Split::Even];
@@ -179,13 +179,15 @@ fn routes_lead_each_point_to_its_label() {
             rows.view(),
             metric,
         );
-        let all: Vec<(usize, &Routes)> = (0..points.len()).map(|point| (point, &routes)).collect();
-        let mut found = vec![None; points.len()];
-        Routes::find_each(metric, rows.view(), &all, |point, leaf| {
-            found[point] = Some((leaf.labels.to_vec(), leaf.distance(metric, rows.view(), point)));
-        });
-        for (found, &label) in found.into_iter().zip(cover.labels()) {
-            assert_eq!(found, Some((vec![label], 0.0)), "{split:?}, {points:?}");
+        let mut found = Found::default();
+        routes.find_each(metric, rows.view(), &mut found);
+        for (point, &label) in cover.labels().iter().enumerate() {
+            let leaf = &routes.leaves[found.leaves[point] as usize];
+            assert_eq!(
+                (&leaf.labels[..], leaf.distance(metric, rows.view(), point)),
+                (&[label][..], 0.0),
+                "{split:?}, {points:?}"
+            );
         }
         pinned += routes.pins.len();
     });

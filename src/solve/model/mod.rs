@@ -4,6 +4,7 @@ mod labels;
 mod matching;
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use smallvec::{SmallVec, smallvec};
@@ -49,12 +50,35 @@ pub(crate) struct Turn {
 
 impl Turn {
     #[inline(always)]
-    fn next_for(&self, point: &Located) -> Next {
+    fn is_second(&self, point: &Located) -> bool {
         let value = match self.measure {
             Measure::Height => point.height(&self.vector, &self.center),
             Measure::Distances => point.distance(&self.center) - point.distance(&self.vector),
         };
-        self.next[usize::from(value > self.limit)]
+        value > self.limit
+    }
+
+    /// Appends whether each of some points goes the second way.
+    fn mark_seconds(
+        &self,
+        metric: Metric,
+        points: Points,
+        on_sphere: &[[f64; 3]],
+        chosen: &[u32],
+        seconds: &mut Vec<bool>,
+    ) {
+        let chosen = chosen.iter().map(|&index| index as usize);
+        // Assigning rows in the plane spends most of its time here.
+        if let (Measure::Height, &[across, up], &[x, y]) =
+            (self.measure, &self.vector[..], &self.center[..])
+        {
+            let (xs, ys) = (points.column(0), points.column(1));
+            return seconds
+                .extend(chosen.map(|at| (xs[at] - x) * across + (ys[at] - y) * up > self.limit));
+        }
+        let located =
+            |index| Located { metric, points, index, on_sphere: on_sphere.get(index).copied() };
+        seconds.extend(chosen.map(|index| self.is_second(&located(index))));
     }
 }
 
@@ -154,7 +178,7 @@ impl Routes {
     }
 
     /// Where a point begins: at its leaf, if it is pinned or there are no turns.
-    #[inline]
+    #[inline(always)]
     fn start(&self, points: Points, index: usize) -> Option<Next> {
         let by_position = |pin: &(Position, u32)| compare(points.point(index), &pin.0).reverse();
         if let Ok(pin) = self.pins.binary_search_by(by_position) {
@@ -171,68 +195,79 @@ impl Routes {
         let (mut next, point) = (self.start(points, index)?, Located::new(metric, points, index));
         loop {
             match next {
-                Next::Turn(turn) => next = self.turns[turn as usize].next_for(&point),
+                Next::Turn(turn) => {
+                    let turn = &self.turns[turn as usize];
+                    next = turn.next[usize::from(turn.is_second(&point))];
+                }
                 Next::Leaf(leaf) => return Some(leaf),
             }
         }
     }
 
-    /// Finds the leaves of some points, each by routes of its own, and visits those that have one.
+    /// Replaces `found` with the leaf of each of some points. It is empty if there are no leaves.
     ///
-    /// All take one turn before any takes the next. The processor can then work on several at once,
-    /// and need not foresee where each arrives.
-    pub fn find_each<'a>(
-        metric: Metric,
-        points: Points,
-        rows: &[(usize, &'a Self)],
-        mut visit: impl FnMut(usize, &'a Leaf),
-    ) {
-        let mut walks = Vec::with_capacity(rows.len());
-        for &(index, routes) in rows {
-            match routes.start(points, index) {
-                Some(Next::Leaf(leaf)) => visit(index, &routes.leaves[leaf as usize]),
-                Some(Next::Turn(at)) => {
-                    let point = Located::new(metric, points, index);
-                    walks.push(Walk { routes, point, at, has_arrived: false });
+    /// The points go through each turn together. The processor can then work on several at once, and
+    /// need not foresee where each arrives.
+    pub fn find_each(&self, metric: Metric, points: Points, found: &mut Found) {
+        let Found { leaves, order, seconds, parts, on_sphere } = found;
+        leaves.clear();
+        order.clear();
+        for index in 0..points.len() {
+            match self.start(points, index) {
+                Some(Next::Leaf(leaf)) => leaves.push(leaf),
+                Some(Next::Turn(_)) => {
+                    leaves.push(0);
+                    order.push(index as u32);
                 }
-                None => {}
+                None => return,
             }
         }
-        let mut under_way: Vec<usize> = (0..walks.len()).collect();
-        while !under_way.is_empty() {
-            for &walk in &under_way {
-                walks[walk].take_turn();
-            }
-            // Without a branch, and apart from the turns, which would otherwise wait for the count.
-            let mut count = 0;
-            for position in 0..under_way.len() {
-                under_way[count] = under_way[position];
-                count += usize::from(!walks[under_way[position]].has_arrived);
-            }
-            under_way.truncate(count);
+        if order.is_empty() {
+            return;
         }
-        for Walk { routes, point, at, .. } in walks {
-            visit(point.index, &routes.leaves[at as usize]);
+        on_sphere.clear();
+        if metric == Metric::Haversine {
+            let located = (0..points.len()).map(|index| Located::new(metric, points, index));
+            on_sphere.extend(located.filter_map(|point| point.on_sphere));
+        }
+        parts.push((Next::Turn(0), 0..order.len()));
+        while let Some((next, part)) = parts.pop() {
+            let own = &mut order[part.clone()];
+            let turn = match next {
+                Next::Turn(turn) => &self.turns[turn as usize],
+                Next::Leaf(leaf) => {
+                    own.iter().for_each(|&index| leaves[index as usize] = leaf);
+                    continue;
+                }
+            };
+            seconds.clear();
+            turn.mark_seconds(metric, points, on_sphere, own, seconds);
+            let middle = part.start + move_firsts_to_front(own, seconds);
+            let halves = turn.next.into_iter().zip([part.start..middle, middle..part.end]);
+            parts.extend(halves.filter(|(_, half)| !half.is_empty()));
         }
     }
 }
 
-/// A point on its way, at a turn or in the end at a leaf.
-struct Walk<'a, 'p> {
-    routes: &'a Routes,
-    point: Located<'p>,
-    at: u32,
-    has_arrived: bool,
+/// The leaves of some points, and the memory that it takes to find them.
+#[derive(Default)]
+pub(crate) struct Found {
+    pub leaves: Vec<u32>,
+    /// The points that follow the turns, and which stretch of them goes where.
+    order: Vec<u32>,
+    parts: Vec<(Next, Range<usize>)>,
+    seconds: Vec<bool>,
+    on_sphere: Vec<[f64; 3]>,
 }
 
-impl Walk<'_, '_> {
-    #[inline(always)]
-    fn take_turn(&mut self) {
-        let next = self.routes.turns[self.at as usize].next_for(&self.point);
-        let (Next::Turn(number) | Next::Leaf(number)) = next;
-        self.at = number;
-        self.has_arrived = matches!(next, Next::Leaf(_));
+/// Returns how many points go the first way. It has no branch, as the ways cannot be foreseen.
+fn move_firsts_to_front(points: &mut [u32], seconds: &[bool]) -> usize {
+    let mut firsts = 0;
+    for (position, &is_second) in seconds.iter().enumerate() {
+        points.swap(firsts, position);
+        firsts += usize::from(!is_second);
     }
+    firsts
 }
 
 /// A point that is to be held against cuts.
@@ -255,14 +290,13 @@ impl<'a> Located<'a> {
         self.metric.distance(self.points, self.index, center)
     }
 
-    #[inline(always)]
     pub fn height(&self, normal: &[f64], center: &[f64]) -> f64 {
-        let step = |axis: usize| self.points.at(self.index, axis) - center[axis];
-        match (self.on_sphere, normal) {
-            (Some(vector), _) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
-            // Assigning rows in the plane spends most of its time here.
-            (None, &[across, up]) => step(0) * across + step(1) * up,
-            (None, _) => normal.iter().enumerate().map(|(axis, part)| step(axis) * part).sum(),
+        match self.on_sphere {
+            Some(vector) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
+            None => {
+                let steps = self.points.point(self.index).zip(center).map(|(x, center)| x - center);
+                steps.zip(normal).map(|(step, part)| step * part).sum()
+            }
         }
     }
 }

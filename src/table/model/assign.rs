@@ -9,14 +9,14 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result, Spelling};
-use crate::solve::{Routes, setters};
+use crate::solve::{Found, setters};
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
 use crate::table::{OnInvalid, Settings, arrow_error, run};
 
-/// A thread takes this many rows at a time, which then stay in its cache.
-const ROWS_A_TASK: usize = 512;
+/// A thread takes this many rows at a time.
+const ROWS_A_TASK: usize = 2048;
 
 /// How rows are assigned.
 #[derive(Clone, Debug, PartialEq)]
@@ -150,29 +150,39 @@ impl Assigner {
         if self.inputs.coordinates.is_settled() {
             self.model.check_dim(points.dim())?;
         }
-        let (groups, all_valid) = (saved.keys.find(keys, used.num_rows())?, points.all_finite());
+        let mut groups = saved.keys.find(keys, used.num_rows())?;
+        if !points.all_finite() {
+            let is_invalid = |row: &usize| !points.point(*row).all(f64::is_finite);
+            (0..groups.len()).filter(is_invalid).for_each(|row| groups[row] = None);
+        }
         let (mut labels, mut distances) =
-            (vec![NO_LABEL; width * groups.len()], vec![f64::NAN; groups.len()]);
+            (vec![-1; width * groups.len()], vec![f64::NAN; groups.len()]);
         let tasks = labels.par_chunks_mut(width * ROWS_A_TASK);
         let tasks = tasks.zip(distances.par_chunks_mut(ROWS_A_TASK)).enumerate();
-        tasks.for_each(|(task, (labels, distances))| {
-            let (first, mut rows) = (task * ROWS_A_TASK, Vec::with_capacity(distances.len()));
-            for (row, labels) in (first..).zip(labels.chunks_exact_mut(width)) {
-                let is_valid = all_valid || points.point(row).all(f64::is_finite);
-                if let Some(group) = groups[row].filter(|_| is_valid) {
-                    rows.push((row, &saved.groups[group]));
-                    labels.fill(-1);
-                }
-            }
-            Routes::find_each(metric, points, &rows, |row, leaf| {
-                let (place, outside) = (row - first, leaf.distance(metric, points, row));
-                distances[place] = outside;
-                if outside <= self.max_distance {
-                    for (label, found) in labels[width * place..].iter_mut().zip(&leaf.labels) {
-                        *label = found.cast_signed();
+        tasks.for_each_init(Found::default, |found, (task, (labels, distances))| {
+            let first = task * ROWS_A_TASK;
+            let (groups, mut end) = (&groups[first..first + distances.len()], 0);
+            for run in groups.chunk_by(Option::eq) {
+                let rows = end..end + run.len();
+                end = rows.end;
+                let labels = &mut labels[width * rows.start..width * rows.end];
+                let Some(routes) = run[0].map(|group| &saved.groups[group]) else {
+                    labels.fill(NO_LABEL);
+                    continue;
+                };
+                let own = points.slice(first + rows.start..first + rows.end);
+                routes.find_each(metric, own, found);
+                for (row, &leaf) in found.leaves.iter().enumerate() {
+                    let leaf = &routes.leaves[leaf as usize];
+                    let outside = leaf.distance(metric, own, row);
+                    distances[rows.start + row] = outside;
+                    if outside <= self.max_distance {
+                        for (label, given) in labels[width * row..].iter_mut().zip(&leaf.labels) {
+                            *label = given.cast_signed();
+                        }
                     }
                 }
-            });
+            }
         });
         Ok((labels, distances))
     }
