@@ -31,8 +31,9 @@ use crate::switch::is_on;
 
 /// Up to this many points the exact search goes first, as prices would take longer.
 const SMALL_PART: usize = 320;
-/// Of more balls than this, free centres move each too seldom to do as well as windows.
+/// Windows do better than free centres for more balls than this, or fewer points in each.
 const MOST_MOVED: usize = 4000;
+const LEAST_MOVED_POINTS: usize = 4;
 /// The most work of the search in one window: a few milliseconds.
 const WINDOW_WORK: u64 = 40_000_000;
 /// Of more points than this, those that lie within this part of the radius of each other become one
@@ -291,7 +292,8 @@ fn choose_in_part(part: &Covering, meter: &mut Meter) -> Choice {
         return best;
     }
     let counts_all = part.terms.counts_sets() && part.terms.must_cover_all();
-    let is_left_to_moves = counts_all && best.sets.len() <= MOST_MOVED;
+    let most_moved = MOST_MOVED.min(part.points() / LEAST_MOVED_POINTS);
+    let is_left_to_moves = counts_all && best.sets.len() <= most_moved;
     if is_left_to_moves && part.points() > MOST_POINTS && is_on("balance") {
         let ceiling = part.terms.ceiling(best.value);
         best.bound = meter.within(meter.left() / 2, |meter| balance::bound(part, ceiling, meter));

@@ -19,9 +19,9 @@ use crate::solve::scatter::scatter;
 /// the least needed among so many balls from anywhere.
 const NEIGHBOURS: usize = 32;
 const DRAWS: usize = 32;
-/// It ends when no ball has gone for so many steps, and so many more for each ball.
-const PATIENCE: usize = 2000;
+/// It ends when no ball has gone for so many steps for each ball, within this range in all.
 const PATIENCE_A_BALL: usize = 1000;
+const PATIENCE: [usize; 2] = [4000, 200_000];
 /// A point within this part of the radius from a ball's rim is on it.
 const RIM: f64 = 1e-6;
 
@@ -106,7 +106,7 @@ impl<B: Ball> Search<'_, '_, B> {
         let position = self.little_needed();
         let ball = self.balls.swap_remove(position);
         self.replace(ball, Vec::new());
-        for _ in 0..PATIENCE + PATIENCE_A_BALL * self.balls.len() {
+        for _ in 0..(PATIENCE_A_BALL * self.balls.len()).clamp(PATIENCE[0], PATIENCE[1]) {
             if self.tally.open().is_empty() || self.tally.open_weight() <= self.spare_weight {
                 return Ok(());
             }
