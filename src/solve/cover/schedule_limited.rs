@@ -8,8 +8,8 @@
 //! 2. **The exact search**, for a part of up to a few hundred points. Its relaxation is nearly tight.
 //! 3. **Prices and windows**, for a larger part: the first give a bound and a good choice, and the
 //!    second improve that. The exact search then tries the sets that the prices leave.
-//! 4. **Balance**, in their place, for the fewest balls around all points of a part that is too large
-//!    for the exact search. Its bound is higher, and the choice is left to the free centres.
+//! 4. **Balance**, for the fewest balls around all points of a part that is too large for the exact
+//!    search. Its bound is higher. Where balls hold many points it goes in the place of step 3.
 //!
 //! In a crowd the balls are too many to list, and a proof among some of them shows nothing. There
 //! the bound comes from fewer points. Last, **free centres** take balls out of a cover that is not
@@ -31,9 +31,10 @@ use crate::switch::is_on;
 
 /// Up to this many points the exact search goes first, as prices would take longer.
 const SMALL_PART: usize = 320;
-/// Windows do better than free centres for more balls than this, or fewer points in each.
-const MOST_MOVED: usize = 4000;
-const LEAST_MOVED_POINTS: usize = 4;
+/// With more balls than this, windows need all the work.
+const MOST_BALANCED: usize = 4000;
+/// With fewer points than this for each ball, windows do better than free centres alone.
+const LEAST_MOVED_POINTS: usize = 12;
 /// The most work of the search in one window: a few milliseconds.
 const WINDOW_WORK: u64 = 40_000_000;
 /// Of more points than this, those that lie within this part of the radius of each other become one
@@ -292,12 +293,13 @@ fn choose_in_part(part: &Covering, meter: &mut Meter) -> Choice {
         return best;
     }
     let counts_all = part.terms.counts_sets() && part.terms.must_cover_all();
-    let most_moved = MOST_MOVED.min(part.points() / LEAST_MOVED_POINTS);
-    let is_left_to_moves = counts_all && best.sets.len() <= most_moved;
-    if is_left_to_moves && part.points() > MOST_POINTS && is_on("balance") {
+    let suits_balance = part.points() > MOST_POINTS && best.sets.len() <= MOST_BALANCED;
+    if counts_all && suits_balance && is_on("balance") {
         let ceiling = part.terms.ceiling(best.value);
-        best.bound = meter.within(meter.left() / 2, |meter| balance::bound(part, ceiling, meter));
-        return best;
+        best.bound = meter.within(meter.left() / 3, |meter| balance::bound(part, ceiling, meter));
+        if part.points() >= LEAST_MOVED_POINTS * best.sets.len() {
+            return best;
+        }
     }
     let mut ascent = Ascent::new(part, &best);
     if is_on("prices") {
