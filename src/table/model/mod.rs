@@ -1,7 +1,7 @@
 //! Models: all that it takes to label new rows as a job has labelled its own.
 //!
-//! `format` writes the model as a table, `items` reads that, and `clusters` reads a clusters table as a simple one. `assign`
-//! labels rows by a model, and `earlier` hands its labels on to a new job.
+//! `format` writes the model as a table, `items` reads that, and `clusters` reads a clusters table as
+//! a simple one. `assign` labels rows by a model, and `earlier` hands its labels on to a new job.
 
 mod assign;
 mod clusters;
