@@ -14,6 +14,7 @@ mod solve;
 #[path = "../../src/switch.rs"]
 mod switch;
 #[cfg(test)]
+#[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
 
 #[cfg(test)]

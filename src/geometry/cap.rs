@@ -29,13 +29,13 @@ impl Cap {
     fn measure(&mut self) {
         let radius = self.ball.cost();
         if self.has_triples() {
-            (self.angle, self.reach) = (radius.asin(), self.ball.reach());
+            (self.angle, self.reach) = (libm::asin(radius), self.ball.reach());
             return;
         }
         let (anchor, offset) = self.ball.anchor_and_offset();
         let anchor = from_sphere_center(anchor);
         let depth = (0..3).map(|axis| (anchor[axis] + offset[axis]).powi(2)).sum::<f64>().sqrt();
-        self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { radius.atan2(depth) };
+        self.angle = if depth < LEAST_DEPTH { FRAC_PI_2 } else { libm::atan2(radius, depth) };
         // Near a hemisphere a little Euclidean slack is a large angle, so it shrinks with the
         // depth.
         self.reach = radius + (self.ball.reach() - radius) * depth.clamp(LEAST_SLACK, 1.0);
@@ -47,11 +47,11 @@ impl Ball for Cap {
     const LARGEST: f64 = FRAC_PI_2;
 
     fn chord(length: f64) -> f64 {
-        if length < 2.0 * FRAC_PI_2 { 2.0 * (0.5 * length).sin() } else { f64::INFINITY }
+        if length < 2.0 * FRAC_PI_2 { 2.0 * libm::sin(0.5 * length) } else { f64::INFINITY }
     }
 
     fn arc(chord: f64) -> f64 {
-        2.0 * (0.5 * chord).min(1.0).asin()
+        2.0 * libm::asin((0.5 * chord).min(1.0))
     }
 
     fn intrinsic_dim(_: Points) -> usize {
@@ -117,7 +117,7 @@ impl Ball for Cap {
         let (anchor, offset) = self.ball.anchor_and_offset();
         let [east, north, up] = [0, 1, 2].map(|axis| anchor[axis] + offset[axis]);
         // The centre lies 1 - cos below the surface, which is worked out without cancelling.
-        let (depth, sunk) = (self.angle.cos(), 2.0 * (0.5 * self.angle).sin().powi(2));
+        let (depth, sunk) = (libm::cos(self.angle), 2.0 * libm::sin(0.5 * self.angle).powi(2));
         vec![east / depth, north / depth, (up + sunk) / depth]
     }
 
@@ -150,7 +150,7 @@ impl Ball for Cap {
             // Taken from the vector, since 1 - sine² would cancel near the pole.
             let cosine =
                 (0..3).map(|axis| (point[axis] - sine * pole[axis]).powi(2)).sum::<f64>().sqrt();
-            *height = sine.atan2(cosine);
+            *height = libm::atan2(sine, cosine);
         }
     }
 }

@@ -82,7 +82,7 @@ impl Metric {
                 if SAFE_SQUARES.contains(&squared) {
                     squared.sqrt()
                 } else {
-                    deltas().fold(0.0, f64::hypot)
+                    deltas().fold(0.0, libm::hypot)
                 }
             }
             Self::Chebyshev => deltas().fold(0.0, f64::max),

@@ -1,8 +1,9 @@
 //! Points, metrics, enclosing balls and vector kernels. Nothing here knows the layers above.
 //!
 //! Every operation gives the same bits whatever the order of the points, the thread count or the
-//! instruction set: there are no sums across points and no fused multiply-adds, and ties go to
-//! the lowest point in coordinate order. The searches inherit that property.
+//! instruction set: there are no sums across points and no fused multiply-adds, sines and
+//! logarithms come from `libm`, and ties go to the lowest point in coordinate order. The searches
+//! inherit that property.
 
 mod ball;
 mod cap;
@@ -20,6 +21,7 @@ mod points;
 mod sketch;
 pub(crate) mod sphere;
 #[cfg(all(test, feature = "lab"))]
+#[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
 mod triangle;
 mod triple;

@@ -47,11 +47,11 @@ fn steps<L: Lanes>(lanes: L, from: [f64; 2], positions: Points, index: usize) ->
 
 /// Exactly 0 at the poles, where all longitudes are one point.
 fn cos_latitude(latitude: f64) -> f64 {
-    (90.0 - latitude.abs()).to_radians().sin()
+    libm::sin((90.0 - latitude.abs()).to_radians())
 }
 
-/// The sines and cosines of some angles of at most a right angle, from their series. Unlike the
-/// system's, they are vector code, and give the same bits everywhere.
+/// The sines and cosines of some angles of at most a right angle, from their series. Unlike
+/// those of `libm`, they are vector code.
 #[inline(always)]
 fn series<L: Lanes, const TERMS: usize>(lanes: L, angles: [L::V; 3]) -> [[L::V; 3]; 2] {
     const INVERSE_FACTORIALS: [f64; 24] = {
@@ -128,18 +128,19 @@ pub(super) fn greatest_angle(
 
 /// The great-circle angle between two positions, in radians.
 pub(crate) fn angle(a: [f64; 2], b: [f64; 2]) -> f64 {
-    let (sin, cos) = half_longitude_step(Scalar, a[0], b[0]).sin_cos();
+    let (sin, cos) = libm::sincos(half_longitude_step(Scalar, a[0], b[0]));
     let widths = cos_latitude(a[1]) * cos_latitude(b[1]);
-    let haversine = |degrees: f64| (0.5 * degrees.to_radians()).sin().powi(2);
+    let haversine = |degrees: f64| libm::sin(0.5 * degrees.to_radians()).powi(2);
     let near = haversine(b[1] - a[1]) + widths * sin * sin;
     let far = if near < 0.5 { 1.0 - near } else { haversine(b[1] + a[1]) + widths * cos * cos };
-    2.0 * near.sqrt().atan2(far.sqrt())
+    2.0 * libm::atan2(near.sqrt(), far.sqrt())
 }
 
 /// A longitude and latitude as a point of the unit sphere, with the north pole on the third axis.
 pub(crate) fn unit_vector([longitude, latitude]: [f64; 2]) -> [f64; 3] {
-    let ((sin, cos), width) = (longitude.to_radians().sin_cos(), cos_latitude(latitude));
-    [width * cos, width * sin, latitude.to_radians().sin()]
+    let (sin, cos) = libm::sincos(longitude.to_radians());
+    let width = cos_latitude(latitude);
+    [width * cos, width * sin, libm::sin(latitude.to_radians())]
 }
 
 /// A point of a [`Frame`] as seen from the centre of the sphere.
@@ -160,7 +161,7 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub fn at(origin: [f64; 2]) -> Self {
-        Self { origin, sin: origin[1].to_radians().sin(), cos: cos_latitude(origin[1]) }
+        Self { origin, sin: libm::sin(origin[1].to_radians()), cos: cos_latitude(origin[1]) }
     }
 
     #[cfg(all(test, feature = "lab"))]
@@ -179,7 +180,7 @@ impl Frame {
 
     /// A direction of this frame, in the axes of [`unit_vector`].
     pub fn to_global(self, [east, north, up]: [f64; 3]) -> [f64; 3] {
-        let (sin, cos) = self.origin[0].to_radians().sin_cos();
+        let (sin, cos) = libm::sincos(self.origin[0].to_radians());
         let outward = up * self.cos - north * self.sin;
         [outward * cos - east * sin, outward * sin + east * cos, up * self.sin + north * self.cos]
     }
@@ -188,12 +189,12 @@ impl Frame {
     pub fn position(&self, point: [f64; 3]) -> [f64; 2] {
         let [east, north, up] = from_sphere_center(point);
         let outward = up * self.cos - north * self.sin;
-        let turn = east.atan2(outward).to_degrees();
+        let turn = libm::atan2(east, outward).to_degrees();
         // Measured from the origin's latitude, so that a small step is not rounded as a large
         // angle.
-        let level = east.hypot(outward);
+        let level = libm::hypot(east, outward);
         let bulge = if outward > 0.0 { east * east / (level + outward) } else { level - outward };
-        let rise = (north - bulge * self.sin).atan2(up + bulge * self.cos).to_degrees();
+        let rise = libm::atan2(north - bulge * self.sin, up + bulge * self.cos).to_degrees();
         let latitude = self.origin[1]
             + if rise.abs() > 179.0 { -rise.abs().copysign(self.origin[1]) } else { rise };
         [wrap(wrap(self.origin[0]) + turn), latitude.clamp(-90.0, 90.0)]

@@ -170,7 +170,11 @@ pub(crate) fn enclose_all_but(
     _ = measure(opposite(center), meter)
         .and_then(|_| search_cells(|position| measure(position, meter)));
     inside.sort_unstable();
-    WideCap { center: opposite(hole), angle: 2.0 * (0.5 * chord).min(1.0).acos(), left_out: inside }
+    WideCap {
+        center: opposite(hole),
+        angle: 2.0 * libm::acos((0.5 * chord).min(1.0)),
+        left_out: inside,
+    }
 }
 
 fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Halt>) -> Result<(), Halt> {

@@ -47,7 +47,7 @@ pub(crate) struct Solver {
 /// What to multiply coordinates by twice, since its square could overflow, if they need scaling.
 pub(super) fn scaling_factor(largest: f64) -> Option<f64> {
     let is_extreme = largest > 0.0 && !PLAIN_RANGE.contains(&largest);
-    is_extreme.then(|| 2f64.powi((SCALED_EXPONENT - largest.log2() as i32) / 2))
+    is_extreme.then(|| 2f64.powi((SCALED_EXPONENT - libm::log2(largest) as i32) / 2))
 }
 
 pub(super) fn largest_coordinate(points: Points) -> f64 {

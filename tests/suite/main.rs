@@ -1,5 +1,7 @@
 //! The tests of tables and of the `msr` command, in one binary to keep builds short.
 
+#![allow(clippy::disallowed_methods, reason = "tests may use the C library")]
+
 mod batches;
 #[cfg(feature = "cli")]
 mod cli;

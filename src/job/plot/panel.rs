@@ -67,7 +67,7 @@ impl<'a> Panel<'a> {
         }
         panel.middle = [0, 1].map(|axis| low[axis].midpoint(high[axis]));
         let squeeze = if metric == Metric::Haversine {
-            panel.middle[1].to_radians().cos().max(0.05)
+            libm::cos(panel.middle[1].to_radians()).max(0.05)
         } else {
             1.0
         };
@@ -110,9 +110,9 @@ impl<'a> Panel<'a> {
         if self.metric != Metric::Haversine {
             return vec![[x - ball.radius, y - ball.radius], [x + ball.radius, y + ball.radius]];
         }
-        let (frame, (sin, cos)) = (Frame::at([x, y]), (ball.radius / EARTH_RADIUS).sin_cos());
+        let (frame, (sin, cos)) = (Frame::at([x, y]), libm::sincos(ball.radius / EARTH_RADIUS));
         let rim = |step: u8| {
-            let (east, north) = (3.0 * f64::from(step)).to_radians().sin_cos();
+            let (east, north) = libm::sincos((3.0 * f64::from(step)).to_radians());
             self.unwrap(frame.position([sin * east, sin * north, cos - 1.0]))
         };
         (0..=120).map(rim).collect()

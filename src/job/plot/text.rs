@@ -19,7 +19,7 @@ pub(super) fn number(value: f64, step: f64) -> String {
     if value == 0.0 || !value.is_finite() {
         return (value + 0.0).to_string();
     }
-    let (magnitude, last) = (value.abs().log10().floor(), step.log10().floor());
+    let (magnitude, last) = (libm::log10(value.abs()).floor(), libm::log10(step).floor());
     if last < -7.0 && magnitude < -3.0 || magnitude >= 8.0 {
         format!("{value:.0$e}", (magnitude - last).clamp(0.0, 15.0) as usize)
     } else {
@@ -30,7 +30,7 @@ pub(super) fn number(value: f64, step: f64) -> String {
 /// Round values between two ends, and the step between them.
 pub(super) fn ticks(low: f64, high: f64) -> (Vec<f64>, f64) {
     let rough = (0.5 * high - 0.5 * low) / 2.5;
-    let unit = 10f64.powf(rough.log10().floor());
+    let unit = libm::pow(10.0, libm::log10(rough).floor());
     let step = [1.0, 2.0, 5.0]
         .into_iter()
         .map(|factor| factor * unit)

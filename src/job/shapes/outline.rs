@@ -33,10 +33,10 @@ pub(super) fn outline(metric: Metric, [x, y]: [f64; 2], radius: f64) -> Geometry
         Metric::Chebyshev => vec![[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]],
         Metric::Euclidean | Metric::Cosine => {
             let step = TAU / f64::from(CORNERS);
-            let corner = |number: u32| (step * f64::from(number)).sin_cos();
+            let corner = |number: u32| libm::sincos(step * f64::from(number));
             (0..CORNERS)
                 .map(corner)
-                .map(|(sin, cos)| [cos, sin].map(|part| part / (0.5 * step).cos()))
+                .map(|(sin, cos)| [cos, sin].map(|part| part / libm::cos(0.5 * step)))
                 .collect()
         }
     };
@@ -56,10 +56,11 @@ struct HalfRim {
 
 impl HalfRim {
     fn at(&self, bearing: f64) -> [f64; 2] {
-        let ((sin, cos), (out, up)) = (self.latitude.to_radians().sin_cos(), self.radius.sin_cos());
-        let (east, north) = (out * bearing.sin(), out * bearing.cos());
+        let (sin, cos) = libm::sincos(self.latitude.to_radians());
+        let (out, up) = libm::sincos(self.radius);
+        let (east, north) = (out * libm::sin(bearing), out * libm::cos(bearing));
         let (x, z) = (up * cos - north * sin, up * sin + north * cos);
-        [east.atan2(x).to_degrees(), z.atan2(x.hypot(east)).to_degrees()]
+        [libm::atan2(east, x).to_degrees(), libm::atan2(z, libm::hypot(x, east)).to_degrees()]
     }
 
     /// Appends the corners after one bearing and up to another.

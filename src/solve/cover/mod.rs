@@ -23,6 +23,7 @@ pub(super) mod schedule_limited;
 mod searches;
 mod simplex;
 #[cfg(all(test, feature = "lab"))]
+#[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
 mod work;
 

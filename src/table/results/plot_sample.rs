@@ -112,10 +112,10 @@ fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
             dots.push((label, dot));
         } else if least > 1 {
             let (x, y) = (dot[0] - center[0], dot[1] - center[1]);
-            let sector = (y.atan2(x) * 8.0 / std::f64::consts::PI).floor() as i8;
+            let sector = (libm::atan2(y, x) * 8.0 / std::f64::consts::PI).floor() as i8;
             let rim = rims.entry((label, sector)).or_insert((0.0, dot));
-            if x.hypot(y) > rim.0 {
-                *rim = (x.hypot(y), dot);
+            if libm::hypot(x, y) > rim.0 {
+                *rim = (libm::hypot(x, y), dot);
             }
         }
     }

@@ -48,7 +48,7 @@ impl Packing {
         let shared = self.spacings.iter().skip(problem.k + problem.spare_points - 1);
         let bounds = shared
             .zip(2u32..)
-            .map(|(spacing, held)| 0.5 * spacing * (f64::from(held).powf(root) - 1.0).max(1.0));
+            .map(|(spacing, held)| 0.5 * spacing * (libm::pow(held.into(), root) - 1.0).max(1.0));
         bounds.fold(0.0, f64::max) * (1.0 - ROUNDING)
     }
 }

@@ -43,7 +43,7 @@ pub(super) fn list<B: Ball>(
     let Around { anchor, neighbours, demand, .. } = *around;
     let points = around.points.view();
     meter.charge(NEIGHBOUR_WORK * neighbours.len())?;
-    let sine = |length: f64| if points.dim() == 2 { length } else { length.sin() };
+    let sine = |length: f64| if points.dim() == 2 { length } else { libm::sin(length) };
     let (own, tangents) = (demand.reach(neighbours[anchor] as usize), tangents(points, anchor));
     let (mut events, mut is_inside) = (Vec::new(), vec![false; neighbours.len()]);
     for (neighbour, &point) in neighbours.iter().enumerate() {

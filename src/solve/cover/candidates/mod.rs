@@ -124,7 +124,7 @@ pub(super) fn likely_entries<B: Ball>(space: &Space<B>, demand: Demand, neighbou
     let is_swept = demand.suits_reaches(space);
     let (power, divisor) = if is_swept { (dim.max(2), 24.0) } else { (dim.max(2) + 1, 200.0) };
     let count = neighbours as f64;
-    count.powi(power).min(count * 2f64.powi(neighbours as i32)) / divisor
+    libm::pow(count, power.into()).min(count * 2f64.powi(neighbours as i32)) / divisor
 }
 
 /// The most neighbours that a point may have for all its balls to be listed.

@@ -47,7 +47,7 @@ fn choose_among<const N: usize>(axes: &Axes, leaves: usize, must_halve: bool) ->
         // For equal shares the other half of the circle gives the same cuts.
         let steps = if 2 * share == leaves { DIRECTIONS / 2 } else { DIRECTIONS };
         for step in 0..steps {
-            let (sin, cos) = (OFF_GRID + 2.0 * PI * step as f32 / DIRECTIONS as f32).sin_cos();
+            let (sin, cos) = libm::sincosf(OFF_GRID + 2.0 * PI * step as f32 / DIRECTIONS as f32);
             let mut direction = [0.0; N];
             (direction[FIRST_AXIS], direction[FIRST_AXIS + 1]) = (cos, sin);
             let mut count = sample.cut(&mut items, &direction, share, leaves);

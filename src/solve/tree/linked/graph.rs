@@ -48,7 +48,7 @@ impl Graph {
                         * (distance / scales[other as usize]);
                     let other = cell_of[other as usize] as usize;
                     linked.extend((sums[other] == 0.0).then_some(other));
-                    sums[other] += share * weight(link) * (-decay.min(MOST_DECAY)).exp();
+                    sums[other] += share * weight(link) * libm::exp(-decay.min(MOST_DECAY));
                 }
             }
             for other in linked.drain(..) {

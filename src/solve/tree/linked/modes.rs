@@ -6,6 +6,8 @@
 
 use std::cmp::Reverse;
 
+use libm::{exp, log};
+
 use super::graph::{Graph, count_of, renumber};
 use super::neighbours::Neighbours;
 use crate::geometry::{Ordered, add_multiple};
@@ -54,7 +56,7 @@ pub(super) fn clusters(neighbours: &Neighbours, graph: &Graph) -> (Vec<u32>, Opt
         }
         to_middle[group] -= graph.vertices[cell].weight;
     }
-    let drop = BACKGROUND_THINNESS.ln().max(density.dim * BACKGROUND_SPACING.ln());
+    let drop = log(BACKGROUND_THINNESS).max(density.dim * log(BACKGROUND_SPACING));
     for (group, &own) in groups.iter_mut().zip(&density.raw_cells) {
         if own < middles[*group as usize] - drop {
             *group = count as u32;
@@ -77,7 +79,7 @@ struct Density {
 
 impl Density {
     fn new(neighbours: &Neighbours) -> Self {
-        let raw: Vec<f64> = neighbours.scales.iter().map(|scale| scale.ln()).collect();
+        let raw: Vec<f64> = neighbours.scales.iter().map(|&scale| log(scale)).collect();
         let smooth = |point: usize| {
             let near = &neighbours.of(point)[..SMOOTHING.min(neighbours.count)];
             (raw[point] + near.iter().map(|link| raw[link.1 as usize]).sum::<f64>())
@@ -94,7 +96,7 @@ impl Density {
         let (dim, cell_scales) = (filled_dimension(neighbours), means(&scales));
         let weights = means(&neighbours.weights);
         let densities = |scales: &[f64]| {
-            weights.iter().zip(scales).map(|(weight, scale)| weight.ln() - dim * scale).collect()
+            weights.iter().zip(scales).map(|(&weight, scale)| log(weight) - dim * scale).collect()
         };
         Self {
             dim,
@@ -123,7 +125,7 @@ impl Density {
                     neighbours.of(point).iter().filter(|link| !points.contains(&(link.1 as usize)));
                 for &(distance, other) in leaving {
                     let scale =
-                        self.scales[point].max(self.scales[other as usize]).max(distance.ln());
+                        self.scales[point].max(self.scales[other as usize]).max(log(distance));
                     links.push((neighbours.cell_of[other as usize] as usize, Ordered::new(scale)));
                 }
             }
@@ -150,8 +152,7 @@ fn filled_dimension(neighbours: &Neighbours) -> f64 {
         return 1.0;
     }
     let expected: f64 = (first..last).map(|rank| 1.0 / rank as f64).sum();
-    let growth =
-        |point| (neighbours.of(point)[last - 1].0 / neighbours.of(point)[first - 1].0).ln();
+    let growth = |point| log(neighbours.of(point)[last - 1].0 / neighbours.of(point)[first - 1].0);
     let found = (0..len).map(growth).sum::<f64>() / len as f64;
     (expected / found).clamp(1.0, neighbours.points.view().dim() as f64)
 }
@@ -194,10 +195,10 @@ impl Basin {
         if self.points < LEAST_POINTS {
             return f64::INFINITY;
         }
-        let is_round = (self.points * scale.exp()).powi(2) > ROUNDNESS * self.squares;
+        let is_round = (self.points * exp(scale)).powi(2) > ROUNDNESS * self.squares;
         let rise = if is_flat { ROUND_RISE_IF_FLAT } else { ROUND_RISE };
-        let clear = CLEAR_RISE.max(CLEAR_RISE_AMONG_MANY * all.ln());
-        let round = rise * all.ln() + ROUND_DOUBT * (all / self.points).ln() / self.points.sqrt();
+        let clear = CLEAR_RISE.max(CLEAR_RISE_AMONG_MANY * log(all));
+        let round = rise * log(all) + ROUND_DOUBT * log(all / self.points) / self.points.sqrt();
         if is_round { round.min(clear) } else { clear }
     }
 }

@@ -62,7 +62,7 @@ pub(super) struct Found<const N: usize> {
 #[inline(always)]
 fn first_directions<const N: usize>(axes: usize) -> [[f32; N]; LANES] {
     static FAN: LazyLock<[(f32, f32); LANES]> =
-        LazyLock::new(|| from_fn(|step| (step as f32 * PI / LANES as f32).sin_cos()));
+        LazyLock::new(|| from_fn(|step| libm::sincosf(step as f32 * PI / LANES as f32)));
     let mut directions = [[0.0; N]; LANES];
     for (direction, &(sin, cos)) in directions.iter_mut().zip(&*FAN) {
         (direction[FIRST_AXIS], direction[FIRST_AXIS + 1]) =
@@ -128,7 +128,7 @@ impl<const N: usize> Scores<N> {
         rows: f32,
         least: f32,
     ) -> Option<Found<N>> {
-        let width = WIDTH * rows.powf(-0.2);
+        let width = WIDTH * libm::powf(rows, -0.2);
         // No point lies farther than the root of the rows from the mean, in deviations.
         let half = (DEVIATIONS.min((self.cells.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
         let (mut directions, mut best) = (first_directions::<N>(variances.len()), None::<Found<N>>);
