@@ -22,9 +22,7 @@ impl<B: Ball> Engine<B> {
     /// Begins on new points, with the one ball around them.
     pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
         self.searches.start(points, meter)?;
-        self.best.set_tie_tolerance(1);
-        self.best.reset(f64::INFINITY);
-        self.best.offer(self.searches.root.cost(), [&self.searches.root]);
+        self.best.start_with(&self.searches.root);
         self.outcome = Outcome::default();
         self.normal.clear();
         Ok(())

@@ -95,6 +95,7 @@ fn widen(
     }
     let distinct = Distinct::of(rows.group());
     let problem = rows.on(&distinct);
+    let allowance = allowance.on(problem.points);
     let cover = schedule::cover_beyond_hemisphere(problem, whole, allowance, meter)?;
     if !is_one_wide_ball && objective <= cover.objective {
         return Ok(None);

@@ -10,12 +10,15 @@ pub(in crate::solve) const STEP: u64 = 1000;
 /// The default allowance is a few seconds, and enough more for a huge group to be scanned often.
 const DEFAULT_STEPS: u64 = 60_000_000;
 const DEFAULT_STEPS_A_COORDINATE: u64 = 30;
+/// Years of work. Shares of it can be added and multiplied without overflow.
+const MOST_STEPS: u64 = 1_000_000_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::solve) struct Allowance {
     /// Up to this many balls, the search runs to its end.
     pub free_k: usize,
     pub work: u64,
+    max_steps: Option<u64>,
 }
 
 impl Allowance {
@@ -26,8 +29,13 @@ impl Allowance {
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev if points.dim() <= 3 => 3,
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev => 2,
         };
+        Self { free_k, work: 0, max_steps: options.max_steps }.on(points)
+    }
+
+    /// The same setting for other points.
+    pub fn on(self, points: Points) -> Self {
         let default = DEFAULT_STEPS + DEFAULT_STEPS_A_COORDINATE * points.size() as u64;
-        Self { free_k, work: options.max_steps.unwrap_or(default).saturating_mul(STEP) }
+        Self { work: self.max_steps.unwrap_or(default).min(MOST_STEPS) * STEP, ..self }
     }
 }
 

@@ -28,6 +28,13 @@ impl<B: Ball> BestCover<B> {
         self.ceiling = None;
     }
 
+    /// Begins a search with the one ball around all points.
+    pub fn start_with(&mut self, root: &B) {
+        self.set_tie_tolerance(1);
+        self.reset(f64::INFINITY);
+        self.offer(root.cost(), [root]);
+    }
+
     pub fn set_ceiling(&mut self, ceiling: f64) {
         self.ceiling = Some(ceiling);
     }

@@ -168,7 +168,7 @@ impl<B: Ball> PartSolver<B> for Parts<B> {
 /// only if `meter`, which has no limit, is cancelled.
 pub(in crate::solve) fn cover<B: Ball>(
     rows: Problem,
-    allowance: Allowance,
+    mut allowance: Allowance,
     searches: &mut Searches<B>,
     best: &mut BestCover<B>,
     mut meter: Meter,
@@ -181,6 +181,7 @@ pub(in crate::solve) fn cover<B: Ball>(
         problem = rows.on(distinct());
         if problem.has_outliers() {
             searches.branch_and_bound.start(problem);
+            allowance = allowance.on(problem.points);
         } else {
             // Each point has more copies than may be left out.
             problem = Problem { outliers: 0.0, spare_points: 0, ..rows };
@@ -206,6 +207,9 @@ pub(in crate::solve) fn cover<B: Ball>(
         let briefly = searches.probe(step, is_patient, best, &mut share);
         was_probed = briefly.is_ok();
         let briefly = briefly.or_else(|Halt| searches.cut_alone(step, best, &mut share));
+        if briefly.is_err() && distinct().group().points.len() < problem.points.len() {
+            return cover_afresh(rows.on(distinct()), allowance, best, meter);
+        }
         spent += grant - share.left();
         if (briefly.is_err() || spent > LEAP_AFTER) && !has_leapt && k < problem.k {
             has_leapt = true;
@@ -235,6 +239,20 @@ pub(in crate::solve) fn cover<B: Ball>(
         ladder.raise_bound(bound, best);
     }
     Ok(ladder.finish(best))
+}
+
+/// Starts again on the distinct points. Where the allowance ends must not depend on whether copies
+/// come as rows or as a weight.
+fn cover_afresh<B: Ball>(
+    problem: Problem,
+    allowance: Allowance,
+    best: &mut BestCover<B>,
+    mut meter: Meter,
+) -> Result<Outcome, Halt> {
+    let mut searches = Searches::default();
+    searches.start(problem.points, &mut meter)?;
+    best.start_with(&searches.root);
+    cover(problem, allowance.on(problem.points), &mut searches, best, meter)
 }
 
 /// Well-parted clusters are quickly proven with a ball for each, but slowly or never with fewer. So

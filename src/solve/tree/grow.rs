@@ -69,7 +69,7 @@ pub(super) fn grow<S: Splitter>(
     if let Some((center, radius)) = outcome.and(ball)? {
         growth.nodes.balls.set(0, &center, radius);
     }
-    Ok(growth.leaves.finish(task, growth.nodes))
+    Ok(growth.leaves.finish(growth.nodes))
 }
 
 /// The centre and the radius of the smallest ball.
@@ -209,7 +209,7 @@ impl<S: Splitter> Growth<'_, S> {
             self.splitter.divide(self.task, worker, rows, nodes.ball(node), plan)?;
         let mut balls = [0, 1].map(|half| worker.halves.get(half));
         debug_assert_eq!(balls[0].size + balls[1].size, nodes.ball(node).size);
-        let by_lowest = || self.task.compare(self.lowest(&rows[0]), self.lowest(&rows[1]));
+        let by_lowest = || self.lowest(&rows[0]).cmp(&self.lowest(&rows[1]));
         if label_order(balls.map(|ball| ball.weight), by_lowest).is_gt() {
             balls.swap(0, 1);
             rows.swap(0, 1);
@@ -222,7 +222,7 @@ impl<S: Splitter> Growth<'_, S> {
     }
 
     fn lowest(&self, rows: &S::Rows) -> usize {
-        self.splitter.members(rows).min_by(|&a, &b| self.task.compare(a, b)).unwrap_or(0)
+        self.splitter.members(rows).min().unwrap_or(0)
     }
 
     /// Also finds the balls of those that have none yet.
@@ -231,7 +231,7 @@ impl<S: Splitter> Growth<'_, S> {
             let ball = self.nodes.ball(*node);
             let is_cluster =
                 ball.weight >= self.task.limits.least_cluster && !self.splitter.is_background(rows);
-            self.leaves.add(self.task, (*node, ball), is_cluster, self.splitter.members(rows));
+            self.leaves.add((*node, ball), is_cluster, self.splitter.members(rows));
         }
         leaves.retain(|leaf| self.nodes.lacks_ball(leaf.node));
         let balls = self.for_each(&mut leaves, |worker, Open { node, rows }| {

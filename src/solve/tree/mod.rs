@@ -212,16 +212,7 @@ impl TreeSolver {
         let needs_cuts = !self.leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
         let needs_balls =
             needs_cuts || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
-        let task = Task {
-            group,
-            is_sorted: false,
-            needs_balls,
-            needs_cuts,
-            limits,
-            options,
-            cancel,
-            progress,
-        };
+        let task = Task { group, needs_balls, needs_cuts, limits, options, cancel, progress };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
             tree = self.grow(task, rules.split)?;
@@ -235,25 +226,22 @@ impl TreeSolver {
         Ok(tree)
     }
 
+    /// Grows a tree on the distinct points in coordinate order. No sum and no count of work can then
+    /// depend on the order of the rows, or on whether copies come as rows or as a weight.
     fn grow(&self, task: Task, split: Split) -> Result<Tree, Halt> {
-        match split {
-            Split::Exact => rationed::tree(&task, (&exact::Exact, &self.exact), &self.valley),
+        let distinct = Distinct::of(task.group);
+        let task = &Task { group: distinct.group(), ..task };
+        let mut tree = match split {
+            Split::Exact => rationed::tree(task, (&exact::Exact, &self.exact), &self.valley),
             Split::Weighted => {
-                rationed::tree(&task, (&weighted::Weighted, &self.weighted), &self.valley)
+                rationed::tree(task, (&weighted::Weighted, &self.weighted), &self.valley)
             }
-            Split::Valley => sorted(task, |task| grow(task, &valley::Valley, &self.valley)),
-            Split::Linked => sorted(task, |task| linked::tree(task, &self.valley)),
-            Split::Even => sorted(task, |task| grow(task, &even::Even, &self.even)),
-        }
+            Split::Valley => grow(task, &valley::Valley, &self.valley),
+            Split::Linked => linked::tree(task, &self.valley),
+            Split::Even => grow(task, &even::Even, &self.even),
+        }?;
+        let of_points = std::mem::take(&mut tree.leaves.labels);
+        distinct.spread(&of_points, &mut tree.leaves.labels);
+        Ok(tree)
     }
-}
-
-/// Grows a tree on the distinct points in coordinate order, so that no sum over them depends on the
-/// order of the rows.
-fn sorted(task: Task, grow: impl FnOnce(&Task) -> Result<Tree, Halt>) -> Result<Tree, Halt> {
-    let distinct = Distinct::of(task.group);
-    let mut tree = grow(&Task { group: distinct.group(), is_sorted: true, ..task })?;
-    let of_points = std::mem::take(&mut tree.leaves.labels);
-    distinct.spread(&of_points, &mut tree.leaves.labels);
-    Ok(tree)
 }

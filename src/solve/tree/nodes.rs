@@ -1,6 +1,5 @@
 //! A tree, or a branch of one, as it grows: its nodes in the order in which they are made.
 
-use super::splitter::Task;
 use super::{Fork, Link, Tree};
 use crate::solve::clustering::{Balls, Cluster, Clustering, label_order};
 use crate::solve::cover::SettledBy;
@@ -81,32 +80,24 @@ impl Leaves {
 
     pub fn add(
         &mut self,
-        task: &Task,
         (node, ball): (u32, Cluster),
         is_cluster: bool,
         members: impl Iterator<Item = usize>,
     ) {
-        let mut lowest = None;
+        let mut lowest = usize::MAX;
         for point in members {
             self.of_points[point] = node;
-            if lowest.is_none_or(|lowest| task.compare(point, lowest).is_lt()) {
-                lowest = Some(point);
-            }
+            lowest = lowest.min(point);
         }
         self.settled += ball.size;
-        self.leaves.push(Leaf {
-            weight: ball.weight,
-            lowest: lowest.unwrap_or(0) as u32,
-            node,
-            is_cluster,
-        });
+        self.leaves.push(Leaf { weight: ball.weight, lowest: lowest as u32, node, is_cluster });
     }
 
     /// Gives the leaves their labels.
-    pub fn finish(mut self, task: &Task, nodes: Nodes) -> Tree {
+    pub fn finish(mut self, nodes: Nodes) -> Tree {
         debug_assert_eq!(self.settled, self.of_points.len());
         let Nodes { balls, mut links, forks, is_unproven } = nodes;
-        self.leaves.sort_unstable_by(|a, b| task.compare(a.lowest as usize, b.lowest as usize));
+        self.leaves.sort_unstable_by_key(|leaf| leaf.lowest);
         let mut ranked: Vec<(u32, Leaf)> = (0..).zip(self.leaves).collect();
         ranked.sort_unstable_by(|a, b| label_order([a.1.weight, b.1.weight], || a.0.cmp(&b.0)));
         let mut leaves = Clustering {

@@ -1,7 +1,7 @@
 //! The points of a node, in coordinate order, for the splitters that add them up.
 
 use super::splitter::{Task, Worker};
-use crate::geometry::{Halt, Ordered};
+use crate::geometry::Halt;
 use crate::solve::group::{Group, GroupBuf};
 
 pub(super) struct SortedRows {
@@ -13,17 +13,13 @@ pub(super) struct SortedRows {
 
 impl SortedRows {
     pub fn all(task: &Task) -> Self {
-        debug_assert!(task.is_sorted);
         Self { own: None, places: (0..task.group.points.len() as u32).collect() }
     }
 
-    /// Some points of a task that is not sorted. They may have copies.
+    /// Some points of a task, given in any order.
     pub fn of(task: &Task, members: impl Iterator<Item = usize>) -> Self {
         let mut places: Vec<u32> = members.map(|point| point as u32).collect();
-        let weight = |point: u32| Ordered::new(task.group.weight(point as usize));
-        places.sort_unstable_by(|&a, &b| {
-            task.compare(a as usize, b as usize).then_with(|| weight(a).cmp(&weight(b)))
-        });
+        places.sort_unstable();
         let mut own = GroupBuf::default();
         own.gather(task.group, &places);
         Self { own: Some(own), places }

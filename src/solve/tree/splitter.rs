@@ -1,6 +1,5 @@
 //! What the driver in `grow` needs of a way to split.
 
-use std::cmp::Ordering;
 use std::sync::atomic::AtomicBool;
 
 use super::cut::Cut;
@@ -21,9 +20,8 @@ const ONE_PLACE: f64 = 1e-3;
 /// What all splits of one tree share.
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
+    /// Its points are distinct and in coordinate order.
     pub group: Group<'a>,
-    /// Whether its points are distinct and in coordinate order.
-    pub is_sorted: bool,
     /// Whether inner nodes need their balls. If not, a splitter may leave any ball [`UNMEASURED`].
     pub needs_balls: bool,
     /// Whether new points may be led through the tree. If not, a splitter may give any cut.
@@ -32,13 +30,6 @@ pub(super) struct Task<'a> {
     pub options: &'a Options,
     pub cancel: &'a AtomicBool,
     pub progress: &'a (dyn Fn(usize) + Sync),
-}
-
-impl Task<'_> {
-    /// Compares two points in coordinate order.
-    pub fn compare(&self, a: usize, b: usize) -> Ordering {
-        if self.is_sorted { a.cmp(&b) } else { self.group.points.compare(a, b) }
-    }
 }
 
 /// A way to split a node in two. It takes two steps, since a tree with few leaves makes only the

@@ -44,7 +44,6 @@ fn cell_count(task: &Task) -> usize {
     plain.max((plain * refinement).min(MOST_REFINED_CELLS)).max(asked.min(MOST_ASKED_CELLS))
 }
 
-/// The task's points must be sorted.
 pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Halt> {
     let limits = &Limits::of_leaves(cell_count(task));
     let mut cells = grow(&Task { limits, progress: &|_| (), ..*task }, &Valley, workers)?;
