@@ -9,6 +9,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+pytest.register_assert_rewrite("promises")
+
 ROOT = Path(__file__).parents[2]
 CITIES = ROOT / "sample_data" / "cities.parquet"
 # The binary that `cargo test` has built, not the wheel's script.

@@ -11,7 +11,10 @@ use crate::solve::options::MAX_K;
 
 /// It tries this many directions, since more seldom raise the bound.
 const DIRECTIONS: usize = 4;
-/// The choices that led to the optimum are kept, to make a cover of it, up to this many.
+/// The table has a state for each number of balls and each unit of weight left out, at 24 bytes each.
+/// With more states than this, whatever the allowance, only the bound by price is worked out.
+const MAX_STATES: f64 = 262_144.0;
+/// The choices that led to the optimum are kept, to make a cover of it, up to this many bytes.
 const MAX_CHOICES: usize = 1 << 24;
 /// The price of an outlier is sought between the extent and this part of it, in so many halvings.
 const LEAST_PRICE: f64 = 1e-9;
@@ -65,7 +68,7 @@ impl LineBound {
         let table = (work::LINE_STATE * problem.points.len()) as f64 * states;
         let mut spanned = 0f64;
         for direction in 0..root.directions().min(DIRECTIONS) {
-            if problem.has_outliers() && table >= meter.left() as f64 {
+            if problem.has_outliers() && (states > MAX_STATES || table >= meter.left() as f64) {
                 break;
             }
             let Ok(line) = self.line(direction, problem, root, meter) else { break };
