@@ -85,8 +85,10 @@ pub fn predict<'py>(
     job: &str,
 ) -> PyResult<Bound<'py, PyByteArray>> {
     let ((values, dim), centers, radii) = (floats(points)?, floats(centers)?.0, floats(radii)?.0);
-    let metric = Job::parse(job)?.settings.options.metric;
-    let found = points.py().detach(|| minsumradius::assign(values, dim, centers, radii, metric));
+    let job = Job::parse(job)?;
+    let found = pool::run(points.py(), job.threads, |cancel| {
+        minsumradius::assign_until(values, dim, centers, radii, job.settings.options.metric, cancel)
+    })?;
     label_bytes(points.py(), found.map_err(exception)?.into_iter().map(|found| found.0))
 }
 
@@ -102,6 +104,7 @@ pub fn distances<'py>(
     let (metric, mut all) =
         (read("metric", metric.into())?, vec![0.0; values.len() / dim * radii.len()]);
     for (ball, (center, &radius)) in centers.chunks(dim).zip(radii).enumerate() {
+        points.py().check_signals()?;
         let found =
             points.py().detach(|| minsumradius::assign(values, dim, center, &[radius], metric));
         let column = all[ball..].iter_mut().step_by(radii.len());

@@ -82,6 +82,18 @@ fn read_units(keywords: &mut Map<String, Value>) -> Result<(), Refusal> {
     Ok(())
 }
 
+fn take_rules(keywords: &mut Map<String, Value>) -> Result<TreeRules, Refusal> {
+    let mut take_weight = |name| read(name, keywords.remove(name).unwrap_or_default());
+    let min_size: Option<f64> = take_weight("min_size")?;
+    let min_leaf: Option<f64> = take_weight("min_leaf")?;
+    // These are written only where they are set.
+    let example =
+        TreeRules::default().with_max_size(1.0).with_min_points(1.0).with_max_tree_steps(1);
+    let rules = take(example, keywords)?;
+    let rules = min_size.map_or(rules, |weight| rules.with_min_size_weight(weight));
+    Ok(min_leaf.map_or(rules, |weight| rules.with_min_leaf_weight(weight)))
+}
+
 impl Job {
     /// The most balls of a cover, where that is given.
     pub fn k(&self) -> Option<usize> {
@@ -92,6 +104,8 @@ impl Job {
     pub fn parse(json: &str) -> Result<Self, Refusal> {
         let mut keywords: Map<String, Value> =
             serde_json::from_str(json).map_err(|error| Refusal::WrongValue(error.to_string()))?;
+        let radius = keywords.get("max_radius").and_then(Value::as_str);
+        let radius_has_unit = radius.is_some_and(|text| text.trim().parse::<f64>().is_err());
         read_units(&mut keywords)?;
         // These are written only where they are set.
         let options = Options::default()
@@ -103,17 +117,11 @@ impl Job {
         let k: Option<Option<usize>> = keywords.remove("k").map(|k| read("k", k)).transpose()?;
         let rules = match k {
             Some(_) => TreeRules::default(),
-            None => take(
-                TreeRules::default()
-                    .with_min_leaf(1)
-                    .with_max_size(1.0)
-                    .with_min_points(1.0)
-                    .with_max_tree_steps(1),
-                &mut keywords,
-            )?,
+            None => take_rules(&mut keywords)?,
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
-        let settings = take(example, &mut keywords)?;
+        let mut settings = take(example, &mut keywords)?;
+        settings.radius_has_unit = radius_has_unit;
         let method = k.map_or(Method::Tree(rules), |k| Method::cover(k, &settings.options));
         let job = Self { method, settings, threads: threads.map_or(0, usize::from) };
         keywords.into_iter().next().map_or(Ok(job), |(name, _)| Err(Refusal::UnknownKeyword(name)))

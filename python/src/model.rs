@@ -11,13 +11,12 @@ use crate::{exception, pool};
 #[pyclass(frozen, module = "minsumradius._native")]
 pub struct Model(pub table::Model);
 
-/// Runs work that may use threads, but cannot be stopped.
+/// Runs work that may use threads. It is one pass over a model, and is not stopped midway.
 fn on_pool<T: Send>(
     py: Python<'_>,
-    threads: usize,
     work: impl FnOnce() -> Result<T, minsumradius::Error> + Send,
 ) -> PyResult<T> {
-    pool::run(py, threads, |_| work())?.map_err(exception)
+    pool::run(py, 0, |_| work())?.map_err(exception)
 }
 
 #[pymethods]
@@ -26,7 +25,7 @@ impl Model {
     #[new]
     fn new(frame: &Bound<'_, PyAny>) -> PyResult<Self> {
         let batches = stream::read(frame)?;
-        on_pool(frame.py(), 0, || table::Model::from_batches(&batches)).map(Self)
+        on_pool(frame.py(), || table::Model::from_batches(&batches)).map(Self)
     }
 
     fn __getnewargs__(&self) -> PyResult<(Stream,)> {
@@ -35,11 +34,11 @@ impl Model {
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        on_pool(py, 0, || table::Model::load(path)).map(Self)
+        on_pool(py, || table::Model::load(path)).map(Self)
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        on_pool(py, 0, || self.0.save(path))
+        on_pool(py, || self.0.save(path))
     }
 
     fn table(&self) -> PyResult<Stream> {
@@ -52,7 +51,7 @@ impl Model {
     }
 
     fn with_groups_of(&self, py: Python<'_>, earlier: &Self) -> PyResult<Self> {
-        on_pool(py, 0, || self.0.with_groups_of(&earlier.0)).map(Self)
+        on_pool(py, || self.0.with_groups_of(&earlier.0)).map(Self)
     }
 
     /// Returns the assigned rows, and what to warn of. `names` are those of the label and the
@@ -70,8 +69,10 @@ impl Model {
         options.max_distance =
             max_distance.map(|text| metric.length(text)).transpose().map_err(exception)?;
         let batches = stream::read(frame)?;
-        let (assigned, warnings) =
-            on_pool(frame.py(), threads, || self.0.assign(&batches, &options))?;
+        let (assigned, warnings) = pool::run(frame.py(), threads, |cancel| {
+            self.0.assign_until(&batches, &options, cancel)
+        })?
+        .map_err(exception)?;
         Ok((Stream(assigned), warnings))
     }
 }

@@ -109,6 +109,10 @@ impl Length {
         Metric::Haversine.length(text).map(|_| Self(text.into()))
     }
 
+    fn has_unit(&self) -> bool {
+        self.0.trim().parse::<f64>().is_err()
+    }
+
     fn under(&self, metric: Metric, setting: &str) -> Result<f64> {
         metric.length(&self.0).map_err(|error| error.at(setting))
     }
@@ -158,6 +162,10 @@ pub(super) struct CoverFlags {
 }
 
 impl CoverFlags {
+    pub fn radius_has_unit(&self) -> bool {
+        self.max_radius.as_ref().is_some_and(Length::has_unit)
+    }
+
     pub fn add_to(&self, options: Options) -> Result<Options> {
         let ball_cost = self.ball_cost.as_ref().map(|cost| match cost {
             Cost::Plain(amount) => Ok(*amount),
@@ -205,12 +213,12 @@ pub(super) struct TreeFlags {
     max_size: Option<f64>,
 
     /// Leave a node with fewer rows than this whole. Leaves can still be smaller
-    #[arg(long, value_name = "M", help_heading = STOP)]
-    min_size: Option<usize>,
+    #[arg(long, value_name = "M", help_heading = STOP, allow_negative_numbers = true)]
+    min_size: Option<f64>,
 
     /// Make no leaf of fewer rows than this: a lower limit on the leaves. Not for exact splits
-    #[arg(long, value_name = "M", help_heading = STOP)]
-    min_leaf: Option<usize>,
+    #[arg(long, value_name = "M", help_heading = STOP, allow_negative_numbers = true)]
+    min_leaf: Option<f64>,
 
     /// A node whose split saves no more than this fraction is a leaf
     #[arg(long, value_name = "G", help_heading = STOP, allow_negative_numbers = true)]
@@ -230,22 +238,23 @@ pub(super) struct TreeFlags {
 }
 
 impl TreeFlags {
+    pub fn radius_has_unit(&self) -> bool {
+        self.max_radius.as_ref().is_some_and(Length::has_unit)
+    }
+
     pub fn rules(&self, metric: Metric) -> Result<TreeRules> {
         let max_radius =
             self.max_radius.as_ref().map(|length| length.under(metric, "⟦max_radius⟧"));
-        Ok(TreeRules {
-            split: self.split,
-            max_depth: self.max_depth,
-            max_clusters: self.max_clusters,
-            max_radius: max_radius.transpose()?,
-            max_size: self.max_size,
-            min_size: self.min_size,
-            min_leaf: self.min_leaf,
-            min_gain: self.min_gain,
-            min_points: self.min_points,
-            full: self.full,
-            max_tree_steps: self.max_tree_steps,
-        })
+        let mut rules = TreeRules::default().with_split(self.split).with_full(self.full);
+        rules.max_depth = self.max_depth;
+        rules.max_clusters = self.max_clusters;
+        rules.max_radius = max_radius.transpose()?;
+        rules.max_size = self.max_size;
+        rules.min_gain = self.min_gain;
+        rules.min_points = self.min_points;
+        rules.max_tree_steps = self.max_tree_steps;
+        rules = self.min_size.map_or(rules, |weight| rules.with_min_size_weight(weight));
+        Ok(self.min_leaf.map_or(rules, |weight| rules.with_min_leaf_weight(weight)))
     }
 }
 
@@ -279,6 +288,6 @@ struct TableFlags {
 impl From<TableFlags> for Settings {
     fn from(flags: TableFlags) -> Self {
         let TableFlags { coords, group, weight, options, label_column, on_invalid } = flags;
-        Self { coords, group, weight, options, label_column, on_invalid, levels: Vec::new() }
+        Self { coords, group, weight, options, label_column, on_invalid, ..Self::default() }
     }
 }

@@ -75,11 +75,13 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
         Command::Cluster { flags, job } => {
             let (mut job, options) = (job.clone(), flags.add_to(job.settings.options)?);
             job.settings.options = options;
+            job.settings.radius_has_unit = flags.radius_has_unit();
             (job, Method::cover(flags.k, &options), None)
         }
         Command::Tree { flags, nodes, job } => {
             let mut job = job.clone();
             job.settings.levels.clone_from(&flags.levels);
+            job.settings.radius_has_unit = flags.radius_has_unit();
             let rules = flags.rules(job.settings.options.metric)?;
             (job, Method::Tree(rules), nodes.as_deref())
         }

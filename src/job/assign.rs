@@ -1,6 +1,7 @@
 //! Runs an `assign` job.
 
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
 
 use arrow_array::RecordBatch;
 
@@ -112,7 +113,9 @@ impl AssignJob {
             &[&self.files.output],
             dataset.paths().chain(saved.iter().map(PathBuf::as_path)),
         )?;
-        let mut assigner = Assigner::new(model, &dataset.schema, &options)
+        // A signal ends the whole process.
+        let never = AtomicBool::new(false);
+        let mut assigner = Assigner::new(model, &dataset.schema, &options, &never)
             .map_err(|error| error.at(dataset.name()))?;
         learn(&dataset, &mut assigner.inputs)?;
         if let Some(text) =

@@ -4,8 +4,10 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
+use super::breaches::Breaches;
 use super::cover::SettledBy;
-use super::weights::Scale;
+use super::weights::{Scale, true_sums, true_total};
+use crate::geometry::Points;
 
 /// One ball, and how many points belong to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,6 +91,7 @@ pub struct Clustering {
     pub(crate) total_weight: f64,
     /// None if it is the cost.
     pub(super) objective: Option<f64>,
+    pub(crate) breaches: Breaches,
 }
 
 impl Clustering {
@@ -149,6 +152,39 @@ impl Clustering {
             scale.to_weight(self.balls.weights.iter().sum::<f64>() + self.outlier_weight);
         self.balls.rescale(scale);
         self.outlier_weight = scale.to_weight(self.outlier_weight);
+    }
+
+    /// Replaces its weights with the sums of those of its rows.
+    pub(super) fn add_up(&mut self, weights: &[f64]) {
+        let count = self.balls.len();
+        let class_of = |row: usize| count.min(self.labels[row] as usize);
+        self.balls.weights = true_sums(weights, count + 1, class_of);
+        self.outlier_weight = self.balls.weights.pop().unwrap_or(0.0);
+        self.total_weight = true_total(weights);
+    }
+
+    /// Puts the clusters in the order of labels. Only points that `count` can be a cluster's lowest.
+    pub(super) fn sort_clusters(&mut self, points: Points, counts: impl Fn(usize) -> bool) {
+        let mut lowest = vec![None; self.balls.len()];
+        for (row, &label) in self.labels.iter().enumerate().filter(|entry| counts(entry.0)) {
+            if let Some(lowest) = lowest.get_mut(label as usize) {
+                *lowest = Some(lowest.map_or(row, |other| points.lower(other, row)));
+            }
+        }
+        let unsorted = std::mem::take(&mut self.balls);
+        let mut order: Vec<usize> = (0..unsorted.len()).collect();
+        order.sort_unstable_by(|&a, &b| {
+            let by_lowest = || points.compare(lowest[a].unwrap_or(0), lowest[b].unwrap_or(0));
+            label_order([unsorted.weights[a], unsorted.weights[b]], by_lowest)
+        });
+        let mut ranks = vec![0; order.len()];
+        for (rank, cluster) in (0..).zip(order) {
+            self.balls.push(unsorted.get(cluster));
+            ranks[cluster] = rank;
+        }
+        for label in &mut self.labels {
+            *label = ranks.get(*label as usize).copied().unwrap_or(Self::OUTLIER);
+        }
     }
 
     /// Counts the points of each cluster from the labels.

@@ -1,6 +1,6 @@
 //! Points with their weights.
 
-use crate::geometry::{PointBuf, Points};
+use crate::geometry::{OUTLIER, PointBuf, Points};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group<'a> {
@@ -43,6 +43,15 @@ impl<'a> Group<'a> {
         };
         lightest.into_iter().take_while(fits).count()
     }
+}
+
+/// The rows of each label below `count`.
+pub(super) fn members(labels: &[u32], count: usize) -> Vec<Vec<u32>> {
+    let mut members = vec![Vec::new(); count];
+    for (row, &label) in (0..).zip(labels).filter(|(_, label)| **label != OUTLIER) {
+        members[label as usize].push(row);
+    }
+    members
 }
 
 /// A group that owns its points.

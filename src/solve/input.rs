@@ -89,7 +89,7 @@ impl<'a> Input<'a> {
         options: &Options,
         leaves_only: bool,
     ) -> Result<Tree> {
-        rules.check()?;
+        rules.check(self.weights.is_some())?;
         options.check_for_tree()?;
         let points = self.checked(options.metric)?;
         thread_local!(static KEPT: Cell<Option<Box<TreeSolver>>> = const { Cell::new(None) });

@@ -6,18 +6,21 @@
 //! points to the clusters.
 
 mod amount;
+mod breaches;
 mod clustering;
 mod cover;
 mod coverer;
 mod engine;
 mod group;
 mod input;
+mod memory;
 mod model;
 mod nearest_ball;
 mod on_sphere;
 mod options;
 mod raw_cover;
 mod request;
+mod rounding;
 mod scatter;
 mod solver;
 mod tree;
@@ -27,12 +30,14 @@ mod zones;
 use std::sync::atomic::AtomicBool;
 
 pub use amount::Amount;
+pub(crate) use breaches::{Breach, Breaches};
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
-pub(crate) use cover::SettledBy;
+pub(crate) use cover::{SettledBy, likely_bytes};
 pub(crate) use coverer::{Coverer, DEFAULT_K};
 pub(crate) use group::Group;
 pub use input::Input;
+pub(crate) use memory::{Memory, Stage};
 pub(crate) use model::{
     Found, Labels, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN,
 };
@@ -43,7 +48,7 @@ pub(crate) use tree::{Link, TreeSolver};
 pub use tree::{Node, Tree};
 
 use crate::error::{Error, Result};
-use crate::geometry::Metric;
+use crate::geometry::{Meter, Metric};
 
 /// Covers points with at most `k` balls of the least total radius.
 ///
@@ -135,6 +140,21 @@ pub fn assign(
     radii: &[f64],
     metric: Metric,
 ) -> Result<Vec<(u32, f64)>> {
+    assign_until(coordinates, dim, centers, radii, metric, &AtomicBool::new(false))
+}
+
+/// As [`assign`], but stops soon after another thread sets `cancel`.
+///
+/// # Errors
+/// As [`assign`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was stopped.
+pub fn assign_until(
+    coordinates: &[f64],
+    dim: usize,
+    centers: &[f64],
+    radii: &[f64],
+    metric: Metric,
+    cancel: &AtomicBool,
+) -> Result<Vec<(u32, f64)>> {
     let points = Input::new(coordinates, dim).checked(metric)?;
     // The centre of unit vectors is none itself.
     let of_centers = if metric == Metric::Cosine { Metric::Euclidean } else { metric };
@@ -151,6 +171,10 @@ pub fn assign(
         index.push(label as i32, radius, centers.view().point(label));
     }
     index.build();
-    let found = (0..points.len()).map(|row| index.locate(points.view(), row));
-    Ok(found.map(|(label, distance)| (label as u32, distance)).collect())
+    let mut meter = Meter::unlimited(cancel);
+    let locate = |row| {
+        let (label, distance) = index.locate(points.view(), row, &mut meter)?;
+        Ok((label as u32, distance))
+    };
+    (0..points.len()).map(locate).collect()
 }

@@ -7,10 +7,13 @@
 use std::ops::Range;
 
 use super::clustering::Balls;
-use crate::geometry::{Metric, Points};
+use super::cover::distance_work;
+use crate::geometry::{Halt, Meter, Metric, Points};
 
 /// A run this short is searched one by one.
 const LEAF: usize = 8;
+/// A distance times this is less in spite of rounding, so that no ball that ties is ruled out.
+const SURELY: f64 = 1.0 - 1e-9;
 
 #[derive(Clone, Copy, Debug)]
 struct Entry {
@@ -80,10 +83,16 @@ impl BallIndex {
     }
 
     /// The label of a point's ball, and its distance from that ball: 0 inside.
-    pub fn locate(&self, points: Points, index: usize) -> (i32, f64) {
+    #[inline]
+    pub fn locate(
+        &self,
+        points: Points,
+        index: usize,
+        meter: &mut Meter,
+    ) -> Result<(i32, f64), Halt> {
         let mut best = (f64::INFINITY, f64::INFINITY, i32::MAX);
-        self.search(points, index, 0..self.entries.len(), 0, &mut best);
-        (best.2, best.0)
+        self.search(points, index, 0..self.entries.len(), 0, &mut best, meter)?;
+        Ok((best.2, best.0))
     }
 
     fn search(
@@ -93,7 +102,10 @@ impl BallIndex {
         run: Range<usize>,
         depth: usize,
         best: &mut Rank,
-    ) {
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let distances = if run.len() <= LEAF { run.len() } else { 1 };
+        meter.charge(distances * distance_work(self.dim))?;
         let mut offer = |entry: &Entry| {
             let distance = self.metric.distance(points, index, self.center(entry));
             let rank = ((distance - entry.radius).max(0.0), entry.radius, entry.label);
@@ -106,18 +118,21 @@ impl BallIndex {
             for entry in &self.entries[run] {
                 offer(entry);
             }
-            return;
+            return Ok(());
         }
         let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
         let pivot = &self.entries[middle];
-        // The factor keeps rounding from ruling out a ball that ties.
-        if offer(pivot) * (1.0 - 1e-9) - pivot.run_reach > best.0 {
-            return;
+        if offer(pivot) * SURELY - pivot.run_reach > best.0 {
+            return Ok(());
         }
-        let mut halves = [run.start..middle, middle + 1..run.end];
-        if points.at(index, axis) > self.center(pivot)[axis] {
-            halves.swap(0, 1);
+        let step = points.at(index, axis) - self.center(pivot)[axis];
+        let halves = [run.start..middle, middle + 1..run.end];
+        let [near, far] = if step > 0.0 { [1, 0] } else { [0, 1] }.map(|side| halves[side].clone());
+        self.search(points, index, near, depth + 1, best, meter)?;
+        // Once a ball holds the point, only one as small can win, and its centre is within its radius.
+        if best.0 == 0.0 && step.abs() * SURELY > best.1 && self.metric != Metric::Haversine {
+            return Ok(());
         }
-        halves.into_iter().for_each(|half| self.search(points, index, half, depth + 1, best));
+        self.search(points, index, far, depth + 1, best, meter)
     }
 }

@@ -3,6 +3,7 @@
 use super::cover::{Allowance, Outcome, Problem, schedule};
 use super::engine::Engine;
 use super::group::{Distinct, Group};
+use super::memory::Stage;
 use super::raw_cover::RawCover;
 use super::request::Request;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
@@ -87,6 +88,9 @@ fn widen(
     let is_one_wide_ball = matches!(engine.best.balls[..], [only] if !only.is_proper());
     if engine.outcome.is_proven() && !is_one_wide_ball {
         return Ok(None);
+    }
+    if allowance.memory.last_stage == Stage::Probe {
+        return Err(Halt);
     }
     let objective = rows.objective(engine.best.cost, engine.best.balls.len());
     if engine.outcome.is_proven() {

@@ -181,7 +181,7 @@ pub struct TreeRules {
     /// Stop at this many leaves; the splits that save most go first
     pub max_clusters: Option<usize>,
 
-    /// A node with this radius or less is a leaf
+    /// Split until no leaf has a larger radius
     pub max_radius: Option<f64>,
 
     /// A node with fewer rows than this is a leaf
@@ -197,7 +197,7 @@ pub struct TreeRules {
     /// Split down to distinct points, unless another rule stops it
     pub full: bool,
 
-    /// A node of this weight or less is a leaf
+    /// Split until no leaf has more weight. With [`Self::max_radius`], both limits hold
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_size: Option<f64>,
 
@@ -209,6 +209,18 @@ pub struct TreeRules {
     /// tree goes on with valley splits. It is no stop rule
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tree_steps: Option<u64>,
+
+    /// These stand for `min_size` and `min_leaf` where those are not whole numbers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    min_size_weight: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    min_leaf_weight: Option<f64>,
+}
+
+/// A weight as a whole number if it is one, and otherwise as it is.
+fn whole_or_not(weight: f64) -> (Option<usize>, Option<f64>) {
+    let whole = weight as usize;
+    if whole as f64 == weight { (Some(whole), None) } else { (None, Some(weight)) }
 }
 
 impl TreeRules {
@@ -226,6 +238,30 @@ impl TreeRules {
         with_max_tree_steps: max_tree_steps = u64;
     }
 
+    /// Sets [`Self::min_size`] to a weight, which may be a fraction where the points have weights.
+    #[must_use]
+    pub fn with_min_size_weight(mut self, weight: f64) -> Self {
+        (self.min_size, self.min_size_weight) = whole_or_not(weight);
+        self
+    }
+
+    /// Sets [`Self::min_leaf`] to a weight, which may be a fraction where the points have weights.
+    #[must_use]
+    pub fn with_min_leaf_weight(mut self, weight: f64) -> Self {
+        (self.min_leaf, self.min_leaf_weight) = whole_or_not(weight);
+        self
+    }
+
+    /// The least weight of a node that is split.
+    pub(super) fn least_split(&self) -> Option<f64> {
+        self.min_size.map(|rows| rows as f64).or(self.min_size_weight)
+    }
+
+    /// The least weight of a side of a split.
+    pub(super) fn least_side(&self) -> Option<f64> {
+        self.min_leaf.map(|rows| rows as f64).or(self.min_leaf_weight)
+    }
+
     pub(crate) fn has_stop_rule(&self) -> bool {
         let Self { split, min_points, max_tree_steps, .. } = *self;
         *self != Self { split, min_points, max_tree_steps, ..Self::default() }
@@ -236,7 +272,7 @@ impl TreeRules {
         self.min_points.is_some() || !self.has_stop_rule()
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self, is_weighted: bool) -> Result<()> {
         if !self.has_stop_rule() && self.split != Split::Linked {
             return Err(Error::usage(
                 "a tree needs a stop rule: ⟦max_depth⟧, ⟦max_clusters⟧, ⟦max_radius⟧, ⟦max_size⟧, ⟦min_size⟧, \
@@ -251,7 +287,19 @@ impl TreeRules {
                 )));
             }
         }
-        if self.min_leaf.is_some() && self.split == Split::Exact {
+        for (name, weight) in
+            [("⟦min_size⟧", self.least_split()), ("⟦min_leaf⟧", self.least_side())]
+        {
+            let is_valid = |weight: &f64| {
+                (0.0..f64::INFINITY).contains(weight) && (is_weighted || weight.fract() == 0.0)
+            };
+            if let Some(weight) = weight.filter(|weight| !is_valid(weight)) {
+                return Err(Error::usage(format!(
+                    "{name} is {weight}, but must be a whole number of rows, 0 or more; with ⟦weight⟧ it may be a fraction"
+                )));
+            }
+        }
+        if self.least_side().is_some() && self.split == Split::Exact {
             return Err(Error::usage(
                 "exact splits take no ⟦min_leaf⟧; use it with ⟦split=linked⟧, ⟦split=valley⟧ or ⟦split=weighted⟧",
             ));

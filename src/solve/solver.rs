@@ -9,11 +9,12 @@ use super::clustering::{Cluster, Clustering};
 use super::cover::{Allowance, Outcome};
 use super::engine::Engine;
 use super::group::Group;
+use super::memory::Memory;
 use super::on_sphere::OnSphere;
 use super::options::Options;
 use super::raw_cover::RawCover;
 use super::request::{Request, Task};
-use crate::geometry::sphere::EARTH_RADIUS;
+use super::rounding;
 use crate::geometry::{Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel};
 
 /// Coordinates whose largest is in this range have room for their squares. Others are scaled by a
@@ -35,6 +36,7 @@ const WORK_A_COORDINATE: u64 = 50;
 pub(crate) struct Solver {
     /// Counts its work, for whoever wants to limit that of many searches.
     pub(super) spent: u64,
+    pub memory: Memory,
     plane: Engine<LowBall<2>>,
     space: Engine<LowBall<3>>,
     high: Engine<HighBall>,
@@ -57,8 +59,15 @@ pub(super) fn largest_coordinate(points: Points) -> f64 {
     })
 }
 
+/// For each axis, the value that all points have on it, if they have one.
+fn constant_axes(points: Points) -> Vec<Option<f64>> {
+    let ranges = (0..points.dim()).map(|axis| kernel::active().range(points.column(axis)));
+    ranges.map(|(low, high)| (low == high).then_some(low)).collect()
+}
+
 impl Solver {
-    /// Covers finite points, at least one, with at most `k` balls. It halts only if cancelled.
+    /// Covers finite points, at least one, with at most `k` balls. It halts only if cancelled, or as
+    /// [`Memory::last_stage`] says.
     pub fn cluster(
         &mut self,
         group: Group,
@@ -110,26 +119,17 @@ impl Solver {
     ) -> Result<(), Halt> {
         let (points, meter) = (group.points, Meter::unlimited(cancel));
         let outliers = options.outlier_weight(group);
-        let allowance = Allowance::new(options, points);
+        let allowance = Allowance::new(options, points, self.memory);
         let request = Request { task, allowance, outliers, ball_cost: options.ball_cost };
-        let largest = largest_coordinate(points);
-        // What rounding each centre to the user's coordinates can add to its radius.
-        let mut rounding =
-            largest * f64::EPSILON * (points.dim() as f64).sqrt() + f64::from_bits(4);
         match options.metric {
-            Metric::Euclidean | Metric::Cosine => {
-                self.solve_flat(group, largest, request, true, meter)?
-            }
-            Metric::Chebyshev => self.solve_flat(group, largest, request, false, meter)?,
-            Metric::Haversine => {
-                self.sphere.solve(group, request, &mut self.raw, meter)?;
-                rounding = 4.0 * rounding.to_radians() * EARTH_RADIUS;
-            }
+            Metric::Euclidean | Metric::Cosine => self.solve_flat(group, request, true, meter)?,
+            Metric::Chebyshev => self.solve_flat(group, request, false, meter)?,
+            Metric::Haversine => self.sphere.solve(group, request, &mut self.raw, meter)?,
         }
         self.raw.finish(group, options.metric, out);
         let ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
         out.objective = Some(out.cost() + ball_cost * out.balls.len() as f64);
-        self.judge(ball_cost, rounding, out);
+        self.judge(ball_cost, options.metric, out);
         // A search that finds no proof takes all that it may.
         let searched = if self.raw.outcome.is_proven() { self.raw.spent } else { allowance.work };
         let beside = FIXED_WORK + WORK_A_COORDINATE * points.size() as u64;
@@ -141,16 +141,21 @@ impl Solver {
     }
 
     /// Holds the measured cover against what the search has shown.
-    fn judge(&self, ball_cost: f64, rounding: f64, out: &mut Clustering) {
+    fn judge(&self, ball_cost: f64, metric: Metric, out: &mut Clustering) {
         let objective = out.objective();
         let bound = match self.raw.outcome {
             Outcome::Proven(_) => self.raw.cost + ball_cost * self.raw.count as f64,
             // The engine leaves out the cost of the first ball.
             Outcome::Bounded(bound) => bound + ball_cost,
         };
-        let tolerance = PROOF_TOLERANCE * objective + rounding * out.balls.len() as f64;
+        let rounding = || out.clusters().map(|ball| rounding::of_ball(metric, ball)).sum::<f64>();
+        let excess = objective * (1.0 - PROOF_TOLERANCE) - bound;
         out.settled_by = match self.raw.outcome {
-            Outcome::Proven(method) if objective <= bound + tolerance => Some(method),
+            Outcome::Proven(method)
+                if objective <= bound || excess <= 0.0 || excess <= rounding() =>
+            {
+                Some(method)
+            }
             Outcome::Proven(_) | Outcome::Bounded(_) => None,
         };
         out.lower_bound =
@@ -160,14 +165,23 @@ impl Solver {
     fn solve_flat(
         &mut self,
         group: Group,
-        largest: f64,
         request: Request,
         is_round: bool,
         meter: Meter,
     ) -> Result<(), Halt> {
-        let (factor, mut group) = (scaling_factor(largest).unwrap_or(1.0), Group { ..group });
-        if factor != 1.0 {
-            self.scaled.scale(group.points, factor);
+        let (points, mut group) = (group.points, Group { ..group });
+        let (mut factor, mut constants) = (1.0, Vec::new());
+        if scaling_factor(largest_coordinate(points)).is_some() {
+            // A fill value that all points share must not scale their differences away.
+            constants = constant_axes(points);
+            let largest = (0..points.dim())
+                .filter(|&axis| constants[axis].is_none())
+                .map(|axis| largest_coordinate(Points::along_line(points.column(axis))));
+            factor = scaling_factor(largest.fold(0.0, f64::max)).unwrap_or(1.0);
+            self.scaled.scale(points, factor);
+            for axis in (0..points.dim()).filter(|&axis| constants[axis].is_some()) {
+                self.scaled.column_mut(axis).fill(0.0);
+            }
             group.points = self.scaled.view();
         }
         let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));
@@ -178,9 +192,9 @@ impl Solver {
             3 => raw.solve(&mut self.space, group, request, meter)?,
             _ => raw.solve(&mut self.high, group, request, meter)?,
         }
-        if factor != 1.0 {
-            for value in &mut raw.centers {
-                *value = (*value / factor / factor).clamp(f64::MIN, f64::MAX);
+        if !constants.is_empty() {
+            for (value, constant) in raw.centers.iter_mut().zip(constants.iter().cycle()) {
+                *value = constant.unwrap_or((*value / factor / factor).clamp(f64::MIN, f64::MAX));
             }
             raw.scale(1.0 / factor);
             raw.scale(1.0 / factor);

@@ -1,49 +1,70 @@
 //! From the user's weights to whole units, whose sums are exact in any order.
+//!
+//! Whole and decimal weights become units without loss. Others are rounded to 2^-52 of their total.
+//! Their sums are then reported from [`true_sums`], and [`narrowed`] keeps the rounding small beside
+//! a limit on weight.
 
 use super::group::{Distinct, Group, GroupBuf};
-use crate::geometry::{OUTLIER, Points};
+use super::options::MAX_ROWS;
+use crate::geometry::{Halt, OUTLIER, Points};
 
 /// All units together are fewer than this, so that a float counts them exactly.
 const MOST_UNITS: f64 = (1u64 << 52) as f64;
 /// Weights with up to this many decimal places are taken exactly.
 const MOST_PLACES: i32 = 6;
-/// A limit is met within this part of it, so that 0.1 and 0.2 are no more than 0.3.
-const TOLERANCE: f64 = 1e-13;
+/// A limit is met within this part of it, so that 0.1 and 0.2 are no more than 0.3. Rounded weights
+/// need the wider margin.
+pub(super) const EXACT_TOLERANCE: f64 = 1e-13;
+const ROUNDED_TOLERANCE: f64 = 1e-10;
+/// Weights are narrowed only if that makes their total this many times smaller. A lower factor
+/// would gain little precision, and solve more groups twice.
+const LEAST_NARROWING: f64 = 1024.0;
 
 /// A weight of `per` is `units` units.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scale {
     units: f64,
     per: f64,
+    /// Whether each weight is a whole number of units.
+    pub is_exact: bool,
 }
 
 impl Scale {
-    pub const ONE: Self = Self { units: 1.0, per: 1.0 };
+    pub const ONE: Self = Self { units: 1.0, per: 1.0, is_exact: true };
 
     fn of(weights: &[f64]) -> Self {
-        let largest = weights.iter().copied().fold(0.0, f64::max);
         for places in 0..=MOST_PLACES {
             let units = 10f64.powi(places);
-            let is_whole = |weight: &f64| (weight * units).round() / units == *weight;
-            if largest * units * (weights.len() as f64) < MOST_UNITS && weights.iter().all(is_whole)
+            let in_units = |weight: &f64| (weight * units).round();
+            if weights.iter().all(|weight| in_units(weight) / units == *weight)
+                && weights.iter().map(in_units).sum::<f64>() < MOST_UNITS
             {
-                return Self { units, per: 1.0 };
+                return Self { units, ..Self::ONE };
             }
         }
-        let rough = Self { units: MOST_UNITS / weights.len() as f64, per: largest };
+        let largest = weights.iter().copied().fold(0.0, f64::max);
+        let units = (MOST_UNITS / weights.len() as f64).floor();
+        let rough = Self { units, per: largest, is_exact: false };
         let total: f64 = weights.iter().map(|&weight| rough.whole(weight) + 1.0).sum();
-        Self { units: (rough.units * (MOST_UNITS / total)).floor(), per: largest }
+        Self { units: (units * (MOST_UNITS / total)).floor(), ..rough }
     }
 
     /// A weight in units, as a whole number if it is one but for rounding.
-    pub fn to_units(self, weight: f64) -> f64 {
+    fn to_units(self, weight: f64) -> f64 {
         let units = (weight / self.per * self.units).min(4.0 * MOST_UNITS);
-        if (units - units.round()).abs() <= TOLERANCE * units { units.round() } else { units }
+        if (units - units.round()).abs() <= EXACT_TOLERANCE * units { units.round() } else { units }
     }
 
     /// The most units that stay within a weight.
     pub fn at_most(self, weight: f64) -> f64 {
-        (self.to_units(weight) * (1.0 + TOLERANCE * f64::from(self.per != 1.0))).floor()
+        let margin = if self.is_exact { 0.0 } else { ROUNDED_TOLERANCE };
+        (self.to_units(weight) * (1.0 + margin)).floor()
+    }
+
+    /// The units that reach a weight. They need not be whole.
+    pub fn at_least(self, weight: f64) -> f64 {
+        let margin = if self.is_exact { 0.0 } else { ROUNDED_TOLERANCE };
+        self.to_units(weight) * (1.0 - margin)
     }
 
     fn whole(self, weight: f64) -> f64 {
@@ -53,6 +74,53 @@ impl Scale {
     pub fn to_weight(self, units: f64) -> f64 {
         units / self.units * self.per
     }
+}
+
+/// The weight of each of `count` classes, good to its last bit and the same in any order of the rows.
+///
+/// Each class is summed in fixed point, scaled to its own heaviest row.
+pub(super) fn true_sums(
+    weights: &[f64],
+    count: usize,
+    class_of: impl Fn(usize) -> usize,
+) -> Vec<f64> {
+    /// The bits of the heaviest row. The other 32 hold the sum of [`MAX_ROWS`] such rows.
+    const BITS: i32 = 95;
+    let mut heaviest = vec![f64::MIN_POSITIVE; count];
+    for (row, &weight) in weights.iter().enumerate() {
+        heaviest[class_of(row)] = weight.max(heaviest[class_of(row)]);
+    }
+    let shifts: Vec<i32> = heaviest.into_iter().map(|weight| BITS - libm::ilogb(weight)).collect();
+    let mut sums = vec![0u128; count];
+    for (row, &weight) in weights.iter().enumerate() {
+        sums[class_of(row)] += libm::scalbn(weight, shifts[class_of(row)]) as u128;
+    }
+    sums.into_iter().zip(shifts).map(|(sum, shift)| libm::scalbn(sum as f64, -shift)).collect()
+}
+
+pub(super) fn true_total(weights: &[f64]) -> f64 {
+    true_sums(weights, 1, |_| 0)[0]
+}
+
+/// Lighter weights that compare with a limit as these do, if the heavy rows would round the light
+/// ones away.
+///
+/// A row of over twice the limit stays that heavy or more. Beyond that the heavy rows keep their
+/// ratios within a mean weight of `room` times the limit, so with no room they are just capped.
+pub(super) fn narrowed(weights: &[f64], limit: f64, room: f64) -> Option<Vec<f64>> {
+    let cap = 2.0 * limit;
+    if limit == 0.0 || !weights.iter().any(|&weight| weight > LEAST_NARROWING * cap) {
+        return None;
+    }
+    let total = true_total(weights);
+    // So few whole units could also come as repeated rows, and must give the same result.
+    if total <= MAX_ROWS as f64 && Scale::of(weights).is_exact {
+        return None;
+    }
+    let factor = room * limit * weights.len() as f64 / total;
+    let narrow = |&weight: &f64| weight.min(cap.max(weight * factor));
+    let narrow: Vec<f64> = weights.iter().map(narrow).collect();
+    (LEAST_NARROWING * true_total(&narrow) < total).then_some(narrow)
 }
 
 /// Weights whose sums are exact in any order.
@@ -100,20 +168,21 @@ impl<'a> Weighed<'a> {
         }
     }
 
-    /// Makes the labels of [`Self::group`] those of all rows, and says whether they were not yet.
-    /// `locate` gives the cluster whose ball holds a weightless point.
+    /// Makes the labels of [`Self::group`] those of all rows. `locate` gives the cluster whose ball
+    /// holds a weightless point, or [`OUTLIER`].
     pub fn label_rows(
         &self,
         labels: &mut Vec<u32>,
-        locate: impl Fn(Points, usize) -> Option<u32>,
-    ) -> bool {
-        let Some((distinct, _)) = &self.sieve else { return false };
+        mut locate: impl FnMut(Points, usize) -> Result<u32, Halt>,
+    ) -> Result<(), Halt> {
+        let Some((distinct, _)) = &self.sieve else { return Ok(()) };
         let (all, mut solved) = (distinct.group(), labels.iter().copied());
-        let label =
-            |point| if all.weight(point) > 0.0 { solved.next() } else { locate(all.points, point) };
-        let of_points: Vec<u32> =
-            (0..all.points.len()).map(label).map(|label| label.unwrap_or(OUTLIER)).collect();
+        let label = |point| match all.weight(point) > 0.0 {
+            true => Ok(solved.next().unwrap_or(OUTLIER)),
+            false => locate(all.points, point),
+        };
+        let of_points: Vec<u32> = (0..all.points.len()).map(label).collect::<Result<_, _>>()?;
         distinct.spread(&of_points, labels);
-        true
+        Ok(())
     }
 }

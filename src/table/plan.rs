@@ -8,6 +8,7 @@ use super::columns::keys::KeyCodec;
 use super::columns::weights::Weights;
 use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
+use crate::geometry::Points;
 use crate::table::columns::chunk::Chunk;
 
 /// The key and coordinate columns of a schema.
@@ -129,6 +130,18 @@ impl Plan {
     /// The numbers that a chunk has for each row.
     pub fn width(&self) -> usize {
         self.dim() + usize::from(self.settings.weight.is_some())
+    }
+
+    /// The coordinates of some rows of a chunk, and their weights if there are any.
+    pub(super) fn points_and_weights<'a>(
+        &self,
+        rows: Points<'a>,
+    ) -> (Points<'a>, Option<&'a [f64]>) {
+        if self.settings.weight.is_none() {
+            return (rows, None);
+        }
+        let (points, weights) = rows.split_last();
+        (points, Some(weights))
     }
 
     /// The rows of a batch that holds a point in each: fewer where the points are wide.

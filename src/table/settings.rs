@@ -55,7 +55,7 @@ impl Method {
                 Err(Error::usage("zones need ⟦max_radius⟧"))
             }
             Self::Cluster(_) | Self::Zones => options.check_for_cover(self.k(), weight.is_some()),
-            Self::Tree(rules) => rules.check().and(options.check_for_tree()),
+            Self::Tree(rules) => rules.check(weight.is_some()).and(options.check_for_tree()),
         }
     }
 
@@ -105,6 +105,11 @@ pub struct Settings {
     /// For a tree: a further label column for each of these numbers of clusters
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<usize>,
+
+    /// Whether the largest radius was written with a unit, so that no warning has to name it.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub radius_has_unit: bool,
 }
 
 impl Settings {
@@ -156,6 +161,7 @@ impl Default for Settings {
             group: Vec::new(),
             weight: None,
             levels: Vec::new(),
+            radius_has_unit: false,
             options: Options::default(),
             label_column: LABEL_COLUMN.into(),
             on_invalid: OnInvalid::default(),

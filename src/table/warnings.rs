@@ -4,11 +4,13 @@ use super::results::outcome::Totals;
 use super::{Method, Plan};
 use crate::error::count;
 use crate::geometry::Metric;
-use crate::solve::{Amount, Split};
+use crate::solve::{Amount, Breach, Split};
 use crate::table::metadata::units::Unit;
 
 /// A few splits that each take off a single point are no sign of a wrong choice.
 const SHORTEST_CHAIN: u64 = 4;
+/// If this share of the covered rows is in clusters of radius 0, the radius may be in the wrong unit.
+const NEARLY_ALL: f64 = 0.9;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Warning {
@@ -29,6 +31,16 @@ impl Plan {
     pub fn warnings(&self) -> Vec<Warning> {
         let order = self.inputs.coordinates.warning().map(|text| Warning::new("coordinates", text));
         order.into_iter().chain(self.unit_warning()).collect()
+    }
+
+    /// Under haversine, the largest radius if it was written without a unit.
+    pub(super) fn bare_radius(&self) -> Option<f64> {
+        let radius = match self.method {
+            Method::Cluster(_) | Method::Zones => self.settings.options.max_radius,
+            Method::Tree(rules) => rules.max_radius,
+        };
+        let is_on_sphere = self.settings.options.metric == Metric::Haversine;
+        radius.filter(|&radius| is_on_sphere && !self.settings.radius_has_unit && radius > 0.0)
     }
 
     fn unit_warning(&self) -> Option<Warning> {
@@ -77,13 +89,29 @@ impl Plan {
                 "{rows} with a null, NaN, infinite or impossible coordinate{zero}{weight} got no label"
             )
         });
-        warn_if(totals.too_wide > 0, "too_wide", &|| {
+        warn_if(totals.too_wide.clusters > 0, "too_wide", &|| {
+            breach_message(totals.too_wide, "stayed wider than ⟦max_radius⟧")
+        });
+        warn_if(totals.too_heavy.clusters > 0, "too_heavy", &|| {
+            breach_message(totals.too_heavy, "stayed larger than ⟦max_size⟧")
+        });
+        warn_if(totals.rounded > 0, "rounding", &|| {
             format!(
-                "{} stayed wider than ⟦max_radius⟧, as another stop rule came first; loosen or drop \
-                 that rule",
-                count(totals.too_wide, "cluster")
+                "in {} a limit is missed, as the weights or coordinates span more digits than a \
+                 float holds; drop the extreme rows, or round the weights",
+                count(totals.rounded, "group")
             )
         });
+        let are_alone =
+            totals.spread_groups > 0 && totals.alone as f64 >= NEARLY_ALL * totals.covered as f64;
+        if let Some(metres) = self.bare_radius() {
+            warn_if(are_alone, "metres", &|| {
+                format!(
+                    "⟦max_radius⟧ is {metres} metres, which leaves nearly every row alone; if that is \
+                     not meant, write a unit, as in ⟦max_radius={metres}km⟧"
+                )
+            });
+        }
         warn_if(totals.outliers_set_cost > 0, "ball_cost", &|| {
             format!(
                 "in {}, outliers more than double the enclosing radius, of which ⟦ball_cost⟧ is a \
@@ -105,6 +133,18 @@ impl Plan {
         });
         warnings
     }
+}
+
+/// Says how many clusters are above a limit, and what kept them from being split.
+fn breach_message(breach: Breach, fault: &str) -> String {
+    let (mut causes, rules) = (Vec::new(), breach.rules());
+    if breach.has_one_point() {
+        causes.push("the rows at one point cannot be divided".into());
+    }
+    if !rules.is_empty() {
+        causes.push(format!("{} came first; loosen or drop that rule", rules.join(" or ")));
+    }
+    format!("{} {fault}, as {}", count(breach.clusters, "cluster"), causes.join(", and as "))
 }
 
 /// The events that the command logs in a way of their own.

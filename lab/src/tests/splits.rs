@@ -1,14 +1,17 @@
 //! What holds for every kind of split, and what linked and even splits promise.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::AtomicBool;
 
 use fastrand::Rng;
 use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 
 use super::shapes::{self, SHAPES, normal, shape};
 use super::{Cloud, assert_valid, options};
-use crate::geometry::PointBuf;
+use crate::geometry::{Meter, PointBuf};
 use crate::solve::{Found, Labels, Routes};
+
+static NEVER: AtomicBool = AtomicBool::new(false);
 
 const SPLITS: [Split; 5] =
     [Split::Exact, Split::Weighted, Split::Valley, Split::Linked, Split::Even];
@@ -177,10 +180,12 @@ fn routes_lead_each_point_to_its_label() {
             Some(&tree),
             &Labels::new(cover, Some(&tree), &[]),
             rows.view(),
-            metric,
-        );
+            &options(metric),
+            &NEVER,
+        )
+        .unwrap();
         let mut found = Found::default();
-        routes.find_each(metric, rows.view(), &mut found);
+        routes.find_each(metric, rows.view(), &mut found, &mut Meter::unlimited(&NEVER)).unwrap();
         for (point, &label) in cover.labels().iter().enumerate() {
             let leaf = &routes.leaves[found.leaves[point] as usize];
             assert_eq!(
@@ -204,7 +209,16 @@ fn routes_lead_each_point_to_its_label() {
             let tree = grow_in(metric, &points, rules);
             let labels = Labels::new(tree.leaves(), Some(&tree), &[]);
             assert_eq!(
-                Routes::of(tree.leaves(), Some(&tree), &labels, rows.view(), metric).pins,
+                Routes::of(
+                    tree.leaves(),
+                    Some(&tree),
+                    &labels,
+                    rows.view(),
+                    &options(metric),
+                    &NEVER
+                )
+                .unwrap()
+                .pins,
                 [],
                 "{rules:?}"
             );

@@ -3,6 +3,7 @@
 //! No share depends on the final k, so that more balls never give a worse cover.
 
 use crate::geometry::{Meter, Metric, Points};
+use crate::solve::memory::Memory;
 use crate::solve::options::{MAX_K, Options};
 
 /// The work of one step of `max_steps`.
@@ -18,18 +19,23 @@ pub(in crate::solve) struct Allowance {
     /// Up to this many balls, the search runs to its end.
     pub free_k: usize,
     pub work: u64,
+    pub memory: Memory,
     max_steps: Option<u64>,
 }
 
 impl Allowance {
-    pub fn new(options: &Options, points: Points) -> Self {
+    pub fn new(options: &Options, points: Points, memory: Memory) -> Self {
         let free_k = match options.metric {
             _ if options.max_steps.is_some() => 1,
             Metric::Haversine => 1,
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev if points.dim() <= 3 => 3,
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev => 2,
         };
-        Self { free_k, work: 0, max_steps: options.max_steps }.on(points)
+        Self { free_k, work: 0, memory, max_steps: options.max_steps }.on(points)
+    }
+
+    pub fn is_default(&self) -> bool {
+        self.max_steps.is_none()
     }
 
     /// The same setting for other points.

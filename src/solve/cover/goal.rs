@@ -1,8 +1,8 @@
 //! What is minimised under a limit on the radius, as the terms of a choice among sets.
 
-use super::candidates::Candidates;
+use super::candidates::Demand;
 use super::choice::{Covering, Lists, Terms};
-use crate::solve::group::Group;
+use crate::solve::group::{Group, GroupBuf};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::solve) enum Goal {
@@ -34,17 +34,27 @@ impl Goal {
         }
     }
 
+    /// Whether it is the fewest balls around all points.
+    pub(super) fn is_plain(self) -> bool {
+        self == Self::FewestBalls { outliers: 0.0 }
+    }
+
     /// Whether a smaller ball is cheaper.
-    pub(super) fn is_sized(self) -> bool {
+    pub fn is_sized(self) -> bool {
         matches!(self, Self::LeastCost { .. })
     }
 
     /// The least weight that a ball must bring.
-    pub(super) fn least_weight(self) -> f64 {
+    pub fn least_weight(self) -> f64 {
         match self {
             Self::MostWeight { a_ball, .. } => a_ball,
             Self::FewestBalls { .. } | Self::LeastCost { .. } => 0.0,
         }
+    }
+
+    /// No cover has a lower objective, since one row at least must be covered.
+    pub fn least_value(self) -> f64 {
+        if self.terms().price > 0.0 { 0.0 } else { self.cost_of_ball(0.0) }
     }
 
     fn cost_of_ball(self, radius: f64) -> f64 {
@@ -59,19 +69,6 @@ impl Goal {
     pub fn value(self, radii: impl Iterator<Item = f64>, left_out: f64) -> f64 {
         radii.map(|radius| self.cost_of_ball(radius)).sum::<f64>() + self.terms().price * left_out
     }
-
-    pub(super) fn covering(self, group: Group, sets: Lists, radii: &[f64]) -> Covering {
-        Covering {
-            sets,
-            costs: radii.iter().map(|&radius| self.cost_of_ball(radius)).collect(),
-            weights: (0..group.points.len()).map(|point| group.weight(point)).collect(),
-            terms: self.terms(),
-        }
-    }
-
-    pub(super) fn covering_by(self, group: Group, candidates: Candidates) -> Covering {
-        self.covering(group, candidates.sets, &candidates.radii)
-    }
 }
 
 /// The problem under a limit on the radius. The points must be distinct and in coordinate order.
@@ -79,5 +76,39 @@ impl Goal {
 pub(in crate::solve) struct Limited<'a> {
     pub group: Group<'a>,
     pub radius: f64,
+    /// For each point, how far a centre may be from it. Empty if that is the radius for all.
+    pub reaches: &'a [f64],
     pub goal: Goal,
+    /// As [`crate::solve::Memory::for_candidates`].
+    pub memory: usize,
+}
+
+impl<'a> Limited<'a> {
+    pub(super) fn demand(&self) -> Demand<'a> {
+        Demand::new(self.radius, self.reaches, self.goal.is_sized(), self.memory)
+    }
+
+    /// The problem of some of its points, which must rise. It lives in the two buffers.
+    pub(super) fn on_some<'b>(
+        &self,
+        points: &[u32],
+        group: &'b mut GroupBuf,
+        reaches: &'b mut Vec<f64>,
+    ) -> Limited<'b> {
+        group.gather(self.group, points);
+        reaches.clear();
+        reaches.extend(points.iter().filter_map(|&point| self.reaches.get(point as usize)));
+        Limited { group: group.view(), reaches, ..*self }
+    }
+
+    /// The choice among some sets of its points, whose balls have these radii.
+    pub(super) fn covering(&self, sets: Lists, radii: &[f64]) -> Covering {
+        Covering {
+            sets,
+            costs: radii.iter().map(|&radius| self.goal.cost_of_ball(radius)).collect(),
+            weights: (0..self.group.points.len()).map(|point| self.group.weight(point)).collect(),
+            terms: self.goal.terms(),
+            memory: self.memory,
+        }
+    }
 }

@@ -29,9 +29,11 @@ mod work;
 
 pub(super) use allowance::{Allowance, STEP};
 pub(super) use best::BestCover;
+pub(crate) use candidates::likely_bytes;
 pub(super) use goal::{Goal, Limited};
 pub(super) use heuristics::shrink::Zones;
 pub(super) use outcome::Outcome;
 pub(crate) use outcome::SettledBy;
 pub(super) use problem::Problem;
 pub(super) use searches::Searches;
+pub(super) use work::distance_work;

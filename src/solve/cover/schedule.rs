@@ -35,6 +35,7 @@ use super::searches::{Parts, Searches};
 use crate::geometry::wide_cap::WideCap;
 use crate::geometry::{Ball, Cap, Halt, Meter, Points};
 use crate::solve::group::Distinct;
+use crate::solve::memory::Stage;
 use crate::solve::options::MAX_K;
 use crate::switch::is_on;
 
@@ -165,7 +166,8 @@ impl<B: Ball> PartSolver<B> for Parts<B> {
 }
 
 /// Makes `best`, which is the root of `searches`, the best cover that the allowance finds. It halts
-/// only if `meter`, which has no limit, is cancelled.
+/// only if `meter`, which has no limit, is cancelled, or if it needs a stage that does not fit the
+/// memory.
 pub(in crate::solve) fn cover<B: Ball>(
     rows: Problem,
     mut allowance: Allowance,
@@ -206,6 +208,10 @@ pub(in crate::solve) fn cover<B: Ball>(
         let is_patient = k == 3 && was_probed && !step.has_outliers() && is_on("patience");
         let briefly = searches.probe(step, is_patient, best, &mut share);
         was_probed = briefly.is_ok();
+        let stage = if k == 2 && problem.k > 2 { Stage::ThinSearch } else { Stage::LongSearch };
+        if !was_probed && stage > allowance.memory.last_stage {
+            return Err(Halt);
+        }
         let briefly = briefly.or_else(|Halt| searches.cut_alone(step, best, &mut share));
         if briefly.is_err() && distinct().group().points.len() < problem.points.len() {
             return cover_afresh(rows.on(distinct()), allowance, best, meter);
@@ -266,6 +272,7 @@ fn leap<B: Ball>(
 ) -> Result<Option<SettledBy>, Halt> {
     let is_quick = problem.k <= allowance.free_k && !problem.has_outliers();
     if is_quick
+        || allowance.memory.last_stage == Stage::Probe
         || problem.ball_cost.is_some()
         || problem.spare_points > FEW_OUTLIERS
         || !is_on("leap")
@@ -323,7 +330,7 @@ impl<'a, B: Ball> LongSearch<'a, B> {
             parts: Parts::default(),
             packing: None,
             lines: (LineBound::default(), pool(BOUNDS)),
-            set_cover: SetCover::default(),
+            set_cover: SetCover::new(allowance.memory.for_candidates),
             set_cover_leads: false,
         }
     }

@@ -190,7 +190,7 @@ fn assert_set_cover_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<
         let mut meter = Meter::unlimited(&NEVER);
         let (mut search, mut best) = begin::<B>(problem.points, k);
         best.balls.push(search.root.clone());
-        let (mut by_sets, mut set_cover) = (best.clone(), SetCover::default());
+        let (mut by_sets, mut set_cover) = (best.clone(), SetCover::new(usize::MAX));
         search.branch_and_bound.start(problem);
         search.branch_and_bound.run(problem, 0, &mut best, &mut meter).unwrap();
         if set_cover.run(problem, &mut by_sets, &mut meter).is_ok() {

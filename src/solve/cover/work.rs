@@ -18,6 +18,11 @@ pub const CUT_TERM: usize = 60;
 pub const LINE_STATE: usize = 8;
 pub const PRICED_STATE: usize = 25;
 
+/// One distance, outside a vector scan.
+pub fn distance_work(dim: usize) -> usize {
+    SCALAR_COORDINATE * (dim + 4)
+}
+
 pub fn few_balls_node(working: usize, open: usize) -> usize {
     2 * working + open + 800
 }

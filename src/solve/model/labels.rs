@@ -1,11 +1,15 @@
 //! The labels that are written for each cluster: its own, and one at each level of a tree.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicBool;
 
 use super::matching::heaviest_matching;
 use super::{Routes, UNKNOWN};
-use crate::geometry::{Metric, OUTLIER, Points};
+use crate::geometry::{Halt, Meter, OUTLIER, Points};
 use crate::solve::clustering::Clustering;
+use crate::solve::cover::Allowance;
+use crate::solve::memory::Memory;
+use crate::solve::options::Options;
 use crate::solve::tree::Tree;
 use crate::solve::weights::in_units;
 
@@ -42,16 +46,18 @@ impl Labels {
         cover: &Clustering,
         points: Points,
         weights: Option<&[f64]>,
-        metric: Metric,
-    ) {
+        options: &Options,
+        cancel: &AtomicBool,
+    ) -> Result<(), Halt> {
+        let (metric, mut stop) = (options.metric, Meter::unlimited(cancel));
         let units = weights.map(in_units).unwrap_or_default();
         // The weight that each cluster shares with each earlier leaf.
         let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
         for (point, &cluster) in
             cover.labels().iter().enumerate().filter(|entry| *entry.1 != OUTLIER)
         {
-            let leaf =
-                earlier.find(metric, points, point).map(|leaf| &earlier.leaves[leaf as usize]);
+            let leaf = earlier.find(metric, points, point, &mut stop)?;
+            let leaf = leaf.map(|leaf| &earlier.leaves[leaf as usize]);
             if let Some(leaf) = leaf.filter(|leaf| leaf.distance(metric, points, point) == 0.0) {
                 *shared.entry((cluster, &leaf.labels)).or_default() +=
                     units.get(point).unwrap_or(&1.0);
@@ -69,11 +75,13 @@ impl Labels {
             }
             *unused = earlier.unused[number];
             let mut fresh = || std::mem::replace(unused, *unused + 1);
-            let kept: Vec<u32> = heaviest_matching(&offers)
+            let work = Allowance::new(options, points, Memory::default()).work;
+            let kept: Vec<u32> = heaviest_matching(&offers, work, &mut stop)?
                 .into_iter()
                 .map(|old| old.unwrap_or_else(&mut fresh))
                 .collect();
             column.iter_mut().for_each(|label| *label = kept[*label as usize]);
         }
+        Ok(())
     }
 }

@@ -3,6 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
+use crate::geometry::{Halt, Meter};
+
+/// What it is charged to look at one offer.
+const OFFER_WORK: usize = 2000;
+/// However small the allowance, each offer can be looked at this many times on average, and all
+/// together this many more. Clusters that overlap as on a map need about five.
+const LOOKS_AN_OFFER: usize = 32;
+const LEAST_LOOKS: usize = 200_000;
+
 /// What a taker can get: an item, or nothing, which is an item of its own.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Item {
@@ -12,7 +21,17 @@ enum Item {
 
 /// For each taker, the item that it gets among those offered to it. Each goes to one taker at most,
 /// and the sum of their worths is the greatest. Ties favour the earlier taker.
-pub(super) fn heaviest_matching(offers: &[BTreeMap<u32, i64>]) -> Vec<Option<u32>> {
+///
+/// Once `work` is spent, the later takers each get the best item that is still free. It halts only if
+/// `stop`, which has no limit, is cancelled.
+pub(super) fn heaviest_matching(
+    offers: &[BTreeMap<u32, i64>],
+    work: u64,
+    stop: &mut Meter,
+) -> Result<Vec<Option<u32>>, Halt> {
+    let all_offers: usize = offers.iter().map(|own| own.len() + 1).sum();
+    let floor = OFFER_WORK * (LOOKS_AN_OFFER * all_offers + LEAST_LOOKS);
+    let mut meter = stop.with_allowance(work + floor as u64);
     let choices = |taker: usize| {
         offers[taker]
             .iter()
@@ -23,6 +42,14 @@ pub(super) fn heaviest_matching(offers: &[BTreeMap<u32, i64>]) -> Vec<Option<u32
     let mut holders: BTreeMap<Item, (usize, i64)> = BTreeMap::new();
     let mut held: Vec<Item> = (0..offers.len()).map(Item::Nothing).collect();
     for newcomer in 0..offers.len() {
+        stop.check_stop()?;
+        if meter.left() == 0 {
+            let free = choices(newcomer).filter(|choice| !holders.contains_key(&choice.0));
+            held[newcomer] =
+                free.max_by_key(|choice| choice.1).map_or(held[newcomer], |best| best.0);
+            holders.insert(held[newcomer], (newcomer, 0));
+            continue;
+        }
         let (mut queue, mut reached) = (BinaryHeap::new(), BTreeMap::new());
         let price = |item| holders.get(&item).map_or(0, |holder| holder.1);
         let (mut taker, mut loss) = (newcomer, 0);
@@ -38,6 +65,7 @@ pub(super) fn heaviest_matching(offers: &[BTreeMap<u32, i64>]) -> Vec<Option<u32
                 ))
             });
             queue.extend(steps);
+            meter.note(OFFER_WORK * (offers[taker].len() + 1));
             let mut unreached =
                 std::iter::from_fn(|| queue.pop()).filter(|step| !reached.contains_key(&step.0.3));
             let Reverse((so_far, .., item, by)) =
@@ -64,7 +92,7 @@ pub(super) fn heaviest_matching(offers: &[BTreeMap<u32, i64>]) -> Vec<Option<u32
         Item::Offered(item) => Some(item),
         Item::Nothing(_) => None,
     };
-    held.into_iter().map(offered).collect()
+    Ok(held.into_iter().map(offered).collect())
 }
 
 #[cfg(all(test, feature = "lab"))]
@@ -78,15 +106,33 @@ mod tests {
             .fold(by_trying_all(rest, taken), i64::max)
     }
 
+    /// Also says whether no item is given twice.
+    fn matching(offers: &[BTreeMap<u32, i64>], work: u64) -> (Vec<Option<u32>>, bool) {
+        let cancel = false.into();
+        let found = heaviest_matching(offers, work, &mut Meter::unlimited(&cancel)).unwrap();
+        let items: std::collections::BTreeSet<_> = found.iter().flatten().collect();
+        let is_valid = items.len() == found.iter().flatten().count();
+        (found, is_valid)
+    }
+
+    #[test]
+    fn a_spent_allowance_leaves_a_valid_matching() {
+        // Each later taker searches the whole chain of the earlier ones, which is quadratic work.
+        let link = |taker: u32| BTreeMap::from([(taker, 5), ((taker + 1) % 3000, 5)]);
+        let mut offers: Vec<_> = (0..3000).map(link).collect();
+        offers.extend((0..3000).map(|taker| BTreeMap::from([(0, 5), (3000 + taker, 1)])));
+        let (found, is_valid) = matching(&offers, 0);
+        assert!(is_valid && found.iter().flatten().count() == 6000);
+    }
+
     #[test]
     fn the_matching_is_the_heaviest() {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..5000 {
             let offer = |_| (0..rng.usize(..5)).map(|_| (rng.u32(..6), rng.i64(1..7))).collect();
             let offers: Vec<BTreeMap<u32, i64>> = (0..7).map(offer).collect();
-            let found = heaviest_matching(&offers);
-            let items: Vec<u32> = found.iter().flatten().copied().collect();
-            assert!((0..items.len()).all(|at| !items[..at].contains(&items[at])));
+            let (found, is_valid) = matching(&offers, 0);
+            assert!(is_valid);
             let worth: i64 =
                 found.iter().zip(&offers).filter_map(|(item, own)| Some(own[&(*item)?])).sum();
             assert_eq!(worth, by_trying_all(&offers, 0), "{offers:?}");

@@ -2,21 +2,32 @@
 
 mod labels;
 mod matching;
+mod skip_list;
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 use smallvec::{SmallVec, smallvec};
 
 pub(crate) use self::labels::Labels;
+use self::skip_list::SkipList;
 use super::clustering::{Cluster, Clustering};
+use super::cover::{Allowance, distance_work};
+use super::memory::Memory;
 use super::nearest_ball::BallIndex;
+use super::options::Options;
 use super::tree::Tree;
-use crate::geometry::{Metric, OUTLIER, Points, sphere};
+use crate::geometry::{Halt, Meter, Metric, OUTLIER, Points, sphere};
 
 /// In place of a label that is not known.
 pub(crate) const UNKNOWN: u32 = OUTLIER - 1;
+
+/// However small the allowance, a row of the job is followed for this many distances before it is
+/// pinned. Fewer would make models quicker to build, and larger.
+const LEAST_DISTANCES: usize = 512;
 
 /// Short lists lie within their items, so that those of a group are read in one stretch of memory.
 pub(crate) type Position = SmallVec<[f64; 2]>;
@@ -114,6 +125,8 @@ pub(crate) struct Routes {
     pub unused: LeafLabels,
     #[serde(skip)]
     index: Option<BallIndex>,
+    #[serde(skip)]
+    skips: Option<SkipList>,
 }
 
 fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
@@ -121,26 +134,29 @@ fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
 }
 
 impl Routes {
-    pub(super) fn new(turns: Vec<Turn>, leaves: Vec<Leaf>) -> Self {
-        Self { turns, leaves, ..Self::default() }
+    pub(super) fn new(turns: Vec<Turn>, leaves: Vec<Leaf>, metric: Metric) -> Self {
+        let mut routes = Self { turns, leaves, ..Self::default() };
+        routes.prepare(metric);
+        routes
     }
 
     /// The routes of a cover of `points`, which is the leaves of `tree` if there is one.
+    ///
+    /// Each row is followed for its share of the allowance, and is pinned unless it arrives.
     pub fn of(
         cover: &Clustering,
         tree: Option<&Tree>,
         labels: &Labels,
         points: Points,
-        metric: Metric,
-    ) -> Self {
+        options: &Options,
+        cancel: &AtomicBool,
+    ) -> Result<Self, Halt> {
+        let metric = options.metric;
         let of_balls = || {
-            Self::new(
-                Vec::new(),
-                (0..).zip(cover.clusters()).map(|(label, ball)| Leaf::new(ball, label)).collect(),
-            )
+            let leaves = (0..).zip(cover.clusters()).map(|(label, ball)| Leaf::new(ball, label));
+            Self::new(Vec::new(), leaves.collect(), metric)
         };
-        let mut routes = tree.map_or_else(of_balls, |tree| tree.routes().0);
-        routes.prepare(metric);
+        let mut routes = tree.map_or_else(of_balls, |tree| tree.routes(metric).0);
         let mut leaf_of = vec![0; cover.clusters().len()];
         for (number, leaf) in (0..).zip(&mut routes.leaves) {
             let label = leaf.labels[0];
@@ -149,20 +165,27 @@ impl Routes {
                 *place = number;
             }
         }
-        let astray = cover.labels().iter().enumerate().filter_map(|(point, &label)| {
-            let leaf = *leaf_of.get(label as usize)?;
-            (routes.find(metric, points, point) != Some(leaf))
-                .then(|| (points.point(point).collect(), leaf))
-        });
-        routes.pins = astray.collect();
+        let share = Allowance::new(options, points, Memory::default()).work / points.len() as u64;
+        let a_row = share + (LEAST_DISTANCES * distance_work(points.dim())) as u64;
+        let (mut stop, mut pins) = (Meter::unlimited(cancel), Vec::new());
+        for (point, &label) in cover.labels().iter().enumerate() {
+            let Some(&leaf) = leaf_of.get(label as usize) else { continue };
+            if routes.find(metric, points, point, &mut stop.with_allowance(a_row)) != Ok(Some(leaf))
+            {
+                stop.check_stop()?;
+                pins.push((points.point(point).collect(), leaf));
+            }
+        }
+        routes.pins = pins;
         routes.unused = labels.unused[..].into();
         routes.sort_pins();
-        routes
+        Ok(routes)
     }
 
     /// To be called once its parts are filled in.
     pub fn prepare(&mut self, metric: Metric) {
         self.sort_pins();
+        self.skips = SkipList::new(&self.turns, metric);
         if self.turns.is_empty() && !self.leaves.is_empty() {
             let index = self.index.insert(BallIndex::new(metric));
             for (number, leaf) in (0..).zip(&self.leaves) {
@@ -177,53 +200,76 @@ impl Routes {
         self.pins.dedup();
     }
 
-    /// Where a point begins: at its leaf, if it is pinned or there are no turns.
+    /// Where a point begins: at its leaf, if it is pinned or there are no turns. There must be leaves.
     #[inline(always)]
-    fn start(&self, points: Points, index: usize) -> Option<Next> {
+    fn start(&self, points: Points, index: usize, meter: &mut Meter) -> Result<Next, Halt> {
         let by_position = |pin: &(Position, u32)| compare(points.point(index), &pin.0).reverse();
         if let Ok(pin) = self.pins.binary_search_by(by_position) {
-            return Some(Next::Leaf(self.pins[pin].1));
+            return Ok(Next::Leaf(self.pins[pin].1));
         }
-        if self.turns.is_empty() {
-            return Some(Next::Leaf(self.index.as_ref()?.locate(points, index).0 as u32));
+        match &self.index {
+            Some(balls) => Ok(Next::Leaf(balls.locate(points, index, meter)?.0 as u32)),
+            None => Ok(Next::Turn(0)),
         }
-        Some(Next::Turn(0))
     }
 
     /// The number of a point's leaf, if there is any.
-    pub(super) fn find(&self, metric: Metric, points: Points, index: usize) -> Option<u32> {
-        let (mut next, point) = (self.start(points, index)?, Located::new(metric, points, index));
+    pub(super) fn find(
+        &self,
+        metric: Metric,
+        points: Points,
+        index: usize,
+        meter: &mut Meter,
+    ) -> Result<Option<u32>, Halt> {
+        if self.leaves.is_empty() {
+            return Ok(None);
+        }
+        let (mut next, located) = (self.start(points, index, meter)?, OnceCell::new());
         loop {
-            match next {
-                Next::Turn(turn) => {
-                    let turn = &self.turns[turn as usize];
-                    next = turn.next[usize::from(turn.is_second(&point))];
-                }
-                Next::Leaf(leaf) => return Some(leaf),
-            }
+            let number = match next {
+                Next::Turn(number) => number,
+                Next::Leaf(leaf) => return Ok(Some(leaf)),
+            };
+            meter.charge(2 * distance_work(points.dim()))?;
+            let point = located.get_or_init(|| Located::new(metric, points, index));
+            let turn = &self.turns[number as usize];
+            let skip = self.skips.as_ref().and_then(|skips| skips.skip(number, point));
+            next = skip.unwrap_or_else(|| turn.next[usize::from(turn.is_second(point))]);
         }
     }
 
     /// Replaces `found` with the leaf of each of some points. It is empty if there are no leaves.
     ///
-    /// The points go through each turn together. The processor can then work on several at once, and
-    /// need not foresee where each arrives.
-    pub fn find_each(&self, metric: Metric, points: Points, found: &mut Found) {
+    /// But in a long chain, the points go through each turn together. The processor can then work on
+    /// several at once, and need not foresee where each arrives.
+    pub fn find_each(
+        &self,
+        metric: Metric,
+        points: Points,
+        found: &mut Found,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
         let Found { leaves, order, seconds, parts, on_sphere } = found;
         leaves.clear();
         order.clear();
+        parts.clear();
+        if self.skips.is_some() || self.leaves.is_empty() {
+            for index in 0..points.len() {
+                leaves.extend(self.find(metric, points, index, meter)?);
+            }
+            return Ok(());
+        }
         for index in 0..points.len() {
-            match self.start(points, index) {
-                Some(Next::Leaf(leaf)) => leaves.push(leaf),
-                Some(Next::Turn(_)) => {
+            match self.start(points, index, meter)? {
+                Next::Leaf(leaf) => leaves.push(leaf),
+                Next::Turn(_) => {
                     leaves.push(0);
                     order.push(index as u32);
                 }
-                None => return,
             }
         }
         if order.is_empty() {
-            return;
+            return Ok(());
         }
         on_sphere.clear();
         if metric == Metric::Haversine {
@@ -240,12 +286,14 @@ impl Routes {
                     continue;
                 }
             };
+            meter.charge(own.len() * distance_work(points.dim()))?;
             seconds.clear();
             turn.mark_seconds(metric, points, on_sphere, own, seconds);
             let middle = part.start + move_firsts_to_front(own, seconds);
             let halves = turn.next.into_iter().zip([part.start..middle, middle..part.end]);
             parts.extend(halves.filter(|(_, half)| !half.is_empty()));
         }
+        Ok(())
     }
 }
 

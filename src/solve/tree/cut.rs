@@ -1,6 +1,7 @@
 //! The rule by which a split sends a point to one of its two children, and a tree's rules as routes.
 
 use super::Tree;
+use crate::geometry::Metric;
 use crate::solve::model::{Leaf, Measure, Next, Routes, Turn};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,7 +27,7 @@ impl Cut {
 
 impl Tree {
     /// Its cuts and leaves, and the node of each leaf.
-    pub(in crate::solve) fn routes(&self) -> (Routes, Vec<u32>) {
+    pub(in crate::solve) fn routes(&self, metric: Metric) -> (Routes, Vec<u32>) {
         let (mut turns, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
         let mut places = vec![Next::Leaf(0); self.links.len()];
         for (node, link) in self.links.iter().enumerate() {
@@ -53,7 +54,7 @@ impl Tree {
                 *number = count - 1 - *number;
             }
         }
-        (Routes::new(turns, leaves), nodes)
+        (Routes::new(turns, leaves, metric), nodes)
     }
 
     /// `places` says where a point goes from each leaf, and is filled in for the other nodes.
@@ -67,11 +68,15 @@ impl Tree {
             let (measure, center, vector, limit) = match &self.forks[fork].cut {
                 _ if next[0] == next[1] => continue,
                 Cut::Cells => continue,
-                Cut::Balls => {
-                    (Measure::Distances, first.center, second.center, first.radius - second.radius)
-                }
-                Cut::Plane { normal, height } => {
+                Cut::Plane { normal, height }
+                    if height.is_finite() && normal.iter().all(|part| part.is_finite()) =>
+                {
                     (Measure::Height, self.balls.get(node).center, &normal[..], *height)
+                }
+                // Points that differ only in their last bits, or by more than a float holds, have no plane.
+                Cut::Balls | Cut::Plane { .. } => {
+                    let limit = first.radius.min(f64::MAX) - second.radius.min(f64::MAX);
+                    (Measure::Distances, first.center, second.center, limit)
                 }
             };
             places[node] = Next::Turn(turns.len() as u32);

@@ -69,7 +69,9 @@ pub(super) fn grow<S: Splitter>(
     if let Some((center, radius)) = outcome.and(ball)? {
         growth.nodes.balls.set(0, &center, radius);
     }
-    Ok(growth.leaves.finish(growth.nodes))
+    let mut tree = growth.leaves.finish(growth.nodes);
+    tree.label_leaves(task.limits.least_cluster);
+    Ok(tree)
 }
 
 /// The centre and the radius of the smallest ball.
@@ -193,6 +195,9 @@ impl<S: Splitter> Growth<'_, S> {
             return Ok(None);
         }
         Meter::unlimited(self.task.cancel).check_stop()?;
+        if self.nodes.links.len() > self.task.most_nodes {
+            return Err(Halt);
+        }
         self.splitter.plan(self.task, worker, &mut open.rows, nodes.ball(open.node))
     }
 
@@ -228,10 +233,7 @@ impl<S: Splitter> Growth<'_, S> {
     /// Also finds the balls of those that have none yet.
     fn add_leaves(&mut self, mut leaves: Vec<Open<S::Rows>>) -> Result<(), Halt> {
         for Open { node, rows } in &leaves {
-            let ball = self.nodes.ball(*node);
-            let is_cluster =
-                ball.weight >= self.task.limits.least_cluster && !self.splitter.is_background(rows);
-            self.leaves.add((*node, ball), is_cluster, self.splitter.members(rows));
+            self.leaves.add(*node, self.splitter.is_background(rows), self.splitter.members(rows));
         }
         leaves.retain(|leaf| self.nodes.lacks_ball(leaf.node));
         let balls = self.for_each(&mut leaves, |worker, Open { node, rows }| {

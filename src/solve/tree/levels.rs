@@ -24,12 +24,15 @@ impl Tree {
         if self.units.is_empty() {
             return Vec::new();
         }
-        // For each node: the weight of its clusters, and the rank of their lowest point.
+        // For each node: the weight of its clusters, and their lowest point.
         let mut below = vec![(0.0, u32::MAX); self.links.len()];
-        for (node, link) in self.links.iter().enumerate().rev() {
-            if let Some(label) = link.label.filter(|&label| label != OUTLIER) {
-                below[node] = (self.units[label as usize], self.lowest_ranks[label as usize]);
+        for leaf in &self.ranked {
+            let node = leaf.node as usize;
+            if let Some(label) = self.links[node].label.filter(|&label| label != OUTLIER) {
+                below[node] = (self.units[label as usize], leaf.lowest);
             }
+        }
+        for (node, link) in self.links.iter().enumerate().rev() {
             if let Some(parent) = link.parent {
                 let (own, sum) = (below[node], &mut below[parent as usize]);
                 *sum = (sum.0 + own.0, sum.1.min(own.1));

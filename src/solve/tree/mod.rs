@@ -25,13 +25,16 @@ use serde::{Deserialize, Serialize};
 use self::cut::Cut;
 use self::grow::grow;
 use self::limits::Limits;
+use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
-use super::clustering::{Balls, Cluster, Clustering};
+use super::breaches::Breaches;
+use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::cover::SettledBy;
 use super::group::{Distinct, Group, GroupBuf};
+use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
-use super::weights::{Scale, Weighed};
-use crate::geometry::{Halt, PointBuf, Points};
+use super::weights::{EXACT_TOLERANCE, Scale, Weighed, narrowed, true_sums};
+use crate::geometry::{Halt, Meter, PointBuf, Points};
 use crate::switch::is_on;
 
 /// A binary hierarchy of clusters.
@@ -42,9 +45,10 @@ pub struct Tree {
     pub(crate) links: Vec<Link>,
     /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
     forks: Vec<Fork>,
-    /// For each cluster: its weight in units, and the rank of its lowest point.
+    /// The leaves, in the order of labels.
+    ranked: Vec<Leaf>,
+    /// For each cluster, its weight as that order took it.
     units: Vec<f64>,
-    lowest_ranks: Vec<u32>,
     cells: Option<Box<Cells>>,
 }
 
@@ -139,19 +143,57 @@ impl Tree {
         self.cells = Some(Box::new(Cells { tree: cells, entries }));
     }
 
-    /// Makes a tree of a weighed group into that of its rows, with their own weights.
-    fn weigh(&mut self, weighed: &Weighed, options: &Options) {
-        self.balls.rescale(weighed.scale);
-        self.leaves.rescale(weighed.scale);
+    /// Numbers the leaves that are clusters, which the background and those below `least` are not.
+    fn label_leaves(&mut self, least: f64) {
+        let weight = |leaf: &Leaf| self.balls.weights[leaf.node as usize];
+        self.ranked.sort_unstable_by(|a, b| {
+            label_order([weight(a), weight(b)], || a.lowest.cmp(&b.lowest))
+        });
+        self.leaves.balls.clear();
+        self.leaves.outlier_weight = 0.0;
+        for leaf in &self.ranked {
+            let mut label = Clustering::OUTLIER;
+            if leaf.is_background || weight(leaf) < least {
+                self.leaves.outlier_weight += weight(leaf);
+            } else {
+                label = self.leaves.balls.len() as u32;
+                self.leaves.balls.push(self.balls.get(leaf.node as usize));
+            }
+            self.links[leaf.node as usize].label = Some(label);
+        }
+        self.units.clone_from(&self.leaves.balls.weights);
+    }
+
+    /// Gives each row of weight 0 the leaf that the cuts lead it to, if that one's ball holds it.
+    fn place_weightless(&mut self, weighed: &Weighed, task: &Task) -> Result<(), Halt> {
+        let (metric, mut meter) = (task.options.metric, Meter::unlimited(task.cancel));
         let (mut nodes, routes) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
         weighed.label_rows(&mut nodes, |points, index| {
-            let (routes, leaves) = routes.get_or_init(|| self.routes());
-            let node =
-                *leaves.get(routes.find(options.metric, points, index).unwrap_or(0) as usize)?;
-            let ball = self.balls.get(node as usize);
-            (options.metric.distance(points, index, ball.center) <= ball.radius).then_some(node)
-        });
+            let (routes, leaves) = routes.get_or_init(|| self.routes(metric));
+            let holds = |&node: &u32| {
+                let ball = self.balls.get(node as usize);
+                metric.distance(points, index, ball.center) <= ball.radius
+            };
+            let leaf = routes.find(metric, points, index, &mut meter)?;
+            Ok(leaf.map(|leaf| leaves[leaf as usize]).filter(holds).unwrap_or(Clustering::OUTLIER))
+        })?;
         self.leaves.labels = nodes;
+        Ok(())
+    }
+
+    /// Replaces the rounded weights of the nodes with the sums of their rows, and labels by those.
+    fn add_up(&mut self, weights: &[f64], rules: &TreeRules) {
+        let count = self.links.len();
+        let node_of = |row: usize| count.min(self.leaves.labels[row] as usize);
+        self.balls.weights = true_sums(weights, count + 1, node_of);
+        self.balls.weights.pop();
+        for (node, link) in self.links.iter().enumerate().rev() {
+            if let Some(parent) = link.parent {
+                self.balls.weights[parent as usize] += self.balls.weights[node];
+            }
+        }
+        self.leaves.total_weight = self.balls.weights.first().copied().unwrap_or(0.0);
+        self.label_leaves(rules.min_points.unwrap_or(0.0) * (1.0 - EXACT_TOLERANCE));
     }
 
     /// Replaces the node of each point by its label, and counts the points of each node.
@@ -179,12 +221,24 @@ impl Tree {
     }
 }
 
+/// Lighter weights, if those of the rows span too much to be held against the stop rules.
+fn narrowed_for(rules: &TreeRules, weights: &[f64]) -> Option<Vec<f64>> {
+    /// The mean weight stays this many times the limit. More would keep the ratios of more heavy rows,
+    /// and judge the light ones less precisely.
+    const ROOM: f64 = 1024.0;
+    let limits = [rules.max_size, rules.least_split(), rules.least_side()];
+    let limit = limits.into_iter().flatten().reduce(f64::max)?;
+    let has_light_row = weights.iter().any(|&weight| weight > 0.0 && weight <= limit);
+    if has_light_row { narrowed(weights, limit, ROOM) } else { None }
+}
+
 /// Builds one tree after another, keeping its scratch memory.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
     /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls
     /// and cuts.
     pub leaves_only: bool,
+    pub memory: Memory,
     exact: Workers<PointBuf>,
     weighted: Workers<GroupBuf>,
     valley: Workers<valley::Cutter>,
@@ -192,8 +246,8 @@ pub(crate) struct TreeSolver {
 }
 
 impl TreeSolver {
-    /// Builds the tree of finite points, at least one. It halts only if cancelled. Now and then it
-    /// tells `progress` how many of them are in leaves.
+    /// Builds the tree of finite points, at least one. It halts only if cancelled, or as
+    /// [`Memory::most_nodes`] says. Now and then it tells `progress` how many of them are in leaves.
     pub fn tree(
         &self,
         points: Points,
@@ -203,7 +257,8 @@ impl TreeSolver {
         cancel: &AtomicBool,
         progress: &(dyn Fn(usize) + Sync),
     ) -> Result<Tree, Halt> {
-        let weighed = weights.map(|weights| Weighed::new(points, weights));
+        let narrow = weights.and_then(|weights| narrowed_for(rules, weights));
+        let weighed = narrow.as_deref().or(weights).map(|weights| Weighed::new(points, weights));
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
         let limits =
             &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
@@ -211,18 +266,33 @@ impl TreeSolver {
         // Points of weight 0 find their leaves by the cuts, which count from the nodes' centres.
         let needs_cuts = !self.leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
         let needs_balls =
-            needs_cuts || is_searched || limits.max_radius > 0.0 || !is_on("leaves only");
-        let task = Task { group, needs_balls, needs_cuts, limits, options, cancel, progress };
+            needs_cuts || is_searched || limits.max_radius.is_some() || !is_on("leaves only");
+        let task = Task {
+            group,
+            needs_balls,
+            needs_cuts,
+            most_nodes: self.memory.most_nodes,
+            limits,
+            options,
+            cancel,
+            progress,
+        };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
             tree = self.grow(task, rules.split)?;
         } else {
             tree.leaves.settled_by = Some(SettledBy::NoSearch);
         }
-        if let Some(weighed) = &weighed {
-            tree.weigh(weighed, options);
+        if let Some((weighed, weights)) = weighed.as_ref().zip(weights) {
+            tree.balls.rescale(weighed.scale);
+            tree.leaves.rescale(weighed.scale);
+            tree.place_weightless(weighed, &task)?;
+            if narrow.is_some() || !weighed.scale.is_exact {
+                tree.add_up(weights, rules);
+            }
         }
         tree.label_points();
+        tree.leaves.breaches = Breaches::of_tree(&tree, rules);
         Ok(tree)
     }
 

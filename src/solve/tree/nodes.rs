@@ -1,7 +1,7 @@
 //! A tree, or a branch of one, as it grows: its nodes in the order in which they are made.
 
 use super::{Fork, Link, Tree};
-use crate::solve::clustering::{Balls, Cluster, Clustering, label_order};
+use crate::solve::clustering::{Balls, Cluster, Clustering};
 use crate::solve::cover::SettledBy;
 
 /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
@@ -58,11 +58,12 @@ impl Nodes {
     }
 }
 
-struct Leaf {
-    weight: f64,
-    lowest: u32,
-    node: u32,
-    is_cluster: bool,
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Leaf {
+    pub node: u32,
+    /// Its lowest point in coordinate order.
+    pub lowest: u32,
+    pub is_background: bool,
 }
 
 /// The nodes that stay unsplit, and the one that each point is in.
@@ -78,46 +79,26 @@ impl Leaves {
         Self { of_points: vec![0; points], leaves: Vec::new(), settled: 0 }
     }
 
-    pub fn add(
-        &mut self,
-        (node, ball): (u32, Cluster),
-        is_cluster: bool,
-        members: impl Iterator<Item = usize>,
-    ) {
-        let mut lowest = usize::MAX;
+    pub fn add(&mut self, node: u32, is_background: bool, members: impl Iterator<Item = usize>) {
+        let mut lowest = u32::MAX;
         for point in members {
             self.of_points[point] = node;
-            lowest = lowest.min(point);
+            self.settled += 1;
+            lowest = lowest.min(point as u32);
         }
-        self.settled += ball.size;
-        self.leaves.push(Leaf { weight: ball.weight, lowest: lowest as u32, node, is_cluster });
+        self.leaves.push(Leaf { node, lowest, is_background });
     }
 
-    /// Gives the leaves their labels.
-    pub fn finish(mut self, nodes: Nodes) -> Tree {
+    /// The tree, whose leaves are yet to be labelled.
+    pub fn finish(self, nodes: Nodes) -> Tree {
         debug_assert_eq!(self.settled, self.of_points.len());
-        let Nodes { balls, mut links, forks, is_unproven } = nodes;
-        self.leaves.sort_unstable_by_key(|leaf| leaf.lowest);
-        let mut ranked: Vec<(u32, Leaf)> = (0..).zip(self.leaves).collect();
-        ranked.sort_unstable_by(|a, b| label_order([a.1.weight, b.1.weight], || a.0.cmp(&b.0)));
-        let mut leaves = Clustering {
+        let Nodes { balls, links, forks, is_unproven } = nodes;
+        let leaves = Clustering {
             labels: self.of_points,
             enclosing_radius: balls.radii[0],
             settled_by: (!is_unproven).then_some(SettledBy::Splits),
             ..Clustering::default()
         };
-        let mut lowest_ranks = Vec::new();
-        for (rank, Leaf { node, weight, is_cluster, .. }) in ranked {
-            let label = if is_cluster { lowest_ranks.len() as u32 } else { Clustering::OUTLIER };
-            links[node as usize].label = Some(label);
-            if is_cluster {
-                leaves.balls.push(balls.get(node as usize));
-                lowest_ranks.push(rank);
-            } else {
-                leaves.outlier_weight += weight;
-            }
-        }
-        let units = leaves.balls.weights.clone();
-        Tree { leaves, balls, links, forks, units, lowest_ranks, cells: None }
+        Tree { leaves, balls, links, forks, ranked: self.leaves, ..Tree::default() }
     }
 }

@@ -26,6 +26,7 @@ pub(super) struct Task<'a> {
     pub needs_balls: bool,
     /// Whether new points may be led through the tree. If not, a splitter may give any cut.
     pub needs_cuts: bool,
+    pub most_nodes: usize,
     pub limits: &'a Limits,
     pub options: &'a Options,
     pub cancel: &'a AtomicBool,

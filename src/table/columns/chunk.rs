@@ -30,6 +30,18 @@ impl Chunk {
         run.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[run]
     }
 
+    /// A copy of some consecutive rows, at least one.
+    pub(crate) fn part(&self, rows: Range<usize>) -> Self {
+        let mut part = Self::empty(self.points.view().dim());
+        part.points.extend(self.points.view().slice(rows.clone()));
+        let first = self.ends.partition_point(|&end| end <= rows.start);
+        for run in (first..self.ends.len()).take_while(|&run| self.rows(run).start < rows.end) {
+            part.keys.push(self.keys.get(run));
+            part.ends.push(self.ends[run].min(rows.end) - rows.start);
+        }
+        part
+    }
+
     pub(crate) fn runs(&self) -> impl Iterator<Item = (&[u8], Range<usize>)> {
         (0..self.ends.len()).map(|run| (self.keys.get(run), self.rows(run)))
     }

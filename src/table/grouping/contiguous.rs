@@ -8,6 +8,7 @@ use super::page_store::PageStore;
 use super::partition_block::{PARTITIONS, PartitionBlock};
 use super::{Context, Pass, Sink, Solved, Waves};
 use crate::error::Result;
+use crate::geometry::PointBuf;
 use crate::table::columns::chunk::Chunk;
 use crate::table::columns::key_set::{KeySet, Keys, same};
 
@@ -33,6 +34,7 @@ pub(super) fn solve(
     {
         pending.open.points.reserve(rows);
     }
+    let waves: &mut Waves = &mut in_parts(waves, context.most_rows_a_wave());
     let mut solved: Option<Solved> = None;
     let mut wave = waves.next();
     while let Some(chunks) = wave.transpose()? {
@@ -49,9 +51,9 @@ pub(super) fn solve(
         };
         wave = match step {
             Step::KeyReturned(key) => return Ok(Pass::KeyReturned(key)),
-            Step::TooLarge(key, rows) => {
+            Step::TooLarge(key, rows, sample) => {
                 let more = rows_to_come(&key, &mut next.into_iter().chain(waves), live)?;
-                return Err(context.too_large(&key, rows + more));
+                return Err(context.too_large(&key, rows + more, sample.view()));
             }
             Step::Closed(closed) if live => emit(closed).map(|()| waves.next())?,
             Step::Closed(closed) => {
@@ -68,6 +70,25 @@ pub(super) fn solve(
     let finish = move || pending.solve();
     let (emitted, last) = rayon::join(|| solved.map_or(Ok(()), &mut *sink), finish);
     sink(emitted.and(last)?).map(|()| Pass::Done)
+}
+
+/// The same waves, but one of more than so many rows comes in parts.
+fn in_parts<'a>(
+    waves: &'a mut Waves,
+    most_rows: usize,
+) -> impl Iterator<Item = Result<Vec<Chunk>>> + Send + 'a {
+    waves.flat_map(move |wave| match wave {
+        Ok(chunks) if chunks.iter().map(Chunk::len).sum::<usize>() > most_rows => {
+            let mut parts = Vec::new();
+            for chunk in chunks {
+                for start in (0..chunk.len()).step_by(most_rows) {
+                    parts.push(Ok(vec![chunk.part(start..chunk.len().min(start + most_rows))]));
+                }
+            }
+            parts
+        }
+        whole => vec![whole],
+    })
 }
 
 fn rows_with(key: &[u8], chunks: &[Chunk]) -> usize {
@@ -90,8 +111,8 @@ fn rows_to_come(key: &[u8], waves: &mut Waves, live: bool) -> Result<usize> {
 enum Step {
     Closed(Option<Solved>),
     KeyReturned(Vec<u8>),
-    /// A key, and its rows so far.
-    TooLarge(Vec<u8>, usize),
+    /// A key, its rows so far, and some of their points.
+    TooLarge(Vec<u8>, usize, PointBuf),
 }
 
 /// Rows that are not yet solved.
@@ -117,7 +138,11 @@ impl Pending<'_> {
                 let rows = run.len() + if goes_on { self.open.len() } else { 0 };
                 if rows > self.most_rows {
                     let rows = rows + rows_with(key, chunks.as_slice());
-                    return Ok(Step::TooLarge(key.to_vec(), rows));
+                    let is_mostly_open = goes_on && self.open.len() > run.len();
+                    let own = chunk.points.view().slice(run);
+                    let points = if is_mostly_open { self.open.points.view() } else { own };
+                    let sample = self.context.sample_of(points);
+                    return Ok(Step::TooLarge(key.to_vec(), rows, sample));
                 }
             }
             self.append(chunk);
@@ -162,7 +187,7 @@ impl Pending<'_> {
 
     fn solve(&mut self) -> Result<Solved> {
         let closed = std::mem::take(&mut self.closed);
-        self.context.solve(closed.iter().map(|(chunk, groups)| (chunk, groups.clone())))
+        self.context.solve(closed.iter().map(|(chunk, groups)| (chunk, groups.clone())), 1)
     }
 }
 

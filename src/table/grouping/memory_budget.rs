@@ -1,8 +1,5 @@
 //! How the memory limit is shared out. Every share is set here, and together they fit.
 
-use crate::solve::MAX_ROWS;
-use crate::table::{Method, Plan};
-
 /// What the program and its buffers take whatever the limit. It comes out of the rows that may
 /// wait.
 const PROGRAM_BYTES: usize = 48 << 20;
@@ -36,7 +33,7 @@ impl MemoryBudget {
     }
 
     /// Two thirds, for solving one group.
-    fn solving(self) -> usize {
+    pub(super) fn solving(self) -> usize {
         self.limit / 3 * 2
     }
 
@@ -68,55 +65,24 @@ impl MemoryBudget {
         self.limit / 48
     }
 
-    /// The most rows that one group may have.
-    pub(super) fn most_rows(self, plan: &Plan) -> usize {
-        (self.solving() / solving_bytes_a_row(plan)).min(MAX_ROWS)
+    /// Whether solving may take so many bytes.
+    pub(super) fn holds(self, bytes: usize) -> bool {
+        bytes <= self.solving()
     }
 
-    /// The least limit under which a group may have this many rows.
-    pub(super) fn limit_for(rows: usize, plan: &Plan) -> usize {
-        rows * solving_bytes_a_row(plan) / 2 * 3 + 3
+    /// The least limit under which solving may take so many bytes.
+    pub(super) fn for_solving(bytes: usize) -> Self {
+        Self { limit: bytes / 2 * 3 + 3 }
     }
-}
 
-/// What solving a group takes for each of its rows, as measured at the peak.
-pub(super) fn solving_bytes_a_row(plan: &Plan) -> usize {
-    /// Labels, heights and places, beside three copies of the point.
-    const EVERY_SEARCH: usize = 90;
-    /// Each ball after the second adds a level of cuts, with a copy of the points. From the sixth
-    /// on the levels are small.
-    const A_LEVEL: usize = 130;
-    /// A tree with few leaves keeps the rows of its nodes. Any other has up to two nodes a row, in
-    /// the tree, the outcome and the tables.
-    const FEW_LEAVES: usize = 16;
-    const MANY_LEAVES: usize = 250;
-    /// An index of the points, and the balls that hold each, both ways round and as they are reduced.
-    const ZONES: usize = 300;
-    /// Marks as they are solved, put in order and written.
-    const A_LABEL_COLUMN: usize = 12;
-    const SHALLOW: usize = 16;
-    let point = 8 * plan.width();
-    let further = match plan.method {
-        // The listed balls take up to some hundred megabytes more, whatever the group.
-        Method::Cluster(_) | Method::Zones if plan.settings.options.max_radius.is_some() => {
-            4 * point + ZONES
-        }
-        // The heuristics for outliers each keep the points in an order of their own.
-        Method::Cluster(_) | Method::Zones if plan.settings.options.outliers.is_some() => {
-            6 * point + A_LEVEL
-        }
-        Method::Zones => 0,
-        Method::Cluster(k) => (k.clamp(2, 5) - 2) * (point + A_LEVEL),
-        Method::Tree(rules)
-            if rules.max_clusters.is_some()
-                || !rules.has_stop_rule()
-                || rules.max_depth.is_some_and(|depth| depth < SHALLOW) =>
-        {
-            point + FEW_LEAVES
-        }
-        Method::Tree(_) => 7 * point + MANY_LEAVES,
-    };
-    3 * point + EVERY_SEARCH + further + A_LABEL_COLUMN * plan.settings.levels.len()
+    pub(super) fn mebibytes(self) -> usize {
+        self.limit.div_ceil(1 << 20)
+    }
+
+    /// How many tasks of so many bytes may run at once, in each of some partitions.
+    pub(super) fn tasks_at_once(self, bytes: usize, partitions: usize) -> usize {
+        (self.solving() / partitions / bytes.max(1)).max(1)
+    }
 }
 
 #[cfg(test)]

@@ -7,9 +7,11 @@
 mod collector;
 mod contiguous;
 mod memory_budget;
+mod needs;
 pub(crate) mod page_store;
 mod partition_block;
 mod partitioned;
+mod refusal;
 mod solve_groups;
 mod worker;
 
@@ -115,7 +117,7 @@ impl Context<'_> {
         destination: D,
     ) -> Result<Finished<D>> {
         let mut collector = Collector::new(self, destination);
-        collector.accept(&self.solve([(chunk, 0..1)])?)?;
+        collector.accept(&self.solve([(chunk, 0..1)], 1)?)?;
         collector.finish()
     }
 

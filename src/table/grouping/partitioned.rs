@@ -6,19 +6,21 @@
 
 use rayon::prelude::*;
 
-use super::memory_budget::solving_bytes_a_row;
 use super::page_store::{Page, PageStore, Reader};
 use super::partition_block::{PARTITIONS, PartitionBlock};
 use super::{Context, Sink, Solved, Waves};
 use crate::error::Result;
+use crate::geometry::PointBuf;
 use crate::table::BATCH_ROWS;
 use crate::table::columns::chunk::Chunk;
 use crate::table::columns::key_set::{KeySet, same};
 use crate::table::results::FIRST_ROW;
 use crate::table::results::outcome::PREFIX;
 
-/// This many blocks are merged while the ones before them are written.
-const BLOCKS_A_MERGE: usize = 8;
+/// This many pieces are merged while the ones before them are written. A piece is a block, or ends
+/// with this many bytes of outcomes: in shuffled rows nearly all groups begin in the first block.
+const PIECES_A_MERGE: usize = 8;
+const PIECE_BYTES: usize = 1 << 19;
 
 /// What a partition gave, in the order of its rows.
 #[derive(Default)]
@@ -74,36 +76,41 @@ fn solve_level(
     parts.sort_by_key(|part| std::cmp::Reverse(part.memory));
     let mut results: Vec<Results> = (0..PARTITIONS).map(|_| Results::default()).collect();
     let mut rest = &parts[..parts.partition_point(|part| part.rows > 0)];
+    let (room, needs) = (context.memory.partitions_at_once(), context.needs());
     while let Some(largest) = rest.first() {
         // A thread that waits inside one partition may start another, so the bound is on all of
         // them.
         let fits = |total: &mut usize, part: &Partition| {
-            *total += part.memory;
-            (*total <= context.memory.partitions_at_once()).then_some(())
+            // One partition alone lists fewer candidates if it must.
+            let is_alone = *total == 0 && part.memory <= room;
+            *total += part.memory + needs.candidate_bytes(part.rows);
+            (is_alone || *total <= room).then_some(())
         };
         let count = rest.iter().scan(0, fits).count();
         if count == 0 {
             results[largest.number] = largest.solve_large(level)?;
         }
         let solved: Result<Vec<Results>> =
-            rest[..count].par_iter().with_max_len(1).map(Partition::solve).collect();
+            rest[..count].par_iter().with_max_len(1).map(|part| part.solve(count)).collect();
         rest.iter().zip(solved?).for_each(|(part, own)| results[part.number] = own);
         rest = &rest[count.max(1)..];
     }
 
     let mut readers: Vec<[Reader; 2]> =
         results.iter().map(|own| [Reader::new(&own.marks), Reader::new(&own.records)]).collect();
-    let mut merged = Vec::new();
-    let mut pending = blocks.into_iter();
+    let (mut merged, mut pending, mut open) = (Vec::new(), blocks.into_iter(), None::<Merge>);
+    let width = context.plan.settings.labels_a_row();
+    let mut next_piece = || {
+        if open.as_ref().is_none_or(Merge::is_done) {
+            open =
+                pending.next().map(|block| Merge::new(&block, &mut readers, width)).transpose()?;
+        }
+        open.as_mut().map(|merge| merge.next_piece(&mut readers)).transpose()
+    };
     loop {
         let emit = || merged.drain(..).try_for_each(&mut *sink);
-        let next = || {
-            pending
-                .by_ref()
-                .take(BLOCKS_A_MERGE)
-                .map(|block| merge(&block, &mut readers, context.plan.settings.labels_a_row()))
-                .collect::<Result<Vec<_>>>()
-        };
+        let pieces = std::iter::from_fn(|| next_piece().transpose());
+        let next = || pieces.take(PIECES_A_MERGE).collect::<Result<Vec<_>>>();
         let (emitted, next) = rayon::join(emit, next);
         merged = emitted.and(next)?;
         if merged.is_empty() {
@@ -112,31 +119,59 @@ fn solve_level(
     }
 }
 
-/// The results of one block's rows, each of which has `width` marks.
-fn merge(block: &PartitionBlock, readers: &mut [[Reader; 2]], width: usize) -> Result<Solved> {
-    let (mut bytes, mut next) = (Vec::new(), [0; PARTITIONS]);
-    for (partition, [marks, _]) in readers.iter_mut().enumerate() {
-        next[partition] = bytes.len() / 4;
-        marks.copy(4 * width * block.rows[partition] as usize, &mut bytes)?;
-    }
-    let (route, marks) = (block.route()?, bytes.as_chunks().0);
-    let mut solved = Solved { marks: Vec::with_capacity(width * route.len()), records: Vec::new() };
-    for partition in route.iter().map(|&partition| usize::from(partition)) {
-        let mark = u32::from_le_bytes(marks[next[partition]]);
-        solved.marks.push(mark);
-        for level in 1..width {
-            solved.marks.push(u32::from_le_bytes(marks[next[partition] + level]));
+/// Puts the results of one block's rows back in their order.
+struct Merge {
+    /// The partition of each row, and how many rows are done.
+    route: Vec<u8>,
+    done: usize,
+    /// The marks of its rows by partition, and where the next of each partition begins.
+    marks: Vec<u8>,
+    next: [usize; PARTITIONS],
+    /// The marks of one row.
+    width: usize,
+}
+
+impl Merge {
+    fn new(block: &PartitionBlock, readers: &mut [[Reader; 2]], width: usize) -> Result<Self> {
+        let (mut marks, mut next) = (Vec::new(), [0; PARTITIONS]);
+        for (partition, [reader, _]) in readers.iter_mut().enumerate() {
+            next[partition] = marks.len() / 4;
+            reader.copy(4 * width * block.rows[partition] as usize, &mut marks)?;
         }
-        next[partition] += width;
-        if mark & FIRST_ROW != 0 {
-            let records = &mut readers[partition][1];
-            records.copy(PREFIX, &mut solved.records)?;
-            let length =
-                solved.records.last_chunk().map_or(0, |&prefix| u64::from_le_bytes(prefix));
-            records.copy(length as usize, &mut solved.records)?;
-        }
+        Ok(Self { route: block.route()?.into_owned(), done: 0, marks, next, width })
     }
-    Ok(solved)
+
+    fn is_done(&self) -> bool {
+        self.done == self.route.len()
+    }
+
+    fn next_piece(&mut self, readers: &mut [[Reader; 2]]) -> Result<Solved> {
+        let (route, marks, width) =
+            (&self.route[self.done..], self.marks.as_chunks().0, self.width);
+        let mut solved =
+            Solved { marks: Vec::with_capacity(width * route.len()), records: Vec::new() };
+        for partition in route.iter().map(|&partition| usize::from(partition)) {
+            let next = &mut self.next[partition];
+            let mark = u32::from_le_bytes(marks[*next]);
+            solved.marks.push(mark);
+            for level in 1..width {
+                solved.marks.push(u32::from_le_bytes(marks[*next + level]));
+            }
+            *next += width;
+            if mark & FIRST_ROW != 0 {
+                let records = &mut readers[partition][1];
+                records.copy(PREFIX, &mut solved.records)?;
+                let length =
+                    solved.records.last_chunk().map_or(0, |&prefix| u64::from_le_bytes(prefix));
+                records.copy(length as usize, &mut solved.records)?;
+                if solved.records.len() >= PIECE_BYTES {
+                    break;
+                }
+            }
+        }
+        self.done += solved.marks.len() / width;
+        Ok(solved)
+    }
 }
 
 struct Partition<'a> {
@@ -161,12 +196,13 @@ impl<'a> Partition<'a> {
         let memory = if rows > context.most_rows() {
             usize::MAX / PARTITIONS
         } else {
-            rows * solving_bytes_a_row(context.plan) + 2 * bytes
+            context.needs().most_bytes(rows) + 2 * bytes
         };
         Self { context, pages, blocks, number, rows, memory }
     }
 
-    fn solve(&self) -> Result<Results> {
+    /// So many `partitions` are solved at once.
+    fn solve(&self, partitions: usize) -> Result<Results> {
         let dim = self.context.plan.width();
         let (mut keys, mut groups) = (KeySet::default(), Chunk::default());
         // Each row's group at first, and then its place among the rows sorted by group.
@@ -191,7 +227,7 @@ impl<'a> Partition<'a> {
         }
         drop(coordinates);
         groups.keys = keys.keys;
-        let mut solved = self.context.solve([(&groups, 0..groups.ends.len())])?;
+        let mut solved = self.context.solve([(&groups, 0..groups.ends.len())], partitions)?;
         let (width, sorted) = (self.context.plan.settings.labels_a_row(), &solved.marks);
         solved.marks = match width {
             1 => places.into_iter().map(|place| sorted[place as usize]).collect(),
@@ -209,10 +245,10 @@ impl<'a> Partition<'a> {
     fn solve_large(&self, level: u64) -> Result<Results> {
         let (key, rows) = self.dominant_group()?;
         if rows > self.context.most_rows() {
-            return Err(self.context.too_large(&key, rows));
+            return Err(self.context.too_large(&key, rows, self.sample(&key, rows)?.view()));
         }
         if rows == self.rows {
-            return self.solve();
+            return self.solve(1);
         }
         let mut blocks = self.blocks.iter().peekable();
         let mut waves = std::iter::from_fn(|| {
@@ -243,6 +279,24 @@ impl<'a> Partition<'a> {
             })?;
         }
         Ok((leader, rows))
+    }
+
+    /// About a batch of the points of a group with so many rows, from all over it.
+    fn sample(&self, key: &[u8], rows: usize) -> Result<PointBuf> {
+        let (dim, step) =
+            (self.context.plan.width(), rows.div_ceil(self.context.plan.batch_rows()));
+        let (mut sample, mut seen) = (Chunk::empty(dim).points, 0);
+        for block in self.blocks {
+            block.each_run(self.number, |own, _, values| {
+                for point in values.chunks_exact(dim).filter(|_| same(own, key)) {
+                    if seen % step == 0 {
+                        sample.push(point.iter().map(|&value| f64::from_le_bytes(value)));
+                    }
+                    seen += 1;
+                }
+            })?;
+        }
+        Ok(sample)
     }
 
     /// This partition's rows in the next few blocks.

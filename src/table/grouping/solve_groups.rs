@@ -1,15 +1,17 @@
 //! Solves whole groups side by side.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use super::Context;
+use super::needs::Needs;
 use super::worker::{Task, Worker};
-use super::{Context, MemoryBudget};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::geometry::Meter;
-use crate::lock::Spares;
-use crate::solve::{MAX_ROWS, Split};
+use crate::lock::{Spares, locked};
+use crate::solve::{MAX_ROWS, Split, Stage};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::{Solved, Table};
@@ -26,28 +28,33 @@ impl Context<'_> {
         self.tables.iter().any(|builder| builder.table == table)
     }
 
-    /// The most rows that one group may have.
+    pub(super) fn needs(&self) -> Needs {
+        let is_reserved = self.rows.is_some() && self.plan.settings.group.is_empty();
+        Needs::of(self.plan, self.tables.iter().map(|builder| builder.table), is_reserved)
+    }
+
+    /// The most rows that one group may have, if it is an easy one.
     pub(super) fn most_rows(&self) -> usize {
-        self.memory.most_rows(self.plan)
+        (self.memory.solving() / self.needs().bytes(1, Stage::Probe, 0)).min(MAX_ROWS)
     }
 
-    pub(super) fn too_large(&self, key: &[u8], rows: usize) -> Error {
-        let group = self.plan.describe(key);
-        if rows > MAX_ROWS {
-            return Error::data(format!(
-                "the group {group} has {rows} rows, but the most is {MAX_ROWS}; split it with ⟦group⟧"
-            ));
-        }
-        let mebibytes = MemoryBudget::limit_for(rows, self.plan).div_ceil(1 << 20);
-        Error::data(format!(
-            "the group {group} has {rows} rows, which do not fit the memory limit; it needs ⟦memory_limit={mebibytes}MiB⟧"
-        ))
+    /// The most rows whose outcomes may wait together. Those of a tree can be far larger than its rows.
+    pub(super) fn most_rows_a_wave(&self) -> usize {
+        /// Smaller waves would leave threads idle.
+        const LEAST_ROWS: usize = 8192;
+        let has_nodes = self.tables.iter().any(|builder| builder.table != Table::Stats);
+        let a_row = if has_nodes { self.needs().node_bytes_a_row() } else { 0 };
+        (self.memory.solving() / 2)
+            .checked_div(a_row)
+            .map_or(usize::MAX, |rows| rows.max(LEAST_ROWS))
     }
 
-    /// Solves some runs of some chunks, each run a whole group.
+    /// Solves some runs of some chunks, each run a whole group. So many `partitions`, this one
+    /// included, share the memory meanwhile.
     pub(super) fn solve<'a>(
         &self,
         parts: impl IntoIterator<Item = (&'a Chunk, Range<usize>)>,
+        partitions: usize,
     ) -> Result<Solved> {
         // A task of about a tenth of a millisecond is worth handing out, and still evens out.
         let options = &self.plan.settings.options;
@@ -84,8 +91,32 @@ impl Context<'_> {
             ..=KEPT_ROWS => workers.with(|worker| worker.run(self, task)),
             _ => Box::<Worker>::default().run(self, task),
         };
-        let records: Result<Vec<Vec<u8>>> =
-            tasks.into_par_iter().with_max_len(4).map(run).collect();
-        Ok(Solved { records: records?.concat(), marks })
+        let (needs, largest) = (self.needs(), tasks.iter().map(|task| task.rows.len()).max());
+        let bytes = largest.map_or(0, |rows| needs.most_bytes(rows) + needs.candidate_bytes(rows));
+        let records = run_at_most(self.memory.tasks_at_once(bytes, partitions), tasks, run)?;
+        Ok(Solved { records: records.concat(), marks })
     }
+}
+
+/// Runs some tasks side by side, but no more than so many at once. Returns their results in order.
+fn run_at_most<T: Send, R: Send>(
+    at_once: usize,
+    tasks: Vec<T>,
+    run: impl Fn(T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    /// A thread that waits inside one task may start another, but hardly more than this many.
+    const TASKS_A_THREAD: usize = 4;
+    if at_once >= tasks.len().min(TASKS_A_THREAD * rayon::current_num_threads()) {
+        return tasks.into_par_iter().with_max_len(4).map(&run).collect();
+    }
+    let queue = Mutex::new(tasks.into_iter().enumerate());
+    let lane = |_| {
+        let next = || locked(&queue).next();
+        std::iter::from_fn(next).map(|(place, task)| Ok((place, run(task)?))).collect()
+    };
+    let lanes: Vec<Vec<(usize, R)>> =
+        (0..at_once).into_par_iter().with_max_len(1).map(lane).collect::<Result<_>>()?;
+    let mut results: Vec<(usize, R)> = lanes.into_iter().flatten().collect();
+    results.sort_unstable_by_key(|result| result.0);
+    Ok(results.into_iter().map(|result| result.1).collect())
 }

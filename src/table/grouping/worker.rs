@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::Context;
 use crate::error::Result;
-use crate::geometry::{PointBuf, Points};
+use crate::geometry::{Halt, PointBuf, Points};
 use crate::solve::{
-    Amount, Clustering, Coverer, Group, Labels, Routes, SettledBy, Tree, TreeRules, TreeSolver,
+    Amount, Clustering, Coverer, Group, Labels, Routes, SettledBy, Tree, TreeSolver,
 };
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
@@ -61,6 +61,7 @@ impl Worker {
                 .columns(groups.clone().map(|group| chunk.keys.get(group)))?;
             earlier_groups = earlier.find(&keys, groups.len())?;
         }
+        let needs = context.needs();
         for (place, group) in groups.enumerate() {
             let (key, rows) = (chunk.keys.get(group), chunk.rows(group));
             let marks = &mut marks[width * (rows.start - start)..width * (rows.end - start)];
@@ -82,7 +83,17 @@ impl Worker {
             };
             let earlier = earlier_groups.get(place).copied().flatten();
             let labels = if rows.len() > 0 {
-                self.solvers.solve(context, rows, earlier, &mut outcome)?
+                let all_rows = chunk.rows(group).len();
+                let memory = needs.memory(all_rows, context.memory.solving());
+                self.solvers.coverer.solver.memory = memory;
+                self.solvers.trees.memory = memory;
+                match self.solvers.solve(context, rows, earlier, &mut outcome) {
+                    Ok(labels) => labels,
+                    Err(Halt) => {
+                        context.check_cancel()?;
+                        return Err(context.too_large(key, all_rows, rows));
+                    }
+                }
             } else {
                 &[]
             };
@@ -103,21 +114,16 @@ impl Worker {
 
 impl Solvers {
     /// Solves valid rows, at least one, and returns their labels. `earlier` is their group in the model
-    /// whose labels are kept.
+    /// whose labels are kept. It halts if cancelled, or if the group does not fit the memory.
     fn solve<'a>(
         &'a mut self,
         context: &Context,
         rows: Points,
         earlier: Option<usize>,
         outcome: &mut Outcome<'a>,
-    ) -> Result<&'a [u32]> {
+    ) -> Result<&'a [u32], Halt> {
         let (settings, method) = (&context.plan.settings, &context.plan.method);
-        let (mut points, mut weights) = (rows, None);
-        if settings.weight.is_some() {
-            let (coordinates, last) = rows.split_last();
-            points = coordinates;
-            weights = Some(last);
-        }
+        let (points, weights) = context.plan.points_and_weights(rows);
         let cover = match method {
             Method::Cluster(_) | Method::Zones => {
                 let options = &settings.options;
@@ -148,25 +154,26 @@ impl Solvers {
                     context.cancel,
                     progress,
                 )?;
-                describe_tree(context, &self.tree, rules, outcome);
+                describe_tree(context, &self.tree, outcome);
                 self.tree.leaves()
             }
         };
         describe_cover(context, cover, outcome);
         let mut of_rows = cover.labels();
         if earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model) {
-            let (tree, metric) = (method.is_tree().then_some(&self.tree), settings.options.metric);
+            let (tree, options) = (method.is_tree().then_some(&self.tree), &settings.options);
             let (mut labels, details) = (
                 Labels::new(cover, tree, &settings.levels),
                 outcome.details.get_or_insert_default(),
             );
             if let Some((model, group)) = context.earlier.zip(earlier) {
-                labels.keep(&model.take(group), cover, points, weights, metric);
+                labels.keep(&model.take(group), cover, points, weights, options, context.cancel)?;
                 details.kept_labels.clone_from(&labels.columns[0]);
             }
             details.routes = context
                 .wants(Table::Model)
-                .then(|| Routes::of(cover, tree, &labels, points, metric));
+                .then(|| Routes::of(cover, tree, &labels, points, options, context.cancel))
+                .transpose()?;
             self.labels.clear();
             self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));
             of_rows = &self.labels;
@@ -178,7 +185,11 @@ impl Solvers {
     }
 
     /// Whether the ball around all points is more than twice as wide as that of the covered ones.
-    fn do_outliers_double_radius(&mut self, context: &Context, points: Points) -> Result<bool> {
+    fn do_outliers_double_radius(
+        &mut self,
+        context: &Context,
+        points: Points,
+    ) -> Result<bool, Halt> {
         if self.cover.outliers() == 0 || self.cover.clusters().len() == 0 {
             return Ok(false);
         }
@@ -193,19 +204,10 @@ impl Solvers {
     }
 }
 
-fn describe_tree<'a>(
-    context: &Context,
-    tree: &'a Tree,
-    rules: &TreeRules,
-    outcome: &mut Outcome<'a>,
-) {
+fn describe_tree<'a>(context: &Context, tree: &'a Tree, outcome: &mut Outcome<'a>) {
     outcome.depth = tree.depth() as u32;
     outcome.splits = (tree.nodes().len() / 2) as u32;
     outcome.single_splits = tree.single_splits() as u32;
-    if let Some(most) = rules.max_radius {
-        outcome.too_wide =
-            tree.leaves().clusters().filter(|leaf| leaf.radius > most).count() as u32;
-    }
     if context.wants(Table::Nodes) {
         let details = outcome.details.get_or_insert_default();
         details.node_balls = Cow::Borrowed(&tree.balls);
@@ -223,6 +225,11 @@ fn describe_cover<'a>(context: &Context, cover: &'a Clustering, outcome: &mut Ou
     outcome.enclosing_radius = cover.enclosing_radius();
     outcome.lower_bound = cover.lower_bound();
     outcome.settled_by = cover.settled_by;
+    outcome.breaches = cover.breaches;
+    if context.plan.bare_radius().is_some() {
+        let singles = cover.clusters().filter(|ball| ball.radius == 0.0);
+        outcome.alone = singles.map(|ball| ball.size as u64).sum();
+    }
     if context.wants(Table::Clusters) {
         outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
     }

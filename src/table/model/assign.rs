@@ -1,6 +1,7 @@
 //! Labels new rows by a model.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use arrow_buffer::NullBuffer;
@@ -9,6 +10,7 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result, Spelling};
+use crate::geometry::Meter;
 use crate::solve::{Found, setters};
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
@@ -55,7 +57,22 @@ impl Model {
         batches: &[RecordBatch],
         options: &AssignOptions,
     ) -> Result<(Vec<RecordBatch>, Vec<String>)> {
-        let mut assigner = Assigner::new(self.clone(), &*run::schema_of(batches)?, options)?;
+        self.assign_until(batches, options, &AtomicBool::new(false))
+    }
+
+    /// As [`Self::assign`], but stops soon after another thread sets `cancel`.
+    ///
+    /// # Errors
+    /// As [`Self::assign`], and with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if it was
+    /// stopped.
+    pub fn assign_until(
+        &self,
+        batches: &[RecordBatch],
+        options: &AssignOptions,
+        cancel: &AtomicBool,
+    ) -> Result<(Vec<RecordBatch>, Vec<String>)> {
+        let mut assigner =
+            Assigner::new(self.clone(), &*run::schema_of(batches)?, options, cancel)?;
         for batch in batches {
             assigner
                 .inputs
@@ -81,15 +98,21 @@ impl Model {
 }
 
 /// A model checked against the schema of new rows.
-pub(crate) struct Assigner {
+pub(crate) struct Assigner<'a> {
+    cancel: &'a AtomicBool,
     model: Model,
     max_distance: f64,
     pub inputs: Inputs,
     pub schema: SchemaRef,
 }
 
-impl Assigner {
-    pub fn new(model: Model, schema: &Schema, options: &AssignOptions) -> Result<Self> {
+impl<'a> Assigner<'a> {
+    pub fn new(
+        model: Model,
+        schema: &Schema,
+        options: &AssignOptions,
+        cancel: &'a AtomicBool,
+    ) -> Result<Self> {
         let max_distance = options.max_distance.unwrap_or(f64::INFINITY);
         if max_distance.is_nan() || max_distance < 0.0 {
             return Err(Error::usage(format!(
@@ -112,6 +135,7 @@ impl Assigner {
             model,
             max_distance,
             inputs,
+            cancel,
         })
     }
 
@@ -159,7 +183,7 @@ impl Assigner {
             (vec![-1; width * groups.len()], vec![f64::NAN; groups.len()]);
         let tasks = labels.par_chunks_mut(width * ROWS_A_TASK);
         let tasks = tasks.zip(distances.par_chunks_mut(ROWS_A_TASK)).enumerate();
-        tasks.for_each_init(Found::default, |found, (task, (labels, distances))| {
+        tasks.try_for_each_init(Found::default, |found, (task, (labels, distances))| {
             let first = task * ROWS_A_TASK;
             let (groups, mut end) = (&groups[first..first + distances.len()], 0);
             for run in groups.chunk_by(Option::eq) {
@@ -171,7 +195,7 @@ impl Assigner {
                     continue;
                 };
                 let own = points.slice(first + rows.start..first + rows.end);
-                routes.find_each(metric, own, found);
+                routes.find_each(metric, own, found, &mut Meter::unlimited(self.cancel))?;
                 for (row, &leaf) in found.leaves.iter().enumerate() {
                     let leaf = &routes.leaves[leaf as usize];
                     let outside = leaf.distance(metric, own, row);
@@ -183,7 +207,8 @@ impl Assigner {
                     }
                 }
             }
-        });
+            Ok::<(), Error>(())
+        })?;
         Ok((labels, distances))
     }
 }

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::{Balls, Link, Routes, SettledBy};
+use crate::solve::{Balls, Breach, Breaches, Link, Routes, SettledBy};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::table) struct Outcome<'a> {
@@ -27,8 +27,9 @@ pub(in crate::table) struct Outcome<'a> {
     /// How many splits a tree has, and how many of them took off a single point.
     pub splits: u32,
     pub single_splits: u32,
-    /// How many leaves are wider than the largest radius that was asked for.
-    pub too_wide: u32,
+    pub breaches: Breaches,
+    /// Under a largest radius: the rows in clusters of radius 0.
+    pub alone: u64,
     /// Whether outliers have made a ball's cost, as a share, far higher than it is without them.
     pub outliers_set_cost: bool,
     /// Only where a table wants them. They are boxed to keep the other outcomes small.
@@ -103,7 +104,15 @@ pub(crate) struct Totals {
     pub settled: [u64; SettledBy::ALL.len()],
     pub splits: u64,
     pub single_splits: u64,
-    pub too_wide: u64,
+    pub too_wide: Breach,
+    pub too_heavy: Breach,
+    /// Groups that miss a limit by rounding.
+    pub rounded: u64,
+    /// Of the groups with two points or more: their number, the rows that have a cluster, and those
+    /// in clusters of radius 0.
+    pub spread_groups: u64,
+    pub covered: u64,
+    pub alone: u64,
     pub outliers_set_cost: u64,
 }
 
@@ -121,7 +130,14 @@ impl Totals {
         }
         self.splits += u64::from(outcome.splits);
         self.single_splits += u64::from(outcome.single_splits);
-        self.too_wide += u64::from(outcome.too_wide);
+        self.too_wide.add(outcome.breaches.too_wide);
+        self.too_heavy.add(outcome.breaches.too_heavy);
+        self.rounded += u64::from(outcome.breaches.by_rounding);
+        if outcome.enclosing_radius > 0.0 {
+            self.spread_groups += 1;
+            self.covered += outcome.points - outcome.outliers;
+            self.alone += outcome.alone;
+        }
         self.outliers_set_cost += u64::from(outcome.outliers_set_cost);
     }
 }

@@ -35,8 +35,8 @@ fn a_group_beyond_the_limit_is_refused_with_a_limit_that_works() {
         );
         let job = "cluster in.parquet --coords x,y --group g -o o.arrow --memory-limit";
         let log = folder.fails(
-            &format!("{job} 8MiB"),
-            1,
+            &format!("{job} 4MiB"),
+            2,
             &["the group g = \"0\" has 100000 rows", "it needs --memory-limit "],
         );
         folder.run(&format!("{job} {}", log.split_whitespace().last().unwrap()));

@@ -1,19 +1,21 @@
 //! Lower bounds under a limit on the radius, where there are too many balls to list: no cover of all
 //! points is better than the best for some of them.
 
-use crate::geometry::{Ball, Halt, Meter};
-use crate::solve::cover::candidates::{self, Candidates, Demand, Net, Space};
+use crate::geometry::{Ball, Halt, Meter, PointBuf};
+use crate::solve::cover::candidates::{self, Candidates, Net, Space};
 use crate::solve::cover::choice::{Choice, Covering, ENTRY_WORK};
 use crate::solve::cover::goal::Limited;
-use crate::solve::group::{Group, GroupBuf};
+use crate::solve::cover::heuristics::fewer_balls::Repair;
+use crate::solve::group::GroupBuf;
+use crate::switch::is_on;
 
 /// Points are added in up to so many rounds, in each of which they may lie this much nearer to each
 /// other.
 const MOST_ROUNDS: usize = 40;
 const CLOSER: f64 = 0.7;
-/// The spacings of the cells that stand for a crowd, as parts of the radius, finest first.
-const SPACINGS: [f64; 4] = [0.06, 0.125, 0.25, 0.5];
-/// Those of evenly spread points. They are so few that the work lasts for so many passes over their
+/// The covers of the first rounds miss too much to be worth repairing.
+const PLAIN_ROUNDS: usize = 2;
+/// The spacings of evenly spread points, as parts of the radius. They are so few that the work lasts for so many passes over their
 /// balls.
 const EVEN_SPACINGS: [f64; 7] = [0.1, 0.13, 0.16, 0.2, 0.26, 0.35, 0.5];
 const PASSES: usize = 300;
@@ -21,18 +23,16 @@ const PASSES: usize = 300;
 /// Makes a choice among sets.
 pub(in crate::solve::cover) type Choose<'a> = &'a dyn Fn(&Covering, &mut Meter) -> Choice;
 
-/// The problem of some points with all its balls, unless those are too many.
-fn listed<B: Ball>(
+/// Takes the clusters of a cover, and returns the bound that would prove the best cover so far.
+pub(in crate::solve::cover) type Offer<'a> = &'a mut dyn FnMut(&[Vec<u32>]) -> Result<f64, Halt>;
+
+/// The choice among all balls of a problem, unless those are too many.
+pub(super) fn listed<B: Ball>(
     problem: Limited,
-    group: Group,
-    reaches: &[f64],
     most_entries: f64,
     meter: &mut Meter,
 ) -> Option<Covering> {
-    let (space, demand) = (
-        Space::<B>::new(group.points),
-        Demand::new(problem.radius, reaches, problem.goal.is_sized()),
-    );
+    let (space, demand) = (Space::<B>::new(problem.group.points), problem.demand());
     let counts = candidates::neighbour_counts(&space, demand, meter);
     let entries = counts.iter().map(|&count| candidates::likely_entries(&space, demand, count));
     if entries.sum::<f64>() > most_entries
@@ -41,68 +41,105 @@ fn listed<B: Ball>(
         return None;
     }
     let all = Candidates::list(&space, demand, &counts, meter);
-    (!all.is_crowded.contains(&true)).then(|| problem.goal.covering_by(group, all))
+    (!all.is_crowded.contains(&true)).then(|| all.into_covering(problem))
 }
 
-pub(in crate::solve::cover) struct Growth {
-    pub bound: f64,
-    /// The clusters of a cover that leaves out no point but those that its subset does.
-    pub clusters: Option<Vec<Vec<u32>>>,
+/// The same for some of its points.
+fn listed_for<B: Ball>(
+    problem: Limited,
+    points: &[u32],
+    most_entries: f64,
+    meter: &mut Meter,
+) -> Option<Covering> {
+    let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
+    listed::<B>(problem.on_some(points, &mut subset, &mut reaches), most_entries, meter)
 }
 
-/// Begins with the points outside the crowds, and adds some of those that the best cover of the
-/// subset misses, until it misses none or its bound reaches a ceiling.
+/// Constraint generation. It begins with the points outside the crowds, and adds some of those that
+/// the best cover of the subset misses, until it misses none or its bound reaches a ceiling.
+///
+/// For the fewest balls around all points, that cover is also repaired. This mostly gives the optimum
+/// long before the subset does, and shows which points the bound needs.
 pub(in crate::solve::cover) fn grow<B: Ball>(
     problem: Limited,
     space: &Space<B>,
     is_crowded: &[bool],
-    ceiling: f64,
-    choose: Choose,
+    mut ceiling: f64,
+    (choose, offer): (Choose, Offer),
     meter: &mut Meter,
-) -> Result<Growth, Halt> {
+) -> Result<f64, Halt> {
     let mut chosen: Vec<bool> = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
-    let mut missed = is_crowded.to_vec();
-    let (mut bound, mut spacing, mut subset) = (0f64, 2.0 * problem.radius, GroupBuf::default());
-    for _ in 0..MOST_ROUNDS {
-        for point in 0..missed.len() {
-            if missed[point] {
-                chosen[point] = true;
-                space.each_within(&space.position(point), spacing, meter, |near, _| {
-                    missed[near] = false
-                });
-            }
+    let mut missed: Vec<u32> =
+        (0..).zip(is_crowded).filter(|entry| *entry.1).map(|entry| entry.0).collect();
+    let (mut bound, mut spacing) = (0f64, 2.0 * problem.radius);
+    let can_repair = problem.goal.is_plain() && is_on("repair");
+    let mut repair = Repair::new(problem, space);
+    for round in 0..MOST_ROUNDS {
+        if space.choose_apart(&missed, spacing, &mut chosen, meter).is_err() {
+            break;
         }
         spacing = (CLOSER * spacing).max(0.5 * problem.radius);
         let points: Vec<u32> =
             (0..chosen.len() as u32).filter(|&point| chosen[point as usize]).collect();
-        subset.gather(problem.group, &points);
-        let Some(covering) = listed::<B>(problem, subset.view(), &[], f64::MAX, meter) else {
-            break;
-        };
-        let choice = meter.within(meter.left() / 4, |meter| choose(&covering, meter));
+        let Some(covering) = listed_for::<B>(problem, &points, f64::MAX, meter) else { break };
+        let share = if can_repair { meter.left() / 2 } else { meter.left() / 4 };
+        let choice = meter.within(share, |meter| choose(&covering, meter));
         bound = bound.max(choice.bound);
-        if bound >= ceiling || meter.check_stop().is_err() {
+        if bound >= ceiling {
             break;
         }
-        missed = chosen.iter().map(|&is_chosen| !is_chosen).collect();
-        let mut clusters = Vec::new();
-        for &set in &choice.sets {
-            let members: Vec<u32> = covering.sets.items(set).map(|own| points[own]).collect();
-            subset.gather(problem.group, &members);
-            let ball = B::around(subset.points.view(), &mut meter.with_allowance(u64::MAX))?;
-            let mut held = match problem.goal.is_sized() {
-                true => space.covered_by(&ball, meter),
-                false => space.within(&ball.position(), problem.radius, meter),
-            };
-            held.iter().for_each(|&point| missed[point as usize] = false);
-            held.extend(members);
-            clusters.push(held);
+        let mut clusters = covering.members_of(&choice.sets);
+        clusters.iter_mut().flatten().for_each(|own| *own = points[*own as usize]);
+        let Ok(held) = widened(problem, space, &clusters, meter) else { break };
+        let mut is_missed: Vec<bool> = chosen.iter().map(|&is_chosen| !is_chosen).collect();
+        held.iter().flatten().for_each(|&point| is_missed[point as usize] = false);
+        missed = (0..).zip(is_missed).filter(|entry| entry.1).map(|entry| entry.0).collect();
+        if missed.is_empty() {
+            offer(&held)?;
+            break;
         }
-        if !missed.contains(&true) {
-            return Ok(Growth { bound, clusters: Some(clusters) });
+        // A larger subset would be no easier, and there is less work left for it.
+        let is_last = !covering.is_proven(&choice);
+        if !can_repair || round < PLAIN_ROUNDS && !is_last {
+            continue;
+        }
+        // A cover that only ties with the best still shows contested points.
+        let too_many = ceiling.ceil() as usize + 1;
+        let Ok(repaired) = repair.run(clusters, too_many, meter) else { break };
+        if let Some(clusters) = repaired.filter(|clusters| (clusters.len() as f64) < ceiling) {
+            ceiling = offer(&clusters)?;
+        }
+        if bound >= ceiling || is_last {
+            break;
+        }
+        if repair.contested.iter().any(|&point| !chosen[point as usize]) {
+            repair.contested.iter().for_each(|&point| chosen[point as usize] = true);
+            missed.clear();
         }
     }
-    Ok(Growth { bound, clusters: None })
+    Ok(bound)
+}
+
+/// Each cluster with all other points that its ball can hold at no cost.
+fn widened<B: Ball>(
+    problem: Limited,
+    space: &Space<B>,
+    clusters: &[Vec<u32>],
+    meter: &mut Meter,
+) -> Result<Vec<Vec<u32>>, Halt> {
+    let (demand, mut own) = (problem.demand(), PointBuf::default());
+    let widen = |members: &Vec<u32>| {
+        own.gather(problem.group.points, members);
+        let ball = B::around(own.view(), meter)?;
+        let mut held = match problem.goal.is_sized() {
+            true => space.covered_by(&ball, meter),
+            false => demand.reached(space, &ball.position(), meter),
+        };
+        held.retain(|point| members.binary_search(point).is_err());
+        held.extend(members);
+        Ok(held)
+    };
+    clusters.iter().map(widen).collect()
 }
 
 /// Where many balls are needed, evenly spread points show more than those that a cover misses. This
@@ -117,34 +154,7 @@ pub(in crate::solve::cover) fn evenly_spread<B: Ball>(
         meter.check_stop().ok()?;
         let spacing = part * problem.radius;
         let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
-        let mut subset = GroupBuf::default();
-        subset.gather(problem.group, &net.points);
         let most_entries = meter.left() as f64 / (PASSES * ENTRY_WORK) as f64;
-        listed::<B>(problem, subset.view(), &[], most_entries, meter)
+        listed_for::<B>(problem, &net.points, most_entries, meter)
     })
-}
-
-/// Where points may be left out, a subset shows little. Here each crowd becomes cells instead, and a
-/// ball gets all the weight of a cell that it may touch. None if no cells are few enough.
-pub(in crate::solve::cover) fn by_cells<B: Ball>(
-    problem: Limited,
-    space: &Space<B>,
-    is_crowded: &[bool],
-    choose: Choose,
-    meter: &mut Meter,
-) -> Option<f64> {
-    if !Demand::new(problem.radius, &[], problem.goal.is_sized()).suits_reaches(space) {
-        return None;
-    }
-    for spacing in SPACINGS.map(|part| part * problem.radius) {
-        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
-        let reaches: Vec<f64> = net.spreads.iter().map(|spread| problem.radius + spread).collect();
-        if reaches.iter().all(|&reach| reach < B::LARGEST)
-            && let Some(covering) =
-                listed::<B>(problem, net.cells.view(), &reaches, f64::MAX, meter)
-        {
-            return Some(choose(&covering, meter).bound);
-        }
-    }
-    None
 }

@@ -39,7 +39,7 @@ impl Slide<'_> {
                 members.iter().map(|&point| neighbours[point]),
                 self.radius.unwrap_or(demand.radius),
             );
-            return Ok(());
+            return if all.is_full() { Err(Halt) } else { Ok(()) };
         }
         let [first, second] = self.held.map(|point| self.range(point, axis));
         let (low, high) = (first[0].max(second[0]), first[1].min(second[1]));

@@ -4,6 +4,7 @@
 //! a point has too many such neighbours, only some balls near it are listed.
 
 mod circles;
+mod crowds;
 mod cubes;
 mod net;
 mod smallest;
@@ -13,22 +14,24 @@ use hashbrown::HashMap;
 
 pub(super) use self::net::Net;
 pub(in crate::solve) use self::space::Space;
-use super::choice::{ENTRY_WORK, Lists};
+use super::choice::{Covering, ENTRY_WORK, Lists};
+use super::goal::Limited;
 use crate::geometry::{Ball, Halt, Meter, PointBuf};
 
 /// A point with more neighbours than this is in a crowd.
 const CROWD: usize = 1000;
 /// Where not all balls can be listed, those of points with up to this many neighbours still are.
-const FEW_NEIGHBOURS: usize = 48;
-/// All sets together may have this many members, and so many more for each point.
+pub(super) const FEW_NEIGHBOURS: usize = 48;
+/// The sets are planned to have this many members together, and so many more for each point. More
+/// would prove more groups, and take longer. The list ends at twice its plan.
 const MOST_ENTRIES: usize = 12_000_000;
 const ENTRIES_A_POINT: usize = 16;
-/// In a crowd, centres are taken at least this part of the radius apart. So many balls then hold
-/// each point in the plane, for each unit of the square of that part's inverse.
-const FINEST_SPACING: f64 = 1.0 / 8.0;
-const OVERLAP: f64 = 2.0;
-/// In many dimensions a ball is grown from a point by trying this many of its nearest neighbours.
-const GROWTH_TRIES: usize = 64;
+/// With no memory to spare, the plan is this many for each point, which is enough for one cover.
+const LEAST_ENTRIES_A_POINT: usize = 2;
+/// The bytes of a member at the peak, in the list and in the copies that the choice makes. A set takes
+/// as much as so many members on top.
+const ENTRY_BYTES: usize = 32;
+const ENTRIES_A_SET: usize = 6;
 
 /// What the balls must be.
 #[derive(Clone, Copy)]
@@ -39,11 +42,42 @@ pub(super) struct Demand<'a> {
     longest: f64,
     /// Whether a smaller ball is cheaper.
     pub is_sized: bool,
+    /// The bytes that they may take.
+    memory: usize,
 }
 
 impl<'a> Demand<'a> {
-    pub fn new(radius: f64, reaches: &'a [f64], is_sized: bool) -> Self {
-        Self { radius, reaches, longest: reaches.iter().copied().fold(radius, f64::max), is_sized }
+    pub fn new(radius: f64, reaches: &'a [f64], is_sized: bool, memory: usize) -> Self {
+        let longest = reaches.iter().copied().fold(radius, f64::max);
+        Self { radius, reaches, longest, is_sized, memory }
+    }
+
+    /// The members that the sets of so many points are planned to have.
+    fn planned_entries(&self, points: usize) -> usize {
+        let affordable = self.memory / (2 * ENTRY_BYTES) + LEAST_ENTRIES_A_POINT * points;
+        affordable.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
+    }
+
+    /// Tells whether a centre at some straight distance may hold a point.
+    pub fn reach_test<B: Ball>(self) -> impl Fn(usize, f64) -> bool {
+        let (of_all, reaches) = (B::chord(self.radius), self.reaches);
+        move |point, chord| chord <= reaches.get(point).map_or(of_all, |&reach| B::chord(reach))
+    }
+
+    /// The points that a ball with this centre may hold.
+    pub fn reached<B: Ball>(
+        &self,
+        space: &Space<B>,
+        center: &[f64],
+        meter: &mut Meter,
+    ) -> Vec<u32> {
+        let (is_within_reach, mut reached) = (self.reach_test::<B>(), Vec::new());
+        space.each_within(center, self.longest, meter, |point, chord| {
+            if is_within_reach(point, chord) {
+                reached.push(point as u32);
+            }
+        });
+        reached
     }
 
     pub fn reach(&self, point: usize) -> f64 {
@@ -77,6 +111,8 @@ pub(super) struct Candidates {
     pub is_crowded: Vec<bool>,
     /// The sets that have been seen, by their marks, and whether each is listed.
     seen: HashMap<u128, bool>,
+    /// No set is added once [`Self::size`] is beyond this.
+    most_size: usize,
 }
 
 /// One point and those that can share a ball with it, itself among them.
@@ -107,24 +143,49 @@ pub(super) fn neighbour_counts<B: Ball>(
 ) -> Vec<usize> {
     // Counting a crowd is dear, and of many points a smaller one is already too much.
     let len = space.points.len();
-    let most = (24 * (MOST_ENTRIES / len + ENTRIES_A_POINT)).isqrt() * 4;
-    let (length, most) = (2.0 * demand.longest, most.clamp(FEW_NEIGHBOURS + 1, CROWD));
-    let count =
-        |point| match meter.check_stop().map(|()| space.count_within(point, length, most, meter)) {
-            Ok(count) if count < most => count,
-            Ok(_) | Err(Halt) => CROWD,
-        };
-    (0..len).map(count).collect()
+    let most = (24 * demand.planned_entries(len) / len).isqrt() * 4;
+    let most = most.clamp(FEW_NEIGHBOURS + 1, CROWD);
+    let mut counts = vec![0; len];
+    for point in 0..len {
+        if counts[point] == CROWD || meter.check_stop().is_err() {
+            counts[point] = CROWD;
+            continue;
+        }
+        counts[point] = space.count_within(point, 2.0 * demand.longest, most, meter);
+        if counts[point] < most {
+            continue;
+        }
+        counts[point] = CROWD;
+        // The points of one full ball are all each other's neighbours.
+        if space.count_within(point, demand.longest, most, meter) == most {
+            let position = space.position(point);
+            space.each_within(&position, demand.longest, meter, |near, _| counts[near] = CROWD);
+        }
+    }
+    counts
+}
+
+/// Makes each point with more than a few neighbours count as crowded, so that little is listed.
+pub(super) fn take_for_crowded(counts: &mut [usize]) {
+    counts.iter_mut().filter(|count| **count > FEW_NEIGHBOURS).for_each(|count| *count = CROWD);
 }
 
 /// About how many members the sets around a point have, given its neighbours. It was measured in
 /// the plane.
 pub(super) fn likely_entries<B: Ball>(space: &Space<B>, demand: Demand, neighbours: usize) -> f64 {
-    let dim = B::intrinsic_dim(space.points) as i32;
-    let is_swept = demand.suits_reaches(space);
+    entries_around(B::intrinsic_dim(space.points), demand.suits_reaches(space), neighbours)
+}
+
+fn entries_around(dim: usize, is_swept: bool, neighbours: usize) -> f64 {
     let (power, divisor) = if is_swept { (dim.max(2), 24.0) } else { (dim.max(2) + 1, 200.0) };
     let count = neighbours as f64;
-    libm::pow(count, power.into()).min(count * 2f64.powi(neighbours as i32)) / divisor
+    libm::pow(count, power as f64).min(count * libm::exp2(count)) / divisor
+}
+
+/// About the most bytes that the sets of so many points take, where memory is no limit.
+pub(crate) fn likely_bytes(points: usize, dim: usize) -> usize {
+    let entries = (points as f64 * entries_around(dim, false, points)) as usize;
+    2 * ENTRY_BYTES * entries.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
 }
 
 /// The most neighbours that a point may have for all its balls to be listed.
@@ -133,7 +194,7 @@ pub(super) fn most_neighbours<B: Ball>(
     demand: Demand,
     counts: &[usize],
 ) -> usize {
-    let mut room = (MOST_ENTRIES + ENTRIES_A_POINT * counts.len()) as f64;
+    let mut room = demand.planned_entries(counts.len()) as f64;
     let mut points_with = [0.0; CROWD + 1];
     counts.iter().for_each(|&count| points_with[count] += 1.0);
     for (count, &points) in points_with.iter().enumerate().filter(|(_, points)| **points > 0.0) {
@@ -146,7 +207,7 @@ pub(super) fn most_neighbours<B: Ball>(
 }
 
 impl Candidates {
-    /// `counts` are those of [`neighbour_counts`].
+    /// Lists all balls of the points that are in no crowd. `counts` are those of [`neighbour_counts`].
     pub fn list<B: Ball>(
         space: &Space<B>,
         demand: Demand,
@@ -155,16 +216,13 @@ impl Candidates {
     ) -> Self {
         let most = most_neighbours(space, demand, counts);
         let is_crowded = counts.iter().map(|&count| count > most).collect();
-        let mut all = Self { is_crowded, ..Self::default() };
+        let planned = demand.planned_entries(counts.len());
+        // Half the work and a quarter of the room are kept for the crowds.
+        let mut all = Self { is_crowded, most_size: planned + planned / 2, ..Self::default() };
         let (longest, mut points) = (demand.longest, PointBuf::default());
-        let room = 2 * (MOST_ENTRIES + ENTRIES_A_POINT * counts.len());
-        // Half the work is kept for the crowds.
         meter.within(meter.left() / 2, |meter| {
             for anchor in 0..counts.len() {
-                if all.is_crowded[anchor]
-                    || meter.check_stop().is_err()
-                    || all.sets.entries() > room
-                {
+                if all.is_crowded[anchor] || meter.check_stop().is_err() || all.is_full() {
                     all.is_crowded[anchor] = true;
                     continue;
                 }
@@ -176,11 +234,23 @@ impl Candidates {
                 all.is_crowded[anchor] = all.list_around::<B>(&around, meter).is_err();
             }
         });
-        if all.is_crowded.contains(&true) {
-            all.list_in_crowds(space, demand, meter);
-        }
-        all.seen = HashMap::new();
+        all.most_size = 2 * planned;
         all
+    }
+
+    /// The choice among them.
+    pub fn into_covering(self, problem: Limited) -> Covering {
+        drop(self.seen);
+        problem.covering(self.sets, &self.radii)
+    }
+
+    /// Their memory, in members.
+    fn size(&self) -> usize {
+        self.sets.entries() + ENTRIES_A_SET * self.seen.len()
+    }
+
+    fn is_full(&self) -> bool {
+        self.size() > self.most_size
     }
 
     fn list_around<B: Ball>(&mut self, around: &Around, meter: &mut Meter) -> Result<(), Halt> {
@@ -204,91 +274,4 @@ impl Candidates {
             self.radii.push(radius);
         }
     }
-
-    /// Lists the balls at some well-spread points of the crowds, and one for each point that is then
-    /// in none.
-    fn list_in_crowds<B: Ball>(&mut self, space: &Space<B>, demand: Demand, meter: &mut Meter) {
-        let len = space.points.len();
-        let crowded = self.is_crowded.iter().filter(|&&is_crowded| is_crowded).count();
-        let room = (MOST_ENTRIES + ENTRIES_A_POINT * len) / 2;
-        let fine =
-            demand.radius * (OVERLAP * crowded as f64 / room as f64).sqrt().max(FINEST_SPACING);
-        let (mut is_served, mut is_held) = (vec![false; len], vec![false; len]);
-        (0..self.sets.len() as u32)
-            .flat_map(|set| self.sets.items(set))
-            .for_each(|point| is_held[point] = true);
-        let limit = self.sets.entries() + 2 * room;
-        for site in 0..len {
-            let is_wanted =
-                self.is_crowded[site] && !is_served[site] && self.sets.entries() < limit;
-            if !is_wanted && is_held[site] {
-                continue;
-            }
-            if meter.check_stop().is_ok() {
-                let position = space.position(site);
-                space.each_within(&position, fine, meter, |point, _| is_served[point] = true);
-                let mut centers = vec![position];
-                if B::intrinsic_dim(space.points) > 2 {
-                    centers.push(grown_from(space, site, demand.radius, meter));
-                }
-                for center in centers {
-                    self.list_at(space, demand, &center, meter)
-                        .iter()
-                        .for_each(|&point| is_held[point as usize] = true);
-                }
-            }
-            if demand.is_sized || !is_held[site] {
-                self.add([site as u32].into_iter(), demand.radius - demand.reach(site));
-            }
-        }
-    }
-
-    /// Lists the ball at a centre, and where that pays smaller ones too. Returns its points.
-    fn list_at<B: Ball>(
-        &mut self,
-        space: &Space<B>,
-        demand: Demand,
-        center: &[f64],
-        meter: &mut Meter,
-    ) -> Vec<u32> {
-        /// The radii of those, as parts of the largest.
-        const PARTS: [f64; 3] = [1.0, 0.5, 0.25];
-        let mut near = Vec::new();
-        space.each_within(center, demand.longest, meter, |point, chord| {
-            near.push((point as u32, B::arc(chord) + demand.radius - demand.reach(point)));
-        });
-        near.sort_unstable_by_key(|&(point, _)| point);
-        meter.note(super::work::sort(near.len(), 0));
-        let within = |radius: f64| near.iter().filter(move |(_, needed)| *needed <= radius);
-        for part in &PARTS[..if demand.is_sized { PARTS.len() } else { 1 }] {
-            let radius =
-                within(part * demand.radius).map(|&(_, needed)| needed).fold(0.0, f64::max);
-            self.add(within(part * demand.radius).map(|&(point, _)| point), radius);
-        }
-        within(demand.radius).map(|&(point, _)| point).collect()
-    }
-}
-
-/// The centre of a ball that takes in a point's nearest neighbours for as long as it stays small
-/// enough. In many dimensions it holds far more than one at the point itself.
-fn grown_from<B: Ball>(space: &Space<B>, site: usize, radius: f64, meter: &mut Meter) -> Vec<f64> {
-    let mut near = Vec::new();
-    space.each_within(&space.position(site), 2.0 * radius, meter, |point, chord| {
-        near.push((chord, point))
-    });
-    near.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    meter.note(super::work::sort(near.len(), space.points.dim()));
-    let (mut ball, mut tries) = (B::at(space.points, site), 0);
-    for (_, point) in near {
-        if tries < GROWTH_TRIES && !ball.covers(space.points, point) {
-            let mut grown = ball.clone();
-            grown.absorb(space.points, point);
-            meter.note(2 * grown.work());
-            tries += 1;
-            if grown.cost() <= radius {
-                ball = grown;
-            }
-        }
-    }
-    ball.position()
 }

@@ -1,6 +1,6 @@
 //! Thins dense places: points near each other become one cell, for which one of them stands.
 
-use super::space::Space;
+use super::{Demand, Space};
 use crate::geometry::{Ball, Meter};
 use crate::solve::group::{Group, GroupBuf};
 
@@ -57,6 +57,12 @@ impl Net {
             cells.weights[cell as usize] += group.weight(point);
         }
         Self { cells, points, spreads, owners }
+    }
+
+    /// The reach of each cell's point, longer or shorter by the cell's spread as `sign` says.
+    pub fn reaches(&self, demand: Demand, sign: f64) -> Vec<f64> {
+        let cells = self.points.iter().zip(&self.spreads);
+        cells.map(|(&point, spread)| demand.reach(point as usize) + sign * spread).collect()
     }
 
     /// Whether each point is in a crowded cell, or shares its cell.

@@ -24,7 +24,7 @@ impl Listing<'_, '_> {
         let covered = (0..points.len()).filter(|&point| bits[point / 64] >> (point % 64) & 1 == 1);
         let members: Vec<u32> = covered.map(|point| neighbours[point]).collect();
         self.all.add(members.into_iter(), ball.cost());
-        Ok(())
+        if self.all.is_full() { Err(Halt) } else { Ok(()) }
     }
 
     /// Lists the balls that come of adding up to `room` more of some points.

@@ -3,22 +3,18 @@
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
-use crate::geometry::{Ball, KdTree, Meter, Nearest, Points, kernel};
+use crate::geometry::{Ball, Halt, KdTree, Meter, Nearest, Points};
 use crate::solve::cover::work;
 
 pub(in crate::solve) struct Space<'a, B> {
     pub points: Points<'a>,
     tree: KdTree,
-    /// The most that rounding can move a position among the points.
-    rounding: f64,
     kind: PhantomData<B>,
 }
 
 impl<'a, B: Ball> Space<'a, B> {
     pub fn new(points: Points<'a>) -> Self {
-        let ranges = (0..points.dim()).map(|axis| kernel::active().range(points.column(axis)));
-        let rounding = 4.0 * f64::EPSILON * ranges.map(|(low, high)| high.max(-low)).sum::<f64>();
-        Self { points, tree: KdTree::new(points, B::IS_ROUND), rounding, kind: PhantomData }
+        Self { points, tree: KdTree::new(points, B::IS_ROUND), kind: PhantomData }
     }
 
     pub fn position(&self, point: usize) -> Vec<f64> {
@@ -49,6 +45,27 @@ impl<'a, B: Ball> Space<'a, B> {
         found
     }
 
+    /// Marks each of some points that is not within `spacing` of an earlier one that it has marked.
+    pub fn choose_apart(
+        &self,
+        points: &[u32],
+        spacing: f64,
+        is_chosen: &mut [bool],
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let mut is_near_one = vec![false; is_chosen.len()];
+        for point in points.iter().map(|&point| point as usize) {
+            if !is_near_one[point] {
+                is_chosen[point] = true;
+                self.each_within(&self.position(point), spacing, meter, |near, _| {
+                    is_near_one[near] = true
+                });
+                meter.check_stop()?;
+            }
+        }
+        Ok(())
+    }
+
     /// Up to so many of the points within a length of one, nearest first.
     pub fn nearest(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> Vec<u32> {
         let mut nearest = Nearest::new(most);
@@ -71,9 +88,12 @@ impl<'a, B: Ball> Space<'a, B> {
     pub fn covered_by(&self, ball: &B, meter: &mut Meter) -> Vec<u32> {
         /// More than the slack of any ball, relatively.
         const MARGIN: f64 = 1e-6;
-        let (mut covered, length) =
-            (Vec::new(), ball.cost().max(ball.reach()) * (1.0 + MARGIN) + self.rounding);
-        self.each_within(&ball.position(), length, meter, |point, _| {
+        let (mut covered, position) = (Vec::new(), ball.position());
+        let rounding = 4.0 * f64::EPSILON * position.iter().map(|value| value.abs()).sum::<f64>();
+        let length = ball.cost().max(ball.reach()) * (1.0 + MARGIN) + rounding;
+        // On the sphere a position is rounded as a unit vector is.
+        let length = length + if B::LARGEST.is_finite() { 8.0 * f64::EPSILON } else { 0.0 };
+        self.each_within(&position, length, meter, |point, _| {
             if ball.covers(self.points, point) {
                 covered.push(point as u32);
             }

@@ -5,10 +5,11 @@
 pub(super) mod balance;
 pub(super) mod greedy;
 mod lists;
-pub(super) mod prices;
-pub(super) mod reduce;
-pub(super) mod search;
-pub(super) mod windows;
+mod prices;
+mod reduce;
+pub(super) mod schedule;
+mod search;
+mod windows;
 
 pub(super) use self::lists::{ENTRY_WORK, Lists};
 use super::best::TIE_BUDGET;
@@ -61,6 +62,8 @@ pub(super) struct Covering {
     /// Those of the points.
     pub weights: Vec<f64>,
     pub terms: Terms,
+    /// The bytes for the sets and the search among them.
+    pub memory: usize,
 }
 
 /// Some sets, their value, and a lower bound on any value.
@@ -94,6 +97,11 @@ impl Covering {
 
     pub fn all_sets(&self) -> Vec<u32> {
         (0..self.sets.len() as u32).collect()
+    }
+
+    /// The points of each of some sets.
+    pub fn members_of(&self, sets: &[u32]) -> Vec<Vec<u32>> {
+        sets.iter().map(|&set| self.sets.get(set as usize).to_vec()).collect()
     }
 
     /// For each point, how many of some sets have it.

@@ -27,7 +27,7 @@ fn kept(dropped: &[bool]) -> Vec<u32> {
 impl Dropped {
     /// Drops each set that cannot pay, or that lies in another of no higher cost.
     fn drop_sets(&mut self, covering: &Covering, meter: &mut Meter) -> Result<(), Halt> {
-        let Covering { sets, costs, weights, terms } = covering;
+        let Covering { sets, costs, weights, terms, .. } = covering;
         if terms.price > 0.0 {
             for (set, dropped) in (0..).zip(&mut self.sets) {
                 *dropped =

@@ -13,7 +13,8 @@ use crate::solve::cover::work;
 
 /// The inverse of a basis takes the square of this in memory, and a pivot in time.
 pub(in crate::solve::cover) const MOST_POINTS: usize = 1000;
-/// Each level holds a copy of the relaxation, and all together may hold this many numbers.
+/// Each level holds a copy of the relaxation, and all together may hold this many numbers, or a
+/// quarter of the memory if that is less.
 const MOST_HELD: usize = 1 << 23;
 /// The relaxation may cover a point this many times. The bound does not rely on that.
 const MOST_OVERLAP: f64 = 16.0;
@@ -187,7 +188,7 @@ impl Search<'_, '_> {
             if *bound >= self.ceiling() {
                 return Ok(());
             }
-            if held > MOST_HELD {
+            if held > MOST_HELD.min(self.covering.memory / 4 / size_of::<f64>()) {
                 return Err(Halt);
             }
             self.meter.charge(work::copy_case(relaxation.size(), case.open.len()))?;

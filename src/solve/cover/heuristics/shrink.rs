@@ -4,6 +4,7 @@
 use crate::geometry::{Ball, Distance, Halt, Meter, OUTLIER, Ordered, PointBuf, kernel};
 use crate::solve::cover::candidates::Space;
 use crate::solve::cover::goal::Limited;
+use crate::solve::group::members;
 
 /// Both steps are repeated while they gain, up to this many times.
 const MOST_PASSES: usize = 4;
@@ -12,12 +13,20 @@ pub(in crate::solve) struct Zones {
     /// Each point's ball, or [`OUTLIER`].
     pub labels: Vec<u32>,
     pub count: usize,
+    /// It is infinite if they leave out too much.
     pub value: f64,
+}
+
+impl Zones {
+    /// The points of each ball.
+    pub fn clusters(&self) -> Vec<Vec<u32>> {
+        members(&self.labels, self.count)
+    }
 }
 
 struct Zone<B> {
     ball: B,
-    /// All the points that it covers.
+    /// All the points that it covers; once the work is spent, only those that it was given.
     covered: Vec<u32>,
 }
 
@@ -28,16 +37,20 @@ struct Cover<'a, 'm, B> {
     /// For each point, how many balls cover it.
     counts: Vec<u32>,
     own: PointBuf,
-    stop: &'a mut Meter<'m>,
+    /// For looking up points, which in many dimensions takes a pass over all.
+    meter: &'a mut Meter<'m>,
 }
 
 impl<B: Ball> Cover<'_, '_, B> {
     /// Makes a zone the smallest ball around some points.
     fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Halt> {
         self.own.gather(self.space.points, members);
-        let ball = B::around(self.own.view(), self.stop)?;
-        let covered =
-            if members.is_empty() { Vec::new() } else { self.space.covered_by(&ball, self.stop) };
+        let ball = B::around(self.own.view(), &mut self.meter.with_allowance(u64::MAX))?;
+        let covered = if members.len() > 1 && self.meter.check_stop().is_ok() {
+            self.space.covered_by(&ball, self.meter)
+        } else {
+            members.to_vec()
+        };
         covered.iter().for_each(|&point| self.counts[point as usize] += 1);
         let old = std::mem::replace(&mut self.zones[zone], Zone { ball, covered });
         old.covered.iter().for_each(|&point| self.counts[point as usize] -= 1);
@@ -47,21 +60,15 @@ impl<B: Ball> Cover<'_, '_, B> {
 
     /// Says whether a ball has taken in a point that was left out.
     fn reach_out(&mut self) -> Result<bool, Halt> {
-        let mut has_gained = false;
+        let (demand, mut has_gained) = (self.problem.demand(), false);
         for zone in 0..self.zones.len() {
-            let (mut members, mut gains) = (Vec::new(), false);
-            self.space.each_within(
-                &self.zones[zone].ball.position(),
-                self.problem.radius,
-                self.stop,
-                |point, _| {
-                    if self.counts[point] == 0 {
-                        members.push(point as u32);
-                        gains = true;
-                    }
-                },
-            );
-            if gains {
+            if self.meter.check_stop().is_err() {
+                break;
+            }
+            let center = self.zones[zone].ball.position();
+            let mut members = demand.reached(self.space, &center, self.meter);
+            members.retain(|&point| self.counts[point as usize] == 0);
+            if !members.is_empty() {
                 members.extend(self.own_points(zone));
                 self.fit(zone, &members)?;
                 has_gained = true;
@@ -121,16 +128,17 @@ impl<B: Ball> Cover<'_, '_, B> {
     }
 }
 
-/// Each cluster must fit a ball of the largest radius. They may share points.
+/// Each cluster must fit a ball of the largest radius. They may share points. It halts only if
+/// cancelled.
 pub(in crate::solve::cover) fn finish<B: Ball>(
     problem: Limited,
     space: &Space<B>,
     clusters: &[Vec<u32>],
-    stop: &mut Meter,
+    meter: &mut Meter,
 ) -> Result<Zones, Halt> {
     let zones = clusters.iter().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
     let counts = vec![0; space.points.len()];
-    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), stop };
+    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), meter };
     for (zone, members) in clusters.iter().enumerate() {
         cover.fit(zone, members)?;
     }
@@ -146,5 +154,38 @@ pub(in crate::solve::cover) fn finish<B: Ball>(
     let uncovered = (0..cover.counts.len()).filter(|&point| cover.counts[point] == 0);
     let left_out = uncovered.map(|point| problem.group.weight(point)).sum();
     let value = problem.goal.value(cover.zones.iter().map(|zone| zone.ball.cost()), left_out);
+    let value = if left_out > problem.goal.terms().most_left_out { f64::INFINITY } else { value };
     Ok(Zones { labels: cover.labels(), count: cover.zones.len(), value })
+}
+
+/// Gives each point that is left out to a ball that holds it anyway, as far as `meter` allows. It
+/// halts only if cancelled.
+pub(in crate::solve::cover) fn take_in_left_out<B: Ball>(
+    problem: Limited,
+    zones: &mut Zones,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    let labelled = (0..).zip(&zones.labels);
+    let left_out: Vec<u32> =
+        labelled.filter(|(_, label)| **label == OUTLIER).map(|(point, _)| point).collect();
+    if left_out.is_empty() {
+        return Ok(());
+    }
+    let (mut outer, mut own) = (PointBuf::default(), PointBuf::default());
+    outer.gather(problem.group.points, &left_out);
+    let space = Space::<B>::new(outer.view());
+    for (label, members) in (0..).zip(zones.clusters()).filter(|(_, members)| members.len() > 1) {
+        own.gather(problem.group.points, &members);
+        let ball = B::around(own.view(), &mut meter.with_allowance(u64::MAX))?;
+        if meter.check_stop().is_err() {
+            break;
+        }
+        for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize]) {
+            if zones.labels[point as usize] == OUTLIER {
+                zones.labels[point as usize] = label;
+                zones.value -= problem.goal.terms().price * problem.group.weight(point as usize);
+            }
+        }
+    }
+    Ok(())
 }

@@ -56,13 +56,13 @@ struct Search {
 
 /// The fewest leaves that are all light enough, if the rules limit their weight.
 fn needed_leaves(limits: &Limits, weight: f64) -> Option<usize> {
-    limits.heaviest_leaf.map(|heaviest| (weight / heaviest).ceil() as usize)
+    limits.heaviest_leaf().map(|heaviest| (weight / heaviest).ceil() as usize)
 }
 
 /// The same with room for the rows that a cut cannot divide. Without it, many nodes far down would each
 /// need one more leaf.
 fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
-    let (heaviest, total) = (limits.heaviest_leaf?, group.total());
+    let (heaviest, total) = (limits.heaviest_leaf()?, group.total());
     let room = match group.weights.iter().all(|&weight| weight == group.weights[0]) {
         true => heaviest % group.weight(0),
         // Half the weight of the row that a cut is likely to meet.
@@ -110,8 +110,8 @@ impl Splitter for Even {
             Some(3..) => leaves_with_room(limits, group),
             few => few,
         };
-        // Without a number to reach, a node is halved.
-        let leaves = needed.or(rows.most_leaves).unwrap_or(2).min(most);
+        // Without a number to reach, or if it is light enough but too wide, a node is halved.
+        let leaves = needed.or(rows.most_leaves).unwrap_or(2).max(2).min(most);
         if leaves < 2 {
             return Ok(None);
         }

@@ -46,7 +46,11 @@ fn cell_count(task: &Task) -> usize {
 
 pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Halt> {
     let limits = &Limits::of_leaves(cell_count(task));
-    let mut cells = grow(&Task { limits, progress: &|_| (), ..*task }, &Valley, workers)?;
+    let mut cells = grow(
+        &Task { limits, most_nodes: usize::MAX, progress: &|_| (), ..*task },
+        &Valley,
+        workers,
+    )?;
     cells.label_points();
     let hierarchy = Hierarchy::new(task, &cells, &Neighbours::find(task, &cells)?);
     let cell_of = std::mem::take(&mut cells.leaves.labels);

@@ -61,10 +61,12 @@ pub(super) fn most_points<B: Ball>(points: Points) -> Option<usize> {
     }
 }
 
-/// The candidates that cost less than `ceiling`. Those of single points come first.
+/// The candidates that cost less than `ceiling`. Those of single points come first. It halts if
+/// there are more than `most`.
 pub(super) fn list<B: Ball>(
     problem: Problem,
     ceiling: f64,
+    most: usize,
     meter: &mut Meter,
 ) -> Result<Vec<Candidate>, Halt> {
     let (points, mut all) = (problem.points, Vec::new());
@@ -81,9 +83,9 @@ pub(super) fn list<B: Ball>(
         }
     }
     if B::IS_ROUND {
-        list_round::<B>(points, ceiling, &mut all, meter)?;
+        list_round::<B>(points, ceiling, most, &mut all, meter)?;
     } else {
-        list_squares(points, ceiling, &mut all, meter)?;
+        list_squares(points, ceiling, most, &mut all, meter)?;
     }
     Ok(all)
 }
@@ -92,6 +94,7 @@ pub(super) fn list<B: Ball>(
 fn list_round<B: Ball>(
     points: Points,
     ceiling: f64,
+    most: usize,
     all: &mut Vec<Candidate>,
     meter: &mut Meter,
 ) -> Result<(), Halt> {
@@ -153,6 +156,9 @@ fn list_round<B: Ball>(
             }
         }
         meter.charge(work::list_candidates(points, tried, pair.work(), all.len() - before))?;
+        if all.len() > most {
+            return Err(Halt);
+        }
     }
     Ok(())
 }
@@ -162,6 +168,7 @@ fn list_round<B: Ball>(
 fn list_squares(
     points: Points,
     ceiling: f64,
+    most: usize,
     all: &mut Vec<Candidate>,
     meter: &mut Meter,
 ) -> Result<(), Halt> {
@@ -197,6 +204,9 @@ fn list_squares(
                 window.0[low / 64] &= !(1 << (low % 64));
             }
             meter.charge(work::slide_square(points, strip.len(), all.len() - before))?;
+            if all.len() > most {
+                return Err(Halt);
+            }
         }
     }
     Ok(())

@@ -29,8 +29,9 @@ const GROWTH_DIVISOR: usize = 7;
 /// Each level holds a copy of the relaxation.
 const MAX_DEPTH: usize = 100;
 
-#[derive(Default)]
 pub(in crate::solve::cover) struct SetCover {
+    /// The bytes that it may take: half for the candidates, and half for the levels of the search.
+    memory: usize,
     /// The working set, by position among all points.
     working: Vec<u32>,
     /// The number of balls for which it was begun.
@@ -63,6 +64,10 @@ impl<B> From<Halt> for Stop<B> {
 }
 
 impl SetCover {
+    pub fn new(memory: usize) -> Self {
+        Self { memory, working: Vec::new(), begun_for: 0, listed: None, open_bound: 0.0 }
+    }
+
     pub fn suits<B: Ball>(problem: Problem) -> bool {
         // With fewer points than this, nearly all could be singles or outliers.
         let needed = (2 * (problem.k + problem.spare_points)).min(problem.points.len());
@@ -131,7 +136,7 @@ impl SetCover {
                 // Many of its points mattered only to fewer balls.
                 Err(Stop::Uncovered(_)) if self.begun_for < problem.k => {
                     let bound = self.open_bound;
-                    *self = Self::default();
+                    *self = Self::new(self.memory);
                     let outcome = self.run(problem, best, meter);
                     self.open_bound = self.open_bound.max(bound);
                     return outcome;
@@ -198,7 +203,9 @@ impl SetCover {
                 let weights: Vec<f64> =
                     self.working.iter().map(|&index| whole.weight(index as usize)).collect();
                 let working = Problem { points: points.view(), weights: &weights, ..whole };
-                let candidates = candidates::list::<B>(working, ceiling, meter)?;
+                // A list that grows is there twice for a moment.
+                let most = self.memory / 4 / size_of::<Candidate>();
+                let candidates = candidates::list::<B>(working, ceiling, most, meter)?;
                 let root = rows::relaxation(working, f64::INFINITY);
                 self.listed.insert(Listed { points, weights, candidates, ceiling, root })
             }
@@ -210,7 +217,8 @@ impl SetCover {
             let singles = (0..).zip(candidates.iter()).take_while(|entry| entry.1.radius == 0.0);
             singles.for_each(|(id, single)| root.add(id, *single, 0.0));
         }
-        let mut tree = Tree { whole, working, candidates, best, meter };
+        let mut tree =
+            Tree { whole, working, candidates, best, meter, bytes_left: self.memory / 2 };
         let (ceiling, mut bound) = (tree.ceiling(), 0.0);
         let mut alive: Vec<u32> = (0..candidates.len() as u32)
             .filter(|&id| candidates[id as usize].radius < ceiling)
@@ -232,6 +240,8 @@ struct Tree<'a, 'm, B> {
     candidates: &'a [Candidate],
     best: &'a mut BestCover<B>,
     meter: &'a mut Meter<'m>,
+    /// What further levels may hold.
+    bytes_left: usize,
 }
 
 impl<B: Ball> Tree<'_, '_, B> {
@@ -278,9 +288,11 @@ impl<B: Ball> Tree<'_, '_, B> {
                 return if *bound >= self.ceiling() { Ok(()) } else { Err(Stop::Halt) };
             }
         };
-        if depth >= MAX_DEPTH {
+        let held = size_of::<f64>() * solved.size() + size_of_val(alive);
+        if depth >= MAX_DEPTH || held > self.bytes_left {
             return Err(Stop::Halt);
         }
+        self.bytes_left -= held;
         for (position, case) in cases.into_iter().enumerate() {
             self.meter.charge(work::copy_case(solved.size(), alive.len()))?;
             let (ceiling, all) = (self.ceiling(), self.candidates);
@@ -312,6 +324,7 @@ impl<B: Ball> Tree<'_, '_, B> {
             }
             outcome?;
         }
+        self.bytes_left += held;
         Ok(())
     }
 }

@@ -4,15 +4,17 @@
 //! free, so no candidates are listed. Where no move gains, the open points become more urgent, until
 //! a ball gives up other points for them. So the hole wanders to where the cover has slack.
 
+mod repair;
 mod tally;
 
 use hashbrown::HashMap;
 
+pub(in crate::solve::cover) use self::repair::Repair;
 use self::tally::Tally;
 use crate::geometry::{Ball, Distance, Halt, Meter, Ordered, PointBuf, kernel};
 use crate::solve::cover::candidates::{Demand, Space};
+use crate::solve::cover::goal::Limited;
 use crate::solve::cover::work;
-use crate::solve::group::Group;
 use crate::solve::scatter::scatter;
 
 /// The balls that may take a point are the sole holders of so many of its nearest neighbours, and
@@ -53,42 +55,19 @@ struct Move<B> {
     gain: u64,
 }
 
-/// Which points need not be covered.
-pub(in crate::solve::cover) struct LeftOut<'a> {
-    pub group: Group<'a>,
-    pub most_weight: f64,
-    /// A point that is left out stays so, unless it is in a crowd, where any other may take its turn.
-    pub is_crowded: &'a [bool],
-}
-
 /// Makes the clusters fewer, as far as `meter` allows and until there are only `least`.
+///
+/// A point that is left out stays so, unless it `is_crowded`, where any other may take its turn.
 pub(in crate::solve::cover) fn reduce<B: Ball>(
+    problem: Limited,
     space: &Space<B>,
-    demand: Demand,
-    left_out: LeftOut,
+    is_crowded: &[bool],
     clusters: Vec<Vec<u32>>,
     least: usize,
     meter: &mut Meter,
 ) -> Vec<Vec<u32>> {
-    let balls = (0..clusters.len()).collect();
-    let weights = (0..space.points.len()).map(|point| left_out.group.weight(point));
-    let mut tally = Tally::new(weights, clusters);
-    let spare_weight = left_out.most_weight - tally.give_up(|point| !left_out.is_crowded[point]);
-    let mut search = Search {
-        space,
-        demand,
-        reaches: (0..space.points.len()).map(|point| B::chord(demand.reach(point))).collect(),
-        width: B::chord(2.0 * demand.radius),
-        tally,
-        spare_weight,
-        balls,
-        earlier: HashMap::new(),
-        neighbours: HashMap::new(),
-        draws: 0,
-        own: PointBuf::default(),
-        distances: Vec::new(),
-        meter,
-    };
+    let mut search = Search::new(problem, space, clusters, meter);
+    search.spare_weight -= search.tally.give_up(|point| !is_crowded[point]);
     while search.balls.len() > least.max(1) && search.do_without_one().is_ok() {
         search.earlier.clear();
     }
@@ -100,7 +79,33 @@ pub(in crate::solve::cover) fn reduce<B: Ball>(
     clusters
 }
 
-impl<B: Ball> Search<'_, '_, B> {
+impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
+    fn new(
+        problem: Limited<'a>,
+        space: &'a Space<'a, B>,
+        clusters: Vec<Vec<u32>>,
+        meter: &'a mut Meter<'m>,
+    ) -> Self {
+        let balls = (0..clusters.len()).collect();
+        let weights = (0..space.points.len()).map(|point| problem.group.weight(point));
+        let demand = problem.demand();
+        Self {
+            space,
+            demand,
+            reaches: (0..space.points.len()).map(|point| B::chord(demand.reach(point))).collect(),
+            width: B::chord(2.0 * demand.radius),
+            tally: Tally::new(weights, clusters),
+            spare_weight: problem.goal.terms().most_left_out,
+            balls,
+            earlier: HashMap::new(),
+            neighbours: HashMap::new(),
+            draws: 0,
+            own: PointBuf::default(),
+            distances: Vec::new(),
+            meter,
+        }
+    }
+
     /// It halts if the cover does not become whole again.
     fn do_without_one(&mut self) -> Result<(), Halt> {
         let position = self.little_needed();
@@ -144,7 +149,7 @@ impl<B: Ball> Search<'_, '_, B> {
             best = self.try_move(ball, point, &hole, least_gain)?.or(best);
         }
         if let Some(Move { ball, place, .. }) = &best {
-            let members = self.within_reach(place);
+            let members = self.demand.reached(self.space, &place.position(), self.meter);
             self.replace(*ball, members);
         }
         if best.is_none_or(|best| best.gain == 0) {
@@ -240,20 +245,5 @@ impl<B: Ball> Search<'_, '_, B> {
         (1..kept.len()).filter(|&at| self.distances[at] >= rim).min_by_key(|&at| {
             (self.tally.urgency(kept[at]), Ordered::new(-self.own.view().squared_distance(0, at)))
         })
-    }
-
-    fn within_reach(&mut self, place: &B) -> Vec<u32> {
-        let mut members = Vec::new();
-        self.space.each_within(
-            &place.position(),
-            self.demand.radius,
-            self.meter,
-            |point, chord| {
-                if chord <= self.reaches[point] {
-                    members.push(point as u32);
-                }
-            },
-        );
-        members
     }
 }

@@ -81,6 +81,13 @@ impl Tally {
         (holders == 1).then_some(holder as usize)
     }
 
+    /// Returns the number of a new ball, which has no points.
+    pub fn add_ball(&mut self) -> usize {
+        self.members.push(Vec::new());
+        self.losses.push(0);
+        self.members.len() - 1
+    }
+
     /// Makes each open point more urgent.
     pub fn urge(&mut self) {
         for &point in &self.open {

@@ -1,0 +1,136 @@
+//! What solving one group takes in memory at its peak. `benches/memory.py` measures it.
+//!
+//! The figures are about four fifths of a usual peak, since solving gets two thirds of the limit and
+//! the other shares are seldom full at that time.
+
+use crate::geometry::Metric;
+use crate::solve::{Memory, Stage, TreeRules, likely_bytes};
+use crate::table::results::Table;
+use crate::table::{Method, Plan};
+
+/// Under any limit a group may take this much for candidate balls, and this much for nodes, so that a
+/// small group keeps its proof. It counts as part of the program.
+const LEAST_CANDIDATE_BYTES: usize = 16 << 20;
+const LEAST_NODE_BYTES: usize = 8 << 20;
+
+/// A zone counts as two nodes, like the leaf of a tree. Each takes this, and half a centre.
+const ZONE_NODE_BYTES: usize = 100;
+
+pub(super) const STAGES: [Stage; 3] = [Stage::Probe, Stage::LongSearch, Stage::ThinSearch];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Needs {
+    /// The bytes for each row, by [`STAGES`]. They differ only for a cover by k balls.
+    a_row: [usize; 3],
+    a_node: usize,
+    /// The most nodes that the rules of a tree allow.
+    most_nodes: usize,
+    candidates: Candidates,
+}
+
+/// The balls that a method lists.
+#[derive(Clone, Copy, Debug)]
+enum Candidates {
+    /// All balls of a working set of up to so many points.
+    OfWorkingSet(usize),
+    OfZones {
+        dim: usize,
+    },
+}
+
+impl Needs {
+    /// A group's memory `is_reserved` if its size is known before it is read. Otherwise that memory
+    /// doubles as it fills, and is there twice for a moment.
+    pub fn of(plan: &Plan, tables: impl Iterator<Item = Table>, is_reserved: bool) -> Self {
+        let options = &plan.settings.options;
+        // The sphere takes three more coordinates, and weights are also kept in units.
+        let on_sphere = if options.metric == Metric::Haversine { 24 } else { 0 };
+        let in_units = if plan.settings.weight.is_some() { 8 } else { 0 };
+        let point = 8 * plan.width();
+        let (mut a_node, mut most_nodes) = (0, 0);
+        let mut candidates = Candidates::OfWorkingSet(0);
+        let a_row = match plan.method {
+            Method::Tree(rules) => {
+                a_node = node_bytes(&rules, 8 * plan.dim(), tables);
+                most_nodes = most_leaves(&rules).saturating_mul(2);
+                [5 * point + 50; 3]
+            }
+            Method::Cluster(k) if options.max_radius.is_none() && options.outliers.is_none() => {
+                candidates = Candidates::OfWorkingSet(if k > 3 { 12 * k } else { 0 });
+                let probe = if is_reserved { point + 16 } else { 2 * point + 16 };
+                let long = if k > 2 { 6 * point + 60 } else { 5 * point / 2 + 90 };
+                [probe, long, if k > 2 { long + 240 } else { long }]
+            }
+            Method::Cluster(_) if options.max_radius.is_none() => {
+                candidates = Candidates::OfWorkingSet(usize::MAX);
+                [4 * point + 110; 3]
+            }
+            Method::Cluster(_) | Method::Zones => {
+                candidates = Candidates::OfZones { dim: plan.dim() };
+                (a_node, most_nodes) = (ZONE_NODE_BYTES + 4 * plan.dim(), usize::MAX);
+                [7 * point + 110; 3]
+            }
+        };
+        let beside = on_sphere + in_units + 12 * plan.settings.levels.len();
+        Self { a_row: a_row.map(|bytes| bytes + beside), a_node, most_nodes, candidates }
+    }
+
+    /// The bytes of a group, without its candidate balls.
+    pub fn bytes(self, rows: usize, stage: Stage, nodes: usize) -> usize {
+        rows * self.a_row[stage as usize] + nodes.min(self.most_nodes) * self.a_node
+    }
+
+    /// The same for the hardest group of so many rows.
+    pub fn most_bytes(self, rows: usize) -> usize {
+        self.bytes(rows, Stage::ThinSearch, 2 * rows)
+    }
+
+    /// The most that the nodes of small groups take for each row.
+    pub fn node_bytes_a_row(self) -> usize {
+        2 * self.a_node
+    }
+
+    /// About the most that the candidate balls of a group take, where memory is no limit.
+    pub fn candidate_bytes(self, rows: usize) -> usize {
+        /// For each triple of points: its share of the list, and of the levels of the search.
+        const TRIPLE_BYTES: usize = 12;
+        const LARGEST_WORKING_SET: usize = 256;
+        match self.candidates {
+            Candidates::OfWorkingSet(most) => {
+                TRIPLE_BYTES * rows.min(most).min(LARGEST_WORKING_SET).pow(3)
+            }
+            Candidates::OfZones { dim } => likely_bytes(rows, dim),
+        }
+    }
+
+    /// What the solver may do with a group in so many bytes. It depends on neither the threads nor the
+    /// other groups, so that the result does not.
+    pub fn memory(self, rows: usize, bytes: usize) -> Memory {
+        let fits = |stage: &Stage| self.bytes(rows, *stage, 0) <= bytes;
+        let last_stage = STAGES.into_iter().rfind(fits).unwrap_or(Stage::Probe);
+        let left = bytes.saturating_sub(self.bytes(rows, last_stage, 0));
+        Memory {
+            for_candidates: left.max(LEAST_CANDIDATE_BYTES),
+            last_stage,
+            most_nodes: (left + LEAST_NODE_BYTES) / self.a_node.max(1),
+        }
+    }
+}
+
+fn most_leaves(rules: &TreeRules) -> usize {
+    let by_depth = rules.max_depth.and_then(|depth| 1usize.checked_shl(depth.try_into().ok()?));
+    by_depth.into_iter().chain(rules.max_clusters).min().unwrap_or(usize::MAX)
+}
+
+/// A node is in the tree, and in each of some tables as an outcome, a batch and a part of a file.
+fn node_bytes(rules: &TreeRules, center: usize, tables: impl Iterator<Item = Table>) -> usize {
+    // Under a number of leaves, each leaf waits with its points and its next split.
+    let waiting = if rules.max_clusters.is_some() { 160 } else { 0 };
+    let in_table = |table| match table {
+        Table::Clusters => 2 * center + 20,
+        Table::Nodes => 3 * center + 40,
+        Table::Model => 5 * center + 100,
+        Table::Stats => 0,
+    };
+    center + 85 + waiting + tables.map(in_table).sum::<usize>()
+}
