@@ -36,6 +36,14 @@ def track(rows: int) -> Floats:
     return np.cumsum(ring(heading), axis=0) + rng.normal(0, 0.5, (rows, 2))
 
 
+def gps(seed: int, rows: int) -> Floats:
+    """So many fixes of one winding way of 20 km, in metres, with a noise of 5 m."""
+    own = np.random.default_rng(seed)
+    way = np.cumsum(ring(np.cumsum(own.normal(0, 0.02, 200_000))), axis=0) / 10
+    fixes: Floats = way[:: len(way) // rows] + own.normal(0, 5, (rows, 2))
+    return fixes
+
+
 SHAPES: dict[str, Callable[[int], Floats]] = {
     "gaussian": lambda n: rng.normal(size=(n, 2)),
     "three blobs": lambda n: blobs(np.zeros(n, np.int64)),

@@ -68,6 +68,11 @@ def crowds(rows: int, **settings: object) -> Case:
     return said, lambda: [points], {"k": None, **settings}
 
 
+def fixes(rows: int) -> Case:
+    said = f"5 tracks of {rows:,} fixes, max_radius 150"
+    return said, lambda: [data.gps(seed, rows) for seed in range(5)], {"k": None, "max_radius": 150}
+
+
 def tree(case: Case) -> Case:
     """A tree has no k at all."""
     said, make, settings = case
@@ -115,6 +120,8 @@ CASES: dict[str, list[Case]] = {
     "even subset": [zones(shape("square", 10**4, max_radius=0.06))],
     "cells": [crowds(400_000, max_radius=1)],
     "free centres": [zones(shape("square", 10**4, max_radius=0.06))],
+    "repair": [fixes(20_000)],
+    "brief attempt": [fixes(20_000)],
     "bound by cells": [crowds(20_000, max_radius=0.7, k=5)],
     "valley leaves": [gaussian(10**4, 5, None, max_radius=3, max_steps=1000)],
     "shell": [shape("gaussian", 20_000, full=True)],

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from data import gps
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 from solver_alone import Floats, countries
@@ -82,6 +83,23 @@ def total(method: Callable[[Floats, float], float], groups: list[Floats], radius
     return f"{balls:,.0f} in {time.perf_counter() - start:.2f} s"
 
 
+def growth() -> None:
+    import polars as pl
+
+    print("\n| Fixes a track | Zones | Our bound | Time | Against the row above |\n" + "|---" * 5 + "|")
+    before = None
+    for rows in 2_000, 20_000, 200_000:
+        points = np.concatenate([gps(seed, rows) for seed in range(5)])
+        frame = pl.from_numpy(points, ["x", "y"]).with_columns(key=np.arange(5 * rows) // rows)
+        start = time.process_time()
+        stats = minsumradius.cluster(frame, ["x", "y"], "key", max_radius=150).stats
+        seconds = time.process_time() - start
+        cells = [f"{rows:,}", str(stats["n_clusters"].sum()), f"{stats['lower_bound'].sum():.0f}"]
+        cells += [f"{seconds:.2f} s", f"{seconds / before:.1f}" if before else ""]
+        print("|", " | ".join(cells), "|", flush=True)
+        before = seconds
+
+
 def main() -> None:
     import polars as pl
 
@@ -112,3 +130,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    growth()

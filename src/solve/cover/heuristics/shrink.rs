@@ -136,10 +136,12 @@ pub(in crate::solve::cover) fn finish<B: Ball>(
     clusters: &[Vec<u32>],
     meter: &mut Meter,
 ) -> Result<Zones, Halt> {
-    let zones = clusters.iter().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
+    // A ball without points has no centre to reach out from.
+    let clusters = || clusters.iter().filter(|members| !members.is_empty());
+    let zones = clusters().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
     let counts = vec![0; space.points.len()];
     let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), meter };
-    for (zone, members) in clusters.iter().enumerate() {
+    for (zone, members) in clusters().enumerate() {
         cover.fit(zone, members)?;
     }
     for _ in 0..MOST_PASSES {

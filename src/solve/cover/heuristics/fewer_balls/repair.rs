@@ -132,6 +132,7 @@ impl<'a, B: Ball> Repair<'a, B> {
             members.sort_unstable();
             members.into_iter().map(|own| points[own as usize]).collect()
         };
-        Ok(search.tally.into_clusters().into_iter().map(in_whole).collect())
+        let clusters = search.tally.into_clusters().into_iter();
+        Ok(clusters.filter(|members| !members.is_empty()).map(in_whole).collect())
     }
 }
