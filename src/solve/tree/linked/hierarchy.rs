@@ -6,7 +6,7 @@ use super::graph::{Graph, count_of, renumber};
 use super::joining::{Join, Joining};
 use super::modes;
 use super::neighbours::Neighbours;
-use crate::geometry::Ordered;
+use crate::geometry::{Halt, Meter, Ordered};
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
 
@@ -25,29 +25,30 @@ pub(super) struct Hierarchy {
 }
 
 impl Hierarchy {
-    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Self {
+    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Halt> {
+        let stop = Meter::unlimited(task.cancel);
         let (limits, graph) =
             (task.limits, Graph::of_cells(neighbours, &cells.leaves.balls.weights));
         let (atoms, background) = if limits.has_stop_rule {
-            let mut joining = Joining::new(&graph);
-            joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side);
+            let mut joining = Joining::new(&graph, stop);
+            joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side)?;
             (joining.groups(), None)
         } else {
             modes::clusters(neighbours, &graph)
         };
         let graph = graph.of_groups(&atoms);
-        let mut joining = Joining::new(&graph);
+        let mut joining = Joining::new(&graph, stop);
         if let Some(count) =
             limits.max_clusters.filter(|count| (2..graph.vertices.len()).contains(count))
         {
-            let groups = best_groups(&graph, count, &atoms, cells);
-            joining.run(count, |a, b| groups[a.vertex] == groups[b.vertex]);
+            let groups = best_groups(&graph, count, &atoms, cells, stop)?;
+            joining.run(count, |a, b| groups[a.vertex] == groups[b.vertex])?;
         }
         if let Some(last) = background {
-            joining.run(2, |a, b| ![a.vertex, b.vertex].contains(&(last as usize)));
+            joining.run(2, |a, b| ![a.vertex, b.vertex].contains(&(last as usize)))?;
         }
-        joining.run(1, |_, _| true);
-        Self { runs: line_up(&joining.joins), atoms, joins: joining.joins, background }
+        joining.run(1, |_, _| true)?;
+        Ok(Self { runs: line_up(&joining.joins), atoms, joins: joining.joins, background })
     }
 
     pub fn root(&self) -> u32 {
@@ -66,9 +67,15 @@ impl Hierarchy {
 
 /// So many groups of atoms, with a low normalised cut. Joining finds curved clusters, and the valley
 /// tree often does better on round ones that touch.
-fn best_groups(graph: &Graph, count: usize, atoms: &[u32], cells: &Tree) -> Vec<u32> {
-    let mut joining = Joining::new(graph);
-    joining.run(count, |_, _| true);
+fn best_groups(
+    graph: &Graph,
+    count: usize,
+    atoms: &[u32],
+    cells: &Tree,
+    stop: Meter,
+) -> Result<Vec<u32>, Halt> {
+    let mut joining = Joining::new(graph, stop);
+    joining.run(count, |_, _| true)?;
     let (joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
     atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);
     renumber(&mut straight);
@@ -80,10 +87,10 @@ fn best_groups(graph: &Graph, count: usize, atoms: &[u32], cells: &Tree) -> Vec<
         candidates.push(straight);
     }
     if cut <= MOST_LEAK * count as f64 {
-        return candidates.pop().unwrap_or(joined);
+        return Ok(candidates.pop().unwrap_or(joined));
     }
     let by_modularity = |groups: &Vec<u32>| Ordered::new(graph.modularity(groups));
-    std::iter::once(joined).chain(candidates).max_by_key(by_modularity).unwrap_or_default()
+    Ok(std::iter::once(joined).chain(candidates).max_by_key(by_modularity).unwrap_or_default())
 }
 
 fn line_up(joins: &[Join]) -> Vec<Range<u32>> {

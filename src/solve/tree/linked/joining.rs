@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, renumber};
-use crate::geometry::{Ordered, squared_distances};
+use crate::geometry::{Halt, Meter, Ordered, squared_distances};
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {
@@ -27,6 +27,8 @@ pub(super) struct Part {
 /// The first parts are the vertices, and each join adds one.
 pub(super) struct Joining<'a> {
     graph: &'a Graph,
+    /// It has no limit, as the number of cells has one.
+    stop: Meter<'a>,
     parts: Vec<Part>,
     pub joins: Vec<Join>,
 }
@@ -35,7 +37,7 @@ pub(super) struct Joining<'a> {
 type Offer = (Ordered, Ordered, [u32; 2]);
 
 impl<'a> Joining<'a> {
-    pub fn new(graph: &'a Graph) -> Self {
+    pub fn new(graph: &'a Graph, stop: Meter<'a>) -> Self {
         let parts = graph.vertices.iter().enumerate().map(|(vertex, own)| Part {
             weight: own.weight,
             vertex,
@@ -43,7 +45,7 @@ impl<'a> Joining<'a> {
             links: own.links.clone(),
             within: vertex as u32,
         });
-        Self { graph, parts: parts.collect(), joins: Vec::new() }
+        Self { graph, stop, parts: parts.collect(), joins: Vec::new() }
     }
 
     /// The part that now holds one.
@@ -69,11 +71,16 @@ impl<'a> Joining<'a> {
     }
 
     /// Joins pairs that `may_join`, until there is none or only so many parts are left.
-    pub fn run(&mut self, left: usize, may_join: impl Fn(&Part, &Part) -> bool) {
+    pub fn run(
+        &mut self,
+        left: usize,
+        may_join: impl Fn(&Part, &Part) -> bool,
+    ) -> Result<(), Halt> {
         let (mut offers, mut lightest) = (BinaryHeap::new(), BinaryHeap::new());
         let mut fresh: Vec<u32> =
             (0..self.parts.len() as u32).filter(|&part| self.is_whole(part)).collect();
         while self.graph.vertices.len() - self.joins.len() > left {
+            self.stop.check_stop()?;
             for part in fresh.drain(..) {
                 self.add_offers(part, &may_join, &mut offers);
                 lightest.push(Reverse((Ordered::new(self.parts[part as usize].weight), part)));
@@ -82,7 +89,7 @@ impl<'a> Joining<'a> {
                 (parts, strength.value())
             } else {
                 // No link is left, so the lightest part joins the nearest.
-                let Some(Reverse((_, part))) = lightest.pop() else { return };
+                let Some(Reverse((_, part))) = lightest.pop() else { return Ok(()) };
                 let Some(nearest) = self.nearest(part, &may_join) else { continue };
                 ([part, nearest], 0.0)
             };
@@ -90,6 +97,7 @@ impl<'a> Joining<'a> {
                 fresh.push(self.join(parts, strength));
             }
         }
+        Ok(())
     }
 
     /// Brings the links of a part up to date, and offers each to an earlier part.
@@ -131,15 +139,11 @@ impl<'a> Joining<'a> {
         let others: Vec<usize> = (0..centers.len()).filter(is_other).collect();
         others.first()?;
         let mut squares = Vec::new();
-        let nearest =
-            (0..centers.len()).filter(|&vertex| holders[vertex] == part).filter_map(|vertex| {
-                squared_distances(
-                    centers,
-                    &centers.point(vertex).collect::<Vec<_>>(),
-                    &mut squares,
-                );
-                others.iter().map(|&other| (Ordered::new(squares[other]), holders[other])).min()
-            });
+        let own = (0..centers.len()).filter(|&vertex| holders[vertex] == part);
+        let nearest = own.take_while(|_| self.stop.check_stop().is_ok()).filter_map(|vertex| {
+            squared_distances(centers, &centers.point(vertex).collect::<Vec<_>>(), &mut squares);
+            others.iter().map(|&other| (Ordered::new(squares[other]), holders[other])).min()
+        });
         nearest.min().map(|found| found.1)
     }
 

@@ -52,7 +52,7 @@ pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Halt>
         workers,
     )?;
     cells.label_points();
-    let hierarchy = Hierarchy::new(task, &cells, &Neighbours::find(task, &cells)?);
+    let hierarchy = Hierarchy::new(task, &cells, &Neighbours::find(task, &cells)?)?;
     let cell_of = std::mem::take(&mut cells.leaves.labels);
     let mut tree = grow(task, &Linked { hierarchy, cell_of: &cell_of }, workers)?;
     tree.enter_by(cells, &cell_of);
