@@ -1,0 +1,57 @@
+"""The promises of a job's log: each warning where it is due and nowhere else, and the summary."""
+
+from math import isclose
+
+from . import trees
+
+OTHER_RULES = ["max_depth", "max_clusters", "min_size", "min_leaf", "min_gain"]
+# Whether these are due depends on more than the outputs show.
+UNCHECKED = {"ball_cost", "coordinates"}
+
+
+def leaves_rows_alone(job, groups):
+    """Whether nine in ten of the covered rows are in clusters of radius 0."""
+    spread = [group for group in groups if group.stats["enclosing_radius"]]
+    clusters = [cluster for group in spread for cluster in group.clusters]
+    alone = sum(cluster["n_points"] for cluster in clusters if cluster["radius"] == 0)
+    return bool(spread) and 10 * alone >= 9 * sum(cluster["n_points"] for cluster in clusters)
+
+
+def due_warnings(job, groups):
+    clusters = [cluster for group in groups for cluster in group.clusters]
+    is_tree, lacks_unit = job.command == "tree", not isinstance(job["max_radius"], str | None)
+    is_unproven = not all(group.stats["optimal"] for group in groups)
+    due = {
+        "skipped": any(group.stats["n_skipped"] for group in groups),
+        "unproven": is_unproven and job["split"] in (None, "exact"),
+        "too_wide": is_tree and any(trees.is_too_wide(job, leaf) for leaf in clusters),
+        "too_heavy": is_tree and any(trees.is_too_heavy(job, leaf) for leaf in clusters),
+        "metres": job.metric == "haversine" and lacks_unit and leaves_rows_alone(job, groups),
+    }
+    return {event for event, is_due in due.items() if is_due}
+
+
+def check_causes(job, message):
+    named = {rule for rule in OTHER_RULES if f"--{rule.replace('_', '-')}" in message}
+    assert all(job[rule] is not None for rule in named), message
+    assert named or "cannot be divided" in message, message
+
+
+def check(job, run, groups):
+    if job.handling.get("quiet"):
+        assert not run.log
+        return
+    warnings = run.events("warn")
+    assert len(warnings) == sum(line["level"].lower() == "warn" for line in run.log), "each once"
+    assert warnings.keys() - UNCHECKED == due_warnings(job, groups)
+    for event in warnings.keys() & {"too_wide", "too_heavy"}:
+        check_causes(job, warnings[event]["message"])
+    summary, stats = run.log[-1], [group.stats for group in groups]
+    assert (summary["event"], summary["status"]) == ("summary", "done")
+    assert (summary["rows"], summary["groups"]) == (len(job.keys), len(groups))
+    assert summary["skipped"] == sum(row["n_skipped"] for row in stats)
+    assert summary["clusters"] == sum(row["n_clusters"] for row in stats)
+    assert summary["outliers"] == sum((group.labels == -1).sum() for group in groups)
+    assert summary["unproven"] == sum(not row["optimal"] for row in stats)
+    cost = sum(row["cost"] or 0 for row in stats)
+    assert cost > 1e308 or isclose(summary["cost"], cost, rel_tol=1e-12)

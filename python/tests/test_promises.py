@@ -1,0 +1,57 @@
+"""Seeded combinations of all options, held against the checker in `promises`.
+
+`MSR_TEST_SEEDS=1000-9000` runs those seeds in place of the usual ones.
+"""
+
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+from conftest import msr
+from promises import covers, jobs, logs, reruns, running, tables, trees
+
+FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-199").split("-"))
+
+
+def check(job, folder):
+    done = running.run(job, folder)
+    if job.handling.get("on_invalid") == "error" and not tables.valid_rows(job).all():
+        assert done.status == 1 and "row" in done.log[-1]["message"]
+        assert [path.name for path in folder.iterdir()] == [job.source]
+        return
+    assert done.status == 0, done.log
+    groups = list(tables.read_groups(job, done))
+    for group in groups:
+        tables.check_labels(group)
+        tables.check_clusters(job, group)
+        tables.check_stats(job, group)
+        (trees if job.command == "tree" else covers).check(job, group)
+    tables.check_files(job, done, groups)
+    logs.check(job, done, groups)
+    for related in reruns.checks_for(job):
+        related(job, done, groups)
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
+def test_every_promise_holds(seed, tmp_path):
+    # Fill values overflow, and zero vectors have no direction.
+    with np.errstate(all="ignore"):
+        job = jobs.draw(seed)
+        print(job.command, job.points.shape, job.settings, job.handling)
+        check(job, tmp_path / "job")
+    shutil.rmtree(tmp_path)
+
+
+@pytest.mark.parametrize("command", ["cluster", "tree", "assign"])
+def test_the_generator_uses_every_option(command):
+    drawn = [jobs.draw(seed) for seed in range(200)]
+    if command == "assign":
+        used = [running.assign_options(job, model="", clusters="") for job in drawn]
+    else:
+        own = [job for job in drawn if job.command == command]
+        used = [running.job_options(job, keep_labels="") for job in own]
+    flags = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", msr(command, "--help").stdout, re.MULTILINE)
+    missing = {flag.replace("-", "_") for flag in flags}.difference(*used, ["help"])
+    assert flags and not missing, f"add {missing} to promises/jobs.py, and check what they promise"
