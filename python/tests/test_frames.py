@@ -94,6 +94,22 @@ def test_an_unproven_result_warns(cities):
         assert not minsumradius.cluster(cities, **PLACE, k=5, max_steps=5).stats["optimal"].all()
 
 
+def test_ctrl_c_stops_assigning(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    rng = np.random.default_rng(1)
+    # Each row is held against every ball, which would take many minutes.
+    rows, few = (pl.DataFrame({"v": rng.random((count, 64))}) for count in (400_000, 5000))
+    model = minsumradius.cluster(few, "v", max_radius=0.01).model
+    for work in (
+        lambda: model.assign(rows),
+        lambda: minsumradius.cluster(rows, "v", k=1, keep_labels=model),
+    ):
+        threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            work()
+
+
 def test_ctrl_c_stops_a_search_while_other_threads_run(request):
     # A job that a shell starts in the background inherits SIGINT as ignored.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -43,6 +43,12 @@ def said_by(call):
         ("cluster", TOWNS, {"outliers": 1, "ball_cost": "10%"}, ""),
         ("tree", TOWNS, {"split": "valley", "max_radius": 0.1}, ""),
         ("tree", TOWNS, {"split": "valley", "max_radius": 0.1, "max_depth": 1}, "1 cluster stayed"),
+        ("tree", TOWNS, {"split": "valley", "max_size": 5, "max_depth": 1}, "stayed larger"),
+        ("cluster", TOWNS, {**SPHERE, "max_radius": 5}, "is 5 metres"),
+        ("cluster", TOWNS, {**SPHERE, "max_radius": 5, "min_points": 2}, "is 5 metres"),
+        ("tree", TOWNS, {**SPHERE, "split": "valley", "max_radius": 5}, "is 5 metres"),
+        ("cluster", TOWNS, {**SPHERE, "max_radius": "5m"}, ""),
+        ("cluster", TOWNS, {**SPHERE, "max_radius": 5000}, ""),
         ("tree", [[2.0**x, 0] for x in range(9)], {"max_depth": 5}, "5 of 5 splits"),
     ],
 )

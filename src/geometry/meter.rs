@@ -14,6 +14,12 @@ impl From<Halt> for Error {
     }
 }
 
+#[cfg(all(test, feature = "lab"))]
+thread_local! {
+    /// All the work of this thread, whatever its meters allowed.
+    pub(crate) static NOTED: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
+}
+
 /// What is left of an allowance. The unit is the reading of one coordinate in a vector scan.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Meter<'a> {
@@ -61,6 +67,8 @@ impl<'a> Meter<'a> {
     /// charge halts.
     #[inline]
     pub fn note(&mut self, work: usize) {
+        #[cfg(all(test, feature = "lab"))]
+        NOTED.set(NOTED.get() + work as u64);
         self.left = self.left.saturating_sub(work as u64);
     }
 

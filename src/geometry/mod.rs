@@ -34,6 +34,8 @@ pub(crate) use high_ball::HighBall;
 pub(crate) use kd_tree::{KdTree, Nearest};
 pub(crate) use kernel::{add_multiple, dot};
 pub(crate) use low_ball::LowBall;
+#[cfg(all(test, feature = "lab"))]
+pub(crate) use meter::NOTED;
 pub(crate) use meter::{Halt, Meter};
 pub use metric::Metric;
 pub(crate) use metric::{farthest_from_first, squared_distances};

@@ -17,8 +17,8 @@ const STACK_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub(crate) struct Resources {
-    /// Memory to stay within, such as 512MiB or 2GiB; the rest spills to TMPDIR [default: half of
-    /// the machine's or container's]
+    /// Memory to stay within, such as 512MiB or 2GiB; each group must fit, and other rows spill
+    /// to TMPDIR [default: half of the machine's or container's]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = RESOURCES)]
     memory_limit: Option<usize>,
 

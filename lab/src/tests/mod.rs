@@ -11,6 +11,7 @@ mod shapes;
 mod sphere;
 mod splits;
 mod trees;
+mod work;
 mod zones;
 
 use minsumradius::{Clustering, Metric, Options};

@@ -5,13 +5,13 @@ use std::sync::atomic::AtomicBool;
 use fastrand::Rng;
 
 use super::best::BestCover;
-use super::candidates::{Demand, Space};
+use super::candidates::Space;
 use super::choice::{Covering, Lists, balance};
 use super::exact::cuts::three_slabs::ThreeSlabs;
 use super::exact::few_balls::FewBalls;
 use super::exact::set_cover::SetCover;
-use super::goal::Goal;
-use super::heuristics::fewer_balls::{self, LeftOut};
+use super::goal::{Goal, Limited};
+use super::heuristics::fewer_balls;
 use super::problem::Problem;
 use super::searches::Searches;
 use crate::geometry::sphere::Frame;
@@ -276,7 +276,7 @@ fn the_bound_by_balance_is_true_and_mostly_the_optimum() {
         let mut sets = Lists::default();
         masks.iter().for_each(|mask| sets.push((0..9).filter(|point| mask >> point & 1 == 1)));
         let terms = Goal::FewestBalls { outliers }.terms();
-        let covering = Covering { sets, costs: vec![1.0; 9], weights, terms };
+        let covering = Covering { sets, costs: vec![1.0; 9], weights, terms, memory: usize::MAX };
         let bound = balance::bound(&covering, f64::INFINITY, &mut Meter::unlimited(&NEVER));
         assert!(bound <= fewest, "round {round}");
         tight += usize::from(terms.raised(bound) == fewest);
@@ -290,13 +290,12 @@ fn assert_moves_reach<B: Ball>(side: u32, dim: u32, radius: f64, spare: usize, f
     let position = |point: u32| (0..dim).map(move |axis| f64::from(point / side.pow(axis) % side));
     let points = PointBuf::from_rows(&Vec::from_iter((0..len).flat_map(position)), dim as usize);
     let (space, mut meter) = (Space::<B>::new(points.view()), Meter::unlimited(&NEVER));
-    let left_out = LeftOut {
-        group: Group::unweighted(points.view()),
-        most_weight: spare as f64,
-        is_crowded: &vec![true; len as usize],
-    };
-    let (demand, singles) = (Demand::new(radius, &[], false), (0..len).map(|point| vec![point]));
-    let clusters = fewer_balls::reduce(&space, demand, left_out, singles.collect(), 0, &mut meter);
+    let (group, goal) =
+        (Group::unweighted(points.view()), Goal::FewestBalls { outliers: spare as f64 });
+    let problem = Limited { group, radius, reaches: &[], goal, memory: usize::MAX };
+    let (is_crowded, singles) = (vec![true; len as usize], (0..len).map(|point| vec![point]));
+    let clusters =
+        fewer_balls::reduce(problem, &space, &is_crowded, singles.collect(), 0, &mut meter);
     assert_eq!(clusters.len(), fewest);
     let open = (0..len).filter(|point| !clusters.iter().any(|members| members.contains(point)));
     assert!(open.count() <= spare);
