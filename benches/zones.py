@@ -86,7 +86,11 @@ def total(method: Callable[[Floats, float], float], groups: list[Floats], radius
 def growth() -> None:
     import polars as pl
 
-    print("\n| Fixes a track | Zones | Our bound | Time | Against the row above |\n" + "|---" * 5 + "|")
+    print(
+        "\n| Fixes a track | Zones | Our bound | Time | Against the row above |\n"
+        + "|---" * 5
+        + "|"
+    )
     before = None
     for rows in 2_000, 20_000, 200_000:
         points = np.concatenate([gps(seed, rows) for seed in range(5)])
