@@ -8,6 +8,7 @@ mod error;
 #[path = "../../src/geometry/mod.rs"]
 #[expect(dead_code, unused_imports, reason = "only the scans are measured")]
 mod geometry;
+#[allow(clippy::disallowed_methods, reason = "the plain sweep may use the C library")]
 #[path = "../../tests/suite/naive.rs"]
 #[expect(dead_code, reason = "only the sweep is measured")]
 mod naive;

@@ -30,10 +30,26 @@ def test_a_fill_value_lifts_no_radius(fill, metric):
         assert result.stats["optimal"].all()
 
 
-def test_a_cover_that_a_fill_value_blurs_claims_no_proof():
+def test_the_largest_fill_value_blurs_no_cover_and_no_split():
     rows = frame([[0, 0], [1, 0], [50, 0], [51, 0], [1.7e308, 0]])
-    stats = minsumradius.cluster(rows, "v", k=3).stats.row(0, named=True)
-    assert stats["lower_bound"] <= 1 and stats["optimal"] == (stats["cost"] == 1)
+    result = minsumradius.cluster(rows, "v", k=3)
+    assert result.clusters["center"].to_list() == [[0.5, 0], [50.5, 0], [1.7e308, 0]]
+    assert result.stats.select("cost", "optimal").row(0) == (1, True)
+    for split in "exact", "weighted":
+        leaves = minsumradius.tree(rows, "v", split=split, max_clusters=2).clusters
+        assert leaves["radius"].to_list() == [25.5, 0]
+
+
+def test_cubes_in_many_dimensions_are_proven():
+    points = np.random.default_rng(0).normal(size=(14, 300))
+    widths = abs(points[:, None] - points).max(axis=2)
+    radius = np.median(widths) / 2
+    stats = minsumradius.cluster(
+        frame(points), "v", metric="chebyshev", max_radius=radius, k=1
+    ).stats
+    subsets = (np.flatnonzero(bits >> np.arange(14) & 1) for bits in range(1, 2**14))
+    most = max(len(rows) for rows in subsets if widths[np.ix_(rows, rows)].max() <= 2 * radius)
+    assert stats.select("objective", "optimal").row(0) == (14 - most, True)
 
 
 @pytest.mark.parametrize("split", SPLITS)

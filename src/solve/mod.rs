@@ -21,6 +21,7 @@ mod options;
 mod raw_cover;
 mod request;
 mod rounding;
+mod scaling;
 mod scatter;
 mod solver;
 mod tree;

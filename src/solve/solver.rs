@@ -5,6 +5,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::amount::Amount;
 use super::clustering::{Cluster, Clustering};
 use super::cover::{Allowance, Outcome};
 use super::engine::Engine;
@@ -15,17 +16,16 @@ use super::options::Options;
 use super::raw_cover::RawCover;
 use super::request::{Request, Task};
 use super::rounding;
-use crate::geometry::{Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points, kernel};
+use super::scaling::{FAR, constant_axes, largest_coordinate, pulled_in, scaling_factor};
+use crate::geometry::{Cube, Halt, HighBall, LowBall, Meter, Metric, PointBuf, Points};
 
-/// Coordinates whose largest is in this range have room for their squares. Others are scaled by a
-/// power of two, which is exact, to near its upper end.
-const PLAIN_RANGE: std::ops::Range<f64> = 1e-30..1e120;
-const SCALED_EXPONENT: i32 = 380;
 /// A finished search is a proof if the measured cost is within this part of its own. That is half
 /// of what "exact" allows, and the rest is for ties.
 const PROOF_TOLERANCE: f64 = 5e-10;
 /// The bound of an unproven cover is lowered by this part, to be true after rounding.
 const BOUND_MARGIN: f64 = 1e-9;
+/// Scaled points lose distances below about 1e-260 of their largest coordinate. This is well above.
+const BLUR: f64 = 1e-200;
 /// The work beside the search, in copying, enclosing, labelling and measuring: so much, and so much
 /// a coordinate.
 const FIXED_WORK: u64 = 10_000;
@@ -43,26 +43,9 @@ pub(crate) struct Solver {
     cubes: Engine<Cube>,
     sphere: OnSphere,
     scaled: PointBuf,
+    /// After scaling, the last engine could not tell a ball of less than this from a point.
+    blur: f64,
     raw: RawCover,
-}
-
-/// What to multiply coordinates by twice, since its square could overflow, if they need scaling.
-pub(super) fn scaling_factor(largest: f64) -> Option<f64> {
-    let is_extreme = largest > 0.0 && !PLAIN_RANGE.contains(&largest);
-    is_extreme.then(|| 2f64.powi((SCALED_EXPONENT - libm::log2(largest) as i32) / 2))
-}
-
-pub(super) fn largest_coordinate(points: Points) -> f64 {
-    (0..points.dim()).fold(0f64, |largest, axis| {
-        let (low, high) = kernel::active().range(points.column(axis));
-        largest.max(-low).max(high)
-    })
-}
-
-/// For each axis, the value that all points have on it, if they have one.
-fn constant_axes(points: Points) -> Vec<Option<f64>> {
-    let ranges = (0..points.dim()).map(|axis| kernel::active().range(points.column(axis)));
-    ranges.map(|(low, high)| (low == high).then_some(low)).collect()
 }
 
 impl Solver {
@@ -76,7 +59,64 @@ impl Solver {
         cancel: &AtomicBool,
         out: &mut Clustering,
     ) -> Result<(), Halt> {
-        self.solve(group, Task::Cover(k), options, cancel, out)
+        self.solve(group, Task::Cover(k), options, cancel, out)?;
+        if out.objective() > 0.0 && out.objective() < self.blur {
+            self.cluster_pulled_in(group, k, options, cancel, out)?;
+        }
+        Ok(())
+    }
+
+    /// Solves again where a fill value such as 1e308 has blurred the other points. No better cover has a
+    /// ball above the objective of the first, so the far coordinates can be moved in.
+    fn cluster_pulled_in(
+        &mut self,
+        group: Group,
+        k: usize,
+        options: &Options,
+        cancel: &AtomicBool,
+        first: &mut Clustering,
+    ) -> Result<(), Halt> {
+        let (far, enclosing_radius) = (FAR * first.objective(), first.enclosing_radius);
+        let (points, mut second) = (pulled_in(group.points, far), Clustering::default());
+        let ball_cost = options.ball_cost.map(|cost| Amount::Absolute(cost.of(enclosing_radius)));
+        let (pulled, options) =
+            (Group { points: points.view(), ..group }, Options { ball_cost, ..*options });
+        self.solve(pulled, Task::Cover(k), &options, cancel, &mut second)?;
+        if second.objective() > first.objective() {
+            return Ok(());
+        }
+        let dim = group.points.dim();
+        for (row, &label) in
+            second.labels.iter().enumerate().filter(|entry| *entry.1 != Clustering::OUTLIER)
+        {
+            let center = &mut second.balls.centers[label as usize * dim..][..dim];
+            for (value, own) in center.iter_mut().zip(group.points.point(row)) {
+                *value = if own.abs() > far { own } else { *value };
+            }
+        }
+        *first = Clustering { enclosing_radius, ..second };
+        Ok(())
+    }
+
+    /// Gives each side of a split that was blurred the ball of its own points.
+    fn sharpen(
+        &self,
+        group: Group,
+        metric: Metric,
+        cancel: &AtomicBool,
+        split: &mut Clustering,
+    ) -> Result<(), Halt> {
+        for side in 0..split.balls.len() {
+            if split.balls.radii[side] < self.blur {
+                let (mut own, mut scratch) = (PointBuf::default(), Clustering::default());
+                own.select(group.points, &split.labels, side as u32);
+                let mut solver = Box::<Self>::default();
+                let ball =
+                    solver.enclose(Group::unweighted(own.view()), metric, cancel, &mut scratch)?;
+                split.balls.set(side, ball.center, ball.radius);
+            }
+        }
+        Ok(())
     }
 
     /// The smallest ball around a group. `out` is scratch memory.
@@ -121,12 +161,16 @@ impl Solver {
         let outliers = options.outlier_weight(group);
         let allowance = Allowance::new(options, points, self.memory);
         let request = Request { task, allowance, outliers, ball_cost: options.ball_cost };
+        self.blur = 0.0;
         match options.metric {
             Metric::Euclidean | Metric::Cosine => self.solve_flat(group, request, true, meter)?,
             Metric::Chebyshev => self.solve_flat(group, request, false, meter)?,
             Metric::Haversine => self.sphere.solve(group, request, &mut self.raw, meter)?,
         }
         self.raw.finish(group, options.metric, out);
+        if task.is_split() {
+            self.sharpen(group, options.metric, cancel, out)?;
+        }
         let ball_cost = options.ball_cost.map_or(0.0, |cost| cost.of(out.enclosing_radius));
         out.objective = Some(out.cost() + ball_cost * out.balls.len() as f64);
         self.judge(ball_cost, options.metric, out);
@@ -177,7 +221,9 @@ impl Solver {
             let largest = (0..points.dim())
                 .filter(|&axis| constants[axis].is_none())
                 .map(|axis| largest_coordinate(Points::along_line(points.column(axis))));
-            factor = scaling_factor(largest.fold(0.0, f64::max)).unwrap_or(1.0);
+            let largest = largest.fold(0.0, f64::max);
+            factor = scaling_factor(largest).unwrap_or(1.0);
+            self.blur = BLUR * largest;
             self.scaled.scale(points, factor);
             for axis in (0..points.dim()).filter(|&axis| constants[axis].is_some()) {
                 self.scaled.column_mut(axis).fill(0.0);

@@ -9,9 +9,6 @@ from . import optimum
 from .geometry import EARTH_RADIUS, EXACT, distances, rounding
 from .jobs import FEW_ROWS, HUGE_ALLOWANCES
 
-# Without a largest radius, a group whose distances span more than this cannot be proven.
-WIDEST_RANGE = 1e250
-
 
 @dataclass
 class Form:
@@ -105,6 +102,5 @@ def check(job, group):
         return
     check_optimum(job, group, form, value)
     has_allowance = job["max_steps"] in (None, *HUGE_ALLOWANCES)
-    is_in_range = enclosing < WIDEST_RANGE or form.largest_radius < inf
-    if len(group.points) <= FEW_ROWS and has_allowance and is_in_range:
+    if len(group.points) <= FEW_ROWS and has_allowance:
         assert group.stats["optimal"], "a small group is proven"

@@ -6,7 +6,7 @@ use crate::geometry::sphere::{EARTH_RADIUS, Frame};
 use crate::geometry::{Metric, PointBuf, Points, kernel};
 use crate::solve::group::Distinct;
 use crate::solve::rounding;
-use crate::solve::solver::{largest_coordinate, scaling_factor};
+use crate::solve::scaling::{FAR, largest_coordinate, pulled_in, scaling_factor};
 
 /// A ball may be wider than the limit by this part, and by this many times the rounding of its own
 /// points, so that points exactly two radii apart can share one.
@@ -15,8 +15,6 @@ const ROUNDINGS: f64 = 2.0;
 /// A coordinate whose floats are more than this part of the radius apart is no rounded measurement
 /// at that scale, but a fill value or the like. It is taken as exact.
 const COARSEST_STEP: f64 = 1e-5;
-/// From this many radii on, unequal floats are too far apart to share a ball.
-const FAR: f64 = (1u64 << 60) as f64;
 /// No wider cap is searched for, in metres, and so a limit beyond it has no proof.
 const WIDEST_CAP: f64 = 0.999 * FRAC_PI_2 * EARTH_RADIUS;
 
@@ -87,24 +85,4 @@ impl<'a> Embedding<'a> {
         }
         (reach(largest), (0..points.len()).map(step).map(reach).collect())
     }
-}
-
-/// The points with each coordinate beyond `far` moved to just beyond it. Equal ones stay equal, and
-/// the others stay in order and out of each other's reach. No square then overflows or underflows.
-fn pulled_in(points: Points, far: f64) -> PointBuf {
-    /// Their new distance as a part of `far`: a million radii.
-    const SPACING: f64 = 1.0 / (1u64 << 40) as f64;
-    let mut pulled = PointBuf::default();
-    pulled.scale(points, 1.0);
-    for axis in 0..points.dim() {
-        let sizes = points.column(axis).iter().map(|value| value.abs());
-        let mut beyond: Vec<f64> = sizes.filter(|&size| size > far).collect();
-        beyond.sort_unstable_by(f64::total_cmp);
-        beyond.dedup();
-        for value in pulled.column_mut(axis).iter_mut().filter(|value| value.abs() > far) {
-            let rank = beyond.partition_point(|&size| size <= value.abs());
-            *value = (far * (1.0 + SPACING * rank as f64)).copysign(*value);
-        }
-    }
-    pulled
 }

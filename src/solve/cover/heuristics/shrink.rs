@@ -4,6 +4,7 @@
 use crate::geometry::{Ball, Distance, Halt, Meter, OUTLIER, Ordered, PointBuf, kernel};
 use crate::solve::cover::candidates::Space;
 use crate::solve::cover::goal::Limited;
+use crate::solve::cover::work::SCALAR_COORDINATE;
 use crate::solve::group::members;
 
 /// Both steps are repeated while they gain, up to this many times.
@@ -176,18 +177,24 @@ pub(in crate::solve::cover) fn take_in_left_out<B: Ball>(
     let (mut outer, mut own) = (PointBuf::default(), PointBuf::default());
     outer.gather(problem.group.points, &left_out);
     let space = Space::<B>::new(outer.view());
-    for (label, members) in (0..).zip(zones.clusters()).filter(|(_, members)| members.len() > 1) {
-        own.gather(problem.group.points, &members);
-        let ball = B::around(own.view(), &mut meter.with_allowance(u64::MAX))?;
-        if meter.check_stop().is_err() {
-            break;
-        }
-        for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize]) {
-            if zones.labels[point as usize] == OUTLIER {
-                zones.labels[point as usize] = label;
-                zones.value -= problem.goal.terms().price * problem.group.weight(point as usize);
+    for (label, mut members) in (0..).zip(zones.clusters()) {
+        // A cube's centre moves with each point that it takes, and so may bring in more.
+        let mut measured = 1;
+        while members.len() > measured && meter.check_stop().is_ok() {
+            measured = members.len();
+            own.gather(problem.group.points, &members);
+            let ball = B::around(own.view(), &mut meter.with_allowance(u64::MAX))?;
+            meter.note(SCALAR_COORDINATE * own.view().size());
+            for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize])
+            {
+                if zones.labels[point as usize] == OUTLIER {
+                    zones.labels[point as usize] = label;
+                    zones.value -=
+                        problem.goal.terms().price * problem.group.weight(point as usize);
+                    members.push(point);
+                }
             }
         }
     }
-    Ok(())
+    meter.with_allowance(u64::MAX).check_stop()
 }
