@@ -74,6 +74,16 @@ impl Metric {
         self.any_distance(points, index, center)
     }
 
+    /// How far a point at some distance from a ball's centre lies outside it: 0 inside.
+    #[inline(always)]
+    pub(crate) fn outside(self, distance: f64, radius: f64) -> f64 {
+        /// A model of 0.3.0 has radii from the C library's sines, which differ from ours in their last
+        /// bits. The rows on its rims must stay inside.
+        const ON_RIM: f64 = 16.0 * f64::EPSILON;
+        let outside = (distance - radius).max(0.0);
+        if self == Self::Haversine && outside <= ON_RIM * radius { 0.0 } else { outside }
+    }
+
     fn any_distance(self, points: Points, index: usize, center: &[f64]) -> f64 {
         let deltas = || points.point(index).zip(center).map(|(x, center)| (x - center).abs());
         match self {

@@ -108,7 +108,7 @@ impl BallIndex {
         meter.charge(distances * distance_work(self.dim))?;
         let mut offer = |entry: &Entry| {
             let distance = self.metric.distance(points, index, self.center(entry));
-            let rank = ((distance - entry.radius).max(0.0), entry.radius, entry.label);
+            let rank = (self.metric.outside(distance, entry.radius), entry.radius, entry.label);
             if rank < *best {
                 *best = rank;
             }

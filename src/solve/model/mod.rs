@@ -109,7 +109,7 @@ impl Leaf {
     /// How far a point lies outside its ball: 0 inside.
     #[inline]
     pub fn distance(&self, metric: Metric, points: Points, index: usize) -> f64 {
-        (metric.distance(points, index, &self.center) - self.radius).max(0.0)
+        metric.outside(metric.distance(points, index, &self.center), self.radius)
     }
 }
 
