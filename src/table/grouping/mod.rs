@@ -7,6 +7,7 @@
 mod collector;
 mod contiguous;
 mod memory_budget;
+mod merge;
 mod needs;
 pub(crate) mod page_store;
 mod partition_block;
