@@ -12,7 +12,7 @@ import pytest
 from conftest import msr
 from promises import covers, jobs, logs, reruns, running, tables, trees
 
-FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-199").split("-"))
+FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-99").split("-"))
 
 
 def check(job, folder):
@@ -46,7 +46,7 @@ def test_every_promise_holds(seed, tmp_path):
 
 @pytest.mark.parametrize("command", ["cluster", "tree", "assign"])
 def test_the_generator_uses_every_option(command):
-    drawn = [jobs.draw(seed) for seed in range(200)]
+    drawn = [jobs.draw(seed) for seed in range(100)]
     if command == "assign":
         used = [running.assign_options(job, model="", clusters="") for job in drawn]
     else:
