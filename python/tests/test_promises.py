@@ -46,7 +46,7 @@ def test_every_promise_holds(seed, tmp_path):
 
 @pytest.mark.parametrize("command", ["cluster", "tree", "assign"])
 def test_the_generator_uses_every_option(command):
-    drawn = [jobs.draw(seed) for seed in range(100)]
+    drawn = [jobs.draw(seed) for seed in range(300)]
     if command == "assign":
         used = [running.assign_options(job, model="", clusters="") for job in drawn]
     else:
