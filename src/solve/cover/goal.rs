@@ -2,6 +2,8 @@
 
 use super::candidates::Demand;
 use super::choice::{Covering, Lists, Terms};
+use super::problem::Problem;
+use crate::geometry::{Ball, Halt, Meter};
 use crate::solve::group::{Group, GroupBuf};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,6 +101,15 @@ impl<'a> Limited<'a> {
         reaches.clear();
         reaches.extend(points.iter().filter_map(|&point| self.reaches.get(point as usize)));
         Limited { group: group.view(), reaches, ..*self }
+    }
+
+    /// The smallest ball around some of its points.
+    pub(super) fn ball_around<B: Ball>(
+        &self,
+        members: &[u32],
+        meter: &mut Meter,
+    ) -> Result<B, Halt> {
+        Problem::plain(self.group.points, 1).ball_around(members, meter)
     }
 
     /// The choice among some sets of its points, whose balls have these radii.

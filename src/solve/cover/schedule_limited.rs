@@ -21,7 +21,7 @@ use super::goal::Limited;
 use super::heuristics::fewer_balls;
 use super::heuristics::shrink::{self, Zones};
 use super::outcome::{Outcome, SettledBy};
-use crate::geometry::{Ball, Halt, Meter, PointBuf};
+use crate::geometry::{Ball, Halt, Meter};
 use crate::switch::is_on;
 
 /// Of more points than this, those that lie within this part of the radius of each other become one
@@ -310,10 +310,9 @@ fn choose_leaves<B: Ball>(
     leaves: Vec<Vec<u32>>,
     stop: Meter,
 ) -> Result<Vec<Vec<u32>>, Halt> {
-    let (mut sets, mut radii, mut own) = (Lists::default(), Vec::new(), PointBuf::default());
+    let (mut sets, mut radii) = (Lists::default(), Vec::new());
     for members in &leaves {
-        own.gather(problem.group.points, members);
-        radii.push(B::around(own.view(), &mut stop.with_allowance(u64::MAX))?.cost());
+        radii.push(problem.ball_around::<B>(members, &mut stop.with_allowance(u64::MAX))?.cost());
         sets.push(members.iter().copied());
     }
     let covering = problem.covering(sets, &radii);

@@ -6,7 +6,7 @@
 //! and its optimum is a cover. That finds the ball which takes in two dense places at once.
 
 use super::subset::{Choose, Offer, listed};
-use crate::geometry::{Ball, Halt, Meter, PointBuf};
+use crate::geometry::{Ball, Halt, Meter};
 use crate::solve::cover::candidates::{Net, Space};
 use crate::solve::cover::choice::ENTRY_WORK;
 use crate::solve::cover::goal::Limited;
@@ -73,10 +73,9 @@ fn cut_to_size<B: Ball>(
     clusters: &[Vec<u32>],
     meter: &mut Meter,
 ) -> Result<Vec<Vec<u32>>, Halt> {
-    let (demand, mut own, mut reached) = (problem.demand(), PointBuf::default(), Vec::new());
+    let (demand, mut reached) = (problem.demand(), Vec::new());
     for members in clusters {
-        own.gather(problem.group.points, members);
-        let ball = B::around(own.view(), &mut meter.with_allowance(u64::MAX))?;
+        let ball: B = problem.ball_around(members, &mut meter.with_allowance(u64::MAX))?;
         if ball.is_proper() && meter.check_stop().is_ok() {
             reached.push(demand.reached(space, &ball.position(), meter));
         }

@@ -1,7 +1,7 @@
 //! Lower bounds under a limit on the radius, where there are too many balls to list: no cover of all
 //! points is better than the best for some of them.
 
-use crate::geometry::{Ball, Halt, Meter, PointBuf};
+use crate::geometry::{Ball, Halt, Meter};
 use crate::solve::cover::candidates::{self, Candidates, Net, Space};
 use crate::solve::cover::choice::{Choice, Covering, ENTRY_WORK};
 use crate::solve::cover::goal::Limited;
@@ -127,10 +127,9 @@ fn widened<B: Ball>(
     clusters: &[Vec<u32>],
     meter: &mut Meter,
 ) -> Result<Vec<Vec<u32>>, Halt> {
-    let (demand, mut own) = (problem.demand(), PointBuf::default());
+    let demand = problem.demand();
     let widen = |members: &Vec<u32>| {
-        own.gather(problem.group.points, members);
-        let ball = B::around(own.view(), meter)?;
+        let ball: B = problem.ball_around(members, meter)?;
         let mut held = match problem.goal.is_sized() {
             true => space.covered_by(&ball, meter),
             false => demand.reached(space, &ball.position(), meter),

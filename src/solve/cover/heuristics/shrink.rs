@@ -174,7 +174,7 @@ pub(in crate::solve::cover) fn take_in_left_out<B: Ball>(
     if left_out.is_empty() {
         return Ok(());
     }
-    let (mut outer, mut own) = (PointBuf::default(), PointBuf::default());
+    let mut outer = PointBuf::default();
     outer.gather(problem.group.points, &left_out);
     let space = Space::<B>::new(outer.view());
     for (label, mut members) in (0..).zip(zones.clusters()) {
@@ -182,9 +182,8 @@ pub(in crate::solve::cover) fn take_in_left_out<B: Ball>(
         let mut measured = 1;
         while members.len() > measured && meter.check_stop().is_ok() {
             measured = members.len();
-            own.gather(problem.group.points, &members);
-            let ball = B::around(own.view(), &mut meter.with_allowance(u64::MAX))?;
-            meter.note(SCALAR_COORDINATE * own.view().size());
+            let ball: B = problem.ball_around(&members, &mut meter.with_allowance(u64::MAX))?;
+            meter.note(SCALAR_COORDINATE * members.len() * problem.group.points.dim());
             for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize])
             {
                 if zones.labels[point as usize] == OUTLIER {

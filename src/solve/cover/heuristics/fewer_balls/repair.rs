@@ -4,7 +4,7 @@
 //! move on a working set, which grows by the points that they miss (constraint generation).
 
 use super::Search;
-use crate::geometry::{Ball, Halt, Meter, Ordered, PointBuf};
+use crate::geometry::{Ball, Halt, Meter, Ordered};
 use crate::solve::cover::candidates::Space;
 use crate::solve::cover::goal::Limited;
 use crate::solve::cover::work;
@@ -63,12 +63,11 @@ impl<'a, B: Ball> Repair<'a, B> {
         /// A missed point's distance is measured up to this many radii.
         const SEEN: f64 = 1.25;
         const HELD: f64 = -1.0;
-        let (demand, mut own) = (self.problem.demand(), PointBuf::default());
+        let demand = self.problem.demand();
         let (mut distances, mut held) = (vec![f64::MAX; self.is_working.len()], Vec::new());
         let is_within_reach = demand.reach_test::<B>();
         for members in clusters {
-            own.gather(self.space.points, members);
-            let center = B::around(own.view(), meter)?.position();
+            let center = self.problem.ball_around::<B>(members, meter)?.position();
             let mut reached = members.clone();
             members.iter().for_each(|&point| distances[point as usize] = HELD);
             self.space.each_within(&center, SEEN * demand.radius, meter, |point, chord| {
