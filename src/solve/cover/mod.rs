@@ -5,7 +5,7 @@
 //! schedule.
 //!
 //! Under a limit on the radius `schedule_limited` takes its place. There `candidates` lists the
-//! balls, and the methods in `choice` pick among them.
+//! balls, and `choice::schedule` runs the methods that pick among them.
 
 mod allowance;
 mod best;

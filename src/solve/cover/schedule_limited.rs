@@ -55,7 +55,7 @@ struct Search<'a, B> {
     problem: Limited<'a>,
     space: &'a Space<'a, B>,
     allowance: Allowance,
-    /// That of the present attempt.
+    /// The work of the present attempt: a brief one, or the whole allowance.
     work: u64,
     /// It has no limit, and only tells when to stop altogether.
     stop: Meter<'a>,
@@ -236,7 +236,7 @@ impl<'a, B: Ball> Search<'a, B> {
 
     /// Makes the cover of some clusters the best, if it is better. Returns [`Self::ceiling`].
     fn offer(&mut self, clusters: &[Vec<u32>]) -> Result<f64, Halt> {
-        // If no later cover is smaller, the valley tree halts for the same reason.
+        // A cover whose balls do not fit the memory is skipped. If all are, the group is refused.
         if 2 * clusters.len() > self.allowance.memory.most_nodes {
             return Ok(self.ceiling());
         }
@@ -258,7 +258,7 @@ impl<'a, B: Ball> Search<'a, B> {
         let mut first = meter.lend(if can_spread { meter.left() / 4 } else { meter.left() });
         let mut bound = None;
         if !terms.must_cover_all() && !self.is_proven() && is_on("bound by cells") {
-            // Where a ball has a cost they give only a cover, and the subset needs most of the work.
+            // Where a ball has a cost, cells give no bound, and the subset needs most of the work.
             let work = if problem.goal.is_sized() { first.left() / 4 } else { first.left() };
             let ceiling = self.ceiling();
             let offer = &mut |clusters: &[Vec<u32>]| self.offer(clusters);

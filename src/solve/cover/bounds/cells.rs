@@ -13,7 +13,7 @@ use crate::solve::cover::goal::Limited;
 
 /// The spacings of the cells, as parts of the radius. The finest is taken whose balls can be listed.
 const SPACINGS: [f64; 5] = [0.015, 0.06, 0.125, 0.25, 0.5];
-/// They are so few that the work lasts for this many passes over them.
+/// Balls count as listable only if the work that is left lasts for this many passes over them.
 const PASSES: usize = 50;
 
 /// Returns a lower bound, or none if no cells are few enough. It ends once that reaches `ceiling`.
@@ -37,7 +37,7 @@ pub(in crate::solve::cover) fn search<B: Ball>(
             Some((choice.bound, net.points_of(&covering.members_of(&choice.sets))))
         };
         let mut bound = None;
-        // A relaxed ball's radius says nothing of the true one's.
+        // Where the radius is a cost, that of a relaxed ball is no bound on the true ball's.
         if !problem.goal.is_sized() {
             let mut reaches = net.reaches(demand, 1.0);
             let longest = reaches.iter().copied().fold(0.0, f64::max);

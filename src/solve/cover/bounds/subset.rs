@@ -15,8 +15,8 @@ const MOST_ROUNDS: usize = 40;
 const CLOSER: f64 = 0.7;
 /// The covers of the first rounds miss too much to be worth repairing.
 const PLAIN_ROUNDS: usize = 2;
-/// The spacings of evenly spread points, as parts of the radius. They are so few that the work lasts for so many passes over their
-/// balls.
+/// The spacings of evenly spread points, as parts of the radius. The finest is taken for which the work
+/// lasts for `PASSES` passes over the balls.
 const EVEN_SPACINGS: [f64; 7] = [0.1, 0.13, 0.16, 0.2, 0.26, 0.35, 0.5];
 const PASSES: usize = 300;
 
