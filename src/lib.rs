@@ -35,8 +35,9 @@ mod per_process;
 #[cfg(feature = "polars")]
 pub mod polars;
 mod solve;
-mod switch;
+
 pub mod table;
+mod util;
 
 /// Runs the tutorial's Rust.
 #[cfg(doctest)]

@@ -12,8 +12,9 @@ mod geometry;
 #[path = "../../tests/suite/naive.rs"]
 #[expect(dead_code, reason = "only the sweep is measured")]
 mod naive;
-#[path = "../../src/switch.rs"]
-mod switch;
+#[path = "../../src/util/mod.rs"]
+#[expect(dead_code, unused_imports, reason = "only the scans are measured")]
+mod util;
 
 extern crate minsumradius_lab as minsumradius;
 
@@ -23,7 +24,8 @@ use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use geometry::kernel::{self, Kernels};
-use geometry::{Ball, HighBall, LowBall, Meter, Outside, PointBuf};
+use geometry::{Ball, HighBall, LowBall, Outside, PointBuf};
+use util::Meter;
 
 type Cloud = Vec<Vec<f64>>;
 

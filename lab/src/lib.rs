@@ -11,11 +11,11 @@ mod geometry;
 mod lock;
 #[path = "../../src/solve/mod.rs"]
 mod solve;
-#[path = "../../src/switch.rs"]
-mod switch;
 #[cfg(test)]
 #[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
+#[path = "../../src/util/mod.rs"]
+mod util;
 
 #[cfg(test)]
 extern crate self as minsumradius;

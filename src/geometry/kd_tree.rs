@@ -2,7 +2,8 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::{Ordered, Points};
+use super::points::Points;
+use crate::util::Ordered;
 
 /// A node of up to this many points is searched one by one.
 const LEAF: usize = 16;

@@ -5,7 +5,8 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::kernel::{self, Lanes, Score};
-use super::{PointBuf, Points, sphere};
+use super::points::{PointBuf, Points};
+use super::sphere;
 use crate::error::{Error, Result};
 
 /// Squared distances in this range have lost nothing to overflow or underflow.

@@ -1,7 +1,9 @@
 //! Shares points among balls.
 
+use super::ball::{Ball, Distance};
 use super::kernel::{self, Lanes, Score, Step};
-use super::{Ball, Distance, Outside, Points};
+use super::outside::Outside;
+use super::points::Points;
 
 /// The label of a point that no ball covers.
 pub(crate) const OUTLIER: u32 = u32::MAX;

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::ball::SCAN_WORK;
+use super::ball::{Ball, Distance, SCAN_WORK};
 use super::kernel::{self, Lanes, Score};
-use super::{Ball, Distance, Halt, Meter, Points};
-use crate::switch::is_on;
+use super::points::Points;
+use crate::util::{Halt, Meter, is_on};
 
 /// How far a point lies outside all of some balls; not positive if one covers it.
 pub(crate) struct Outside<'a, B>(pub &'a [B]);

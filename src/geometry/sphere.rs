@@ -1,7 +1,7 @@
 //! Longitudes and latitudes: great-circle angles, and a frame in which small groups stay accurate.
 
 use super::kernel::{self, Axis, Lanes, Scalar, Score, Step};
-use super::{PointBuf, Points};
+use super::points::{PointBuf, Points};
 
 /// The mean radius of the Earth, in metres.
 pub(crate) const EARTH_RADIUS: f64 = 6_371_008.8;

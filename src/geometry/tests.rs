@@ -6,6 +6,7 @@ use fearless_simd::Level;
 use super::kernel::{Kernels, Lanes, Scalar, Score, Step};
 use super::nearest::Nearest;
 use super::*;
+use crate::util::Meter;
 
 fn every_level() -> Vec<Kernels> {
     let best = Level::new();

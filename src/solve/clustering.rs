@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use super::breaches::Breaches;
-use super::cover::SettledBy;
+use super::outcome::SettledBy;
 use super::weights::{Scale, true_sums, true_total};
 use crate::geometry::Points;
 

@@ -1,8 +1,14 @@
 //! One point set and one kind of ball: runs a task, and labels the points.
 
-use super::cover::{Allowance, BestCover, Outcome, Problem, Searches, schedule};
 use super::group::Group;
-use crate::geometry::{Ball, Halt, Meter, PointBuf, Points, label_by_nearest, mark_outliers};
+use super::outcome::Outcome;
+use super::search_limits::Allowance;
+use super::sum_radii::incumbent::BestCover;
+use super::sum_radii::problem::Problem;
+use super::sum_radii::schedule;
+use super::sum_radii::schedule::exact_searches::Searches;
+use crate::geometry::{Ball, PointBuf, Points, label_by_nearest, mark_outliers};
+use crate::util::{Halt, Meter};
 
 #[derive(Debug, Default)]
 pub(super) struct Engine<B> {

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 
 use super::clustering::Clustering;
-use super::coverer::Coverer;
+use super::cover::Coverer;
 use super::options::{MAX_ROWS, Options, TreeRules, check_dimension};
 use super::tree::{Tree, TreeSolver};
 use crate::error::{Error, Result};

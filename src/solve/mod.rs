@@ -6,24 +6,29 @@
 //! points to the clusters.
 
 mod amount;
+mod ball_tree;
 mod breaches;
 mod clustering;
 mod cover;
-mod coverer;
+mod decision_tree;
+mod dispatch;
 mod engine;
 mod group;
 mod input;
+mod labelling;
 mod memory;
 mod model;
-mod nearest_ball;
 mod on_sphere;
 mod options;
-mod raw_cover;
+mod outcome;
 mod request;
 mod rounding;
 mod scaling;
-mod scatter;
-mod solver;
+mod search_limits;
+mod set_cover;
+mod sum_radii;
+mod work;
+
 mod tree;
 mod weights;
 mod zones;
@@ -31,24 +36,27 @@ mod zones;
 use std::sync::atomic::AtomicBool;
 
 pub use amount::Amount;
+use ball_tree::BallIndex;
 pub(crate) use breaches::{Breach, Breaches};
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
-pub(crate) use cover::{SettledBy, likely_bytes};
-pub(crate) use coverer::{Coverer, DEFAULT_K};
+pub(crate) use cover::{Coverer, DEFAULT_K};
+pub(crate) use decision_tree::{
+    Found, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN,
+};
 pub use input::Input;
 pub(crate) use memory::{Memory, Stage};
-pub(crate) use model::{
-    Found, Labels, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN,
-};
-use nearest_ball::BallIndex;
+pub(crate) use model::Labels;
 pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Split, TreeRules};
+pub(crate) use outcome::SettledBy;
 pub(crate) use tree::{Link, TreeSolver};
 pub use tree::{Node, Tree};
+pub(crate) use zones::candidates::likely_bytes;
 
 use crate::error::{Error, Result};
-use crate::geometry::{Meter, Metric};
+use crate::geometry::Metric;
+use crate::util::Meter;
 
 /// Covers points with at most `k` balls of the least total radius.
 ///

@@ -1,14 +1,18 @@
 //! From longitudes and latitudes to an engine for caps, and back.
 
-use super::cover::{Allowance, Outcome, Problem, schedule};
 use super::engine::Engine;
 use super::group::{Distinct, Group};
+use super::labelling::RawCover;
 use super::memory::Stage;
-use super::raw_cover::RawCover;
+use super::outcome::Outcome;
 use super::request::Request;
+use super::search_limits::Allowance;
+use super::sum_radii::problem::Problem;
+use super::sum_radii::schedule;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::geometry::wide_cap::{self, WideCap};
-use crate::geometry::{Ball, Cap, Halt, Meter, PointBuf, Points, kernel};
+use crate::geometry::{Ball, Cap, PointBuf, Points, kernel};
+use crate::util::{Halt, Meter};
 
 #[derive(Debug, Default)]
 pub(super) struct OnSphere {

@@ -1,10 +1,12 @@
 //! What an engine is asked to do, whatever its kind of ball.
 
 use super::amount::Amount;
-use super::cover::{Allowance, Problem};
 use super::engine::Engine;
 use super::group::Group;
-use crate::geometry::{Ball, Halt, Meter};
+use super::search_limits::Allowance;
+use super::sum_radii::problem::Problem;
+use crate::geometry::Ball;
+use crate::util::{Halt, Meter};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Task {

@@ -6,7 +6,8 @@
 
 use super::group::{Distinct, Group, GroupBuf};
 use super::options::MAX_ROWS;
-use crate::geometry::{Halt, OUTLIER, Points};
+use crate::geometry::{OUTLIER, Points};
+use crate::util::Halt;
 
 /// All units together are fewer than this, so that a float counts them exactly.
 const MOST_UNITS: f64 = (1u64 << 52) as f64;

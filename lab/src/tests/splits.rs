@@ -8,8 +8,9 @@ use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_valid, options};
-use crate::geometry::{Meter, PointBuf};
+use crate::geometry::PointBuf;
 use crate::solve::{Found, Labels, Routes};
+use crate::util::Meter;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 

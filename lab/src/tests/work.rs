@@ -7,8 +7,9 @@ use minsumradius::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 use super::shapes::{self, normal};
 use super::{Cloud, options};
-use crate::geometry::{Halt, Meter, NOTED, PointBuf};
+use crate::geometry::PointBuf;
 use crate::solve::{Found, Labels, Memory, Routes, TreeSolver};
+use crate::util::{Halt, Meter, NOTED};
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 static CANCELLED: AtomicBool = AtomicBool::new(true);

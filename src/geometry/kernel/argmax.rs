@@ -5,9 +5,9 @@ use std::ops::Range;
 use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
-use super::lanes::{BUNCH, Vector};
-use super::{Axis, BUNCH_FROM, Kernels, Lanes, Scalar, Score};
-use crate::geometry::Points;
+use super::lanes::{BUNCH, Lanes, Scalar, Vector};
+use super::{Axis, BUNCH_FROM, Kernels, Score};
+use crate::geometry::points::Points;
 
 /// A long scan first finds which block of this many points has the highest score.
 const BLOCK: usize = 128;

@@ -15,7 +15,7 @@ use fearless_simd::{Level, dispatch};
 pub(super) use self::argmax::argmax_among;
 pub(crate) use self::lanes::{Lanes, Scalar};
 pub(crate) use self::sums::{add_multiple, dot};
-use super::Points;
+use super::points::Points;
 
 /// A scan of more coordinates than this is split in two.
 pub(super) const PARALLEL_SIZE: usize = 1 << 18;

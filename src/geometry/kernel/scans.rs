@@ -2,9 +2,9 @@
 
 use fearless_simd::{dispatch, prelude::*};
 
-use super::lanes::{BUNCH, Bunched, Vector};
-use super::{BUNCH_FROM, Kernels, Lanes, PARALLEL_SIZE, Scalar, Score, Step};
-use crate::geometry::Points;
+use super::lanes::{BUNCH, Bunched, Lanes, Scalar, Vector};
+use super::{BUNCH_FROM, Kernels, PARALLEL_SIZE, Score, Step};
+use crate::geometry::points::Points;
 
 impl Kernels {
     /// The highest score of a set that is not empty.

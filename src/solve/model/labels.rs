@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 
 use super::matching::heaviest_matching;
-use super::{Routes, UNKNOWN};
-use crate::geometry::{Halt, Meter, OUTLIER, Points};
+use crate::geometry::{OUTLIER, Points};
 use crate::solve::clustering::Clustering;
-use crate::solve::cover::Allowance;
+use crate::solve::decision_tree::{Routes, UNKNOWN};
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
+use crate::solve::search_limits::Allowance;
 use crate::solve::tree::Tree;
 use crate::solve::weights::in_units;
+use crate::util::{Halt, Meter};
 
 #[derive(Debug, Default)]
 pub(crate) struct Labels {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use crate::geometry::{Halt, Meter};
+use crate::util::{Halt, Meter};
 
 /// What it is charged to look at one offer.
 const OFFER_WORK: usize = 2000;

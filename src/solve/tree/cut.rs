@@ -2,7 +2,7 @@
 
 use super::Tree;
 use crate::geometry::Metric;
-use crate::solve::model::{Leaf, Measure, Next, Routes, Turn};
+use crate::solve::decision_tree::{Leaf, Measure, Next, Routes, Turn};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cut {
@@ -27,7 +27,7 @@ impl Cut {
 
 impl Tree {
     /// Its cuts and leaves, and the node of each leaf.
-    pub(in crate::solve) fn routes(&self, metric: Metric) -> (Routes, Vec<u32>) {
+    pub(crate) fn routes(&self, metric: Metric) -> (Routes, Vec<u32>) {
         let (mut turns, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
         let mut places = vec![Next::Leaf(0); self.links.len()];
         for (node, link) in self.links.iter().enumerate() {

@@ -11,9 +11,9 @@ use rayon::prelude::*;
 use super::nodes::{Leaves, Nodes};
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
-use crate::geometry::{Halt, Meter, Ordered};
 use crate::solve::clustering::label_order;
 use crate::solve::group::Group;
+use crate::util::{Halt, Meter, Ordered};
 
 /// Nodes are split side by side where all but the largest have this many coordinates together.
 const PARALLEL_SIZE: usize = 8192;

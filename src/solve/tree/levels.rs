@@ -4,8 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Tree;
-use crate::geometry::{OUTLIER, Ordered};
+use crate::geometry::OUTLIER;
 use crate::solve::clustering::label_order;
+use crate::util::Ordered;
 
 impl Tree {
     /// The labels of the points when the tree had so many clusters, if the splits with the highest

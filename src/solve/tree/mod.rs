@@ -2,18 +2,18 @@
 //!
 //! `grow` is the one driver. Each kind of split is a [`splitter::Splitter`], in a module of its name.
 
+mod budgeted;
 mod cut;
 mod even;
 mod exact;
 mod grow;
+mod hyperplane;
 mod levels;
 mod limits;
 mod linked;
 mod nodes;
-mod rationed;
 mod sorted_rows;
 mod splitter;
-mod straight;
 mod valley;
 mod weighted;
 
@@ -29,13 +29,13 @@ use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
 use super::breaches::Breaches;
 use super::clustering::{Balls, Cluster, Clustering, label_order};
-use super::cover::SettledBy;
 use super::group::{Distinct, Group, GroupBuf};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
+use super::outcome::SettledBy;
 use super::weights::{EXACT_TOLERANCE, Scale, Weighed, narrowed, true_sums};
-use crate::geometry::{Halt, Meter, PointBuf, Points};
-use crate::switch::is_on;
+use crate::geometry::{PointBuf, Points};
+use crate::util::{Halt, Meter, is_on};
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -302,9 +302,9 @@ impl TreeSolver {
         let distinct = Distinct::of(task.group);
         let task = &Task { group: distinct.group(), ..task };
         let mut tree = match split {
-            Split::Exact => rationed::tree(task, (&exact::Exact, &self.exact), &self.valley),
+            Split::Exact => budgeted::tree(task, (&exact::Exact, &self.exact), &self.valley),
             Split::Weighted => {
-                rationed::tree(task, (&weighted::Weighted, &self.weighted), &self.valley)
+                budgeted::tree(task, (&weighted::Weighted, &self.weighted), &self.valley)
             }
             Split::Valley => grow(task, &valley::Valley, &self.valley),
             Split::Linked => linked::tree(task, &self.valley),

@@ -2,7 +2,7 @@
 
 use super::{Fork, Link, Tree};
 use crate::solve::clustering::{Balls, Cluster, Clustering};
-use crate::solve::cover::SettledBy;
+use crate::solve::outcome::SettledBy;
 
 /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
 #[derive(Default)]

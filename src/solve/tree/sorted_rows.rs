@@ -1,8 +1,8 @@
 //! The points of a node, in coordinate order, for the splitters that add them up.
 
 use super::splitter::{Task, Worker};
-use crate::geometry::Halt;
 use crate::solve::group::{Group, GroupBuf};
+use crate::util::Halt;
 
 pub(super) struct SortedRows {
     /// A copy of the points. The root has none, as they are the task's.

@@ -4,12 +4,13 @@ use std::sync::atomic::AtomicBool;
 
 use super::cut::Cut;
 use super::limits::Limits;
-use crate::geometry::{Halt, Metric};
+use crate::geometry::Metric;
 use crate::lock::Spares;
 use crate::solve::clustering::{Balls, Cluster, Clustering};
+use crate::solve::dispatch::Solver;
 use crate::solve::group::Group;
 use crate::solve::options::Options;
-use crate::solve::solver::Solver;
+use crate::util::Halt;
 
 /// The radius of a node whose smallest ball has not been found. Its centre is then one of its points.
 pub(super) const UNMEASURED: f64 = f64::NAN;

@@ -2,11 +2,11 @@
 
 use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use crate::geometry::Halt;
 use crate::solve::clustering::{Balls, Cluster};
+use crate::solve::decision_tree::Located;
 use crate::solve::group::GroupBuf;
-use crate::solve::model::Located;
 use crate::solve::request;
+use crate::util::Halt;
 
 pub(super) struct Weighted;
 

@@ -1,19 +1,30 @@
 //! Covers under a limit on the radius: from the user's coordinates to the schedule, and back.
 
+mod aggregation;
+pub(crate) mod candidates;
+mod constraint_generation;
 mod embedding;
+pub(crate) mod problem;
+pub(crate) mod row_weighting;
+mod schedule;
+mod shrink;
 
 use std::sync::atomic::AtomicBool;
 
 use self::embedding::Embedding;
+use self::problem::{Goal, Limited};
+use self::schedule::Leaves;
+use self::shrink::Zones;
 use super::clustering::Clustering;
-use super::cover::schedule_limited::{self, Leaves};
-use super::cover::{Allowance, Goal, Limited, Outcome, SettledBy, Zones};
+use super::dispatch::Solver;
 use super::group::{Distinct, Group, GroupBuf, members};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
-use super::solver::Solver;
+use super::outcome::{Outcome, SettledBy};
+use super::search_limits::Allowance;
 use super::tree::TreeSolver;
-use crate::geometry::{Cap, Cube, Halt, HighBall, LowBall, Meter, Metric, OUTLIER};
+use crate::geometry::{Cap, Cube, HighBall, LowBall, Metric, OUTLIER};
+use crate::util::{Halt, Meter};
 
 /// One group's problem, with lengths in the units of the user.
 pub(super) struct Zoning<'a> {
@@ -121,12 +132,12 @@ impl Zoning<'_> {
         leaves: Leaves,
     ) -> Result<(Zones, Outcome), Halt> {
         let cover = match (self.options.metric, self.group.points.dim()) {
-            (Metric::Haversine, _) => schedule_limited::cover::<Cap>,
+            (Metric::Haversine, _) => schedule::cover::<Cap>,
             (Metric::Chebyshev, _) | (Metric::Euclidean | Metric::Cosine, 1) => {
-                schedule_limited::cover::<Cube>
+                schedule::cover::<Cube>
             }
-            (Metric::Euclidean | Metric::Cosine, 2) => schedule_limited::cover::<LowBall<2>>,
-            (Metric::Euclidean | Metric::Cosine, _) => schedule_limited::cover::<HighBall>,
+            (Metric::Euclidean | Metric::Cosine, 2) => schedule::cover::<LowBall<2>>,
+            (Metric::Euclidean | Metric::Cosine, _) => schedule::cover::<HighBall>,
         };
         let allowance = Allowance::new(self.options, problem.group.points, memory);
         cover(problem, allowance, leaves, Meter::unlimited(self.cancel))

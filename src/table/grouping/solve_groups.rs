@@ -9,12 +9,12 @@ use super::Context;
 use super::needs::Needs;
 use super::worker::{Task, Worker};
 use crate::error::Result;
-use crate::geometry::Meter;
 use crate::lock::{Spares, locked};
 use crate::solve::{MAX_ROWS, Split, Stage};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::{Solved, Table};
+use crate::util::Meter;
 
 /// The scratch memory of a task of more rows than this is not kept for the next.
 const KEPT_ROWS: usize = 1 << 14;

@@ -5,12 +5,13 @@ use std::ops::Range;
 
 use super::Context;
 use crate::error::Result;
-use crate::geometry::{Halt, PointBuf, Points};
+use crate::geometry::{PointBuf, Points};
 use crate::solve::{Clustering, Coverer, Labels, Routes, SettledBy, Tree, TreeSolver};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
 use crate::table::results::{FIRST_ROW, NO_LABEL, Table};
+use crate::util::Halt;
 
 /// A tree of this many rows can take long enough to be worth reporting on.
 const LONG_TREE_ROWS: usize = 500;

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::geometry::Meter;
 use crate::solve::{Found, setters};
 use crate::table::columns::positions::Positions;
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
 use crate::table::{OnInvalid, Settings, Warning, arrow_error, run, warnings};
+use crate::util::Meter;
 
 /// A thread takes this many rows at a time.
 const ROWS_A_TASK: usize = 2048;

@@ -7,8 +7,8 @@ use std::array::from_fn;
 use std::f32::consts::PI;
 
 use super::select::{Item, lighter_end};
-use crate::geometry::Ordered;
-use crate::solve::tree::straight::axes::{Axes, FIRST_AXIS, WIDE, plus_times};
+use crate::solve::tree::hyperplane::principal_components::{Axes, FIRST_AXIS, WIDE, plus_times};
+use crate::util::Ordered;
 
 /// So many directions are tried around the circle of the two main axes. A small turn keeps them off
 /// the lines of a grid, along which heights would be equal.

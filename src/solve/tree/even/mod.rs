@@ -8,16 +8,17 @@ mod select;
 
 use self::lookahead::Choice;
 use self::select::{Item, lighter_end};
+use super::hyperplane::principal_components::Axes;
+use super::hyperplane::projections::Heights;
+use super::hyperplane::sample::draw;
+use super::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use super::limits::Limits;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use super::straight::axes::Axes;
-use super::straight::heights::Heights;
-use super::straight::sample::draw;
-use super::straight::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
-use crate::geometry::{Halt, Ordered, PointBuf, dot};
+use crate::geometry::{PointBuf, dot};
 use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
+use crate::util::{Halt, Ordered};
 
 /// The direction is chosen on up to so many points for each leaf, within these limits.
 const SAMPLE_A_LEAF: usize = 128;

@@ -1,6 +1,6 @@
 //! Parts points by height at a given weight, without sorting them.
 
-use crate::geometry::Ordered;
+use crate::util::Ordered;
 
 /// A height, and the number of a point.
 pub(super) type Item = (Ordered, u32);

@@ -27,7 +27,7 @@ struct Line {
 
 /// Consecutive rows of a line.
 #[derive(Debug)]
-pub(in crate::solve::tree) struct Stretch {
+pub(crate) struct Stretch {
     line: Arc<Line>,
     run: Range<usize>,
     widest: usize,

@@ -10,11 +10,11 @@ use self::collinear::Stretch;
 use self::shell::{Rows, SHELL_FROM};
 use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use crate::geometry::{Halt, PointBuf};
+use crate::geometry::PointBuf;
 use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::group::Group;
 use crate::solve::request;
-use crate::switch::is_on;
+use crate::util::{Halt, is_on};
 
 /// After each failed shell the pause doubles, up to this many splits.
 const LONGEST_PAUSE: u32 = 255;

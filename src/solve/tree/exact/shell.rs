@@ -21,7 +21,7 @@ const CORE_MARGIN: f64 = 1e-9;
 const FIRST_PAUSE: u32 = 2;
 
 #[derive(Debug, Default)]
-pub(in crate::solve::tree) struct Rows {
+pub(crate) struct Rows {
     pub(super) shell: Vec<u32>,
     pub(super) core: Option<Core>,
     /// Takes the place of both for points on a line.

@@ -6,9 +6,9 @@ use super::graph::{Graph, count_of, renumber};
 use super::joining::{Join, Joining};
 use super::modes;
 use super::neighbours::Neighbours;
-use crate::geometry::{Halt, Meter, Ordered};
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
+use crate::util::{Halt, Meter, Ordered};
 
 /// Where on average more than this share of a group's links leaves it, as among text embeddings, the
 /// lowest normalised cut is that of some tight knots and one heap. Modularity then has the last word.

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, renumber};
-use crate::geometry::{Halt, Meter, Ordered, squared_distances};
+use crate::geometry::squared_distances;
+use crate::util::{Halt, Meter, Ordered};
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {

@@ -16,14 +16,14 @@ use self::neighbours::Neighbours;
 use super::Tree;
 use super::cut::Cut;
 use super::grow::grow;
+use super::hyperplane::Plane;
 use super::limits::Limits;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
-use super::straight::Plane;
 use super::valley::{Cutter, Valley};
-use crate::geometry::Halt;
 use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
+use crate::util::Halt;
 
 /// There are this many cells for the root of the number of points, or for each cluster that is
 /// asked for. The second stops at a number beyond which joining gets slow.

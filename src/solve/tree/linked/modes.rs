@@ -10,7 +10,8 @@ use libm::{exp, log};
 
 use super::graph::{Graph, count_of, renumber};
 use super::neighbours::Neighbours;
-use crate::geometry::{Ordered, add_multiple};
+use crate::geometry::add_multiple;
+use crate::util::Ordered;
 
 /// A point's scale is averaged with those of this many neighbours.
 const SMOOTHING: usize = 8;

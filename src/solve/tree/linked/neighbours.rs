@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::geometry::{Halt, KdTree, Meter, Nearest, Ordered, PointBuf, Points, squared_distances};
-use crate::solve::scatter::scatter;
+use crate::geometry::{KdTree, Nearest, PointBuf, Points, squared_distances};
 use crate::solve::tree::Tree;
+use crate::solve::tree::hyperplane::{in_space, rough_radius};
 use crate::solve::tree::splitter::Task;
-use crate::solve::tree::straight::{in_space, rough_radius};
+use crate::util::{Halt, Meter, Ordered, scatter};
 
 const NEIGHBOURS: usize = 16;
 /// A larger group is judged by about this many points, or by so many for each cell if that is more.

@@ -1,9 +1,10 @@
 //! Far points, which bins of even width serve badly.
 
-use crate::geometry::{Ordered, dot, squared_distances};
+use crate::geometry::{dot, squared_distances};
 use crate::solve::group::Group;
-use crate::solve::tree::straight::Plane;
-use crate::solve::tree::straight::heights::Heights;
+use crate::solve::tree::hyperplane::Plane;
+use crate::solve::tree::hyperplane::projections::Heights;
+use crate::util::Ordered;
 
 /// The middle of a node is judged by about this many points.
 const JUDGES: usize = 64;

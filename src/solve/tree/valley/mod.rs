@@ -8,12 +8,12 @@ mod scores;
 mod search;
 
 pub(super) use self::search::Cutter;
+use super::hyperplane::Plane;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use super::straight::Plane;
-use crate::geometry::Halt;
 use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
+use crate::util::Halt;
 
 pub(super) struct Valley;
 

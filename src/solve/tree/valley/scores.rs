@@ -11,7 +11,7 @@ use std::sync::LazyLock;
 use fearless_simd::{dispatch, f32x16, prelude::*, u32x16};
 
 use crate::geometry::kernel;
-use crate::solve::tree::straight::axes::FIRST_AXIS;
+use crate::solve::tree::hyperplane::principal_components::FIRST_AXIS;
 
 const LANES: usize = 16;
 /// The width of a bin, and of the smoothing, is this times the deviation of the heights and

@@ -4,11 +4,11 @@ use super::far_rows::{before_remote_points, without_far_rows};
 use super::scores::{NO_VALLEY, Scores};
 use crate::geometry::{PointBuf, kernel};
 use crate::solve::group::{Group, GroupBuf};
+use crate::solve::tree::hyperplane::principal_components::{Axes, FIRST_AXIS, WIDE};
+use crate::solve::tree::hyperplane::projections::Heights;
+use crate::solve::tree::hyperplane::sample::draw;
+use crate::solve::tree::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use crate::solve::tree::splitter::{Planned, Task};
-use crate::solve::tree::straight::axes::{Axes, FIRST_AXIS, WIDE};
-use crate::solve::tree::straight::heights::Heights;
-use crate::solve::tree::straight::sample::draw;
-use crate::solve::tree::straight::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 
 /// A sample has about this many coordinates, and from so many to so many points.
 const SAMPLE_SIZE: usize = 1 << 20;
@@ -35,7 +35,7 @@ struct Search {
 }
 
 #[derive(Default)]
-pub(in crate::solve::tree) struct Cutter {
+pub(crate) struct Cutter {
     search: Search,
     on_sphere: PointBuf,
 }

@@ -1,0 +1,424 @@
+//! The linear relaxation of a choice among columns, by the dual simplex method.
+//!
+//! Each column is taken from 0 to 1 times, and each row must add up to within its limits. The method
+//! works on the few columns that it has been given, with an explicit inverse of the basis. Nothing
+//! that it finds is trusted: its callers make a true bound of any prices at all.
+
+use crate::geometry::{add_multiple, dot, kernel};
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+/// A value this far outside its bounds counts as inside, and a smaller pivot as 0.
+const FEASIBLE: f64 = 1e-9;
+const LEAST_PIVOT: f64 = 1e-7;
+/// Costs are lowered by up to this part of the best cover's, so that ties cannot stall the method.
+const NUDGE: f64 = 1e-12;
+/// A reduced cost far below the nudge is rounding, and leaves its variable where it is.
+const NO_PREFERENCE: f64 = 1e-2 * NUDGE;
+/// Prices that miss the costs of the basis by this part show an inverse that rounding has spoiled.
+const DRIFT: f64 = 1e-6;
+/// A row of the inverse that a pivot would change by less than this is left as it is.
+const LEAST_FACTOR: f64 = 1e-13;
+
+/// The entries of the columns.
+pub(crate) trait Matrix: Clone {
+    type Column: Copy;
+
+    fn each_entry(&self, column: &Self::Column, visit: impl FnMut(usize, f64));
+
+    /// About how many a column has.
+    fn entries(&self, column: &Self::Column) -> usize;
+}
+
+#[derive(Clone, Copy)]
+enum Column<C> {
+    /// What a row adds up to. With these the rows are equations whose right side is 0.
+    Sum(usize),
+    /// With the number that the caller knows it by.
+    Given(u32, C),
+}
+
+impl<C> Column<C> {
+    #[inline(always)]
+    fn each_entry(&self, matrix: &impl Matrix<Column = C>, mut visit: impl FnMut(usize, f64)) {
+        match self {
+            Self::Sum(row) => visit(*row, -1.0),
+            Self::Given(_, column) => matrix.each_entry(column, visit),
+        }
+    }
+
+    #[inline(always)]
+    fn times(&self, matrix: &impl Matrix<Column = C>, vector: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        self.each_entry(matrix, |row, entry| sum += entry * vector[row]);
+        sum
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Variable<C> {
+    column: Column<C>,
+    cost: f64,
+    bounds: [f64; 2],
+    reduced_cost: f64,
+    /// Its row of the basis; or else it is at the upper bound or the lower.
+    row: Option<usize>,
+    at_upper: bool,
+}
+
+impl<C> Variable<C> {
+    fn rest_value(&self) -> f64 {
+        self.bounds[usize::from(self.at_upper)]
+    }
+}
+
+/// A column in a solution, and how much of it.
+pub(crate) struct Used<C> {
+    pub id: u32,
+    pub column: C,
+    pub amount: f64,
+}
+
+/// What came of a pivot.
+enum Pivot {
+    /// The cost rose by this much.
+    Made(f64),
+    /// No variable can enter. This is the step past all of them, and the slope that is left there.
+    Blocked { step: f64, slope: f64 },
+}
+
+/// How the method has ended, on the columns that it has.
+pub(crate) enum End {
+    Optimal,
+    /// The prices that it returns show that no solution costs less than the ceiling.
+    AboveCeiling,
+}
+
+#[derive(Clone)]
+pub(crate) struct Relaxation<M: Matrix> {
+    pub matrix: M,
+    /// The least and the most that each row may add up to.
+    pub limits: Vec<[f64; 2]>,
+    /// The cost of the best cover when it was set up.
+    pub scale: f64,
+    variables: Vec<Variable<M::Column>>,
+    /// For each row of the basis: its variable, that one's value, and its row of the inverse with
+    /// that row's squared length.
+    basis: Vec<usize>,
+    values: Vec<f64>,
+    inverse: Vec<f64>,
+    lengths: Vec<f64>,
+    stride: usize,
+}
+
+impl<M: Matrix> Relaxation<M> {
+    /// It has a row for each of `limits`, and room for `more_rows`.
+    pub fn new(matrix: M, limits: &[[f64; 2]], more_rows: usize, scale: f64) -> Self {
+        let mut relaxation = Self {
+            matrix,
+            limits: Vec::new(),
+            scale,
+            variables: Vec::new(),
+            basis: Vec::new(),
+            values: Vec::new(),
+            inverse: Vec::new(),
+            lengths: Vec::new(),
+            stride: (limits.len() + more_rows).next_multiple_of(8),
+        };
+        limits.iter().for_each(|&limits| relaxation.add_row(limits));
+        relaxation
+    }
+
+    pub fn set_limits(&mut self, row: usize, limits: [f64; 2]) {
+        self.limits[row] = limits;
+        for variable in &mut self.variables {
+            if matches!(variable.column, Column::Sum(own) if own == row) {
+                variable.bounds = limits;
+            }
+        }
+    }
+
+    /// Adds the next row of the matrix. Its sum joins the basis, which leaves the prices as they are.
+    pub fn add_row(&mut self, limits: [f64; 2]) {
+        let (row, mut line) = (self.basis.len(), vec![0.0; self.stride]);
+        let mut unit = line.clone();
+        unit[row] = 1.0;
+        line[row] = -1.0;
+        for (&variable, other) in self.basis.iter().zip(self.inverse.chunks(self.stride)) {
+            let entry = self.variables[variable].column.times(&self.matrix, &unit);
+            if entry != 0.0 {
+                add_multiple(&mut line, entry, other);
+            }
+        }
+        self.limits.push(limits);
+        self.basis.push(self.variables.len());
+        let column = Column::Sum(row);
+        self.variables.push(Variable {
+            column,
+            cost: 0.0,
+            bounds: limits,
+            reduced_cost: 0.0,
+            row: Some(row),
+            at_upper: false,
+        });
+        self.values.push(0.0);
+        self.lengths.push(dot(&line, &line));
+        self.inverse.extend(line);
+    }
+
+    pub fn add(&mut self, id: u32, column: M::Column, cost: f64) {
+        let scattered = f64::from(id.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX);
+        self.variables.push(Variable {
+            column: Column::Given(id, column),
+            cost: cost - NUDGE * self.scale * scattered,
+            bounds: [0.0, 1.0],
+            reduced_cost: 0.0,
+            row: None,
+            at_upper: false,
+        });
+    }
+
+    /// Makes every solution take a column whole.
+    pub fn require(&mut self, id: u32, column: M::Column, cost: f64) {
+        if !self.ids().any(|own| own == id) {
+            self.add(id, column, cost);
+        }
+        for variable in &mut self.variables {
+            if matches!(variable.column, Column::Given(own, _) if own == id) {
+                variable.bounds[0] = variable.bounds[1];
+            }
+        }
+    }
+
+    /// The columns that it has and may still choose.
+    pub fn ids(&self) -> impl Iterator<Item = u32> {
+        self.variables.iter().filter_map(|variable| match variable.column {
+            Column::Given(id, _) if variable.bounds[1] > 0.0 => Some(id),
+            Column::Given(..) | Column::Sum(_) => None,
+        })
+    }
+
+    pub fn reduced_costs(&self) -> Vec<f64> {
+        self.variables.iter().map(|variable| variable.reduced_cost).collect()
+    }
+
+    /// Keeps the columns that pass a test, given their reduced costs and whether they are in
+    /// use. One in the basis is held at 0, until it leaves.
+    pub fn retain(&mut self, keep: impl Fn(u32, f64, bool) -> bool) {
+        self.variables.retain_mut(|variable| {
+            let Column::Given(id, _) = variable.column else { return true };
+            if !keep(id, variable.reduced_cost, variable.row.is_some() || variable.at_upper) {
+                variable.bounds[1] = 0.0;
+            }
+            variable.bounds[1] > 0.0 || variable.row.is_some()
+        });
+        for (position, variable) in self.variables.iter().enumerate() {
+            if let Some(row) = variable.row {
+                self.basis[row] = position;
+            }
+        }
+    }
+
+    pub fn solution(&self) -> Vec<Used<M::Column>> {
+        let used = |variable: &Variable<M::Column>| {
+            let Column::Given(id, column) = variable.column else { return None };
+            let amount = variable.row.map_or(variable.rest_value(), |row| self.values[row]);
+            (amount > LEAST_PIVOT).then_some(Used { id, column, amount })
+        };
+        self.variables.iter().filter_map(used).collect()
+    }
+
+    /// The work of making a copy.
+    pub fn size(&self) -> usize {
+        self.inverse.len() + 16 * self.variables.len()
+    }
+
+    /// The prices of the present basis. Rounding in the inverse is corrected for by a second pass,
+    /// and where there is too much of it the basis starts afresh.
+    #[inline(always)]
+    fn prices(&mut self) -> Vec<f64> {
+        let mut prices = vec![0.0; self.stride];
+        for pass in 0..2 {
+            let residual = |&basic: &usize| {
+                self.variables[basic].cost
+                    - self.variables[basic].column.times(&self.matrix, &prices)
+            };
+            let residuals: Vec<f64> = self.basis.iter().map(residual).collect();
+            if pass == 1 && !residuals.iter().all(|residual| residual.abs() < DRIFT * self.scale) {
+                self.start_afresh();
+                return vec![0.0; self.stride];
+            }
+            for (&residual, line) in residuals.iter().zip(self.inverse.chunks(self.stride)) {
+                add_multiple(&mut prices, residual, line);
+            }
+        }
+        prices
+    }
+
+    fn start_afresh(&mut self) {
+        self.inverse.fill(0.0);
+        self.lengths.fill(1.0);
+        for (position, variable) in self.variables.iter_mut().enumerate() {
+            variable.row = if let Column::Sum(row) = variable.column { Some(row) } else { None };
+            if let Some(row) = variable.row {
+                self.basis[row] = position;
+                self.inverse[row * self.stride + row] = -1.0;
+            }
+        }
+    }
+
+    /// Puts each other variable at the bound that its reduced cost asks for, and works out the
+    /// values of the basis. Returns the cost of that solution.
+    #[inline(always)]
+    fn settle(&mut self) -> f64 {
+        let (prices, mut sums, mut cost) = (self.prices(), vec![0.0; self.stride], 0.0);
+        for variable in self.variables.iter_mut().filter(|variable| variable.row.is_none()) {
+            variable.reduced_cost = variable.cost - variable.column.times(&self.matrix, &prices);
+            if variable.reduced_cost.abs() > NO_PREFERENCE * self.scale {
+                variable.at_upper = variable.reduced_cost < 0.0;
+            }
+            let value = variable.rest_value();
+            if value != 0.0 {
+                cost += variable.reduced_cost * value;
+                variable.column.each_entry(&self.matrix, |row, entry| sums[row] -= entry * value);
+            }
+        }
+        for (value, line) in self.values.iter_mut().zip(self.inverse.chunks(self.stride)) {
+            *value = dot(line, &sums);
+        }
+        cost
+    }
+
+    /// Pivots until the solution is feasible or costs `ceiling`, and returns the prices of the
+    /// rows.
+    pub fn solve(&mut self, ceiling: f64, meter: &mut Meter) -> Result<(End, Vec<f64>), Halt> {
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                meter.charge(work::settle(self.inverse.len(), self.variables.len()))?;
+                let (mut cost, mut entries) = (self.settle(), vec![0.0; self.variables.len()]);
+                loop {
+                    let Some((row, excess)) = self.leaving_row() else {
+                        return Ok((End::Optimal, self.prices()));
+                    };
+                    if cost >= ceiling {
+                        return Ok((End::AboveCeiling, self.prices()));
+                    }
+                    match self.pivot(row, excess, &mut entries, meter)? {
+                        Pivot::Made(rise) => cost += rise,
+                        // No solution exists, and the bound rises without end along this row.
+                        Pivot::Blocked { step, slope } => {
+                            let line = self.inverse[row * self.stride..][..self.stride].to_vec();
+                            let (mut prices, far) =
+                                (self.prices(), step + 2.0 * (ceiling - cost) / slope);
+                            add_multiple(&mut prices, far.copysign(excess), &line);
+                            return Ok((End::AboveCeiling, prices));
+                        }
+                    }
+                }
+            },
+        )
+    }
+
+    /// The row whose value is farthest outside its bounds for its length, and by how much.
+    #[inline(always)]
+    fn leaving_row(&self) -> Option<(usize, f64)> {
+        let (mut steepest, mut found) = (0.0, None);
+        for (row, (&value, &basic)) in self.values.iter().zip(&self.basis).enumerate() {
+            let [low, high] = self.variables[basic].bounds;
+            let excess = if value > high { value - high } else { (value - low).min(0.0) };
+            if excess.abs() > FEASIBLE && excess * excess > steepest * self.lengths[row] {
+                (steepest, found) = (excess * excess / self.lengths[row], Some((row, excess)));
+            }
+        }
+        found
+    }
+
+    /// Takes a row's variable out of the basis.
+    #[inline(always)]
+    fn pivot(
+        &mut self,
+        row: usize,
+        excess: f64,
+        entries: &mut [f64],
+        meter: &mut Meter,
+    ) -> Result<Pivot, Halt> {
+        let (stride, sign) = (self.stride, excess.signum());
+        let line = self.inverse[row * stride..][..stride].to_vec();
+        let (mut turns, mut members) = (Vec::new(), 0);
+        for (position, (variable, entry)) in
+            self.variables.iter().zip(entries.iter_mut()).enumerate()
+        {
+            *entry = 0.0;
+            if variable.row.is_none() && variable.bounds[0] < variable.bounds[1] {
+                *entry = sign * variable.column.times(&self.matrix, &line);
+                members += if let Column::Given(_, own) = &variable.column {
+                    self.matrix.entries(own)
+                } else {
+                    1
+                };
+                if entry.abs() > LEAST_PIVOT && (*entry < 0.0) == variable.at_upper {
+                    turns.push(((variable.reduced_cost / *entry).max(0.0), position));
+                }
+            }
+        }
+        // While the cost still rises past a variable's turn, it can just go to its other bound.
+        let (mut slope, mut step, mut rise, mut flipped) = (excess.abs(), 0.0, 0.0, Vec::new());
+        let entering = loop {
+            let first = (0..turns.len()).reduce(|a, b| if turns[b].0 < turns[a].0 { b } else { a });
+            let Some((ratio, position)) = first.map(|first| turns.swap_remove(first)) else {
+                meter.charge(work::pivot(members, entries.len(), 0))?;
+                return Ok(Pivot::Blocked { step, slope });
+            };
+            rise += slope * (ratio - step);
+            step = ratio;
+            let [low, high] = self.variables[position].bounds;
+            slope -= entries[position].abs() * (high - low);
+            if slope <= FEASIBLE {
+                break position;
+            }
+            flipped.push(position);
+        };
+        for (variable, entry) in self.variables.iter_mut().zip(&*entries) {
+            variable.reduced_cost -= step * entry;
+        }
+        let (mut moved, mut column) = (vec![0.0; stride], vec![0.0; stride]);
+        for &position in &flipped {
+            let variable = &mut self.variables[position];
+            let before = variable.rest_value();
+            variable.at_upper = !variable.at_upper;
+            let change = variable.rest_value() - before;
+            variable.column.each_entry(&self.matrix, |row, entry| moved[row] += entry * change);
+        }
+        self.variables[entering].column.each_entry(&self.matrix, |row, entry| column[row] = entry);
+
+        let leaving = &mut self.variables[self.basis[row]];
+        leaving.row = None;
+        leaving.at_upper = excess > 0.0;
+        leaving.reduced_cost = -sign * step;
+        let pivot = sign * entries[entering];
+        let change = (self.values[row] - dot(&line, &moved) - leaving.rest_value()) / pivot;
+        let mut passes = self.basis.len() * (1 + usize::from(!flipped.is_empty()));
+        for (other, own) in
+            self.inverse.chunks_mut(stride).enumerate().filter(|entry| entry.0 != row)
+        {
+            let factor = dot(own, &column);
+            self.values[other] -=
+                factor * change + if flipped.is_empty() { 0.0 } else { dot(own, &moved) };
+            if factor.abs() > LEAST_FACTOR {
+                add_multiple(own, -factor / pivot, &line);
+                self.lengths[other] = dot(own, own);
+                passes += 2;
+            }
+        }
+        self.inverse[row * stride..][..stride].iter_mut().for_each(|value| *value /= pivot);
+        self.lengths[row] /= pivot * pivot;
+        self.values[row] = self.variables[entering].rest_value() + change;
+        self.basis[row] = entering;
+        self.variables[entering].row = Some(row);
+        self.variables[entering].reduced_cost = 0.0;
+        members += turns.len() * flipped.len();
+        meter.charge(work::pivot(members, entries.len(), passes * stride))?;
+        Ok(Pivot::Made(rise))
+    }
+}

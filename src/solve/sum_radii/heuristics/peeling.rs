@@ -1,0 +1,183 @@
+//! One ball around all but a few points, which get a ball each or are outliers.
+//!
+//! With many balls that is often the optimum. The best ball that leaves out j points comes from one
+//! that leaves out j - 1, by taking a point off its rim (Matoušek, On geometric optimization with
+//! few violated constraints, 1995). So all of them are listed, level by level; and where the
+//! allowance does not reach, those that come from the smallest.
+
+use hashbrown::HashSet;
+
+use crate::geometry::{Ball, Distance, PointBuf, kernel};
+use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::problem::Problem;
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+/// A point this near the rim, relatively, is on it.
+const RIM: f64 = 1e-9;
+/// A level keeps this many times the balls that it has in general position.
+const LEVEL_WIDTH: usize = 6;
+/// What the balls of one level may hold, in units of their work.
+const MAX_LEVEL_WORK: usize = 1 << 24;
+/// Points are passed over only if they lie this far inside a ball, relatively, despite rounding.
+const DEPTH_MARGIN: f64 = 1e-6;
+
+struct Peeled<B> {
+    ball: B,
+    /// The points that it leaves out, in order, and those on its rim.
+    left_out: Vec<u32>,
+    rim: Vec<u32>,
+    /// Whether it holds one of those that it leaves out, so that it came on an earlier level too.
+    is_repeat: bool,
+}
+
+pub(crate) struct Peel<B> {
+    root: B,
+    /// The points from the outside in, with their weights and their distances from the root's
+    /// centre.
+    points: PointBuf,
+    weights: Vec<f64>,
+    depths: Vec<f64>,
+    level: Vec<Peeled<B>>,
+    distances: Vec<f64>,
+}
+
+impl<B: Ball> Peel<B> {
+    pub fn new(problem: Problem, root: &B) -> Self {
+        let mut depths = vec![0.0; problem.points.len()];
+        kernel::active().fill(&Distance(root), problem.points, &mut depths);
+        let mut order: Vec<u32> = (0..depths.len() as u32).collect();
+        order.sort_by(|&a, &b| depths[b as usize].total_cmp(&depths[a as usize]));
+        let mut points = PointBuf::default();
+        points.gather(problem.points, &order);
+        let weights = order.iter().map(|&index| problem.weight(index as usize)).collect();
+        let depths: Vec<f64> = order.iter().map(|&index| depths[index as usize]).collect();
+        let on_rim = depths.iter().take_while(|&&depth| depth >= depths[0] * (1.0 - RIM));
+        let first = Peeled {
+            ball: root.clone(),
+            left_out: Vec::new(),
+            rim: (0..on_rim.count() as u32).collect(),
+            is_repeat: false,
+        };
+        Self {
+            root: root.clone(),
+            points,
+            weights,
+            depths,
+            level: vec![first],
+            distances: Vec::new(),
+        }
+    }
+
+    /// How many of the points, from the outside in, could reach the rim of a ball. One that is deep
+    /// inside the root cannot, if the ball is near that.
+    fn within_reach(&self, ball: &B) -> usize {
+        let inner = ball.reach() * (1.0 - DEPTH_MARGIN) - self.root.distance_to_center(ball);
+        self.depths.partition_point(|&depth| depth >= inner)
+    }
+
+    /// The ball of a parent's points but for one more; `None` if no point is left.
+    fn without(
+        &mut self,
+        parent: &B,
+        left_out: Vec<u32>,
+        point: usize,
+        meter: &mut Meter,
+    ) -> Result<Option<Peeled<B>>, Halt> {
+        let (points, mut ball) = (self.points.view(), parent.clone());
+        ball.drop_from_support(|support, position| support.point(position).eq(points.point(point)));
+        loop {
+            let outer = if ball.is_empty() { points.len() } else { self.within_reach(&ball) };
+            meter.charge(work::peel_step(outer, points.dim(), ball.work()))?;
+            self.distances.resize(outer, 0.0);
+            if ball.is_empty() {
+                self.distances.fill(f64::MAX);
+            } else {
+                kernel::active().fill(
+                    &Distance(&ball),
+                    points.slice(0..outer),
+                    &mut self.distances,
+                );
+            }
+            let mut is_repeat = false;
+            for &index in &left_out {
+                match self.distances.get_mut(index as usize) {
+                    Some(distance) => {
+                        is_repeat |= *distance < ball.reach() * (1.0 - RIM);
+                        *distance = -1.0;
+                    }
+                    None => is_repeat = true,
+                }
+            }
+            let farthest = kernel::active().range(&self.distances).1;
+            let from = |least: f64| {
+                let distances = &self.distances;
+                (0..outer as u32).filter(move |&index| distances[index as usize] >= least)
+            };
+            if farthest > ball.reach() {
+                ball.absorb(points, from(farthest).next().unwrap_or(0) as usize);
+            } else if ball.is_empty() {
+                return Ok(None);
+            } else {
+                let rim = from(farthest.max(0.0) * (1.0 - RIM)).take(2 * points.dim()).collect();
+                return Ok(Some(Peeled { ball, left_out, rim, is_repeat }));
+            }
+        }
+    }
+
+    /// Goes on to the balls that leave out one more point, and says whether there are any.
+    fn advance(&mut self, problem: Problem, meter: &mut Meter) -> bool {
+        let (parents, mut next, mut seen) =
+            (std::mem::take(&mut self.level), Vec::new(), HashSet::new());
+        let choices =
+            parents.iter().flat_map(|parent| parent.rim.iter().map(move |&point| (parent, point)));
+        for (parent, point) in choices {
+            let mut left_out = parent.left_out.clone();
+            left_out.insert(left_out.partition_point(|&other| other < point), point);
+            let own = Problem { weights: &self.weights, ..problem };
+            let is_allowed =
+                left_out.len() < problem.k || own.singles_among(&left_out, problem.k - 1).is_some();
+            if is_allowed && seen.insert(left_out.clone()) {
+                let Ok(child) = self.without(&parent.ball, left_out, point as usize, meter) else {
+                    break;
+                };
+                next.extend(child);
+            }
+            if next.len() * parent.ball.work() > MAX_LEVEL_WORK {
+                break;
+            }
+        }
+        next.sort_by(|a, b| {
+            a.is_repeat.cmp(&b.is_repeat).then(a.ball.cost().total_cmp(&b.ball.cost()))
+        });
+        // Level j has about j^(d - 1) balls, unless many points share a rim.
+        let level = next.first().map_or(0, |child| child.left_out.len());
+        let most = (level + 2)
+            .saturating_pow(B::intrinsic_dim(problem.points).max(2) as u32 - 1)
+            .saturating_mul(LEVEL_WIDTH);
+        next.truncate(next.partition_point(|child| !child.is_repeat).clamp(1, most));
+        let advanced = !next.is_empty();
+        self.level = if advanced { next } else { parents };
+        advanced
+    }
+
+    /// Offers the best balls of the levels that the problem's budgets allow and that are new.
+    pub fn offer(&mut self, problem: Problem, best: &mut BestCover<B>, meter: &mut Meter) {
+        let levels = problem.k - 1 + problem.spare_points;
+        while let levels_left @ 1.. = levels - self.level[0].left_out.len() {
+            let share = meter.left() / levels_left as u64;
+            if !meter.within(share, |meter| self.advance(problem, meter)) {
+                return;
+            }
+            let first = &self.level[0];
+            let own = Problem { points: self.points.view(), weights: &self.weights, ..problem };
+            if best.is_beaten_by(first.ball.cost())
+                && let Some(singles) = own.singles_among(&first.left_out, problem.k - 1)
+            {
+                let mut balls = vec![first.ball.clone()];
+                balls.extend(singles.into_iter().map(|index| B::at(own.points, index as usize)));
+                own.offer(&balls, best, meter);
+            }
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Finds clusters, also among many outliers, as subtrees of a single-linkage tree.
+//!
+//! A large group is first reduced to a weighted `sample`. A dynamic program over its `linkage`
+//! chooses k subtrees, at each of some prices for the weight that is left out and under each of
+//! some limits on the radius. Each choice is judged on the sample, by what it costs once `trim` has
+//! made it leave out no more than it may. Only the best are fitted to all points.
+
+mod knapsack;
+mod linkage;
+mod sample;
+mod trim;
+
+use hashbrown::HashMap;
+
+use self::linkage::{Choice, Linkage, Terms};
+use self::trim::Trim;
+use crate::geometry::{Ball, Site};
+use crate::solve::group::GroupBuf;
+use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::problem::Problem;
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+/// A sample has four times the root of the points, but from so many to so many. Its tree takes
+/// quadratic time.
+const SAMPLE: [usize; 2] = [2048, 4096];
+/// The prices, and the limits on the radius, halve this many times.
+const HALVINGS: i32 = 14;
+/// A sample tells the weight outside some balls only to about this part.
+const DOUBT: f64 = 0.1;
+/// So many of the best choices are fitted to the sample.
+const FINALISTS: usize = 4;
+/// Fitting is repeated while it gains this part, up to so many times.
+const LEAST_GAIN: f64 = 0.002;
+const MOST_TURNS: u64 = 12;
+/// A cover is fitted to all points if on the sample it costs this part of the last one, or less.
+const PROMISING: f64 = 0.995;
+
+pub(crate) struct Subtrees<B> {
+    /// None if the group is its own sample.
+    sample: Option<GroupBuf>,
+    /// None if the allowance has not paid for it.
+    linkage: Option<Linkage>,
+    /// For each of the terms, the choices of 1, 2, ... subtrees.
+    choices: Vec<Vec<Choice>>,
+    balls: HashMap<usize, B>,
+    trim: Trim,
+    /// The least that a cover has cost on the sample, of those that were fitted to all points.
+    fitted: f64,
+}
+
+/// Some balls, with what they cost and leave out on the sample.
+struct Start<B> {
+    balls: Vec<B>,
+    cost: f64,
+    left_out: f64,
+}
+
+fn cost_of<B: Ball>(balls: &[B]) -> f64 {
+    if balls.iter().all(B::is_proper) { balls.iter().map(B::cost).sum() } else { f64::INFINITY }
+}
+
+fn sites_of<B: Ball>(balls: &[B]) -> Vec<Site<B>> {
+    balls.iter().cloned().map(Site::of).collect()
+}
+
+/// The prices and limits to try. `radius` is that of one ball around nearly all points.
+fn all_terms(outliers: f64, radius: f64) -> Vec<Terms> {
+    let mut terms = vec![Terms { price: f64::INFINITY, largest_radius: f64::INFINITY }];
+    if outliers > 0.0 {
+        let highest = 8.0 * radius / outliers;
+        for part in (0..HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
+            terms.push(Terms { price: part * highest, largest_radius: f64::INFINITY });
+            // At any one price a small cluster may be cheaper to leave out than to cover.
+            terms.push(Terms { price: highest, largest_radius: 0.5 * part * radius });
+        }
+    }
+    terms
+}
+
+impl<B: Ball> Subtrees<B> {
+    /// Prepares for any number of balls up to the problem's, with about this much work.
+    pub fn new(problem: Problem, work: u64, stop: &mut Meter) -> Result<Self, Halt> {
+        let points = problem.points;
+        let a_pair = work::add_site(points.slice(0..1)) as u64;
+        let affordable = (work / 4 / a_pair).isqrt() as usize;
+        let size = (4 * points.len().isqrt()).clamp(SAMPLE[0], SAMPLE[1]).min(affordable);
+        let mut sample = None;
+        if points.len() > size {
+            sample = Some(sample::sample::<B>(problem.group(), size, work, stop)?);
+        }
+        let group = sample.as_ref().map_or(problem.group(), GroupBuf::view);
+        let linkage = Linkage::new::<B>(group, &mut stop.with_allowance(work)).ok();
+        stop.check_stop()?;
+        let mut choices = Vec::new();
+        if let Some(linkage) = &linkage {
+            // Only on the sphere can no subtree hold nearly all points.
+            let radius = linkage.radius_without(problem.outliers);
+            let radius = if radius.is_finite() { radius } else { std::f64::consts::PI };
+            let terms = all_terms(problem.outliers, radius.max(f64::MIN_POSITIVE));
+            choices.extend(terms.into_iter().map(|terms| linkage.choose(terms, problem.k)));
+        }
+        let (balls, trim) = Default::default();
+        Ok(Self { sample, linkage, choices, balls, trim, fitted: f64::INFINITY })
+    }
+
+    /// Improves `best`. Beyond a first fit to all points, it takes about `work` at most.
+    pub fn improve(
+        &mut self,
+        problem: Problem,
+        work: u64,
+        best: &mut BestCover<B>,
+        stop: &mut Meter,
+    ) -> Result<(), Halt> {
+        let sample = self.sample.take();
+        let outcome = match &sample {
+            Some(sample) => self.improve_by(sample, problem, work, best, stop),
+            None => self.improve_directly(problem, work, best, stop),
+        };
+        self.sample = sample;
+        outcome
+    }
+
+    fn improve_directly(
+        &mut self,
+        problem: Problem,
+        work: u64,
+        best: &mut BestCover<B>,
+        stop: &mut Meter,
+    ) -> Result<(), Halt> {
+        let finalists = self.rated_starts(problem, stop)?.into_iter().take(FINALISTS);
+        let mut starts: Vec<Vec<B>> = finalists.map(|start| start.balls).collect();
+        if problem.has_outliers() && !best.balls.is_empty() {
+            starts.push(best.balls.clone());
+        }
+        for balls in starts {
+            best.offer_cover(&self.refine(problem, &balls, work, stop)?);
+        }
+        Ok(())
+    }
+
+    fn improve_by(
+        &mut self,
+        sample: &GroupBuf,
+        problem: Problem,
+        work: u64,
+        best: &mut BestCover<B>,
+        stop: &mut Meter,
+    ) -> Result<(), Halt> {
+        let group = sample.view();
+        let outliers = (problem.outliers * (1.0 + DOUBT)).floor().min(group.total() - 1.0);
+        let small = Problem::new(group, problem.k, outliers, None);
+        let mut starts = self.rated_starts(small, stop)?;
+        let mut cheapest = (f64::INFINITY, Vec::new());
+        for start in starts.iter().take(FINALISTS) {
+            let balls = self.refine(small, &start.balls, work, stop)?;
+            if cost_of(&balls) < cheapest.0 {
+                cheapest = (cost_of(&balls), balls);
+            }
+        }
+        let (estimate, balls) = cheapest;
+        if estimate < PROMISING * self.fitted {
+            self.fitted = estimate;
+            best.offer_cover(&self.refine(problem, &balls, work, stop)?);
+        }
+
+        // The doubt may let the cheapest leave out a small cluster, which then proves dear. So the
+        // one that leaves out least is tried too, of those that are not much dearer. That may join
+        // two clusters to spend a ball on noise, so clearly cheaper ones follow while they gain.
+        let mut limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(best.cost);
+        let mut last_cost = f64::INFINITY;
+        starts.sort_by(|a, b| a.left_out.total_cmp(&b.left_out));
+        while let Some(rival) = starts.iter().find(|start| start.cost < limit)
+            && problem.has_outliers()
+            && best.cost > (1.0 + DOUBT) * estimate
+        {
+            let balls = self.refine(problem, &rival.balls, work, stop)?;
+            let cost = cost_of(&balls);
+            if cost >= last_cost {
+                break;
+            }
+            (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost);
+            best.offer_cover(&balls);
+        }
+        Ok(())
+    }
+
+    /// The choices for the problem's k, cheapest first once they are trimmed. It leaves out those
+    /// that another beats in both cost and weight.
+    fn rated_starts(&mut self, problem: Problem, stop: &mut Meter) -> Result<Vec<Start<B>>, Halt> {
+        let Some(linkage) = &self.linkage else { return Ok(Vec::new()) };
+        let mut choices: Vec<&Choice> =
+            self.choices.iter().map(|all| &all[problem.k - 1]).collect();
+        choices.sort_by(|a, b| a.left_out.total_cmp(&b.left_out).then(a.cost.total_cmp(&b.cost)));
+        let (mut starts, mut cheapest) = (Vec::new(), f64::INFINITY);
+        for choice in choices {
+            if choice.cost >= cheapest || choice.subtrees.is_empty() {
+                continue;
+            }
+            cheapest = choice.cost;
+            let mut balls = Vec::new();
+            for &subtree in &choice.subtrees {
+                if !self.balls.contains_key(&subtree) {
+                    self.balls.insert(subtree, B::around(linkage.points(subtree), stop)?);
+                }
+                balls.push(self.balls[&subtree].clone());
+            }
+            let rims = self.trim.choose_rims(problem, &sites_of(&balls));
+            let cost = rims.iter().map(|rim| rim.radius).sum();
+            starts.push(Start { balls, cost, left_out: choice.left_out });
+        }
+        starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        Ok(starts)
+    }
+
+    /// Makes a cover of some balls, and fits it again while that gains.
+    fn refine(
+        &mut self,
+        problem: Problem,
+        start: &[B],
+        work: u64,
+        stop: &mut Meter,
+    ) -> Result<Vec<B>, Halt> {
+        let mut balls = self.trim.fit(problem, &sites_of(start), stop)?;
+        for _ in 1..MOST_TURNS.min(work / Trim::work(problem)) {
+            let (before, next) =
+                (cost_of(&balls), self.trim.fit(problem, &sites_of(&balls), stop)?);
+            if cost_of(&next) < before {
+                balls = next;
+            }
+            if cost_of(&balls) >= before * (1.0 - LEAST_GAIN) {
+                break;
+            }
+        }
+        debug_assert!(problem.is_covered_by(&balls) || !balls.iter().all(B::is_proper));
+        Ok(balls)
+    }
+}

@@ -1,0 +1,117 @@
+//! A weighted sample in which small clusters and far points are not missed.
+//!
+//! Some sites are spread over the points first. A point is then likelier to be drawn the farther it
+//! is from its site, and the lighter that site's cell. It stands for as much more weight as it was
+//! less likely.
+
+use crate::geometry::{Ball, Owners, Site};
+use crate::solve::group::{Group, GroupBuf};
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+/// The sites are chosen in up to this many rounds, each of which adds about so many by chance and
+/// so many of the farthest points. That is more sites than there can be balls.
+const ROUNDS: usize = 5;
+const DRAWN_SITES: usize = 12;
+const FAR_SITES: usize = 4;
+
+/// The points that are nearest to one site.
+#[derive(Clone, Copy, Default)]
+struct Cell {
+    weight: f64,
+    farthest: u32,
+    reach: f64,
+}
+
+struct Cells {
+    /// Each point's cell, and its distance from the site.
+    owners: Owners,
+    cells: Vec<Cell>,
+    /// The sum of weight times squared distance.
+    scatter: f64,
+}
+
+/// Walks along the points, and takes one wherever the sum of their chances passes a whole number.
+/// In coordinate order that spreads them more evenly than dice would.
+fn draw(len: usize, chance: impl Fn(usize) -> f64) -> Vec<u32> {
+    let (mut sum, mut drawn) = (0.5, Vec::new());
+    for index in 0..len {
+        sum += chance(index).min(1.0);
+        if sum >= 1.0 {
+            sum -= 1.0;
+            drawn.push(index as u32);
+        }
+    }
+    drawn
+}
+
+impl Cells {
+    fn add_sites<B: Ball>(&mut self, group: Group, points: &[u32], fresh: &mut Owners) {
+        let site = |&point: &u32| Site { center: B::at(group.points, point as usize), radius: 0.0 };
+        fresh.find(&points.iter().map(site).collect::<Vec<_>>(), group.points);
+        let known = self.cells.len();
+        self.cells = vec![Cell::default(); known + points.len()];
+        self.scatter = 0.0;
+        let Owners { sites, distances } = &mut self.owners;
+        for index in 0..group.points.len() {
+            let is_nearer = fresh.distances[index] < distances[index];
+            sites[index] = if is_nearer { known as u32 + fresh.sites[index] } else { sites[index] };
+            distances[index] = if is_nearer { fresh.distances[index] } else { distances[index] };
+            let (cell, distance) = (&mut self.cells[sites[index] as usize], distances[index]);
+            cell.weight += group.weight(index);
+            self.scatter += group.weight(index) * distance * distance;
+            if distance >= cell.reach {
+                cell.reach = distance;
+                cell.farthest = index as u32;
+            }
+        }
+    }
+
+    /// A point's part of the scatter.
+    fn part(&self, group: Group, index: usize) -> f64 {
+        let distance = self.owners.distances[index];
+        group.weight(index) * distance * distance / self.scatter.max(f64::MIN_POSITIVE)
+    }
+}
+
+/// About `size` points of a group that is in coordinate order. Finding the sites may take `work`.
+pub(super) fn sample<B: Ball>(
+    group: Group,
+    size: usize,
+    work: u64,
+    stop: &mut Meter,
+) -> Result<GroupBuf, Halt> {
+    let (len, total) = (group.points.len(), group.total());
+    let owners = Owners { sites: vec![0; len], distances: vec![f64::INFINITY; len] };
+    let (mut cells, mut fresh) =
+        (Cells { owners, cells: Vec::new(), scatter: 0.0 }, Owners::default());
+    let first = draw(len, |index| DRAWN_SITES as f64 * group.weight(index) / total);
+    cells.add_sites::<B>(group, &first, &mut fresh);
+    let rounds = work / work::nearest(group.points, DRAWN_SITES + FAR_SITES) as u64;
+    for _ in 1..ROUNDS.min(rounds as usize) {
+        stop.check_stop()?;
+        let mut sites = draw(len, |index| DRAWN_SITES as f64 * cells.part(group, index));
+        let mut widest = cells.cells.clone();
+        widest.sort_by(|a, b| b.reach.total_cmp(&a.reach));
+        sites.extend(widest.iter().take(FAR_SITES).map(|cell| cell.farthest));
+        cells.add_sites::<B>(group, &sites, &mut fresh);
+    }
+
+    // A third goes by weight, a third by scatter, and a third evenly to the cells.
+    let (third, count) = (size as f64 / 3.0, cells.cells.len() as f64);
+    let by_weight: Vec<f64> =
+        cells.cells.iter().map(|cell| 1.0 / total + 1.0 / (count * cell.weight)).collect();
+    let chance = |index: usize| {
+        let cell = cells.owners.sites[index] as usize;
+        if cells.cells[cell].farthest == index as u32 {
+            return 1.0;
+        }
+        (third * (group.weight(index) * by_weight[cell] + cells.part(group, index))).min(1.0)
+    };
+    let drawn = draw(len, chance);
+    let mut sample = GroupBuf::default();
+    sample.points.gather(group.points, &drawn);
+    let stands_for = |&index: &u32| (group.weight(index as usize) / chance(index as usize)).round();
+    sample.weights.extend(drawn.iter().map(stands_for));
+    Ok(sample)
+}

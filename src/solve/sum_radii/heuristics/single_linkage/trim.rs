@@ -1,0 +1,171 @@
+//! Makes a cover of some rough balls: shares the points among them, leaves out those that save most
+//! radius, and fits each ball to the rest.
+
+use std::cmp::Reverse;
+
+use rayon::prelude::*;
+
+use super::knapsack::{self, Rim};
+use crate::geometry::{Ball, Distance, Owners, PointBuf, Points, Site, kernel};
+use crate::solve::group::{Group, GroupBuf};
+use crate::solve::sum_radii::problem::Problem;
+use crate::solve::work;
+use crate::util::{Halt, Meter, Ordered};
+
+/// Of many points, a ball's rim is tried at about this many, and wherever the radius has fallen by
+/// this part.
+const EVEN_RIMS: usize = 512;
+const RIM_STEP: f64 = 0.01;
+/// From this many coordinates, the balls are fitted side by side.
+const PARALLEL_SIZE: usize = 1 << 15;
+
+/// A point and its distance from a centre. The farthest comes first in their order.
+type Member = (Reverse<Ordered>, u32);
+
+fn distance_of(member: &Member) -> f64 {
+    member.0.0.value()
+}
+
+/// Puts the outermost members in order, as many as could be left out and one more.
+fn sort_outermost(members: &mut [Member], spare_points: usize) -> &[Member] {
+    let count = (spare_points + 1).min(members.len());
+    if count < members.len() {
+        members.select_nth_unstable(count);
+    }
+    members[..count].sort_unstable();
+    &members[..count]
+}
+
+/// The radii worth trying for one ball, from the widest on.
+fn rims_of(members: &mut [Member], problem: Problem) -> Vec<Rim> {
+    let len = members.len();
+    let outermost = sort_outermost(members, problem.spare_points);
+    let stride = outermost.len().div_ceil(EVEN_RIMS);
+    let (mut rims, mut left_out) = (Vec::<Rim>::new(), 0.0);
+    for (points, member) in outermost.iter().enumerate() {
+        let (radius, weight) = (distance_of(member), problem.weight(member.1 as usize));
+        let is_last = left_out + weight > problem.outliers;
+        let is_new = |last: &Rim| {
+            let is_due = is_last || points >= last.points + stride;
+            radius < last.radius * if is_due { 1.0 } else { 1.0 - RIM_STEP }
+        };
+        if rims.last().is_none_or(is_new) {
+            rims.push(Rim { radius, left_out, points });
+        }
+        if is_last {
+            return rims;
+        }
+        left_out += weight;
+    }
+    // All of its points can be left out.
+    if rims.last().is_none_or(|last| last.radius > 0.0) {
+        rims.push(Rim { radius: 0.0, left_out, points: len });
+    }
+    rims
+}
+
+#[derive(Default)]
+pub(super) struct Trim {
+    owners: Owners,
+    /// The points of each ball.
+    members: Vec<Vec<Member>>,
+}
+
+impl Trim {
+    /// Shares the points among the sites, and chooses the radius of each.
+    pub fn choose_rims<B: Ball>(&mut self, problem: Problem, sites: &[Site<B>]) -> Vec<Rim> {
+        self.owners.find(sites, problem.points);
+        self.members.resize_with(sites.len(), Vec::new);
+        self.members.iter_mut().for_each(Vec::clear);
+        for (point, (&site, &distance)) in
+            (0..).zip(self.owners.sites.iter().zip(&self.owners.distances))
+        {
+            self.members[site as usize].push((Reverse(Ordered::new(distance)), point));
+        }
+        let members = self.members.par_iter_mut().with_min_len(least_task(problem));
+        let rims: Vec<_> = members.map(|members| rims_of(members, problem)).collect();
+        let present: Vec<f64> = sites.iter().map(|site| site.radius).collect();
+        knapsack::choose(&rims, &present, problem.outliers)
+    }
+
+    /// A cover by one ball near each site, or none where all its points are left out.
+    pub fn fit<B: Ball>(
+        &mut self,
+        problem: Problem,
+        sites: &[Site<B>],
+        stop: &Meter,
+    ) -> Result<Vec<B>, Halt> {
+        let rims = self.choose_rims(problem, sites);
+        let fit = |(members, rim): (&Vec<Member>, Rim)| {
+            if rim.points == members.len() {
+                return None;
+            }
+            let mut own = GroupBuf::default();
+            own.gather(problem.group(), &members.iter().map(|member| member.1).collect::<Vec<_>>());
+            Some(fit_one(own.view(), rim, &mut stop.clone()))
+        };
+        self.members
+            .par_iter()
+            .zip(rims)
+            .with_min_len(least_task(problem))
+            .filter_map(fit)
+            .collect()
+    }
+
+    /// The work of [`Self::fit`].
+    pub fn work(problem: Problem) -> u64 {
+        (work::nearest(problem.points, problem.k)
+            + work::sort(problem.points.len(), problem.points.dim())) as u64
+    }
+}
+
+/// The fewest balls that are worth a thread.
+fn least_task(problem: Problem) -> usize {
+    if problem.points.size() >= PARALLEL_SIZE { 1 } else { usize::MAX }
+}
+
+/// A small ball around the points of a group, but for the weight that `rim` leaves out. The points
+/// that it leaves out come first.
+fn fit_one<B: Ball>(group: Group, rim: Rim, stop: &mut Meter) -> Result<B, Halt> {
+    let kept = rim.points..group.points.len();
+    let ball = B::around(group.points.slice(kept.clone()), stop)?;
+    if rim.points == 0 {
+        return Ok(ball);
+    }
+    // The centre of a smallest ball leans towards the stray points on its rim, and stays there. The
+    // mean does not.
+    let total: f64 = kept.clone().map(|index| group.weight(index)).sum();
+    let mean = |axis: usize| {
+        let column = group.points.column(axis);
+        let moment = |index: usize| group.weight(index) * (column[index] - column[kept.start]);
+        column[kept.start] + kept.clone().map(moment).sum::<f64>() / total
+    };
+    let mean: Vec<f64> = (0..group.points.dim()).map(mean).collect();
+    let other = around_nearest(group, &B::at(Points::single(&mean), 0), rim.left_out, stop)?;
+    Ok(if other.cost() < ball.cost() { other } else { ball })
+}
+
+/// The smallest ball around the points of a group, but for some weight of the farthest from a centre.
+fn around_nearest<B: Ball>(
+    group: Group,
+    center: &B,
+    mut spare: f64,
+    stop: &mut Meter,
+) -> Result<B, Halt> {
+    let mut distances = vec![0.0; group.points.len()];
+    kernel::active().fill(&Distance(center), group.points, &mut distances);
+    let mut members: Vec<Member> =
+        distances.into_iter().map(|distance| Reverse(Ordered::new(distance))).zip(0..).collect();
+    let most = (spare as usize).min(members.len() - 1);
+    let fits = |member: &&Member| {
+        spare -= group.weight(member.1 as usize);
+        spare >= 0.0
+    };
+    let left_out = sort_outermost(&mut members, most)[..most].iter().take_while(fits).count();
+    let mut kept = PointBuf::default();
+    kept.gather(
+        group.points,
+        &members[left_out..].iter().map(|member| member.1).collect::<Vec<_>>(),
+    );
+    B::around(kept.view(), stop)
+}

@@ -1,0 +1,214 @@
+//! Every ball that an optimal cover of a few points could use, as the set of points that it holds.
+
+use crate::geometry::{Ball, Points, SLACK};
+use crate::solve::sum_radii::problem::Problem;
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+const WORDS: usize = 4;
+
+/// A set of points, by their positions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct PointSet(pub [u64; WORDS]);
+
+impl PointSet {
+    fn of(points: impl IntoIterator<Item = usize>) -> Self {
+        let mut set = Self::default();
+        points.into_iter().for_each(|point| set.0[point / 64] |= 1 << (point % 64));
+        set
+    }
+
+    pub fn contains(self, point: usize) -> bool {
+        self.0[point / 64] >> (point % 64) & 1 == 1
+    }
+
+    pub fn meets(self, other: Self) -> bool {
+        (0..WORDS).any(|word| self.0[word] & other.0[word] != 0)
+    }
+
+    pub fn len(self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize)) {
+        for (word, mut bits) in self.0.into_iter().enumerate() {
+            while bits != 0 {
+                visit(64 * word + bits.trailing_zeros() as usize);
+                bits &= bits - 1;
+            }
+        }
+    }
+}
+
+/// A ball, or the choice to leave one point uncovered.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Candidate {
+    pub points: PointSet,
+    pub radius: f64,
+    /// Whether it is the choice to leave its anchor uncovered.
+    pub is_outlier: bool,
+    /// One of the points that fix it. Balls that differ in this are seldom alike.
+    pub anchor: u8,
+}
+
+/// The most points whose candidates can be listed, if this kind of ball has few enough.
+pub(super) fn most_points<B: Ball>(points: Points) -> Option<usize> {
+    match (B::IS_ROUND, B::intrinsic_dim(points)) {
+        (_, 2) => Some(64 * WORDS),
+        // A ball then has up to four points on its rim.
+        (true, 3) => Some(72),
+        _ => None,
+    }
+}
+
+/// The candidates that cost less than `ceiling`. Those of single points come first. It halts if
+/// there are more than `most`.
+pub(super) fn list<B: Ball>(
+    problem: Problem,
+    ceiling: f64,
+    most: usize,
+    meter: &mut Meter,
+) -> Result<Vec<Candidate>, Halt> {
+    let (points, mut all) = (problem.points, Vec::new());
+    for point in 0..points.len() {
+        let single = Candidate {
+            points: PointSet::of([point]),
+            radius: 0.0,
+            is_outlier: false,
+            anchor: point as u8,
+        };
+        all.push(single);
+        if problem.weight(point) <= problem.outliers {
+            all.push(Candidate { is_outlier: true, ..single });
+        }
+    }
+    if B::IS_ROUND {
+        list_round::<B>(points, ceiling, most, &mut all, meter)?;
+    } else {
+        list_squares(points, ceiling, most, &mut all, meter)?;
+    }
+    Ok(all)
+}
+
+/// A smallest ball is fixed by two points, an acute triangle, or in space a tetrahedron.
+fn list_round<B: Ball>(
+    points: Points,
+    ceiling: f64,
+    most: usize,
+    all: &mut Vec<Candidate>,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    let count = points.len();
+    let squares: Vec<f64> = (0..count * count)
+        .map(|pair| points.squared_distance(pair / count, pair % count))
+        .collect();
+    let covered = |ball: &B| {
+        let mut set = PointSet::default();
+        ball.mark_covered(points, &mut set.0);
+        set
+    };
+    let grown = |ball: &B, point: usize| {
+        let mut ball = ball.clone();
+        ball.absorb(points, point);
+        ball
+    };
+    let is_useful = |ball: &B| ball.cost() < ceiling && ball.is_proper();
+    // The first two points are the farthest apart.
+    for (a, b) in (0..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        let (pair, before) = (grown(&B::at(points, a), b), all.len());
+        if !is_useful(&pair) {
+            continue;
+        }
+        let mut add = |ball: &B, anchor: usize| {
+            all.push(Candidate {
+                points: covered(ball),
+                radius: ball.cost(),
+                is_outlier: false,
+                anchor: anchor as u8,
+            });
+        };
+        add(&pair, a);
+        let (longest, inside, mut tried) = (squares[a * count + b], covered(&pair), 0);
+        let is_near = |c: usize, other: usize| squares[other * count + c] <= longest;
+        let near = || (0..count).filter(|&c| is_near(c, a) && is_near(c, b));
+        for c in near().filter(|&c| !inside.contains(c)) {
+            let triple = grown(&pair, c);
+            tried += 1;
+            if !is_useful(&triple) {
+                continue;
+            }
+            add(&triple, c);
+            let may_be_fourth =
+                |&d: &usize| is_near(d, c) && (d < c || inside.contains(d)) && d != a && d != b;
+            if B::intrinsic_dim(points) == 2 {
+                continue;
+            }
+            for d in near().filter(may_be_fourth) {
+                tried += 1;
+                // The ball of the other three must not hold it, and it must leave all three on the
+                // rim.
+                if !triple.covers(points, d) {
+                    let whole = grown(&triple, d);
+                    if whole.directions() == 4 && is_useful(&whole) {
+                        add(&whole, d);
+                    }
+                }
+            }
+        }
+        meter.charge(work::list_candidates(points, tried, pair.work(), all.len() - before))?;
+        if all.len() > most {
+            return Err(Halt);
+        }
+    }
+    Ok(())
+}
+
+/// Two points fix a square's side and its place along one axis. Along the other it can slide, and
+/// only the places where it holds the most matter.
+fn list_squares(
+    points: Points,
+    ceiling: f64,
+    most: usize,
+    all: &mut Vec<Candidate>,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    for axis in 0..2 {
+        let (along, across) = (points.column(axis), points.column(1 - axis));
+        let mut order: Vec<usize> = (0..points.len()).collect();
+        order.sort_by(|&a, &b| across[a].total_cmp(&across[b]));
+        for (a, b) in order.iter().flat_map(|&a| order.iter().map(move |&b| (a, b))) {
+            let side = along[b] - along[a];
+            let reach = side * (1.0 + SLACK);
+            if side <= 0.0 || 0.5 * side >= ceiling || (across[a] - across[b]).abs() > reach {
+                continue;
+            }
+            let in_strip = |&point: &usize| (0.0..=reach).contains(&(along[point] - along[a]));
+            let strip: Vec<usize> = order.iter().copied().filter(in_strip).collect();
+            let (mut end, mut window, before) = (0, PointSet::default(), all.len());
+            for &low in &strip {
+                let last_end = end;
+                while let Some(&next) =
+                    strip.get(end).filter(|&&next| across[next] - across[low] <= reach)
+                {
+                    window.0[next / 64] |= 1 << (next % 64);
+                    end += 1;
+                }
+                if end > last_end && window.contains(a) && window.contains(b) {
+                    all.push(Candidate {
+                        points: window,
+                        radius: 0.5 * side,
+                        is_outlier: false,
+                        anchor: low as u8,
+                    });
+                }
+                window.0[low / 64] &= !(1 << (low % 64));
+            }
+            meter.charge(work::slide_square(points, strip.len(), all.len() - before))?;
+            if all.len() > most {
+                return Err(Halt);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! What every method is given.
+
+use super::incumbent::BestCover;
+use crate::geometry::{Ball, Outside, PointBuf, Points, kernel};
+use crate::solve::group::{Distinct, Group};
+use crate::util::{Halt, Meter};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Problem<'a> {
+    pub points: Points<'a>,
+    /// As [`Group::weights`].
+    pub weights: &'a [f64],
+    /// The most balls.
+    pub k: usize,
+    /// The most weight that may stay uncovered. It is less than all.
+    pub outliers: f64,
+    /// No more points than this fit into that weight.
+    pub spare_points: usize,
+    pub ball_cost: Option<f64>,
+}
+
+impl<'a> Problem<'a> {
+    /// Every point must be covered.
+    pub fn plain(points: Points<'a>, k: usize) -> Self {
+        Self { points, weights: &[], k, outliers: 0.0, spare_points: 0, ball_cost: None }
+    }
+
+    pub fn new(group: Group<'a>, k: usize, outliers: f64, ball_cost: Option<f64>) -> Self {
+        let Group { points, weights, .. } = group;
+        let spare_points = group.most_within(outliers);
+        let outliers = if spare_points > 0 { outliers } else { 0.0 };
+        Self { points, weights, k, outliers, spare_points, ball_cost }
+    }
+
+    /// The same problem on its distinct points, with which no method can depend on the order of
+    /// the rows.
+    pub fn on(self, distinct: &Distinct) -> Problem<'_> {
+        Problem::new(distinct.group(), self.k, self.outliers, self.ball_cost)
+    }
+
+    pub fn with_k(self, k: usize) -> Self {
+        Self { k, ..self }
+    }
+
+    pub fn group(&self) -> Group<'a> {
+        Group { points: self.points, weights: self.weights }
+    }
+
+    pub fn has_outliers(&self) -> bool {
+        self.spare_points > 0
+    }
+
+    /// The fewest balls for which there is something to search.
+    pub fn first_k(&self) -> usize {
+        if self.has_outliers() { 1 } else { 2 }
+    }
+
+    /// What is minimised. Every cover pays for a first ball, and that is left out, or a high price
+    /// would round the radii away.
+    pub fn objective(&self, cost: f64, balls: usize) -> f64 {
+        cost + self.ball_cost.unwrap_or(0.0) * balls.saturating_sub(1) as f64
+    }
+
+    #[inline]
+    pub fn weight(&self, index: usize) -> f64 {
+        self.group().weight(index)
+    }
+
+    /// Writes how far each point lies outside all of some balls; not positive if one covers it.
+    pub fn measure_outside<B: Ball>(
+        &self,
+        balls: &[B],
+        out: &mut Vec<f64>,
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        out.resize(self.points.len(), 0.0);
+        kernel::active().fill(&Outside(balls), self.points, out);
+        meter.charge((balls.len() + 4) * (self.points.size() + self.points.len()))
+    }
+
+    /// Whether there are few enough balls, and they leave little enough uncovered.
+    pub fn is_covered_by<B: Ball>(&self, balls: &[B]) -> bool {
+        let mut outside = vec![0.0; self.points.len()];
+        kernel::active().fill(&Outside(balls), self.points, &mut outside);
+        let uncovered = (0..outside.len()).filter(|&index| outside[index] > 0.0);
+        balls.len() <= self.k
+            && uncovered.map(|index| self.weight(index)).sum::<f64>() <= self.outliers
+    }
+
+    /// Offers some balls if they are a cover, and says whether they are.
+    pub fn offer<B: Ball>(&self, balls: &[B], best: &mut BestCover<B>, meter: &mut Meter) -> bool {
+        meter.note((balls.len() + 4) * (self.points.size() + self.points.len()));
+        let is_cover = self.is_covered_by(balls);
+        if is_cover {
+            best.offer_cover(balls);
+        }
+        is_cover
+    }
+
+    /// Which of some points, at most `singles`, to give a ball each so that the rest may be
+    /// outliers: the heaviest. `None` if that is not enough.
+    pub fn singles_among(&self, points: &[u32], singles: usize) -> Option<Vec<u32>> {
+        let weight = |index: u32| self.weight(index as usize);
+        let mut points = points.to_vec();
+        points.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+        let mut rest: f64 = points.iter().copied().map(weight).sum();
+        let mut count = 0;
+        while rest > self.outliers {
+            rest -= weight(points[count]);
+            count += 1;
+        }
+        points.truncate(count);
+        (count <= singles).then_some(points)
+    }
+
+    /// The smallest ball around some of the points.
+    pub fn ball_around<B: Ball>(&self, members: &[u32], meter: &mut Meter) -> Result<B, Halt> {
+        let mut points = PointBuf::default();
+        points.gather(self.points, members);
+        B::around(points.view(), meter)
+    }
+}

@@ -1,0 +1,205 @@
+//! For k = 3: a bound on two balls that overlap in height, from the ends of their side of a cut.
+//!
+//! On a noisy series thousands of cuts pass the bound by the side's extent, which takes the points
+//! for a line. But a ball must reach out beyond points that lie apart sideways. Either each end has
+//! its own ball, or one ball has both and the other is tiny, and both cases have a cheap bound.
+
+use super::slabs::Slabs;
+use crate::geometry::{Ball, Metric, PointBuf};
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+/// An end is as deep as this many mean gaps. With more than so many points it gives no bound.
+const END_GAPS: f64 = 16.0;
+const MOST_END_POINTS: usize = 64;
+
+/// The points within some depth of one end of a side.
+#[derive(Debug, Default)]
+struct End {
+    points: PointBuf,
+    depths: Vec<f64>,
+}
+
+/// Two points of an end.
+#[derive(PartialEq, PartialOrd)]
+struct Pair {
+    /// How far a ball that holds them reaches beyond the end.
+    beyond: f64,
+    /// Their squared distance sideways, and their mean depth.
+    square: f64,
+    depth: f64,
+}
+
+impl End {
+    /// Takes them from a height upwards, or with a `sign` of -1 downwards. `slab` is the first.
+    fn gather(&mut self, slabs: &Slabs, mut slab: usize, height: f64, sign: f64) -> usize {
+        let (points, reach) = (slabs.points.view(), END_GAPS * slabs.mean_gap());
+        self.points.clear(points.dim());
+        self.depths.clear();
+        let mut seen = 0;
+        loop {
+            let (run, before) = (slabs.run(slab), self.depths.len());
+            for index in run.clone() {
+                let depth = sign * (slabs.arranged[index] - height);
+                if depth <= reach {
+                    self.points.push(points.point(index));
+                    self.depths.push(depth);
+                }
+            }
+            seen += run.len();
+            slab = slab.wrapping_add_signed(sign as isize);
+            let is_whole = self.depths.len() - before == run.len();
+            if !is_whole || slab > slabs.cuts.len() || self.depths.len() > MOST_END_POINTS {
+                return seen;
+            }
+        }
+    }
+
+    /// A ball of radius r that holds two points reaches beyond their mean depth by w² / 8r, where w
+    /// is their distance sideways. Returns the pair that tells most.
+    fn widest_pair(&self, radius: f64, noise: f64) -> Pair {
+        let (points, mut best) =
+            (self.points.view(), Pair { beyond: f64::MIN, square: 0.0, depth: 0.0 });
+        for (first, &depth) in self.depths.iter().enumerate() {
+            for (second, &other) in self.depths[..=first].iter().enumerate() {
+                let along = (depth - other).abs() + 2.0 * noise;
+                let square = (points.squared_distance(first, second) - along * along).max(0.0);
+                let mean = 0.5 * (depth + other);
+                let pair = Pair { beyond: square / (8.0 * radius) - mean, square, depth: mean };
+                best = if pair > best { pair } else { best };
+            }
+        }
+        best
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Overlap<B> {
+    /// At the cut, and at the far end of the side.
+    ends: [End; 2],
+    side: usize,
+    both: PointBuf,
+    rest: PointBuf,
+    support: PointBuf,
+    point: Vec<f64>,
+    ball: B,
+}
+
+impl<B: Ball> Overlap<B> {
+    /// Begins on the points below each cut, or for a `side` of 1 on those above.
+    pub fn start(&mut self, slabs: &Slabs, side: usize) {
+        self.side = side;
+        match side {
+            0 => self.ends[1].gather(slabs, 0, slabs.low, 1.0),
+            _ => self.ends[1].gather(slabs, slabs.cuts.len(), slabs.high, -1.0),
+        };
+    }
+
+    /// The bound for the side of one cut, up to `ceiling`. Heights are good to `noise`.
+    pub fn bound(
+        &mut self,
+        slabs: &Slabs,
+        position: usize,
+        ceiling: f64,
+        noise: f64,
+        meter: &mut Meter,
+    ) -> Result<f64, Halt> {
+        let (cut, [near, far]) = (slabs.cuts[position], &mut self.ends);
+        let (seen, extent) = match self.side {
+            0 => (near.gather(slabs, position, cut.below, -1.0), cut.below - slabs.low),
+            _ => (near.gather(slabs, position + 1, cut.above, 1.0), slabs.high - cut.above),
+        };
+        let between = extent - 2.0 * END_GAPS * slabs.mean_gap() - 2.0 * noise;
+        let most = near.depths.len().max(far.depths.len());
+        meter.charge(work::SCALAR_COORDINATE * seen)?;
+        if between <= 0.0 || most > MOST_END_POINTS {
+            return Ok(0.0);
+        }
+        meter.charge(work::SCALAR_COORDINATE * most * near.points.view().size())?;
+
+        // A ball for each end. With radii r and s that add up to less than the ceiling,
+        // v² / r + w² / s is more than (v + w)² / ceiling.
+        let [a, b] = [&*near, &*far].map(|end| end.widest_pair(0.5 * ceiling, noise));
+        let span = extent - a.depth - b.depth
+            + (a.square.sqrt() + b.square.sqrt()).powi(2) / (8.0 * ceiling);
+        let apart = (0.5 * span - 2.0 * noise).min(ceiling);
+
+        // One ball with points of both. The other can at most relieve it of one support point and
+        // the points near that.
+        self.both.clear(near.points.view().dim());
+        self.both.extend(near.points.view());
+        self.both.extend(far.points.view());
+        let (both, width) = (self.both.view(), 2.0 * ceiling - between);
+        self.ball.enclose(both, meter)?;
+        self.ball.support(&mut self.support);
+        let mut least = apart.min(self.ball.cost());
+        for position in 0..self.support.len() {
+            self.point.clear();
+            self.point.extend(self.support.view().point(position));
+            self.rest.clear(both.dim());
+            for index in 0..both.len() {
+                if Metric::Euclidean.distance(both, index, &self.point) > width {
+                    self.rest.push(both.point(index));
+                }
+            }
+            meter.charge(work::SCALAR_COORDINATE * both.size())?;
+            self.ball.clear();
+            self.ball.grow_to_cover(self.rest.view(), least, meter, |_| ())?;
+            least = least.min(self.ball.cost());
+        }
+        Ok(least)
+    }
+}
+
+#[cfg(all(test, feature = "lab"))]
+mod tests {
+    use std::sync::atomic::AtomicBool;
+
+    use super::*;
+    use crate::geometry::{LowBall, Points};
+
+    /// The cheapest two balls that overlap along the first axis, of those that a cut along it or a
+    /// single point parts.
+    fn cheapest_overlap(side: Points, meter: &mut Meter) -> f64 {
+        let (mut least, mut part) = (f64::INFINITY, PointBuf::default());
+        let tests = [usize::lt, usize::eq];
+        for (test, at) in tests.iter().flat_map(|test| (1..side.len()).map(move |at| (test, at))) {
+            let labels: Vec<u32> = (0..side.len()).map(|index| test(&index, &at).into()).collect();
+            let [(a, r), (b, s)] = [0, 1].map(|label| {
+                let (mut ball, mut center) = (LowBall::<3>::default(), Vec::new());
+                part.select(side, &labels, label);
+                ball.enclose(part.view(), meter).unwrap();
+                ball.center(&mut center);
+                (center[0], ball.cost())
+            });
+            least = if (a - b).abs() <= r + s { least.min(r + s) } else { least };
+        }
+        least
+    }
+
+    #[test]
+    fn the_bound_holds_and_beats_the_extent() {
+        let (mut rng, never, mut sharper) =
+            (fastrand::Rng::with_seed(1), AtomicBool::new(false), 0);
+        let (mut slabs, mut overlap) = (Slabs::default(), Overlap::<LowBall<3>>::default());
+        let meter = &mut Meter::unlimited(&never);
+        for round in 0..45 {
+            let noise = [2.0, 100.0, 200.0][round % 3];
+            let mut aside = || (noise * (rng.f64() - rng.f64())).round();
+            let values: Vec<f64> =
+                (0..2000).flat_map(|row| [row.into(), aside(), aside()]).collect();
+            let points = PointBuf::from_rows(&values, 3);
+            slabs.project_on_axis(0, points.view(), meter).unwrap();
+            slabs.cut(points.view(), 0.0, meter).unwrap();
+            let (position, side) = (rng.usize(600..1400), round % 2);
+            let at = slabs.cuts[position].at;
+            let own = slabs.points.view().slice(if side == 0 { 0..at } else { at..2000 });
+            let cheapest = cheapest_overlap(own, meter);
+            overlap.start(&slabs, side);
+            let bound = overlap.bound(&slabs, position, cheapest + 0.5, 1e-11, meter).unwrap();
+            assert!(bound <= cheapest + 1e-9, "round {round}: {bound} and {cheapest}");
+            sharper += usize::from(bound > 0.5 * (own.len() - 1) as f64);
+        }
+        assert!(sharper > 15, "only {sharper} bounds told more than the extent");
+    }
+}

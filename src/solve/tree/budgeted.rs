@@ -1,0 +1,134 @@
+//! Exact or weighted splits under a limit on the work of a whole tree.
+//!
+//! A node hands what is left of its work on to its children, by their sizes, so threads change
+//! nothing. Below a node that has too little, the splits are valley splits, which take no search.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::Tree;
+use super::grow::grow;
+use super::hyperplane::Plane;
+use super::sorted_rows::SortedRows;
+use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
+use super::valley::{Cutter, Valley};
+use crate::solve::clustering::Cluster;
+use crate::solve::search_limits::STEP;
+use crate::util::Halt;
+
+/// A search is begun only with enough work for a usual one: this much, and so much a coordinate.
+const LEAST_WORK: u64 = 100_000;
+const LEAST_WORK_A_COORDINATE: u64 = 100;
+
+/// As [`grow`], within the task's limit on the work if it has one.
+pub(super) fn tree<S: Splitter>(
+    task: &Task,
+    (splitter, workers): (&S, &Workers<S::Scratch>),
+    cutters: &Workers<Cutter>,
+) -> Result<Tree, Halt> {
+    let Some(steps) = task.limits.max_tree_steps else { return grow(task, splitter, workers) };
+    let (work, has_run_out) = (steps.saturating_mul(STEP), AtomicBool::new(false));
+    let rationed = Rationed { splitter, cutters, work, has_run_out };
+    let mut tree = grow(task, &rationed, workers)?;
+    if rationed.has_run_out.into_inner() {
+        tree.leaves.settled_by = None;
+    }
+    Ok(tree)
+}
+
+struct Rationed<'a, S> {
+    splitter: &'a S,
+    cutters: &'a Workers<Cutter>,
+    work: u64,
+    has_run_out: AtomicBool,
+}
+
+enum Rows<R> {
+    /// With the work that is left for them.
+    Searched(R, u64),
+    Cut(SortedRows),
+}
+
+enum Plan<P> {
+    Searched(P),
+    Cut(Plane),
+}
+
+impl<S: Splitter> Splitter for Rationed<'_, S> {
+    type Rows = Rows<S::Rows>;
+    type Plan = Plan<S::Plan>;
+    type Scratch = S::Scratch;
+
+    const CAN_PROVE: bool = S::CAN_PROVE;
+
+    fn root(&self, task: &Task) -> Self::Rows {
+        Rows::Searched(self.splitter.root(task), self.work)
+    }
+
+    fn members(&self, rows: &Self::Rows) -> impl Iterator<Item = usize> {
+        let (searched, cut) = match rows {
+            Rows::Searched(rows, _) => (Some(self.splitter.members(rows)), None),
+            Rows::Cut(rows) => (None, Some(rows.members())),
+        };
+        searched.into_iter().flatten().chain(cut.into_iter().flatten())
+    }
+
+    fn plan(
+        &self,
+        task: &Task,
+        worker: &mut Worker<S::Scratch>,
+        rows: &mut Self::Rows,
+        ball: Cluster,
+    ) -> Result<Option<Planned<Self::Plan>>, Halt> {
+        let size = (ball.size * task.group.points.dim()) as u64;
+        match rows {
+            Rows::Searched(own, left) if *left >= LEAST_WORK + LEAST_WORK_A_COORDINATE * size => {
+                let steps = task.options.max_steps.unwrap_or(u64::MAX).min(*left / STEP);
+                let task = Task { options: &task.options.with_max_steps(steps), ..*task };
+                worker.solver.spent = size;
+                let planned = self.splitter.plan(&task, worker, own, ball)?;
+                *left = left.saturating_sub(worker.solver.spent);
+                Ok(planned.map(|planned| planned.map(Plan::Searched)))
+            }
+            Rows::Searched(own, _) => {
+                self.has_run_out.store(true, Ordering::Relaxed);
+                // A valley split measures its gain in another way.
+                if task.limits.min_gain.is_some() {
+                    return Ok(None);
+                }
+                *rows = Rows::Cut(SortedRows::of(task, self.splitter.members(own)));
+                self.plan(task, worker, rows, ball)
+            }
+            Rows::Cut(own) => {
+                let planned = self.cutters.with(|cutter| Valley.plan(task, cutter, own, ball))?;
+                Ok(planned.map(|planned| planned.last().map(Plan::Cut)))
+            }
+        }
+    }
+
+    fn divide(
+        &self,
+        task: &Task,
+        worker: &mut Worker<S::Scratch>,
+        rows: Self::Rows,
+        ball: Cluster,
+        plan: Self::Plan,
+    ) -> Result<Halves<Self::Rows>, Halt> {
+        match (rows, plan) {
+            (Rows::Searched(rows, left), Plan::Searched(plan)) => {
+                let halves = self.splitter.divide(task, worker, rows, ball, plan)?;
+                let size = |side: usize| u128::from(worker.halves.sizes[side]);
+                let share = |side| (u128::from(left) * size(side) / ball.size as u128) as u64;
+                Ok(halves.map(|side, rows| Rows::Searched(rows, share(side))))
+            }
+            (Rows::Cut(rows), Plan::Cut(plane)) => self.cutters.with(|cutter| {
+                cutter.halves.clear();
+                let halves = Valley.divide(task, cutter, rows, ball, plane)?;
+                std::mem::swap(&mut worker.halves, &mut cutter.halves);
+                Ok(halves.map(|_, rows| Rows::Cut(rows)))
+            }),
+            (Rows::Searched(..), Plan::Cut(_)) | (Rows::Cut(_), Plan::Searched(_)) => {
+                unreachable!("a plan is of the kind of its rows")
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! What the splits share that choose a plane on a sample.
+
+pub(super) mod principal_components;
+pub(super) mod projections;
+pub(super) mod sample;
+
+use self::projections::Heights;
+use super::cut::Cut;
+use super::sorted_rows::SortedRows;
+use super::splitter::Task;
+use crate::geometry::sphere::Frame;
+use crate::geometry::{Metric, PointBuf, Points, farthest_from_first};
+use crate::solve::decision_tree::Located;
+use crate::solve::group::Group;
+
+/// Beyond these radii, differences of coordinates overflow or have no inverse.
+pub(super) const PLAIN_RADII: std::ops::Range<f64> = 1e-302..1e305;
+
+pub(super) struct Plane {
+    /// As [`Heights::measure`] takes it. Points higher than `height` are on the second side.
+    pub normal: Vec<f64>,
+    pub height: f64,
+}
+
+fn frame_of(positions: Points) -> Frame {
+    Frame::at([positions.at(0, 0), positions.at(0, 1)])
+}
+
+/// The group where distances are straight: longitudes and latitudes go on the unit sphere.
+pub(super) fn in_space<'a>(
+    group: Group<'a>,
+    metric: Metric,
+    on_sphere: &'a mut PointBuf,
+) -> Group<'a> {
+    if metric != Metric::Haversine {
+        return group;
+    }
+    frame_of(group.points).embed_all(group.points, on_sphere);
+    Group { points: on_sphere.view(), ..group }
+}
+
+/// Half the greatest distance from the first point, which is from a half to the whole of their radius.
+pub(super) fn rough_radius(points: Points) -> f64 {
+    0.5 * farthest_from_first(points)
+}
+
+/// The part of weight times root-mean-square radius that it saves to part a group into these sides.
+/// It is 1 where that cannot be measured.
+pub(super) fn gain(group: Group, radius: f64, [lower, upper]: [&[u32]; 2]) -> f64 {
+    let scale = if PLAIN_RADII.contains(&radius) { 1.0 / radius } else { 1.0 };
+    let measure = |sides: &[&[u32]]| {
+        let members = || sides.iter().copied().flatten().map(|&point| point as usize);
+        let total: f64 = members().map(|point| group.weight(point)).sum();
+        let squares = (0..group.points.dim()).map(|axis| {
+            let column = group.points.column(axis);
+            let value = |point: usize| (column[point] - column[0]) * scale;
+            let mean =
+                members().map(|point| group.weight(point) * value(point)).sum::<f64>() / total;
+            members().map(|point| group.weight(point) * (value(point) - mean).powi(2)).sum::<f64>()
+        });
+        (total * squares.sum::<f64>()).sqrt()
+    };
+    let gain = 1.0 - (measure(&[lower]) + measure(&[upper])) / measure(&[lower, upper]);
+    if gain.is_nan() { 1.0 } else { gain }
+}
+
+impl Plane {
+    /// The positions of a group's points on each side, in order.
+    pub fn sides<'a>(&self, group: Group, heights: &'a mut Heights) -> [&'a [u32]; 2] {
+        heights.measure(&self.normal, group.points);
+        heights.divide(self.height)
+    }
+
+    /// The same plane for any point, given the node's points and its centre.
+    pub fn into_cut(self, task: &Task, rows: &SortedRows, center: &[f64]) -> Cut {
+        let (points, metric) = (rows.group(task).points, task.options.metric);
+        let normal = match self.normal[..] {
+            [] => return Cut::Balls,
+            [east, north, up] if metric == Metric::Haversine => {
+                frame_of(points).to_global([east, north, up]).to_vec()
+            }
+            _ => self.normal,
+        };
+        let of_first = Located::new(metric, points, 0).height(&normal, center);
+        Cut::Plane { normal, height: of_first + self.height }
+    }
+}

@@ -1,0 +1,102 @@
+//! In the plane and on the sphere: the largest sets that a ball of the whole radius can hold.
+//!
+//! The centres that hold a point make a disc. A largest set belongs to a place where the most discs
+//! overlap, which is bounded by the circles of two points or more. So the centre goes round each
+//! point's circle, and a set is listed once it has been a peak on two of them.
+
+use super::{Around, Candidates, mark_of};
+use crate::geometry::{Ball, Points};
+use crate::util::{Halt, Meter, Ordered};
+
+/// What it is charged for each neighbour.
+const NEIGHBOUR_WORK: usize = 1200;
+
+/// A neighbour comes into the ball or leaves it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Event {
+    turn: Ordered,
+    leaves: bool,
+    neighbour: u32,
+}
+
+/// A number from 0 to 4 that rises with the angle of a direction, and takes no arc tangent.
+fn turn_of([x, y]: [f64; 2]) -> Ordered {
+    let part = x / (x.abs() + y.abs());
+    Ordered::new(if y >= 0.0 { 1.0 - part } else { 3.0 + part })
+}
+
+/// Two directions at right angles along the surface at a point.
+fn tangents(points: Points, index: usize) -> [[f64; 3]; 2] {
+    if points.dim() == 2 {
+        return [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+    }
+    let [x, y, z] = [points.at(index, 0), points.at(index, 1), points.at(index, 2) + 1.0];
+    let [a, b, c] = if x.abs() < 0.5 { [0.0, z, -y] } else { [-y, x, 0.0] };
+    let [a, b, c] = [a, b, c].map(|part| part / (a * a + b * b + c * c).sqrt());
+    [[a, b, c], [y * c - z * b, z * a - x * c, x * b - y * a]]
+}
+
+pub(super) fn list<B: Ball>(
+    around: &Around,
+    all: &mut Candidates,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    let Around { anchor, neighbours, demand, .. } = *around;
+    let points = around.points.view();
+    meter.charge(NEIGHBOUR_WORK * neighbours.len())?;
+    let sine = |length: f64| if points.dim() == 2 { length } else { libm::sin(length) };
+    let (own, tangents) = (demand.reach(neighbours[anchor] as usize), tangents(points, anchor));
+    let (mut events, mut is_inside) = (Vec::new(), vec![false; neighbours.len()]);
+    for (neighbour, &point) in neighbours.iter().enumerate() {
+        let step = || points.point(neighbour).zip(points.point(anchor)).map(|(to, from)| to - from);
+        let (apart, other) =
+            (B::arc(step().map(|x| x * x).sum::<f64>().sqrt()), demand.reach(point as usize));
+        // The squared sine of half the angle by which the centre may turn away from the neighbour.
+        let square = sine(0.5 * (other + own - apart)) / sine(own)
+            * (sine(0.5 * (other - own + apart)) / sine(apart));
+        if apart + own <= other || square >= 1.0 {
+            is_inside[neighbour] = true;
+        } else if square >= 0.0 {
+            let [x, y] =
+                tangents.map(|tangent| step().zip(tangent).map(|(a, b)| a * b).sum::<f64>());
+            let (cos, sin) = (1.0 - 2.0 * square, 2.0 * (square * (1.0 - square)).sqrt());
+            let [comes, goes] =
+                [-sin, sin].map(|sin| turn_of([x * cos - y * sin, x * sin + y * cos]));
+            is_inside[neighbour] = goes < comes;
+            events.push(Event { turn: comes, leaves: false, neighbour: neighbour as u32 });
+            events.push(Event { turn: goes, leaves: true, neighbour: neighbour as u32 });
+        }
+    }
+    let members = |is_inside: &[bool]| -> Vec<u32> {
+        neighbours
+            .iter()
+            .zip(is_inside)
+            .filter(|(_, inside)| **inside)
+            .map(|(&point, _)| point)
+            .collect()
+    };
+    events.sort_unstable();
+    let Some(&(mut last)) = events.last() else {
+        all.add(members(&is_inside).into_iter(), demand.radius);
+        return Ok(());
+    };
+    let mut mark = members(&is_inside).into_iter().map(mark_of).fold(0, u128::wrapping_add);
+    for event in events {
+        if event.leaves && !last.leaves {
+            // The circle of a crowded point is not gone round.
+            let is_crowded =
+                |event: Event| all.is_crowded[neighbours[event.neighbour as usize] as usize];
+            let needs_no_second = is_crowded(event) || is_crowded(last);
+            match all.seen.get(&mark) {
+                None if !needs_no_second => _ = all.seen.insert(mark, false),
+                Some(true) => {}
+                None | Some(false) => all.add(members(&is_inside).into_iter(), demand.radius),
+            }
+        }
+        let own_mark = mark_of(neighbours[event.neighbour as usize]);
+        mark = if event.leaves { mark.wrapping_sub(own_mark) } else { mark.wrapping_add(own_mark) };
+        is_inside[event.neighbour as usize] = !event.leaves;
+        last = event;
+    }
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! Points with an index, and lengths in the metric of a kind of ball.
+
+use std::marker::PhantomData;
+use std::ops::ControlFlow;
+
+use crate::geometry::{Ball, KdTree, Nearest, Points};
+use crate::solve::work;
+use crate::util::{Halt, Meter};
+
+pub(crate) struct Space<'a, B> {
+    pub points: Points<'a>,
+    tree: KdTree,
+    kind: PhantomData<B>,
+}
+
+impl<'a, B: Ball> Space<'a, B> {
+    pub fn new(points: Points<'a>) -> Self {
+        Self { points, tree: KdTree::new(points, B::IS_ROUND), kind: PhantomData }
+    }
+
+    pub fn position(&self, point: usize) -> Vec<f64> {
+        self.points.point(point).collect()
+    }
+
+    /// Visits the points within a length of a position, with their straight distances.
+    pub fn each_within(
+        &self,
+        position: &[f64],
+        length: f64,
+        meter: &mut Meter,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let read = self.tree.within(position, B::chord(length), |point, chord| {
+            visit(point as usize, chord);
+            ControlFlow::Continue(())
+        });
+        meter.note(work::SCALAR_COORDINATE * read);
+    }
+
+    /// The points within a length of a position, in order.
+    pub fn within(&self, position: &[f64], length: f64, meter: &mut Meter) -> Vec<u32> {
+        let mut found = Vec::new();
+        self.each_within(position, length, meter, |point, _| found.push(point as u32));
+        found.sort_unstable();
+        meter.note(work::sort(found.len(), 0));
+        found
+    }
+
+    /// Marks each of some points that is not within `spacing` of an earlier one that it has marked.
+    pub fn choose_apart(
+        &self,
+        points: &[u32],
+        spacing: f64,
+        is_chosen: &mut [bool],
+        meter: &mut Meter,
+    ) -> Result<(), Halt> {
+        let mut is_near_one = vec![false; is_chosen.len()];
+        for point in points.iter().map(|&point| point as usize) {
+            if !is_near_one[point] {
+                is_chosen[point] = true;
+                self.each_within(&self.position(point), spacing, meter, |near, _| {
+                    is_near_one[near] = true
+                });
+                meter.check_stop()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Up to so many of the points within a length of one, nearest first.
+    pub fn nearest(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> Vec<u32> {
+        let mut nearest = Nearest::new(most);
+        self.each_within(&self.position(point), length, meter, |near, chord| {
+            nearest.offer(chord, near as u32)
+        });
+        nearest.found().iter().map(|&(_, near)| near).collect()
+    }
+
+    /// Whether two points lie within a straight distance of each other.
+    #[inline]
+    pub fn are_within(&self, a: usize, b: usize, chord: f64) -> bool {
+        if B::IS_ROUND {
+            return self.points.squared_distance(a, b) <= chord * chord;
+        }
+        self.points.point(a).zip(self.points.point(b)).all(|(a, b)| (a - b).abs() <= chord)
+    }
+
+    /// The points that a ball covers.
+    pub fn covered_by(&self, ball: &B, meter: &mut Meter) -> Vec<u32> {
+        /// More than the slack of any ball, relatively.
+        const MARGIN: f64 = 1e-6;
+        let (mut covered, position) = (Vec::new(), ball.position());
+        let rounding = 4.0 * f64::EPSILON * position.iter().map(|value| value.abs()).sum::<f64>();
+        let length = ball.cost().max(ball.reach()) * (1.0 + MARGIN) + rounding;
+        // On the sphere a position is rounded as a unit vector is.
+        let length = length + if B::LARGEST.is_finite() { 8.0 * f64::EPSILON } else { 0.0 };
+        self.each_within(&position, length, meter, |point, _| {
+            if ball.covers(self.points, point) {
+                covered.push(point as u32);
+            }
+        });
+        covered
+    }
+
+    /// How many points lie within a length of one, counted up to `most`.
+    pub fn count_within(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> usize {
+        let mut count = 0;
+        let read = self.tree.within(&self.position(point), B::chord(length), |_, _| {
+            count += 1;
+            if count < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        meter.note(work::SCALAR_COORDINATE * read);
+        count
+    }
+}

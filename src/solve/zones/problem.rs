@@ -1,0 +1,126 @@
+//! What is minimised under a limit on the radius, as the terms of a choice among sets.
+
+use super::candidates::Demand;
+use crate::geometry::Ball;
+use crate::solve::group::{Group, GroupBuf};
+use crate::solve::set_cover::{Covering, Lists, Terms};
+use crate::solve::sum_radii::problem::Problem;
+use crate::util::{Halt, Meter};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Goal {
+    /// The number of balls, with at most some weight left out.
+    FewestBalls { outliers: f64 },
+    /// The weight that is left out, plus some weight for each of at most `k` balls.
+    MostWeight { k: usize, a_ball: f64 },
+    /// The radii plus a cost for each ball, with at most some weight left out.
+    LeastCost { outliers: f64, ball_cost: f64 },
+}
+
+impl Goal {
+    pub(crate) fn terms(self) -> Terms {
+        let covering = |outliers, is_whole| Terms {
+            price: 0.0,
+            most_left_out: outliers,
+            most_sets: usize::MAX,
+            is_whole,
+        };
+        match self {
+            Self::FewestBalls { outliers } => covering(outliers, true),
+            Self::LeastCost { outliers, .. } => covering(outliers, false),
+            Self::MostWeight { k, a_ball } => Terms {
+                price: 1.0,
+                most_left_out: f64::INFINITY,
+                most_sets: k,
+                is_whole: a_ball.fract() == 0.0,
+            },
+        }
+    }
+
+    /// Whether it is the fewest balls around all points.
+    pub(crate) fn is_plain(self) -> bool {
+        self == Self::FewestBalls { outliers: 0.0 }
+    }
+
+    /// Whether a smaller ball is cheaper.
+    pub fn is_sized(self) -> bool {
+        matches!(self, Self::LeastCost { .. })
+    }
+
+    /// The least weight that a ball must bring.
+    pub fn least_weight(self) -> f64 {
+        match self {
+            Self::MostWeight { a_ball, .. } => a_ball,
+            Self::FewestBalls { .. } | Self::LeastCost { .. } => 0.0,
+        }
+    }
+
+    /// No cover has a lower objective, since one row at least must be covered.
+    pub fn least_value(self) -> f64 {
+        if self.terms().price > 0.0 { 0.0 } else { self.cost_of_ball(0.0) }
+    }
+
+    fn cost_of_ball(self, radius: f64) -> f64 {
+        match self {
+            Self::FewestBalls { .. } => 1.0,
+            Self::MostWeight { a_ball, .. } => a_ball,
+            Self::LeastCost { ball_cost, .. } => radius + ball_cost,
+        }
+    }
+
+    /// The objective of a cover.
+    pub fn value(self, radii: impl Iterator<Item = f64>, left_out: f64) -> f64 {
+        radii.map(|radius| self.cost_of_ball(radius)).sum::<f64>() + self.terms().price * left_out
+    }
+}
+
+/// The problem under a limit on the radius. The points must be distinct and in coordinate order.
+#[derive(Clone, Copy)]
+pub(crate) struct Limited<'a> {
+    pub group: Group<'a>,
+    pub radius: f64,
+    /// For each point, how far a centre may be from it. Empty if that is the radius for all.
+    pub reaches: &'a [f64],
+    pub goal: Goal,
+    /// As [`crate::solve::Memory::for_candidates`].
+    pub memory: usize,
+}
+
+impl<'a> Limited<'a> {
+    pub(crate) fn demand(&self) -> Demand<'a> {
+        Demand::new(self.radius, self.reaches, self.goal.is_sized(), self.memory)
+    }
+
+    /// The problem of some of its points, which must rise. It lives in the two buffers.
+    pub(crate) fn on_some<'b>(
+        &self,
+        points: &[u32],
+        group: &'b mut GroupBuf,
+        reaches: &'b mut Vec<f64>,
+    ) -> Limited<'b> {
+        group.gather(self.group, points);
+        reaches.clear();
+        reaches.extend(points.iter().filter_map(|&point| self.reaches.get(point as usize)));
+        Limited { group: group.view(), reaches, ..*self }
+    }
+
+    /// The smallest ball around some of its points.
+    pub(crate) fn ball_around<B: Ball>(
+        &self,
+        members: &[u32],
+        meter: &mut Meter,
+    ) -> Result<B, Halt> {
+        Problem::plain(self.group.points, 1).ball_around(members, meter)
+    }
+
+    /// The choice among some sets of its points, whose balls have these radii.
+    pub(crate) fn covering(&self, sets: Lists, radii: &[f64]) -> Covering {
+        Covering {
+            sets,
+            costs: radii.iter().map(|&radius| self.goal.cost_of_ball(radius)).collect(),
+            weights: (0..self.group.points.len()).map(|point| self.group.weight(point)).collect(),
+            terms: self.goal.terms(),
+            memory: self.memory,
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Makes the cover of a subset into one of all points, by moving its balls and adding few.
+//!
+//! A move takes as long as its ball has points, and in a crowd few of those ever matter. So the balls
+//! move on a working set, which grows by the points that they miss (constraint generation).
+
+use super::Search;
+use crate::geometry::Ball;
+use crate::solve::group::GroupBuf;
+use crate::solve::work;
+use crate::solve::zones::candidates::Space;
+use crate::solve::zones::problem::Limited;
+use crate::util::{Halt, Meter, Ordered};
+
+/// Missed points join the working set at least this part of the radius apart. Closer ones would take
+/// fewer rounds, and make each move slower.
+const SPACING: f64 = 0.5;
+/// A ball is added after this many moves in a row that leave no fewer points open. More would add
+/// fewer needless balls.
+const PATIENCE: usize = 200;
+
+pub(crate) struct Repair<'a, B> {
+    problem: Limited<'a>,
+    space: &'a Space<'a, B>,
+    is_working: Vec<bool>,
+    /// The points for which the balls have had to give up others. A subset with them likely needs more
+    /// balls.
+    pub contested: Vec<u32>,
+}
+
+impl<'a, B: Ball> Repair<'a, B> {
+    pub fn new(problem: Limited<'a>, space: &'a Space<'a, B>) -> Self {
+        let is_working = vec![false; space.points.len()];
+        Self { problem, space, is_working, contested: Vec::new() }
+    }
+
+    /// The clusters of a cover of all points, from some clusters that each fit a ball. None if that
+    /// has come to take `too_many` balls.
+    pub fn run(
+        &mut self,
+        mut clusters: Vec<Vec<u32>>,
+        too_many: usize,
+        meter: &mut Meter,
+    ) -> Result<Option<Vec<Vec<u32>>>, Halt> {
+        self.contested.clear();
+        clusters.iter().flatten().for_each(|&point| self.is_working[point as usize] = true);
+        while clusters.len() < too_many {
+            let (held, missed) = self.widen(&clusters, meter)?;
+            if missed.is_empty() {
+                return Ok(Some(held));
+            }
+            let spacing = SPACING * self.problem.radius;
+            self.space.choose_apart(&missed, spacing, &mut self.is_working, meter)?;
+            clusters = self.cover_working_set(&held, too_many, meter)?;
+        }
+        Ok(None)
+    }
+
+    /// All points that the centre of each cluster reaches; and the others, farthest from a centre first.
+    fn widen(
+        &self,
+        clusters: &[Vec<u32>],
+        meter: &mut Meter,
+    ) -> Result<(Vec<Vec<u32>>, Vec<u32>), Halt> {
+        /// A missed point's distance is measured up to this many radii.
+        const SEEN: f64 = 1.25;
+        const HELD: f64 = -1.0;
+        let demand = self.problem.demand();
+        let (mut distances, mut held) = (vec![f64::MAX; self.is_working.len()], Vec::new());
+        let is_within_reach = demand.reach_test::<B>();
+        for members in clusters {
+            let center = self.problem.ball_around::<B>(members, meter)?.position();
+            let mut reached = members.clone();
+            members.iter().for_each(|&point| distances[point as usize] = HELD);
+            self.space.each_within(&center, SEEN * demand.radius, meter, |point, chord| {
+                let is_reached = is_within_reach(point, chord);
+                distances[point] = if is_reached { HELD } else { chord.min(distances[point]) };
+                if is_reached && members.binary_search(&(point as u32)).is_err() {
+                    reached.push(point as u32);
+                }
+            });
+            held.push(reached);
+        }
+        let mut missed: Vec<u32> = (0..distances.len() as u32)
+            .filter(|&point| distances[point as usize] != HELD)
+            .collect();
+        missed.sort_by_key(|&point| Ordered::new(-distances[point as usize]));
+        meter
+            .charge(work::sort(missed.len(), 0) + 4 * work::SCALAR_COORDINATE * distances.len())?;
+        Ok((held, missed))
+    }
+
+    /// Moves the balls that hold these points until none of the working set is open. Returns their
+    /// working points, in order.
+    fn cover_working_set(
+        &mut self,
+        held: &[Vec<u32>],
+        too_many: usize,
+        meter: &mut Meter,
+    ) -> Result<Vec<Vec<u32>>, Halt> {
+        let points: Vec<u32> = (0..self.is_working.len() as u32)
+            .filter(|&point| self.is_working[point as usize])
+            .collect();
+        let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
+        let problem = self.problem.on_some(&points, &mut subset, &mut reaches);
+        let in_subset = |members: &Vec<u32>| {
+            let working = members.iter().filter(|&&point| self.is_working[point as usize]);
+            working.map(|point| points.partition_point(|other| other < point) as u32).collect()
+        };
+        let clusters = held.iter().map(in_subset).collect();
+        let space = Space::<B>::new(problem.group.points);
+        meter.charge(8 * work::sort(points.len(), space.points.dim()))?;
+        let mut search = Search::new(problem, &space, clusters, meter);
+        let (mut fewest_open, mut idle) = (usize::MAX, 0);
+        while let Some(&open) = search.tally.open().first()
+            && search.balls.len() < too_many
+        {
+            idle = if search.tally.open().len() < fewest_open { 0 } else { idle + 1 };
+            fewest_open = fewest_open.min(search.tally.open().len());
+            if idle < PATIENCE {
+                search.step()?;
+                continue;
+            }
+            let is_contested = |&own: &u32| search.tally.urgency(own) > 1;
+            let contested = (0..points.len() as u32).filter(is_contested);
+            self.contested.extend(contested.map(|own| points[own as usize]));
+            let ball = search.tally.add_ball();
+            search.balls.push(ball);
+            search.replace(ball, vec![open]);
+            fewest_open = usize::MAX;
+        }
+        let in_whole = |mut members: Vec<u32>| {
+            members.sort_unstable();
+            members.into_iter().map(|own| points[own as usize]).collect()
+        };
+        let clusters = search.tally.into_clusters().into_iter();
+        Ok(clusters.filter(|members| !members.is_empty()).map(in_whole).collect())
+    }
+}

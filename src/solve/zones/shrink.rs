@@ -1,0 +1,200 @@
+//! Makes the final cover of some clusters under a limit on the radius: each ball first takes in what
+//! it can reach, and then shrinks to the points that no other holds.
+
+use super::candidates::Space;
+use super::problem::Limited;
+use crate::geometry::{Ball, Distance, OUTLIER, PointBuf, kernel};
+use crate::solve::group::members;
+use crate::solve::work::SCALAR_COORDINATE;
+use crate::util::{Halt, Meter, Ordered};
+
+/// Both steps are repeated while they gain, up to this many times.
+const MOST_PASSES: usize = 4;
+
+pub(crate) struct Zones {
+    /// Each point's ball, or [`OUTLIER`].
+    pub labels: Vec<u32>,
+    pub count: usize,
+    /// It is infinite if they leave out too much.
+    pub value: f64,
+}
+
+impl Zones {
+    /// The points of each ball.
+    pub fn clusters(&self) -> Vec<Vec<u32>> {
+        members(&self.labels, self.count)
+    }
+}
+
+struct Zone<B> {
+    ball: B,
+    /// All the points that it covers; once the work is spent, only those that it was given.
+    covered: Vec<u32>,
+}
+
+struct Cover<'a, 'm, B> {
+    problem: Limited<'a>,
+    space: &'a Space<'a, B>,
+    zones: Vec<Zone<B>>,
+    /// For each point, how many balls cover it.
+    counts: Vec<u32>,
+    own: PointBuf,
+    /// For looking up points, which in many dimensions takes a pass over all.
+    meter: &'a mut Meter<'m>,
+}
+
+impl<B: Ball> Cover<'_, '_, B> {
+    /// Makes a zone the smallest ball around some points.
+    fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Halt> {
+        self.own.gather(self.space.points, members);
+        let ball = B::around(self.own.view(), &mut self.meter.with_allowance(u64::MAX))?;
+        let covered = if members.len() > 1 && self.meter.check_stop().is_ok() {
+            self.space.covered_by(&ball, self.meter)
+        } else {
+            members.to_vec()
+        };
+        covered.iter().for_each(|&point| self.counts[point as usize] += 1);
+        let old = std::mem::replace(&mut self.zones[zone], Zone { ball, covered });
+        old.covered.iter().for_each(|&point| self.counts[point as usize] -= 1);
+        debug_assert!(members.iter().all(|&point| self.counts[point as usize] > 0));
+        Ok(())
+    }
+
+    /// Says whether a ball has taken in a point that was left out.
+    fn reach_out(&mut self) -> Result<bool, Halt> {
+        let (demand, mut has_gained) = (self.problem.demand(), false);
+        for zone in 0..self.zones.len() {
+            if self.meter.check_stop().is_err() {
+                break;
+            }
+            let center = self.zones[zone].ball.position();
+            let mut members = demand.reached(self.space, &center, self.meter);
+            members.retain(|&point| self.counts[point as usize] == 0);
+            if !members.is_empty() {
+                members.extend(self.own_points(zone));
+                self.fit(zone, &members)?;
+                has_gained = true;
+            }
+        }
+        Ok(has_gained)
+    }
+
+    fn own_points(&self, zone: usize) -> Vec<u32> {
+        self.zones[zone]
+            .covered
+            .iter()
+            .copied()
+            .filter(|&point| self.counts[point as usize] == 1)
+            .collect()
+    }
+
+    /// Drops the balls that bring too little, and if they `may_move` shrinks the others. Says whether
+    /// any has changed.
+    fn shrink(&mut self, may_move: bool) -> Result<bool, Halt> {
+        let mut has_changed = false;
+        // The small ones go first, as a large ball can take their points at no cost.
+        self.zones.sort_by_key(|zone| Ordered::new(zone.ball.cost()));
+        for zone in 0..self.zones.len() {
+            let (members, before) = (self.own_points(zone), self.zones[zone].ball.cost());
+            let weight: f64 =
+                members.iter().map(|&point| self.problem.group.weight(point as usize)).sum();
+            if members.is_empty() || weight < self.problem.goal.least_weight() {
+                self.fit(zone, &[])?;
+                has_changed = true;
+            } else if may_move && members.len() < self.zones[zone].covered.len() {
+                self.fit(zone, &members)?;
+                has_changed |= self.zones[zone].ball.cost() < before * (1.0 - 1e-9);
+            }
+        }
+        self.zones.retain(|zone| !zone.covered.is_empty());
+        Ok(has_changed)
+    }
+
+    /// Gives each point the ball that holds it most deeply.
+    fn labels(&mut self) -> Vec<u32> {
+        let len = self.counts.len();
+        let (mut labels, mut depths, mut distances) =
+            (vec![OUTLIER; len], vec![f64::MIN; len], Vec::new());
+        for (label, Zone { ball, covered }) in (0..).zip(&self.zones) {
+            self.own.gather(self.space.points, covered);
+            distances.resize(covered.len(), 0.0);
+            kernel::active().fill(&Distance(ball), self.own.view(), &mut distances);
+            for (&point, distance) in covered.iter().zip(&distances) {
+                if ball.reach() - distance > depths[point as usize] {
+                    depths[point as usize] = ball.reach() - distance;
+                    labels[point as usize] = label;
+                }
+            }
+        }
+        labels
+    }
+}
+
+/// Each cluster must fit a ball of the largest radius. They may share points. It halts only if
+/// cancelled.
+pub(crate) fn finish<B: Ball>(
+    problem: Limited,
+    space: &Space<B>,
+    clusters: &[Vec<u32>],
+    meter: &mut Meter,
+) -> Result<Zones, Halt> {
+    // A ball without points has no centre to reach out from.
+    let clusters = || clusters.iter().filter(|members| !members.is_empty());
+    let zones = clusters().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
+    let counts = vec![0; space.points.len()];
+    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), meter };
+    for (zone, members) in clusters().enumerate() {
+        cover.fit(zone, members)?;
+    }
+    for _ in 0..MOST_PASSES {
+        if problem.goal.is_sized() || !cover.counts.contains(&0) || !cover.reach_out()? {
+            break;
+        }
+    }
+    let mut passes = 0;
+    while cover.shrink(passes < MOST_PASSES)? {
+        passes += 1;
+    }
+    let uncovered = (0..cover.counts.len()).filter(|&point| cover.counts[point] == 0);
+    let left_out = uncovered.map(|point| problem.group.weight(point)).sum();
+    let value = problem.goal.value(cover.zones.iter().map(|zone| zone.ball.cost()), left_out);
+    let value = if left_out > problem.goal.terms().most_left_out { f64::INFINITY } else { value };
+    Ok(Zones { labels: cover.labels(), count: cover.zones.len(), value })
+}
+
+/// Gives each point that is left out to a ball that holds it anyway, as far as `meter` allows. It
+/// halts only if cancelled.
+pub(crate) fn take_in_left_out<B: Ball>(
+    problem: Limited,
+    zones: &mut Zones,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    let labelled = (0..).zip(&zones.labels);
+    let left_out: Vec<u32> =
+        labelled.filter(|(_, label)| **label == OUTLIER).map(|(point, _)| point).collect();
+    if left_out.is_empty() {
+        return Ok(());
+    }
+    let mut outer = PointBuf::default();
+    outer.gather(problem.group.points, &left_out);
+    let space = Space::<B>::new(outer.view());
+    for (label, mut members) in (0..).zip(zones.clusters()) {
+        // A cube's centre moves with each point that it takes, and so may bring in more.
+        let mut measured = 1;
+        while members.len() > measured && meter.check_stop().is_ok() {
+            measured = members.len();
+            let ball: B = problem.ball_around(&members, &mut meter.with_allowance(u64::MAX))?;
+            meter.note(SCALAR_COORDINATE * members.len() * problem.group.points.dim());
+            for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize])
+            {
+                if zones.labels[point as usize] == OUTLIER {
+                    zones.labels[point as usize] = label;
+                    zones.value -=
+                        problem.goal.terms().price * problem.group.weight(point as usize);
+                    members.push(point);
+                }
+            }
+        }
+    }
+    meter.with_allowance(u64::MAX).check_stop()
+}
