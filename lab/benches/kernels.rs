@@ -25,7 +25,7 @@ use std::time::Duration;
 use criterion::{Criterion, criterion_group, criterion_main};
 use geometry::kernel::{self, Kernels};
 use geometry::{Ball, HighBall, LowBall, Outside, PointBuf};
-use util::Meter;
+use util::Budget;
 
 type Cloud = Vec<Vec<f64>>;
 
@@ -38,7 +38,7 @@ fn farthest<B: Ball>(criterion: &mut Criterion, len: usize, dim: usize) {
     let buffer = PointBuf::from_rows(&uniform(len, dim).concat(), dim);
     let (points, mut balls) = (buffer.view(), [B::default(), B::default()]);
     for (ball, run) in balls.iter_mut().zip([0..3, 3..6]) {
-        ball.enclose(points.slice(run), &mut Meter::unlimited(&AtomicBool::new(false))).unwrap();
+        ball.enclose(points.slice(run), &mut Budget::unlimited(&AtomicBool::new(false))).unwrap();
     }
     let mut group = criterion.benchmark_group(format!("farthest from 2 balls, {len} x {dim}"));
     for (name, kernels) in [("vector", kernel::active()), ("scalar", Kernels(None))] {

@@ -1,15 +1,19 @@
-//! Finds the points near a position, in any number of dimensions.
+//! A k-d tree with bounding boxes, for range and nearest-neighbour queries in any number of
+//! dimensions.
 
 use std::ops::{ControlFlow, Range};
 
 use super::points::Points;
 use crate::util::Ordered;
 
-/// A node of up to this many points is searched one by one.
+/// A node of up to this many points is a leaf. Larger leaves mean fewer boxes to test and more
+/// points.
 const LEAF: usize = 16;
-/// The widest axis of a node is judged by about this many of its points.
+/// A node's widest axis is estimated from about this many of its points. More would choose it
+/// slightly better, and slow the build.
 const JUDGES: usize = 32;
-/// From this many points, the halves of a node are built side by side.
+/// From this many points, the halves of a node are built in parallel. Smaller nodes do not repay a
+/// second thread.
 const PARALLEL_POINTS: usize = 1 << 14;
 
 /// Each node has the first and the second half of its parent's points.
@@ -175,7 +179,7 @@ impl KdTree {
     ) -> usize {
         let mut read = 0;
         let limit = self.raw([reach].into_iter());
-        // To stop is no failure.
+        // A `Break` only means that the visitor has seen enough.
         _ = self.search(0, 0..self.order.len(), center, limit, &mut read, &mut visit);
         read * self.dim
     }

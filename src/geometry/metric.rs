@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 /// Squared distances in this range have lost nothing to overflow or underflow.
 const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
 
-/// From this many points, many coordinates are quicker to read a column at a time.
+/// From this many points, reading them a column at a time in vectors is quicker than one point at a
+/// time.
 const MANY_POINTS: usize = 16;
 
 /// How distance is measured.

@@ -22,8 +22,8 @@ pub(crate) mod sphere;
 mod tests;
 
 pub(crate) use ball::{
-    Ball, Cap, Cube, Distance, HighBall, LowBall, NOISE, Outline, OutsideAll, SLACK, Sketch,
-    Trials, Triple, wide_cap,
+    Ball, Cap, Cube, Distance, F32Filter, HighBall, LowBall, NOISE, OutsideAll, RoundedBall, SLACK,
+    ThreePointBall, Trials, wide_cap,
 };
 pub(crate) use kd_tree::{KdTree, Nearest};
 pub(crate) use kernel::{add_multiple, dot};

@@ -1,4 +1,4 @@
-//! Shares points among balls.
+//! Assigns each point to its nearest ball.
 
 use super::ball::{Ball, Distance};
 use super::kernel::{self, Lanes, Score, Step};
@@ -8,13 +8,14 @@ use super::points::Points;
 /// The label of a point that no ball covers.
 pub(crate) const OUTLIER: u32 = u32::MAX;
 
-/// Points are taken this many at a time, so that their results stay in the cache.
+/// Points are taken this many at a time. Larger blocks save calls, until their scores no longer fit
+/// the first-level cache.
 const BLOCK: usize = 128;
 /// The most balls of a cover.
 pub(crate) const MOST_BALLS: usize = 64;
 
-/// The position, among some balls, of the one that holds a point most deeply. The depth is judged by
-/// raw distances, each times a factor, which near the rims is as good and takes no root.
+/// The index of the ball that holds a point most deeply. Depth is approximated by the raw distance
+/// times a factor for each ball, which is accurate near the rims and needs no square root.
 pub(super) struct Nearest<'a, B> {
     balls: &'a [B],
     factors: [f64; MOST_BALLS],
@@ -60,7 +61,7 @@ pub(crate) fn label_by_nearest<B: Ball>(balls: &[B], points: Points, labels: &mu
     }
 }
 
-/// Replaces each label but [`OUTLIER`] by its entry in `names`, which are below their number.
+/// Replaces each label but [`OUTLIER`] by `names[label]`. Each name must be below `names.len()`.
 pub(crate) fn rename_labels(labels: &mut [u32], names: &[u32]) {
     /// Up to eight names fit into one word, from which vector code can pick them.
     const BITS: u32 = 4;

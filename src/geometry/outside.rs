@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::ball::{Ball, Distance, SCAN_WORK};
 use super::kernel::{self, Lanes, Score};
 use super::points::Points;
-use crate::util::{Halt, Meter, is_on};
+use crate::util::{Budget, Halt, is_on};
 
 /// How far a point lies outside all of some balls; not positive if one covers it.
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
@@ -13,23 +13,24 @@ pub(crate) struct Outside<'a, B>(pub &'a [B]);
 impl<B: Ball> Outside<'_, B> {
     /// The point farthest outside, if there is one.
     #[inline]
-    pub fn farthest(&self, points: Points, meter: &mut Meter) -> Result<Option<usize>, Halt> {
-        meter.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
+    pub fn farthest(&self, points: Points, budget: &mut Budget) -> Result<Option<usize>, Halt> {
+        budget.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
         Ok(kernel::active().argmax(self, points, 0.0))
     }
 
-    /// The same where nearly all points are covered. Roots are then taken only in those parts of the
-    /// set that have one which is not, and that saves three quarters of the work.
+    /// As [`Self::farthest`], for a set that is nearly all covered. Square roots are taken only in
+    /// the parts that have an uncovered point, which saves three quarters of the work.
     pub fn farthest_of_few(
         &self,
         points: Points,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Option<usize>, Halt> {
+        /// The points of one part. Smaller parts take fewer roots and more calls.
         const PART: usize = 256;
         if B::ANY_DIM || points.len() < 4 * PART || !is_on("scans without roots") {
-            return self.farthest(points, meter);
+            return self.farthest(points, budget);
         }
-        meter.charge(self.0.len() * (points.size() + points.len()) / 4)?;
+        budget.charge(self.0.len() * (points.size() + points.len()) / 4)?;
         let in_part = |part: usize| {
             let (start, kernels) = (part * PART, kernel::active());
             let own = points.slice(start..points.len().min(start + PART));

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::kernel;
 
-/// Reading a large array once for each of so many axes is quicker than filling memory with zeros first.
+/// Up to this dimension, a large array is transposed by reading it once for each axis. That is
+/// quicker than zeroing the target first.
 const FEW_AXES: usize = 3;
 
 /// A borrowed run of points.
@@ -110,8 +111,8 @@ impl<'a> Points<'a> {
 
     /// The positions of the points in coordinate order.
     pub fn order(self) -> Vec<u32> {
-        // Whole numbers sort far quicker, so the first coordinate is rounded and put before the
-        // position.
+        // Integers sort far more quickly. So a key is the first coordinate, quantised to 32 bits,
+        // followed by the index. Runs of equal keys are then sorted exactly.
         let (low, high) = kernel::active().range(self.column(0));
         let scale = f64::from(u32::MAX) / (0.5 * high - 0.5 * low);
         let key = |(index, first): (u64, &f64)| {
@@ -141,7 +142,7 @@ fn sort_in_halves(keys: &mut [u64]) {
     rayon::join(|| sort_in_halves(lower), || sort_in_halves(upper));
 }
 
-/// Deals points that are stored one after another into columns.
+/// Transposes points from rows into columns.
 fn transpose(coordinates: &[f64], columns: &mut [&mut [f64]]) {
     let dim = columns.len().max(1);
     if coordinates.len() > kernel::PARALLEL_SIZE {
@@ -295,7 +296,8 @@ impl PointBuf {
         self.stride
     }
 
-    /// Replaces the contents with the points of `source`, multiplied twice by a factor.
+    /// Replaces the contents with the points of `source` times `factor` squared. It multiplies
+    /// twice, as the square may overflow.
     pub fn scale(&mut self, source: Points, factor: f64) {
         self.resize(source.dim(), source.len());
         for index in 0..source.len() {

@@ -79,8 +79,9 @@ fn series<L: Lanes, const TERMS: usize>(lanes: L, angles: [L::V; 3]) -> [[L::V; 
     [sin, cos]
 }
 
-/// After this many terms of a series, the rest is below 1e-18 and 1e-9.
+/// After this many terms, the error of a series is below 1e-18.
 const ALL_TERMS: usize = 11;
+/// After this many, it is below 1e-9.
 const QUICK_TERMS: usize = 6;
 
 /// The relative error of a [`QuickHaversine`], up to a right angle.

@@ -6,7 +6,7 @@ use fearless_simd::Level;
 use super::kernel::{Kernels, Lanes, Scalar, Score, Step};
 use super::nearest::Nearest;
 use super::*;
-use crate::util::Meter;
+use crate::util::Budget;
 
 fn every_level() -> Vec<Kernels> {
     let best = Level::new();
@@ -29,7 +29,7 @@ fn random_points(rng: &mut Rng, len: usize, dim: usize, grid: bool) -> PointBuf 
 
 fn enclosing<B: Ball>(points: Points) -> B {
     let mut ball = B::default();
-    ball.enclose(points, &mut Meter::unlimited(&AtomicBool::new(false))).unwrap();
+    ball.enclose(points, &mut Budget::unlimited(&AtomicBool::new(false))).unwrap();
     ball
 }
 

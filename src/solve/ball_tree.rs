@@ -1,19 +1,21 @@
-//! Finds the ball that a new point belongs to: the smallest that holds it, or else the nearest.
+//! A ball tree over balls. It finds the ball that a new point belongs to: the smallest that holds
+//! it, or else the nearest.
 //!
-//! A tree's leaves can be many, so the balls form an implicit ball tree. The middle ball of each
-//! run carries a bound, the reach of the whole run from its centre, which needs only the triangle
-//! inequality and so serves every metric.
+//! The tree is implicit in the order of the balls. The middle ball of each range stores how far the
+//! whole range reaches from its centre. Pruning by that needs only the triangle inequality, and so
+//! works in every metric.
 
 use std::ops::Range;
 
 use super::clustering::Balls;
 use super::work::distance_work;
 use crate::geometry::{Metric, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A run this short is searched one by one.
+/// A range of up to this many balls is scanned. Shorter ranges prune more, and test more bounds.
 const LEAF: usize = 8;
-/// A distance times this is less in spite of rounding, so that no ball that ties is ruled out.
+/// Distances are multiplied by this before pruning, so that rounding cannot rule out a ball that
+/// ties.
 const SURELY: f64 = 1.0 - 1e-9;
 
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +28,7 @@ struct Entry {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct BallIndex {
+pub(crate) struct BallTree {
     metric: Metric,
     dim: usize,
     entries: Vec<Entry>,
@@ -36,7 +38,7 @@ pub(crate) struct BallIndex {
 /// The distance to a ball, its radius and its label: the least of these wins.
 type Rank = (f64, f64, i32);
 
-impl BallIndex {
+impl BallTree {
     pub fn new(metric: Metric) -> Self {
         Self { metric, dim: 0, entries: Vec::new(), centers: Vec::new() }
     }
@@ -89,10 +91,10 @@ impl BallIndex {
         &self,
         points: Points,
         index: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(i32, f64), Halt> {
         let mut best = (f64::INFINITY, f64::INFINITY, i32::MAX);
-        self.search(points, index, 0..self.entries.len(), 0, &mut best, meter)?;
+        self.search(points, index, 0..self.entries.len(), 0, &mut best, budget)?;
         Ok((best.2, best.0))
     }
 
@@ -103,10 +105,10 @@ impl BallIndex {
         run: Range<usize>,
         depth: usize,
         best: &mut Rank,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let distances = if run.len() <= LEAF { run.len() } else { 1 };
-        meter.charge(distances * distance_work(self.dim))?;
+        budget.charge(distances * distance_work(self.dim))?;
         let mut offer = |entry: &Entry| {
             let distance = self.metric.distance(points, index, self.center(entry));
             let rank = (self.metric.outside(distance, entry.radius), entry.radius, entry.label);
@@ -129,11 +131,11 @@ impl BallIndex {
         let step = points.at(index, axis) - self.center(pivot)[axis];
         let halves = [run.start..middle, middle + 1..run.end];
         let [near, far] = if step > 0.0 { [1, 0] } else { [0, 1] }.map(|side| halves[side].clone());
-        self.search(points, index, near, depth + 1, best, meter)?;
+        self.search(points, index, near, depth + 1, best, budget)?;
         // Once a ball holds the point, only one as small can win, and its centre is within its radius.
         if best.0 == 0.0 && step.abs() * SURELY > best.1 && self.metric != Metric::Haversine {
             return Ok(());
         }
-        self.search(points, index, far, depth + 1, best, meter)
+        self.search(points, index, far, depth + 1, best, budget)
     }
 }

@@ -92,7 +92,8 @@ pub struct Clustering {
     /// None if it is the cost.
     pub(super) objective: Option<f64>,
     pub(crate) breaches: Breaches,
-    /// Whether outliers have made a ball's cost, as a share, far higher than it is without them.
+    /// Whether a ball's cost is a share of the enclosing radius, and the outliers have more than
+    /// doubled that radius.
     pub(crate) outliers_set_cost: bool,
 }
 
@@ -165,7 +166,8 @@ impl Clustering {
         self.total_weight = true_total(weights);
     }
 
-    /// Puts the clusters in the order of labels. Only points that `count` can be a cluster's lowest.
+    /// Sorts the clusters into the order of labels. Ties look only at the rows for which `counts`
+    /// holds.
     pub(super) fn sort_clusters(&mut self, points: Points, counts: impl Fn(usize) -> bool) {
         let mut lowest = vec![None; self.balls.len()];
         for (row, &label) in self.labels.iter().enumerate().filter(|entry| counts(entry.0)) {

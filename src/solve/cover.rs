@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::sync::atomic::AtomicBool;
 
 use super::amount::Amount;
-use super::ball_tree::BallIndex;
+use super::ball_tree::BallTree;
 use super::breaches::Breaches;
 use super::clustering::Clustering;
 use super::dispatch::Solver;
@@ -14,7 +14,7 @@ use super::outcome::SettledBy;
 use super::weights::{Weighed, narrowed, true_total};
 use super::zones::Zoning;
 use crate::geometry::{OUTLIER, PointBuf, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// The number of balls where neither it nor a limit on the radius is given.
 pub(crate) const DEFAULT_K: usize = 2;
@@ -183,10 +183,10 @@ fn label_weightless(weighed: &Weighed, call: Call, cover: &mut Clustering) -> Re
     if !weighed.has_weightless() {
         return Ok(());
     }
-    let (index, mut meter) = (OnceCell::new(), Meter::unlimited(call.cancel));
+    let (index, mut budget) = (OnceCell::new(), Budget::unlimited(call.cancel));
     weighed.label_rows(&mut cover.labels, |points, point| {
-        let index = index.get_or_init(|| BallIndex::of(call.options.metric, &cover.balls));
-        let (label, distance) = index.locate(points, point, &mut meter)?;
+        let index = index.get_or_init(|| BallTree::of(call.options.metric, &cover.balls));
+        let (label, distance) = index.locate(points, point, &mut budget)?;
         Ok(if distance == 0.0 { label as u32 } else { OUTLIER })
     })?;
     cover.recount();

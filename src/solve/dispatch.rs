@@ -17,9 +17,9 @@ use super::outcome::Outcome;
 use super::request::{Request, Task};
 use super::rounding;
 use super::scaling::{FAR, constant_axes, largest_coordinate, pulled_in, scaling_factor};
-use super::search_limits::Allowance;
+use super::search_limits::SearchLimits;
 use crate::geometry::{Cube, HighBall, LowBall, Metric, PointBuf, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// A finished search is a proof if the measured cost is within this part of its own. That is half
 /// of what "exact" allows, and the rest is for ties.
@@ -159,15 +159,15 @@ impl Solver {
         cancel: &AtomicBool,
         out: &mut Clustering,
     ) -> Result<(), Halt> {
-        let (points, meter) = (group.points, Meter::unlimited(cancel));
+        let (points, budget) = (group.points, Budget::unlimited(cancel));
         let outliers = options.outlier_weight(group);
-        let allowance = Allowance::new(options, points, self.memory);
-        let request = Request { task, allowance, outliers, ball_cost: options.ball_cost };
+        let limits = SearchLimits::new(options, points, self.memory);
+        let request = Request { task, limits, outliers, ball_cost: options.ball_cost };
         self.blur = 0.0;
         match options.metric {
-            Metric::Euclidean | Metric::Cosine => self.solve_flat(group, request, true, meter)?,
-            Metric::Chebyshev => self.solve_flat(group, request, false, meter)?,
-            Metric::Haversine => self.sphere.solve(group, request, &mut self.raw, meter)?,
+            Metric::Euclidean | Metric::Cosine => self.solve_flat(group, request, true, budget)?,
+            Metric::Chebyshev => self.solve_flat(group, request, false, budget)?,
+            Metric::Haversine => self.sphere.solve(group, request, &mut self.raw, budget)?,
         }
         self.raw.finish(group, options.metric, out);
         if task.is_split() {
@@ -177,7 +177,7 @@ impl Solver {
         out.objective = Some(out.cost() + ball_cost * out.balls.len() as f64);
         self.judge(ball_cost, options.metric, out);
         // A search that finds no proof takes all that it may.
-        let searched = if self.raw.outcome.is_proven() { self.raw.spent } else { allowance.work };
+        let searched = if self.raw.outcome.is_proven() { self.raw.spent } else { limits.work };
         let beside = FIXED_WORK + WORK_A_COORDINATE * points.size() as u64;
         self.spent = self.spent.saturating_add(searched).saturating_add(beside);
         if matches!(task, Task::SplitWeighted { .. }) {
@@ -213,7 +213,7 @@ impl Solver {
         group: Group,
         request: Request,
         is_round: bool,
-        meter: Meter,
+        budget: Budget,
     ) -> Result<(), Halt> {
         let (points, mut group) = (group.points, Group { ..group });
         let (mut factor, mut constants) = (1.0, Vec::new());
@@ -235,10 +235,10 @@ impl Solver {
         let (raw, request) = (&mut self.raw, request.scaled(factor).scaled(factor));
         match group.points.dim() {
             // On a line all metrics agree, and intervals are the simplest balls.
-            dim if dim == 1 || !is_round => raw.solve(&mut self.cubes, group, request, meter)?,
-            2 => raw.solve(&mut self.plane, group, request, meter)?,
-            3 => raw.solve(&mut self.space, group, request, meter)?,
-            _ => raw.solve(&mut self.high, group, request, meter)?,
+            dim if dim == 1 || !is_round => raw.solve(&mut self.cubes, group, request, budget)?,
+            2 => raw.solve(&mut self.plane, group, request, budget)?,
+            3 => raw.solve(&mut self.space, group, request, budget)?,
+            _ => raw.solve(&mut self.high, group, request, budget)?,
         }
         if !constants.is_empty() {
             for (value, constant) in raw.centers.iter_mut().zip(constants.iter().cycle()) {

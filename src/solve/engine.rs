@@ -2,19 +2,19 @@
 
 use super::group::Group;
 use super::outcome::Outcome;
-use super::search_limits::Allowance;
-use super::sum_radii::incumbent::BestCover;
+use super::search_limits::SearchLimits;
+use super::sum_radii::incumbent::Incumbent;
 use super::sum_radii::problem::Problem;
 use super::sum_radii::schedule;
 use super::sum_radii::schedule::exact_searches::Searches;
 use crate::geometry::{Ball, PointBuf, Points, label_by_nearest, mark_outliers};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Debug, Default)]
 pub(super) struct Engine<B> {
     pub searches: Searches<B>,
-    pub best: BestCover<B>,
-    /// Each point's position in `best.balls`.
+    pub incumbent: Incumbent<B>,
+    /// Each point's position in `incumbent.balls`.
     pub labels: Vec<u32>,
     /// It speaks of [`Problem::objective`].
     pub outcome: Outcome,
@@ -26,32 +26,32 @@ pub(super) struct Engine<B> {
 
 impl<B: Ball> Engine<B> {
     /// Begins on new points, with the one ball around them.
-    pub fn start(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
-        self.searches.start(points, meter)?;
-        self.best.start_with(&self.searches.root);
+    pub fn start(&mut self, points: Points, budget: &mut Budget) -> Result<(), Halt> {
+        self.searches.start(points, budget)?;
+        self.incumbent.start_with(&self.searches.root);
         self.outcome = Outcome::default();
         self.normal.clear();
         Ok(())
     }
 
-    /// Covers the points that it has begun on. It halts only if `meter`, which has no limit, is
+    /// Covers the points that it has begun on. It halts only if `budget`, which has no limit, is
     /// cancelled.
     pub fn cover(
         &mut self,
         problem: Problem,
-        allowance: Allowance,
-        meter: Meter,
+        limits: SearchLimits,
+        budget: Budget,
     ) -> Result<(), Halt> {
         if problem.k >= problem.first_k() {
             if problem.ball_cost.is_none() && self.cover_distinct_points(problem) {
                 return Ok(());
             }
             self.outcome =
-                schedule::cover(problem, allowance, &mut self.searches, &mut self.best, meter)?;
+                schedule::cover(problem, limits, &mut self.searches, &mut self.incumbent, budget)?;
         }
-        label_by_nearest(&self.best.balls, problem.points, &mut self.labels);
+        label_by_nearest(&self.incumbent.balls, problem.points, &mut self.labels);
         if problem.has_outliers() {
-            mark_outliers(&self.best.balls, problem.points, &mut self.labels);
+            mark_outliers(&self.incumbent.balls, problem.points, &mut self.labels);
         }
         Ok(())
     }
@@ -71,13 +71,13 @@ impl<B: Ball> Engine<B> {
             }
             self.labels.push(label as u32);
         }
-        self.best.reset(0.0);
-        self.best.balls.extend(self.distinct.iter().map(|&index| B::at(points, index)));
+        self.incumbent.reset(0.0);
+        self.incumbent.balls.extend(self.distinct.iter().map(|&index| B::at(points, index)));
         true
     }
 
     /// Splits an outermost point off, with its copies. That costs no more than the single ball.
-    pub fn peel(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
+    pub fn peel(&mut self, points: Points, budget: &mut Budget) -> Result<(), Halt> {
         let point = self.searches.outermost;
         let is_copy = |index: usize| u32::from(points.compare(index, point).is_eq());
         self.labels.clear();
@@ -86,9 +86,9 @@ impl<B: Ball> Engine<B> {
             self.labels.fill(0);
             return Ok(());
         }
-        self.best.balls.truncate(1);
-        self.best.balls[0].shrink_to(self.members.view(), meter)?;
-        self.best.balls.push(B::at(points, point));
+        self.incumbent.balls.truncate(1);
+        self.incumbent.balls[0].shrink_to(self.members.view(), budget)?;
+        self.incumbent.balls.push(B::at(points, point));
         Ok(())
     }
 
@@ -98,29 +98,30 @@ impl<B: Ball> Engine<B> {
         &mut self,
         group: Group,
         least: f64,
-        allowance: Allowance,
-        mut meter: Meter,
+        limits: SearchLimits,
+        mut budget: Budget,
     ) -> Result<(), Halt> {
-        self.best.cost = f64::INFINITY;
-        let cut = self.searches.weighted_cut(group, least, allowance, &mut self.best, &meter);
-        meter.check_stop()?;
+        self.incumbent.cost = f64::INFINITY;
+        let cut = self.searches.weighted_cut(group, least, limits, &mut self.incumbent, &budget);
+        budget.check_stop()?;
         self.labels.clear();
         let Some(cut) = cut else {
             self.labels.resize(group.points.len(), 0);
             return Ok(());
         };
-        let mut heights = vec![0.0; group.points.len()];
-        self.searches.root.heights(cut.direction, group.points, &mut heights);
-        self.labels.extend(heights.iter().map(|&height| u32::from(height > cut.height)));
+        let mut projections = vec![0.0; group.points.len()];
+        self.searches.root.projections(cut.direction, group.points, &mut projections);
+        self.labels
+            .extend(projections.iter().map(|&projection| u32::from(projection > cut.projection)));
         self.normal = self.searches.root.normal(cut.direction);
         Ok(())
     }
 
     /// Shrinks each ball to the points that it was given. Only an unproven cover has room for that.
-    pub fn refit(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
-        for (label, ball) in self.best.balls.iter_mut().enumerate() {
+    pub fn refit(&mut self, points: Points, budget: &mut Budget) -> Result<(), Halt> {
+        for (label, ball) in self.incumbent.balls.iter_mut().enumerate() {
             if self.members.select(points, &self.labels, label as u32) {
-                ball.shrink_to(self.members.view(), meter)?;
+                ball.shrink_to(self.members.view(), budget)?;
             }
         }
         Ok(())

@@ -7,7 +7,7 @@ use super::options::MAX_K;
 use super::outcome::Outcome;
 use super::request::{Request, Task};
 use crate::geometry::{Ball, Metric, OUTLIER, Points, rename_labels};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Debug, Default)]
 pub(super) struct RawCover {
@@ -38,11 +38,11 @@ impl RawCover {
         engine: &mut Engine<B>,
         group: Group,
         request: Request,
-        mut meter: Meter,
+        mut budget: Budget,
     ) -> Result<(), Halt> {
-        engine.start(group.points, &mut meter)?;
-        request.run(engine, request.problem(group, engine.searches.root.cost()), meter)?;
-        self.take(engine, group.points, request.task, &mut meter)
+        engine.start(group.points, &mut budget)?;
+        request.run(engine, request.problem(group, engine.searches.root.cost()), budget)?;
+        self.take(engine, group.points, request.task, &mut budget)
     }
 
     pub fn take<B: Ball>(
@@ -50,22 +50,22 @@ impl RawCover {
         engine: &mut Engine<B>,
         points: Points,
         task: Task,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        if !engine.outcome.is_proven() && engine.best.balls.len() > 1 {
-            engine.refit(points, meter)?;
+        if !engine.outcome.is_proven() && engine.incumbent.balls.len() > 1 {
+            engine.refit(points, budget)?;
         }
         self.forced =
             task.is_split() && engine.labels.iter().all(|&label| label == engine.labels[0]);
         if self.forced {
-            engine.peel(points, meter)?;
+            engine.peel(points, budget)?;
         }
         std::mem::swap(&mut self.labels, &mut engine.labels);
         std::mem::swap(&mut self.normal, &mut engine.normal);
         self.centers.clear();
-        engine.best.balls.iter().for_each(|ball| ball.center(&mut self.centers));
-        self.cost = engine.best.balls.iter().map(B::cost).sum();
-        self.count = engine.best.balls.len();
+        engine.incumbent.balls.iter().for_each(|ball| ball.center(&mut self.centers));
+        self.cost = engine.incumbent.balls.iter().map(B::cost).sum();
+        self.count = engine.incumbent.balls.len();
         self.enclosing_radius = engine.searches.root.cost();
         self.outcome = engine.outcome;
         self.spent = engine.searches.spent;

@@ -1,15 +1,16 @@
 //! What the memory limit leaves for one group. The solver counts balls and nodes, and its caller
 //! knows what they take in bytes.
 
-/// How far the search for a cover by k balls has to go. Each stage takes more memory for each row.
+/// The stages of the search for a cover by k balls. Each takes more memory for each row than the
+/// one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Stage {
-    /// A short branch and bound settles it, without a copy of the points.
+    /// The short branch and bound, which needs no copy of the points.
     Probe,
     /// The heuristics and the exact searches each keep the points in an order of their own.
     LongSearch,
-    /// On points near a line or a curve, nearly every gap between two of them is listed as a cut, on
-    /// several levels.
+    /// The separator search on points near a line or a curve. It lists nearly every gap, on several
+    /// levels of its recursion.
     ThinSearch,
 }
 
@@ -18,9 +19,9 @@ pub(crate) struct Memory {
     /// The bytes for lists of candidate balls, and for the search among them. With fewer, less is
     /// listed.
     pub for_candidates: usize,
-    /// A cover halts if it needs a later stage.
+    /// A cover that needs a later stage is refused.
     pub last_stage: Stage,
-    /// A tree halts if it gets more nodes, and zones if they are more than half as many.
+    /// A tree of more nodes is refused. A zone counts as two nodes.
     pub most_nodes: usize,
 }
 

@@ -36,13 +36,13 @@ mod zones;
 use std::sync::atomic::AtomicBool;
 
 pub use amount::Amount;
-use ball_tree::BallIndex;
+use ball_tree::BallTree;
 pub(crate) use breaches::{Breach, Breaches};
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use cover::{Coverer, DEFAULT_K};
 pub(crate) use decision_tree::{
-    Found, Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN,
+    DecisionTree, Found, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
 };
 pub use input::Input;
 pub(crate) use memory::{Memory, Stage};
@@ -56,7 +56,7 @@ pub(crate) use zones::candidates::likely_bytes;
 
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
-use crate::util::Meter;
+use crate::util::Budget;
 
 /// Covers points with at most `k` balls of the least total radius.
 ///
@@ -174,14 +174,14 @@ pub fn assign_until(
             centers.len()
         )));
     }
-    let mut index = BallIndex::new(metric);
+    let mut index = BallTree::new(metric);
     for (label, &radius) in radii.iter().enumerate() {
         index.push(label as i32, radius, centers.view().point(label));
     }
     index.build();
-    let mut meter = Meter::unlimited(cancel);
+    let mut budget = Budget::unlimited(cancel);
     let locate = |row| {
-        let (label, distance) = index.locate(points.view(), row, &mut meter)?;
+        let (label, distance) = index.locate(points.view(), row, &mut budget)?;
         Ok((label as u32, distance))
     };
     (0..points.len()).map(locate).collect()

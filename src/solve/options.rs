@@ -33,7 +33,7 @@ pub struct Options {
     /// How distance is measured
     pub metric: Metric,
 
-    /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
+    /// Search budget a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
     /// haversine, outliers or a largest radius, 60 million steps and 30 more a coordinate
     pub max_steps: Option<u64>,
@@ -205,7 +205,7 @@ pub struct TreeRules {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min_points: Option<f64>,
 
-    /// Search allowance for all exact or weighted splits of a tree together. Where it is spent, the
+    /// Search budget for all exact or weighted splits of a tree together. Where it is spent, the
     /// tree goes on with valley splits. It is no stop rule
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tree_steps: Option<u64>,

@@ -33,10 +33,10 @@ impl Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum SettledBy {
     NoSearch,
-    FewBalls,
+    BestFirst,
     BranchAndBound,
     Cuts,
-    SetCover,
+    SetPartitioning,
     Choice,
     Bound,
     /// For a tree: each split is proven.
@@ -46,10 +46,10 @@ pub(crate) enum SettledBy {
 impl SettledBy {
     pub const ALL: [Self; 8] = [
         Self::NoSearch,
-        Self::FewBalls,
+        Self::BestFirst,
         Self::BranchAndBound,
         Self::Cuts,
-        Self::SetCover,
+        Self::SetPartitioning,
         Self::Choice,
         Self::Bound,
         Self::Splits,
@@ -59,10 +59,10 @@ impl SettledBy {
     pub fn name(self) -> &'static str {
         match self {
             Self::NoSearch => "no search",
-            Self::FewBalls => "the search for few balls",
+            Self::BestFirst => "the search for few balls",
             Self::BranchAndBound => "branch and bound",
             Self::Cuts => "cuts",
-            Self::SetCover => "set cover",
+            Self::SetPartitioning => "set cover",
             Self::Choice => "the choice among all balls within the limit",
             Self::Bound => "a heuristic that met a bound",
             Self::Splits => "exact splits",

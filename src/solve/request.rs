@@ -3,10 +3,10 @@
 use super::amount::Amount;
 use super::engine::Engine;
 use super::group::Group;
-use super::search_limits::Allowance;
+use super::search_limits::SearchLimits;
 use super::sum_radii::problem::Problem;
 use crate::geometry::Ball;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Task {
@@ -28,7 +28,7 @@ impl Task {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Request {
     pub task: Task,
-    pub allowance: Allowance,
+    pub limits: SearchLimits,
     pub outliers: f64,
     pub ball_cost: Option<Amount>,
 }
@@ -51,12 +51,12 @@ impl Request {
         &self,
         engine: &mut Engine<B>,
         problem: Problem,
-        meter: Meter,
+        budget: Budget,
     ) -> Result<(), Halt> {
         match self.task {
-            Task::Cover(_) | Task::Split => engine.cover(problem, self.allowance, meter),
+            Task::Cover(_) | Task::Split => engine.cover(problem, self.limits, budget),
             Task::SplitWeighted { least } => {
-                engine.split_weighted(problem.group(), least, self.allowance, meter)
+                engine.split_weighted(problem.group(), least, self.limits, budget)
             }
         }
     }

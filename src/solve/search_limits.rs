@@ -5,34 +5,34 @@
 use super::memory::Memory;
 use super::options::{MAX_K, Options};
 use crate::geometry::{Metric, Points};
-use crate::util::Meter;
+use crate::util::Budget;
 
 /// The work of one step of `max_steps`.
 pub(crate) const STEP: u64 = 1000;
-/// The default allowance is a few seconds, and enough more for a huge group to be scanned often.
+/// The default budget is a few seconds, and enough more for a huge group to be scanned often.
 const DEFAULT_STEPS: u64 = 60_000_000;
 const DEFAULT_STEPS_A_COORDINATE: u64 = 30;
 /// Years of work. Shares of it can be added and multiplied without overflow.
 const MOST_STEPS: u64 = 1_000_000_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Allowance {
+pub(crate) struct SearchLimits {
     /// Up to this many balls, the search runs to its end.
-    pub free_k: usize,
+    pub unlimited_k: usize,
     pub work: u64,
     pub memory: Memory,
     max_steps: Option<u64>,
 }
 
-impl Allowance {
+impl SearchLimits {
     pub fn new(options: &Options, points: Points, memory: Memory) -> Self {
-        let free_k = match options.metric {
+        let unlimited_k = match options.metric {
             _ if options.max_steps.is_some() => 1,
             Metric::Haversine => 1,
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev if points.dim() <= 3 => 3,
             Metric::Euclidean | Metric::Cosine | Metric::Chebyshev => 2,
         };
-        Self { free_k, work: 0, memory, max_steps: options.max_steps }.on(points)
+        Self { unlimited_k, work: 0, memory, max_steps: options.max_steps }.on(points)
     }
 
     pub fn is_default(&self) -> bool {
@@ -80,11 +80,11 @@ impl Pool {
         Self { left: work }
     }
 
-    /// Runs a method for `k` balls, with the stop flags of `meter`. It gets four times its even
+    /// Runs a method for `k` balls, with the stop flags of `budget`. It gets four times its even
     /// share of what is left for every k that there could be, since most calls need little.
-    pub fn spend<T>(&mut self, k: usize, meter: &Meter, run: impl FnOnce(&mut Meter) -> T) -> T {
+    pub fn spend<T>(&mut self, k: usize, budget: &Budget, run: impl FnOnce(&mut Budget) -> T) -> T {
         let grant = self.left / ((MAX_K + 1 - k) as u64 / 4).max(2);
-        let mut own = meter.with_allowance(grant);
+        let mut own = budget.with_work(grant);
         let outcome = run(&mut own);
         self.left -= grant - own.left();
         outcome

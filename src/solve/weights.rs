@@ -13,15 +13,15 @@ use crate::util::Halt;
 const MOST_UNITS: f64 = (1u64 << 52) as f64;
 /// Weights with up to this many decimal places are taken exactly.
 const MOST_PLACES: i32 = 6;
-/// A limit is met within this part of it, so that 0.1 and 0.2 are no more than 0.3. Rounded weights
-/// need the wider margin.
+/// A limit counts as met within this fraction, so that 0.1 plus 0.2 is no more than 0.3.
 pub(super) const EXACT_TOLERANCE: f64 = 1e-13;
+/// The same for weights that were rounded to units.
 const ROUNDED_TOLERANCE: f64 = 1e-10;
 /// Weights are narrowed only if that makes their total this many times smaller. A lower factor
 /// would gain little precision, and solve more groups twice.
 const LEAST_NARROWING: f64 = 1024.0;
 
-/// A weight of `per` is `units` units.
+/// The conversion between weights and units: a weight of `per` is `units` units.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Scale {
     units: f64,
@@ -103,18 +103,19 @@ pub(super) fn true_total(weights: &[f64]) -> f64 {
     true_sums(weights, 1, |_| 0)[0]
 }
 
-/// Lighter weights that compare with a limit as these do, if the heavy rows would round the light
-/// ones away.
+/// Shrinks the heavy weights, if they would round the light ones away. Any sum compares with
+/// `limit` as before. It is `None` if that is not needed.
 ///
-/// A row of over twice the limit stays that heavy or more. Beyond that the heavy rows keep their
-/// ratios within a mean weight of `room` times the limit, so with no room they are just capped.
+/// A weight of over twice the limit stays at least that heavy. Above that, the heavy rows keep
+/// their ratios, scaled to a mean weight of `room` times the limit. With a `room` of 0 they are
+/// just capped.
 pub(super) fn narrowed(weights: &[f64], limit: f64, room: f64) -> Option<Vec<f64>> {
     let cap = 2.0 * limit;
     if limit == 0.0 || !weights.iter().any(|&weight| weight > LEAST_NARROWING * cap) {
         return None;
     }
     let total = true_total(weights);
-    // So few whole units could also come as repeated rows, and must give the same result.
+    // Such weights could also come as repeated rows, which must give the same result.
     if total <= MAX_ROWS as f64 && Scale::of(weights).is_exact {
         return None;
     }
@@ -169,8 +170,8 @@ impl<'a> Weighed<'a> {
         }
     }
 
-    /// Makes the labels of [`Self::group`] those of all rows. `locate` gives the cluster whose ball
-    /// holds a weightless point, or [`OUTLIER`].
+    /// Extends the labels of [`Self::group`] to all rows. `locate` gives the cluster whose ball
+    /// holds a point of weight 0, or [`OUTLIER`].
     pub fn label_rows(
         &self,
         labels: &mut Vec<u32>,

@@ -1,4 +1,4 @@
-//! What each step of a method is charged.
+//! The work that each step of a method is charged.
 //!
 //! Work is counted and not timed, so that results repeat. Its unit is the reading of one coordinate
 //! in a vector scan, about a tenth of a nanosecond, and the other steps were measured against that.
@@ -8,26 +8,26 @@ use crate::geometry::{Ball, Points};
 
 /// One coordinate, outside a vector scan.
 pub const SCALAR_COORDINATE: usize = 10;
-/// For one cut: putting it in a list or in order, testing it again, and setting its term of a
+/// The work for one separator: to list or sort it, to test it again, and to set its term of a
 /// bound.
-pub const LIST_CUT: usize = 100;
-pub const VISIT_CUT: usize = 30;
-pub const CUT_TERM: usize = 60;
+pub const LIST_SEPARATOR: usize = 100;
+pub const VISIT_SEPARATOR: usize = 30;
+pub const SEPARATOR_TERM: usize = 60;
 
-/// One state of the table for outliers on a line, and of the one in which they have a price.
+/// One state of the projection bound's dynamic program, and of its Lagrangian version.
 pub const LINE_STATE: usize = 8;
-pub const PRICED_STATE: usize = 25;
+pub const LAGRANGIAN_STATE: usize = 25;
 
 /// One distance, outside a vector scan.
 pub fn distance_work(dim: usize) -> usize {
     SCALAR_COORDINATE * (dim + 4)
 }
 
-pub fn few_balls_node(working: usize, open: usize) -> usize {
+pub fn best_first_node(working: usize, open: usize) -> usize {
     2 * working + open + 800
 }
 
-/// A node of branch and bound, of which some points were tested against a ball each.
+/// A node of branch and bound with outliers. `tested` counts the tests of a point against a ball.
 pub fn outlier_node(working: Points, tested: usize) -> usize {
     300 + 12 * working.len() + tested * (60 + SCALAR_COORDINATE * working.dim())
 }
@@ -46,12 +46,13 @@ pub fn peel_step(outer: usize, dim: usize, pivot: usize) -> usize {
     outer * (2 * dim + 12) + pivot + 1500
 }
 
-/// For one pair of points: the balls that were tried, and those that were listed.
+/// Listing the candidates of one pair of points: `tried` pivots of the work `pivot`, and `listed`
+/// balls.
 pub fn list_candidates(points: Points, tried: usize, pivot: usize, listed: usize) -> usize {
     20 * points.len() + tried * pivot + listed * (points.size() + 400)
 }
 
-/// The same for squares, of which one slides along a strip of points.
+/// Listing the squares that slide along one strip of points.
 pub fn slide_square(points: Points, strip: usize, listed: usize) -> usize {
     list_candidates(points, 0, 0, listed) + 40 * strip
 }
@@ -68,11 +69,11 @@ pub fn pivot(members: usize, variables: usize, products: usize) -> usize {
     12 * members + 120 * variables + 2 * products + 2000
 }
 
-pub fn copy_case(relaxation: usize, alive: usize) -> usize {
+pub fn copy_node(relaxation: usize, alive: usize) -> usize {
     6 * relaxation + 60 * alive
 }
 
-/// For a ball of so many support points: the bound without one, and that along one's direction.
+/// Screening: the bound without one of `support` points, and the bound along one direction.
 pub fn ball_without(support: usize) -> usize {
     4 * support * support + 200 * support
 }
@@ -81,13 +82,13 @@ pub fn screen_direction(support: usize, dim: usize) -> usize {
     support * (4 * dim + 500)
 }
 
-/// The heights of all points and their range.
-pub fn heights<B: Ball>(points: Points) -> usize {
-    2 * points.size() + B::HEIGHT_WORK * points.len() + 500
+/// The projections of all points and their range.
+pub fn projections<B: Ball>(points: Points) -> usize {
+    2 * points.size() + B::PROJECTION_WORK * points.len() + 500
 }
 
-pub fn heights_of_run<B: Ball>(len: usize, dim: usize) -> usize {
-    (dim + B::HEIGHT_WORK) * len + 100
+pub fn projections_of_run<B: Ball>(len: usize, dim: usize) -> usize {
+    (dim + B::PROJECTION_WORK) * len + 100
 }
 
 pub fn fill_buckets(points: Points, buckets: usize) -> usize {
@@ -103,18 +104,20 @@ pub fn sort(len: usize, dim: usize) -> usize {
     (80 + 6 * dim) * len
 }
 
-/// In moving a ball: one point that it takes; a step with so many open points; looking over the
-/// points of one ball and the hole; and one fit, beside its pivots.
+/// Row-weighting local search: one point of a moved ball.
 pub const MOVED_POINT: usize = 120;
 
+/// One of its steps, with `open` uncovered points.
 pub fn move_step(open: usize, dim: usize) -> usize {
     2 * SCALAR_COORDINATE * dim * open + 8000
 }
 
+/// Preparing one of its moves.
 pub fn try_move(points: usize, dim: usize) -> usize {
     4 * SCALAR_COORDINATE * dim * points + 1000
 }
 
+/// One fit of a moved ball, without the pivots.
 pub fn fit_move(points: Points) -> usize {
     4 * SCALAR_COORDINATE * points.size() + 3000
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, ErrorKind};
 
-/// The allowance is spent, or the work was called off.
+/// The budget is spent, or the work was called off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Halt;
 
@@ -20,22 +20,22 @@ thread_local! {
     pub(crate) static NOTED: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
 }
 
-/// What is left of an allowance. The unit is the reading of one coordinate in a vector scan.
+/// What is left of a budget. The unit is the reading of one coordinate in a vector scan.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Meter<'a> {
+pub(crate) struct Budget<'a> {
     left: u64,
     cancel: &'a AtomicBool,
     rival: Option<&'a AtomicBool>,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> Budget<'a> {
     /// A meter that stops only when `cancel` is raised.
     pub fn unlimited(cancel: &'a AtomicBool) -> Self {
         Self { left: u64::MAX, cancel, rival: None }
     }
 
     /// A separate meter with the same stop flags.
-    pub fn with_allowance(self, left: u64) -> Self {
+    pub fn with_work(self, left: u64) -> Self {
         Self { left, ..self }
     }
 
@@ -48,7 +48,7 @@ impl<'a> Meter<'a> {
         self.left
     }
 
-    /// Halts if the allowance is spent or the work was called off.
+    /// Halts if the budget is spent or the work was called off.
     pub fn check_stop(&mut self) -> Result<(), Halt> {
         self.charge(0)
     }
@@ -63,7 +63,7 @@ impl<'a> Meter<'a> {
         Ok(())
     }
 
-    /// Counts work that is to be finished in any case. If that spends the allowance, the next
+    /// Counts work that is to be finished in any case. If that spends the budget, the next
     /// charge halts.
     #[inline]
     pub fn note(&mut self, work: usize) {
@@ -85,7 +85,7 @@ impl<'a> Meter<'a> {
     pub fn lend(&mut self, work: u64) -> Self {
         let share = work.min(self.left);
         self.left -= share;
-        self.with_allowance(share)
+        self.with_work(share)
     }
 
     /// Takes back what is left of a loan.

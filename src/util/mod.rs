@@ -7,7 +7,7 @@ mod ordered;
 
 #[cfg(all(test, feature = "lab"))]
 pub(crate) use budget::NOTED;
-pub(crate) use budget::{Halt, Meter};
+pub(crate) use budget::{Budget, Halt};
 pub(crate) use hash::scatter;
 pub(crate) use method::is_on;
 pub(crate) use ordered::Ordered;

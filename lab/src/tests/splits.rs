@@ -9,8 +9,8 @@ use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_valid, options};
 use crate::geometry::PointBuf;
-use crate::solve::{Found, Labels, Routes};
-use crate::util::Meter;
+use crate::solve::{DecisionTree, Found, Labels};
+use crate::util::Budget;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 
@@ -176,7 +176,7 @@ fn routes_lead_each_point_to_its_label() {
     cases(4, |split, metric, points, rng| {
         let tree = grow_in(metric, &points, rules(split).with_max_clusters(rng.usize(1..60)));
         let (cover, rows) = (tree.leaves(), PointBuf::from_rows(&points.concat(), points[0].len()));
-        let routes = Routes::of(
+        let decision_tree = DecisionTree::of(
             cover,
             Some(&tree),
             &Labels::new(cover, Some(&tree), &[]),
@@ -186,16 +186,18 @@ fn routes_lead_each_point_to_its_label() {
         )
         .unwrap();
         let mut found = Found::default();
-        routes.find_each(metric, rows.view(), &mut found, &mut Meter::unlimited(&NEVER)).unwrap();
+        decision_tree
+            .find_each(metric, rows.view(), &mut found, &mut Budget::unlimited(&NEVER))
+            .unwrap();
         for (point, &label) in cover.labels().iter().enumerate() {
-            let leaf = &routes.leaves[found.leaves[point] as usize];
+            let leaf = &decision_tree.leaves[found.leaves[point] as usize];
             assert_eq!(
                 (&leaf.labels[..], leaf.distance(metric, rows.view(), point)),
                 (&[label][..], 0.0),
                 "{split:?}, {points:?}"
             );
         }
-        pinned += routes.pins.len();
+        pinned += decision_tree.exceptions.len();
     });
     assert!(pinned > 0, "no case had a point on a cut");
 
@@ -210,7 +212,7 @@ fn routes_lead_each_point_to_its_label() {
             let tree = grow_in(metric, &points, rules);
             let labels = Labels::new(tree.leaves(), Some(&tree), &[]);
             assert_eq!(
-                Routes::of(
+                DecisionTree::of(
                     tree.leaves(),
                     Some(&tree),
                     &labels,
@@ -219,7 +221,7 @@ fn routes_lead_each_point_to_its_label() {
                     &NEVER
                 )
                 .unwrap()
-                .pins,
+                .exceptions,
                 [],
                 "{rules:?}"
             );

@@ -8,8 +8,8 @@ use minsumradius::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 use super::shapes::{self, normal};
 use super::{Cloud, options};
 use crate::geometry::PointBuf;
-use crate::solve::{Found, Labels, Memory, Routes, TreeSolver};
-use crate::util::{Halt, Meter, NOTED};
+use crate::solve::{DecisionTree, Found, Labels, Memory, TreeSolver};
+use crate::util::{Budget, Halt, NOTED};
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 static CANCELLED: AtomicBool = AtomicBool::new(true);
@@ -26,9 +26,11 @@ fn columns(points: &Cloud) -> PointBuf {
     PointBuf::from_rows(&points.concat(), points[0].len())
 }
 
-fn leaves_of(routes: &Routes, metric: Metric, points: &PointBuf) -> Vec<u32> {
+fn leaves_of(decision_tree: &DecisionTree, metric: Metric, points: &PointBuf) -> Vec<u32> {
     let mut found = Found::default();
-    routes.find_each(metric, points.view(), &mut found, &mut Meter::unlimited(&NEVER)).unwrap();
+    decision_tree
+        .find_each(metric, points.view(), &mut found, &mut Budget::unlimited(&NEVER))
+        .unwrap();
     found.leaves
 }
 
@@ -51,7 +53,7 @@ fn zones_and_their_model_in_many_dimensions_take_linear_work() {
             work_of(|| {
                 let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
                 let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
-                Routes::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
+                DecisionTree::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
             })
         });
         assert!(many < 15.0 * few, "{few}, {many}, {options:?}");
@@ -95,16 +97,17 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
         let (rules, options) = (TreeRules::default().with_full(true), options(metric));
         let tree = minsumradius::tree(&points.concat(), 2, &rules, &options).unwrap();
         let (labels, own) = (Labels::new(tree.leaves(), Some(&tree), &[]), columns(points));
-        let routes =
-            Routes::of(tree.leaves(), Some(&tree), &labels, own.view(), &options, &NEVER).unwrap();
-        // Routes that were never prepared have no skip list.
-        let mut plain = Routes::default();
-        (plain.turns, plain.leaves) = (routes.turns.clone(), routes.leaves.clone());
-        plain.pins.clone_from(&routes.pins);
+        let decision_tree =
+            DecisionTree::of(tree.leaves(), Some(&tree), &labels, own.view(), &options, &NEVER)
+                .unwrap();
+        // Decision tree that were never prepared have no skip list.
+        let mut plain = DecisionTree::default();
+        (plain.splits, plain.leaves) = (decision_tree.splits.clone(), decision_tree.leaves.clone());
+        plain.exceptions.clone_from(&decision_tree.exceptions);
         let rows = columns(&[&points[..], &fresh].concat());
-        assert_eq!(leaves_of(&routes, metric, &rows), leaves_of(&plain, metric, &rows));
-        let [skipping, meeting_all] =
-            [&routes, &plain].map(|routes| work_of(|| drop(leaves_of(routes, metric, &own))));
+        assert_eq!(leaves_of(&decision_tree, metric, &rows), leaves_of(&plain, metric, &rows));
+        let [skipping, meeting_all] = [&decision_tree, &plain]
+            .map(|decision_tree| work_of(|| drop(leaves_of(decision_tree, metric, &own))));
         assert!(5.0 * skipping < meeting_all, "{metric:?}: {skipping}, {meeting_all}");
     }
 }
@@ -115,8 +118,9 @@ fn rows_that_the_allowance_cannot_follow_keep_their_zones() {
         (knots(4000, 48), Options::default().with_max_radius(3.0).with_max_steps(0));
     let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
     let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
-    let routes = Routes::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
-    assert_eq!(leaves_of(&routes, options.metric, &rows), cover.labels());
+    let decision_tree =
+        DecisionTree::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
+    assert_eq!(leaves_of(&decision_tree, options.metric, &rows), cover.labels());
 }
 
 #[test]
@@ -127,13 +131,20 @@ fn models_and_assigning_can_be_cancelled() {
     let (cover, rows) = (tree.leaves(), columns(&points));
     for tree in [None, Some(&tree)] {
         let mut labels = Labels::new(cover, tree, &[]);
-        let of = |cancel| Routes::of(cover, tree, &labels, rows.view(), &options, cancel);
+        let of = |cancel| DecisionTree::of(cover, tree, &labels, rows.view(), &options, cancel);
         assert!(of(&CANCELLED).is_err());
-        let (routes, mut meter) = (of(&NEVER).unwrap(), Meter::unlimited(&CANCELLED));
-        let found =
-            routes.find_each(options.metric, rows.view(), &mut Found::default(), &mut meter);
+        let (decision_tree, mut budget) = (of(&NEVER).unwrap(), Budget::unlimited(&CANCELLED));
+        let found = decision_tree.find_each(
+            options.metric,
+            rows.view(),
+            &mut Found::default(),
+            &mut budget,
+        );
         assert_eq!(found, Err(Halt));
-        assert_eq!(labels.keep(&routes, cover, rows.view(), None, &options, &CANCELLED), Err(Halt));
+        assert_eq!(
+            labels.keep(&decision_tree, cover, rows.view(), None, &options, &CANCELLED),
+            Err(Halt)
+        );
     }
     let found = minsumradius::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);
     assert_eq!(found.unwrap_err().kind(), ErrorKind::Cancelled);

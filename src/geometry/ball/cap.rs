@@ -12,12 +12,14 @@ use crate::geometry::kernel::Lanes;
 use crate::geometry::points::{PointBuf, Points};
 use crate::geometry::sphere::from_sphere_center;
 
-/// A Euclidean centre nearer than this to the sphere's gives no usable direction.
+/// If the Euclidean centre is this near the centre of the sphere, its direction is mostly rounding
+/// error, and the cap counts as a hemisphere.
 const LEAST_DEPTH: f64 = 1e-9;
-/// A cap keeps this part of its ball's slack at least, which is still above rounding.
+/// A cap keeps at least this fraction of its ball's slack, which is still above the rounding error.
 const LEAST_SLACK: f64 = 1e-3;
 
-/// Below this Euclidean radius, which is the sine of a cap's angle, it tells that angle well.
+/// The Euclidean radius is the sine of the cap's angle. Below this radius, 53 degrees, the arc sine
+/// is accurate. Above it the slower arc tangent is used.
 const SMALL_RADIUS: f64 = 0.8;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,7 +32,7 @@ pub(crate) struct Cap {
 impl Cap {
     fn measure(&mut self) {
         let radius = self.ball.cost();
-        if self.has_triples() {
+        if self.has_three_point_support() {
             (self.angle, self.reach) = (libm::asin(radius), self.ball.reach());
             return;
         }
@@ -45,7 +47,7 @@ impl Cap {
 }
 
 impl Ball for Cap {
-    const HEIGHT_WORK: usize = 100;
+    const PROJECTION_WORK: usize = 100;
     const LARGEST: f64 = FRAC_PI_2;
 
     fn chord(length: f64) -> f64 {
@@ -76,7 +78,7 @@ impl Ball for Cap {
         self.angle < FRAC_PI_2
     }
 
-    fn has_triples(&self) -> bool {
+    fn has_three_point_support(&self) -> bool {
         self.ball.cost() < SMALL_RADIUS
     }
 
@@ -136,23 +138,23 @@ impl Ball for Cap {
         self.ball.directions()
     }
 
-    /// On the sphere the height is the latitude over the great circle that passes through the
-    /// centre at right angles to the support point. The Euclidean height gives its sine.
-    fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
-        self.ball.heights(direction, points, out);
+    /// On the sphere the projection is the latitude over the great circle that passes through the
+    /// centre at right angles to the support point. The Euclidean projection gives its sine.
+    fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
+        self.ball.projections(direction, points, out);
         let (from, (anchor, offset)) =
             (self.ball.support_point(direction), self.ball.anchor_and_offset());
         let pole =
             [0, 1, 2].map(|axis| (anchor[axis] - from[axis] + offset[axis]) / self.ball.cost());
-        for (index, height) in out.iter_mut().enumerate() {
+        for (index, projection) in out.iter_mut().enumerate() {
             let (sine, point) = (
-                *height - self.ball.cost(),
+                *projection - self.ball.cost(),
                 from_sphere_center([0, 1, 2].map(|axis| points.at(index, axis))),
             );
             // Taken from the vector, since 1 - sine² would cancel near the pole.
             let cosine =
                 (0..3).map(|axis| (point[axis] - sine * pole[axis]).powi(2)).sum::<f64>().sqrt();
-            *height = libm::atan2(sine, cosine);
+            *projection = libm::atan2(sine, cosine);
         }
     }
 }

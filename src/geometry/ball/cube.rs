@@ -3,7 +3,7 @@
 use super::enclosing::{Ball, SLACK};
 use crate::geometry::kernel::{self, Axis, Lanes};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Debug, Default)]
 pub(crate) struct Cube {
@@ -111,7 +111,7 @@ impl Ball for Cube {
         usize::from(self.radius > 0.0)
     }
 
-    fn heights(&self, _: usize, points: Points, out: &mut [f64]) {
+    fn projections(&self, _: usize, points: Points, out: &mut [f64]) {
         kernel::active().fill(&Axis(self.longest_axis(), 1.0), points, out);
     }
 
@@ -124,10 +124,10 @@ impl Ball for Cube {
         &mut self,
         points: Points,
         _: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
         _: impl FnMut(usize),
     ) -> Result<(), Halt> {
-        meter.charge(points.size() + self.work())?;
+        budget.charge(points.size() + self.work())?;
         if points.len() > 0 {
             self.stretch(points.dim(), |axis| kernel::active().range(points.column(axis)));
         }

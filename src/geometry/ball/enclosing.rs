@@ -1,42 +1,46 @@
-//! What the searches need of a minimum enclosing ball, in any metric.
+//! The trait [`Ball`]: what the searches need of a minimum enclosing ball, in any metric.
 //!
-//! A ball grows by pivoting: find the farthest point, solve again for the support and that point,
-//! and repeat. At every stage it is the smallest ball of some of the points that it was given, so
-//! its cost is a lower bound for all of them.
+//! A ball grows by farthest-point pivoting: find the farthest point, solve again for the support
+//! and that point, and repeat. The *support* is the few points on the rim that fix the ball. At
+//! every stage it is the smallest ball of a subset of its points, so its radius is a lower bound
+//! for all of them.
 
 use crate::geometry::kernel::{self, Lanes, Scalar, Score};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A point this far outside a ball, relative to the radius, counts as covered.
+/// A point outside a ball by this fraction of the radius counts as covered. It is above the
+/// rounding error, so that pivoting ends, and far below the 1e-9 that "exact" allows.
 pub(crate) const SLACK: f64 = 2e-11;
 
 /// Added to a reach, it ends pivoting among points so close that their squared distances underflow.
 pub(super) const LEAST_REACH: f64 = 1e-150;
 
-/// Heights and radii are good to this fraction of the enclosing radius.
+/// The rounding error of projections and radii, as a fraction of the enclosing radius.
 pub(crate) const NOISE: f64 = 1e-13;
 
 /// The fixed work of one scan, whatever its length.
 pub(crate) const SCAN_WORK: usize = 200;
 
 pub(crate) trait Ball: Clone + Default + Send + Sync {
-    /// The work of one height, beyond reading the point.
-    const HEIGHT_WORK: usize = 2;
-    /// Whether the points on its rim fix its centre, as those of a cube do not.
+    /// The work of one projection, beyond reading the point.
+    const PROJECTION_WORK: usize = 2;
+    /// True for Euclidean balls and caps, whose support fixes the centre. False for cubes.
     const IS_ROUND: bool = true;
     /// Whether its points may have many coordinates.
     const ANY_DIM: bool = false;
 
-    /// The cost from which it is no longer proper.
+    /// The radius from which it is no longer [proper](Self::is_proper).
     const LARGEST: f64 = f64::INFINITY;
 
-    /// The straight distance between points that are this far apart in the metric, and the reverse.
+    /// The straight distance between points that are `length` apart in the metric. The two differ
+    /// only on the sphere.
     #[inline(always)]
     fn chord(length: f64) -> f64 {
         length
     }
 
+    /// The inverse of [`Self::chord`].
     #[inline(always)]
     fn arc(chord: f64) -> f64 {
         chord
@@ -50,9 +54,9 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// The smallest ball around some points.
-    fn around(points: Points, meter: &mut Meter) -> Result<Self, Halt> {
+    fn around(points: Points, budget: &mut Budget) -> Result<Self, Halt> {
         let mut ball = Self::default();
-        ball.grow_to_cover(points, f64::INFINITY, meter, |_| ())?;
+        ball.grow_to_cover(points, f64::INFINITY, budget, |_| ())?;
         Ok(ball)
     }
 
@@ -74,13 +78,14 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// The radius in the metric; 0 for an empty ball.
     fn cost(&self) -> f64;
 
-    /// False where the cost is only a lower bound and the centre means nothing.
+    /// False for a cap of a hemisphere or more. Its cost is then only a lower bound, and its centre
+    /// is meaningless.
     fn is_proper(&self) -> bool {
         true
     }
 
-    /// Whether the ball of any of its points is that of three of them: a [`super::Triple`].
-    fn has_triples(&self) -> bool {
+    /// Whether the ball of any subset of its points is a [`super::ThreePointBall`].
+    fn has_three_point_support(&self) -> bool {
         false
     }
 
@@ -93,7 +98,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// The straight distance from the centre up to which a point is covered.
     fn reach(&self) -> f64;
 
-    /// A cheap increasing function of the straight distance from the centre.
+    /// An increasing function of the straight distance from the centre that is quick to compute,
+    /// such as its square.
     fn raw_distance<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
 
     /// The straight distance that has this raw distance.
@@ -107,7 +113,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         self.reach() * self.reach()
     }
 
-    /// Becomes the ball of its support and one more point, which it does not yet cover.
+    /// One pivot: becomes the ball of its support and one more point, which must be outside it.
     fn absorb(&mut self, points: Points, index: usize);
 
     /// The work of one [`Self::absorb`] or one copy.
@@ -132,13 +138,13 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// Becomes the ball of those support points that `keep` picks, or of fewer.
     fn retain(&mut self, keep: impl Fn(usize) -> bool);
 
-    /// For a ball with many support points: each one's weight in the centre, and the way to it from
-    /// there.
+    /// For each support point: its barycentric weight in the centre, and the vector from the centre
+    /// to it. Only [`super::HighBall`] has these.
     fn spokes(&self) -> Vec<(f64, Vec<f64>)> {
         Vec::new()
     }
 
-    /// A lower bound on the cost of its support points but for one.
+    /// A lower bound on the radius of its support without one point.
     fn least_without(&self, _position: usize) -> f64 {
         0.0
     }
@@ -146,11 +152,11 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     /// How many directions the separator theorem needs for the points of this ball.
     fn directions(&self) -> usize;
 
-    /// Writes each point's height along a direction. Two heights differ by no more than the
-    /// distance of their points, so a ball of radius r spans at most 2r of height.
-    fn heights(&self, direction: usize, points: Points, out: &mut [f64]);
+    /// Writes each point's projection along a direction. Two projections differ by no more than the
+    /// distance of their points, so a ball of radius r spans at most 2r of projection.
+    fn projections(&self, direction: usize, points: Points, out: &mut [f64]);
 
-    /// The unit vector along which the heights of a direction rise.
+    /// The unit vector along which the projections of a direction rise.
     fn normal(&self, direction: usize) -> Vec<f64> {
         let (mut normal, mut support) = (Vec::new(), PointBuf::default());
         self.center(&mut normal);
@@ -171,32 +177,32 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         Distance(self).at(Scalar, Points::single(&center), 0)
     }
 
-    /// Grows until it covers `points`, or until its cost reaches `ceiling`.
+    /// Grows until it covers `points`, or until its cost reaches `cutoff`.
     /// Calls `on_pivot` with each point absorbed.
     #[inline]
     fn grow_to_cover(
         &mut self,
         points: Points,
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
         on_pivot: impl FnMut(usize),
     ) -> Result<(), Halt> {
-        self.pivot_until_covered(points, ceiling, meter, on_pivot)
+        self.pivot_until_covered(points, cutoff, budget, on_pivot)
     }
 
-    /// The plain way to [`Self::grow_to_cover`]: a scan of all points for each pivot.
+    /// [`Self::grow_to_cover`] with one scan of all points for each pivot.
     #[inline]
     fn pivot_until_covered(
         &mut self,
         points: Points,
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
         mut on_pivot: impl FnMut(usize),
     ) -> Result<(), Halt> {
-        while self.cost() < ceiling && points.len() > 0 {
-            meter.charge(points.size() + SCAN_WORK)?;
+        while self.cost() < cutoff && points.len() > 0 {
+            budget.charge(points.size() + SCAN_WORK)?;
             let Some(index) = self.farthest_outside(points) else { break };
-            meter.charge(self.work())?;
+            budget.charge(self.work())?;
             self.absorb(points, index);
             on_pivot(index);
             if points.len() == 1 {
@@ -207,14 +213,14 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// Becomes the minimum enclosing ball of `points`, and returns one of its outermost points.
-    fn enclose(&mut self, points: Points, meter: &mut Meter) -> Result<usize, Halt> {
+    fn enclose(&mut self, points: Points, budget: &mut Budget) -> Result<usize, Halt> {
         let mut last = None;
         self.clear();
-        self.grow_to_cover(points, f64::INFINITY, meter, |index| last = Some(index))?;
+        self.grow_to_cover(points, f64::INFINITY, budget, |index| last = Some(index))?;
         Ok(last.unwrap_or_else(|| kernel::active().lowest(points)))
     }
 
-    /// Takes some points out of the support, given all of it and a position in it.
+    /// Removes the support points for which `is_dropped(support, index)` holds.
     fn drop_from_support(&mut self, is_dropped: impl Fn(Points, usize) -> bool) {
         let mut support = PointBuf::default();
         self.support(&mut support);
@@ -222,13 +228,13 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// Becomes the minimum enclosing ball of `points`, starting from those of its support.
-    fn shrink_to(&mut self, points: Points, meter: &mut Meter) -> Result<(), Halt> {
+    fn shrink_to(&mut self, points: Points, budget: &mut Budget) -> Result<(), Halt> {
         self.drop_from_support(|support, position| {
             let first = support.at(position, 0);
             let mut alike = points.column(0).iter().enumerate().filter(|entry| *entry.1 == first);
             !alike.any(|(index, _)| points.point(index).eq(support.point(position)))
         });
-        self.grow_to_cover(points, f64::INFINITY, meter, |_| ())
+        self.grow_to_cover(points, f64::INFINITY, budget, |_| ())
     }
 
     /// The point farthest from the centre, of a set that is not empty.
@@ -236,7 +242,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         kernel::active().argmax(&RawDistance(self), points, f64::NEG_INFINITY).unwrap_or(0)
     }
 
-    /// Fewer than `count` of the points farthest from the centre, if the set is large.
+    /// Up to `count` - 1 of the points farthest from the centre. It is empty for a small set.
     fn outer_points(&self, points: Points, count: usize) -> Vec<u32> {
         kernel::active().highest(&RawDistance(self), points, count)
     }
@@ -270,11 +276,11 @@ pub(super) fn least_round_growth(radius: f64, distance: f64) -> f64 {
     if outside > 0.0 { 0.5 * outside * (outside / distance) } else { 0.0 }
 }
 
-/// Ends pivoting on any input.
+/// An anti-cycling rule, which ends pivoting on any input.
 ///
-/// In exact arithmetic each pivot raises the radius. Rounding could make nearly cospherical points
-/// take turns for ever, so a long run of pivots without progress widens the slack. The reported
-/// radius is measured afterwards and held against the lower bound, so this cannot fake a proof.
+/// In exact arithmetic each pivot raises the radius. With rounding, nearly cospherical points could
+/// cycle for ever, so a long run of pivots without progress widens the slack. The reported radius
+/// is measured afterwards and compared with the lower bound, so this cannot fake a proof.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Progress {
     peak: f64,
@@ -364,7 +370,8 @@ impl Score for Projection<'_> {
     }
 }
 
-/// Two support points give the same cuts, so one of them serves.
+/// The number of directions of a support. Two support points give the same separators, so one of
+/// them is enough.
 pub(super) fn directions_of(support: usize) -> usize {
     if support <= 2 { support.saturating_sub(1) } else { support }
 }

@@ -1,12 +1,12 @@
-//! A few points in single precision, among which one far outside some balls is quickly found.
+//! A single-precision filter: it quickly finds a point that is clearly outside some balls.
 //!
-//! It only ever proposes a point that is clearly outside. That there is none is never its to say.
+//! `None` means "not found in f32". The caller must check again in f64.
 
 use std::array::from_fn;
 
 use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
 
-use super::three_point::Triple;
+use super::three_point::ThreePointBall;
 use crate::geometry::kernel;
 use crate::geometry::points::Points;
 
@@ -17,7 +17,7 @@ const CLEAR: f32 = 3e-5;
 const POSITION: i32 = 0x1ff;
 
 #[derive(Debug, Default)]
-pub(crate) struct Sketch<const D: usize> {
+pub(crate) struct F32Filter<const D: usize> {
     blocks: Vec<Block<D>>,
     len: usize,
     origin: Vec<f64>,
@@ -34,17 +34,17 @@ struct Block<const D: usize> {
 
 /// A ball in a sketch. The excess of a point is its squared length plus a linear function of it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Outline<const D: usize> {
+pub(crate) struct RoundedBall<const D: usize> {
     factors: [f32; D],
     constant: f32,
 }
 
-impl<const D: usize> Outline<D> {
+impl<const D: usize> RoundedBall<D> {
     /// Every point is far outside it.
     pub const EMPTY: Self = Self { factors: [0.0; D], constant: 1e30 };
 }
 
-impl<const D: usize> Sketch<D> {
+impl<const D: usize> F32Filter<D> {
     pub const MOST_POINTS: usize = POSITION as usize + 1;
 
     pub fn len(&self) -> usize {
@@ -96,14 +96,14 @@ impl<const D: usize> Sketch<D> {
 
     /// The ball must not be empty.
     #[inline(always)]
-    pub fn outline(&self, ball: &Triple<D>) -> Outline<D> {
+    pub fn rounded_ball(&self, ball: &ThreePointBall<D>) -> RoundedBall<D> {
         let (mut factors, mut constant) = ([0.0; D], -(ball.radius * self.scale).powi(2));
         for (axis, &origin) in self.origin[..D].iter().enumerate() {
             let center = ball.center_from(axis, origin) * self.scale;
             factors[axis] = (-2.0 * center) as f32;
             constant += center * center;
         }
-        Outline { factors, constant: constant as f32 }
+        RoundedBall { factors, constant: constant as f32 }
     }
 
     /// The point whose least excess over some balls, each times its share of up to 1, is clearly
@@ -111,7 +111,7 @@ impl<const D: usize> Sketch<D> {
     #[inline(always)]
     pub fn farthest<const K: usize>(
         &self,
-        balls: [&Outline<D>; K],
+        balls: [&RoundedBall<D>; K],
         shares: [f64; K],
     ) -> Option<usize> {
         let [last, first] =
@@ -126,7 +126,7 @@ impl<const D: usize> Sketch<D> {
     fn highest<S: Simd, const K: usize>(
         &self,
         simd: S,
-        balls: [&Outline<D>; K],
+        balls: [&RoundedBall<D>; K],
         shares: [f64; K],
     ) -> [i32; 2] {
         let mut positions = i32x16::from_fn(simd, |lane| lane as i32);

@@ -10,20 +10,24 @@ use super::enclosing::{
 };
 use crate::geometry::kernel::{self, Lanes, Scalar, add_multiple, dot};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Halt, Meter, is_on};
+use crate::util::{Budget, Halt, is_on};
 
-/// How many of the farthest points a scan picks, beyond a quarter of the dimension; and how many
-/// times that a set must have for this to pay. An empty ball has more pivots to come.
+/// A scan picks this many of the farthest points, plus a quarter of the dimension. A larger batch
+/// needs fewer scans of all points, and slows each pivot.
 const FARTHEST_BATCH: usize = 32;
+/// Batches are used on sets of at least this many times their size. On smaller sets, plain scans
+/// are quicker.
 const BATCHES_FROM: usize = 6;
+/// The same for an empty ball, which has more pivots ahead of it.
 const FIRST_BATCHES_FROM: usize = 2;
-/// A height below the first part of its edge is rounding, and is replaced by the second.
+/// An edge whose orthogonal part is below this fraction of its length counts as linearly dependent.
 const FLAT: f64 = 1e-14;
+/// The orthogonal part that a dependent edge is given instead, as a fraction of its length.
 const TOKEN_HEIGHT: f64 = 1e-30;
 /// Among points closer than this the token height would underflow, so pivoting ends there.
 const LEAST_EXTENT: f64 = 1e-110;
-/// A variance is a difference of sums, of which the larger is lowered by this part to keep a bound
-/// true.
+/// A variance is a difference of two sums. The larger is lowered by this fraction, so that the
+/// bound stays true after rounding.
 const SUM_ROUNDING: f64 = 1e-12;
 
 #[derive(Debug, Default)]
@@ -300,31 +304,31 @@ impl Ball for HighBall {
         );
     }
 
-    /// There are about as many pivots as support points. So a scan of a large set picks its
-    /// farthest points, and the pivots until the next scan look only at those.
+    /// Constraint generation. There are about as many pivots as support points, so a scan of a
+    /// large set picks its farthest points, and the pivots until the next scan look only at those.
     fn grow_to_cover(
         &mut self,
         points: Points,
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
         mut on_pivot: impl FnMut(usize),
     ) -> Result<(), Halt> {
         let batch = FARTHEST_BATCH + points.dim() / 4;
         let from = if self.is_empty() { FIRST_BATCHES_FROM } else { BATCHES_FROM };
         if points.len() < from * batch || !is_on("farthest batch") {
-            return self.pivot_until_covered(points, ceiling, meter, on_pivot);
+            return self.pivot_until_covered(points, cutoff, budget, on_pivot);
         }
         let (mut chosen, mut working, mut distances) =
             (Vec::new(), PointBuf::default(), vec![0.0; points.len()]);
         let mut joining = PointBuf::default();
         working.clear(points.dim());
-        if self.is_empty() && ceiling > 0.0 {
+        if self.is_empty() && cutoff > 0.0 {
             let lowest = kernel::active().lowest(points);
             self.absorb(points, lowest);
             on_pivot(lowest);
         }
-        while self.cost() < ceiling {
-            meter.charge(points.size() + 10 * points.len())?;
+        while self.cost() < cutoff {
+            budget.charge(points.size() + 10 * points.len())?;
             kernel::active().fill(&RawDistance(self), points, &mut distances);
             let mut outside: Vec<f64> =
                 distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
@@ -339,8 +343,8 @@ impl Ball for HighBall {
             joining.gather(points, &fresh);
             working.extend(joining.view());
             chosen.extend(fresh);
-            meter.charge(10 * working.view().size())?;
-            self.pivot_until_covered(working.view(), ceiling, meter, |index| {
+            budget.charge(10 * working.view().size())?;
+            self.pivot_until_covered(working.view(), cutoff, budget, |index| {
                 on_pivot(chosen[index] as usize)
             })?;
         }
@@ -359,8 +363,8 @@ impl Ball for HighBall {
         self.weights.iter().copied().zip(self.support.chunks_exact(self.dim).map(spoke)).collect()
     }
 
-    /// No ball around some points is smaller than the root of their variance under any weights.
-    /// These are the weights of the others' circumcentre, as far as they are positive.
+    /// Weak duality: no ball around some points is smaller than their standard deviation under any
+    /// weights. This uses the positive barycentric weights of the other points' circumcentre.
     fn least_without(&self, position: usize) -> f64 {
         kernel::active().vectorize(
             #[inline(always)]
@@ -402,7 +406,7 @@ impl Ball for HighBall {
         directions_of(self.weights.len())
     }
 
-    fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
+    fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
         let from = &self.support[direction * self.dim..][..self.dim];
         let (anchor, offset) = (&self.support, &self.offset);
         kernel::active().fill(

@@ -117,7 +117,8 @@ impl<const D: usize> Candidate<D> {
         self.covering <= dot(self.center, self.center) * (1.0 + SQUARE_ROUNDING)
     }
 
-    /// Takes the other's place if that covers better, and says whether the search is over.
+    /// Becomes `other` if that covers the old support better. Returns whether it now covers all of
+    /// it.
     #[inline(always)]
     fn improve(&mut self, other: Self) -> bool {
         if other.covering < self.covering {
@@ -205,7 +206,7 @@ impl<const D: usize> Ball for LowBall<D> {
         self.radius
     }
 
-    fn has_triples(&self) -> bool {
+    fn has_three_point_support(&self) -> bool {
         D == 2
     }
 
@@ -255,7 +256,7 @@ impl<const D: usize> Ball for LowBall<D> {
         directions_of(self.count)
     }
 
-    fn heights(&self, direction: usize, points: Points, out: &mut [f64]) {
+    fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
         let (from, anchor) = (&self.support[direction], &self.support[0]);
         let projection = Projection { from, anchor, offset: &self.offset, radius: self.radius };
         kernel::active().fill(&projection, points, out);

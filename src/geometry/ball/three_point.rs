@@ -1,9 +1,10 @@
-//! The smallest ball of three points, for the quick search for few balls.
+//! The three-point ball: a branch-free minimum enclosing ball in the plane or on the sphere, for
+//! the best-first search.
 //!
-//! A pivot of [`super::LowBall`] is a chain of tests that the processor cannot foresee. Here a new
-//! point is tried with each pair of the three, for all balls at once, in vectors and without a
-//! branch, and the largest ball wins. On nearly cocircular points that can be the wrong one. It is
-//! still the smallest ball of some of the points, and so a true bound, but pivoting need not end.
+//! A pivot of `LowBall` is a chain of tests that the processor mispredicts. Here a new point is
+//! tried with each pair of the three, for all balls at once in vector lanes, and the largest ball
+//! wins. On nearly cocircular points that can be the wrong one. It is still the smallest ball of a
+//! subset, and so a true bound, but pivoting may cycle.
 
 use std::array::from_fn;
 use std::hint::select_unpredictable;
@@ -17,18 +18,18 @@ use crate::geometry::points::Points;
 /// of any width.
 const SIDE: usize = 4;
 const LANES: usize = 16;
-/// A ball's share in a score is kept from vanishing.
+/// The least factor of a ball in [`OutsideAll`]. It keeps a positive score from underflowing to 0.
 const LEAST_SHARE: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Triple<const D: usize> {
+pub(crate) struct ThreePointBall<const D: usize> {
     /// They may be equal. The centre is the first plus `offset`.
     points: [[f64; D]; 3],
     offset: [f64; D],
     pub radius: f64,
 }
 
-impl<const D: usize> Triple<D> {
+impl<const D: usize> ThreePointBall<D> {
     /// No point is anywhere near it.
     pub const EMPTY: Self = Self { points: [[f64::INFINITY; D]; 3], offset: [0.0; D], radius: 0.0 };
 
@@ -73,7 +74,7 @@ impl<const D: usize> Triple<D> {
 /// Positive for a point that none of some balls covers. With each excess divided by the radius that
 /// its ball may grow to, it ranks points nearly as their distances would, and takes no root.
 pub(crate) struct OutsideAll<'a, const D: usize, const K: usize> {
-    balls: [&'a Triple<D>; K],
+    balls: [&'a ThreePointBall<D>; K],
     /// Up to 1.
     pub shares: [f64; K],
 }
@@ -81,7 +82,7 @@ pub(crate) struct OutsideAll<'a, const D: usize, const K: usize> {
 impl<'a, const D: usize, const K: usize> OutsideAll<'a, D, K> {
     /// It ranks the points best if the balls may cost `limit` together, which is more than they do.
     #[inline(always)]
-    pub fn new(balls: [&'a Triple<D>; K], limit: f64) -> Self {
+    pub fn new(balls: [&'a ThreePointBall<D>; K], limit: f64) -> Self {
         let room = balls.iter().fold(limit, |room, ball| room - ball.radius);
         let (room, mut shares) = (Scalar.max(room, LEAST_REACH), [0.0; K]);
         let least = balls.iter().fold(f64::MAX, |least, ball| Scalar.min(least, ball.radius));
@@ -124,10 +125,10 @@ impl<const D: usize> Default for Trials<D> {
 }
 
 impl<const D: usize> Trials<D> {
-    /// Takes up to three balls. That is best done early, since a vector cannot be read until its
-    /// parts have been stored.
+    /// Loads up to three balls. Call it well before [`Self::run`]: reading a vector just after its
+    /// lanes were stored stalls the processor.
     #[inline(always)]
-    pub fn begin<const K: usize>(&mut self, balls: [&Triple<D>; K]) {
+    pub fn begin<const K: usize>(&mut self, balls: [&ThreePointBall<D>; K]) {
         for (side, ball) in balls.iter().enumerate() {
             for axis in 0..D {
                 for corner in 0..3 {
@@ -138,23 +139,23 @@ impl<const D: usize> Trials<D> {
         }
     }
 
-    /// Tries a point that is outside the first `K` of them.
+    /// Computes the candidates for a point that is outside the first `K` balls.
     #[inline(always)]
     pub fn run<const K: usize>(&mut self, point: [f64; D]) {
         self.point = point;
         kernel::active().each_in_whole_vectors(K * SIDE, self);
     }
 
-    /// What one of them becomes by taking the point.
+    /// The ball `side` after it has taken the point.
     #[inline(always)]
-    pub fn grown(&self, side: usize) -> Triple<D> {
+    pub fn grown(&self, side: usize) -> ThreePointBall<D> {
         let Self { first, second, offsets, radii, point } = self;
         if first[0][side * SIDE] == f64::INFINITY {
-            return Triple { points: [*point; 3], offset: [0.0; D], radius: 0.0 };
+            return ThreePointBall { points: [*point; 3], offset: [0.0; D], radius: 0.0 };
         }
         let larger = |a: usize, b: usize| select_unpredictable(radii[b] > radii[a], b, a);
         let lane = larger(larger(side * SIDE, side * SIDE + 1), side * SIDE + 2);
-        Triple {
+        ThreePointBall {
             points: [*point, from_fn(|axis| first[axis][lane]), from_fn(|axis| second[axis][lane])],
             offset: from_fn(|axis| offsets[axis][lane]),
             radius: radii[lane],

@@ -1,11 +1,11 @@
-//! A small cap around points that no open hemisphere holds, or around all but a few of them.
+//! The smallest cap around points that no open hemisphere holds, or around all but a few of them,
+//! by Lipschitz branch and bound. The search is cut off on long plateaus, so its result is not a
+//! proof.
 //!
-//! Such a cap is the complement of the largest hole: a cap that holds only points that may be left
-//! out. The size of the hole around a position changes no faster than the position, so branch and
-//! bound over the cells of a cube map finds it.
-//!
-//! Cells are measured against a few witnesses, and against all points only when they
-//! look like a new best. The search is cut off on long plateaus, so its result is not a proof.
+//! Such a cap is the complement of the largest *hole*: a cap that holds only points that may be
+//! left out. The radius of the hole around a position changes no faster than the position, which
+//! bounds it over each cell of a cube map. Cells are measured against a few witness points, and
+//! against all points only if they may be a new best.
 
 use std::collections::BinaryHeap;
 
@@ -14,8 +14,10 @@ use hashbrown::HashSet;
 use crate::geometry::kernel::{self, Lanes, Scalar, Score};
 use crate::geometry::points::{PointBuf, Points};
 use crate::geometry::sphere::from_sphere_center;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
+/// The search ends at this many cells. More would resolve longer plateaus, such as a ring of
+/// points, in proportionally more time.
 const MAX_CELLS: usize = 50_000;
 /// The work of picking out the nearest points, for each point, and of keeping a cell in order.
 const PICK_WORK: usize = 40;
@@ -42,13 +44,14 @@ impl Score for Closeness {
 pub(crate) struct Spared<'a> {
     /// No more than this many.
     pub limit: usize,
-    /// Of some points from the nearest on, how many. It must be fewer than all.
+    /// Given points sorted by their distance from the hole's centre, how many of the first may lie
+    /// in it. It must be fewer than all.
     pub most: &'a dyn Fn(&[u32]) -> usize,
 }
 
 impl Spared<'_> {
-    /// The chord of the hole around a position, among some points with their numbers; and the
-    /// points in it, followed by one on its rim.
+    /// The chord of the hole around a position, and the numbers of the points in it followed by one
+    /// on its rim. `number` gives the number of each of `points`.
     fn hole(
         &self,
         points: Points,
@@ -127,34 +130,35 @@ fn opposite(position: [f64; 3]) -> [f64; 3] {
 }
 
 /// The smallest cap found around points of a [`super::sphere::Frame`].
-pub(crate) fn enclose(points: Points, meter: &mut Meter) -> Result<WideCap, Halt> {
+pub(crate) fn enclose(points: Points, budget: &mut Budget) -> Result<WideCap, Halt> {
     let lowest = kernel::active().lowest(points);
     let center = [0, 1, 2].map(|axis| points.at(lowest, axis));
-    let cap = enclose_all_but(points, &Spared { limit: 0, most: &|_| 0 }, center, meter);
-    meter.check_stop().map(|()| cap)
+    let cap = enclose_all_but(points, &Spared { limit: 0, most: &|_| 0 }, center, budget);
+    budget.check_stop().map(|()| cap)
 }
 
-/// The smallest cap found, within an allowance, around the points that are not spared. It is no
+/// The smallest cap found, within a budget, around the points that are not spared. It is no
 /// wider than the one at `center`.
 pub(crate) fn enclose_all_but(
     points: Points,
     spared: &Spared,
     center: [f64; 3],
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> WideCap {
     let (mut witnesses, mut numbers, mut known) = (PointBuf::default(), Vec::new(), HashSet::new());
     witnesses.clear(3);
     let (mut hole, mut chord, mut inside) = (opposite(center), -1.0, Vec::new());
-    // Returns the chord of the hole around a position, or more, and that of the largest so far.
-    let mut measure = |position: [f64; 3], meter: &mut Meter| {
+    // Returns an upper bound on the chord of the hole around a position, and the largest chord so
+    // far.
+    let mut measure = |position: [f64; 3], budget: &mut Budget| {
         if !numbers.is_empty() {
-            meter.charge(CELL_WORK + spared.work(witnesses.view()))?;
+            budget.charge(CELL_WORK + spared.work(witnesses.view()))?;
             let (free, nearest) = spared.hole(witnesses.view(), |index| numbers[index], position);
             // Where all the witnesses could be spared, they show nothing.
             if free <= chord && (nearest.len() < numbers.len() || numbers.len() > spared.limit) {
                 return Ok((free, chord));
             }
-            meter.charge(spared.work(points))?;
+            budget.charge(spared.work(points))?;
         }
         let (free, mut nearest) = spared.hole(points, |index| index as u32, position);
         for &index in nearest.iter().filter(|&&index| known.insert(index)) {
@@ -167,9 +171,9 @@ pub(crate) fn enclose_all_but(
         }
         Ok((free, chord))
     };
-    // A halt leaves the largest hole so far.
-    _ = measure(opposite(center), meter)
-        .and_then(|_| search_cells(|position| measure(position, meter)));
+    // If the budget runs out, the largest hole so far is kept.
+    _ = measure(opposite(center), budget)
+        .and_then(|_| search_cells(|position| measure(position, budget)));
     inside.sort_unstable();
     WideCap {
         center: opposite(hole),

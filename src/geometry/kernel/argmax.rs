@@ -9,7 +9,8 @@ use super::lanes::{BUNCH, Lanes, Scalar, Vector};
 use super::{Axis, BUNCH_FROM, Kernels, Score};
 use crate::geometry::points::Points;
 
-/// A long scan first finds which block of this many points has the highest score.
+/// A long scan first finds the block of this many points with the highest score, and then reads
+/// that block again. Smaller blocks shorten the second reading, and need more reductions.
 const BLOCK: usize = 128;
 
 impl Kernels {
@@ -37,10 +38,11 @@ impl Kernels {
         }
     }
 
-    /// The points whose scores are above the one of rank `count`, in coordinate order. It gives
-    /// none of a set that is too small for that to take about one scan.
+    /// The points whose scores are above the `count`-th highest, in coordinate order. It is empty
+    /// for a set of under `count` parts, where this would take more than about one scan.
     pub fn highest(self, score: &impl Score, points: Points, count: usize) -> Vec<u32> {
-        /// Only the parts of this many points that have the highest scores are read twice.
+        /// The set is read in parts of this many points, and only the parts with the highest scores
+        /// are read twice.
         const PART: usize = 512;
         if points.len() < PART * count {
             return Vec::new();

@@ -103,8 +103,9 @@ impl<S: Simd> Lanes for Vector<S> {
     }
 }
 
-/// Points of many coordinates lie in as many places. Reading this many vectors from each at a time
-/// lets the memory run ahead, and the sums proceed side by side.
+/// In many dimensions each coordinate is a separate stream of memory. Reading this many vectors
+/// from each at a time helps the prefetcher, and keeps independent sums in flight. More would not
+/// fit the registers.
 pub(super) const BUNCH: usize = 8;
 
 #[derive(Clone, Copy)]

@@ -17,10 +17,12 @@ pub(crate) use self::lanes::{Lanes, Scalar};
 pub(crate) use self::sums::{add_multiple, dot};
 use super::points::Points;
 
-/// A scan of more coordinates than this is split in two.
+/// A scan of more coordinates than this, 2 MiB, is shared between two threads. Shorter scans do not
+/// repay that.
 pub(super) const PARALLEL_SIZE: usize = 1 << 18;
 
-/// From this many coordinates a point, a scan reads a bunch of vectors at a time.
+/// From this dimension, a scan reads several vectors of each column at a time. In fewer dimensions
+/// the prefetcher keeps up without that.
 const BUNCH_FROM: usize = 12;
 
 /// A number for each point.
@@ -31,8 +33,8 @@ pub(crate) trait Score: Sync {
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V;
 }
 
-/// Work on each of some positions that has several results, and so stores them itself. It may be
-/// done twice for a position.
+/// A kernel with several results for each index, which it stores itself. It may run twice for an
+/// index, since the last vector can overlap the one before.
 pub(crate) trait Step {
     fn at<L: Lanes>(&mut self, lanes: L, index: usize);
 }

@@ -42,7 +42,7 @@ impl Kernels {
         }
     }
 
-    /// The same, and for the positions that fill the last vector.
+    /// As [`Self::each`], but `len` is rounded up to whole vectors.
     #[inline(always)]
     pub fn each_in_whole_vectors(self, len: usize, step: &mut impl Step) {
         match self.0 {

@@ -1,4 +1,4 @@
-//! What leads a new point to its cluster: [`Routes`]; and the labels that the clusters get.
+//! The decision tree that leads a new point to its cluster. It is the model of one group.
 
 mod skip_list;
 
@@ -11,59 +11,60 @@ use serde::{Deserialize, Serialize};
 use smallvec::{SmallVec, smallvec};
 
 use self::skip_list::SkipList;
-use super::ball_tree::BallIndex;
+use super::ball_tree::BallTree;
 use super::clustering::{Cluster, Clustering};
 use super::memory::Memory;
 use super::model::Labels;
 use super::options::Options;
-use super::search_limits::Allowance;
+use super::search_limits::SearchLimits;
 use super::tree::Tree;
 use super::work::distance_work;
 use crate::geometry::{Metric, OUTLIER, Points, sphere};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// In place of a label that is not known.
+/// Stands for a label that is not known.
 pub(crate) const UNKNOWN: u32 = OUTLIER - 1;
 
-/// However small the allowance, a row of the job is followed for this many distances before it is
+/// However small the budget, a row of the job is followed for this many distances before it is
 /// pinned. Fewer would make models quicker to build, and larger.
 const LEAST_DISTANCES: usize = 512;
 
-/// Short lists lie within their items, so that those of a group are read in one stretch of memory.
+/// Short lists are stored inline, so that one group's model is contiguous in memory.
 pub(crate) type Position = SmallVec<[f64; 2]>;
 pub(crate) type LeafLabels = SmallVec<[u32; 4]>;
 
 /// Where a point goes next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Next {
-    Turn(u32),
+    Split(u32),
     Leaf(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Measure {
-    /// The height along the vector, from the centre. On the sphere it is that of the unit vector.
-    Height,
+    /// The projection along the vector, from the centre. On the sphere it is that of the unit vector.
+    Projection,
     /// The distance from the centre, less that from the vector as a second centre.
     Distances,
 }
 
-/// A cut. A point whose measure is more than the limit goes the second way.
+/// An inner node of a decision tree. A point whose measure is above the limit goes to the second
+/// child.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Turn {
+pub(crate) struct SplitNode {
     pub measure: Measure,
     pub center: Position,
     pub vector: Position,
     pub limit: f64,
-    /// Turns lead only to later ones.
+    /// A child that is a split node has a higher index than its parent.
     pub next: [Next; 2],
 }
 
-impl Turn {
+impl SplitNode {
     #[inline(always)]
     fn is_second(&self, point: &Located) -> bool {
         let value = match self.measure {
-            Measure::Height => point.height(&self.vector, &self.center),
+            Measure::Projection => point.projection(&self.vector, &self.center),
             Measure::Distances => point.distance(&self.center) - point.distance(&self.vector),
         };
         value > self.limit
@@ -80,7 +81,7 @@ impl Turn {
     ) {
         let chosen = chosen.iter().map(|&index| index as usize);
         // Assigning rows in the plane spends most of its time here.
-        if let (Measure::Height, &[across, up], &[x, y]) =
+        if let (Measure::Projection, &[across, up], &[x, y]) =
             (self.measure, &self.vector[..], &self.center[..])
         {
             let (xs, ys) = (points.column(0), points.column(1));
@@ -113,18 +114,19 @@ impl Leaf {
     }
 }
 
-/// The model of one group. A point follows the turns. Without any, it takes the smallest ball that
-/// holds it, or else the nearest.
+/// The model of one group. A point follows the split nodes from the first. If there are none, it
+/// takes the smallest ball that holds it, or else the nearest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Routes {
-    pub turns: Vec<Turn>,
+pub(crate) struct DecisionTree {
+    pub splits: Vec<SplitNode>,
     pub leaves: Vec<Leaf>,
-    /// The points of the job that would go astray, in coordinate order, each with its leaf.
-    pub pins: Vec<(Position, u32)>,
+    /// The training points that would otherwise reach a wrong leaf, in coordinate order, each with
+    /// its right leaf.
+    pub exceptions: Vec<(Position, u32)>,
     /// For the labels and each level: the least number that the group has never had.
     pub unused: LeafLabels,
     #[serde(skip)]
-    index: Option<BallIndex>,
+    index: Option<BallTree>,
     #[serde(skip)]
     skips: Option<SkipList>,
 }
@@ -133,16 +135,16 @@ fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
     a.partial_cmp(b.iter().copied()).unwrap_or(Ordering::Equal)
 }
 
-impl Routes {
-    pub(super) fn new(turns: Vec<Turn>, leaves: Vec<Leaf>, metric: Metric) -> Self {
-        let mut routes = Self { turns, leaves, ..Self::default() };
-        routes.prepare(metric);
-        routes
+impl DecisionTree {
+    pub(super) fn new(splits: Vec<SplitNode>, leaves: Vec<Leaf>, metric: Metric) -> Self {
+        let mut decision_tree = Self { splits, leaves, ..Self::default() };
+        decision_tree.prepare(metric);
+        decision_tree
     }
 
-    /// The routes of a cover of `points`, which is the leaves of `tree` if there is one.
+    /// The decision tree of a cover of `points`, which is the leaves of `tree` if there is one.
     ///
-    /// Each row is followed for its share of the allowance, and is pinned unless it arrives.
+    /// Each row is followed for its share of the budget, and is pinned unless it arrives.
     pub fn of(
         cover: &Clustering,
         tree: Option<&Tree>,
@@ -156,38 +158,40 @@ impl Routes {
             let leaves = (0..).zip(cover.clusters()).map(|(label, ball)| Leaf::new(ball, label));
             Self::new(Vec::new(), leaves.collect(), metric)
         };
-        let mut routes = tree.map_or_else(of_balls, |tree| tree.routes(metric).0);
+        let mut decision_tree = tree.map_or_else(of_balls, |tree| tree.decision_tree(metric).0);
         let mut leaf_of = vec![0; cover.clusters().len()];
-        for (number, leaf) in (0..).zip(&mut routes.leaves) {
+        for (number, leaf) in (0..).zip(&mut decision_tree.leaves) {
             let label = leaf.labels[0];
             leaf.labels = labels.of(label).collect();
             if let Some(place) = leaf_of.get_mut(label as usize) {
                 *place = number;
             }
         }
-        let share = Allowance::new(options, points, Memory::default()).work / points.len() as u64;
+        let share =
+            SearchLimits::new(options, points, Memory::default()).work / points.len() as u64;
         let a_row = share + (LEAST_DISTANCES * distance_work(points.dim())) as u64;
-        let (mut stop, mut pins) = (Meter::unlimited(cancel), Vec::new());
+        let (mut stop, mut exceptions) = (Budget::unlimited(cancel), Vec::new());
         for (point, &label) in cover.labels().iter().enumerate() {
             let Some(&leaf) = leaf_of.get(label as usize) else { continue };
-            if routes.find(metric, points, point, &mut stop.with_allowance(a_row)) != Ok(Some(leaf))
+            if decision_tree.find(metric, points, point, &mut stop.with_work(a_row))
+                != Ok(Some(leaf))
             {
                 stop.check_stop()?;
-                pins.push((points.point(point).collect(), leaf));
+                exceptions.push((points.point(point).collect(), leaf));
             }
         }
-        routes.pins = pins;
-        routes.unused = labels.unused[..].into();
-        routes.sort_pins();
-        Ok(routes)
+        decision_tree.exceptions = exceptions;
+        decision_tree.unused = labels.unused[..].into();
+        decision_tree.sort_exceptions();
+        Ok(decision_tree)
     }
 
-    /// To be called once its parts are filled in.
+    /// Builds the search structures. Call it once the public fields are filled in.
     pub fn prepare(&mut self, metric: Metric) {
-        self.sort_pins();
-        self.skips = SkipList::new(&self.turns, metric);
-        if self.turns.is_empty() && !self.leaves.is_empty() {
-            let index = self.index.insert(BallIndex::new(metric));
+        self.sort_exceptions();
+        self.skips = SkipList::new(&self.splits, metric);
+        if self.splits.is_empty() && !self.leaves.is_empty() {
+            let index = self.index.insert(BallTree::new(metric));
             for (number, leaf) in (0..).zip(&self.leaves) {
                 index.push(number, leaf.radius, leaf.center.iter().copied());
             }
@@ -195,21 +199,23 @@ impl Routes {
         }
     }
 
-    fn sort_pins(&mut self) {
-        self.pins.sort_by(|a, b| compare(a.0.iter().copied(), &b.0));
-        self.pins.dedup();
+    fn sort_exceptions(&mut self) {
+        self.exceptions.sort_by(|a, b| compare(a.0.iter().copied(), &b.0));
+        self.exceptions.dedup();
     }
 
-    /// Where a point begins: at its leaf, if it is pinned or there are no turns. There must be leaves.
+    /// Where a point starts: at its leaf, if it is an exception or there are no split nodes. There
+    /// must be leaves.
     #[inline(always)]
-    fn start(&self, points: Points, index: usize, meter: &mut Meter) -> Result<Next, Halt> {
-        let by_position = |pin: &(Position, u32)| compare(points.point(index), &pin.0).reverse();
-        if let Ok(pin) = self.pins.binary_search_by(by_position) {
-            return Ok(Next::Leaf(self.pins[pin].1));
+    fn start(&self, points: Points, index: usize, budget: &mut Budget) -> Result<Next, Halt> {
+        let by_position =
+            |exception: &(Position, u32)| compare(points.point(index), &exception.0).reverse();
+        if let Ok(exception) = self.exceptions.binary_search_by(by_position) {
+            return Ok(Next::Leaf(self.exceptions[exception].1));
         }
         match &self.index {
-            Some(balls) => Ok(Next::Leaf(balls.locate(points, index, meter)?.0 as u32)),
-            None => Ok(Next::Turn(0)),
+            Some(balls) => Ok(Next::Leaf(balls.locate(points, index, budget)?.0 as u32)),
+            None => Ok(Next::Split(0)),
         }
     }
 
@@ -219,35 +225,35 @@ impl Routes {
         metric: Metric,
         points: Points,
         index: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Option<u32>, Halt> {
         if self.leaves.is_empty() {
             return Ok(None);
         }
-        let (mut next, located) = (self.start(points, index, meter)?, OnceCell::new());
+        let (mut next, located) = (self.start(points, index, budget)?, OnceCell::new());
         loop {
             let number = match next {
-                Next::Turn(number) => number,
+                Next::Split(number) => number,
                 Next::Leaf(leaf) => return Ok(Some(leaf)),
             };
-            meter.charge(2 * distance_work(points.dim()))?;
+            budget.charge(2 * distance_work(points.dim()))?;
             let point = located.get_or_init(|| Located::new(metric, points, index));
-            let turn = &self.turns[number as usize];
+            let split = &self.splits[number as usize];
             let skip = self.skips.as_ref().and_then(|skips| skips.skip(number, point));
-            next = skip.unwrap_or_else(|| turn.next[usize::from(turn.is_second(point))]);
+            next = skip.unwrap_or_else(|| split.next[usize::from(split.is_second(point))]);
         }
     }
 
-    /// Replaces `found` with the leaf of each of some points. It is empty if there are no leaves.
+    /// Replaces `found.leaves` with the leaf of each point. It is empty if there are no leaves.
     ///
-    /// But in a long chain, the points go through each turn together. The processor can then work on
-    /// several at once, and need not foresee where each arrives.
+    /// Unless the tree has a skip list, all points pass each split node together. That avoids
+    /// mispredicted branches, and lets the processor work on several points at once.
     pub fn find_each(
         &self,
         metric: Metric,
         points: Points,
         found: &mut Found,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let Found { leaves, order, seconds, parts, on_sphere } = found;
         leaves.clear();
@@ -255,14 +261,14 @@ impl Routes {
         parts.clear();
         if self.skips.is_some() || self.leaves.is_empty() {
             for index in 0..points.len() {
-                leaves.extend(self.find(metric, points, index, meter)?);
+                leaves.extend(self.find(metric, points, index, budget)?);
             }
             return Ok(());
         }
         for index in 0..points.len() {
-            match self.start(points, index, meter)? {
+            match self.start(points, index, budget)? {
                 Next::Leaf(leaf) => leaves.push(leaf),
-                Next::Turn(_) => {
+                Next::Split(_) => {
                     leaves.push(0);
                     order.push(index as u32);
                 }
@@ -276,21 +282,21 @@ impl Routes {
             let located = (0..points.len()).map(|index| Located::new(metric, points, index));
             on_sphere.extend(located.filter_map(|point| point.on_sphere));
         }
-        parts.push((Next::Turn(0), 0..order.len()));
+        parts.push((Next::Split(0), 0..order.len()));
         while let Some((next, part)) = parts.pop() {
             let own = &mut order[part.clone()];
-            let turn = match next {
-                Next::Turn(turn) => &self.turns[turn as usize],
+            let split = match next {
+                Next::Split(split) => &self.splits[split as usize],
                 Next::Leaf(leaf) => {
                     own.iter().for_each(|&index| leaves[index as usize] = leaf);
                     continue;
                 }
             };
-            meter.charge(own.len() * distance_work(points.dim()))?;
+            budget.charge(own.len() * distance_work(points.dim()))?;
             seconds.clear();
-            turn.mark_seconds(metric, points, on_sphere, own, seconds);
+            split.mark_seconds(metric, points, on_sphere, own, seconds);
             let middle = part.start + move_firsts_to_front(own, seconds);
-            let halves = turn.next.into_iter().zip([part.start..middle, middle..part.end]);
+            let halves = split.next.into_iter().zip([part.start..middle, middle..part.end]);
             parts.extend(halves.filter(|(_, half)| !half.is_empty()));
         }
         Ok(())
@@ -301,14 +307,16 @@ impl Routes {
 #[derive(Default)]
 pub(crate) struct Found {
     pub leaves: Vec<u32>,
-    /// The points that follow the turns, and which stretch of them goes where.
+    /// The indices of the points that follow the split nodes, and the ranges of them that wait at
+    /// some node.
     order: Vec<u32>,
     parts: Vec<(Next, Range<usize>)>,
     seconds: Vec<bool>,
     on_sphere: Vec<[f64; 3]>,
 }
 
-/// Returns how many points go the first way. It has no branch, as the ways cannot be foreseen.
+/// Moves the points of the first child to the front, and returns their number. It has no branch,
+/// which would be mispredicted.
 fn move_firsts_to_front(points: &mut [u32], seconds: &[bool]) -> usize {
     let mut firsts = 0;
     for (position, &is_second) in seconds.iter().enumerate() {
@@ -318,7 +326,7 @@ fn move_firsts_to_front(points: &mut [u32], seconds: &[bool]) -> usize {
     firsts
 }
 
-/// A point that is to be held against cuts.
+/// A point, ready to be measured at split nodes.
 pub(super) struct Located<'a> {
     metric: Metric,
     points: Points<'a>,
@@ -338,7 +346,7 @@ impl<'a> Located<'a> {
         self.metric.distance(self.points, self.index, center)
     }
 
-    pub fn height(&self, normal: &[f64], center: &[f64]) -> f64 {
+    pub fn projection(&self, normal: &[f64], center: &[f64]) -> f64 {
         match self.on_sphere {
             Some(vector) => vector.iter().zip(normal).map(|(value, part)| value * part).sum(),
             None => {

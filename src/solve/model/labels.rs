@@ -6,13 +6,13 @@ use std::sync::atomic::AtomicBool;
 use super::matching::heaviest_matching;
 use crate::geometry::{OUTLIER, Points};
 use crate::solve::clustering::Clustering;
-use crate::solve::decision_tree::{Routes, UNKNOWN};
+use crate::solve::decision_tree::{DecisionTree, UNKNOWN};
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
-use crate::solve::search_limits::Allowance;
+use crate::solve::search_limits::SearchLimits;
 use crate::solve::tree::Tree;
 use crate::solve::weights::in_units;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Debug, Default)]
 pub(crate) struct Labels {
@@ -23,7 +23,7 @@ pub(crate) struct Labels {
 }
 
 impl Labels {
-    /// Those that count from the heaviest.
+    /// Fresh labels 0, 1, ... in order of falling weight, for the clusters and for each level.
     pub fn new(cover: &Clustering, tree: Option<&Tree>, levels: &[usize]) -> Self {
         let mut columns: Vec<Vec<u32>> = vec![(0..cover.clusters().len() as u32).collect()];
         columns.extend(levels.iter().filter_map(|&count| Some(tree?.level(count))));
@@ -32,25 +32,25 @@ impl Labels {
         Self { columns, unused }
     }
 
-    /// Those of a cluster, or of an outlier.
+    /// A cluster's label in each column. For an outlier they are all [`OUTLIER`].
     pub fn of(&self, cluster: u32) -> impl Iterator<Item = u32> {
         self.columns
             .iter()
             .map(move |column| column.get(cluster as usize).copied().unwrap_or(OUTLIER))
     }
 
-    /// Hands on the labels of earlier routes with the same columns, so that the most weight keeps its
-    /// own. Only points within the earlier ball count.
+    /// Renames the labels to those of an earlier model with the same columns, so that the most
+    /// weight keeps its label. Only points inside their earlier ball count.
     pub fn keep(
         &mut self,
-        earlier: &Routes,
+        earlier: &DecisionTree,
         cover: &Clustering,
         points: Points,
         weights: Option<&[f64]>,
         options: &Options,
         cancel: &AtomicBool,
     ) -> Result<(), Halt> {
-        let (metric, mut stop) = (options.metric, Meter::unlimited(cancel));
+        let (metric, mut stop) = (options.metric, Budget::unlimited(cancel));
         let units = weights.map(in_units).unwrap_or_default();
         // The weight that each cluster shares with each earlier leaf.
         let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
@@ -76,7 +76,7 @@ impl Labels {
             }
             *unused = earlier.unused[number];
             let mut fresh = || std::mem::replace(unused, *unused + 1);
-            let work = Allowance::new(options, points, Memory::default()).work;
+            let work = SearchLimits::new(options, points, Memory::default()).work;
             let kept: Vec<u32> = heaviest_matching(&offers, work, &mut stop)?
                 .into_iter()
                 .map(|old| old.unwrap_or_else(&mut fresh))

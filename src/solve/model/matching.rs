@@ -1,49 +1,51 @@
-//! The heaviest matching of a sparse bipartite graph, by the Hungarian method's shortest paths.
+//! Maximum-weight bipartite matching on a sparse graph, by the Hungarian method (successive
+//! shortest augmenting paths). It is optimal unless the budget runs out.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// What it is charged to look at one offer.
+/// The work of looking at one edge.
 const OFFER_WORK: usize = 2000;
-/// However small the allowance, each offer can be looked at this many times on average, and all
-/// together this many more. Clusters that overlap as on a map need about five.
+/// However small the budget, each edge can be looked at this many times on average, plus
+/// [`LEAST_LOOKS`] in all. Clusters that overlap as on a map need about five. More would keep
+/// harder matchings optimal, and let them take longer.
 const LOOKS_AN_OFFER: usize = 32;
 const LEAST_LOOKS: usize = 200_000;
 
-/// What a taker can get: an item, or nothing, which is an item of its own.
+/// A vertex of the right side: an item, or a dummy that stands for leaving one taker unmatched.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Item {
     Offered(u32),
     Nothing(usize),
 }
 
-/// For each taker, the item that it gets among those offered to it. Each goes to one taker at most,
-/// and the sum of their worths is the greatest. Ties favour the earlier taker.
+/// Matches takers to items. `offers[taker]` has the worth of each item that it may get. The result
+/// has each taker's item, and the greatest sum of worths. Ties favour the earlier taker.
 ///
-/// Once `work` is spent, the later takers each get the best item that is still free. It halts only if
-/// `stop`, which has no limit, is cancelled.
+/// Once `work` is spent, each later taker gets the best item that is still free.
 pub(super) fn heaviest_matching(
     offers: &[BTreeMap<u32, i64>],
     work: u64,
-    stop: &mut Meter,
+    stop: &mut Budget,
 ) -> Result<Vec<Option<u32>>, Halt> {
     let all_offers: usize = offers.iter().map(|own| own.len() + 1).sum();
     let floor = OFFER_WORK * (LOOKS_AN_OFFER * all_offers + LEAST_LOOKS);
-    let mut meter = stop.with_allowance(work + floor as u64);
+    let mut budget = stop.with_work(work + floor as u64);
     let choices = |taker: usize| {
         offers[taker]
             .iter()
             .map(|(&item, &worth)| (Item::Offered(item), worth))
             .chain([(Item::Nothing(taker), 0)])
     };
-    // Each taker holds an item that is worth most to it after its price. A free item costs nothing.
+    // Invariant: each taker holds the item of greatest worth less price. A free item has the price
+    // 0.
     let mut holders: BTreeMap<Item, (usize, i64)> = BTreeMap::new();
     let mut held: Vec<Item> = (0..offers.len()).map(Item::Nothing).collect();
     for newcomer in 0..offers.len() {
         stop.check_stop()?;
-        if meter.left() == 0 {
+        if budget.left() == 0 {
             let free = choices(newcomer).filter(|choice| !holders.contains_key(&choice.0));
             held[newcomer] =
                 free.max_by_key(|choice| choice.1).map_or(held[newcomer], |best| best.0);
@@ -65,7 +67,7 @@ pub(super) fn heaviest_matching(
                 ))
             });
             queue.extend(steps);
-            meter.note(OFFER_WORK * (offers[taker].len() + 1));
+            budget.note(OFFER_WORK * (offers[taker].len() + 1));
             let mut unreached =
                 std::iter::from_fn(|| queue.pop()).filter(|step| !reached.contains_key(&step.0.3));
             let Reverse((so_far, .., item, by)) =
@@ -109,7 +111,7 @@ mod tests {
     /// Also says whether no item is given twice.
     fn matching(offers: &[BTreeMap<u32, i64>], work: u64) -> (Vec<Option<u32>>, bool) {
         let cancel = false.into();
-        let found = heaviest_matching(offers, work, &mut Meter::unlimited(&cancel)).unwrap();
+        let found = heaviest_matching(offers, work, &mut Budget::unlimited(&cancel)).unwrap();
         let items: std::collections::BTreeSet<_> = found.iter().flatten().collect();
         let is_valid = items.len() == found.iter().flatten().count();
         (found, is_valid)

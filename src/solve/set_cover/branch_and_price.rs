@@ -1,30 +1,35 @@
-//! The exact search: branch and bound on the linear relaxation, which is nearly tight here.
+//! Branch and price for set cover and maximum coverage. If it finishes, the incumbent is optimal;
+//! otherwise it gives a lower bound.
 //!
-//! The relaxation has a row for each point, one for the number of sets, and one for the weight that
-//! is left out. It is given only the sets that its prices ask for.
+//! The linear relaxation has a row for each point, one for the number of sets, and one for the
+//! weight left out. Column generation adds the sets of negative reduced cost. Each node's bound is
+//! the Lagrangian bound of the duals, so rounding in the simplex method cannot make it false. For
+//! sets that come from balls the relaxation is nearly tight.
 
 use hashbrown::HashSet;
 
-use super::instance::{Choice, Covering};
-use super::lagrangian::{Case, Priced};
+use super::instance::{Instance, Solution};
+use super::lagrangian::{LagrangianBound, Node};
 use super::simplex::{Matrix, Relaxation, Used};
 use super::sparse_rows::ENTRY_WORK;
 use crate::solve::work;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// The inverse of a basis takes the square of this in memory, and a pivot in time.
+/// The most points of an instance. More would prove larger components, but the basis inverse takes
+/// their square in memory, and a pivot in time.
 pub(crate) const MOST_POINTS: usize = 1000;
-/// Each level holds a copy of the relaxation, and all together may hold this many numbers, or a
-/// quarter of the memory if that is less.
+/// Each level holds a copy of the relaxation. Together they may hold this many numbers (64 MiB), or
+/// a quarter of the memory if that is less. More would allow deeper searches.
 const MOST_HELD: usize = 1 << 23;
-/// The relaxation may cover a point this many times. The bound does not rely on that.
+/// The relaxation may cover a point at most this many times, as the simplex method needs finite
+/// limits. The bound does not rely on that.
 const MOST_OVERLAP: f64 = 16.0;
-/// An amount this near a whole number is one.
+/// The integrality tolerance.
 const WHOLE: f64 = 1e-6;
-/// A reduced cost counts as negative below this part of the best value.
+/// A reduced cost counts as negative below minus this fraction of the incumbent's value.
 const NEGATIVE: f64 = 1e-13;
-/// The relaxation goes this far past the ceiling, so that rounding does not leave the bound just
-/// short of it.
+/// The simplex method runs until it passes the cutoff by this fraction, so that rounding does not
+/// leave the bound just below it.
 const OVERSHOOT: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
@@ -34,26 +39,26 @@ enum Column {
 }
 
 #[derive(Clone, Copy)]
-struct Rows<'a> {
-    covering: &'a Covering,
-    /// The weight that is 1 in the last row.
+struct Constraints<'a> {
+    instance: &'a Instance,
+    /// The weight whose coefficient is 1 in the row for left-out weight.
     unit: f64,
 }
 
-impl Matrix for Rows<'_> {
+impl Matrix for Constraints<'_> {
     type Column = Column;
 
     #[inline(always)]
     fn each_entry(&self, column: &Column, mut visit: impl FnMut(usize, f64)) {
-        let points = self.covering.points();
+        let points = self.instance.points();
         match *column {
             Column::Set(set) => {
-                self.covering.sets.items(set).for_each(|point| visit(point, 1.0));
+                self.instance.sets.items(set).for_each(|point| visit(point, 1.0));
                 visit(points, 1.0);
             }
             Column::LeftOut(point) => {
                 visit(point as usize, 1.0);
-                visit(points + 1, self.covering.weights[point as usize] / self.unit);
+                visit(points + 1, self.instance.weights[point as usize] / self.unit);
             }
         }
     }
@@ -61,51 +66,51 @@ impl Matrix for Rows<'_> {
     #[inline(always)]
     fn entries(&self, column: &Column) -> usize {
         match *column {
-            Column::Set(set) => self.covering.sets.get(set as usize).len(),
+            Column::Set(set) => self.instance.sets.get(set as usize).len(),
             Column::LeftOut(_) => 2,
         }
     }
 }
 
-/// Makes a choice that begins with the first sets, and goes on among the second.
+/// A rounding heuristic: it takes the first list of sets, and completes it from the second.
 type Build<'a> = &'a dyn Fn(&[u32], &[u32]) -> Vec<u32>;
 
-struct Search<'a, 'm> {
-    covering: &'a Covering,
+struct BranchAndPrice<'a, 'm> {
+    instance: &'a Instance,
     build: Build<'a>,
-    best: &'a mut Choice,
-    meter: &'a mut Meter<'m>,
+    best: &'a mut Solution,
+    budget: &'a mut Budget<'m>,
 }
 
-/// Makes `best` optimal, unless it halts, and raises its bound.
+/// Makes `best` optimal, unless it stops. Either way it raises its bound.
 pub(crate) fn search(
-    covering: &Covering,
+    instance: &Instance,
     build: Build,
-    best: &mut Choice,
-    meter: &mut Meter,
+    best: &mut Solution,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
-    let (Covering { weights, terms, .. }, points) = (covering, covering.points());
+    let (Instance { weights, terms, .. }, points) = (instance, instance.points());
     let total: f64 = weights.iter().sum();
-    let unit = if terms.price > 0.0 { f64::INFINITY } else { total / points as f64 };
+    let unit = if terms.penalty > 0.0 { f64::INFINITY } else { total / points as f64 };
     let mut limits = vec![[1.0, MOST_OVERLAP]; points];
     limits.push([0.0, terms.most_sets.min(points) as f64]);
     limits.push([0.0, terms.most_left_out.min(total) / unit * (1.0 + 1e-12)]);
-    let mut relaxation = Relaxation::new(Rows { covering, unit }, &limits, 0, best.value);
+    let mut relaxation = Relaxation::new(Constraints { instance, unit }, &limits, 0, best.value);
     for (point, &weight) in (0..).zip(weights).filter(|(_, weight)| **weight <= terms.most_left_out)
     {
         relaxation.add(
-            covering.sets.len() as u32 + point,
+            instance.sets.len() as u32 + point,
             Column::LeftOut(point),
-            terms.price * weight,
+            terms.penalty * weight,
         );
     }
     for &set in &best.sets {
-        relaxation.add(set, Column::Set(set), covering.costs[set as usize]);
+        relaxation.add(set, Column::Set(set), instance.costs[set as usize]);
     }
     let mut bound = best.bound;
-    let outcome = Search { covering, build, best, meter }.explore(
+    let outcome = BranchAndPrice { instance, build, best, budget }.explore(
         relaxation,
-        Case::whole(covering),
+        Node::whole(instance),
         &mut bound,
         0,
     );
@@ -113,69 +118,70 @@ pub(crate) fn search(
     outcome
 }
 
-impl Search<'_, '_> {
-    fn ceiling(&self) -> f64 {
-        self.covering.terms.ceiling(self.best.value)
+impl BranchAndPrice<'_, '_> {
+    fn cutoff(&self) -> f64 {
+        self.instance.terms.cutoff(self.best.value)
     }
 
-    /// Solves the relaxation over the open sets, or shows that it costs the ceiling or more, and
-    /// raises `bound` to what it shows. It closes the sets that no better choice can have.
+    /// Column generation: solves the relaxation over the open sets, or shows that it reaches the
+    /// cutoff, and raises `bound` accordingly. It ends with reduced-cost fixing.
     fn relax(
         &mut self,
-        relaxation: &mut Relaxation<Rows>,
-        case: &mut Case,
+        relaxation: &mut Relaxation<Constraints>,
+        node: &mut Node,
         bound: &mut f64,
     ) -> Result<(), Halt> {
-        let covering = self.covering;
+        let instance = self.instance;
         let entries: usize =
-            case.open.iter().map(|&set| covering.sets.get(set as usize).len()).sum();
+            node.open.iter().map(|&set| instance.sets.get(set as usize).len()).sum();
         loop {
             let (_, duals) =
-                relaxation.solve(self.ceiling() + OVERSHOOT * relaxation.scale, self.meter)?;
-            self.meter
-                .charge(ENTRY_WORK * (entries + 4 * case.open.len() + 10 * covering.points()))?;
-            let prices: Vec<f64> =
-                duals[..covering.points()].iter().map(|dual| dual.max(0.0)).collect();
-            let priced = Priced::new(covering, case, &prices);
-            *bound = bound.max(priced.bound);
-            if *bound >= self.ceiling() {
+                relaxation.solve(self.cutoff() + OVERSHOOT * relaxation.scale, self.budget)?;
+            self.budget
+                .charge(ENTRY_WORK * (entries + 4 * node.open.len() + 10 * instance.points()))?;
+            let multipliers: Vec<f64> =
+                duals[..instance.points()].iter().map(|dual| dual.max(0.0)).collect();
+            let relaxed = LagrangianBound::new(instance, node, &multipliers);
+            *bound = bound.max(relaxed.bound);
+            if *bound >= self.cutoff() {
                 return Ok(());
             }
-            // The most underpriced set of each first point, as sets that differ there are seldom alike.
+            // Add at most one set for each first point, that of least reduced cost. This keeps the
+            // new columns diverse.
             let known: HashSet<u32> = relaxation.ids().collect();
-            let highest = duals[covering.points()] - NEGATIVE * relaxation.scale;
-            let mut cheapest = vec![(highest, None); covering.points()];
+            let highest = duals[instance.points()] - NEGATIVE * relaxation.scale;
+            let mut cheapest = vec![(highest, None); instance.points()];
             for (&set, &cost) in
-                case.open.iter().zip(&priced.reduced).filter(|(_, cost)| **cost < highest)
+                node.open.iter().zip(&relaxed.reduced).filter(|(_, cost)| **cost < highest)
             {
-                let slot = &mut cheapest[covering.sets.get(set as usize)[0] as usize];
+                let slot = &mut cheapest[instance.sets.get(set as usize)[0] as usize];
                 if cost < slot.0 && !known.contains(&set) {
                     *slot = (cost, Some(set));
                 }
             }
             let fresh: Vec<u32> = cheapest.into_iter().filter_map(|(_, set)| set).collect();
             if fresh.is_empty() {
-                case.open = priced.affordable(case, self.ceiling());
+                node.open = relaxed.unfixed_sets(node, self.cutoff());
                 return Ok(());
             }
             for set in fresh {
-                relaxation.add(set, Column::Set(set), covering.costs[set as usize]);
+                relaxation.add(set, Column::Set(set), instance.costs[set as usize]);
             }
         }
     }
 
-    /// After a halt, `bound` is the least of a case that is still open.
+    /// Searches below a node. If it stops, `bound` is the least bound of an open node.
     fn explore(
         &mut self,
-        mut relaxation: Relaxation<Rows>,
-        mut case: Case,
+        mut relaxation: Relaxation<Constraints>,
+        mut node: Node,
         bound: &mut f64,
         held: usize,
     ) -> Result<(), Halt> {
-        // The second case of each branch goes on in this call.
+        // The first child is a recursive call, and the second is the next turn of this loop.
         loop {
-            self.relax(&mut relaxation, &mut case, bound)?;
-            if *bound >= self.ceiling() {
+            self.relax(&mut relaxation, &mut node, bound)?;
+            if *bound >= self.cutoff() {
                 return Ok(());
             }
             let as_set = |Used { column, amount, .. }| match column {
@@ -186,65 +192,67 @@ impl Search<'_, '_> {
                 relaxation.solution().into_iter().filter_map(as_set).collect();
             used.sort_by(|a, b| b.1.total_cmp(&a.1));
             self.round(&used)?;
-            if *bound >= self.ceiling() {
+            if *bound >= self.cutoff() {
                 return Ok(());
             }
-            if held > MOST_HELD.min(self.covering.memory / 4 / size_of::<f64>()) {
+            if held > MOST_HELD.min(self.instance.memory / 4 / size_of::<f64>()) {
                 return Err(Halt);
             }
-            self.meter.charge(work::copy_case(relaxation.size(), case.open.len()))?;
-            let [first, second] = self.cases(&case, &used).ok_or(Halt)?;
+            self.budget.charge(work::copy_node(relaxation.size(), node.open.len()))?;
+            let [first, second] = self.children(&node, &used).ok_or(Halt)?;
             let (mut copy, mut own_bound) = (relaxation.clone(), *bound);
             self.narrow(&mut copy, &first);
-            self.explore(copy, first, &mut own_bound, held + relaxation.size() + case.open.len())?;
-            case = second;
-            self.narrow(&mut relaxation, &case);
+            self.explore(copy, first, &mut own_bound, held + relaxation.size() + node.open.len())?;
+            node = second;
+            self.narrow(&mut relaxation, &node);
         }
     }
 
-    /// Offers the choice that is nearest to a solution.
+    /// Rounds a fractional solution, and offers the result to the incumbent.
     fn round(&mut self, used: &[(u32, f64)]) -> Result<(), Halt> {
         let sets: Vec<u32> = used.iter().map(|&(set, _)| set).collect();
         let likely = used.iter().take_while(|&&(_, amount)| amount > 0.5).count();
-        self.covering.offer((self.build)(&sets[..likely], &sets), self.best);
-        self.meter.charge(20 * ENTRY_WORK * self.covering.points())
+        self.instance.offer((self.build)(&sets[..likely], &sets), self.best);
+        self.budget.charge(20 * ENTRY_WORK * self.instance.points())
     }
 
-    /// Two cases, neither of which allows a solution, the likelier first.
-    fn cases(&self, case: &Case, used: &[(u32, f64)]) -> Option<[Case; 2]> {
+    /// Two children that both exclude a fractional solution, the likelier first.
+    fn children(&self, node: &Node, used: &[(u32, f64)]) -> Option<[Node; 2]> {
         let total: f64 = used.iter().map(|(_, amount)| amount).sum();
-        // Where the value is that number, the ceiling already limits it.
-        if (total - total.round()).abs() > WHOLE && !self.covering.terms.counts_sets() {
-            let [least, most] = case.count;
+        // Branch on the number of sets, unless that is the objective, which the cutoff already
+        // limits.
+        if (total - total.round()).abs() > WHOLE && !self.instance.terms.counts_sets() {
+            let [least, most] = node.count;
             let mut counts = [[total.ceil() as usize, most], [least, total.floor() as usize]];
             if total.fract() < 0.5 {
                 counts.swap(0, 1);
             }
-            return Some(counts.map(|count| Case { count, ..case.clone() }));
+            return Some(counts.map(|count| Node { count, ..node.clone() }));
         }
-        // Where the sets are whole, a point was left out in part. Any set then serves.
-        let open = used.iter().filter(|(set, _)| !case.taken.contains(set));
+        // Branch on one set. If all sets are integral, a point was left out in part, and any open
+        // set will do.
+        let open = used.iter().filter(|(set, _)| !node.taken.contains(set));
         let doubt = |&&(set, amount): &&(u32, f64)| {
-            let size = self.covering.sets.get(set as usize).len() as f64;
+            let size = self.instance.sets.get(set as usize).len() as f64;
             Ordered::new(amount * amount * (1.0 - amount) * size)
         };
-        let set = open.max_by_key(doubt).map(|&(set, _)| set).or(case.open.first().copied())?;
-        let mut without = case.clone();
+        let set = open.max_by_key(doubt).map(|&(set, _)| set).or(node.open.first().copied())?;
+        let mut without = node.clone();
         without.open.retain(|&other| other != set);
         let mut with = without.clone();
         with.taken.push(set);
         Some([with, without])
     }
 
-    /// Makes a relaxation that of a case within its own.
-    fn narrow(&self, relaxation: &mut Relaxation<Rows>, case: &Case) {
-        let (sets, points) = (self.covering.sets.len() as u32, self.covering.points());
-        relaxation.set_limits(points, case.count.map(|count| count.min(points) as f64));
-        if let Some(&set) = case.taken.last() {
-            relaxation.require(set, Column::Set(set), self.covering.costs[set as usize]);
+    /// Restricts a parent's relaxation to one of its children.
+    fn narrow(&self, relaxation: &mut Relaxation<Constraints>, node: &Node) {
+        let (sets, points) = (self.instance.sets.len() as u32, self.instance.points());
+        relaxation.set_limits(points, node.count.map(|count| count.min(points) as f64));
+        if let Some(&set) = node.taken.last() {
+            relaxation.require(set, Column::Set(set), self.instance.costs[set as usize]);
         }
         relaxation.retain(|id, _, _| {
-            id >= sets || case.open.binary_search(&id).is_ok() || case.taken.contains(&id)
+            id >= sets || node.open.binary_search(&id).is_ok() || node.taken.contains(&id)
         });
     }
 }

@@ -1,20 +1,19 @@
-//! The choice among candidate balls, each known only as a set of points with a cost.
-//!
-//! All forms of a limit on the radius become this one problem. The methods here know no geometry.
+//! An instance of weighted set cover or maximum coverage, and a solution of one.
 
-use super::sparse_rows::Lists;
-use crate::solve::sum_radii::incumbent::TIE_BUDGET;
+use super::sparse_rows::SparseRows;
+use crate::solve::sum_radii::incumbent::TIE_TOLERANCE;
 
-/// What is minimised, and within which limits.
+/// The objective and the constraints. The objective is the cost of the chosen sets, plus the
+/// penalty for the weight left out.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Terms {
-    /// What a unit of weight costs that is left out: 0 or 1.
-    pub price: f64,
-    /// Infinite where it has a price.
+    /// The penalty for each unit of weight left out: 0 for set cover, and 1 for maximum coverage.
+    pub penalty: f64,
+    /// The most weight that may be left out. It is infinite if there is a penalty.
     pub most_left_out: f64,
     pub most_sets: usize,
-    /// Whether every value is a whole number.
-    pub is_whole: bool,
+    /// Whether the objective is always an integer, so that a bound can be rounded up.
+    pub is_integral: bool,
 }
 
 impl Terms {
@@ -24,64 +23,64 @@ impl Terms {
 
     /// Whether the value is just the number of sets.
     pub fn counts_sets(&self) -> bool {
-        self.is_whole && self.price == 0.0
+        self.is_integral && self.penalty == 0.0
     }
 
-    /// Whether no limit ties points together that share no set.
+    /// Whether connected components can be solved one by one, as no constraint couples them.
     pub fn is_separable(&self) -> bool {
-        self.most_sets == usize::MAX && (self.must_cover_all() || self.price > 0.0)
+        self.most_sets == usize::MAX && (self.must_cover_all() || self.penalty > 0.0)
     }
 
-    /// A bound of this much shows that nothing beats a value.
-    pub fn ceiling(&self, value: f64) -> f64 {
+    /// The lower bound that would prove a solution of this value optimal.
+    pub fn cutoff(&self, value: f64) -> f64 {
         /// A bound must pass a whole number by this much to rule it out, in spite of rounding.
         const CLEARANCE: f64 = 1e-6;
-        let grain = if self.is_whole { 1.0 - CLEARANCE } else { 0.0 };
-        (value * (1.0 - TIE_BUDGET)).min(value - grain)
+        let grain = if self.is_integral { 1.0 - CLEARANCE } else { 0.0 };
+        (value * (1.0 - TIE_TOLERANCE)).min(value - grain)
     }
 
-    /// The least value that a bound leaves possible.
+    /// A lower bound, rounded up if the objective is an integer.
     pub fn raised(&self, bound: f64) -> f64 {
-        if self.is_whole { (bound - 1e-6).ceil().max(0.0) } else { bound.max(0.0) }
+        if self.is_integral { (bound - 1e-6).ceil().max(0.0) } else { bound.max(0.0) }
     }
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Covering {
-    pub sets: Lists,
+pub(crate) struct Instance {
+    pub sets: SparseRows,
     pub costs: Vec<f64>,
-    /// Those of the points.
+    /// The weight of each point.
     pub weights: Vec<f64>,
     pub terms: Terms,
     /// The bytes for the sets and the search among them.
     pub memory: usize,
 }
 
-/// Some sets, their value, and a lower bound on any value.
+/// Chosen sets, their objective value, and a lower bound on the optimum.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Choice {
+pub(crate) struct Solution {
     pub sets: Vec<u32>,
     pub value: f64,
     pub bound: f64,
 }
 
-/// Some sets and points of a covering, as one of their own.
-pub(crate) struct Excerpt {
-    pub covering: Covering,
+/// Some sets and points of an instance, renumbered as an instance of their own.
+pub(crate) struct Subproblem {
+    pub instance: Instance,
     /// The number that each of its sets has in the whole.
     pub sets: Vec<u32>,
 }
 
-impl Excerpt {
+impl Subproblem {
     pub fn in_whole(&self, sets: &[u32]) -> impl Iterator<Item = u32> {
         sets.iter().map(|&set| self.sets[set as usize])
     }
 }
 
-/// In a renumbering: it has no number.
+/// In a renumbering: the point is not kept.
 pub(crate) const ABSENT: u32 = u32::MAX;
 
-impl Covering {
+impl Instance {
     pub fn points(&self) -> usize {
         self.weights.len()
     }
@@ -111,17 +110,18 @@ impl Covering {
             .sum()
     }
 
-    /// It is infinite for sets that break a limit.
+    /// The objective value of some sets. It is infinite if they break a constraint.
     pub fn value(&self, sets: &[u32]) -> f64 {
         let left_out = self.left_out(&self.counts(sets));
         if sets.len() > self.terms.most_sets || left_out > self.terms.most_left_out {
             return f64::INFINITY;
         }
-        sets.iter().map(|&set| self.costs[set as usize]).sum::<f64>() + self.terms.price * left_out
+        sets.iter().map(|&set| self.costs[set as usize]).sum::<f64>()
+            + self.terms.penalty * left_out
     }
 
-    /// Makes some sets the choice, if they are better.
-    pub fn offer(&self, sets: Vec<u32>, best: &mut Choice) {
+    /// Makes some sets the incumbent `best`, if they are better.
+    pub fn offer(&self, sets: Vec<u32>, best: &mut Solution) {
         let value = self.value(&sets);
         if value < best.value {
             best.sets = sets;
@@ -129,43 +129,45 @@ impl Covering {
         }
     }
 
-    pub fn is_proven(&self, choice: &Choice) -> bool {
-        choice.bound >= self.terms.ceiling(choice.value)
+    pub fn is_proven(&self, solution: &Solution) -> bool {
+        solution.bound >= self.terms.cutoff(solution.value)
     }
 
-    /// `points` must rise. `numbers` is scratch memory that has [`ABSENT`] for each point.
-    pub(crate) fn excerpt_with(
+    /// The subproblem of some sets on some points, which must be sorted. `numbers` is scratch
+    /// memory that holds [`ABSENT`] for each point.
+    pub(crate) fn subproblem(
         &self,
         sets: &[u32],
         points: &[u32],
         numbers: &mut [u32],
-    ) -> Excerpt {
+    ) -> Subproblem {
         (0..).zip(points).for_each(|(number, &point)| numbers[point as usize] = number);
         let weights = points.iter().map(|&point| self.weights[point as usize]).collect();
-        let mut covering = Self { sets: Lists::default(), costs: Vec::new(), weights, ..*self };
+        let mut instance =
+            Self { sets: SparseRows::default(), costs: Vec::new(), weights, ..*self };
         let mut kept = Vec::new();
         for &set in sets {
             let members =
                 || self.sets.items(set).map(|point| numbers[point]).filter(|&own| own != ABSENT);
             if members().next().is_some() {
-                covering.sets.push(members());
-                covering.costs.push(self.costs[set as usize]);
+                instance.sets.push(members());
+                instance.costs.push(self.costs[set as usize]);
                 kept.push(set);
             }
         }
         points.iter().for_each(|&point| numbers[point as usize] = ABSENT);
-        Excerpt { covering, sets: kept }
+        Subproblem { instance, sets: kept }
     }
 
-    /// The problem of some sets on the points that they have. What the others weigh is taken off
-    /// the limit, and returned at its price.
-    pub fn restricted_to(&self, sets: &[u32]) -> (Excerpt, f64) {
+    /// The subproblem of some sets on the points that they cover. The weight of the other points is
+    /// taken off the limit, and the penalty for it is returned.
+    pub fn restricted_to(&self, sets: &[u32]) -> (Subproblem, f64) {
         let counts = self.counts(sets);
         let points: Vec<u32> =
             (0..).zip(&counts).filter(|(_, count)| **count > 0).map(|(point, _)| point).collect();
-        let mut excerpt = self.excerpt_with(sets, &points, &mut vec![ABSENT; self.points()]);
+        let mut subproblem = self.subproblem(sets, &points, &mut vec![ABSENT; self.points()]);
         let lost = self.left_out(&counts);
-        excerpt.covering.terms.most_left_out -= lost;
-        (excerpt, self.terms.price * lost)
+        subproblem.instance.terms.most_left_out -= lost;
+        (subproblem, self.terms.penalty * lost)
     }
 }

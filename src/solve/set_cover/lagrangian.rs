@@ -1,62 +1,70 @@
-//! A lower bound from prices on the points, and the search for good prices by subgradient steps.
+//! Lagrangian relaxation of the covering constraints, with subgradient ascent on a core problem and
+//! reduced-cost fixing.
 //!
-//! Call a set's cost less the prices of its points its reduced cost. A choice costs at least all
-//! prices, plus the reduced costs of its sets, less the prices of the points that it leaves out.
-//! That holds for any prices of 0 or more, so however they were found, the bound is true.
+//! Each point has a Lagrange multiplier. A set's reduced cost is its cost less the multipliers of
+//! its points. A solution costs at least the sum of all multipliers, plus the reduced costs of its
+//! sets, less the multipliers of the points that it leaves out. That holds for any non-negative
+//! multipliers, so the bound is true however they were found.
 
-use super::instance::{Choice, Covering};
+use super::instance::{Instance, Solution};
 use super::sparse_rows::ENTRY_WORK;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// All sets are priced after so many steps on the cheap ones, and that is done up to so many times.
+/// The subgradient steps on the core problem between two passes over all sets. More steps need
+/// fewer full passes, but drift further from the full problem.
 const STEPS: usize = 30;
+/// The most such passes. More raise the bound slightly, with work that neighbourhood search then
+/// lacks.
 const ROUNDS: usize = 60;
-/// Each such round adds this many cheap sets for each point.
-const CHEAP_SETS: usize = 2;
-/// A step keeps this part of the last one's direction, which damps the zigzag.
+/// Each pass adds this many sets for each point to the core, those of least reduced cost. A larger
+/// core tracks the full problem better, and slows each step.
+const CORE_SETS: usize = 2;
+/// A step keeps this fraction of the last direction. More damps zigzagging, and turns more slowly.
 const MOMENTUM: f64 = 0.7;
-/// The steps halve after so many without a gain, down to this part of the first.
+/// The step size halves after this many steps without a better bound. More patience converges
+/// later, to a slightly higher bound.
 const PATIENCE: usize = 15;
+/// The ascent ends when the step size has fallen to this fraction of the first.
 const LEAST_STRIDE: f64 = 1e-3;
 
-/// What a search has decided.
+/// The decisions at a node of a branch-and-bound search.
 #[derive(Clone)]
-pub(super) struct Case {
-    /// The sets that may be chosen, and those that are.
+pub(super) struct Node {
+    /// The sets that are still free, and those that are fixed to 1.
     pub open: Vec<u32>,
     pub taken: Vec<u32>,
     /// The least and the most sets in all.
     pub count: [usize; 2],
 }
 
-impl Case {
-    pub fn whole(covering: &Covering) -> Self {
-        Self { open: covering.all_sets(), taken: Vec::new(), count: [0, covering.terms.most_sets] }
+impl Node {
+    pub fn whole(instance: &Instance) -> Self {
+        Self { open: instance.all_sets(), taken: Vec::new(), count: [0, instance.terms.most_sets] }
     }
 }
 
-/// What some prices show.
-pub(super) struct Priced {
+/// The Lagrangian relaxation of a node, solved for given multipliers.
+pub(super) struct LagrangianBound {
     pub bound: f64,
-    /// For each open set.
+    /// The reduced cost of each open set.
     pub reduced: Vec<f64>,
-    /// A choice with a set costs as much more than the bound as its reduced cost is above this.
+    /// Forcing set s in raises the bound by `reduced[s] - marginal`. Used for reduced-cost fixing.
     marginal: f64,
-    /// The open sets that the bound has counted, and the points that it has left out, with the part
-    /// of each.
+    /// The relaxed solution: its open sets, and the points that it leaves out, each with a
+    /// fraction.
     sets: Vec<u32>,
     left_out: Vec<(u32, f64)>,
 }
 
-impl Priced {
-    pub fn new(covering: &Covering, case: &Case, prices: &[f64]) -> Self {
-        debug_assert!(prices.iter().all(|&price| price >= 0.0));
+impl LagrangianBound {
+    pub fn new(instance: &Instance, node: &Node, multipliers: &[f64]) -> Self {
+        debug_assert!(multipliers.iter().all(|&multiplier| multiplier >= 0.0));
         let reduced_cost = |&set: &u32| {
-            covering.costs[set as usize]
-                - covering.sets.items(set).map(|point| prices[point]).sum::<f64>()
+            instance.costs[set as usize]
+                - instance.sets.items(set).map(|point| multipliers[point]).sum::<f64>()
         };
-        let reduced: Vec<f64> = case.open.iter().map(reduced_cost).collect();
-        let [least, most] = case.count.map(|count| count.saturating_sub(case.taken.len()));
+        let reduced: Vec<f64> = node.open.iter().map(reduced_cost).collect();
+        let [least, most] = node.count.map(|count| count.saturating_sub(node.taken.len()));
         let negative = reduced.iter().filter(|&&cost| cost < 0.0).count();
         let count = negative.max(least).min(most);
         let mut cheapest: Vec<usize> =
@@ -66,31 +74,31 @@ impl Priced {
             let by_cost = |a: &usize, b: &usize| reduced[*a].total_cmp(&reduced[*b]).then(a.cmp(b));
             marginal = reduced[*cheapest.select_nth_unstable_by(count - 1, by_cost).1];
         }
-        let is_possible = count <= cheapest.len() && case.taken.len() <= case.count[1];
+        let is_possible = count <= cheapest.len() && node.taken.len() <= node.count[1];
         cheapest.truncate(count);
 
-        let (left_out, saved) = best_left_out(covering, prices);
-        let all_prices: f64 = prices.iter().sum();
+        let (left_out, saved) = best_left_out(instance, multipliers);
+        let all_multipliers: f64 = multipliers.iter().sum();
         let of_sets: f64 =
-            case.taken.iter().map(reduced_cost).chain(cheapest.iter().map(|&at| reduced[at])).sum();
-        let rounding = 64.0 * f64::EPSILON * (all_prices + of_sets.abs());
+            node.taken.iter().map(reduced_cost).chain(cheapest.iter().map(|&at| reduced[at])).sum();
+        let rounding = 64.0 * f64::EPSILON * (all_multipliers + of_sets.abs());
         let bound =
-            if is_possible { all_prices + of_sets - saved - rounding } else { f64::INFINITY };
-        let sets = cheapest.into_iter().map(|at| case.open[at]).collect();
+            if is_possible { all_multipliers + of_sets - saved - rounding } else { f64::INFINITY };
+        let sets = cheapest.into_iter().map(|at| node.open[at]).collect();
         Self { bound, reduced, marginal, sets, left_out }
     }
 
-    /// The open sets that a choice below a ceiling can have.
-    pub fn affordable(&self, case: &Case, ceiling: f64) -> Vec<u32> {
-        let open = case.open.iter().zip(&self.reduced);
-        open.filter(|(_, cost)| self.bound + (*cost - self.marginal) < ceiling)
+    /// Reduced-cost fixing: the open sets that a solution below `cutoff` can contain.
+    pub fn unfixed_sets(&self, node: &Node, cutoff: f64) -> Vec<u32> {
+        let open = node.open.iter().zip(&self.reduced);
+        open.filter(|(_, cost)| self.bound + (*cost - self.marginal) < cutoff)
             .map(|(&set, _)| set)
             .collect()
     }
 
-    /// The open sets whose reduced costs are least, cheapest first.
-    pub fn cheapest(&self, case: &Case, count: usize) -> Vec<u32> {
-        let mut order: Vec<usize> = (0..case.open.len()).collect();
+    /// The `count` open sets of least reduced cost, in that order.
+    pub fn cheapest(&self, node: &Node, count: usize) -> Vec<u32> {
+        let mut order: Vec<usize> = (0..node.open.len()).collect();
         let by_cost =
             |a: &usize, b: &usize| self.reduced[*a].total_cmp(&self.reduced[*b]).then(a.cmp(b));
         if count < order.len() {
@@ -98,17 +106,18 @@ impl Priced {
             order.truncate(count);
         }
         order.sort_unstable_by(by_cost);
-        order.into_iter().map(|at| case.open[at]).collect()
+        order.into_iter().map(|at| node.open[at]).collect()
     }
 }
 
-/// The parts of points whose leaving out saves most of their prices, and that saving.
-pub(super) fn best_left_out(covering: &Covering, prices: &[f64]) -> (Vec<(u32, f64)>, f64) {
-    let Covering { weights, terms, .. } = covering;
+/// The fractional knapsack of the points to leave out: which fraction of each point, and how much
+/// that lowers the bound.
+pub(super) fn best_left_out(instance: &Instance, multipliers: &[f64]) -> (Vec<(u32, f64)>, f64) {
+    let Instance { weights, terms, .. } = instance;
     if terms.must_cover_all() {
         return (Vec::new(), 0.0);
     }
-    let saving = |point: u32| prices[point as usize] - terms.price * weights[point as usize];
+    let saving = |point: u32| multipliers[point as usize] - terms.penalty * weights[point as usize];
     let mut points: Vec<u32> = (0..weights.len() as u32)
         .filter(|&point| saving(point) > 0.0 && weights[point as usize] <= terms.most_left_out)
         .collect();
@@ -129,169 +138,174 @@ pub(super) fn best_left_out(covering: &Covering, prices: &[f64]) -> (Vec<(u32, f
     (left_out, saved)
 }
 
-/// Climbs towards the best prices.
-pub(crate) struct Ascent<'a> {
-    covering: &'a Covering,
-    prices: Vec<f64>,
+/// Subgradient ascent on the multipliers, with Polyak's step size.
+pub(crate) struct SubgradientAscent<'a> {
+    instance: &'a Instance,
+    multipliers: Vec<f64>,
     direction: Vec<f64>,
     stride: f64,
-    /// The sets that the steps look at.
-    cheap: Case,
-    /// The prices with the highest bound over all sets.
-    best: Option<Priced>,
+    /// The core problem: the sets that the steps look at.
+    core: Node,
+    /// The relaxation with the highest bound over all sets.
+    best: Option<LagrangianBound>,
 }
 
-impl<'a> Ascent<'a> {
-    /// Each point begins at its share of the set that is cheapest for what it holds.
-    pub fn new(covering: &'a Covering, best: &Choice) -> Self {
-        let Covering { sets, costs, terms, .. } = covering;
+impl<'a> SubgradientAscent<'a> {
+    /// A point's first multiplier is the least cost per point among the sets that contain it.
+    pub fn new(instance: &'a Instance, best: &Solution) -> Self {
+        let Instance { sets, costs, terms, .. } = instance;
         let mut ascent = Self {
-            covering,
-            prices: vec![f64::INFINITY; covering.points()],
-            direction: vec![0.0; covering.points()],
+            instance,
+            multipliers: vec![f64::INFINITY; instance.points()],
+            direction: vec![0.0; instance.points()],
             stride: 1.0,
-            cheap: Case { open: best.sets.clone(), ..Case::whole(covering) },
+            core: Node { open: best.sets.clone(), ..Node::whole(instance) },
             best: None,
         };
         let size =
             |ascent: &Self, set: u32| sets.items(set).map(|point| ascent.scale(point)).sum::<f64>();
-        // Under a limit on the sets, one is worth about what the least of the chosen holds.
-        let is_limited = terms.price > 0.0 && best.sets.len() == terms.most_sets;
+        // If the limit on the sets binds, a set's opportunity cost is about the weight of the
+        // lightest chosen set.
+        let is_limited = terms.penalty > 0.0 && best.sets.len() == terms.most_sets;
         let least = best.sets.iter().map(|&set| size(&ascent, set)).fold(f64::INFINITY, f64::min);
         for set in 0..sets.len() as u32 {
             let share = if is_limited { least } else { costs[set as usize] } / size(&ascent, set);
             for point in sets.items(set) {
-                ascent.prices[point] = ascent.prices[point].min(share * ascent.scale(point));
+                ascent.multipliers[point] =
+                    ascent.multipliers[point].min(share * ascent.scale(point));
             }
         }
-        for point in 0..covering.points() {
-            ascent.prices[point] = ascent.prices[point].min(ascent.highest(point));
+        for point in 0..instance.points() {
+            ascent.multipliers[point] = ascent.multipliers[point].min(ascent.highest(point));
         }
         ascent
     }
 
-    /// How fast a point's price moves.
+    /// The scale of a point's multiplier, by which its steps are multiplied.
     fn scale(&self, point: usize) -> f64 {
-        if self.covering.terms.must_cover_all() { 1.0 } else { self.covering.weights[point] }
+        if self.instance.terms.must_cover_all() { 1.0 } else { self.instance.weights[point] }
     }
 
     fn highest(&self, point: usize) -> f64 {
-        if self.covering.terms.price > 0.0 { self.covering.weights[point] } else { f64::MAX }
+        if self.instance.terms.penalty > 0.0 { self.instance.weights[point] } else { f64::MAX }
     }
 
-    /// Raises the bound of `best`, and gives `build` the sets that the prices favour, cheapest
-    /// first, and those worth a look, to make a choice of.
-    pub fn climb(
+    /// Raises the bound of `best`. As a Lagrangian heuristic, it also offers `build(start, sets)`
+    /// in each round, where `start` has the sets that the multipliers favour and `sets` is the
+    /// core.
+    pub fn run(
         &mut self,
-        best: &mut Choice,
-        meter: &mut Meter,
+        best: &mut Solution,
+        budget: &mut Budget,
         mut build: impl FnMut(&[u32], &[u32]) -> Vec<u32>,
     ) -> Result<(), Halt> {
-        let (covering, all) = (self.covering, Case::whole(self.covering));
+        let (instance, all) = (self.instance, Node::whole(self.instance));
         for _ in 0..ROUNDS {
-            meter.charge(3 * ENTRY_WORK * covering.sets.entries())?;
-            let priced = Priced::new(covering, &all, &self.prices);
-            best.bound = best.bound.max(priced.bound);
-            self.widen(&all, &priced);
-            covering.offer(build(&self.favoured(&all, &priced), &self.cheap.open), best);
-            if self.best.as_ref().is_none_or(|highest| priced.bound > highest.bound) {
-                self.best = Some(priced);
+            budget.charge(3 * ENTRY_WORK * instance.sets.entries())?;
+            let relaxed = LagrangianBound::new(instance, &all, &self.multipliers);
+            best.bound = best.bound.max(relaxed.bound);
+            self.widen(&all, &relaxed);
+            instance.offer(build(&self.favoured(&all, &relaxed), &self.core.open), best);
+            if self.best.as_ref().is_none_or(|highest| relaxed.bound > highest.bound) {
+                self.best = Some(relaxed);
             }
-            if covering.is_proven(best) || self.stride < LEAST_STRIDE {
+            if instance.is_proven(best) || self.stride < LEAST_STRIDE {
                 break;
             }
             let entries: usize =
-                self.cheap.open.iter().map(|&set| covering.sets.get(set as usize).len()).sum();
-            meter.charge(STEPS * ENTRY_WORK * (entries + 10 * covering.points()))?;
+                self.core.open.iter().map(|&set| instance.sets.get(set as usize).len()).sum();
+            budget.charge(STEPS * ENTRY_WORK * (entries + 10 * instance.points()))?;
             self.take_steps(best.value);
         }
         Ok(())
     }
 
-    /// The sets that a choice better than `best` can have.
-    pub fn affordable(&self, best: &Choice) -> Vec<u32> {
-        let all = Case::whole(self.covering);
+    /// Reduced-cost fixing: the sets that a solution better than `best` can contain.
+    pub fn unfixed_sets(&self, best: &Solution) -> Vec<u32> {
+        let all = Node::whole(self.instance);
         match &self.best {
-            Some(priced) => priced.affordable(&all, self.covering.terms.ceiling(best.value)),
+            Some(relaxed) => relaxed.unfixed_sets(&all, self.instance.terms.cutoff(best.value)),
             None => all.open,
         }
     }
 
-    /// Adds the cheapest sets of all to those that the steps look at, and the cheapest of each point.
-    fn widen(&mut self, all: &Case, priced: &Priced) {
-        let mut of_points = vec![(f64::INFINITY, None); self.covering.points()];
-        for (&set, &cost) in all.open.iter().zip(&priced.reduced) {
-            for point in self.covering.sets.items(set) {
+    /// Adds to the core the sets of least reduced cost, overall and for each point.
+    fn widen(&mut self, all: &Node, relaxed: &LagrangianBound) {
+        let mut of_points = vec![(f64::INFINITY, None); self.instance.points()];
+        for (&set, &cost) in all.open.iter().zip(&relaxed.reduced) {
+            for point in self.instance.sets.items(set) {
                 if cost < of_points[point].0 {
                     of_points[point] = (cost, Some(set));
                 }
             }
         }
-        let open = &mut self.cheap.open;
+        let open = &mut self.core.open;
         open.extend(of_points.into_iter().filter_map(|(_, set)| set));
-        open.extend(priced.cheapest(all, CHEAP_SETS * self.covering.points()));
+        open.extend(relaxed.cheapest(all, CORE_SETS * self.instance.points()));
         open.sort_unstable();
         open.dedup();
     }
 
-    /// The cheapest sets, but for those that overlap earlier ones so much that they would not pay
-    /// even at these prices.
-    fn favoured(&self, all: &Case, priced: &Priced) -> Vec<u32> {
-        /// A set may have lost this part of its worth to earlier ones.
+    /// The sets of least reduced cost, without those that mostly repeat earlier ones.
+    fn favoured(&self, all: &Node, relaxed: &LagrangianBound) -> Vec<u32> {
+        /// A set is kept if earlier sets cover at most this fraction of its value. A larger
+        /// fraction keeps more sets, with more overlap.
         const OVERLAP: f64 = 0.15;
-        let mut prices = self.prices.clone();
-        let mut favoured = priced.cheapest(all, self.covering.points());
+        let mut multipliers = self.multipliers.clone();
+        let mut favoured = relaxed.cheapest(all, self.instance.points());
         favoured.retain(|&set| {
-            let worth: f64 = self.covering.sets.items(set).map(|point| prices[point]).sum();
+            let worth: f64 = self.instance.sets.items(set).map(|point| multipliers[point]).sum();
             let pays =
-                worth >= (1.0 - OVERLAP) * (self.covering.costs[set as usize] - priced.marginal);
+                worth >= (1.0 - OVERLAP) * (self.instance.costs[set as usize] - relaxed.marginal);
             if pays {
-                self.covering.sets.items(set).for_each(|point| prices[point] = 0.0);
+                self.instance.sets.items(set).for_each(|point| multipliers[point] = 0.0);
             }
             pays
         });
         favoured
     }
 
-    /// Leaves the best prices that it has met.
+    /// Takes up to [`STEPS`] steps on the core, and keeps the best multipliers. `target` is the
+    /// incumbent's value.
     fn take_steps(&mut self, target: f64) {
-        let (mut highest, mut kept, mut idle) = (f64::NEG_INFINITY, self.prices.clone(), 0);
+        let (mut highest, mut kept, mut idle) = (f64::NEG_INFINITY, self.multipliers.clone(), 0);
         for _ in 0..STEPS {
-            let priced = Priced::new(self.covering, &self.cheap, &self.prices);
+            let relaxed = LagrangianBound::new(self.instance, &self.core, &self.multipliers);
             idle += 1;
-            if priced.bound > highest {
-                highest = priced.bound;
-                kept.clone_from(&self.prices);
+            if relaxed.bound > highest {
+                highest = relaxed.bound;
+                kept.clone_from(&self.multipliers);
                 idle = 0;
             } else if idle % PATIENCE == 0 {
                 self.stride *= 0.5;
             }
-            // A point that is covered less than once gets dearer, and one covered more cheaper.
-            let mut shortfalls = vec![1.0; self.prices.len()];
-            priced
+            // The subgradient: 1 less the number of times that a point is covered.
+            let mut shortfalls = vec![1.0; self.multipliers.len()];
+            relaxed
                 .sets
                 .iter()
-                .flat_map(|&set| self.covering.sets.items(set))
+                .flat_map(|&set| self.instance.sets.items(set))
                 .for_each(|point| shortfalls[point] -= 1.0);
-            priced.left_out.iter().for_each(|&(point, part)| shortfalls[point as usize] -= part);
+            relaxed.left_out.iter().for_each(|&(point, part)| shortfalls[point as usize] -= part);
             let mut length = 0.0;
             for (point, shortfall) in shortfalls.into_iter().enumerate() {
-                let (price, way) =
-                    (self.prices[point], MOMENTUM * self.direction[point] + shortfall);
+                let (multiplier, way) =
+                    (self.multipliers[point], MOMENTUM * self.direction[point] + shortfall);
                 let is_blocked =
-                    if way < 0.0 { price <= 0.0 } else { price >= self.highest(point) };
+                    if way < 0.0 { multiplier <= 0.0 } else { multiplier >= self.highest(point) };
                 self.direction[point] = if is_blocked { 0.0 } else { way };
                 length += self.scale(point) * self.direction[point].powi(2);
             }
-            if length == 0.0 || priced.bound >= target {
+            if length == 0.0 || relaxed.bound >= target {
                 break;
             }
-            let step = self.stride * (target - priced.bound) / length;
-            for point in 0..self.prices.len() {
-                let price = self.prices[point] + step * self.scale(point) * self.direction[point];
-                self.prices[point] = price.clamp(0.0, self.highest(point));
+            let step = self.stride * (target - relaxed.bound) / length;
+            for point in 0..self.multipliers.len() {
+                let multiplier =
+                    self.multipliers[point] + step * self.scale(point) * self.direction[point];
+                self.multipliers[point] = multiplier.clamp(0.0, self.highest(point));
             }
         }
-        self.prices = kept;
+        self.multipliers = kept;
     }
 }

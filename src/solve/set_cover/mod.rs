@@ -11,5 +11,5 @@ pub(crate) mod schedule;
 pub(crate) mod simplex;
 mod sparse_rows;
 
-pub(crate) use instance::{Choice, Covering, Terms};
-pub(crate) use sparse_rows::{ENTRY_WORK, Lists};
+pub(crate) use instance::{Instance, Solution, Terms};
+pub(crate) use sparse_rows::{ENTRY_WORK, SparseRows};

@@ -1,24 +1,27 @@
-//! Improves a large choice by solving one window of it after another: a few neighbouring sets are
-//! taken out, and their points are covered anew.
+//! Large neighbourhood search: it removes a few neighbouring sets from a solution, and covers their
+//! points again with an exact solver. It never makes the solution worse, and proves nothing.
 
 use std::collections::VecDeque;
 
-use super::instance::{ABSENT, Choice, Covering, Excerpt};
-use super::sparse_rows::{ENTRY_WORK, Lists};
-use crate::util::{Halt, Meter};
+use super::instance::{ABSENT, Instance, Solution, Subproblem};
+use super::sparse_rows::{ENTRY_WORK, SparseRows};
+use crate::util::{Budget, Halt};
 
-/// The sets of a window. It goes on to the next size when a pass over all has gained nothing.
+/// The numbers of sets in a neighbourhood. The next size is used when a whole pass has gained
+/// nothing. Larger neighbourhoods find more, and take exponentially longer.
 const SIZES: [usize; 4] = [6, 10, 16, 24];
-/// A choice of no more sets than this is one window.
+/// A solution of up to this many sets is one neighbourhood, so the search is of no use.
 pub(crate) const LEAST_SETS: usize = SIZES[0];
-/// A window spreads from a point through this many of the sets that have it.
+/// A neighbourhood spreads from a point through this many of the sets that contain it. More make it
+/// rounder, and slower to find.
 const WAYS: usize = 3;
-/// It stops spreading at this many points for each of its sets, where few are chosen nearby.
+/// It stops spreading at this many points for each of its sets. That bounds the subproblem where
+/// chosen sets are sparse.
 const REACH: usize = 200;
 
-struct Windows<'a> {
-    covering: &'a Covering,
-    holders: Lists,
+struct NeighbourhoodSearch<'a> {
+    instance: &'a Instance,
+    holders: SparseRows,
     is_chosen: Vec<bool>,
     /// For each point, how many chosen sets have it.
     counts: Vec<u32>,
@@ -28,27 +31,28 @@ struct Windows<'a> {
     numbers: Vec<u32>,
 }
 
-impl Windows<'_> {
+impl NeighbourhoodSearch<'_> {
     fn flip(&mut self, set: u32) {
         let takes = !self.is_chosen[set as usize];
         self.is_chosen[set as usize] = takes;
         self.chosen = if takes { self.chosen + 1 } else { self.chosen - 1 };
-        for point in self.covering.sets.items(set) {
-            let (count, weight) = (&mut self.counts[point], self.covering.weights[point]);
+        for point in self.instance.sets.items(set) {
+            let (count, weight) = (&mut self.counts[point], self.instance.weights[point]);
             self.left_out -= if *count == 0 { weight } else { 0.0 };
             *count = if takes { *count + 1 } else { *count - 1 };
             self.left_out += if *count == 0 { weight } else { 0.0 };
         }
     }
 
-    /// The chosen sets nearest to one, and the points that were met on the way to them.
+    /// Breadth-first search from the set `seed`. Returns the first `size` chosen sets that it
+    /// meets, and the points that it has passed. `turn` varies the paths.
     fn spread(&mut self, seed: u32, size: usize, turn: usize) -> (Vec<u32>, Vec<u32>) {
         let (mut sets, mut met, mut ways) = (Vec::new(), Vec::new(), VecDeque::from([seed]));
         while sets.len() < size
             && met.len() < REACH * size
             && let Some(way) = ways.pop_front()
         {
-            for point in self.covering.sets.items(way) {
+            for point in self.instance.sets.items(way) {
                 if std::mem::replace(&mut self.numbers[point], 0) != ABSENT {
                     continue;
                 }
@@ -69,8 +73,8 @@ impl Windows<'_> {
         (sets, met)
     }
 
-    /// The problem of those among some points that no chosen set has.
-    fn problem_of(&mut self, mut points: Vec<u32>) -> Excerpt {
+    /// The subproblem on those of `points` that no chosen set covers.
+    fn problem_of(&mut self, mut points: Vec<u32>) -> Subproblem {
         points.retain(|&point| self.counts[point as usize] == 0);
         points.sort_unstable();
         points.dedup();
@@ -78,44 +82,45 @@ impl Windows<'_> {
             points.iter().flat_map(|&point| self.holders.get(point as usize)).copied().collect();
         sets.sort_unstable();
         sets.dedup();
-        let mut excerpt = self.covering.excerpt_with(&sets, &points, &mut self.numbers);
-        let Covering { terms, weights, .. } = &mut excerpt.covering;
+        let mut subproblem = self.instance.subproblem(&sets, &points, &mut self.numbers);
+        let Instance { terms, weights, .. } = &mut subproblem.instance;
         terms.most_left_out -= self.left_out - weights.iter().sum::<f64>();
         if terms.most_sets != usize::MAX {
             terms.most_sets -= self.chosen;
         }
-        excerpt
+        subproblem
     }
 
-    /// Solves the window around a set, and says whether that gained. It also takes a solution that
-    /// is only as good, since that gives the next windows a new chance.
+    /// Solves one neighbourhood, and returns whether the objective fell. It also accepts an equally
+    /// good solution, which changes the later neighbourhoods.
     fn solve(
         &mut self,
         (old, mut points): (Vec<u32>, Vec<u32>),
-        solve: &dyn Fn(&Covering, &mut Meter) -> Choice,
-        meter: &mut Meter,
+        solve: &dyn Fn(&Instance, &mut Budget) -> Solution,
+        budget: &mut Budget,
     ) -> bool {
-        let covering = self.covering;
+        let instance = self.instance;
         let value = |own: &Self, sets: &[u32]| {
-            sets.iter().map(|&set| covering.costs[set as usize]).sum::<f64>()
-                + covering.terms.price * own.left_out
+            sets.iter().map(|&set| instance.costs[set as usize]).sum::<f64>()
+                + instance.terms.penalty * own.left_out
         };
         let (before, left_out_before) = (value(self, &old), self.left_out);
         for &set in &old {
             self.flip(set);
-            points.extend(covering.sets.get(set as usize));
+            points.extend(instance.sets.get(set as usize));
         }
-        let window = self.problem_of(points);
-        meter.note(20 * ENTRY_WORK * window.covering.sets.entries());
-        let new: Vec<u32> = window.in_whole(&solve(&window.covering, meter).sets).collect();
+        let neighbourhood = self.problem_of(points);
+        budget.note(20 * ENTRY_WORK * neighbourhood.instance.sets.entries());
+        let new: Vec<u32> =
+            neighbourhood.in_whole(&solve(&neighbourhood.instance, budget).sets).collect();
         new.iter().for_each(|&set| self.flip(set));
         let after = value(self, &new);
         let keeps = after < before || after == before && self.left_out <= left_out_before;
-        if !keeps || self.left_out > covering.terms.most_left_out {
+        if !keeps || self.left_out > instance.terms.most_left_out {
             new.iter().chain(&old).for_each(|&set| self.flip(set));
             return false;
         }
-        after < covering.terms.ceiling(before)
+        after < instance.terms.cutoff(before)
     }
 
     fn sets(&self) -> Vec<u32> {
@@ -123,38 +128,38 @@ impl Windows<'_> {
     }
 }
 
-/// `solve` makes a choice for a small covering.
+/// Improves `best` until no size of neighbourhood gains. `solve` solves a small instance.
 pub(crate) fn improve(
-    covering: &Covering,
-    solve: &dyn Fn(&Covering, &mut Meter) -> Choice,
-    best: &mut Choice,
-    meter: &mut Meter,
+    instance: &Instance,
+    solve: &dyn Fn(&Instance, &mut Budget) -> Solution,
+    best: &mut Solution,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
-    let mut windows = Windows {
-        covering,
-        holders: covering.sets.transposed(covering.points()),
-        is_chosen: vec![false; covering.sets.len()],
-        counts: vec![0; covering.points()],
+    let mut search = NeighbourhoodSearch {
+        instance,
+        holders: instance.sets.transposed(instance.points()),
+        is_chosen: vec![false; instance.sets.len()],
+        counts: vec![0; instance.points()],
         chosen: 0,
-        left_out: covering.weights.iter().sum(),
-        numbers: vec![ABSENT; covering.points()],
+        left_out: instance.weights.iter().sum(),
+        numbers: vec![ABSENT; instance.points()],
     };
-    best.sets.iter().for_each(|&set| windows.flip(set));
+    best.sets.iter().for_each(|&set| search.flip(set));
     let (mut sizes, mut turn) = (&SIZES[..], 0);
     while let [size, larger @ ..] = sizes
-        && !covering.is_proven(best)
+        && !instance.is_proven(best)
     {
         let mut has_gained = false;
-        // Every few sets is enough, as their windows overlap.
-        for seed in windows.sets().into_iter().skip(turn % (size / 3)).step_by(size / 3) {
+        // Neighbourhoods overlap, so only every few sets need to be a seed.
+        for seed in search.sets().into_iter().skip(turn % (size / 3)).step_by(size / 3) {
             turn += 1;
-            if meter.check_stop().is_ok() {
-                let window = windows.spread(seed, *size, turn);
-                has_gained |= windows.solve(window, solve, meter);
+            if budget.check_stop().is_ok() {
+                let neighbourhood = search.spread(seed, *size, turn);
+                has_gained |= search.solve(neighbourhood, solve, budget);
             }
         }
-        covering.offer(windows.sets(), best);
-        meter.charge(ENTRY_WORK * covering.sets.len())?;
+        instance.offer(search.sets(), best);
+        budget.charge(ENTRY_WORK * instance.sets.len())?;
         if !has_gained {
             sizes = larger;
         }

@@ -1,40 +1,47 @@
-//! The linear relaxation of a choice among columns, by the dual simplex method.
+//! The bounded dual simplex method, with dual steepest-edge pricing and the bound-flipping ratio
+//! test.
 //!
-//! Each column is taken from 0 to 1 times, and each row must add up to within its limits. The method
-//! works on the few columns that it has been given, with an explicit inverse of the basis. Nothing
-//! that it finds is trusted: its callers make a true bound of any prices at all.
+//! It minimises a linear cost, where each column has a value from 0 to 1 and each row sum has a
+//! lower and an upper limit. It keeps a dense inverse of the basis, and allows rows and columns to
+//! be added between solves. No proof relies on its accuracy: the callers turn its duals into a
+//! Lagrangian bound, which holds for any duals.
 
 use crate::geometry::{add_multiple, dot, kernel};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A value this far outside its bounds counts as inside, and a smaller pivot as 0.
+/// The primal feasibility tolerance.
 const FEASIBLE: f64 = 1e-9;
+/// A smaller pivot element counts as 0. A lower limit would make the inverse lose accuracy.
 const LEAST_PIVOT: f64 = 1e-7;
-/// Costs are lowered by up to this part of the best cover's, so that ties cannot stall the method.
+/// Cost perturbation: each cost is lowered by up to this fraction of `scale`, so that degenerate
+/// ties cannot stall the method. It must stay below the tie tolerance.
 const NUDGE: f64 = 1e-12;
-/// A reduced cost far below the nudge is rounding, and leaves its variable where it is.
+/// A reduced cost this far below the perturbation is rounding error, and does not move its
+/// variable.
 const NO_PREFERENCE: f64 = 1e-2 * NUDGE;
-/// Prices that miss the costs of the basis by this part show an inverse that rounding has spoiled.
+/// If the duals miss the basic costs by this fraction of `scale`, the inverse is spoiled, and the
+/// method restarts from the slack basis.
 const DRIFT: f64 = 1e-6;
-/// A row of the inverse that a pivot would change by less than this is left as it is.
+/// A pivot skips the rows of the inverse that it would change by less than this.
 const LEAST_FACTOR: f64 = 1e-13;
 
-/// The entries of the columns.
+/// The constraint matrix, read one column at a time.
 pub(crate) trait Matrix: Clone {
     type Column: Copy;
 
     fn each_entry(&self, column: &Self::Column, visit: impl FnMut(usize, f64));
 
-    /// About how many a column has.
+    /// The approximate number of entries of a column, for counting work.
     fn entries(&self, column: &Self::Column) -> usize;
 }
 
 #[derive(Clone, Copy)]
 enum Column<C> {
-    /// What a row adds up to. With these the rows are equations whose right side is 0.
+    /// The slack variable of a row, which equals its sum. With these, each row is an equation whose
+    /// right side is 0.
     Sum(usize),
-    /// With the number that the caller knows it by.
+    /// A column of the matrix, with the caller's id for it.
     Given(u32, C),
 }
 
@@ -61,7 +68,8 @@ struct Variable<C> {
     cost: f64,
     bounds: [f64; 2],
     reduced_cost: f64,
-    /// Its row of the basis; or else it is at the upper bound or the lower.
+    /// Its row in the basis. A non-basic variable rests at its upper bound if `at_upper`, and
+    /// otherwise at its lower bound.
     row: Option<usize>,
     at_upper: bool,
 }
@@ -83,15 +91,17 @@ pub(crate) struct Used<C> {
 enum Pivot {
     /// The cost rose by this much.
     Made(f64),
-    /// No variable can enter. This is the step past all of them, and the slope that is left there.
+    /// No variable can enter, so the dual is unbounded. `step` passes all breakpoints, and `slope`
+    /// is the slope of the dual objective there.
     Blocked { step: f64, slope: f64 },
 }
 
 /// How the method has ended, on the columns that it has.
 pub(crate) enum End {
     Optimal,
-    /// The prices that it returns show that no solution costs less than the ceiling.
-    AboveCeiling,
+    /// The duals show that no solution costs less than the cutoff. That includes an infeasible
+    /// problem.
+    AboveCutoff,
 }
 
 #[derive(Clone)]
@@ -99,11 +109,11 @@ pub(crate) struct Relaxation<M: Matrix> {
     pub matrix: M,
     /// The least and the most that each row may add up to.
     pub limits: Vec<[f64; 2]>,
-    /// The cost of the best cover when it was set up.
+    /// A typical objective value, to which the tolerances are relative.
     pub scale: f64,
     variables: Vec<Variable<M::Column>>,
-    /// For each row of the basis: its variable, that one's value, and its row of the inverse with
-    /// that row's squared length.
+    /// For each row of the basis: its variable, that variable's value, its row of the inverse, and
+    /// that row's squared length, which is the steepest-edge weight.
     basis: Vec<usize>,
     values: Vec<f64>,
     inverse: Vec<f64>,
@@ -138,7 +148,8 @@ impl<M: Matrix> Relaxation<M> {
         }
     }
 
-    /// Adds the next row of the matrix. Its sum joins the basis, which leaves the prices as they are.
+    /// Adds the next row of the matrix. Its slack joins the basis, which leaves the duals as they
+    /// are.
     pub fn add_row(&mut self, limits: [f64; 2]) {
         let (row, mut line) = (self.basis.len(), vec![0.0; self.stride]);
         let mut unit = line.clone();
@@ -178,7 +189,7 @@ impl<M: Matrix> Relaxation<M> {
         });
     }
 
-    /// Makes every solution take a column whole.
+    /// Fixes a column to 1, and adds it first if it is missing.
     pub fn require(&mut self, id: u32, column: M::Column, cost: f64) {
         if !self.ids().any(|own| own == id) {
             self.add(id, column, cost);
@@ -190,7 +201,7 @@ impl<M: Matrix> Relaxation<M> {
         }
     }
 
-    /// The columns that it has and may still choose.
+    /// The ids of its columns that are not fixed to 0.
     pub fn ids(&self) -> impl Iterator<Item = u32> {
         self.variables.iter().filter_map(|variable| match variable.column {
             Column::Given(id, _) if variable.bounds[1] > 0.0 => Some(id),
@@ -202,8 +213,8 @@ impl<M: Matrix> Relaxation<M> {
         self.variables.iter().map(|variable| variable.reduced_cost).collect()
     }
 
-    /// Keeps the columns that pass a test, given their reduced costs and whether they are in
-    /// use. One in the basis is held at 0, until it leaves.
+    /// Keeps the columns for which `keep(id, reduced cost, is in use)` holds. A basic column that
+    /// fails is fixed to 0 until it leaves the basis.
     pub fn retain(&mut self, keep: impl Fn(u32, f64, bool) -> bool) {
         self.variables.retain_mut(|variable| {
             let Column::Given(id, _) = variable.column else { return true };
@@ -233,15 +244,15 @@ impl<M: Matrix> Relaxation<M> {
         self.inverse.len() + 16 * self.variables.len()
     }
 
-    /// The prices of the present basis. Rounding in the inverse is corrected for by a second pass,
-    /// and where there is too much of it the basis starts afresh.
+    /// The duals of the current basis, with one step of iterative refinement. If the error is too
+    /// large, it restarts from the slack basis.
     #[inline(always)]
-    fn prices(&mut self) -> Vec<f64> {
-        let mut prices = vec![0.0; self.stride];
+    fn duals(&mut self) -> Vec<f64> {
+        let mut duals = vec![0.0; self.stride];
         for pass in 0..2 {
             let residual = |&basic: &usize| {
                 self.variables[basic].cost
-                    - self.variables[basic].column.times(&self.matrix, &prices)
+                    - self.variables[basic].column.times(&self.matrix, &duals)
             };
             let residuals: Vec<f64> = self.basis.iter().map(residual).collect();
             if pass == 1 && !residuals.iter().all(|residual| residual.abs() < DRIFT * self.scale) {
@@ -249,10 +260,10 @@ impl<M: Matrix> Relaxation<M> {
                 return vec![0.0; self.stride];
             }
             for (&residual, line) in residuals.iter().zip(self.inverse.chunks(self.stride)) {
-                add_multiple(&mut prices, residual, line);
+                add_multiple(&mut duals, residual, line);
             }
         }
-        prices
+        duals
     }
 
     fn start_afresh(&mut self) {
@@ -267,13 +278,14 @@ impl<M: Matrix> Relaxation<M> {
         }
     }
 
-    /// Puts each other variable at the bound that its reduced cost asks for, and works out the
-    /// values of the basis. Returns the cost of that solution.
+    /// Makes the basis dual feasible, by moving each non-basic variable to the bound that its
+    /// reduced cost favours. It then computes the basic values, and returns the cost of that
+    /// solution.
     #[inline(always)]
     fn settle(&mut self) -> f64 {
-        let (prices, mut sums, mut cost) = (self.prices(), vec![0.0; self.stride], 0.0);
+        let (duals, mut sums, mut cost) = (self.duals(), vec![0.0; self.stride], 0.0);
         for variable in self.variables.iter_mut().filter(|variable| variable.row.is_none()) {
-            variable.reduced_cost = variable.cost - variable.column.times(&self.matrix, &prices);
+            variable.reduced_cost = variable.cost - variable.column.times(&self.matrix, &duals);
             if variable.reduced_cost.abs() > NO_PREFERENCE * self.scale {
                 variable.at_upper = variable.reduced_cost < 0.0;
             }
@@ -289,30 +301,31 @@ impl<M: Matrix> Relaxation<M> {
         cost
     }
 
-    /// Pivots until the solution is feasible or costs `ceiling`, and returns the prices of the
-    /// rows.
-    pub fn solve(&mut self, ceiling: f64, meter: &mut Meter) -> Result<(End, Vec<f64>), Halt> {
+    /// Pivots until the solution is feasible or costs `cutoff`. Returns how it ended, and the
+    /// duals.
+    pub fn solve(&mut self, cutoff: f64, budget: &mut Budget) -> Result<(End, Vec<f64>), Halt> {
         kernel::active().vectorize(
             #[inline(always)]
             || {
-                meter.charge(work::settle(self.inverse.len(), self.variables.len()))?;
+                budget.charge(work::settle(self.inverse.len(), self.variables.len()))?;
                 let (mut cost, mut entries) = (self.settle(), vec![0.0; self.variables.len()]);
                 loop {
                     let Some((row, excess)) = self.leaving_row() else {
-                        return Ok((End::Optimal, self.prices()));
+                        return Ok((End::Optimal, self.duals()));
                     };
-                    if cost >= ceiling {
-                        return Ok((End::AboveCeiling, self.prices()));
+                    if cost >= cutoff {
+                        return Ok((End::AboveCutoff, self.duals()));
                     }
-                    match self.pivot(row, excess, &mut entries, meter)? {
+                    match self.pivot(row, excess, &mut entries, budget)? {
                         Pivot::Made(rise) => cost += rise,
-                        // No solution exists, and the bound rises without end along this row.
+                        // The problem is infeasible. Follow the dual ray until the bound passes the
+                        // cutoff.
                         Pivot::Blocked { step, slope } => {
                             let line = self.inverse[row * self.stride..][..self.stride].to_vec();
-                            let (mut prices, far) =
-                                (self.prices(), step + 2.0 * (ceiling - cost) / slope);
-                            add_multiple(&mut prices, far.copysign(excess), &line);
-                            return Ok((End::AboveCeiling, prices));
+                            let (mut duals, far) =
+                                (self.duals(), step + 2.0 * (cutoff - cost) / slope);
+                            add_multiple(&mut duals, far.copysign(excess), &line);
+                            return Ok((End::AboveCutoff, duals));
                         }
                     }
                 }
@@ -320,7 +333,8 @@ impl<M: Matrix> Relaxation<M> {
         )
     }
 
-    /// The row whose value is farthest outside its bounds for its length, and by how much.
+    /// Dual steepest edge: the row with the largest infeasibility for its length, and that
+    /// infeasibility.
     #[inline(always)]
     fn leaving_row(&self) -> Option<(usize, f64)> {
         let (mut steepest, mut found) = (0.0, None);
@@ -341,11 +355,11 @@ impl<M: Matrix> Relaxation<M> {
         row: usize,
         excess: f64,
         entries: &mut [f64],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Pivot, Halt> {
         let (stride, sign) = (self.stride, excess.signum());
         let line = self.inverse[row * stride..][..stride].to_vec();
-        let (mut turns, mut members) = (Vec::new(), 0);
+        let (mut breakpoints, mut members) = (Vec::new(), 0);
         for (position, (variable, entry)) in
             self.variables.iter().zip(entries.iter_mut()).enumerate()
         {
@@ -358,16 +372,18 @@ impl<M: Matrix> Relaxation<M> {
                     1
                 };
                 if entry.abs() > LEAST_PIVOT && (*entry < 0.0) == variable.at_upper {
-                    turns.push(((variable.reduced_cost / *entry).max(0.0), position));
+                    breakpoints.push(((variable.reduced_cost / *entry).max(0.0), position));
                 }
             }
         }
-        // While the cost still rises past a variable's turn, it can just go to its other bound.
+        // The bound-flipping ratio test: while the dual objective still rises past a variable's
+        // breakpoint, flip that variable to its other bound.
         let (mut slope, mut step, mut rise, mut flipped) = (excess.abs(), 0.0, 0.0, Vec::new());
         let entering = loop {
-            let first = (0..turns.len()).reduce(|a, b| if turns[b].0 < turns[a].0 { b } else { a });
-            let Some((ratio, position)) = first.map(|first| turns.swap_remove(first)) else {
-                meter.charge(work::pivot(members, entries.len(), 0))?;
+            let first = (0..breakpoints.len())
+                .reduce(|a, b| if breakpoints[b].0 < breakpoints[a].0 { b } else { a });
+            let Some((ratio, position)) = first.map(|first| breakpoints.swap_remove(first)) else {
+                budget.charge(work::pivot(members, entries.len(), 0))?;
                 return Ok(Pivot::Blocked { step, slope });
             };
             rise += slope * (ratio - step);
@@ -417,8 +433,8 @@ impl<M: Matrix> Relaxation<M> {
         self.basis[row] = entering;
         self.variables[entering].row = Some(row);
         self.variables[entering].reduced_cost = 0.0;
-        members += turns.len() * flipped.len();
-        meter.charge(work::pivot(members, entries.len(), passes * stride))?;
+        members += breakpoints.len() * flipped.len();
+        budget.charge(work::pivot(members, entries.len(), passes * stride))?;
         Ok(Pivot::Made(rise))
     }
 }

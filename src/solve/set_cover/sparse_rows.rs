@@ -1,18 +1,19 @@
-//! Many short lists of numbers, in one allocation.
+//! A 0-1 matrix in compressed sparse row (CSR) form, and the search for rows that contain other
+//! rows.
 
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// What reading one entry of a list is charged.
+/// The work of reading one entry.
 pub(crate) const ENTRY_WORK: usize = 12;
 
-/// Each list rises.
+/// Each row is a sorted list of column indices.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Lists {
+pub(crate) struct SparseRows {
     entries: Vec<u32>,
     ends: Vec<usize>,
 }
 
-impl Lists {
+impl SparseRows {
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -22,14 +23,14 @@ impl Lists {
     }
 
     #[inline]
-    pub fn get(&self, list: usize) -> &[u32] {
-        let start = list.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.entries[start..self.ends[list]]
+    pub fn get(&self, row: usize) -> &[u32] {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.entries[start..self.ends[row]]
     }
 
     #[inline]
-    pub fn items(&self, list: u32) -> impl Iterator<Item = usize> {
-        self.get(list as usize).iter().map(|&item| item as usize)
+    pub fn items(&self, row: u32) -> impl Iterator<Item = usize> {
+        self.get(row as usize).iter().map(|&item| item as usize)
     }
 
     pub fn push(&mut self, items: impl IntoIterator<Item = u32>) {
@@ -38,7 +39,7 @@ impl Lists {
         debug_assert!(self.get(self.len() - 1).is_sorted_by(|a, b| a < b));
     }
 
-    /// For each number below `count`, the lists that have it.
+    /// The transpose, which has `count` rows.
     pub fn transposed(&self, count: usize) -> Self {
         let mut ends = vec![0; count];
         self.entries.iter().for_each(|&item| ends[item as usize] += 1);
@@ -47,40 +48,42 @@ impl Lists {
             start += std::mem::replace(end, start);
         }
         let mut entries = vec![0; self.entries.len()];
-        for list in 0..self.len() as u32 {
-            for item in self.items(list) {
-                entries[ends[item]] = list;
+        for row in 0..self.len() as u32 {
+            for item in self.items(row) {
+                entries[ends[item]] = row;
                 ends[item] += 1;
             }
         }
         Self { entries, ends }
     }
 
-    /// Asks of each pair of lists, of which the outer has all items of the inner, whether the inner
-    /// is done with. `skip` passes over lists as inner and as outer ones.
+    /// Calls `is_done(inner, outer, skip)` for each pair of rows where `outer` contains `inner`. If
+    /// that returns true, it goes on to the next inner row. Rows marked in `skip` are left out in
+    /// both roles.
     pub fn each_inclusion(
         &self,
         transposed: &Self,
         skip: &mut [bool],
-        meter: &mut Meter,
+        budget: &mut Budget,
         mut is_done: impl FnMut(usize, usize, &mut [bool]) -> bool,
     ) -> Result<(), Halt> {
-        // A bit for each item, of which many share one, rules out most pairs.
-        let print = |list: usize| {
+        // A 256-bit signature of each row, like a Bloom filter, rules out most pairs.
+        let signature = |row: usize| {
             let mut bits = [0u64; 4];
-            self.items(list as u32).for_each(|item| bits[item / 64 % 4] |= 1 << (item % 64));
+            self.items(row as u32).for_each(|item| bits[item / 64 % 4] |= 1 << (item % 64));
             bits
         };
-        let prints: Vec<[u64; 4]> = (0..self.len()).map(print).collect();
-        meter.charge(2 * ENTRY_WORK * self.entries())?;
+        let signatures: Vec<[u64; 4]> = (0..self.len()).map(signature).collect();
+        budget.charge(2 * ENTRY_WORK * self.entries())?;
         for inner in 0..self.len() {
             let rarest = self.items(inner as u32).min_by_key(|&item| transposed.get(item).len());
             let Some(rarest) = rarest.filter(|_| !skip[inner]) else { continue };
             let mut work = 0;
             for outer in transposed.items(rarest as u32) {
                 work += 2;
-                let lacks = (0..4)
-                    .fold(0, |lacks, word| lacks | prints[inner][word] & !prints[outer][word]);
+                let lacks = (0..4).fold(0, |lacks, word| {
+                    lacks | signatures[inner][word] & !signatures[outer][word]
+                });
                 if lacks != 0 || outer == inner || skip[outer] {
                     continue;
                 }
@@ -89,7 +92,7 @@ impl Lists {
                     break;
                 }
             }
-            meter.charge(ENTRY_WORK * work)?;
+            budget.charge(ENTRY_WORK * work)?;
         }
         Ok(())
     }

@@ -1,25 +1,33 @@
-//! Branch and bound on which ball takes the point that is farthest outside.
+//! Depth-first branch and bound, for any k and any metric. If it finishes, the incumbent is
+//! optimal.
 //!
-//! It needs only that a radius never shrinks as points are added: on the path that follows an
-//! optimal partition each ball holds a subset of its cluster, so that path is never pruned.
-//! Where there may be outliers, one more branch leaves the point out.
-//! The search looks at a working set, and at all points only when the working set is covered.
-//! It is quick on round data and exponential on thin data, where the separator search takes over.
+//! A node assigns some points to balls, and its bound is the sum of their radii. It branches on
+//! which ball takes the point farthest outside. With outliers, one more branch leaves that point
+//! out. The bound is valid because a radius never shrinks as points are added.
+//!
+//! It uses constraint generation: nodes look at a working set, and all points are scanned only when
+//! that set is covered. The search is quick on round data and exponential on thin data, which is
+//! left to the separator search.
 
-use super::incumbent::BestCover;
+use super::incumbent::Incumbent;
 use super::problem::Problem;
 use crate::geometry::{Ball, Outside, Owners, PointBuf, Points, Site};
 use crate::solve::work;
-use crate::util::{Halt, Meter, is_on};
+use crate::util::{Budget, Halt, is_on};
 
-/// A set this small is its own working set. With outliers each of its points is dearer.
+/// A group of up to this many points is its own working set. A higher limit saves scans of the
+/// whole group, and makes each node slower.
 const SMALL_SET: usize = 128;
+/// The same limit with outliers, where a node tests each uncovered point against each ball.
 const SMALL_SET_WITH_OUTLIERS: usize = 24;
-/// From this many balls, a scan of all points brings in one for each ball.
+/// From this many balls, a scan of all points adds one point for each ball to the working set. With
+/// fewer balls, one point a scan keeps the set smaller at little cost in scans.
 const MANY_BALLS: usize = 7;
-/// Bounds on the call stack, and on the memory of the balls that it saves (in units of their work).
+/// The deepest path. It bounds the call stack.
 const MAX_DEPTH: usize = 600;
+/// A limit on the memory of the balls saved along a path, in units of [`Ball::work`].
 const MAX_SAVED_WORK: usize = 20_000_000;
+/// In `owners`: the point is not assigned, or is an outlier on this path.
 const NO_OWNER: u8 = u8::MAX;
 const LEFT_OUT: u8 = u8::MAX - 1;
 
@@ -41,13 +49,13 @@ pub(crate) struct BranchAndBound<B> {
     pub open_bound: f64,
 }
 
-/// What the nodes of one search share.
+/// The state that all nodes of one search share.
 struct Run<'a, 'm, B> {
     problem: Problem<'a>,
     /// How much more weight may be left out on the current path.
     spare: f64,
-    best: &'a mut BestCover<B>,
-    meter: &'a mut Meter<'m>,
+    incumbent: &'a mut Incumbent<B>,
+    budget: &'a mut Budget<'m>,
     saved_work: usize,
 }
 
@@ -80,7 +88,7 @@ fn farthest_of_each<B: Ball>(balls: &[B], points: Points) -> impl Iterator<Item 
 }
 
 impl<B: Ball> BranchAndBound<B> {
-    /// Begins on new points. Later runs on them, for any k, keep the working set that has grown.
+    /// Resets it for new points. Later runs on them, for any k, keep the working set.
     pub fn start(&mut self, problem: Problem) {
         let points = problem.points;
         self.working.clear(points.dim());
@@ -93,14 +101,14 @@ impl<B: Ball> BranchAndBound<B> {
         }
     }
 
-    /// Makes `best` optimal, unless it halts. Without outliers the search begins with the point
+    /// Makes `incumbent` optimal, unless it halts. Without outliers the search begins with the point
     /// `first`, which is best an outermost one.
     pub fn run(
         &mut self,
         problem: Problem,
         first: usize,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         self.owners.clear();
         self.owners.resize(self.working.len(), NO_OWNER);
@@ -114,7 +122,7 @@ impl<B: Ball> BranchAndBound<B> {
             self.balls[0].absorb(problem.points, first);
         }
         self.open_bound = f64::INFINITY;
-        let mut run = Run { problem, spare: problem.outliers, best, meter, saved_work: 0 };
+        let mut run = Run { problem, spare: problem.outliers, incumbent, budget, saved_work: 0 };
         self.explore(&mut run, usize::from(!problem.has_outliers()), 0)
     }
 
@@ -125,15 +133,15 @@ impl<B: Ball> BranchAndBound<B> {
             return self.next_with_outliers(run, used, cost);
         }
         let (outside, points) = (Outside(&self.balls[..used]), run.problem.points);
-        let mut found = outside.farthest(self.working.view(), run.meter)?;
+        let mut found = outside.farthest(self.working.view(), run.budget)?;
         if found.is_none() && self.working.len() < points.len() {
             if used >= MANY_BALLS && is_on("many witnesses") {
-                run.meter.charge(work::nearest(points, used))?;
+                run.budget.charge(work::nearest(points, used))?;
                 for index in farthest_of_each(outside.0, points) {
                     self.working.push(points.point(index));
                 }
-                found = outside.farthest(self.working.view(), run.meter)?;
-            } else if let Some(index) = outside.farthest_of_few(points, run.meter)? {
+                found = outside.farthest(self.working.view(), run.budget)?;
+            } else if let Some(index) = outside.farthest_of_few(points, run.budget)? {
                 found = Some(self.working.len());
                 self.working.push(points.point(index));
             }
@@ -148,11 +156,11 @@ impl<B: Ball> BranchAndBound<B> {
         used: usize,
         cost: f64,
     ) -> Result<Next, Halt> {
-        let (problem, room) = (run.problem, run.best.prune_threshold() - cost);
+        let (problem, room) = (run.problem, run.incumbent.prune_threshold() - cost);
         loop {
             let (balls, working) = (&self.balls[..used], self.working.view());
-            Problem::plain(working, used).measure_outside(balls, &mut self.outside, run.meter)?;
-            // The weight outside the balls, and the part of it that no ball can afford to take.
+            Problem::plain(working, used).measure_outside(balls, &mut self.outside, run.budget)?;
+            // `lost` is the uncovered weight that no ball can take without passing the cutoff.
             let (mut uncovered, mut lost) = (0.0, 0.0);
             let (mut farthest, mut most, mut tested) = (0, 0.0, 0);
             for (point, (&outside, &owner)) in self.outside.iter().zip(&self.owners).enumerate() {
@@ -165,7 +173,8 @@ impl<B: Ball> BranchAndBound<B> {
                     farthest = point;
                     most = outside;
                 }
-                // A ball grows by half of what it gains in reach, at most.
+                // A ball grows by at most half the point's distance from its rim, so a nearer point
+                // cannot be lost and needs no test.
                 if used == problem.k && outside >= room {
                     tested += used;
                     if balls.iter().all(|ball| ball.least_growth(working, point) >= room) {
@@ -176,7 +185,7 @@ impl<B: Ball> BranchAndBound<B> {
                     }
                 }
             }
-            run.meter.charge(work::outlier_node(working, tested))?;
+            run.budget.charge(work::outlier_node(working, tested))?;
             if lost > run.spare {
                 return Ok(Next::Prune);
             } else if uncovered > run.spare {
@@ -187,15 +196,15 @@ impl<B: Ball> BranchAndBound<B> {
         }
     }
 
-    /// If more than `spare` weight beyond the working set is uncovered, it brings in the farthest,
-    /// enough to show that, and returns true.
+    /// Checks the points outside the working set. If more than `spare` of their weight is
+    /// uncovered, it adds enough of the farthest to exceed `spare`, and returns true.
     fn add_uncovered(&mut self, run: &mut Run<B>, used: usize, spare: f64) -> Result<bool, Halt> {
         let problem = run.problem;
-        problem.measure_outside(&self.balls[..used], &mut self.outside, run.meter)?;
+        problem.measure_outside(&self.balls[..used], &mut self.outside, run.budget)?;
         self.sources.iter().for_each(|&index| self.outside[index as usize] = 0.0);
         let mut uncovered: Vec<u32> =
             (0..).zip(&self.outside).filter(|entry| *entry.1 > 0.0).map(|entry| entry.0).collect();
-        run.meter.charge(work::sort(uncovered.len(), 0))?;
+        run.budget.charge(work::sort(uncovered.len(), 0))?;
         if uncovered.iter().map(|&index| problem.weight(index as usize)).sum::<f64>() <= spare {
             return Ok(false);
         }
@@ -218,7 +227,7 @@ impl<B: Ball> BranchAndBound<B> {
 
     fn explore(&mut self, run: &mut Run<B>, used: usize, depth: usize) -> Result<(), Halt> {
         let cost: f64 = self.balls[..used].iter().map(B::cost).sum();
-        if cost >= run.best.prune_threshold() {
+        if cost >= run.incumbent.prune_threshold() {
             return Ok(());
         }
         let too_deep = depth >= MAX_DEPTH || run.saved_work > MAX_SAVED_WORK;
@@ -226,7 +235,7 @@ impl<B: Ball> BranchAndBound<B> {
             Ok(Next::Place(point)) => point,
             Ok(Next::Prune) => return Ok(()),
             Ok(Next::Offer) => {
-                run.best.offer(cost, &self.balls[..used]);
+                run.incumbent.offer(cost, &self.balls[..used]);
                 return Ok(());
             }
             Err(halt) => {
@@ -241,7 +250,7 @@ impl<B: Ball> BranchAndBound<B> {
         self.list_branches(run, point, used, cost);
         for position in base..self.branches.len() {
             let (bound, taker) = self.branches[position];
-            if bound >= run.best.prune_threshold() {
+            if bound >= run.incumbent.prune_threshold() {
                 break;
             }
             let outcome = match taker == usize::from(LEFT_OUT) {
@@ -260,7 +269,7 @@ impl<B: Ball> BranchAndBound<B> {
         Ok(())
     }
 
-    /// Appends the ways to place a point, cheapest first.
+    /// Appends the branches for a point, in order of rising bound.
     #[inline]
     fn list_branches(&mut self, run: &Run<B>, point: usize, used: usize, cost: f64) {
         let base = self.branches.len();
@@ -280,7 +289,7 @@ impl<B: Ball> BranchAndBound<B> {
             } else {
                 0.0
             };
-            if cost + growth < run.best.prune_threshold() {
+            if cost + growth < run.incumbent.prune_threshold() {
                 let mut position = self.branches.len();
                 self.branches.push((cost + growth, taker));
                 while position > base && self.branches[position - 1].0 > cost + growth {
@@ -324,8 +333,8 @@ impl<B: Ball> BranchAndBound<B> {
         ball.absorb(self.working.view(), point);
         self.owners[point] = taker as u8;
         let work = ball.work();
-        // A spent meter halts the next scan, where the open bound is at hand.
-        run.meter.note(work);
+        // If this spends the budget, the child node stops, and reports its own bound.
+        run.budget.note(work);
         if ball.is_proper() {
             run.saved_work += work;
             self.explore(run, used.max(taker + 1), depth + 1)?;

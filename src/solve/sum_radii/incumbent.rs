@@ -1,32 +1,34 @@
-//! The cheapest cover so far, against which every search prunes.
+//! The incumbent: the best cover so far, against which every search prunes.
 
 use crate::geometry::{Ball, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// What all the ties of one search may lose together, relatively; "exact" allows 1e-9.
-pub(crate) const TIE_BUDGET: f64 = 4e-10;
+pub(crate) const TIE_TOLERANCE: f64 = 4e-10;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct BestCover<B> {
-    /// Empty while nothing has beaten the limit that the search began with.
+pub(crate) struct Incumbent<B> {
+    /// Empty until a cover beats the cost that the search began with.
     pub balls: Vec<B>,
     pub cost: f64,
-    /// A cover that costs this much is not worth looking for, even if it is the cheapest so far.
-    ceiling: Option<f64>,
+    /// A limit from outside, such as the best objective with fewer balls. Searches ignore covers
+    /// that cost this much, even if they beat `cost`.
+    outer_cutoff: Option<f64>,
+    /// Costs within this fraction of each other count as equal.
     tie: f64,
 }
 
-impl<B: Ball> BestCover<B> {
+impl<B: Ball> Incumbent<B> {
     /// Prepares for a search with `k` balls, whose recursion can lose one tie on each level.
     pub fn set_tie_tolerance(&mut self, k: usize) {
-        self.tie = TIE_BUDGET / k.max(4) as f64;
+        self.tie = TIE_TOLERANCE / k.max(4) as f64;
     }
 
     /// Forgets the cover, and from now on takes only one that is cheaper than `limit`.
     pub fn reset(&mut self, limit: f64) {
         self.balls.clear();
         self.cost = limit;
-        self.ceiling = None;
+        self.outer_cutoff = None;
     }
 
     /// Begins a search with the one ball around all points.
@@ -36,14 +38,14 @@ impl<B: Ball> BestCover<B> {
         self.offer(root.cost(), [root]);
     }
 
-    pub fn set_ceiling(&mut self, ceiling: f64) {
-        self.ceiling = Some(ceiling);
+    pub fn set_cutoff(&mut self, outer_cutoff: f64) {
+        self.outer_cutoff = Some(outer_cutoff);
     }
 
-    /// What a search has to beat. Once one has ended, no cover does.
+    /// The cost that a cover must beat. After a finished search it is a lower bound.
     #[inline]
-    pub fn limit(&self) -> f64 {
-        self.ceiling.map_or(self.cost, |ceiling| ceiling.min(self.cost))
+    pub fn cutoff(&self) -> f64 {
+        self.outer_cutoff.map_or(self.cost, |outer_cutoff| outer_cutoff.min(self.cost))
     }
 
     #[inline]
@@ -51,17 +53,17 @@ impl<B: Ball> BestCover<B> {
         cost < self.cost * (1.0 - self.tie)
     }
 
-    /// As [`Self::reset`], for a part of the problem that `whole` is for.
+    /// As [`Self::reset`], for a subproblem. It takes the tie tolerance of `whole`.
     pub fn reset_within(&mut self, whole: &Self, limit: f64) {
         self.reset(limit);
         self.tie = whole.tie;
     }
 
     /// A search looks only for covers that cost less than this. Pruning ties keeps evenly spaced
-    /// points, where every cut is optimal, from taking n^k steps.
+    /// points, where every separator is optimal, from taking n^k steps.
     #[inline]
     pub fn prune_threshold(&self) -> f64 {
-        self.limit() * (1.0 - self.tie)
+        self.cutoff() * (1.0 - self.tie)
     }
 
     /// Takes a cover if `cost` is better, and says whether it did.
@@ -92,16 +94,17 @@ impl<B: Ball> BestCover<B> {
     }
 }
 
-/// Solves a part of a problem exactly. The schedule gives one to the methods that divide theirs.
+/// An exact solver for subproblems. The schedule passes one to the separator search and to local
+/// search, so that they need not know it.
 pub(crate) trait PartSolver<B> {
-    /// Makes `best` the optimal cover of `points` by `k` balls if that beats it, unless it halts.
-    /// `root` is their smallest ball, where that is known.
+    /// Offers `incumbent` the optimal cover of `points` by `k` balls, unless it stops. `root` is their
+    /// smallest ball, if that is known.
     fn optimize(
         &mut self,
         points: Points,
         root: Option<&B>,
         k: usize,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt>;
 }

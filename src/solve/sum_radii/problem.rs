@@ -1,9 +1,9 @@
-//! What every method is given.
+//! The problem that every method for the sum of radii is given.
 
-use super::incumbent::BestCover;
+use super::incumbent::Incumbent;
 use crate::geometry::{Ball, Outside, PointBuf, Points, kernel};
 use crate::solve::group::{Distinct, Group};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
@@ -14,7 +14,7 @@ pub(crate) struct Problem<'a> {
     pub k: usize,
     /// The most weight that may stay uncovered. It is less than all.
     pub outliers: f64,
-    /// No more points than this fit into that weight.
+    /// The most points that can be outliers: the lightest ones that fit into that weight.
     pub spare_points: usize,
     pub ball_cost: Option<f64>,
 }
@@ -55,8 +55,8 @@ impl<'a> Problem<'a> {
         if self.has_outliers() { 1 } else { 2 }
     }
 
-    /// What is minimised. Every cover pays for a first ball, and that is left out, or a high price
-    /// would round the radii away.
+    /// The objective, less the cost of the first ball. Every cover pays that, and a high cost would
+    /// round the radii away.
     pub fn objective(&self, cost: f64, balls: usize) -> f64 {
         cost + self.ball_cost.unwrap_or(0.0) * balls.saturating_sub(1) as f64
     }
@@ -71,11 +71,11 @@ impl<'a> Problem<'a> {
         &self,
         balls: &[B],
         out: &mut Vec<f64>,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         out.resize(self.points.len(), 0.0);
         kernel::active().fill(&Outside(balls), self.points, out);
-        meter.charge((balls.len() + 4) * (self.points.size() + self.points.len()))
+        budget.charge((balls.len() + 4) * (self.points.size() + self.points.len()))
     }
 
     /// Whether there are few enough balls, and they leave little enough uncovered.
@@ -87,18 +87,23 @@ impl<'a> Problem<'a> {
             && uncovered.map(|index| self.weight(index)).sum::<f64>() <= self.outliers
     }
 
-    /// Offers some balls if they are a cover, and says whether they are.
-    pub fn offer<B: Ball>(&self, balls: &[B], best: &mut BestCover<B>, meter: &mut Meter) -> bool {
-        meter.note((balls.len() + 4) * (self.points.size() + self.points.len()));
+    /// Offers some balls to the incumbent if they are a feasible cover. Returns whether they are.
+    pub fn offer<B: Ball>(
+        &self,
+        balls: &[B],
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
+    ) -> bool {
+        budget.note((balls.len() + 4) * (self.points.size() + self.points.len()));
         let is_cover = self.is_covered_by(balls);
         if is_cover {
-            best.offer_cover(balls);
+            incumbent.offer_cover(balls);
         }
         is_cover
     }
 
-    /// Which of some points, at most `singles`, to give a ball each so that the rest may be
-    /// outliers: the heaviest. `None` if that is not enough.
+    /// Chooses which of some uncovered points get a ball each, so that the rest may be outliers:
+    /// the heaviest. It is `None` if that takes more than `singles` balls.
     pub fn singles_among(&self, points: &[u32], singles: usize) -> Option<Vec<u32>> {
         let weight = |index: u32| self.weight(index as usize);
         let mut points = points.to_vec();
@@ -114,9 +119,9 @@ impl<'a> Problem<'a> {
     }
 
     /// The smallest ball around some of the points.
-    pub fn ball_around<B: Ball>(&self, members: &[u32], meter: &mut Meter) -> Result<B, Halt> {
+    pub fn ball_around<B: Ball>(&self, members: &[u32], budget: &mut Budget) -> Result<B, Halt> {
         let mut points = PointBuf::default();
         points.gather(self.points, members);
-        B::around(points.view(), meter)
+        B::around(points.view(), budget)
     }
 }

@@ -4,37 +4,40 @@ use std::sync::atomic::AtomicBool;
 
 use fastrand::Rng;
 
-use super::best_first::FewBalls;
-use super::incumbent::BestCover;
-use super::partitioning::SetCover;
+use super::best_first::BestFirst;
+use super::incumbent::Incumbent;
+use super::partitioning::SetPartitioning;
 use super::problem::Problem;
 use super::schedule::exact_searches::Searches;
 use super::separator::three_slabs::ThreeSlabs;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, PointBuf, Points};
 use crate::solve::group::{Distinct, Group};
-use crate::solve::set_cover::{Covering, Lists, pdhg};
+use crate::solve::set_cover::{Instance, SparseRows, pdhg};
 use crate::solve::zones::candidates::Space;
-use crate::solve::zones::problem::{Goal, Limited};
+use crate::solve::zones::problem::{Goal, ZoneProblem};
 use crate::solve::zones::row_weighting;
-use crate::util::Meter;
+use crate::util::Budget;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 
-fn begin<B: Ball>(points: Points, k: usize) -> (Searches<B>, BestCover<B>) {
-    let (mut search, mut best) = (Searches::<B>::default(), BestCover::default());
-    search.start(points, &mut Meter::unlimited(&NEVER)).unwrap();
-    best.set_tie_tolerance(k);
-    best.reset(search.root.cost());
-    (search, best)
+fn begin<B: Ball>(points: Points, k: usize) -> (Searches<B>, Incumbent<B>) {
+    let (mut search, mut incumbent) = (Searches::<B>::default(), Incumbent::default());
+    search.start(points, &mut Budget::unlimited(&NEVER)).unwrap();
+    incumbent.set_tie_tolerance(k);
+    incumbent.reset(search.root.cost());
+    (search, incumbent)
 }
 
-fn by_cuts<B: Ball>(points: Points, k: usize) -> f64 {
-    let (mut search, mut best) = begin::<B>(points, k);
-    let (Searches { root, cuts, parts, .. }, problem) = (&mut search, Problem::plain(points, k));
-    cuts.start(root, problem);
-    cuts.resume(root, problem, parts, &mut best, &mut Meter::unlimited(&NEVER)).unwrap();
-    best.cost
+fn by_separators<B: Ball>(points: Points, k: usize) -> f64 {
+    let (mut search, mut incumbent) = begin::<B>(points, k);
+    let (Searches { root, separators, parts, .. }, problem) =
+        (&mut search, Problem::plain(points, k));
+    separators.start(root, problem);
+    separators
+        .resume(root, problem, parts, &mut incumbent, &mut Budget::unlimited(&NEVER))
+        .unwrap();
+    incumbent.cost
 }
 
 fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
@@ -50,17 +53,17 @@ fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64
             .collect();
         let converted: Vec<f64> = values.chunks(dim).flat_map(&convert).collect();
         let buffer = PointBuf::from_rows(&converted, converted.len() / len);
-        let (mut search, mut best) = begin::<B>(buffer.view(), k);
-        let mut meter = Meter::unlimited(&NEVER);
+        let (mut search, mut incumbent) = begin::<B>(buffer.view(), k);
+        let mut budget = Budget::unlimited(&NEVER);
         search
             .branch_and_bound
-            .run(Problem::plain(buffer.view(), k), search.outermost, &mut best, &mut meter)
+            .run(Problem::plain(buffer.view(), k), search.outermost, &mut incumbent, &mut budget)
             .unwrap();
-        let cut = by_cuts::<B>(buffer.view(), k);
+        let separator = by_separators::<B>(buffer.view(), k);
         assert!(
-            (cut - best.cost).abs() <= 1e-9 * cut,
-            "k = {k}: {cut} and {} for {values:?}",
-            best.cost
+            (separator - incumbent.cost).abs() <= 1e-9 * separator,
+            "k = {k}: {separator} and {} for {values:?}",
+            incumbent.cost
         );
     }
 }
@@ -92,14 +95,18 @@ fn assert_few_balls_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f
         };
         let values: Vec<f64> = (0..len).flat_map(point).collect();
         let buffer = PointBuf::from_rows(&values, values.len() / len);
-        let (search, mut best) = begin::<B>(buffer.view(), k);
-        let mut meter = Meter::unlimited(&NEVER).with_allowance(2_000_000);
+        let (search, mut incumbent) = begin::<B>(buffer.view(), k);
+        let mut budget = Budget::unlimited(&NEVER).with_work(2_000_000);
         let problem = Problem::plain(buffer.view(), k);
-        if FewBalls::suits(&search.root, problem)
-            && FewBalls::default().run(&search.root, problem, &mut best, &mut meter).is_ok()
+        if BestFirst::suits(&search.root, problem)
+            && BestFirst::default().run(&search.root, problem, &mut incumbent, &mut budget).is_ok()
         {
-            let cut = by_cuts::<B>(buffer.view(), k);
-            assert!((cut - best.cost).abs() <= 1e-9 * cut, "{cut} and {}: {values:?}", best.cost);
+            let separator = by_separators::<B>(buffer.view(), k);
+            assert!(
+                (separator - incumbent.cost).abs() <= 1e-9 * separator,
+                "{separator} and {}: {values:?}",
+                incumbent.cost
+            );
             finished += 1;
         }
     }
@@ -133,14 +140,23 @@ fn screened_directions_agree_with_branch_and_bound() {
         };
         let buffer =
             PointBuf::from_rows(&(0..len * (len + 1)).map(value).collect::<Vec<_>>(), len + 1);
-        let (mut search, mut best) = begin::<HighBall>(buffer.view(), 2);
+        let (mut search, mut incumbent) = begin::<HighBall>(buffer.view(), 2);
         screened += usize::from(search.root.directions() >= 12);
         search
             .branch_and_bound
-            .run(Problem::plain(buffer.view(), 2), 0, &mut best, &mut Meter::unlimited(&NEVER))
+            .run(
+                Problem::plain(buffer.view(), 2),
+                0,
+                &mut incumbent,
+                &mut Budget::unlimited(&NEVER),
+            )
             .unwrap();
-        let cut = by_cuts::<HighBall>(buffer.view(), 2);
-        assert!((cut - best.cost).abs() <= 1e-9 * cut, "round {round}: {cut} and {}", best.cost);
+        let separator = by_separators::<HighBall>(buffer.view(), 2);
+        assert!(
+            (separator - incumbent.cost).abs() <= 1e-9 * separator,
+            "round {round}: {separator} and {}",
+            incumbent.cost
+        );
     }
     assert!(screened > 80, "only {screened} sets had support enough");
 }
@@ -160,11 +176,15 @@ fn screened_directions_allow_for_copies_and_near_neighbours() {
             }
         }
         let buffer = PointBuf::from_rows(&values, dim);
-        let (mut search, mut best) = begin::<HighBall>(buffer.view(), 2);
-        let (problem, mut meter) = (Problem::plain(buffer.view(), 2), Meter::unlimited(&NEVER));
-        search.branch_and_bound.run(problem, 0, &mut best, &mut meter).unwrap();
-        let cut = by_cuts::<HighBall>(buffer.view(), 2);
-        assert!((cut - best.cost).abs() <= 1e-9 * cut, "round {round}: {cut} and {}", best.cost);
+        let (mut search, mut incumbent) = begin::<HighBall>(buffer.view(), 2);
+        let (problem, mut budget) = (Problem::plain(buffer.view(), 2), Budget::unlimited(&NEVER));
+        search.branch_and_bound.run(problem, 0, &mut incumbent, &mut budget).unwrap();
+        let separator = by_separators::<HighBall>(buffer.view(), 2);
+        assert!(
+            (separator - incumbent.cost).abs() <= 1e-9 * separator,
+            "round {round}: {separator} and {}",
+            incumbent.cost
+        );
     }
 }
 
@@ -188,22 +208,22 @@ fn assert_set_cover_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<
         let rows = PointBuf::from_rows(&converted, converted.len() / len);
         let distinct = Distinct::of(Group::unweighted(rows.view()));
         let problem = Problem::new(distinct.group(), k, outliers as f64, None);
-        let mut meter = Meter::unlimited(&NEVER);
-        let (mut search, mut best) = begin::<B>(problem.points, k);
-        best.balls.push(search.root.clone());
-        let (mut by_sets, mut set_cover) = (best.clone(), SetCover::new(usize::MAX));
+        let mut budget = Budget::unlimited(&NEVER);
+        let (mut search, mut incumbent) = begin::<B>(problem.points, k);
+        incumbent.balls.push(search.root.clone());
+        let (mut by_sets, mut set_cover) = (incumbent.clone(), SetPartitioning::new(usize::MAX));
         search.branch_and_bound.start(problem);
-        search.branch_and_bound.run(problem, 0, &mut best, &mut meter).unwrap();
-        if set_cover.run(problem, &mut by_sets, &mut meter).is_ok() {
+        search.branch_and_bound.run(problem, 0, &mut incumbent, &mut budget).unwrap();
+        if set_cover.run(problem, &mut by_sets, &mut budget).is_ok() {
             assert!(
-                (by_sets.cost - best.cost).abs() <= 1e-9 * best.cost,
+                (by_sets.cost - incumbent.cost).abs() <= 1e-9 * incumbent.cost,
                 "k = {k}, {outliers} outliers, {values:?}"
             );
         } else {
             assert!(len > 72 && dim > 2, "it gave up on {values:?}");
         }
         assert!(
-            set_cover.open_bound <= best.cost * (1.0 + 1e-9),
+            set_cover.open_bound <= incumbent.cost * (1.0 + 1e-9),
             "k = {k}, {outliers} outliers, {values:?}"
         );
     }
@@ -225,7 +245,10 @@ fn the_separator_search_tries_the_single_ball_on_the_far_side() {
     let text = include_str!("../../../tests/data/lone_cluster_on_far_side.csv");
     let values: Vec<f64> =
         text.lines().skip(1).flat_map(|line| line.split(',')).map(|x| x.parse().unwrap()).collect();
-    assert!((by_cuts::<LowBall<2>>(PointBuf::from_rows(&values, 2).view(), 3) - 87.0).abs() < 1e-9);
+    assert!(
+        (by_separators::<LowBall<2>>(PointBuf::from_rows(&values, 2).view(), 3) - 87.0).abs()
+            < 1e-9
+    );
 }
 
 #[test]
@@ -239,12 +262,12 @@ fn three_slabs_agree_with_trying_every_pair_of_cuts() {
             [along / 90.0, width * if round % 5 == 0 { aside.round() } else { aside }]
         };
         let buffer = PointBuf::from_rows(&(0..90).flat_map(point).collect::<Vec<_>>(), 2);
-        let (search, mut best) = begin::<LowBall<2>>(buffer.view(), 3);
-        let (mut three, mut meter) = (ThreeSlabs::default(), Meter::unlimited(&NEVER));
-        best.reset(2.0 * search.root.cost());
-        three.slabs.project(&search.root, 0, buffer.view(), &mut meter).unwrap();
-        three.slabs.cut(buffer.view(), 0.0, &mut meter).unwrap();
-        assert!(three.run(search.root.cost(), &mut best, &mut meter).unwrap());
+        let (search, mut incumbent) = begin::<LowBall<2>>(buffer.view(), 3);
+        let (mut three, mut budget) = (ThreeSlabs::default(), Budget::unlimited(&NEVER));
+        incumbent.reset(2.0 * search.root.cost());
+        three.slabs.project(&search.root, 0, buffer.view(), &mut budget).unwrap();
+        three.slabs.find_separators(buffer.view(), 0.0, &mut budget).unwrap();
+        assert!(three.run(search.root.cost(), &mut incumbent, &mut budget).unwrap());
         let radius =
             |run| begin::<LowBall<2>>(three.slabs.points.view().slice(run), 1).0.root.cost();
         let pairs = (1..90).flat_map(|second| (1..second).map(move |first| (first, second)));
@@ -252,9 +275,9 @@ fn three_slabs_agree_with_trying_every_pair_of_cuts() {
             .map(|(a, b)| radius(0..a) + radius(a..b) + radius(b..90))
             .fold(f64::MAX, f64::min);
         assert!(
-            (best.cost - least).abs() <= 1e-9 * least,
+            (incumbent.cost - least).abs() <= 1e-9 * least,
             "round {round}: {} and {least}",
-            best.cost
+            incumbent.cost
         );
     }
 }
@@ -274,11 +297,11 @@ fn the_bound_by_balance_is_true_and_mostly_the_optimum() {
             open.map(|point| weights[point]).sum::<f64>() <= outliers
         };
         let fewest = f64::from((0..512).filter(suffices).map(u32::count_ones).min().unwrap());
-        let mut sets = Lists::default();
+        let mut sets = SparseRows::default();
         masks.iter().for_each(|mask| sets.push((0..9).filter(|point| mask >> point & 1 == 1)));
         let terms = Goal::FewestBalls { outliers }.terms();
-        let covering = Covering { sets, costs: vec![1.0; 9], weights, terms, memory: usize::MAX };
-        let bound = pdhg::bound(&covering, f64::INFINITY, &mut Meter::unlimited(&NEVER));
+        let instance = Instance { sets, costs: vec![1.0; 9], weights, terms, memory: usize::MAX };
+        let bound = pdhg::bound(&instance, f64::INFINITY, &mut Budget::unlimited(&NEVER));
         assert!(bound <= fewest, "round {round}");
         tight += usize::from(terms.raised(bound) == fewest);
     }
@@ -290,20 +313,26 @@ fn assert_moves_reach<B: Ball>(side: u32, dim: u32, radius: f64, spare: usize, f
     let len = side.pow(dim);
     let position = |point: u32| (0..dim).map(move |axis| f64::from(point / side.pow(axis) % side));
     let points = PointBuf::from_rows(&Vec::from_iter((0..len).flat_map(position)), dim as usize);
-    let (space, mut meter) = (Space::<B>::new(points.view()), Meter::unlimited(&NEVER));
+    let (space, mut budget) = (Space::<B>::new(points.view()), Budget::unlimited(&NEVER));
     let (group, goal) =
         (Group::unweighted(points.view()), Goal::FewestBalls { outliers: spare as f64 });
-    let problem = Limited { group, radius, reaches: &[], goal, memory: usize::MAX };
+    let problem = ZoneProblem { group, radius, reaches: &[], goal, memory: usize::MAX };
     let (is_crowded, singles) = (vec![true; len as usize], (0..len).map(|point| vec![point]));
-    let clusters =
-        row_weighting::reduce(problem, &space, &is_crowded, singles.collect(), 0, &mut meter);
+    let clusters = row_weighting::remove_balls(
+        problem,
+        &space,
+        &is_crowded,
+        singles.collect(),
+        0,
+        &mut budget,
+    );
     assert_eq!(clusters.len(), fewest);
     let open = (0..len).filter(|point| !clusters.iter().any(|members| members.contains(point)));
     assert!(open.count() <= spare);
     for members in &clusters {
         let mut own = PointBuf::default();
         own.gather(points.view(), members);
-        assert!(B::around(own.view(), &mut meter).unwrap().cost() <= radius);
+        assert!(B::around(own.view(), &mut budget).unwrap().cost() <= radius);
     }
 }
 

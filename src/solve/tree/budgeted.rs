@@ -1,7 +1,8 @@
-//! Exact or weighted splits under a limit on the work of a whole tree.
+//! Exact or weighted splits under a budget for the whole tree.
 //!
-//! A node hands what is left of its work on to its children, by their sizes, so threads change
-//! nothing. Below a node that has too little, the splits are valley splits, which take no search.
+//! A node passes its remaining work on to its children, in proportion to their sizes, so the result
+//! does not depend on the threads. Below a node that has too little, the splits are valley splits,
+//! which need no search.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,7 +16,9 @@ use crate::solve::clustering::Cluster;
 use crate::solve::search_limits::STEP;
 use crate::util::Halt;
 
-/// A search is begun only with enough work for a usual one: this much, and so much a coordinate.
+/// A search starts only if it has the work of a typical one: this much, plus
+/// [`LEAST_WORK_A_COORDINATE`] for each coordinate. Lower values start more searches that end
+/// unproven.
 const LEAST_WORK: u64 = 100_000;
 const LEAST_WORK_A_COORDINATE: u64 = 100;
 
@@ -27,47 +30,47 @@ pub(super) fn tree<S: Splitter>(
 ) -> Result<Tree, Halt> {
     let Some(steps) = task.limits.max_tree_steps else { return grow(task, splitter, workers) };
     let (work, has_run_out) = (steps.saturating_mul(STEP), AtomicBool::new(false));
-    let rationed = Rationed { splitter, cutters, work, has_run_out };
-    let mut tree = grow(task, &rationed, workers)?;
-    if rationed.has_run_out.into_inner() {
+    let budgeted = Budgeted { splitter, cutters, work, has_run_out };
+    let mut tree = grow(task, &budgeted, workers)?;
+    if budgeted.has_run_out.into_inner() {
         tree.leaves.settled_by = None;
     }
     Ok(tree)
 }
 
-struct Rationed<'a, S> {
+struct Budgeted<'a, S> {
     splitter: &'a S,
     cutters: &'a Workers<Cutter>,
     work: u64,
     has_run_out: AtomicBool,
 }
 
-enum Rows<R> {
+enum BudgetedNode<R> {
     /// With the work that is left for them.
     Searched(R, u64),
     Cut(SortedRows),
 }
 
-enum Plan<P> {
+enum BudgetedSplit<P> {
     Searched(P),
     Cut(Plane),
 }
 
-impl<S: Splitter> Splitter for Rationed<'_, S> {
-    type Rows = Rows<S::Rows>;
-    type Plan = Plan<S::Plan>;
+impl<S: Splitter> Splitter for Budgeted<'_, S> {
+    type Rows = BudgetedNode<S::Rows>;
+    type Plan = BudgetedSplit<S::Plan>;
     type Scratch = S::Scratch;
 
     const CAN_PROVE: bool = S::CAN_PROVE;
 
     fn root(&self, task: &Task) -> Self::Rows {
-        Rows::Searched(self.splitter.root(task), self.work)
+        BudgetedNode::Searched(self.splitter.root(task), self.work)
     }
 
     fn members(&self, rows: &Self::Rows) -> impl Iterator<Item = usize> {
         let (searched, cut) = match rows {
-            Rows::Searched(rows, _) => (Some(self.splitter.members(rows)), None),
-            Rows::Cut(rows) => (None, Some(rows.members())),
+            BudgetedNode::Searched(rows, _) => (Some(self.splitter.members(rows)), None),
+            BudgetedNode::Cut(rows) => (None, Some(rows.members())),
         };
         searched.into_iter().flatten().chain(cut.into_iter().flatten())
     }
@@ -81,26 +84,28 @@ impl<S: Splitter> Splitter for Rationed<'_, S> {
     ) -> Result<Option<Planned<Self::Plan>>, Halt> {
         let size = (ball.size * task.group.points.dim()) as u64;
         match rows {
-            Rows::Searched(own, left) if *left >= LEAST_WORK + LEAST_WORK_A_COORDINATE * size => {
+            BudgetedNode::Searched(own, left)
+                if *left >= LEAST_WORK + LEAST_WORK_A_COORDINATE * size =>
+            {
                 let steps = task.options.max_steps.unwrap_or(u64::MAX).min(*left / STEP);
                 let task = Task { options: &task.options.with_max_steps(steps), ..*task };
                 worker.solver.spent = size;
                 let planned = self.splitter.plan(&task, worker, own, ball)?;
                 *left = left.saturating_sub(worker.solver.spent);
-                Ok(planned.map(|planned| planned.map(Plan::Searched)))
+                Ok(planned.map(|planned| planned.map(BudgetedSplit::Searched)))
             }
-            Rows::Searched(own, _) => {
+            BudgetedNode::Searched(own, _) => {
                 self.has_run_out.store(true, Ordering::Relaxed);
                 // A valley split measures its gain in another way.
                 if task.limits.min_gain.is_some() {
                     return Ok(None);
                 }
-                *rows = Rows::Cut(SortedRows::of(task, self.splitter.members(own)));
+                *rows = BudgetedNode::Cut(SortedRows::of(task, self.splitter.members(own)));
                 self.plan(task, worker, rows, ball)
             }
-            Rows::Cut(own) => {
+            BudgetedNode::Cut(own) => {
                 let planned = self.cutters.with(|cutter| Valley.plan(task, cutter, own, ball))?;
-                Ok(planned.map(|planned| planned.last().map(Plan::Cut)))
+                Ok(planned.map(|planned| planned.last().map(BudgetedSplit::Cut)))
             }
         }
     }
@@ -114,19 +119,20 @@ impl<S: Splitter> Splitter for Rationed<'_, S> {
         plan: Self::Plan,
     ) -> Result<Halves<Self::Rows>, Halt> {
         match (rows, plan) {
-            (Rows::Searched(rows, left), Plan::Searched(plan)) => {
+            (BudgetedNode::Searched(rows, left), BudgetedSplit::Searched(plan)) => {
                 let halves = self.splitter.divide(task, worker, rows, ball, plan)?;
                 let size = |side: usize| u128::from(worker.halves.sizes[side]);
                 let share = |side| (u128::from(left) * size(side) / ball.size as u128) as u64;
-                Ok(halves.map(|side, rows| Rows::Searched(rows, share(side))))
+                Ok(halves.map(|side, rows| BudgetedNode::Searched(rows, share(side))))
             }
-            (Rows::Cut(rows), Plan::Cut(plane)) => self.cutters.with(|cutter| {
+            (BudgetedNode::Cut(rows), BudgetedSplit::Cut(plane)) => self.cutters.with(|cutter| {
                 cutter.halves.clear();
                 let halves = Valley.divide(task, cutter, rows, ball, plane)?;
                 std::mem::swap(&mut worker.halves, &mut cutter.halves);
-                Ok(halves.map(|_, rows| Rows::Cut(rows)))
+                Ok(halves.map(|_, rows| BudgetedNode::Cut(rows)))
             }),
-            (Rows::Searched(..), Plan::Cut(_)) | (Rows::Cut(_), Plan::Searched(_)) => {
+            (BudgetedNode::Searched(..), BudgetedSplit::Cut(_))
+            | (BudgetedNode::Cut(_), BudgetedSplit::Searched(_)) => {
                 unreachable!("a plan is of the kind of its rows")
             }
         }

@@ -1,34 +1,35 @@
-//! The rule by which a split sends a point to one of its two children, and a tree's rules as routes.
+//! The rule by which a split sends a point to one of its two children, and a whole tree's rules as
+//! a decision tree.
 
 use super::Tree;
 use crate::geometry::Metric;
-use crate::solve::decision_tree::{Leaf, Measure, Next, Routes, Turn};
+use crate::solve::decision_tree::{DecisionTree, Leaf, Measure, Next, SplitNode};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cut {
     /// To the child whose ball holds it more deeply.
     Balls,
-    /// To the second child if it lies higher than this along the normal. Heights count from the
+    /// To the second child if it lies higher than this along the normal. Projections count from the
     /// node's centre, and on the sphere they are those of unit vectors.
-    Plane { normal: Vec<f64>, height: f64 },
+    Plane { normal: Vec<f64>, projection: f64 },
     /// By its cell. A point enters the tree below all such cuts.
     Cells,
 }
 
 impl Cut {
     /// The same cut for children that have changed places.
-    pub fn turn(&mut self) {
-        if let Self::Plane { normal, height } = self {
+    pub fn flip(&mut self) {
+        if let Self::Plane { normal, projection } = self {
             normal.iter_mut().for_each(|part| *part = -*part);
-            *height = -*height;
+            *projection = -*projection;
         }
     }
 }
 
 impl Tree {
-    /// Its cuts and leaves, and the node of each leaf.
-    pub(crate) fn routes(&self, metric: Metric) -> (Routes, Vec<u32>) {
-        let (mut turns, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+    /// Its decision tree, and the node number of each leaf of that.
+    pub(crate) fn decision_tree(&self, metric: Metric) -> (DecisionTree, Vec<u32>) {
+        let (mut splits, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
         let mut places = vec![Next::Leaf(0); self.links.len()];
         for (node, link) in self.links.iter().enumerate() {
             if let Some(label) = link.label {
@@ -37,28 +38,28 @@ impl Tree {
                 nodes.push(node as u32);
             }
         }
-        self.add_turns(&mut places, &mut turns);
+        self.add_splits(&mut places, &mut splits);
         if let Some(cells) = &self.cells {
             let entry = |label: Option<u32>| {
                 label.map_or(Next::Leaf(0), |cell| places[cells.entries[cell as usize] as usize])
             };
             let mut of_cells: Vec<Next> =
                 cells.tree.links.iter().map(|link| entry(link.label)).collect();
-            cells.tree.add_turns(&mut of_cells, &mut turns);
+            cells.tree.add_splits(&mut of_cells, &mut splits);
         }
         // They were added from the bottom up.
-        turns.reverse();
-        let count = turns.len() as u32;
-        for next in turns.iter_mut().flat_map(|turn| &mut turn.next) {
-            if let Next::Turn(number) = next {
+        splits.reverse();
+        let count = splits.len() as u32;
+        for next in splits.iter_mut().flat_map(|split| &mut split.next) {
+            if let Next::Split(number) = next {
                 *number = count - 1 - *number;
             }
         }
-        (Routes::new(turns, leaves, metric), nodes)
+        (DecisionTree::new(splits, leaves, metric), nodes)
     }
 
     /// `places` says where a point goes from each leaf, and is filled in for the other nodes.
-    fn add_turns(&self, places: &mut [Next], turns: &mut Vec<Turn>) {
+    fn add_splits(&self, places: &mut [Next], splits: &mut Vec<SplitNode>) {
         for (node, fork) in self.forks_of_nodes().into_iter().enumerate().rev() {
             let Some(fork) = fork else { continue };
             let children = [2 * fork + 1, 2 * fork + 2];
@@ -68,10 +69,10 @@ impl Tree {
             let (measure, center, vector, limit) = match &self.forks[fork].cut {
                 _ if next[0] == next[1] => continue,
                 Cut::Cells => continue,
-                Cut::Plane { normal, height }
-                    if height.is_finite() && normal.iter().all(|part| part.is_finite()) =>
+                Cut::Plane { normal, projection }
+                    if projection.is_finite() && normal.iter().all(|part| part.is_finite()) =>
                 {
-                    (Measure::Height, self.balls.get(node).center, &normal[..], *height)
+                    (Measure::Projection, self.balls.get(node).center, &normal[..], *projection)
                 }
                 // Points that differ only in their last bits, or by more than a float holds, have no plane.
                 Cut::Balls | Cut::Plane { .. } => {
@@ -79,8 +80,14 @@ impl Tree {
                     (Measure::Distances, first.center, second.center, limit)
                 }
             };
-            places[node] = Next::Turn(turns.len() as u32);
-            turns.push(Turn { measure, center: center.into(), vector: vector.into(), limit, next });
+            places[node] = Next::Split(splits.len() as u32);
+            splits.push(SplitNode {
+                measure,
+                center: center.into(),
+                vector: vector.into(),
+                limit,
+                next,
+            });
         }
     }
 }

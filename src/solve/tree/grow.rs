@@ -13,11 +13,13 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
 use crate::solve::clustering::label_order;
 use crate::solve::group::Group;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// Nodes are split side by side where all but the largest have this many coordinates together.
+/// Nodes are split in parallel if all but the largest have this many coordinates together. Less
+/// work does not repay a second thread.
 const PARALLEL_SIZE: usize = 8192;
-/// So many branches are grown before they join the tree, as until then they take twice the memory.
+/// This many branches are grown before they join the tree. More balance the threads better, but
+/// until they join they take twice the memory.
 const BRANCHES_AT_ONCE: usize = 128;
 
 /// A node with its points.
@@ -42,7 +44,7 @@ struct Growth<'a, S: Splitter> {
     leaves: Leaves,
 }
 
-/// Each point has the number of its leaf's node in place of its label.
+/// Grows a tree. In the result, each point's label is still the node number of its leaf.
 pub(super) fn grow<S: Splitter>(
     task: &Task,
     splitter: &S,
@@ -81,7 +83,7 @@ fn measure<S>(task: &Task, worker: &mut Worker<S>, group: Group) -> Result<(Vec<
 }
 
 impl<S: Splitter> Growth<'_, S> {
-    /// Makes up to so many splits, each time the one with the highest score.
+    /// Makes up to `splits` splits, each time the one with the highest score.
     fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Halt> {
         // The heap holds places in the list, since plans are large.
         let (mut fresh, mut planned, mut heap) = (vec![root], Vec::new(), BinaryHeap::new());
@@ -194,7 +196,7 @@ impl<S: Splitter> Growth<'_, S> {
         if self.is_stopped(nodes, open.node) {
             return Ok(None);
         }
-        Meter::unlimited(self.task.cancel).check_stop()?;
+        Budget::unlimited(self.task.cancel).check_stop()?;
         if self.nodes.links.len() > self.task.most_nodes {
             return Err(Halt);
         }
@@ -218,7 +220,7 @@ impl<S: Splitter> Growth<'_, S> {
         if label_order(balls.map(|ball| ball.weight), by_lowest).is_gt() {
             balls.swap(0, 1);
             rows.swap(0, 1);
-            cut.turn();
+            cut.flip();
         }
         nodes.is_unproven |= !is_proven;
         let ([first, second], [larger, smaller]) =
@@ -230,7 +232,7 @@ impl<S: Splitter> Growth<'_, S> {
         self.splitter.members(rows).min().unwrap_or(0)
     }
 
-    /// Also finds the balls of those that have none yet.
+    /// Records some leaves, and measures the balls of those that have none yet.
     fn add_leaves(&mut self, mut leaves: Vec<Open<S::Rows>>) -> Result<(), Halt> {
         for Open { node, rows } in &leaves {
             self.leaves.add(*node, self.splitter.is_background(rows), self.splitter.members(rows));

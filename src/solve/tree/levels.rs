@@ -20,7 +20,7 @@ impl Tree {
             .collect()
     }
 
-    /// The same for each cluster.
+    /// As [`Self::labels_at`], but with one label for each leaf cluster, not each point.
     pub(crate) fn level(&self, clusters: usize) -> Vec<u32> {
         if self.units.is_empty() {
             return Vec::new();
@@ -56,7 +56,8 @@ impl Tree {
         level
     }
 
-    /// The leaves at that time, of those that count.
+    /// The leaves that the tree had at `count` clusters. Only nodes for which `counts` holds are
+    /// included.
     fn nodes_at(&self, count: usize, counts: impl Fn(usize) -> bool) -> Vec<usize> {
         let (forks, mut leaves, mut waiting) =
             (self.forks_of_nodes(), Vec::new(), BinaryHeap::new());

@@ -35,7 +35,7 @@ use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
 use super::weights::{EXACT_TOLERANCE, Scale, Weighed, narrowed, true_sums};
 use crate::geometry::{PointBuf, Points};
-use crate::util::{Halt, Meter, is_on};
+use crate::util::{Budget, Halt, is_on};
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,7 +47,7 @@ pub struct Tree {
     forks: Vec<Fork>,
     /// The leaves, in the order of labels.
     ranked: Vec<Leaf>,
-    /// For each cluster, its weight as that order took it.
+    /// Each cluster's weight, in the units by which the labels were ordered.
     units: Vec<f64>,
     cells: Option<Box<Cells>>,
 }
@@ -126,7 +126,8 @@ impl Tree {
         forks
     }
 
-    /// Notes the cells that the first splits are made of, given the cell of each point.
+    /// Records where a new point enters a linked tree from each cell. `cell_of` has the cell of
+    /// each point.
     fn enter_by(&mut self, cells: Self, cell_of: &[u32]) {
         let mut entries = vec![0; cells.units.len()];
         cell_of
@@ -166,15 +167,15 @@ impl Tree {
 
     /// Gives each row of weight 0 the leaf that the cuts lead it to, if that one's ball holds it.
     fn place_weightless(&mut self, weighed: &Weighed, task: &Task) -> Result<(), Halt> {
-        let (metric, mut meter) = (task.options.metric, Meter::unlimited(task.cancel));
-        let (mut nodes, routes) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
+        let (metric, mut budget) = (task.options.metric, Budget::unlimited(task.cancel));
+        let (mut nodes, decision_tree) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
         weighed.label_rows(&mut nodes, |points, index| {
-            let (routes, leaves) = routes.get_or_init(|| self.routes(metric));
+            let (decision_tree, leaves) = decision_tree.get_or_init(|| self.decision_tree(metric));
             let holds = |&node: &u32| {
                 let ball = self.balls.get(node as usize);
                 metric.distance(points, index, ball.center) <= ball.radius
             };
-            let leaf = routes.find(metric, points, index, &mut meter)?;
+            let leaf = decision_tree.find(metric, points, index, &mut budget)?;
             Ok(leaf.map(|leaf| leaves[leaf as usize]).filter(holds).unwrap_or(Clustering::OUTLIER))
         })?;
         self.leaves.labels = nodes;
@@ -221,7 +222,7 @@ impl Tree {
     }
 }
 
-/// Lighter weights, if those of the rows span too much to be held against the stop rules.
+/// Shrinks the heavy weights, if they would round away the light ones that the stop rules look at.
 fn narrowed_for(rules: &TreeRules, weights: &[f64]) -> Option<Vec<f64>> {
     /// The mean weight stays this many times the limit. More would keep the ratios of more heavy rows,
     /// and judge the light ones less precisely.
@@ -232,7 +233,7 @@ fn narrowed_for(rules: &TreeRules, weights: &[f64]) -> Option<Vec<f64>> {
     if has_light_row { narrowed(weights, limit, ROOM) } else { None }
 }
 
-/// Builds one tree after another, keeping its scratch memory.
+/// Scratch memory for building one tree after another.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
     /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls

@@ -1,4 +1,5 @@
-//! The points of a node, in coordinate order, for the splitters that add them up.
+//! The points of a node in coordinate order, so that sums over them do not depend on the order of
+//! the rows.
 
 use super::splitter::{Task, Worker};
 use crate::solve::group::{Group, GroupBuf};
@@ -33,8 +34,8 @@ impl SortedRows {
         self.places.iter().map(|&place| place as usize)
     }
 
-    /// Parts it into the points at two lists of positions, which must rise. The larger side stays in
-    /// the same memory while it fills half of that, since fresh memory is dear.
+    /// Splits it into the points at two sorted lists of positions. The larger side reuses the
+    /// memory while it fills half of it, since fresh memory costs page faults.
     pub fn split(mut self, task: &Task, sides: [&[u32]; 2]) -> [Self; 2] {
         let larger = usize::from(sides[1].len() > sides[0].len());
         let (smaller, kept) = (self.pick(task, sides[1 - larger]), sides[larger]);

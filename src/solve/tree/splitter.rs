@@ -15,7 +15,8 @@ use crate::util::Halt;
 /// The radius of a node whose smallest ball has not been found. Its centre is then one of its points.
 pub(super) const UNMEASURED: f64 = f64::NAN;
 
-/// In metres, far more than the rounding of a position.
+/// Positions on the sphere within this many metres may be the same point. It is far more than their
+/// rounding.
 const ONE_PLACE: f64 = 1e-3;
 
 /// What all splits of one tree share.
@@ -94,13 +95,14 @@ impl<P> Planned<P> {
         Planned { score: self.score, plan: change(self.plan) }
     }
 
-    /// It keeps its place among its kind, but comes after all splits with scores of 0 or more.
+    /// Maps the score below 0 and keeps its order, so that this split comes after all with scores
+    /// of 0 or more.
     pub fn last(self) -> Self {
         Self { score: -1.0 / self.score, ..self }
     }
 }
 
-/// In any order.
+/// The two children of a split, in any order.
 pub(super) struct Halves<R> {
     pub rows: [R; 2],
     pub cut: Cut,

@@ -1,4 +1,4 @@
-//! Weighted splits: the cut with the least sum of weight times radius.
+//! Weighted splits: the separator with the least sum of weight times radius.
 
 use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
@@ -10,7 +10,7 @@ use crate::util::Halt;
 
 pub(super) struct Weighted;
 
-pub(super) struct Plan {
+pub(super) struct WeightedSplit {
     /// The side of each of the node's points.
     sides: Vec<u32>,
     balls: Balls,
@@ -20,7 +20,7 @@ pub(super) struct Plan {
 
 impl Splitter for Weighted {
     type Rows = Vec<u32>;
-    type Plan = Plan;
+    type Plan = WeightedSplit;
     type Scratch = GroupBuf;
 
     fn root(&self, task: &Task) -> Vec<u32> {
@@ -37,7 +37,7 @@ impl Splitter for Weighted {
         worker: &mut Worker<GroupBuf>,
         rows: &mut Vec<u32>,
         ball: Cluster,
-    ) -> Result<Option<Planned<Plan>>, Halt> {
+    ) -> Result<Option<Planned<WeightedSplit>>, Halt> {
         let Worker { solver, cover, scratch, .. } = worker;
         scratch.gather(task.group, rows);
         let least = task.limits.least_side;
@@ -53,7 +53,10 @@ impl Splitter for Weighted {
             return Ok(None);
         }
         let (sides, normal) = (std::mem::take(&mut cover.labels), solver.normal().to_vec());
-        Ok(Some(Planned { score, plan: Plan { sides, balls: cover.balls.clone(), normal } }))
+        Ok(Some(Planned {
+            score,
+            plan: WeightedSplit { sides, balls: cover.balls.clone(), normal },
+        }))
     }
 
     fn divide(
@@ -62,7 +65,7 @@ impl Splitter for Weighted {
         worker: &mut Worker<GroupBuf>,
         all: Vec<u32>,
         ball: Cluster,
-        Plan { sides, balls, normal }: Plan,
+        WeightedSplit { sides, balls, normal }: WeightedSplit,
     ) -> Result<Halves<Vec<u32>>, Halt> {
         let mut rows = [0, 1].map(|side| Vec::with_capacity(balls.get(side).size));
         for (row, side) in all.into_iter().zip(sides) {
@@ -80,15 +83,15 @@ impl Splitter for Weighted {
 fn plane(task: &Task, sides: &[Vec<u32>; 2], ball: Cluster, normal: Vec<f64>) -> Cut {
     let [first, second] = sides.each_ref().map(|rows| {
         let point = |&row: &u32| Located::new(task.options.metric, task.group.points, row as usize);
-        let heights = rows.iter().map(|row| point(row).height(&normal, ball.center));
-        heights.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], height| {
-            [low.min(height), high.max(height)]
+        let projections = rows.iter().map(|row| point(row).projection(&normal, ball.center));
+        projections.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], projection| {
+            [low.min(projection), high.max(projection)]
         })
     });
     if first[0] <= second[0] {
-        return Cut::Plane { normal, height: first[1].midpoint(second[0]) };
+        return Cut::Plane { normal, projection: first[1].midpoint(second[0]) };
     }
-    let mut cut = Cut::Plane { normal, height: second[1].midpoint(first[0]) };
-    cut.turn();
+    let mut cut = Cut::Plane { normal, projection: second[1].midpoint(first[0]) };
+    cut.flip();
     cut
 }

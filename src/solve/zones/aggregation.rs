@@ -1,45 +1,50 @@
-//! Aggregation: each crowd becomes a few cells, among whose balls the choice can be exact.
+//! Aggregation: each crowd is merged into a few cells, whose candidate balls are few enough to
+//! list. It gives a true lower bound and a cover.
 //!
-//! Where points may be left out, a subset shows little, but cells keep all the weight. Each set of
-//! cells gives two problems. In the *relaxed* one a ball gets every cell that it may touch, and its
-//! optimum is a lower bound. In the *restricted* one a ball gets only the cells that it holds whole,
-//! and its optimum is a cover. That finds the ball which takes in two dense places at once.
+//! If points may be left out, a subset gives a weak bound, but cells keep all the weight. Each set
+//! of cells gives two problems. In the *relaxed* one a ball covers every cell that it may touch,
+//! and its optimum is a lower bound. In the *restricted* one a ball covers only the cells that it
+//! holds whole, and its optimum is a cover. That finds the ball which holds two dense places at
+//! once.
 
 use super::candidates::{Net, Space};
 use super::constraint_generation::{Choose, Offer, listed};
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use crate::geometry::Ball;
 use crate::solve::set_cover::ENTRY_WORK;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// The spacings of the cells, as parts of the radius. The finest is taken whose balls can be listed.
+/// The sizes of cells to try, as fractions of the radius. The finest whose balls can be listed is
+/// taken. Finer cells give a tighter bound and far more balls.
 const SPACINGS: [f64; 5] = [0.015, 0.06, 0.125, 0.25, 0.5];
-/// Balls count as listable only if the work that is left lasts for this many passes over them.
+/// Balls count as listable only if the remaining budget covers this many passes over them. Fewer
+/// would allow finer cells, and leave too little work to solve them.
 const PASSES: usize = 50;
 
-/// Returns a lower bound, or none if no cells are few enough. It ends once that reaches `ceiling`.
+/// Returns a lower bound, or `None` if even the coarsest cells have too many balls. It ends once
+/// the bound reaches `cutoff`.
 pub(crate) fn search<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
-    mut ceiling: f64,
+    mut cutoff: f64,
     (choose, offer): (Choose, Offer),
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Option<f64>, Halt> {
     let demand = problem.demand();
     for spacing in SPACINGS.map(|part| part * problem.radius) {
-        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
-        let solve = |reaches: &[f64], meter: &mut Meter| {
+        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], budget);
+        let solve = |reaches: &[f64], budget: &mut Budget| {
             let radius = reaches.iter().copied().fold(0.0, f64::max);
-            let of_cells = Limited { group: net.cells.view(), reaches, radius, ..problem };
-            let most_entries = meter.left() as f64 / (PASSES * ENTRY_WORK) as f64;
-            let covering = listed::<B>(of_cells, most_entries, meter)?;
-            let choice = meter.within(meter.left() / 3 * 2, |meter| choose(&covering, meter));
-            Some((choice.bound, net.points_of(&covering.members_of(&choice.sets))))
+            let of_cells = ZoneProblem { group: net.cells.view(), reaches, radius, ..problem };
+            let most_entries = budget.left() as f64 / (PASSES * ENTRY_WORK) as f64;
+            let instance = listed::<B>(of_cells, most_entries, budget)?;
+            let solution = budget.within(budget.left() / 3 * 2, |budget| choose(&instance, budget));
+            Some((solution.bound, net.points_of(&instance.members_of(&solution.sets))))
         };
         let mut bound = None;
-        // Where the radius is a cost, that of a relaxed ball is no bound on the true ball's.
-        if !problem.goal.is_sized() {
+        // If the radius is part of the cost, a relaxed ball's cost is no bound on the true ball's.
+        if !problem.goal.cost_has_radius() {
             let mut reaches = net.reaches(demand, 1.0);
             let longest = reaches.iter().copied().fold(0.0, f64::max);
             if longest >= B::LARGEST {
@@ -47,16 +52,16 @@ pub(crate) fn search<B: Ball>(
             } else if !demand.suits_reaches(space) {
                 reaches.fill(longest);
             }
-            let Some((relaxed, clusters)) = solve(&reaches, meter) else { continue };
-            if relaxed < ceiling {
-                ceiling = offer(&cut_to_size(problem, space, &clusters, meter)?)?;
+            let Some((relaxed, clusters)) = solve(&reaches, budget) else { continue };
+            if relaxed < cutoff {
+                cutoff = offer(&cut_to_size(problem, space, &clusters, budget)?)?;
             }
             bound = Some(relaxed);
-            if relaxed >= ceiling {
+            if relaxed >= cutoff {
                 return Ok(bound);
             }
         }
-        let restricted = solve(&net.reaches(demand, -1.0), meter);
+        let restricted = solve(&net.reaches(demand, -1.0), budget);
         if let Some((_, clusters)) = &restricted {
             offer(clusters)?;
         }
@@ -69,16 +74,16 @@ pub(crate) fn search<B: Ball>(
 
 /// For each cluster, the points that the centre of its smallest ball reaches.
 fn cut_to_size<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     clusters: &[Vec<u32>],
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Vec<Vec<u32>>, Halt> {
     let (demand, mut reached) = (problem.demand(), Vec::new());
     for members in clusters {
-        let ball: B = problem.ball_around(members, &mut meter.with_allowance(u64::MAX))?;
-        if ball.is_proper() && meter.check_stop().is_ok() {
-            reached.push(demand.reached(space, &ball.position(), meter));
+        let ball: B = problem.ball_around(members, &mut budget.with_work(u64::MAX))?;
+        if ball.is_proper() && budget.check_stop().is_ok() {
+            reached.push(demand.reached(space, &ball.position(), budget));
         }
     }
     Ok(reached)

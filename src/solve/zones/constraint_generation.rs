@@ -1,96 +1,101 @@
-//! Lower bounds under a limit on the radius, where there are too many balls to list: no cover of all
-//! points is better than the best for some of them.
+//! Constraint generation, for zones whose candidate balls are too many to list. The optimum for a
+//! subset of the points is a true lower bound, and the subset grows by the points that its cover
+//! misses.
 
 use super::candidates::{self, Candidates, Net, Space};
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use super::row_weighting::Repair;
 use crate::geometry::Ball;
 use crate::solve::group::GroupBuf;
-use crate::solve::set_cover::{Choice, Covering, ENTRY_WORK};
-use crate::util::{Halt, Meter, is_on};
+use crate::solve::set_cover::{ENTRY_WORK, Instance, Solution};
+use crate::util::{Budget, Halt, is_on};
 
-/// Points are added in up to so many rounds, in each of which they may lie this much nearer to each
-/// other.
+/// The most rounds. Each lists and solves the subset again, and the budget usually ends first.
 const MOST_ROUNDS: usize = 40;
+/// The spacing of the added points shrinks by this factor in each round. A smaller factor needs
+/// fewer rounds, and gives larger subsets.
 const CLOSER: f64 = 0.7;
-/// The covers of the first rounds miss too much to be worth repairing.
+/// The covers of this many first rounds are not repaired, since they miss too many points for a
+/// repair to succeed.
 const PLAIN_ROUNDS: usize = 2;
-/// The spacings of evenly spread points, as parts of the radius. The finest is taken for which the work
-/// lasts for `PASSES` passes over the balls.
+/// The spacings of an even subset to try, as fractions of the radius. Finer ones give a higher
+/// bound and far more balls.
 const EVEN_SPACINGS: [f64; 7] = [0.1, 0.13, 0.16, 0.2, 0.26, 0.35, 0.5];
+/// The finest spacing is taken for which the budget covers this many passes over the balls. With
+/// fewer, PDHG would stop before it converges.
 const PASSES: usize = 300;
 
-/// Makes a choice among sets.
-pub(crate) type Choose<'a> = &'a dyn Fn(&Covering, &mut Meter) -> Choice;
+/// A set-cover solver.
+pub(crate) type Choose<'a> = &'a dyn Fn(&Instance, &mut Budget) -> Solution;
 
-/// Takes the clusters of a cover, and returns the bound that would prove the best cover so far.
+/// Offers the clusters of a cover to the incumbent, and returns the new cutoff.
 pub(crate) type Offer<'a> = &'a mut dyn FnMut(&[Vec<u32>]) -> Result<f64, Halt>;
 
-/// The choice among all balls of a problem, unless those are too many.
+/// The set-cover instance with all candidate balls of a problem; `None` if those are too many.
 pub(super) fn listed<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     most_entries: f64,
-    meter: &mut Meter,
-) -> Option<Covering> {
+    budget: &mut Budget,
+) -> Option<Instance> {
     let (space, demand) = (Space::<B>::new(problem.group.points), problem.demand());
-    let counts = candidates::neighbour_counts(&space, demand, meter);
+    let counts = candidates::neighbour_counts(&space, demand, budget);
     let entries = counts.iter().map(|&count| candidates::likely_entries(&space, demand, count));
     if entries.sum::<f64>() > most_entries
         || counts.iter().max() > Some(&candidates::most_neighbours(&space, demand, &counts))
     {
         return None;
     }
-    let all = Candidates::list(&space, demand, &counts, meter);
-    (!all.is_crowded.contains(&true)).then(|| all.into_covering(problem))
+    let all = Candidates::list(&space, demand, &counts, budget);
+    (!all.is_crowded.contains(&true)).then(|| all.into_instance(problem))
 }
 
-/// The same for some of its points.
+/// As [`listed`], for a subset of the points.
 fn listed_for<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     points: &[u32],
     most_entries: f64,
-    meter: &mut Meter,
-) -> Option<Covering> {
+    budget: &mut Budget,
+) -> Option<Instance> {
     let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
-    listed::<B>(problem.on_some(points, &mut subset, &mut reaches), most_entries, meter)
+    listed::<B>(problem.on_some(points, &mut subset, &mut reaches), most_entries, budget)
 }
 
-/// Constraint generation. It begins with the points outside the crowds, and adds some of those that
-/// the best cover of the subset misses, until it misses none or its bound reaches a ceiling.
+/// Returns a lower bound. The subset starts with the points outside the crowds. It grows until its
+/// cover misses no point, or its bound reaches `cutoff`.
 ///
-/// For the fewest balls around all points, that cover is also repaired. This mostly gives the optimum
-/// long before the subset does, and shows which points the bound needs.
+/// For the fewest balls around all points, each cover is also repaired. That usually finds the
+/// optimum long before the subset does, and shows which points the bound needs.
 pub(crate) fn grow<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
-    mut ceiling: f64,
+    mut cutoff: f64,
     (choose, offer): (Choose, Offer),
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<f64, Halt> {
     let mut chosen: Vec<bool> = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
     let mut missed: Vec<u32> =
         (0..).zip(is_crowded).filter(|entry| *entry.1).map(|entry| entry.0).collect();
     let (mut bound, mut spacing) = (0f64, 2.0 * problem.radius);
-    let can_repair = problem.goal.is_plain() && is_on("repair");
+    let can_repair = problem.goal.is_fewest_around_all() && is_on("repair");
     let mut repair = Repair::new(problem, space);
     for round in 0..MOST_ROUNDS {
-        if space.choose_apart(&missed, spacing, &mut chosen, meter).is_err() {
+        if space.choose_apart(&missed, spacing, &mut chosen, budget).is_err() {
             break;
         }
         spacing = (CLOSER * spacing).max(0.5 * problem.radius);
         let points: Vec<u32> =
             (0..chosen.len() as u32).filter(|&point| chosen[point as usize]).collect();
-        let Some(covering) = listed_for::<B>(problem, &points, f64::MAX, meter) else { break };
-        let share = if can_repair { meter.left() / 2 } else { meter.left() / 4 };
-        let choice = meter.within(share, |meter| choose(&covering, meter));
-        bound = bound.max(choice.bound);
-        if bound >= ceiling {
+        let Some(instance) = listed_for::<B>(problem, &points, f64::MAX, budget) else { break };
+        let share = if can_repair { budget.left() / 2 } else { budget.left() / 4 };
+        let solution = budget.within(share, |budget| choose(&instance, budget));
+        bound = bound.max(solution.bound);
+        if bound >= cutoff {
             break;
         }
-        let mut clusters = covering.members_of(&choice.sets);
+        let mut clusters = instance.members_of(&solution.sets);
         clusters.iter_mut().flatten().for_each(|own| *own = points[*own as usize]);
-        let Ok(held) = widened(problem, space, &clusters, meter) else { break };
+        let Ok(held) = widened(problem, space, &clusters, budget) else { break };
         let mut is_missed: Vec<bool> = chosen.iter().map(|&is_chosen| !is_chosen).collect();
         held.iter().flatten().for_each(|&point| is_missed[point as usize] = false);
         missed = (0..).zip(is_missed).filter(|entry| entry.1).map(|entry| entry.0).collect();
@@ -99,17 +104,17 @@ pub(crate) fn grow<B: Ball>(
             break;
         }
         // A larger subset would be no easier, and there is less work left for it.
-        let is_last = !covering.is_proven(&choice);
+        let is_last = !instance.is_proven(&solution);
         if !can_repair || round < PLAIN_ROUNDS && !is_last {
             continue;
         }
-        // A cover that only ties with the best still shows contested points.
-        let too_many = ceiling.ceil() as usize + 1;
-        let Ok(repaired) = repair.run(clusters, too_many, meter) else { break };
-        if let Some(clusters) = repaired.filter(|clusters| (clusters.len() as f64) < ceiling) {
-            ceiling = offer(&clusters)?;
+        // Repair goes on up to a tie with the incumbent, since that still shows contested points.
+        let too_many = cutoff.ceil() as usize + 1;
+        let Ok(repaired) = repair.run(clusters, too_many, budget) else { break };
+        if let Some(clusters) = repaired.filter(|clusters| (clusters.len() as f64) < cutoff) {
+            cutoff = offer(&clusters)?;
         }
-        if bound >= ceiling || is_last {
+        if bound >= cutoff || is_last {
             break;
         }
         if repair.contested.iter().any(|&point| !chosen[point as usize]) {
@@ -122,17 +127,17 @@ pub(crate) fn grow<B: Ball>(
 
 /// Each cluster with all other points that its ball can hold at no cost.
 fn widened<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     clusters: &[Vec<u32>],
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Vec<Vec<u32>>, Halt> {
     let demand = problem.demand();
     let widen = |members: &Vec<u32>| {
-        let ball: B = problem.ball_around(members, meter)?;
-        let mut held = match problem.goal.is_sized() {
-            true => space.covered_by(&ball, meter),
-            false => demand.reached(space, &ball.position(), meter),
+        let ball: B = problem.ball_around(members, budget)?;
+        let mut held = match problem.goal.cost_has_radius() {
+            true => space.covered_by(&ball, budget),
+            false => demand.reached(space, &ball.position(), budget),
         };
         held.retain(|point| members.binary_search(point).is_err());
         held.extend(members);
@@ -141,19 +146,19 @@ fn widened<B: Ball>(
     clusters.iter().map(widen).collect()
 }
 
-/// Where many balls are needed, evenly spread points show more than those that a cover misses. This
-/// is the problem of as many as `meter` can pay for, if there is one.
+/// The instance of an evenly spread subset, as large as the budget allows. If many balls are
+/// needed, it gives a higher bound than the points that a cover misses.
 pub(crate) fn evenly_spread<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
-    meter: &mut Meter,
-) -> Option<Covering> {
+    budget: &mut Budget,
+) -> Option<Instance> {
     EVEN_SPACINGS.into_iter().find_map(|part| {
-        meter.check_stop().ok()?;
+        budget.check_stop().ok()?;
         let spacing = part * problem.radius;
-        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], meter);
-        let most_entries = meter.left() as f64 / (PASSES * ENTRY_WORK) as f64;
-        listed_for::<B>(problem, &net.points, most_entries, meter)
+        let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], budget);
+        let most_entries = budget.left() as f64 / (PASSES * ENTRY_WORK) as f64;
+        listed_for::<B>(problem, &net.points, most_entries, budget)
     })
 }

@@ -12,7 +12,7 @@ mod shrink;
 use std::sync::atomic::AtomicBool;
 
 use self::embedding::Embedding;
-use self::problem::{Goal, Limited};
+use self::problem::{Goal, ZoneProblem};
 use self::schedule::Leaves;
 use self::shrink::Zones;
 use super::clustering::Clustering;
@@ -21,10 +21,10 @@ use super::group::{Distinct, Group, GroupBuf, members};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
 use super::outcome::{Outcome, SettledBy};
-use super::search_limits::Allowance;
+use super::search_limits::SearchLimits;
 use super::tree::TreeSolver;
 use crate::geometry::{Cap, Cube, HighBall, LowBall, Metric, OUTLIER};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// One group's problem, with lengths in the units of the user.
 pub(super) struct Zoning<'a> {
@@ -54,7 +54,7 @@ impl Zoning<'_> {
         let enclosing_radius =
             solver.enclose(group, self.options.metric, self.cancel, &mut scratch)?.radius;
         let goal = self.goal(enclosing_radius);
-        let found = if enclosing_radius <= self.max_radius && !goal.is_sized() {
+        let found = if enclosing_radius <= self.max_radius && !goal.cost_has_radius() {
             let pays = group.total() >= goal.least_weight();
             let labels = vec![if pays { 0 } else { OUTLIER }; group.points.len()];
             Found { labels, count: pays.into(), outcome: Outcome::Proven(SettledBy::NoSearch) }
@@ -100,7 +100,7 @@ impl Zoning<'_> {
             }
             Goal::FewestBalls { .. } | Goal::MostWeight { .. } => goal,
         };
-        let problem = Limited {
+        let problem = ZoneProblem {
             group,
             radius,
             reaches: &reaches,
@@ -127,7 +127,7 @@ impl Zoning<'_> {
 
     fn run(
         &self,
-        problem: Limited,
+        problem: ZoneProblem,
         memory: Memory,
         leaves: Leaves,
     ) -> Result<(Zones, Outcome), Halt> {
@@ -139,8 +139,8 @@ impl Zoning<'_> {
             (Metric::Euclidean | Metric::Cosine, 2) => schedule::cover::<LowBall<2>>,
             (Metric::Euclidean | Metric::Cosine, _) => schedule::cover::<HighBall>,
         };
-        let allowance = Allowance::new(self.options, problem.group.points, memory);
-        cover(problem, allowance, leaves, Meter::unlimited(self.cancel))
+        let limits = SearchLimits::new(self.options, problem.group.points, memory);
+        cover(problem, limits, leaves, Budget::unlimited(self.cancel))
     }
 
     /// The distinct points of each leaf of a valley tree within a radius.
@@ -173,7 +173,7 @@ impl Zoning<'_> {
         count: usize,
     ) -> Result<Clustering, Halt> {
         let (mut cover, mut scratch) = (Clustering::default(), Clustering::default());
-        let (mut own, mut stop) = (GroupBuf::default(), Meter::unlimited(self.cancel));
+        let (mut own, mut stop) = (GroupBuf::default(), Budget::unlimited(self.cancel));
         for rows in members(&labels, count) {
             stop.check_stop()?;
             own.gather(self.group, &rows);

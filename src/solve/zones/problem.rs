@@ -1,17 +1,18 @@
-//! What is minimised under a limit on the radius, as the terms of a choice among sets.
+//! The problem of zones, and how each of its three goals becomes set cover or maximum coverage.
 
 use super::candidates::Demand;
 use crate::geometry::Ball;
 use crate::solve::group::{Group, GroupBuf};
-use crate::solve::set_cover::{Covering, Lists, Terms};
+use crate::solve::set_cover::{Instance, SparseRows, Terms};
 use crate::solve::sum_radii::problem::Problem;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
+/// What is minimised.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Goal {
     /// The number of balls, with at most some weight left out.
     FewestBalls { outliers: f64 },
-    /// The weight that is left out, plus some weight for each of at most `k` balls.
+    /// The weight left out, plus `a_ball` for each of at most `k` balls.
     MostWeight { k: usize, a_ball: f64 },
     /// The radii plus a cost for each ball, with at most some weight left out.
     LeastCost { outliers: f64, ball_cost: f64 },
@@ -19,35 +20,35 @@ pub(crate) enum Goal {
 
 impl Goal {
     pub(crate) fn terms(self) -> Terms {
-        let covering = |outliers, is_whole| Terms {
-            price: 0.0,
+        let instance = |outliers, is_integral| Terms {
+            penalty: 0.0,
             most_left_out: outliers,
             most_sets: usize::MAX,
-            is_whole,
+            is_integral,
         };
         match self {
-            Self::FewestBalls { outliers } => covering(outliers, true),
-            Self::LeastCost { outliers, .. } => covering(outliers, false),
+            Self::FewestBalls { outliers } => instance(outliers, true),
+            Self::LeastCost { outliers, .. } => instance(outliers, false),
             Self::MostWeight { k, a_ball } => Terms {
-                price: 1.0,
+                penalty: 1.0,
                 most_left_out: f64::INFINITY,
                 most_sets: k,
-                is_whole: a_ball.fract() == 0.0,
+                is_integral: a_ball.fract() == 0.0,
             },
         }
     }
 
     /// Whether it is the fewest balls around all points.
-    pub(crate) fn is_plain(self) -> bool {
+    pub(crate) fn is_fewest_around_all(self) -> bool {
         self == Self::FewestBalls { outliers: 0.0 }
     }
 
-    /// Whether a smaller ball is cheaper.
-    pub fn is_sized(self) -> bool {
+    /// Whether a ball's cost depends on its radius.
+    pub fn cost_has_radius(self) -> bool {
         matches!(self, Self::LeastCost { .. })
     }
 
-    /// The least weight that a ball must bring.
+    /// The least weight that a ball must cover to be worth its cost.
     pub fn least_weight(self) -> f64 {
         match self {
             Self::MostWeight { a_ball, .. } => a_ball,
@@ -57,7 +58,7 @@ impl Goal {
 
     /// No cover has a lower objective, since one row at least must be covered.
     pub fn least_value(self) -> f64 {
-        if self.terms().price > 0.0 { 0.0 } else { self.cost_of_ball(0.0) }
+        if self.terms().penalty > 0.0 { 0.0 } else { self.cost_of_ball(0.0) }
     }
 
     fn cost_of_ball(self, radius: f64) -> f64 {
@@ -70,13 +71,14 @@ impl Goal {
 
     /// The objective of a cover.
     pub fn value(self, radii: impl Iterator<Item = f64>, left_out: f64) -> f64 {
-        radii.map(|radius| self.cost_of_ball(radius)).sum::<f64>() + self.terms().price * left_out
+        radii.map(|radius| self.cost_of_ball(radius)).sum::<f64>() + self.terms().penalty * left_out
     }
 }
 
-/// The problem under a limit on the radius. The points must be distinct and in coordinate order.
+/// A problem of zones, in the solver's coordinates. The points must be distinct and in coordinate
+/// order.
 #[derive(Clone, Copy)]
-pub(crate) struct Limited<'a> {
+pub(crate) struct ZoneProblem<'a> {
     pub group: Group<'a>,
     pub radius: f64,
     /// For each point, how far a centre may be from it. Empty if that is the radius for all.
@@ -86,36 +88,36 @@ pub(crate) struct Limited<'a> {
     pub memory: usize,
 }
 
-impl<'a> Limited<'a> {
+impl<'a> ZoneProblem<'a> {
     pub(crate) fn demand(&self) -> Demand<'a> {
-        Demand::new(self.radius, self.reaches, self.goal.is_sized(), self.memory)
+        Demand::new(self.radius, self.reaches, self.goal.cost_has_radius(), self.memory)
     }
 
-    /// The problem of some of its points, which must rise. It lives in the two buffers.
+    /// The problem on a sorted subset of its points. The result borrows the two buffers.
     pub(crate) fn on_some<'b>(
         &self,
         points: &[u32],
         group: &'b mut GroupBuf,
         reaches: &'b mut Vec<f64>,
-    ) -> Limited<'b> {
+    ) -> ZoneProblem<'b> {
         group.gather(self.group, points);
         reaches.clear();
         reaches.extend(points.iter().filter_map(|&point| self.reaches.get(point as usize)));
-        Limited { group: group.view(), reaches, ..*self }
+        ZoneProblem { group: group.view(), reaches, ..*self }
     }
 
     /// The smallest ball around some of its points.
     pub(crate) fn ball_around<B: Ball>(
         &self,
         members: &[u32],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<B, Halt> {
-        Problem::plain(self.group.points, 1).ball_around(members, meter)
+        Problem::plain(self.group.points, 1).ball_around(members, budget)
     }
 
-    /// The choice among some sets of its points, whose balls have these radii.
-    pub(crate) fn covering(&self, sets: Lists, radii: &[f64]) -> Covering {
-        Covering {
+    /// The set-cover instance for some sets of its points, whose balls have these radii.
+    pub(crate) fn instance(&self, sets: SparseRows, radii: &[f64]) -> Instance {
+        Instance {
             sets,
             costs: radii.iter().map(|&radius| self.goal.cost_of_ball(radius)).collect(),
             weights: (0..self.group.points.len()).map(|point| self.group.weight(point)).collect(),

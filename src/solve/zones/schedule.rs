@@ -6,29 +6,29 @@
 //! 1. **List** the balls worth choosing, and **choose** among them.
 //! 2. In a crowd the balls are too many to list, and a proof among some of them shows nothing. The
 //!    bound then comes from **cells** or from a **subset**, which also give covers.
-//! 3. The **leaves of a valley tree** take no search, and so are a floor under any allowance.
+//! 3. The **leaves of a valley tree** take no search, and so are a floor under any budget.
 //! 4. **Free centres** take balls out of a cover that may not have the fewest.
 //!
 //! The fewest balls around many dense points, such as the fixes of a track, get a brief attempt first.
 //! Its work grows only as the points do.
 
 use super::candidates::{self, Candidates, FEW_NEIGHBOURS, Net, Space};
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use super::shrink::{self, Zones};
 use super::{aggregation, constraint_generation, row_weighting};
 use crate::geometry::Ball;
 use crate::solve::outcome::{Outcome, SettledBy};
-use crate::solve::search_limits::Allowance;
+use crate::solve::search_limits::SearchLimits;
 use crate::solve::set_cover::schedule::{choose, choose_for_goal};
-use crate::solve::set_cover::{Lists, greedy, pdhg};
-use crate::util::{Halt, Meter, is_on};
+use crate::solve::set_cover::{SparseRows, greedy, pdhg};
+use crate::util::{Budget, Halt, is_on};
 
 /// Of more points than this, those that lie within this part of the radius of each other become one
 /// cell, if they are so many.
 const MANY_POINTS: usize = 30_000;
 const CELL: f64 = 1.0 / 48.0;
 const LEAST_CELL: usize = 2;
-/// However small the allowance, a step that looks up points gets this much work, and so much more for
+/// However small the budget, a step that looks up points gets this much work, and so much more for
 /// each point and each coordinate. In few dimensions that is some lookups a point.
 const FLOOR: u64 = 200_000_000;
 const FLOOR_A_POINT: u64 = 10_000;
@@ -51,38 +51,38 @@ pub(crate) type Leaves<'a> = &'a dyn Fn() -> Result<Vec<Vec<u32>>, Halt>;
 
 /// The best cover and the best bound so far.
 struct Search<'a, B> {
-    problem: Limited<'a>,
+    problem: ZoneProblem<'a>,
     space: &'a Space<'a, B>,
-    allowance: Allowance,
-    /// The work of the present attempt: a brief one, or the whole allowance.
+    limits: SearchLimits,
+    /// The work of the present attempt: a brief one, or the whole budget.
     work: u64,
     /// It has no limit, and only tells when to stop altogether.
-    stop: Meter<'a>,
+    stop: Budget<'a>,
     best: Zones,
     bound: f64,
 }
 
 /// It halts only if `stop`, which has no limit, is cancelled, or if no cover fits the memory.
 pub(crate) fn cover<B: Ball>(
-    problem: Limited,
-    allowance: Allowance,
+    problem: ZoneProblem,
+    limits: SearchLimits,
     leaves: Leaves,
-    stop: Meter,
+    stop: Budget,
 ) -> Result<(Zones, Outcome), Halt> {
     let points = problem.group.points;
     let space = &Space::<B>::new(points);
     let best = Zones { labels: Vec::new(), count: 0, value: f64::INFINITY };
     let brief = BRIEF + BRIEF_A_POINT * points.len() as u64;
-    let begins_briefly = problem.goal.is_plain()
+    let begins_briefly = problem.goal.is_fewest_around_all()
         && points.len() > FEW_POINTS
-        && brief < allowance.work / 2
+        && brief < limits.work / 2
         && is_on("brief attempt");
-    let work = if begins_briefly { brief } else { allowance.work };
-    let mut search = Search { problem, space, allowance, work, stop, best, bound: 0.0 };
+    let work = if begins_briefly { brief } else { limits.work };
+    let mut search = Search { problem, space, limits, work, stop, best, bound: 0.0 };
     let is_whole = search.attempt(Some(leaves))?;
-    let is_enough = search.is_proven() || allowance.is_default() && search.is_dense_and_near();
+    let is_enough = search.is_proven() || limits.is_default() && search.is_dense_and_near();
     if search.is_brief() && !is_enough {
-        search.work = allowance.work;
+        search.work = limits.work;
         search.attempt(None)?;
     }
     search.finish(if is_whole { SettledBy::Choice } else { SettledBy::Bound })
@@ -92,11 +92,11 @@ impl<'a, B: Ball> Search<'a, B> {
     /// Runs the four steps, and says whether all balls could be listed.
     fn attempt(&mut self, leaves: Option<Leaves>) -> Result<bool, Halt> {
         let (problem, space) = (self.problem, self.space);
-        let mut listing = self.stop.with_allowance(self.allowance.work / 2 + self.floor());
+        let mut listing = self.stop.with_work(self.limits.work / 2 + self.floor());
         let net = self.net(&mut listing);
         let reaches = net.as_ref().map(|net| net.reaches(problem.demand(), -1.0));
         let of_cells = match net.as_ref().zip(reaches.as_ref()) {
-            Some((net, reaches)) => Limited { group: net.cells.view(), reaches, ..problem },
+            Some((net, reaches)) => ZoneProblem { group: net.cells.view(), reaches, ..problem },
             None => problem,
         };
         let own_space = net.as_ref().map(|_| Space::<B>::new(of_cells.group.points));
@@ -111,25 +111,25 @@ impl<'a, B: Ball> Search<'a, B> {
         let terms = problem.goal.terms();
         let can_move = terms.counts_sets() && is_on("free centres");
         // In a crowd the choice is only a start. What it does not get goes to the bound and the moves.
-        let mut choosing = self.meter(match (is_whole, can_move) {
+        let mut choosing = self.budget(match (is_whole, can_move) {
             (true, false) => 8,
             (true, true) => 6,
             (false, false) => 2,
             (false, true) => 1,
         });
-        let mut covering = listed.into_covering(of_cells);
-        let choice = choose_for_goal(&mut covering, &mut choosing);
+        let mut instance = listed.into_instance(of_cells);
+        let solution = choose_for_goal(&mut instance, &mut choosing);
         self.stop.check_stop()?;
-        let clusters = covering.members_of(&choice.sets);
-        drop(covering);
+        let clusters = instance.members_of(&solution.sets);
+        drop(instance);
         self.offer(&of_points(&clusters))?;
 
         if is_whole {
-            let is_proven = choice.bound >= terms.ceiling(choice.value);
+            let is_proven = solution.bound >= terms.cutoff(solution.value);
             self.bound = if is_proven && self.best.value.is_finite() {
                 self.best.value
             } else {
-                self.bound.max(choice.bound)
+                self.bound.max(solution.bound)
             };
         } else if let Some(net) = &net {
             self.search_crowds(&net.crowded_points(&is_crowded))?;
@@ -140,28 +140,28 @@ impl<'a, B: Ball> Search<'a, B> {
             self.offer(&choose_leaves::<B>(problem, leaves()?, self.stop)?)?;
         }
         if can_move && !self.is_proven() {
-            let mut meter = self.meter(2);
-            meter.take_back(choosing.left());
+            let mut budget = self.budget(2);
+            budget.take_back(choosing.left());
             let least = terms.raised(self.bound) as usize;
             // Balls move more quickly among cells, so the choice is the start unless it is beaten.
             let fewer = if self.best.count < clusters.len() {
                 let anywhere = vec![true; space.points.len()];
-                row_weighting::reduce(
+                row_weighting::remove_balls(
                     problem,
                     space,
                     &anywhere,
                     self.best.clusters(),
                     least,
-                    &mut meter,
+                    &mut budget,
                 )
             } else {
-                of_points(&row_weighting::reduce(
+                of_points(&row_weighting::remove_balls(
                     of_cells,
                     cell_space,
                     &is_crowded,
                     clusters,
                     least,
-                    &mut meter,
+                    &mut budget,
                 ))
             };
             self.offer(&fewer)?;
@@ -170,10 +170,10 @@ impl<'a, B: Ball> Search<'a, B> {
     }
 
     /// The cells that stand for many points, if they are far fewer.
-    fn net(&self, meter: &mut Meter) -> Option<Net> {
-        let (Limited { group, radius, .. }, len) = (self.problem, self.space.points.len());
+    fn net(&self, budget: &mut Budget) -> Option<Net> {
+        let (ZoneProblem { group, radius, .. }, len) = (self.problem, self.space.points.len());
         (len > MANY_POINTS && is_on("cells"))
-            .then(|| Net::new(group, self.space, CELL * radius, LEAST_CELL, |_| true, meter))
+            .then(|| Net::new(group, self.space, CELL * radius, LEAST_CELL, |_| true, budget))
             .filter(|net| net.points.len() < len - len / 4)
     }
 
@@ -181,19 +181,19 @@ impl<'a, B: Ball> Search<'a, B> {
     /// becomes a full one unless most points are in such places.
     fn list(
         &mut self,
-        problem: Limited,
+        problem: ZoneProblem,
         space: &Space<B>,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Candidates, Halt> {
         let demand = problem.demand();
-        let mut counts = candidates::neighbour_counts(space, demand, meter);
+        let mut counts = candidates::neighbour_counts(space, demand, budget);
         let sparse = counts.iter().filter(|&&count| count <= FEW_NEIGHBOURS).count();
         if 2 * sparse >= self.space.points.len() {
-            self.work = self.allowance.work;
+            self.work = self.limits.work;
         } else if self.is_brief() {
             candidates::take_for_crowded(&mut counts);
         }
-        let mut listed = Candidates::list(space, demand, &counts, meter);
+        let mut listed = Candidates::list(space, demand, &counts, budget);
         if listed.is_crowded.contains(&true) {
             listed.list_in_crowds(space, demand, &mut self.meter_with_floor(2));
         }
@@ -202,7 +202,7 @@ impl<'a, B: Ball> Search<'a, B> {
     }
 
     fn is_brief(&self) -> bool {
-        self.work < self.allowance.work
+        self.work < self.limits.work
     }
 
     fn is_dense_and_near(&self) -> bool {
@@ -211,8 +211,8 @@ impl<'a, B: Ball> Search<'a, B> {
     }
 
     /// A meter with so many eighths of the attempt's work.
-    fn meter(&self, eighths: u64) -> Meter<'a> {
-        self.stop.with_allowance(self.work / 8 * eighths)
+    fn budget(&self, eighths: u64) -> Budget<'a> {
+        self.stop.with_work(self.work / 8 * eighths)
     }
 
     fn floor(&self) -> u64 {
@@ -220,71 +220,71 @@ impl<'a, B: Ball> Search<'a, B> {
         FLOOR + FLOOR_A_POINT * points.len() as u64 + FLOOR_A_COORDINATE * points.size() as u64
     }
 
-    fn meter_with_floor(&self, eighths: u64) -> Meter<'a> {
-        self.stop.with_allowance(self.meter(eighths).left() + self.floor())
+    fn meter_with_floor(&self, eighths: u64) -> Budget<'a> {
+        self.stop.with_work(self.budget(eighths).left() + self.floor())
     }
 
     /// The bound that would prove the best cover.
-    fn ceiling(&self) -> f64 {
-        self.problem.goal.terms().ceiling(self.best.value)
+    fn cutoff(&self) -> f64 {
+        self.problem.goal.terms().cutoff(self.best.value)
     }
 
     fn is_proven(&self) -> bool {
-        self.bound.max(self.problem.goal.least_value()) >= self.ceiling()
+        self.bound.max(self.problem.goal.least_value()) >= self.cutoff()
     }
 
-    /// Makes the cover of some clusters the best, if it is better. Returns [`Self::ceiling`].
+    /// Makes the cover of some clusters the best, if it is better. Returns [`Self::cutoff`].
     fn offer(&mut self, clusters: &[Vec<u32>]) -> Result<f64, Halt> {
         // A cover whose balls do not fit the memory is skipped. If all are, the group is refused.
-        if 2 * clusters.len() > self.allowance.memory.most_nodes {
-            return Ok(self.ceiling());
+        if 2 * clusters.len() > self.limits.memory.most_nodes {
+            return Ok(self.cutoff());
         }
         let zones =
             shrink::finish(self.problem, self.space, clusters, &mut self.meter_with_floor(1))?;
         if zones.value < self.best.value || self.best.labels.is_empty() {
             self.best = zones;
         }
-        Ok(self.ceiling())
+        Ok(self.cutoff())
     }
 
     /// Step 2: a true bound, whatever was listed.
     fn search_crowds(&mut self, is_crowded: &[bool]) -> Result<(), Halt> {
         let (problem, space, terms) = (self.problem, self.space, self.problem.goal.terms());
-        let mut meter = self.meter_with_floor(4);
+        let mut budget = self.meter_with_floor(4);
         // The first methods suit dense places and tracks. In a full attempt most of the work is kept
         // for points that are spread.
         let can_spread = terms.counts_sets() && !self.is_brief() && is_on("even subset");
-        let mut first = meter.lend(if can_spread { meter.left() / 4 } else { meter.left() });
+        let mut first = budget.lend(if can_spread { budget.left() / 4 } else { budget.left() });
         let mut bound = None;
         if !terms.must_cover_all() && !self.is_proven() && is_on("bound by cells") {
             // Where a ball has a cost, cells give no bound, and the subset needs most of the work.
-            let work = if problem.goal.is_sized() { first.left() / 4 } else { first.left() };
-            let ceiling = self.ceiling();
+            let work = if problem.goal.cost_has_radius() { first.left() / 4 } else { first.left() };
+            let cutoff = self.cutoff();
             let offer = &mut |clusters: &[Vec<u32>]| self.offer(clusters);
-            bound = first.within(work, |meter| {
-                aggregation::search(problem, space, is_crowded, ceiling, (&choose, offer), meter)
+            bound = first.within(work, |budget| {
+                aggregation::search(problem, space, is_crowded, cutoff, (&choose, offer), budget)
             })?;
         }
         if bound.is_none() && !self.is_proven() {
-            let ceiling = self.ceiling();
+            let cutoff = self.cutoff();
             let offer = &mut |clusters: &[Vec<u32>]| self.offer(clusters);
             bound = Some(constraint_generation::grow(
                 problem,
                 space,
                 is_crowded,
-                ceiling,
+                cutoff,
                 (&choose, offer),
                 &mut first,
             )?);
         }
         self.bound = self.bound.max(bound.unwrap_or(0.0));
-        meter.take_back(first.left());
+        budget.take_back(first.left());
         if can_spread
             && !self.is_proven()
-            && let Some(covering) =
-                constraint_generation::evenly_spread(problem, space, is_crowded, &mut meter)
+            && let Some(instance) =
+                constraint_generation::evenly_spread(problem, space, is_crowded, &mut budget)
         {
-            self.bound = self.bound.max(pdhg::bound(&covering, self.ceiling(), &mut meter));
+            self.bound = self.bound.max(pdhg::bound(&instance, self.cutoff(), &mut budget));
         }
         self.stop.check_stop()
     }
@@ -293,9 +293,9 @@ impl<'a, B: Ball> Search<'a, B> {
         if self.best.labels.is_empty() {
             return Err(Halt);
         }
-        let mut meter = self.meter_with_floor(1);
-        meter.take_back(self.floor());
-        shrink::take_in_left_out::<B>(self.problem, &mut self.best, &mut meter)?;
+        let mut budget = self.meter_with_floor(1);
+        budget.take_back(self.floor());
+        shrink::take_in_left_out::<B>(self.problem, &mut self.best, &mut budget)?;
         let outcome = match self.is_proven() {
             true => Outcome::Proven(method),
             false => Outcome::Bounded(self.problem.goal.terms().raised(self.bound)),
@@ -306,16 +306,16 @@ impl<'a, B: Ball> Search<'a, B> {
 
 /// The best of some clusters that share no point.
 fn choose_leaves<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     leaves: Vec<Vec<u32>>,
-    stop: Meter,
+    stop: Budget,
 ) -> Result<Vec<Vec<u32>>, Halt> {
-    let (mut sets, mut radii) = (Lists::default(), Vec::new());
+    let (mut sets, mut radii) = (SparseRows::default(), Vec::new());
     for members in &leaves {
-        radii.push(problem.ball_around::<B>(members, &mut stop.with_allowance(u64::MAX))?.cost());
+        radii.push(problem.ball_around::<B>(members, &mut stop.with_work(u64::MAX))?.cost());
         sets.push(members.iter().copied());
     }
-    let covering = problem.covering(sets, &radii);
-    let chosen = greedy::complete(&covering, &[], &covering.all_sets());
+    let instance = problem.instance(sets, &radii);
+    let chosen = greedy::complete(&instance, &[], &instance.all_sets());
     Ok(chosen.into_iter().map(|set| leaves[set as usize].clone()).collect())
 }

@@ -1,21 +1,23 @@
-//! Makes the final cover of some clusters under a limit on the radius: each ball first takes in what
-//! it can reach, and then shrinks to the points that no other holds.
+//! Post-processing of a cover: each ball takes in the uncovered points that it can reach, and then
+//! shrinks to the points that no other ball covers.
 
 use super::candidates::Space;
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use crate::geometry::{Ball, Distance, OUTLIER, PointBuf, kernel};
 use crate::solve::group::members;
 use crate::solve::work::SCALAR_COORDINATE;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// Both steps are repeated while they gain, up to this many times.
+/// Each of the two steps is repeated while it gains, up to this many times. Later passes gain
+/// little, and each looks up every ball's points.
 const MOST_PASSES: usize = 4;
 
+/// A cover by zones.
 pub(crate) struct Zones {
     /// Each point's ball, or [`OUTLIER`].
     pub labels: Vec<u32>,
     pub count: usize,
-    /// It is infinite if they leave out too much.
+    /// The objective. It is infinite if too much weight is left out.
     pub value: f64,
 }
 
@@ -28,28 +30,28 @@ impl Zones {
 
 struct Zone<B> {
     ball: B,
-    /// All the points that it covers; once the work is spent, only those that it was given.
+    /// All the points that it covers. Once the budget is spent, only those that it was fitted to.
     covered: Vec<u32>,
 }
 
 struct Cover<'a, 'm, B> {
-    problem: Limited<'a>,
+    problem: ZoneProblem<'a>,
     space: &'a Space<'a, B>,
     zones: Vec<Zone<B>>,
     /// For each point, how many balls cover it.
     counts: Vec<u32>,
     own: PointBuf,
-    /// For looking up points, which in many dimensions takes a pass over all.
-    meter: &'a mut Meter<'m>,
+    /// The budget for range queries, each of which reads all points in many dimensions.
+    budget: &'a mut Budget<'m>,
 }
 
 impl<B: Ball> Cover<'_, '_, B> {
     /// Makes a zone the smallest ball around some points.
     fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Halt> {
         self.own.gather(self.space.points, members);
-        let ball = B::around(self.own.view(), &mut self.meter.with_allowance(u64::MAX))?;
-        let covered = if members.len() > 1 && self.meter.check_stop().is_ok() {
-            self.space.covered_by(&ball, self.meter)
+        let ball = B::around(self.own.view(), &mut self.budget.with_work(u64::MAX))?;
+        let covered = if members.len() > 1 && self.budget.check_stop().is_ok() {
+            self.space.covered_by(&ball, self.budget)
         } else {
             members.to_vec()
         };
@@ -60,15 +62,16 @@ impl<B: Ball> Cover<'_, '_, B> {
         Ok(())
     }
 
-    /// Says whether a ball has taken in a point that was left out.
+    /// Lets each ball take the uncovered points within reach of its centre. Returns whether any
+    /// did.
     fn reach_out(&mut self) -> Result<bool, Halt> {
         let (demand, mut has_gained) = (self.problem.demand(), false);
         for zone in 0..self.zones.len() {
-            if self.meter.check_stop().is_err() {
+            if self.budget.check_stop().is_err() {
                 break;
             }
             let center = self.zones[zone].ball.position();
-            let mut members = demand.reached(self.space, &center, self.meter);
+            let mut members = demand.reached(self.space, &center, self.budget);
             members.retain(|&point| self.counts[point as usize] == 0);
             if !members.is_empty() {
                 members.extend(self.own_points(zone));
@@ -88,8 +91,8 @@ impl<B: Ball> Cover<'_, '_, B> {
             .collect()
     }
 
-    /// Drops the balls that bring too little, and if they `may_move` shrinks the others. Says whether
-    /// any has changed.
+    /// Drops the balls that alone cover too little, and shrinks the others if they `may_move`.
+    /// Returns whether any has changed.
     fn shrink(&mut self, may_move: bool) -> Result<bool, Halt> {
         let mut has_changed = false;
         // The small ones go first, as a large ball can take their points at no cost.
@@ -130,24 +133,24 @@ impl<B: Ball> Cover<'_, '_, B> {
     }
 }
 
-/// Each cluster must fit a ball of the largest radius. They may share points. It halts only if
-/// cancelled.
+/// Makes zones of some clusters, each of which must fit a ball of the largest radius. They may
+/// share points. A spent budget only skips improvements.
 pub(crate) fn finish<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     space: &Space<B>,
     clusters: &[Vec<u32>],
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Zones, Halt> {
     // A ball without points has no centre to reach out from.
     let clusters = || clusters.iter().filter(|members| !members.is_empty());
     let zones = clusters().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
     let counts = vec![0; space.points.len()];
-    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), meter };
+    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), budget };
     for (zone, members) in clusters().enumerate() {
         cover.fit(zone, members)?;
     }
     for _ in 0..MOST_PASSES {
-        if problem.goal.is_sized() || !cover.counts.contains(&0) || !cover.reach_out()? {
+        if problem.goal.cost_has_radius() || !cover.counts.contains(&0) || !cover.reach_out()? {
             break;
         }
     }
@@ -162,12 +165,11 @@ pub(crate) fn finish<B: Ball>(
     Ok(Zones { labels: cover.labels(), count: cover.zones.len(), value })
 }
 
-/// Gives each point that is left out to a ball that holds it anyway, as far as `meter` allows. It
-/// halts only if cancelled.
+/// Gives each outlier to a ball that holds it anyway, as far as the budget allows.
 pub(crate) fn take_in_left_out<B: Ball>(
-    problem: Limited,
+    problem: ZoneProblem,
     zones: &mut Zones,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     let labelled = (0..).zip(&zones.labels);
     let left_out: Vec<u32> =
@@ -181,20 +183,20 @@ pub(crate) fn take_in_left_out<B: Ball>(
     for (label, mut members) in (0..).zip(zones.clusters()) {
         // A cube's centre moves with each point that it takes, and so may bring in more.
         let mut measured = 1;
-        while members.len() > measured && meter.check_stop().is_ok() {
+        while members.len() > measured && budget.check_stop().is_ok() {
             measured = members.len();
-            let ball: B = problem.ball_around(&members, &mut meter.with_allowance(u64::MAX))?;
-            meter.note(SCALAR_COORDINATE * members.len() * problem.group.points.dim());
-            for point in space.covered_by(&ball, meter).into_iter().map(|at| left_out[at as usize])
+            let ball: B = problem.ball_around(&members, &mut budget.with_work(u64::MAX))?;
+            budget.note(SCALAR_COORDINATE * members.len() * problem.group.points.dim());
+            for point in space.covered_by(&ball, budget).into_iter().map(|at| left_out[at as usize])
             {
                 if zones.labels[point as usize] == OUTLIER {
                     zones.labels[point as usize] = label;
                     zones.value -=
-                        problem.goal.terms().price * problem.group.weight(point as usize);
+                        problem.goal.terms().penalty * problem.group.weight(point as usize);
                     members.push(point);
                 }
             }
         }
     }
-    meter.with_allowance(u64::MAX).check_stop()
+    budget.with_work(u64::MAX).check_stop()
 }

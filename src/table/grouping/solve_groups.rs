@@ -14,14 +14,14 @@ use crate::solve::{MAX_ROWS, Split, Stage};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::{Solved, Table};
-use crate::util::Meter;
+use crate::util::Budget;
 
 /// The scratch memory of a task of more rows than this is not kept for the next.
 const KEPT_ROWS: usize = 1 << 14;
 
 impl Context<'_> {
     pub(super) fn check_cancel(&self) -> Result<()> {
-        Ok(Meter::unlimited(self.cancel).check_stop()?)
+        Ok(Budget::unlimited(self.cancel).check_stop()?)
     }
 
     pub(super) fn wants(&self, table: Table) -> bool {

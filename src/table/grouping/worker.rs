@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Context;
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
-use crate::solve::{Clustering, Coverer, Labels, Routes, SettledBy, Tree, TreeSolver};
+use crate::solve::{Clustering, Coverer, DecisionTree, Labels, SettledBy, Tree, TreeSolver};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
@@ -169,9 +169,9 @@ impl Solvers {
                 labels.keep(&model.take(group), cover, points, weights, options, context.cancel)?;
                 details.kept_labels.clone_from(&labels.columns[0]);
             }
-            details.routes = context
+            details.decision_tree = context
                 .wants(Table::Model)
-                .then(|| Routes::of(cover, tree, &labels, points, options, context.cancel))
+                .then(|| DecisionTree::of(cover, tree, &labels, points, options, context.cancel))
                 .transpose()?;
             self.labels.clear();
             self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));

@@ -16,7 +16,7 @@ use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
 use crate::table::{OnInvalid, Settings, Warning, arrow_error, run, warnings};
-use crate::util::Meter;
+use crate::util::Budget;
 
 /// A thread takes this many rows at a time.
 const ROWS_A_TASK: usize = 2048;
@@ -207,14 +207,14 @@ impl<'a> Assigner<'a> {
                 let rows = end..end + run.len();
                 end = rows.end;
                 let labels = &mut labels[width * rows.start..width * rows.end];
-                let Some(routes) = run[0].map(|group| &saved.groups[group]) else {
+                let Some(tree) = run[0].map(|group| &saved.groups[group]) else {
                     labels.fill(NO_LABEL);
                     continue;
                 };
                 let own = points.slice(first + rows.start..first + rows.end);
-                routes.find_each(metric, own, found, &mut Meter::unlimited(self.cancel))?;
+                tree.find_each(metric, own, found, &mut Budget::unlimited(self.cancel))?;
                 for (row, &leaf) in found.leaves.iter().enumerate() {
-                    let leaf = &routes.leaves[leaf as usize];
+                    let leaf = &tree.leaves[leaf as usize];
                     let outside = leaf.distance(metric, own, row);
                     distances[rows.start + row] = outside;
                     if outside <= self.max_distance {

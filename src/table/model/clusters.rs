@@ -9,7 +9,7 @@ use smallvec::smallvec;
 use super::{Reader, Source};
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
-use crate::solve::{Leaf, Routes};
+use crate::solve::{DecisionTree, Leaf};
 use crate::table::columns::coordinates::Coordinates;
 use crate::table::{OnInvalid, Settings, arrow_error};
 
@@ -17,7 +17,7 @@ pub(super) struct Balls {
     /// The columns of the label, the radius and the centre.
     columns: [usize; 3],
     centers: Coordinates,
-    groups: Vec<Routes>,
+    groups: Vec<DecisionTree>,
 }
 
 impl Balls {
@@ -53,7 +53,7 @@ impl Reader for Balls {
                     "row {row}: the cluster and radius must be 0 or more"
                 )));
             };
-            self.groups.resize_with(self.groups.len().max(group + 1), Routes::default);
+            self.groups.resize_with(self.groups.len().max(group + 1), DecisionTree::default);
             let center = centers.view().point(row).collect();
             self.groups[group].leaves.push(Leaf {
                 labels: smallvec![label as u32],
@@ -64,9 +64,9 @@ impl Reader for Balls {
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>) -> Result<Vec<Routes>> {
+    fn finish(mut self: Box<Self>) -> Result<Vec<DecisionTree>> {
         // Of equal balls the first wins.
-        self.groups.iter_mut().for_each(|routes| routes.leaves.sort_by_key(|leaf| leaf.labels[0]));
+        self.groups.iter_mut().for_each(|tree| tree.leaves.sort_by_key(|leaf| leaf.labels[0]));
         Ok(self.groups)
     }
 }

@@ -9,7 +9,7 @@ use arrow_schema::{FieldRef, SchemaRef};
 use super::saved_keys::cast_exactly;
 use super::{Model, format};
 use crate::error::{Error, Result, quoted};
-use crate::solve::{Routes, UNKNOWN};
+use crate::solve::{DecisionTree, UNKNOWN};
 use crate::table::columns::coordinates::SavedAxes;
 use crate::table::{Plan, Settings};
 
@@ -79,19 +79,19 @@ impl Earlier {
         self.model.0.keys.find(keys, len)
     }
 
-    /// The routes of a group, with the job's label columns. It then counts as present.
-    pub fn take(&self, group: usize) -> Cow<'_, Routes> {
+    /// The decision tree of a group, with the job's label columns. It then counts as present.
+    pub fn take(&self, group: usize) -> Cow<'_, DecisionTree> {
         self.is_present[group].store(true, Ordering::Relaxed);
-        let mut routes = Cow::Borrowed(&self.model.0.groups[group]);
+        let mut tree = Cow::Borrowed(&self.model.0.groups[group]);
         if let Some(columns) = &self.columns {
             let pick = |labels: &[u32], missing| {
                 columns.iter().map(|column| column.map_or(missing, |at| labels[at])).collect()
             };
-            let routes = routes.to_mut();
-            routes.unused = pick(&routes.unused, 0);
-            routes.leaves.iter_mut().for_each(|leaf| leaf.labels = pick(&leaf.labels, UNKNOWN));
+            let tree = tree.to_mut();
+            tree.unused = pick(&tree.unused, 0);
+            tree.leaves.iter_mut().for_each(|leaf| leaf.labels = pick(&leaf.labels, UNKNOWN));
         }
-        routes
+        tree
     }
 
     /// The groups that the job has not met, as rows of a model with this schema.
@@ -110,11 +110,12 @@ impl Earlier {
                     ))
                 })
             });
-            let routes: Vec<Cow<Routes>> = groups.iter().map(|&group| self.take(group)).collect();
+            let trees: Vec<Cow<DecisionTree>> =
+                groups.iter().map(|&group| self.take(group)).collect();
             format::batch(
                 schema,
                 &keys.collect::<Result<Vec<_>>>()?,
-                &routes.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
+                &trees.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
             )
         };
         absent.chunks(format::GROUPS_A_BATCH).map(batch).collect()

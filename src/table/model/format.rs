@@ -10,7 +10,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
-use crate::solve::{Leaf, Measure, Next, Routes, Turn, UNKNOWN};
+use crate::solve::{DecisionTree, Leaf, Measure, Next, SplitNode, UNKNOWN};
 use crate::table::results::own_name;
 use crate::table::{Settings, arrow_error};
 
@@ -63,49 +63,50 @@ struct Item<'a> {
     next: [Option<u32>; 2],
 }
 
-fn items(routes: &Routes) -> impl Iterator<Item = Item<'_>> {
+fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
     let number = |next| match next {
-        Next::Turn(turn) => Some(1 + turn),
-        Next::Leaf(leaf) => Some(1 + routes.turns.len() as u32 + leaf),
+        Next::Split(split) => Some(1 + split),
+        Next::Leaf(leaf) => Some(1 + tree.splits.len() as u32 + leaf),
     };
-    let last = (routes.turns.len() + routes.leaves.len() + routes.pins.len()) as u32;
+    let last = (tree.splits.len() + tree.leaves.len() + tree.exceptions.len()) as u32;
     let group =
-        Item { kind: GROUP, labels: &routes.unused, next: [None, Some(last)], ..Item::default() };
-    let turns = routes.turns.iter().map(move |Turn { measure, center, vector, limit, next }| {
-        let kind = match measure {
-            Measure::Height => PLANE,
-            Measure::Distances => NEARER,
-        };
-        Item {
-            kind,
-            center,
-            vector,
-            limit: Some(*limit),
-            next: next.map(number),
-            ..Item::default()
-        }
-    });
-    let leaves = routes.leaves.iter().map(|Leaf { labels, radius, center }| Item {
+        Item { kind: GROUP, labels: &tree.unused, next: [None, Some(last)], ..Item::default() };
+    let splits =
+        tree.splits.iter().map(move |SplitNode { measure, center, vector, limit, next }| {
+            let kind = match measure {
+                Measure::Projection => PLANE,
+                Measure::Distances => NEARER,
+            };
+            Item {
+                kind,
+                center,
+                vector,
+                limit: Some(*limit),
+                next: next.map(number),
+                ..Item::default()
+            }
+        });
+    let leaves = tree.leaves.iter().map(|Leaf { labels, radius, center }| Item {
         kind: BALL,
         labels,
         center,
         limit: Some(*radius),
         ..Item::default()
     });
-    let pins = routes.pins.iter().map(move |(center, leaf)| Item {
+    let exceptions = tree.exceptions.iter().map(move |(center, leaf)| Item {
         kind: POINT,
         center,
         next: [number(Next::Leaf(*leaf)), None],
         ..Item::default()
     });
-    [group].into_iter().chain(turns).chain(leaves).chain(pins)
+    [group].into_iter().chain(splits).chain(leaves).chain(exceptions)
 }
 
 /// The rows of some groups. `keys` has one row for each.
 pub(in crate::table) fn batch(
     schema: &SchemaRef,
     keys: &[ArrayRef],
-    groups: &[&Routes],
+    groups: &[&DecisionTree],
 ) -> Result<RecordBatch> {
     let (mut numbers, mut kinds, mut limits) =
         (Int32Builder::new(), StringBuilder::new(), Float64Builder::new());
@@ -113,8 +114,8 @@ pub(in crate::table) fn batch(
     let [mut centers, mut vectors] = [(); 2].map(|()| ListBuilder::new(Float64Builder::new()));
     let ([mut firsts, mut seconds], mut owners) =
         ([(); 2].map(|()| Int32Builder::new()), Vec::new());
-    for (group, routes) in (0..).zip(groups) {
-        for (number, item) in (0..).zip(items(routes)) {
+    for (group, tree) in (0..).zip(groups) {
+        for (number, item) in (0..).zip(items(tree)) {
             owners.push(group);
             numbers.append_value(number);
             kinds.append_value(item.kind);

@@ -15,7 +15,7 @@ use super::format::{BALL, GROUP, NEARER, PLANE, POINT, columns};
 use super::{Reader, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, OUTLIER};
-use crate::solve::{Leaf, LeafLabels, Measure, Next, Position, Routes, Turn, UNKNOWN};
+use crate::solve::{DecisionTree, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN};
 
 const OUT_OF_PLACE: &str = "items of its group are missing, repeated or out of order";
 
@@ -32,15 +32,15 @@ enum Part {
         last: u32,
     },
     /// It leads to items, whatever its `next` says.
-    Turn(Turn, [u32; 2]),
+    Split(SplitNode, [u32; 2]),
     Leaf(Leaf),
-    Pin(Position, u32),
+    Exception(Position, u32),
 }
 
 /// What has been read of a group. One whose rows come together is whole at once, which saves memory.
 enum Gathered {
     Partly(Vec<Read>),
-    Whole(Routes),
+    Whole(DecisionTree),
 }
 
 pub(super) struct Items {
@@ -150,21 +150,21 @@ impl Items {
         let dim = self.dim?;
         let center = floats(&rows.centers, dim)?;
         let limit = || value(rows.limits, row).filter(|limit| !limit.is_nan());
-        let turn = |measure, len, center| {
+        let split = |measure, len, center| {
             let (vector, limit) = (floats(&rows.vectors, len)?, limit()?);
-            let turn = Turn { measure, center, vector, limit, next: [Next::Leaf(0); 2] };
-            Some(Part::Turn(turn, [whole(rows.firsts)?, whole(rows.seconds)?]))
+            let split = SplitNode { measure, center, vector, limit, next: [Next::Leaf(0); 2] };
+            Some(Part::Split(split, [whole(rows.firsts)?, whole(rows.seconds)?]))
         };
         let part = match kind {
-            PLANE if self.metric == Metric::Haversine => turn(Measure::Height, 3, center)?,
-            PLANE => turn(Measure::Height, dim, center)?,
-            NEARER => turn(Measure::Distances, dim, center)?,
+            PLANE if self.metric == Metric::Haversine => split(Measure::Projection, 3, center)?,
+            PLANE => split(Measure::Projection, dim, center)?,
+            NEARER => split(Measure::Distances, dim, center)?,
             BALL => Part::Leaf(Leaf {
                 labels: labels()?,
                 radius: limit().filter(|&radius| radius >= 0.0)?,
                 center,
             }),
-            POINT => Part::Pin(center, whole(rows.firsts)?),
+            POINT => Part::Exception(center, whole(rows.firsts)?),
             _ => return None,
         };
         Some((number, part))
@@ -182,9 +182,9 @@ impl Items {
         }
         match items[0].part {
             Part::Group { last, .. } if last as usize + 1 == items.len() => {
-                routes_of(items).map(Gathered::Whole)
+                decision_tree_of(items).map(Gathered::Whole)
             }
-            Part::Group { .. } | Part::Turn(..) | Part::Leaf(_) | Part::Pin(..) => {
+            Part::Group { .. } | Part::Split(..) | Part::Leaf(_) | Part::Exception(..) => {
                 Ok(Gathered::Partly(items))
             }
         }
@@ -224,61 +224,61 @@ impl Reader for Items {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<Vec<Routes>> {
+    fn finish(self: Box<Self>) -> Result<Vec<DecisionTree>> {
         let whole = |group| match group {
-            Gathered::Partly(items) => routes_of(items),
-            Gathered::Whole(routes) => Ok(routes),
+            Gathered::Partly(items) => decision_tree_of(items),
+            Gathered::Whole(tree) => Ok(tree),
         };
         self.groups.into_iter().map(whole).collect()
     }
 }
 
-/// A group's items, one at least, as its routes.
-fn routes_of(mut items: Vec<Read>) -> Result<Routes> {
+/// A group's items, one at least, as its decision tree.
+fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
     items.sort_by_key(|item| item.number);
-    let (mut routes, count) = (Routes::default(), items.len() as u32);
-    let turns = items.iter().filter(|item| matches!(item.part, Part::Turn(..))).count() as u32;
+    let (mut tree, count) = (DecisionTree::default(), items.len() as u32);
+    let splits = items.iter().filter(|item| matches!(item.part, Part::Split(..))).count() as u32;
     let leaves = items.iter().filter(|item| matches!(item.part, Part::Leaf(_))).count() as u32;
-    let leaf_at = |number: u32| number.checked_sub(1 + turns).filter(|&leaf| leaf < leaves);
-    routes.turns.reserve_exact(turns as usize);
-    routes.leaves.reserve_exact(leaves as usize);
+    let leaf_at = |number: u32| number.checked_sub(1 + splits).filter(|&leaf| leaf < leaves);
+    tree.splits.reserve_exact(splits as usize);
+    tree.leaves.reserve_exact(leaves as usize);
     for (place, Read { number, row, part }) in (0..).zip(items) {
         let is_in_place = match part {
             Part::Group { last, .. } => place == 0 && last == count - 1,
-            Part::Turn(..) => (1..=turns).contains(&place),
+            Part::Split(..) => (1..=splits).contains(&place),
             Part::Leaf(_) => leaf_at(place).is_some(),
-            Part::Pin(..) => place > turns + leaves,
+            Part::Exception(..) => place > splits + leaves,
         };
         if number != place || !is_in_place {
             return Err(damaged(row, OUT_OF_PLACE));
         }
         let astray = || damaged(row, "it leads to no ball or later cut, and so could form a loop");
         match part {
-            Part::Group { unused, .. } => routes.unused = unused,
-            Part::Turn(turn, targets) => {
+            Part::Group { unused, .. } => tree.unused = unused,
+            Part::Split(split, targets) => {
                 let [first, second] = targets.map(|target| {
                     let later =
-                        (place + 1..=turns).contains(&target).then(|| Next::Turn(target - 1));
+                        (place + 1..=splits).contains(&target).then(|| Next::Split(target - 1));
                     later.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
                 });
-                routes.turns.push(Turn { next: [first?, second?], ..turn });
+                tree.splits.push(SplitNode { next: [first?, second?], ..split });
             }
             Part::Leaf(leaf) => {
                 let is_given = |(&label, &unused): (&u32, &u32)| {
                     unused < UNKNOWN && (label < unused || [UNKNOWN, OUTLIER].contains(&label))
                 };
-                if !leaf.labels.iter().zip(&routes.unused).all(is_given) {
+                if !leaf.labels.iter().zip(&tree.unused).all(is_given) {
                     return Err(damaged(
                         row,
                         "its label is not among those that its group has had",
                     ));
                 }
-                routes.leaves.push(leaf);
+                tree.leaves.push(leaf);
             }
-            Part::Pin(point, target) => {
-                routes.pins.push((point, leaf_at(target).ok_or_else(astray)?))
+            Part::Exception(point, target) => {
+                tree.exceptions.push((point, leaf_at(target).ok_or_else(astray)?))
             }
         }
     }
-    Ok(routes)
+    Ok(tree)
 }

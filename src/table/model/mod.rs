@@ -28,7 +28,7 @@ use super::metadata::{
 };
 use super::results::{Table, own_name};
 use crate::error::{Error, Result};
-use crate::solve::Routes;
+use crate::solve::DecisionTree;
 
 /// What a job has learnt of each group. It gives each row that the job gave a cluster the same again.
 ///
@@ -42,7 +42,7 @@ struct Saved {
     settings: Settings,
     axes: Option<SavedAxes>,
     keys: SavedKeys,
-    groups: Vec<Routes>,
+    groups: Vec<DecisionTree>,
     dim: Option<usize>,
 }
 
@@ -72,11 +72,11 @@ impl Source<'_> {
     }
 }
 
-/// Takes the rows of a saved table, and gives the routes of its groups.
+/// Takes the rows of a saved table, and gives the decision tree of its groups.
 trait Reader: Send {
     /// `groups` has the number of each row's group.
     fn read(&mut self, batch: &RecordBatch, groups: &[usize], rows_before: usize) -> Result<()>;
-    fn finish(self: Box<Self>) -> Result<Vec<Routes>>;
+    fn finish(self: Box<Self>) -> Result<Vec<DecisionTree>>;
 }
 
 fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<Settings> {
@@ -118,8 +118,9 @@ impl Model {
         let mut batches = vec![RecordBatch::new_empty(schema.clone())];
         let all: Vec<usize> = (0..self.0.groups.len()).collect();
         for groups in all.chunks(format::GROUPS_A_BATCH) {
-            let routes: Vec<&Routes> = groups.iter().map(|&group| &self.0.groups[group]).collect();
-            batches.push(format::batch(&schema, &self.0.keys.columns(groups)?, &routes)?);
+            let trees: Vec<&DecisionTree> =
+                groups.iter().map(|&group| &self.0.groups[group]).collect();
+            batches.push(format::batch(&schema, &self.0.keys.columns(groups)?, &trees)?);
         }
         Ok(batches)
     }
@@ -158,8 +159,12 @@ impl Model {
             rows += batch.num_rows();
         }
         let mut groups = reader.finish()?;
-        groups.par_iter_mut().for_each(|routes| routes.prepare(settings.options.metric));
-        let dim = groups.iter().find_map(|routes| Some(routes.leaves.first()?.center.len()));
+        groups
+            .par_iter_mut()
+            .for_each(|decision_tree| decision_tree.prepare(settings.options.metric));
+        let dim = groups
+            .iter()
+            .find_map(|decision_tree| Some(decision_tree.leaves.first()?.center.len()));
         let axes = serde_json::from_value(metadata::json(schema.metadata(), COORDINATES_KEY)).ok();
         Ok(Self(Arc::new(Saved { schema, settings, axes, keys, groups, dim })))
     }

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::{Balls, Breach, Breaches, Clustering, Link, Routes, SettledBy};
+use crate::solve::{Balls, Breach, Breaches, Clustering, DecisionTree, Link, SettledBy};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::table) struct Outcome<'a> {
@@ -43,7 +43,7 @@ pub(in crate::table) struct Details<'a> {
     pub links: Cow<'a, [Link]>,
     /// The label of each cluster, where that is not its number.
     pub kept_labels: Vec<u32>,
-    pub routes: Option<Routes>,
+    pub decision_tree: Option<DecisionTree>,
 }
 
 /// The length that goes before each record.

@@ -288,15 +288,16 @@ impl<'a> TableBuilder<'a> {
     }
 
     fn model_rows(&self, outcomes: &[Outcome]) -> Result<RecordBatch> {
-        let groups =
-            outcomes.iter().filter_map(|group| Some((group.key, group.details().routes.as_ref()?)));
-        let (keys, routes): (Vec<_>, Vec<_>) = groups.unzip();
+        let groups = outcomes
+            .iter()
+            .filter_map(|group| Some((group.key, group.details().decision_tree.as_ref()?)));
+        let (keys, decision_tree): (Vec<_>, Vec<_>) = groups.unzip();
         let keys = self.plan.inputs.keys.columns(keys.into_iter())?;
         let keys = keys
             .iter()
             .zip(self.schema.fields())
             .map(|(key, field)| model::cast(key, field).map_err(arrow_error));
-        model::format::batch(&self.schema, &keys.collect::<Result<Vec<_>>>()?, &routes)
+        model::format::batch(&self.schema, &keys.collect::<Result<Vec<_>>>()?, &decision_tree)
     }
 
     pub(in crate::table) fn build(

@@ -1,26 +1,29 @@
-//! A lower bound from points that lie far apart, chosen farthest first.
+//! The packing bound: points that lie far apart need large balls. The points are chosen by
+//! farthest-first traversal.
 
 use crate::geometry::{Ball, Distance, kernel};
 use crate::solve::options::MAX_K;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::Meter;
+use crate::util::Budget;
 
-/// It chooses from so many to so many points: fewer in a large group, where each takes a long scan.
+/// The least and the most points to choose. More can raise the bound, and each takes a scan of the
+/// group.
 const SITES: [usize; 2] = [2 * MAX_K, 2048];
+/// Within those limits, the scans together read about this many coordinates.
 const SCANNED_COORDINATES: usize = 1 << 26;
 /// The bound is lowered by this part, which is more than its rounding.
 const ROUNDING: f64 = 1e-12;
 
 pub(crate) struct Packing {
-    /// For each chosen point but the first, its straight distance from the earlier ones. It never
-    /// grows.
+    /// For each chosen point but the first, its straight distance from the nearest earlier one.
+    /// These never increase.
     spacings: Vec<f64>,
 }
 
 impl Packing {
     /// The points must be in coordinate order.
-    pub fn new<B: Ball>(problem: Problem, meter: &mut Meter) -> Self {
+    pub fn new<B: Ball>(problem: Problem, budget: &mut Budget) -> Self {
         let points = problem.points;
         let mut nearest = vec![f64::INFINITY; points.len()];
         let mut distances = vec![0.0; points.len()];
@@ -31,7 +34,7 @@ impl Packing {
                 *nearest = if distance < *nearest { distance } else { *nearest };
             }
             let spacing = kernel::active().range(&nearest).1;
-            if spacing == 0.0 || meter.charge(work::add_site(points)).is_err() {
+            if spacing == 0.0 || budget.charge(work::add_site(points)).is_err() {
                 break;
             }
             spacings.push(spacing);

@@ -1,22 +1,25 @@
-//! Improves a cover a ball or two at a time: it splits the ball that gains most while there are
-//! balls to spare, and merges two where that frees a ball for a better split.
+//! Local search with split and merge moves. It never makes the incumbent worse, and proves nothing.
+//!
+//! While there are fewer than k balls, it splits the one whose optimal split saves most. It merges
+//! two balls if that costs less than the split which the freed ball allows.
 
 use crate::geometry::{Ball, OUTLIER, PointBuf, Points, label_by_nearest, mark_outliers};
-use crate::solve::sum_radii::incumbent::{BestCover, PartSolver};
+use crate::solve::sum_radii::incumbent::{Incumbent, PartSolver};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// A move must save this part of the cost, or rounding could make moves undo each other for ever.
 const LEAST_GAIN: f64 = 1e-10;
-/// A split may take this many pivots, beyond the work that it is given for its points.
+/// A split gets the work of this many pivots on top of that for its points. In many dimensions the
+/// pivots dominate, and with fewer the split would be cut short.
 const SPLIT_PIVOTS: u64 = 1000;
 
 /// A ball and its points.
 struct Cluster<B> {
     ball: B,
     members: PointBuf,
-    /// Its best two balls, once they are known; none if those gain nothing.
+    /// Its best split, once that is known. The list is empty if no split saves anything.
     halves: Option<Vec<B>>,
     /// Whether taking a point off its rim has gained nothing.
     is_stuck: bool,
@@ -27,9 +30,9 @@ impl<B: Ball> Cluster<B> {
         Self { ball, members, halves: None, is_stuck: false }
     }
 
-    /// Shares the points among balls, each of which then shrinks to its own. Points outside all are
-    /// left out, and so is a ball without a point.
-    fn of(balls: &[B], problem: Problem, meter: &mut Meter) -> Result<Vec<Self>, Halt> {
+    /// Assigns each point to a ball, and shrinks each ball to its points. It drops uncovered points
+    /// and empty balls.
+    fn of(balls: &[B], problem: Problem, budget: &mut Budget) -> Result<Vec<Self>, Halt> {
         let (mut labels, mut members) = (Vec::new(), vec![Vec::new(); balls.len()]);
         label_by_nearest(balls, problem.points, &mut labels);
         if problem.has_outliers() {
@@ -45,7 +48,7 @@ impl<B: Ball> Cluster<B> {
             if !indices.is_empty() {
                 let mut cluster = Self::new(ball.clone(), PointBuf::default());
                 cluster.members.gather(problem.points, &indices);
-                cluster.ball.shrink_to(cluster.members.view(), meter)?;
+                cluster.ball.shrink_to(cluster.members.view(), budget)?;
                 clusters.push(cluster);
             }
         }
@@ -65,16 +68,17 @@ fn balls_of<B: Ball>(clusters: &[Cluster<B>]) -> Vec<B> {
     clusters.iter().map(|cluster| cluster.ball.clone()).collect()
 }
 
-/// Shrinks balls that overlap, until giving each point to one of them saves nothing more. Otherwise
-/// the labelling of the final cover would, and could make it cheaper than the cover for more balls.
+/// Shrinks overlapping balls until assigning each point to one of them saves nothing more.
+/// Otherwise the final labelling would make that saving, and k balls could then come out cheaper
+/// than k + 1.
 pub(crate) fn tighten<B: Ball>(
     problem: Problem,
-    best: &mut BestCover<B>,
-    stop: &mut Meter,
+    incumbent: &mut Incumbent<B>,
+    stop: &mut Budget,
 ) -> Result<(), Halt> {
-    while any_overlap(&best.balls) {
-        let clusters = Cluster::of(&best.balls, problem, stop)?;
-        if !best.offer_cover(&balls_of(&clusters)) {
+    while any_overlap(&incumbent.balls) {
+        let clusters = Cluster::of(&incumbent.balls, problem, stop)?;
+        if !incumbent.offer_cover(&balls_of(&clusters)) {
             break;
         }
     }
@@ -91,38 +95,43 @@ fn any_overlap<B: Ball>(balls: &[B]) -> bool {
 #[derive(Default)]
 pub(crate) struct LocalSearch<B> {
     clusters: Vec<Cluster<B>>,
-    /// The cost of the cover that they are of.
+    /// The incumbent's cost when `clusters` was last in step with it.
     cost: f64,
 }
 
-/// Finds the best split of a cluster, with work that depends on its points.
+/// How a cluster is split: the solver, and the work that it gets for given points.
 struct Splitting<'a, B> {
     solver: &'a mut dyn PartSolver<B>,
     work: &'a dyn Fn(Points) -> u64,
 }
 
 impl<B: Ball> LocalSearch<B> {
-    /// Improves `best` as far as `meter` allows. Beyond that, and as far as `stop` does, it still
-    /// gives each ball to spare a point from a rim.
+    /// Improves the incumbent within the budget. After that it still gives each unused ball a point
+    /// from a rim, which only cancelling stops.
     pub fn improve(
         &mut self,
         problem: Problem,
         solver: &mut dyn PartSolver<B>,
         work_of_split: &dyn Fn(Points) -> u64,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
-        stop: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
+        stop: &mut Budget,
     ) -> Result<(), Halt> {
-        if self.clusters.is_empty() || self.cost != best.cost {
-            self.clusters = Cluster::of(&best.balls, problem, stop)?;
+        if self.clusters.is_empty() || self.cost != incumbent.cost {
+            self.clusters = Cluster::of(&incumbent.balls, problem, stop)?;
         }
-        // A halt leaves the moves so far.
-        _ = self.exchange(problem.k, &mut Splitting { solver, work: work_of_split }, best, meter);
+        // If the budget runs out, the moves so far are kept.
+        _ = self.exchange(
+            problem.k,
+            &mut Splitting { solver, work: work_of_split },
+            incumbent,
+            budget,
+        );
         while self.clusters.len() < problem.k && self.peel_one(stop)? {}
-        // The clusters may be a tie with fewer balls, or not yet proper. They are still the way to
-        // go on.
-        best.offer_cover(&balls_of(&self.clusters));
-        self.cost = best.cost;
+        // The incumbent may refuse the clusters, as a tie or for a cap that is too wide. The next k
+        // starts from them all the same.
+        incumbent.offer_cover(&balls_of(&self.clusters));
+        self.cost = incumbent.cost;
         Ok(())
     }
 
@@ -130,21 +139,21 @@ impl<B: Ball> LocalSearch<B> {
         &mut self,
         k: usize,
         splitting: &mut Splitting<B>,
-        best: &BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        let least_gain = best.cost * LEAST_GAIN;
+        let least_gain = incumbent.cost * LEAST_GAIN;
         loop {
-            let split = self.best_split(splitting, best, meter)?;
+            let split = self.best_split(splitting, incumbent, budget)?;
             let split = split.filter(|&position| self.clusters[position].gain() > least_gain);
             if let Some(position) = split
                 && self.clusters.len() < k
             {
                 let Cluster { halves, members, .. } = &self.clusters[position];
                 let halves = halves.as_deref().unwrap_or_default();
-                let halves = Cluster::of(halves, Problem::plain(members.view(), 2), meter)?;
+                let halves = Cluster::of(halves, Problem::plain(members.view(), 2), budget)?;
                 self.clusters.splice(position..=position, halves);
-            } else if !self.merge(split, least_gain, meter)? {
+            } else if !self.merge(split, least_gain, budget)? {
                 return Ok(());
             }
         }
@@ -154,21 +163,21 @@ impl<B: Ball> LocalSearch<B> {
     fn best_split(
         &mut self,
         splitting: &mut Splitting<B>,
-        best: &BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<Option<usize>, Halt> {
         let (mut choice, mut most) = (None, 0.0);
         for (position, cluster) in self.clusters.iter_mut().enumerate() {
             let (ball, members) = (&cluster.ball, cluster.members.view());
             if cluster.halves.is_none() && ball.cost() > most {
-                let mut split = BestCover::default();
-                split.reset_within(best, ball.cost());
+                let mut split = Incumbent::default();
+                split.reset_within(incumbent, ball.cost());
                 let work = (splitting.work)(members) + SPLIT_PIVOTS * ball.work() as u64;
-                // A halt leaves the best split so far, which is all that is wanted here.
-                _ = meter.within(work, |meter| {
-                    splitting.solver.optimize(members, Some(ball), 2, &mut split, meter)
+                // If the work runs out, the best split so far will do.
+                _ = budget.within(work, |budget| {
+                    splitting.solver.optimize(members, Some(ball), 2, &mut split, budget)
                 });
-                meter.check_stop()?;
+                budget.check_stop()?;
                 cluster.halves = Some(split.balls);
             }
             if cluster.gain() > most {
@@ -179,15 +188,16 @@ impl<B: Ball> LocalSearch<B> {
         Ok(choice)
     }
 
-    /// Merges two clusters if that costs less than nothing, or less than the split of another gains.
+    /// Makes the best merge that lowers the cost, alone or together with the split of the cluster
+    /// `split`. Returns whether there was one.
     fn merge(
         &mut self,
         split: Option<usize>,
         least_gain: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<bool, Halt> {
         let (count, dim) = (self.clusters.len(), self.clusters[0].members.view().dim());
-        meter.charge(work::SCALAR_COORDINATE * count * count * dim)?;
+        budget.charge(work::SCALAR_COORDINATE * count * count * dim)?;
         let mut choice = None;
         let mut least_loss =
             split.map_or(0.0, |position| self.clusters[position].gain()) - least_gain;
@@ -195,7 +205,7 @@ impl<B: Ball> LocalSearch<B> {
             let is_split = split == Some(a) || split == Some(b);
             let most_loss = if is_split { least_loss.min(-least_gain) } else { least_loss };
             let pair = [&self.clusters[a], &self.clusters[b]];
-            if let Some(merged) = merged(pair, most_loss, meter)? {
+            if let Some(merged) = merged(pair, most_loss, budget)? {
                 least_loss = merged.ball.cost() - pair[0].ball.cost() - pair[1].ball.cost();
                 choice = Some((a, b, merged));
             }
@@ -206,9 +216,9 @@ impl<B: Ball> LocalSearch<B> {
         Ok(true)
     }
 
-    /// Gives a point on the rim of the largest ball that gains from it a ball of its own. Returns
-    /// false if no ball is left to try.
-    fn peel_one(&mut self, meter: &mut Meter) -> Result<bool, Halt> {
+    /// Takes the largest ball that is not stuck, and gives its outermost point a ball of its own if
+    /// that saves anything. Returns false if no ball is left to try.
+    fn peel_one(&mut self, budget: &mut Budget) -> Result<bool, Halt> {
         let open = self.clusters.iter_mut().filter(|one| !one.is_stuck && one.ball.cost() > 0.0);
         let largest = open.reduce(|a, b| if b.ball.cost() > a.ball.cost() { b } else { a });
         let Some(cluster) = largest else { return Ok(false) };
@@ -219,7 +229,7 @@ impl<B: Ball> LocalSearch<B> {
         rest.gather(members, &others);
         single.gather(members, &[point]);
         let mut ball = cluster.ball.clone();
-        ball.shrink_to(rest.view(), meter)?;
+        ball.shrink_to(rest.view(), budget)?;
         if ball.cost() >= cluster.ball.cost() * (1.0 - LEAST_GAIN) {
             cluster.is_stuck = true;
         } else {
@@ -230,24 +240,24 @@ impl<B: Ball> LocalSearch<B> {
     }
 }
 
-/// One cluster of two, if its ball costs less than theirs plus `most_loss`.
+/// The union of two clusters, if its radius is less than the sum of theirs plus `most_loss`.
 fn merged<B: Ball>(
     [a, b]: [&Cluster<B>; 2],
     most_loss: f64,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Option<Cluster<B>>, Halt> {
     let (small, large) = if a.ball.cost() < b.ball.cost() { (a, b) } else { (b, a) };
     if large.ball.least_growth(small.members.view(), 0) - small.ball.cost() >= most_loss {
         return Ok(None);
     }
-    let ceiling = large.ball.cost() + small.ball.cost() + most_loss;
+    let cutoff = large.ball.cost() + small.ball.cost() + most_loss;
     let mut ball = large.ball.clone();
-    ball.grow_to_cover(small.members.view(), ceiling, meter, |_| ())?;
-    if ball.cost() >= ceiling {
+    ball.grow_to_cover(small.members.view(), cutoff, budget, |_| ())?;
+    if ball.cost() >= cutoff {
         return Ok(None);
     }
     let mut members = large.members.clone();
     members.extend(small.members.view());
-    ball.grow_to_cover(members.view(), ceiling, meter, |_| ())?;
-    Ok((ball.cost() < ceiling && ball.is_proper()).then(|| Cluster::new(ball, members)))
+    ball.grow_to_cover(members.view(), cutoff, budget, |_| ())?;
+    Ok((ball.cost() < cutoff && ball.is_proper()).then(|| Cluster::new(ball, members)))
 }

@@ -1,25 +1,28 @@
-//! One ball around all but a few points, which get a ball each or are outliers.
+//! Peeling: one ball around all but a few points, which get a ball each or are outliers. It is a
+//! heuristic, though with many balls such a cover is often the optimum.
 //!
-//! With many balls that is often the optimum. The best ball that leaves out j points comes from one
-//! that leaves out j - 1, by taking a point off its rim (Matoušek, On geometric optimization with
-//! few violated constraints, 1995). So all of them are listed, level by level; and where the
-//! allowance does not reach, those that come from the smallest.
+//! The best ball that leaves out j points comes from one that leaves out j - 1, by removing a point
+//! of its rim (Matoušek, On geometric optimization with few violated constraints, 1995). So all
+//! such balls are listed, level by level. Where the budget is too small this becomes a beam search,
+//! which expands the smallest balls of each level.
 
 use hashbrown::HashSet;
 
 use crate::geometry::{Ball, Distance, PointBuf, kernel};
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// A point this near the rim, relatively, is on it.
 const RIM: f64 = 1e-9;
-/// A level keeps this many times the balls that it has in general position.
+/// A level keeps up to this many times the balls that it would have in general position. A wider
+/// beam misses fewer optima where many points share a rim, and takes longer.
 const LEVEL_WIDTH: usize = 6;
-/// What the balls of one level may hold, in units of their work.
+/// A limit on the memory of one level, in units of [`Ball::work`].
 const MAX_LEVEL_WORK: usize = 1 << 24;
-/// Points are passed over only if they lie this far inside a ball, relatively, despite rounding.
+/// A point is skipped only if it lies inside a ball by this fraction of the radius, which is far
+/// above rounding.
 const DEPTH_MARGIN: f64 = 1e-6;
 
 struct Peeled<B> {
@@ -31,7 +34,7 @@ struct Peeled<B> {
     is_repeat: bool,
 }
 
-pub(crate) struct Peel<B> {
+pub(crate) struct Peeling<B> {
     root: B,
     /// The points from the outside in, with their weights and their distances from the root's
     /// centre.
@@ -42,7 +45,7 @@ pub(crate) struct Peel<B> {
     distances: Vec<f64>,
 }
 
-impl<B: Ball> Peel<B> {
+impl<B: Ball> Peeling<B> {
     pub fn new(problem: Problem, root: &B) -> Self {
         let mut depths = vec![0.0; problem.points.len()];
         kernel::active().fill(&Distance(root), problem.points, &mut depths);
@@ -69,26 +72,27 @@ impl<B: Ball> Peel<B> {
         }
     }
 
-    /// How many of the points, from the outside in, could reach the rim of a ball. One that is deep
-    /// inside the root cannot, if the ball is near that.
+    /// How many of the points, from the outermost on, could lie on or outside the rim of a ball.
+    /// The others are too near the root's centre.
     fn within_reach(&self, ball: &B) -> usize {
         let inner = ball.reach() * (1.0 - DEPTH_MARGIN) - self.root.distance_to_center(ball);
         self.depths.partition_point(|&depth| depth >= inner)
     }
 
-    /// The ball of a parent's points but for one more; `None` if no point is left.
+    /// The ball without the points `left_out`, given the `parent` ball that still had `point`. It
+    /// is `None` if no point is left.
     fn without(
         &mut self,
         parent: &B,
         left_out: Vec<u32>,
         point: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Option<Peeled<B>>, Halt> {
         let (points, mut ball) = (self.points.view(), parent.clone());
         ball.drop_from_support(|support, position| support.point(position).eq(points.point(point)));
         loop {
             let outer = if ball.is_empty() { points.len() } else { self.within_reach(&ball) };
-            meter.charge(work::peel_step(outer, points.dim(), ball.work()))?;
+            budget.charge(work::peel_step(outer, points.dim(), ball.work()))?;
             self.distances.resize(outer, 0.0);
             if ball.is_empty() {
                 self.distances.fill(f64::MAX);
@@ -125,8 +129,8 @@ impl<B: Ball> Peel<B> {
         }
     }
 
-    /// Goes on to the balls that leave out one more point, and says whether there are any.
-    fn advance(&mut self, problem: Problem, meter: &mut Meter) -> bool {
+    /// Moves to the next level, whose balls leave out one more point. Returns false if it is empty.
+    fn advance(&mut self, problem: Problem, budget: &mut Budget) -> bool {
         let (parents, mut next, mut seen) =
             (std::mem::take(&mut self.level), Vec::new(), HashSet::new());
         let choices =
@@ -138,7 +142,7 @@ impl<B: Ball> Peel<B> {
             let is_allowed =
                 left_out.len() < problem.k || own.singles_among(&left_out, problem.k - 1).is_some();
             if is_allowed && seen.insert(left_out.clone()) {
-                let Ok(child) = self.without(&parent.ball, left_out, point as usize, meter) else {
+                let Ok(child) = self.without(&parent.ball, left_out, point as usize, budget) else {
                     break;
                 };
                 next.extend(child);
@@ -161,22 +165,22 @@ impl<B: Ball> Peel<B> {
         advanced
     }
 
-    /// Offers the best balls of the levels that the problem's budgets allow and that are new.
-    pub fn offer(&mut self, problem: Problem, best: &mut BestCover<B>, meter: &mut Meter) {
+    /// Advances through the levels that k and the outliers allow, and offers the best ball of each.
+    pub fn offer(&mut self, problem: Problem, incumbent: &mut Incumbent<B>, budget: &mut Budget) {
         let levels = problem.k - 1 + problem.spare_points;
         while let levels_left @ 1.. = levels - self.level[0].left_out.len() {
-            let share = meter.left() / levels_left as u64;
-            if !meter.within(share, |meter| self.advance(problem, meter)) {
+            let share = budget.left() / levels_left as u64;
+            if !budget.within(share, |budget| self.advance(problem, budget)) {
                 return;
             }
             let first = &self.level[0];
             let own = Problem { points: self.points.view(), weights: &self.weights, ..problem };
-            if best.is_beaten_by(first.ball.cost())
+            if incumbent.is_beaten_by(first.ball.cost())
                 && let Some(singles) = own.singles_among(&first.left_out, problem.k - 1)
             {
                 let mut balls = vec![first.ball.clone()];
                 balls.extend(singles.into_iter().map(|index| B::at(own.points, index as usize)));
-                own.offer(&balls, best, meter);
+                own.offer(&balls, incumbent, budget);
             }
         }
     }

@@ -1,11 +1,11 @@
-//! One cap that may be wider than a hemisphere, with single points and outliers in the hole that it
-//! leaves.
+//! A heuristic for points that no hemisphere holds: one cap that may be wider than a hemisphere.
+//! The points in its complement, the *hole*, are outliers or get a ball each.
 
 use crate::geometry::wide_cap::{self, Spared, WideCap};
 use crate::geometry::{Ball, Cap, OUTLIER, label_by_nearest, mark_outliers};
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
-use crate::util::Meter;
+use crate::util::Budget;
 
 /// A cover of points on the sphere, of which one cap may be wide.
 pub(crate) struct WideCover {
@@ -60,10 +60,10 @@ impl WideSearch {
     }
 
     /// Looks for the largest hole that the balls and outliers of the problem allow.
-    pub fn widen_hole(&mut self, problem: Problem, meter: &mut Meter) {
+    pub fn widen_hole(&mut self, problem: Problem, budget: &mut Budget) {
         let most = |nearest: &[u32]| most_in_hole(problem, nearest);
         let spared = Spared { limit: problem.k - 1 + problem.spare_points, most: &most };
-        self.last = wide_cap::enclose_all_but(problem.points, &spared, self.last.center, meter);
+        self.last = wide_cap::enclose_all_but(problem.points, &spared, self.last.center, budget);
         let singles = problem.singles_among(&self.last.left_out, problem.k - 1).unwrap_or_default();
         let objective = problem.objective(self.last.angle, 1 + singles.len());
         if objective < self.best.objective {
@@ -74,7 +74,7 @@ impl WideSearch {
     }
 
     /// Takes a cover by caps that are all smaller than a hemisphere, if it is better.
-    pub fn offer_caps(&mut self, problem: Problem, caps: &BestCover<Cap>) {
+    pub fn offer_caps(&mut self, problem: Problem, caps: &Incumbent<Cap>) {
         let objective = problem.objective(caps.cost, caps.balls.len());
         if objective < self.best.objective {
             self.best = WideCover { objective, wide: None, caps: caps.balls.clone() };

@@ -1,10 +1,13 @@
-//! Every ball that an optimal cover of a few points could use, as the set of points that it holds.
+//! The columns of the set partitioning problem: every ball that an optimal cover of the working set
+//! could use, as the set of points that it holds.
 
 use crate::geometry::{Ball, Points, SLACK};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
+/// The words of a bit set, which limit the working set to 256 points. More would allow larger sets,
+/// whose candidates grow with the cube of the points.
 const WORDS: usize = 4;
 
 /// A set of points, by their positions.
@@ -48,27 +51,29 @@ pub(super) struct Candidate {
     pub radius: f64,
     /// Whether it is the choice to leave its anchor uncovered.
     pub is_outlier: bool,
-    /// One of the points that fix it. Balls that differ in this are seldom alike.
+    /// One of its support points. Pricing adds at most one column for each anchor in a round, which
+    /// keeps the new columns diverse.
     pub anchor: u8,
 }
 
-/// The most points whose candidates can be listed, if this kind of ball has few enough.
+/// The largest working set whose candidates can be listed; `None` if this kind of ball has too
+/// many.
 pub(super) fn most_points<B: Ball>(points: Points) -> Option<usize> {
     match (B::IS_ROUND, B::intrinsic_dim(points)) {
         (_, 2) => Some(64 * WORDS),
-        // A ball then has up to four points on its rim.
+        // The candidates grow with the fourth power of the points here.
         (true, 3) => Some(72),
         _ => None,
     }
 }
 
-/// The candidates that cost less than `ceiling`. Those of single points come first. It halts if
-/// there are more than `most`.
+/// The candidates with a radius below `cutoff`, those of single points first. It stops if there
+/// are more than `most`.
 pub(super) fn list<B: Ball>(
     problem: Problem,
-    ceiling: f64,
+    cutoff: f64,
     most: usize,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<Vec<Candidate>, Halt> {
     let (points, mut all) = (problem.points, Vec::new());
     for point in 0..points.len() {
@@ -84,9 +89,9 @@ pub(super) fn list<B: Ball>(
         }
     }
     if B::IS_ROUND {
-        list_round::<B>(points, ceiling, most, &mut all, meter)?;
+        list_round::<B>(points, cutoff, most, &mut all, budget)?;
     } else {
-        list_squares(points, ceiling, most, &mut all, meter)?;
+        list_squares(points, cutoff, most, &mut all, budget)?;
     }
     Ok(all)
 }
@@ -94,10 +99,10 @@ pub(super) fn list<B: Ball>(
 /// A smallest ball is fixed by two points, an acute triangle, or in space a tetrahedron.
 fn list_round<B: Ball>(
     points: Points,
-    ceiling: f64,
+    cutoff: f64,
     most: usize,
     all: &mut Vec<Candidate>,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     let count = points.len();
     let squares: Vec<f64> = (0..count * count)
@@ -113,8 +118,8 @@ fn list_round<B: Ball>(
         ball.absorb(points, point);
         ball
     };
-    let is_useful = |ball: &B| ball.cost() < ceiling && ball.is_proper();
-    // The first two points are the farthest apart.
+    let is_useful = |ball: &B| ball.cost() < cutoff && ball.is_proper();
+    // `a` and `b` are the pair of support points that lie farthest apart.
     for (a, b) in (0..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
         let (pair, before) = (grown(&B::at(points, a), b), all.len());
         if !is_useful(&pair) {
@@ -146,8 +151,8 @@ fn list_round<B: Ball>(
             }
             for d in near().filter(may_be_fourth) {
                 tried += 1;
-                // The ball of the other three must not hold it, and it must leave all three on the
-                // rim.
+                // A fourth support point lies outside the ball of the other three, and leaves all
+                // three on the rim.
                 if !triple.covers(points, d) {
                     let whole = grown(&triple, d);
                     if whole.directions() == 4 && is_useful(&whole) {
@@ -156,7 +161,7 @@ fn list_round<B: Ball>(
                 }
             }
         }
-        meter.charge(work::list_candidates(points, tried, pair.work(), all.len() - before))?;
+        budget.charge(work::list_candidates(points, tried, pair.work(), all.len() - before))?;
         if all.len() > most {
             return Err(Halt);
         }
@@ -164,14 +169,14 @@ fn list_round<B: Ball>(
     Ok(())
 }
 
-/// Two points fix a square's side and its place along one axis. Along the other it can slide, and
-/// only the places where it holds the most matter.
+/// Two points fix a square's side and its position along one axis. A sliding window along the other
+/// axis lists the maximal sets.
 fn list_squares(
     points: Points,
-    ceiling: f64,
+    cutoff: f64,
     most: usize,
     all: &mut Vec<Candidate>,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     for axis in 0..2 {
         let (along, across) = (points.column(axis), points.column(1 - axis));
@@ -180,7 +185,7 @@ fn list_squares(
         for (a, b) in order.iter().flat_map(|&a| order.iter().map(move |&b| (a, b))) {
             let side = along[b] - along[a];
             let reach = side * (1.0 + SLACK);
-            if side <= 0.0 || 0.5 * side >= ceiling || (across[a] - across[b]).abs() > reach {
+            if side <= 0.0 || 0.5 * side >= cutoff || (across[a] - across[b]).abs() > reach {
                 continue;
             }
             let in_strip = |&point: &usize| (0.0..=reach).contains(&(along[point] - along[a]));
@@ -204,7 +209,7 @@ fn list_squares(
                 }
                 window.0[low / 64] &= !(1 << (low % 64));
             }
-            meter.charge(work::slide_square(points, strip.len(), all.len() - before))?;
+            budget.charge(work::slide_square(points, strip.len(), all.len() - before))?;
             if all.len() > most {
                 return Err(Halt);
             }

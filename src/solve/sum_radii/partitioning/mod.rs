@@ -1,110 +1,116 @@
-//! The search by set cover, for many balls or outliers in few dimensions.
+//! Set partitioning by branch and price, for many balls or outliers in two or three dimensions. If
+//! it finishes, the incumbent is optimal; otherwise it gives a lower bound.
 //!
 //! Balls that meet can be merged at no cost, so some optimal cover puts each point in exactly one
-//! of the `candidates`. The linear relaxation of that (`rows`) gives a bound (`prices`) that is
-//! seldom more than a few per cent short, and `branch` closes the rest.
+//! of the `candidates`. `rows` defines the linear relaxation of that integer program. `pricing`
+//! solves it by column generation, and its bound is usually within a few per cent of the optimum.
+//! `branching` closes the gap.
 //!
-//! A large group is searched through a working set of its points, whose optimum is a lower bound. A
-//! solution that leaves other points uncovered brings them in.
+//! Large groups use constraint generation: the optimum of a working set is a lower bound, and the
+//! points that it leaves uncovered join the set.
 
 mod branching;
 mod candidates;
 mod pricing;
 mod rows;
 
-use self::branching::Case;
+use self::branching::Branch;
 use self::candidates::Candidate;
 use self::rows::{Relaxation, Used};
-use super::incumbent::{BestCover, TIE_BUDGET};
+use super::incumbent::{Incumbent, TIE_TOLERANCE};
 use super::problem::Problem;
 use crate::geometry::{Ball, Distance, PointBuf, kernel};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A group this small is its own working set.
+/// A group of up to this many points is its own working set. A higher limit saves rounds of
+/// constraint generation, but the candidates grow with the cube of the points.
 const SMALL_GROUP: usize = 64;
-/// Listing the candidates again is dear, so the working set grows by this many points or more, and
-/// by this part of its size.
+/// The working set grows by at least this many points, and by at least its size over
+/// [`GROWTH_DIVISOR`]. Smaller steps keep it smaller, but each step lists all candidates again.
 const LEAST_GROWTH: usize = 10;
 const GROWTH_DIVISOR: usize = 7;
-/// Each level holds a copy of the relaxation.
+/// The deepest path. Each level holds a copy of the relaxation.
 const MAX_DEPTH: usize = 100;
 
-pub(crate) struct SetCover {
+pub(crate) struct SetPartitioning {
     /// The bytes that it may take: half for the candidates, and half for the levels of the search.
     memory: usize,
     /// The working set, by position among all points.
     working: Vec<u32>,
-    /// The number of balls for which it was begun.
+    /// The k for which the working set was started.
     begun_for: usize,
     listed: Option<Listed>,
     /// After a halt: a true lower bound.
     pub open_bound: f64,
 }
 
-/// What has been worked out for the working set, and serves every k.
+/// The candidates and the root relaxation of the working set. They serve every k.
 struct Listed {
     points: PointBuf,
     weights: Vec<f64>,
     candidates: Vec<Candidate>,
-    /// It has none that costs this much.
-    ceiling: f64,
+    /// Candidates of this radius or more are not listed.
+    cutoff: f64,
     root: Relaxation,
 }
 
-enum Stop<B> {
+/// Why the search of one working set ended without a proof.
+enum Interrupt<B> {
     Halt,
-    /// A cheaper solution has these balls, which leave out points beyond the working set.
+    /// These balls beat the incumbent on the working set, but miss points outside it.
     Uncovered(Vec<B>),
 }
 
-impl<B> From<Halt> for Stop<B> {
+impl<B> From<Halt> for Interrupt<B> {
     fn from(_: Halt) -> Self {
         Self::Halt
     }
 }
 
-impl SetCover {
+impl SetPartitioning {
     pub fn new(memory: usize) -> Self {
         Self { memory, working: Vec::new(), begun_for: 0, listed: None, open_bound: 0.0 }
     }
 
     pub fn suits<B: Ball>(problem: Problem) -> bool {
-        // With fewer points than this, nearly all could be singles or outliers.
+        // In a smaller working set nearly every point could be an outlier or have its own ball, and
+        // the bound would be near 0.
         let needed = (2 * (problem.k + problem.spare_points)).min(problem.points.len());
         candidates::most_points::<B>(problem.points).is_some_and(|most| needed <= most)
     }
 
-    /// Raises the bound of an unproven cover, by showing again and again that no cover costs less
-    /// than halfway to it.
+    /// Raises a lower bound by bisection: each search has a cutoff halfway between the bound and
+    /// the incumbent. Returns the new bound.
     pub fn raise_bound<B: Ball>(
         &mut self,
         problem: Problem,
-        best: &BestCover<B>,
+        incumbent: &Incumbent<B>,
         mut bound: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> f64 {
-        /// A bound this near the cost, relatively, is raised all the way in one step.
+        /// Within this fraction of the incumbent's cost, one full search is quicker than further
+        /// halving.
         const NEAR: f64 = 0.02;
-        let mut trial = best.clone();
+        let mut trial = incumbent.clone();
         while bound < trial.cost {
             let is_near = bound > trial.cost * (1.0 - NEAR);
-            trial.set_ceiling(if is_near { f64::INFINITY } else { bound.midpoint(trial.cost) });
-            match self.run(problem, &mut trial, meter) {
-                Ok(()) => bound = trial.limit(),
+            trial.set_cutoff(if is_near { f64::INFINITY } else { bound.midpoint(trial.cost) });
+            match self.run(problem, &mut trial, budget) {
+                Ok(()) => bound = trial.cutoff(),
                 Err(Halt) => return bound.max(self.open_bound),
             }
         }
         bound
     }
 
-    /// Makes `best` optimal, unless it halts. The points must be distinct, and the same in every
-    /// call.
+    /// Makes the incumbent optimal, unless it stops. The points must be distinct, and the same in
+    /// every call.
     pub fn run<B: Ball>(
         &mut self,
         problem: Problem,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let (count, most) =
             (problem.points.len(), candidates::most_points::<B>(problem.points).unwrap_or(0));
@@ -119,49 +125,51 @@ impl SetCover {
                 self.grow(
                     problem,
                     &[],
-                    &best.balls,
+                    &incumbent.balls,
                     (3 * removable + 2 * LEAST_GROWTH).min(most),
-                    meter,
+                    budget,
                 )?;
             }
         }
         loop {
             let room = most - self.working.len();
-            match self.search(problem, best, meter) {
+            match self.search(problem, incumbent, budget) {
                 Ok(()) => return Ok(()),
-                Err(Stop::Halt) => return Err(Halt),
-                Err(Stop::Uncovered(balls)) if room > 0 => {
+                Err(Interrupt::Halt) => return Err(Halt),
+                Err(Interrupt::Uncovered(balls)) if room > 0 => {
                     let more = (self.working.len() / GROWTH_DIVISOR).max(LEAST_GROWTH);
-                    self.grow(problem, &balls, &balls, more.min(room), meter)?;
+                    self.grow(problem, &balls, &balls, more.min(room), budget)?;
                 }
-                // Many of its points mattered only to fewer balls.
-                Err(Stop::Uncovered(_)) if self.begun_for < problem.k => {
+                // The working set is full of points that mattered only for a smaller k. Start a new
+                // one.
+                Err(Interrupt::Uncovered(_)) if self.begun_for < problem.k => {
                     let bound = self.open_bound;
                     *self = Self::new(self.memory);
-                    let outcome = self.run(problem, best, meter);
+                    let outcome = self.run(problem, incumbent, budget);
                     self.open_bound = self.open_bound.max(bound);
                     return outcome;
                 }
-                Err(Stop::Uncovered(_)) => return Err(Halt),
+                Err(Interrupt::Uncovered(_)) => return Err(Halt),
             }
         }
     }
 
-    /// Adds `count` points to the working set: up to half of them well spread over what `cover`
-    /// leaves uncovered, and the rest those that lie farthest out in the balls `rims`.
+    /// Adds `count` points to the working set. Up to half are chosen by farthest-first traversal
+    /// among those that `cover` misses. The rest are those nearest to, or farthest outside, the
+    /// rims of the balls `rims`.
     fn grow<B: Ball>(
         &mut self,
         problem: Problem,
         cover: &[B],
         rims: &[B],
         count: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let (points, mut outside, mut distances) =
             (problem.points, Vec::new(), vec![0.0; problem.points.len()]);
         let goal = (self.working.len() + count).min(points.len());
         self.listed = None;
-        problem.measure_outside(cover, &mut outside, meter)?;
+        problem.measure_outside(cover, &mut outside, budget)?;
         self.working.iter().for_each(|&index| outside[index as usize] = 0.0);
         for _ in 0..count / 2 {
             let farthest =
@@ -173,9 +181,9 @@ impl SetCover {
                 .iter_mut()
                 .zip(&distances)
                 .for_each(|(outside, distance)| *outside = outside.min(*distance));
-            meter.charge(work::SCALAR_COORDINATE * points.size())?;
+            budget.charge(work::SCALAR_COORDINATE * points.size())?;
         }
-        problem.measure_outside(rims, &mut outside, meter)?;
+        problem.measure_outside(rims, &mut outside, budget)?;
         self.working.iter().for_each(|&index| outside[index as usize] = f64::MIN);
         let mut order: Vec<u32> = (0..points.len() as u32).collect();
         let wanted = goal - self.working.len();
@@ -186,125 +194,132 @@ impl SetCover {
         }
         self.working.extend(&order[..wanted]);
         self.working.sort_unstable();
-        meter.charge(work::SCALAR_COORDINATE * points.size())
+        budget.charge(work::SCALAR_COORDINATE * points.size())
     }
 
     /// Searches the working set as it is.
     fn search<B: Ball>(
         &mut self,
         whole: Problem,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
-    ) -> Result<(), Stop<B>> {
-        let listed = match self.listed.take().filter(|listed| listed.ceiling >= best.limit()) {
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
+    ) -> Result<(), Interrupt<B>> {
+        let listed = match self.listed.take().filter(|listed| listed.cutoff >= incumbent.cutoff()) {
             Some(listed) => self.listed.insert(listed),
             None => {
-                let (mut points, ceiling) = (PointBuf::default(), best.cost);
+                let (mut points, cutoff) = (PointBuf::default(), incumbent.cost);
                 points.gather(whole.points, &self.working);
                 let weights: Vec<f64> =
                     self.working.iter().map(|&index| whole.weight(index as usize)).collect();
                 let working = Problem { points: points.view(), weights: &weights, ..whole };
-                // A list that grows is there twice for a moment.
+                // The list gets half the memory, and a `Vec` that grows needs twice its size for a
+                // moment.
                 let most = self.memory / 4 / size_of::<Candidate>();
-                let candidates = candidates::list::<B>(working, ceiling, most, meter)?;
+                let candidates = candidates::list::<B>(working, cutoff, most, budget)?;
                 let root = rows::relaxation(working, f64::INFINITY);
-                self.listed.insert(Listed { points, weights, candidates, ceiling, root })
+                self.listed.insert(Listed { points, weights, candidates, cutoff, root })
             }
         };
         let Listed { points, weights, candidates, root, .. } = listed;
         let working = Problem { points: points.view(), weights, ..whole };
-        if root.scale > 2.0 * best.limit() {
-            *root = rows::relaxation(working, best.limit());
+        if root.scale > 2.0 * incumbent.cutoff() {
+            *root = rows::relaxation(working, incumbent.cutoff());
             let singles = (0..).zip(candidates.iter()).take_while(|entry| entry.1.radius == 0.0);
             singles.for_each(|(id, single)| root.add(id, *single, 0.0));
         }
-        let mut tree =
-            Tree { whole, working, candidates, best, meter, bytes_left: self.memory / 2 };
-        let (ceiling, mut bound) = (tree.ceiling(), 0.0);
+        let mut tree = SearchTree {
+            whole,
+            working,
+            candidates,
+            incumbent,
+            budget,
+            bytes_left: self.memory / 2,
+        };
+        let (cutoff, mut bound) = (tree.cutoff(), 0.0);
         let mut alive: Vec<u32> = (0..candidates.len() as u32)
-            .filter(|&id| candidates[id as usize].radius < ceiling)
+            .filter(|&id| candidates[id as usize].radius < cutoff)
             .collect();
         root.set_limits(points.len(), [0.0, whole.k as f64]);
-        root.retain(|id, _, _| candidates[id as usize].radius < ceiling);
-        let outcome = pricing::solve(root, candidates, &mut alive, ceiling, &mut bound, tree.meter)
-            .map_err(Stop::from)
+        root.retain(|id, _, _| candidates[id as usize].radius < cutoff);
+        let outcome = pricing::solve(root, candidates, &mut alive, cutoff, &mut bound, tree.budget)
+            .map_err(Interrupt::from)
             .and_then(|()| tree.branch(root, &alive, &mut bound, 0));
-        self.open_bound = self.open_bound.max(bound.min(tree.ceiling()));
+        self.open_bound = self.open_bound.max(bound.min(tree.cutoff()));
         outcome
     }
 }
 
 /// One search of the working set.
-struct Tree<'a, 'm, B> {
+struct SearchTree<'a, 'm, B> {
     whole: Problem<'a>,
     working: Problem<'a>,
     candidates: &'a [Candidate],
-    best: &'a mut BestCover<B>,
-    meter: &'a mut Meter<'m>,
-    /// What further levels may hold.
+    incumbent: &'a mut Incumbent<B>,
+    budget: &'a mut Budget<'m>,
+    /// The memory that deeper levels may still take.
     bytes_left: usize,
 }
 
-impl<B: Ball> Tree<'_, '_, B> {
-    /// This search has one level, and so may lose all that ties may.
-    fn ceiling(&self) -> f64 {
-        self.best.limit() * (1.0 - TIE_BUDGET)
+impl<B: Ball> SearchTree<'_, '_, B> {
+    /// This search does not recurse into parts, so it can use the whole tie tolerance.
+    fn cutoff(&self) -> f64 {
+        self.incumbent.cutoff() * (1.0 - TIE_TOLERANCE)
     }
 
-    /// Offers a whole solution.
-    fn offer(&mut self, solved: &Relaxation) -> Result<(), Stop<B>> {
+    /// Offers an integral solution of the relaxation to the incumbent.
+    fn offer(&mut self, solved: &Relaxation) -> Result<(), Interrupt<B>> {
         let (mut balls, mut members) = (Vec::new(), PointBuf::default());
         for Used { column: candidate, amount, .. } in solved.solution() {
             if amount > 0.5 && !candidate.is_outlier {
                 members.clear(self.working.points.dim());
                 candidate.points.for_each(|point| members.push(self.working.points.point(point)));
-                balls.push(B::around(members.view(), self.meter)?);
+                balls.push(B::around(members.view(), self.budget)?);
             }
         }
-        let is_cheaper = balls.iter().map(B::cost).sum::<f64>() < self.best.prune_threshold();
+        let is_cheaper = balls.iter().map(B::cost).sum::<f64>() < self.incumbent.prune_threshold();
         let is_all = self.working.points.len() == self.whole.points.len();
-        if is_cheaper && !self.whole.offer(&balls, self.best, self.meter) && !is_all {
-            return Err(Stop::Uncovered(balls));
+        if is_cheaper && !self.whole.offer(&balls, self.incumbent, self.budget) && !is_all {
+            return Err(Interrupt::Uncovered(balls));
         }
         Ok(())
     }
 
-    /// Goes on from a solved relaxation, whose bound is given. After a stop that is the least bound
-    /// of a case that is still open.
+    /// Branches on a solved relaxation with the given bound. If it stops, `bound` becomes the least
+    /// bound of an open node.
     fn branch(
         &mut self,
         solved: &Relaxation,
         alive: &[u32],
         bound: &mut f64,
         depth: usize,
-    ) -> Result<(), Stop<B>> {
-        if *bound >= self.ceiling() {
+    ) -> Result<(), Interrupt<B>> {
+        if *bound >= self.cutoff() {
             return Ok(());
         }
-        let cases = match branching::cases(solved) {
-            Some(cases) => cases,
+        let branches = match branching::branches(solved) {
+            Some(branches) => branches,
             None => {
                 self.offer(solved)?;
-                // Only rounding can leave a whole solution without its proof.
-                return if *bound >= self.ceiling() { Ok(()) } else { Err(Stop::Halt) };
+                // An integral solution meets its bound, except by rounding.
+                return if *bound >= self.cutoff() { Ok(()) } else { Err(Interrupt::Halt) };
             }
         };
         let held = size_of::<f64>() * solved.size() + size_of_val(alive);
         if depth >= MAX_DEPTH || held > self.bytes_left {
-            return Err(Stop::Halt);
+            return Err(Interrupt::Halt);
         }
         self.bytes_left -= held;
-        for (position, case) in cases.into_iter().enumerate() {
-            self.meter.charge(work::copy_case(solved.size(), alive.len()))?;
-            let (ceiling, all) = (self.ceiling(), self.candidates);
+        for (position, branch) in branches.into_iter().enumerate() {
+            self.budget.charge(work::copy_node(solved.size(), alive.len()))?;
+            let (cutoff, all) = (self.cutoff(), self.candidates);
             let mut alive: Vec<u32> = alive
                 .iter()
                 .copied()
-                .filter(|&id| case.allows(id, &all[id as usize], ceiling))
+                .filter(|&id| branch.allows(id, &all[id as usize], cutoff))
                 .collect();
             let (mut relaxation, mut own_bound) = (solved.clone(), *bound);
             relaxation.retain(|id, _, _| alive.binary_search(&id).is_ok());
-            if let Case::Count { radius, limits } = case
+            if let Branch::Count { radius, limits } = branch
                 && limits[1] >= 1.0
             {
                 relaxation.matrix.radii.push(radius);
@@ -314,11 +329,11 @@ impl<B: Ball> Tree<'_, '_, B> {
                 &mut relaxation,
                 all,
                 &mut alive,
-                ceiling,
+                cutoff,
                 &mut own_bound,
-                self.meter,
+                self.budget,
             )
-            .map_err(Stop::from)
+            .map_err(Interrupt::from)
             .and_then(|()| self.branch(&relaxation, &alive, &mut own_bound, depth + 1));
             if outcome.is_err() && position == 1 {
                 *bound = own_bound;

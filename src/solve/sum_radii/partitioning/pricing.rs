@@ -1,9 +1,8 @@
-//! A lower bound from prices on the rows of the relaxation, and the candidates that are
-//! underpriced.
+//! Column generation for the relaxation, with a Lagrangian lower bound and reduced-cost fixing.
 //!
-//! Call a candidate's radius less the prices of its rows its reduced cost. A cover costs the prices
-//! of what its rows add up to, plus the reduced costs of its candidates. That is true of any
-//! prices, so rounding in the simplex method can weaken the bound but cannot make it false.
+//! A candidate's reduced cost is its radius less the duals of its rows. A cover costs the duals
+//! times its row sums, plus the reduced costs of its candidates. That holds for any duals, so
+//! rounding in the simplex method can weaken the bound but cannot make it false.
 
 use hashbrown::HashSet;
 
@@ -11,39 +10,41 @@ use super::candidates::Candidate;
 use super::rows::Relaxation;
 use crate::solve::set_cover::simplex::End;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A reduced cost counts as negative below this part of the best cover's cost.
+/// A reduced cost counts as negative below minus this fraction of the incumbent's cost.
 const NEGATIVE: f64 = 1e-13;
-/// Of many candidates, about this many cheap ones are priced in every round, and all only when
-/// those have nothing more to offer.
+/// Partial pricing: this many candidates of low reduced cost are priced in every round, and all
+/// only when none of those enters. A longer list needs fewer full passes, and makes each round
+/// slower.
 const SHORT_LIST: usize = 4000;
-/// The relaxation keeps about this many candidates for each point.
+/// The relaxation keeps about this many columns for each point. More columns mean fewer pricing
+/// rounds and slower pivots.
 const KEPT_A_POINT: usize = 3;
-/// The relaxation goes this far past the ceiling, so that rounding does not leave the bound just
-/// short of it.
+/// The simplex method runs until it passes the cutoff by this fraction, so that rounding does not
+/// leave the bound just below it.
 const OVERSHOOT: f64 = 1e-6;
-/// A cost that falls by less than this part may do so by rounding alone.
+/// A cost that falls by less than this fraction may do so by rounding alone.
 const LEAST_FALL: f64 = 1e-9;
-/// So many values tell a cutoff well enough.
+/// The sample size for a quantile. It need only be rough, as it sets the length of a list.
 const SAMPLE: usize = 1000;
 
-/// Writes the reduced costs of some candidates, and returns the bound that holds if there are no
-/// others.
+/// Writes the reduced costs of the candidates `ids`. Returns the Lagrangian bound for covers that
+/// use only those.
 fn price(
     all: &[Candidate],
     ids: &[u32],
     relaxation: &Relaxation,
-    prices: &[f64],
+    duals: &[f64],
     reduced: &mut Vec<f64>,
 ) -> f64 {
     let (rows, limits) = (&relaxation.matrix, &relaxation.limits);
-    // The sum of prices for every set of eight consecutive points.
+    // A lookup table for each eight consecutive points, with the sum of the duals of every subset.
     let mut tables = vec![[0.0; 256]; rows.points.div_ceil(8)];
-    for (table, prices) in tables.iter_mut().zip(prices[..rows.points].chunks(8)) {
-        for (bit, price) in prices.iter().enumerate() {
+    for (table, duals) in tables.iter_mut().zip(duals[..rows.points].chunks(8)) {
+        for (bit, dual) in duals.iter().enumerate() {
             let (without, with) = table.split_at_mut(1 << bit);
-            with.iter_mut().zip(without).for_each(|(with, without)| *with = *without + price);
+            with.iter_mut().zip(without).for_each(|(with, without)| *with = *without + dual);
         }
     }
     let (mut all_negative, mut least, mut outliers) = (0.0, 0f64, 0.0);
@@ -55,7 +56,7 @@ fn price(
                 sums[place % 2] += table[usize::from(byte)];
             }
         }
-        rows.each_limit_entry(candidate, |row, entry| sums[0] += entry * prices[row]);
+        rows.each_limit_entry(candidate, |row, entry| sums[0] += entry * duals[row]);
         let cost = candidate.radius - (sums[0] + sums[1]);
         if cost < 0.0 && candidate.is_outlier {
             outliers += cost;
@@ -65,16 +66,15 @@ fn price(
         }
         cost
     }));
-    let of_rows =
-        limits.iter().zip(prices).map(|([low, high], price)| (low * price).min(high * price));
-    let rounding = 8.0 * f64::EPSILON * prices.iter().map(|price| price.abs()).sum::<f64>();
+    let of_rows = limits.iter().zip(duals).map(|([low, high], dual)| (low * dual).min(high * dual));
+    let rounding = 8.0 * f64::EPSILON * duals.iter().map(|dual| dual.abs()).sum::<f64>();
     of_rows.sum::<f64>() + outliers + f64::max(all_negative, limits[rows.points][1] * least)
         - rounding
 }
 
-/// Gives the relaxation the most underpriced candidate of each anchor, and says whether there was
+/// Adds the candidate with the most negative reduced cost of each anchor. Returns whether it added
 /// any.
-fn add_underpriced(
+fn add_columns(
     relaxation: &mut Relaxation,
     all: &[Candidate],
     ids: &[u32],
@@ -93,8 +93,8 @@ fn add_underpriced(
     !fresh.is_empty()
 }
 
-/// The value that about `count` of some are below, as a sample of them shows.
-fn cutoff(values: impl ExactSizeIterator<Item = f64>, count: usize) -> f64 {
+/// Estimates from a sample the value that `count` of the values are below.
+fn quantile(values: impl ExactSizeIterator<Item = f64>, count: usize) -> f64 {
     let step = values.len().div_ceil(SAMPLE).max(1);
     let mut sample: Vec<f64> = values.step_by(step).collect();
     if count / step >= sample.len() {
@@ -103,27 +103,29 @@ fn cutoff(values: impl ExactSizeIterator<Item = f64>, count: usize) -> f64 {
     *sample.select_nth_unstable_by(count / step, f64::total_cmp).1
 }
 
-/// Solves the relaxation over the candidates `alive`, or shows that it costs `ceiling` or more, and
-/// raises `bound` to what it shows. Drops from `alive` those that no cheaper cover can have.
+/// Solves the relaxation over the candidates `alive`, or shows that it costs `cutoff` or more, and
+/// raises `bound` accordingly. Reduced-cost fixing then removes from `alive` the candidates that no
+/// better cover can use.
 pub(super) fn solve(
     relaxation: &mut Relaxation,
     all: &[Candidate],
     alive: &mut Vec<u32>,
-    ceiling: f64,
+    cutoff: f64,
     bound: &mut f64,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.matrix.points);
     let mut last_shed = f64::MIN;
     loop {
-        let (end, prices) = relaxation.solve(ceiling + OVERSHOOT * relaxation.scale, meter)?;
-        meter.charge(work::price(short_list.len(), points))?;
-        price(all, &short_list, relaxation, &prices, &mut reduced);
+        let (end, duals) = relaxation.solve(cutoff + OVERSHOOT * relaxation.scale, budget)?;
+        budget.charge(work::price(short_list.len(), points))?;
+        price(all, &short_list, relaxation, &duals, &mut reduced);
         if matches!(end, End::Optimal) {
-            // Only while the cost falls, or the same candidates could come and go for ever.
+            // Columns are dropped only after the cost has fallen. Otherwise the same ones could
+            // leave and enter for ever.
             let cost: f64 =
                 relaxation.solution().iter().map(|used| used.column.radius * used.amount).sum();
-            let limit = cutoff(relaxation.reduced_costs().into_iter(), KEPT_A_POINT * points);
+            let limit = quantile(relaxation.reduced_costs().into_iter(), KEPT_A_POINT * points);
             if cost < last_shed - LEAST_FALL * relaxation.scale || last_shed == f64::MIN {
                 relaxation.retain(|id, cost, in_use| {
                     in_use || cost <= limit || all[id as usize].radius == 0.0
@@ -131,18 +133,18 @@ pub(super) fn solve(
                 last_shed = cost;
             }
         }
-        if add_underpriced(relaxation, all, &short_list, &reduced) {
+        if add_columns(relaxation, all, &short_list, &reduced) {
             continue;
         }
-        meter.charge(work::price(alive.len(), points))?;
-        let shown = price(all, alive, relaxation, &prices, &mut reduced);
+        budget.charge(work::price(alive.len(), points))?;
+        let shown = price(all, alive, relaxation, &duals, &mut reduced);
         *bound = bound.max(shown);
-        if *bound >= ceiling {
+        if *bound >= cutoff {
             return Ok(());
         }
-        let has_more = add_underpriced(relaxation, all, alive, &reduced);
+        let has_more = add_columns(relaxation, all, alive, &reduced);
         if alive.len() > 2 * SHORT_LIST {
-            let limit = cutoff(reduced.iter().copied(), SHORT_LIST);
+            let limit = quantile(reduced.iter().copied(), SHORT_LIST);
             short_list = alive
                 .iter()
                 .zip(&reduced)
@@ -152,7 +154,7 @@ pub(super) fn solve(
         }
         if !has_more {
             let mut costs = reduced.iter();
-            alive.retain(|_| costs.next().is_some_and(|cost| shown + cost < ceiling));
+            alive.retain(|_| costs.next().is_some_and(|cost| shown + cost < cutoff));
             return Ok(());
         }
     }

@@ -1,26 +1,29 @@
-//! The rows of the relaxation. They say that each point is in one candidate, and limit the balls and
-//! the outliers. A branch may add a row that limits the balls above some radius.
+//! The constraints of the set partitioning problem: each point is in exactly one candidate, at most
+//! k balls are chosen, and the outliers stay within their weight. A branch may add a limit on the
+//! number of balls above some radius.
 
 use super::candidates::Candidate;
 use crate::solve::set_cover::simplex::{self, Matrix};
 use crate::solve::sum_radii::problem::Problem;
 
-/// How many rows branches may add.
+/// The most rows that branches may add. Room for them is reserved in the basis inverse, so more
+/// would slow every pivot.
 pub(super) const MAX_BRANCH_ROWS: usize = 14;
 
-pub(super) type Relaxation = simplex::Relaxation<Rows>;
+pub(super) type Relaxation = simplex::Relaxation<Constraints>;
 pub(super) type Used = simplex::Used<Candidate>;
 
 #[derive(Clone)]
-pub(super) struct Rows {
+pub(super) struct Constraints {
     pub points: usize,
-    /// What leaving out each point takes of the row for outliers.
+    /// Each point's coefficient in the row for the outliers.
     shares: Vec<f64>,
     /// The radius of each branch's row.
     pub radii: Vec<f64>,
 }
 
-/// Its limit on the balls, which is the row after those of the points, is yet to be set.
+/// The relaxation without columns. The caller must set the limit of the row for the number of
+/// balls, which follows the rows of the points.
 pub(super) fn relaxation(problem: Problem, scale: f64) -> Relaxation {
     let points = problem.points.len();
     // Entries near 1 keep the pivots stable, whatever the weights.
@@ -28,10 +31,15 @@ pub(super) fn relaxation(problem: Problem, scale: f64) -> Relaxation {
     let shares = (0..points).map(|point| problem.weight(point) / unit).collect();
     let mut limits = vec![[1.0; 2]; points + 1];
     limits.push([0.0, problem.outliers / unit * (1.0 + 4.0 * f64::EPSILON * points as f64)]);
-    Relaxation::new(Rows { points, shares, radii: Vec::new() }, &limits, MAX_BRANCH_ROWS, scale)
+    Relaxation::new(
+        Constraints { points, shares, radii: Vec::new() },
+        &limits,
+        MAX_BRANCH_ROWS,
+        scale,
+    )
 }
 
-impl Rows {
+impl Constraints {
     /// Visits the entries of a candidate in the rows after those of the points.
     #[inline(always)]
     pub fn each_limit_entry(&self, candidate: &Candidate, mut visit: impl FnMut(usize, f64)) {
@@ -47,7 +55,7 @@ impl Rows {
     }
 }
 
-impl Matrix for Rows {
+impl Matrix for Constraints {
     type Column = Candidate;
 
     #[inline(always)]

@@ -1,22 +1,22 @@
-//! The books of a search that takes one number of balls after another.
+//! Incremental k: the incumbent and the lower bound for each k = 1, 2, ...
 //!
-//! Each answer is the first bound of the next. Where a ball has a cost, each step looks only for a
-//! cover that saves more than that.
+//! The cover for one k is the first incumbent for the next. If a ball has a cost, each step looks
+//! only for a cover that saves more than that cost.
 
 use crate::geometry::Ball;
 use crate::solve::options::MAX_K;
 use crate::solve::outcome::{Outcome, SettledBy};
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 
 /// More balls must save this much more than their cost, relatively, so that a tie goes to the
 /// fewer.
 const FEWER_BALLS_MARGIN: f64 = 1e-11;
 
-pub(super) struct Ladder<'a, B> {
+pub(super) struct IncrementalK<'a, B> {
     problem: Problem<'a>,
     /// Where a ball has a cost: the cover with the least objective, which need not be the cheapest.
-    winner: Option<BestCover<B>>,
+    winner: Option<Incumbent<B>>,
     /// For each number of balls, a lower bound on the cost.
     bounds: [f64; MAX_K + 1],
     /// The last step, and the method that gave the last proof.
@@ -24,73 +24,78 @@ pub(super) struct Ladder<'a, B> {
     settled_by: SettledBy,
 }
 
-impl<'a, B: Ball> Ladder<'a, B> {
-    /// `best` is the one ball around all points.
-    pub fn new(problem: Problem<'a>, best: &BestCover<B>) -> Self {
+impl<'a, B: Ball> IncrementalK<'a, B> {
+    /// `incumbent` is the one ball around all points.
+    pub fn new(problem: Problem<'a>, incumbent: &Incumbent<B>) -> Self {
         let mut bounds = [0.0; MAX_K + 1];
-        bounds[1] = best.cost;
-        let winner = problem.ball_cost.map(|_| best.clone());
+        bounds[1] = incumbent.cost;
+        let winner = problem.ball_cost.map(|_| incumbent.clone());
         Self { problem, winner, bounds, k: 1, settled_by: SettledBy::NoSearch }
     }
 
-    fn objective(&self, cover: &BestCover<B>) -> f64 {
+    fn objective(&self, cover: &Incumbent<B>) -> f64 {
         self.problem.objective(cover.cost, cover.balls.len())
     }
 
-    fn to_beat(&self, cover: &BestCover<B>) -> f64 {
+    fn to_beat(&self, cover: &Incumbent<B>) -> f64 {
         self.objective(cover) * (1.0 - FEWER_BALLS_MARGIN)
     }
 
-    /// Prepares `best` for the search with `k` balls, and says whether that could gain anything.
-    pub fn step_to(&mut self, k: usize, best: &mut BestCover<B>) -> bool {
+    /// Sets the cutoff for the search with `k` balls. Returns false if no such cover can win.
+    pub fn step_to(&mut self, k: usize, incumbent: &mut Incumbent<B>) -> bool {
         if let Some(winner) = &self.winner {
-            best.set_ceiling(self.to_beat(winner) - self.problem.objective(0.0, k));
+            incumbent.set_cutoff(self.to_beat(winner) - self.problem.objective(0.0, k));
         }
-        if best.limit() <= 0.0 {
+        if incumbent.cutoff() <= 0.0 {
             return false;
         }
         self.k = k;
-        best.set_tie_tolerance(k);
+        incumbent.set_tie_tolerance(k);
         true
     }
 
-    /// Notes how the search of the present step has ended.
-    pub fn record(&mut self, outcome: Outcome, best: &BestCover<B>) {
-        debug_assert!(best.balls.len() <= self.k);
+    /// Records how the search for the current k has ended.
+    pub fn record(&mut self, outcome: Outcome, incumbent: &Incumbent<B>) {
+        debug_assert!(incumbent.balls.len() <= self.k);
         match outcome {
             Outcome::Proven(method) => {
-                self.bounds[self.k] = best.limit();
+                self.bounds[self.k] = incumbent.cutoff();
                 self.settled_by = method;
             }
-            Outcome::Bounded(bound) => self.raise_bound(bound, best),
+            Outcome::Bounded(bound) => self.raise_bound(bound, incumbent),
         }
-        if self.winner.as_ref().is_some_and(|winner| self.objective(best) < self.to_beat(winner)) {
-            self.winner = Some(best.clone());
+        if self
+            .winner
+            .as_ref()
+            .is_some_and(|winner| self.objective(incumbent) < self.to_beat(winner))
+        {
+            self.winner = Some(incumbent.clone());
         }
     }
 
-    /// The bound of the present step.
+    /// The lower bound for the current k.
     pub fn bound(&self) -> f64 {
         self.bounds[self.k]
     }
 
-    pub fn raise_bound(&mut self, bound: f64, best: &BestCover<B>) {
-        self.bounds[self.k] = bound.min(best.limit());
+    pub fn raise_bound(&mut self, bound: f64, incumbent: &Incumbent<B>) {
+        self.bounds[self.k] = bound.min(incumbent.cutoff());
         self.settled_by = SettledBy::Bound;
     }
 
-    /// Makes `best` the cover with the least objective, of which the outcome speaks.
-    pub fn finish(mut self, best: &mut BestCover<B>) -> Outcome {
+    /// Replaces the incumbent by the cover with the least objective, and returns the outcome for
+    /// that objective.
+    pub fn finish(mut self, incumbent: &mut Incumbent<B>) -> Outcome {
         if let Some(winner) = self.winner.take() {
-            *best = winner;
+            *incumbent = winner;
         }
-        let (mut of_cost, mut bound) = (0f64, self.objective(best));
+        let (mut of_cost, mut bound) = (0f64, self.objective(incumbent));
         for k in (1..=self.k).rev() {
             // A bound for more balls holds for fewer too.
             of_cost = of_cost.max(self.bounds[k]);
             bound = bound.min(self.problem.objective(of_cost, k));
         }
-        if bound >= self.to_beat(best) * (1.0 - FEWER_BALLS_MARGIN) {
+        if bound >= self.to_beat(incumbent) * (1.0 - FEWER_BALLS_MARGIN) {
             Outcome::Proven(self.settled_by)
         } else {
             Outcome::Bounded(bound)

@@ -1,5 +1,14 @@
-//! The search by cuts: some hyperplane along a direction of the enclosing ball parts an optimal
-//! cover. `slabs` lists the cuts; `sweep` tries them for two balls, and `separator` for more.
+//! The separator search: divide and conquer on separating hyperplanes. If it finishes, the
+//! incumbent is optimal. It takes no outliers.
+//!
+//! The *directions* of a point set lead from the support points of its enclosing ball to the
+//! centre. Along one of them, a gap in the projections of the points separates the balls of an
+//! optimal cover. Such a gap is a *separator*. Abrahamsen, de Berg, Meijer, Nusser and Theocharous
+//! (SoCG 2024) prove this for k = 2, and k = 3 in the plane; `docs/algorithms.md` proves it for any
+//! k.
+//!
+//! `slabs` lists the separators of a direction. `sweep` tries them for two balls, and `recursion`
+//! for more. The other files are pruning rules.
 
 mod overlap;
 mod recursion;
@@ -9,27 +18,31 @@ mod slabs;
 mod sweep;
 pub(crate) mod three_slabs;
 
-use self::recursion::{Division, Separator};
-use self::screening::{SCREEN_FROM, Screen};
+use self::recursion::{Division, Recursion};
+use self::screening::{SCREEN_FROM, Screening};
 use self::side_bounds::SideBounds;
 use self::slabs::Slabs;
-use self::sweep::{Line, Objective, Sweep};
-use super::incumbent::{BestCover, PartSolver};
+use self::sweep::{Objective, Sweep, SweepLine};
+use super::incumbent::{Incumbent, PartSolver};
 use super::problem::Problem;
 use crate::geometry::{Ball, NOISE, Points, kernel};
 use crate::solve::group::Group;
-use crate::util::{Halt, Meter, Ordered, is_on};
+use crate::util::{Budget, Halt, Ordered, is_on};
 
-/// From this many points, a weighted split first rules out whole slabs and sorts only the rest.
+/// From this many points, a weighted split first rules out whole slabs and sorts only the rest. On
+/// fewer points the extra pass costs more than the sort.
 const COARSE_FROM: usize = 1024;
 
-/// Gaps this many times the mean stand out.
+/// A gap of this many times the mean counts as wide. A series with a wide gap is left to the
+/// general search, which finds it at once.
 const WIDE_GAP: f64 = 8.0;
 
-/// Points are a series along a coordinate if they span the first part of their ball's width in it,
-/// and no more than the second in any other. With fewer than so many, its tilt is no trouble.
+/// Points form a series along a coordinate if they span at least this fraction of their ball's
+/// diameter in it, and at most [`SERIES_WIDTH`] in every other. Looser limits would spend a pass on
+/// sets that it cannot settle.
 const SERIES_SPAN: f64 = 0.999;
 const SERIES_WIDTH: f64 = 0.05;
+/// Below this many points the general search is quick enough on a series.
 const SERIES_FROM: usize = 2048;
 
 /// The coordinate along which some points are a series, if they are one. `root` encloses them.
@@ -48,20 +61,21 @@ fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
     }
 }
 
-/// A cut along a direction of the root, by the height just below it.
-pub(crate) struct WeightedCut {
+/// The separator of a weighted split: a direction of the root, and the projection just below the
+/// gap.
+pub(crate) struct WeightedSeparator {
     pub direction: usize,
-    pub height: f64,
+    pub projection: f64,
 }
 
-/// The weight of the lowest 0, 1, 2, ... points, unless each weighs 1.
-fn running_weights(heights: &[f64], weights: &[f64]) -> Vec<f64> {
+/// The total weight of the lowest 0, 1, 2, ... points. It is empty if each weighs 1.
+fn running_weights(projections: &[f64], weights: &[f64]) -> Vec<f64> {
     if weights.is_empty() {
         return Vec::new();
     }
     let mut order: Vec<_> =
-        heights.iter().map(|&height| Ordered::new(height)).zip(weights).collect();
-    order.sort_unstable_by_key(|&(height, _)| height);
+        projections.iter().map(|&projection| Ordered::new(projection)).zip(weights).collect();
+    order.sort_unstable_by_key(|&(projection, _)| projection);
     let mut running = vec![0.0];
     for (_, weight) in order {
         running.push(running[running.len() - 1] + weight);
@@ -69,21 +83,21 @@ fn running_weights(heights: &[f64], weights: &[f64]) -> Vec<f64> {
     running
 }
 
-/// Everything that works by cuts.
+/// The scratch memory of the separator search, and how far it has come.
 #[derive(Debug, Default)]
-pub(crate) struct CutSearch<B> {
+pub(crate) struct SeparatorSearch<B> {
     slabs: Slabs,
     sweep: Sweep<B>,
     side_bounds: SideBounds<B>,
-    separator: Separator<B>,
-    /// How far the search has come: `None` before the first direction, and then the next one.
+    recursion: Recursion<B>,
+    /// The first direction that is not finished; `None` before the search has begun.
     next_direction: Option<usize>,
     /// For three balls: the coordinate along which the points are a series, if they are one.
     series: Option<usize>,
 }
 
-impl<B: Ball> CutSearch<B> {
-    /// Begins on new points, or another number of balls.
+impl<B: Ball> SeparatorSearch<B> {
+    /// Resets it for new points, or for another k.
     pub fn start(&mut self, root: &B, problem: Problem) {
         self.next_direction = None;
         self.series = if problem.k == 3 { series_axis(root, problem.points) } else { None };
@@ -93,38 +107,38 @@ impl<B: Ball> CutSearch<B> {
         self.series.is_some()
     }
 
-    /// Makes `best` optimal, unless it halts. It leaves out the directions that were finished before
-    /// a halt. `root` encloses the points, and `best` costs no more.
+    /// Makes the incumbent optimal, unless it stops. It skips the directions that an earlier call
+    /// has finished. `root` encloses the points, and the incumbent costs no more.
     pub fn resume(
         &mut self,
         root: &B,
         problem: Problem,
         sides: &mut dyn PartSolver<B>,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let Problem { points, k, .. } = problem;
         debug_assert!(k >= 2 && !problem.has_outliers());
-        debug_assert!(best.prune_threshold() <= root.cost());
+        debug_assert!(incumbent.prune_threshold() <= root.cost());
         if k == 2 && root.directions() >= SCREEN_FROM && is_on("screen") {
-            return self.halve_screened(root, points, best, meter);
+            return self.halve_screened(root, points, incumbent, budget);
         }
-        if self.next_direction.is_none() && self.settle_series(root, points, best, meter)? {
+        if self.next_direction.is_none() && self.settle_series(root, points, incumbent, budget)? {
             return Ok(());
         }
         for direction in self.next_direction.unwrap_or(0)..root.directions() {
             self.next_direction = Some(direction);
-            self.slabs.project(root, direction, points, meter)?;
+            self.slabs.project(root, direction, points, budget)?;
             if k == 2 {
-                self.halve_along(root, direction, points, best, meter)?;
+                self.halve_along(root, direction, points, incumbent, budget)?;
                 continue;
             }
             // The widest of the k - 1 gaps is at least their mean.
-            let least_gap = (self.slabs.needed_gaps(root.cost(), k, best.prune_threshold())
+            let least_gap = (self.slabs.needed_gaps(root.cost(), k, incumbent.prune_threshold())
                 / (k - 1) as f64)
                 .max(0.0);
-            self.slabs.cut(points, least_gap, meter)?;
-            self.separator.run(&mut Division {
+            self.slabs.find_separators(points, least_gap, budget)?;
+            self.recursion.run(&mut Division {
                 slabs: &self.slabs,
                 points,
                 root,
@@ -132,8 +146,8 @@ impl<B: Ball> CutSearch<B> {
                 least_gap,
                 k,
                 sides,
-                best,
-                meter,
+                incumbent,
+                budget,
             })?;
         }
         Ok(())
@@ -143,48 +157,50 @@ impl<B: Ball> CutSearch<B> {
         &mut self,
         root: &B,
         points: Points,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        let mut screen = Screen::of(root, meter)?;
-        screen.try_single_points(root, points, best, meter)?;
+        let mut screening = Screening::of(root, budget)?;
+        screening.try_single_points(root, points, incumbent, budget)?;
         for (bound, direction) in
-            screen.bounds(2.0 * (root.cost() - best.prune_threshold()), meter)?
+            screening.bounds(2.0 * (root.cost() - incumbent.prune_threshold()), budget)?
         {
-            if bound < best.prune_threshold() {
-                self.slabs.project(root, direction, points, meter)?;
-                self.halve_along(root, direction, points, best, meter)?;
+            if bound < incumbent.prune_threshold() {
+                self.slabs.project(root, direction, points, budget)?;
+                self.halve_along(root, direction, points, incumbent, budget)?;
             }
         }
         Ok(())
     }
 
-    /// For three balls on a series, such as noise against the row number; says whether it is
-    /// settled.
+    /// For three balls on a series, such as noise against the row number. Returns true if the
+    /// incumbent is then proven optimal.
     ///
-    /// Nearly all pairs of cuts cost the same there. The ball's own directions are tilted a little,
-    /// which blurs the gaps, but along the coordinate they are exact. A cover that does not lie in
-    /// three slabs along it saves one gap at most, so beating that leaves nothing to search.
+    /// Nearly all pairs of separators cost the same there. The root's directions are slightly
+    /// tilted, which blurs the gaps, but along the coordinate the gaps are exact. A cover that does
+    /// not lie in three slabs along it saves at most one gap, so an incumbent that beats that bound
+    /// is optimal.
     fn settle_series(
         &mut self,
         root: &B,
         points: Points,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<bool, Halt> {
         let Some(axis) = self.series else { return Ok(false) };
-        meter.charge(points.size())?;
-        let (three, noise) = (&mut self.separator.three_slabs, NOISE * root.cost());
-        three.slabs.project_on_axis(axis, points, meter)?;
+        budget.charge(points.size())?;
+        let (three, noise) = (&mut self.recursion.three_slabs, NOISE * root.cost());
+        three.slabs.project_on_axis(axis, points, budget)?;
         // Where a few gaps stand out, the ordinary search finds them at once.
-        three.slabs.cut(points, WIDE_GAP * three.slabs.mean_gap(), meter)?;
-        if !three.slabs.cuts.is_empty() {
+        three.slabs.find_separators(points, WIDE_GAP * three.slabs.mean_gap(), budget)?;
+        if !three.slabs.separators.is_empty() {
             return Ok(false);
         }
-        three.slabs.cut(points, 0.0, meter)?;
-        let widest = three.slabs.cuts.iter().map(|cut| cut.gap()).fold(0.0, f64::max);
-        Ok(three.run(root.cost(), best, meter)?
-            && best.prune_threshold() <= 0.5 * (three.slabs.high - widest) - noise)
+        three.slabs.find_separators(points, 0.0, budget)?;
+        let widest =
+            three.slabs.separators.iter().map(|separator| separator.gap()).fold(0.0, f64::max);
+        Ok(three.run(root.cost(), incumbent, budget)?
+            && incumbent.prune_threshold() <= 0.5 * (three.slabs.high - widest) - noise)
     }
 
     fn halve_along(
@@ -192,31 +208,38 @@ impl<B: Ball> CutSearch<B> {
         root: &B,
         direction: usize,
         points: Points,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let objective = Objective::Radii;
-        let least_gap = self.slabs.needed_gaps(root.cost(), 2, best.prune_threshold());
-        self.slabs.cut(points, least_gap, meter)?;
-        self.sweep.run(&mut Line { slabs: &self.slabs, root, direction, objective, best, meter })
+        let least_gap = self.slabs.needed_gaps(root.cost(), 2, incumbent.prune_threshold());
+        self.slabs.find_separators(points, least_gap, budget)?;
+        self.sweep.run(&mut SweepLine {
+            slabs: &self.slabs,
+            root,
+            direction,
+            objective,
+            incumbent,
+            budget,
+        })
     }
 
-    /// The cut with the least sum of weight times radius that leaves `least` weight on each side.
-    /// After a halt, the best so far.
+    /// The separator with the least sum of weight times radius that leaves `least` weight on each
+    /// side. If the budget runs out, it is the best one found so far.
     pub fn weighted(
         &mut self,
         root: &B,
         group: Group,
         least: f64,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
-    ) -> Option<WeightedCut> {
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
+    ) -> Option<WeightedSeparator> {
         let mut found = None;
         for direction in 0..root.directions() {
             self.sweep.winner = None;
-            let outcome = self.weighted_along(root, direction, group, least, best, meter);
-            if let Some(height) = self.sweep.winner {
-                found = Some(WeightedCut { direction, height });
+            let outcome = self.weighted_along(root, direction, group, least, incumbent, budget);
+            if let Some(projection) = self.sweep.winner {
+                found = Some(WeightedSeparator { direction, projection });
             }
             if outcome.is_err() {
                 break;
@@ -231,47 +254,54 @@ impl<B: Ball> CutSearch<B> {
         direction: usize,
         Group { points, weights }: Group,
         least: f64,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        self.slabs.project(root, direction, points, meter)?;
-        let running = &running_weights(&self.slabs.heights, weights);
+        self.slabs.project(root, direction, points, budget)?;
+        let running = &running_weights(&self.slabs.projections, weights);
         let objective = Objective::Weighted { least, running };
         if points.len() < COARSE_FROM || !is_on("coarse slabs") {
-            self.slabs.cut(points, 0.0, meter)?;
+            self.slabs.find_separators(points, 0.0, budget)?;
         } else {
-            self.slabs.cut_between_buckets(points, points.len().isqrt(), 0.0, meter)?;
-            self.sweep.run(&mut Line {
+            self.slabs.find_between_buckets(points, points.len().isqrt(), 0.0, budget)?;
+            self.sweep.run(&mut SweepLine {
                 slabs: &self.slabs,
                 root,
                 direction,
                 objective,
-                best,
-                meter,
+                incumbent,
+                budget,
             })?;
-            let runs = self.promising_slabs(objective, best.prune_threshold(), meter)?;
-            self.slabs.refine(runs, meter)?;
+            let runs = self.promising_slabs(objective, incumbent.prune_threshold(), budget)?;
+            self.slabs.refine(runs, budget)?;
         }
-        self.sweep.run(&mut Line { slabs: &self.slabs, root, direction, objective, best, meter })
+        self.sweep.run(&mut SweepLine {
+            slabs: &self.slabs,
+            root,
+            direction,
+            objective,
+            incumbent,
+            budget,
+        })
     }
 
-    /// The slabs inside which a weighted cut may cost less than `threshold`.
+    /// The slabs inside which a weighted separator may cost less than `threshold`.
     fn promising_slabs(
         &mut self,
         objective: Objective,
         threshold: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Vec<std::ops::Range<usize>>, Halt> {
-        self.side_bounds.measure(&self.slabs, f64::INFINITY, meter)?;
+        self.side_bounds.measure(&self.slabs, f64::INFINITY, budget)?;
         let (total, radii) = (self.slabs.points.len(), &self.side_bounds.radii);
-        let runs = (0..=self.slabs.cuts.len()).filter_map(|slab| {
+        let runs = (0..=self.slabs.separators.len()).filter_map(|slab| {
             let run = self.slabs.run(slab);
-            let lower = slab.checked_sub(1).map_or(0.0, |cut| radii[cut][0]);
+            let lower = slab.checked_sub(1).map_or(0.0, |separator| radii[separator][0]);
             let upper = radii.get(slab).map_or(0.0, |radii| radii[1]);
-            let price = |at| objective.price(at, total, [lower, upper]);
+            let cost = |at| objective.cost(at, total, [lower, upper]);
             let allowed = objective.allowed(total);
             let (first, last) = (run.start.max(allowed.start), run.end.min(allowed.end).min(total));
-            (first <= last && price(first).min(price(last)) < threshold).then_some(run)
+            (first <= last && cost(first).min(cost(last)) < threshold).then_some(run)
         });
         Ok(runs.collect())
     }

@@ -1,16 +1,20 @@
-//! For k = 3: a bound on two balls that overlap in height, from the ends of their side of a cut.
+//! A pruning rule for k = 3: a lower bound on two balls whose projections overlap, from the points
+//! at the two ends of their side of a separator.
 //!
-//! On a noisy series thousands of cuts pass the bound by the side's extent, which takes the points
-//! for a line. But a ball must reach out beyond points that lie apart sideways. Either each end has
-//! its own ball, or one ball has both and the other is tiny, and both cases have a cheap bound.
+//! On a noisy series thousands of separators pass the bound from the side's extent, which treats
+//! the points as a line. But a ball that holds two points which lie apart sideways must reach
+//! beyond them. Either each end has its own ball, or one ball has both ends and the other is tiny.
+//! Both cases have a bound that is quick to compute.
 
 use super::slabs::Slabs;
 use crate::geometry::{Ball, Metric, PointBuf};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// An end is as deep as this many mean gaps. With more than so many points it gives no bound.
+/// The depth of an end, in mean gaps. A deeper end gives a tighter bound, at a cost that is
+/// quadratic in its points.
 const END_GAPS: f64 = 16.0;
+/// An end with more points gives no bound, which caps that cost.
 const MOST_END_POINTS: usize = 64;
 
 /// The points within some depth of one end of a side.
@@ -31,8 +35,9 @@ struct Pair {
 }
 
 impl End {
-    /// Takes them from a height upwards, or with a `sign` of -1 downwards. `slab` is the first.
-    fn gather(&mut self, slabs: &Slabs, mut slab: usize, height: f64, sign: f64) -> usize {
+    /// Collects the points above a projection, or below it if `sign` is -1, starting in `slab`.
+    /// Returns the number of points that it has read.
+    fn gather(&mut self, slabs: &Slabs, mut slab: usize, projection: f64, sign: f64) -> usize {
         let (points, reach) = (slabs.points.view(), END_GAPS * slabs.mean_gap());
         self.points.clear(points.dim());
         self.depths.clear();
@@ -40,7 +45,7 @@ impl End {
         loop {
             let (run, before) = (slabs.run(slab), self.depths.len());
             for index in run.clone() {
-                let depth = sign * (slabs.arranged[index] - height);
+                let depth = sign * (slabs.arranged[index] - projection);
                 if depth <= reach {
                     self.points.push(points.point(index));
                     self.depths.push(depth);
@@ -49,14 +54,14 @@ impl End {
             seen += run.len();
             slab = slab.wrapping_add_signed(sign as isize);
             let is_whole = self.depths.len() - before == run.len();
-            if !is_whole || slab > slabs.cuts.len() || self.depths.len() > MOST_END_POINTS {
+            if !is_whole || slab > slabs.separators.len() || self.depths.len() > MOST_END_POINTS {
                 return seen;
             }
         }
     }
 
     /// A ball of radius r that holds two points reaches beyond their mean depth by w² / 8r, where w
-    /// is their distance sideways. Returns the pair that tells most.
+    /// is their distance sideways. Returns the pair that reaches farthest.
     fn widest_pair(&self, radius: f64, noise: f64) -> Pair {
         let (points, mut best) =
             (self.points.view(), Pair { beyond: f64::MIN, square: 0.0, depth: 0.0 });
@@ -75,7 +80,7 @@ impl End {
 
 #[derive(Debug, Default)]
 pub(super) struct Overlap<B> {
-    /// At the cut, and at the far end of the side.
+    /// At the separator, and at the far end of the side.
     ends: [End; 2],
     side: usize,
     both: PointBuf,
@@ -86,51 +91,55 @@ pub(super) struct Overlap<B> {
 }
 
 impl<B: Ball> Overlap<B> {
-    /// Begins on the points below each cut, or for a `side` of 1 on those above.
+    /// Selects the side to bound: 0 for the points below each separator, and 1 for those above.
     pub fn start(&mut self, slabs: &Slabs, side: usize) {
         self.side = side;
         match side {
             0 => self.ends[1].gather(slabs, 0, slabs.low, 1.0),
-            _ => self.ends[1].gather(slabs, slabs.cuts.len(), slabs.high, -1.0),
+            _ => self.ends[1].gather(slabs, slabs.separators.len(), slabs.high, -1.0),
         };
     }
 
-    /// The bound for the side of one cut, up to `ceiling`. Heights are good to `noise`.
+    /// The bound for the side of one separator, capped at `cutoff`. `noise` is the rounding error
+    /// of a projection.
     pub fn bound(
         &mut self,
         slabs: &Slabs,
         position: usize,
-        ceiling: f64,
+        cutoff: f64,
         noise: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<f64, Halt> {
-        let (cut, [near, far]) = (slabs.cuts[position], &mut self.ends);
+        let (separator, [near, far]) = (slabs.separators[position], &mut self.ends);
         let (seen, extent) = match self.side {
-            0 => (near.gather(slabs, position, cut.below, -1.0), cut.below - slabs.low),
-            _ => (near.gather(slabs, position + 1, cut.above, 1.0), slabs.high - cut.above),
+            0 => (near.gather(slabs, position, separator.below, -1.0), separator.below - slabs.low),
+            _ => (
+                near.gather(slabs, position + 1, separator.above, 1.0),
+                slabs.high - separator.above,
+            ),
         };
         let between = extent - 2.0 * END_GAPS * slabs.mean_gap() - 2.0 * noise;
         let most = near.depths.len().max(far.depths.len());
-        meter.charge(work::SCALAR_COORDINATE * seen)?;
+        budget.charge(work::SCALAR_COORDINATE * seen)?;
         if between <= 0.0 || most > MOST_END_POINTS {
             return Ok(0.0);
         }
-        meter.charge(work::SCALAR_COORDINATE * most * near.points.view().size())?;
+        budget.charge(work::SCALAR_COORDINATE * most * near.points.view().size())?;
 
-        // A ball for each end. With radii r and s that add up to less than the ceiling,
-        // v² / r + w² / s is more than (v + w)² / ceiling.
-        let [a, b] = [&*near, &*far].map(|end| end.widest_pair(0.5 * ceiling, noise));
+        // A ball for each end. With radii r and s that add up to less than the cutoff,
+        // v² / r + w² / s is more than (v + w)² / cutoff.
+        let [a, b] = [&*near, &*far].map(|end| end.widest_pair(0.5 * cutoff, noise));
         let span = extent - a.depth - b.depth
-            + (a.square.sqrt() + b.square.sqrt()).powi(2) / (8.0 * ceiling);
-        let apart = (0.5 * span - 2.0 * noise).min(ceiling);
+            + (a.square.sqrt() + b.square.sqrt()).powi(2) / (8.0 * cutoff);
+        let apart = (0.5 * span - 2.0 * noise).min(cutoff);
 
-        // One ball with points of both. The other can at most relieve it of one support point and
-        // the points near that.
+        // One ball has points of both ends. The other ball is so small that it can take at most one
+        // support point and the points near that.
         self.both.clear(near.points.view().dim());
         self.both.extend(near.points.view());
         self.both.extend(far.points.view());
-        let (both, width) = (self.both.view(), 2.0 * ceiling - between);
-        self.ball.enclose(both, meter)?;
+        let (both, width) = (self.both.view(), 2.0 * cutoff - between);
+        self.ball.enclose(both, budget)?;
         self.ball.support(&mut self.support);
         let mut least = apart.min(self.ball.cost());
         for position in 0..self.support.len() {
@@ -142,9 +151,9 @@ impl<B: Ball> Overlap<B> {
                     self.rest.push(both.point(index));
                 }
             }
-            meter.charge(work::SCALAR_COORDINATE * both.size())?;
+            budget.charge(work::SCALAR_COORDINATE * both.size())?;
             self.ball.clear();
-            self.ball.grow_to_cover(self.rest.view(), least, meter, |_| ())?;
+            self.ball.grow_to_cover(self.rest.view(), least, budget, |_| ())?;
             least = least.min(self.ball.cost());
         }
         Ok(least)
@@ -158,9 +167,9 @@ mod tests {
     use super::*;
     use crate::geometry::{LowBall, Points};
 
-    /// The cheapest two balls that overlap along the first axis, of those that a cut along it or a
+    /// The cheapest two balls that overlap along the first axis, of those that a separator along it or a
     /// single point parts.
-    fn cheapest_overlap(side: Points, meter: &mut Meter) -> f64 {
+    fn cheapest_overlap(side: Points, budget: &mut Budget) -> f64 {
         let (mut least, mut part) = (f64::INFINITY, PointBuf::default());
         let tests = [usize::lt, usize::eq];
         for (test, at) in tests.iter().flat_map(|test| (1..side.len()).map(move |at| (test, at))) {
@@ -168,7 +177,7 @@ mod tests {
             let [(a, r), (b, s)] = [0, 1].map(|label| {
                 let (mut ball, mut center) = (LowBall::<3>::default(), Vec::new());
                 part.select(side, &labels, label);
-                ball.enclose(part.view(), meter).unwrap();
+                ball.enclose(part.view(), budget).unwrap();
                 ball.center(&mut center);
                 (center[0], ball.cost())
             });
@@ -182,21 +191,21 @@ mod tests {
         let (mut rng, never, mut sharper) =
             (fastrand::Rng::with_seed(1), AtomicBool::new(false), 0);
         let (mut slabs, mut overlap) = (Slabs::default(), Overlap::<LowBall<3>>::default());
-        let meter = &mut Meter::unlimited(&never);
+        let budget = &mut Budget::unlimited(&never);
         for round in 0..45 {
             let noise = [2.0, 100.0, 200.0][round % 3];
             let mut aside = || (noise * (rng.f64() - rng.f64())).round();
             let values: Vec<f64> =
                 (0..2000).flat_map(|row| [row.into(), aside(), aside()]).collect();
             let points = PointBuf::from_rows(&values, 3);
-            slabs.project_on_axis(0, points.view(), meter).unwrap();
-            slabs.cut(points.view(), 0.0, meter).unwrap();
+            slabs.project_on_axis(0, points.view(), budget).unwrap();
+            slabs.find_separators(points.view(), 0.0, budget).unwrap();
             let (position, side) = (rng.usize(600..1400), round % 2);
-            let at = slabs.cuts[position].at;
+            let at = slabs.separators[position].at;
             let own = slabs.points.view().slice(if side == 0 { 0..at } else { at..2000 });
-            let cheapest = cheapest_overlap(own, meter);
+            let cheapest = cheapest_overlap(own, budget);
             overlap.start(&slabs, side);
-            let bound = overlap.bound(&slabs, position, cheapest + 0.5, 1e-11, meter).unwrap();
+            let bound = overlap.bound(&slabs, position, cheapest + 0.5, 1e-11, budget).unwrap();
             assert!(bound <= cheapest + 1e-9, "round {round}: {bound} and {cheapest}");
             sharper += usize::from(bound > 0.5 * (own.len() - 1) as f64);
         }

@@ -1,43 +1,48 @@
-//! For two balls in many dimensions: rules out whole directions by the root's support alone.
+//! Screening, a pruning rule for k = 2 in many dimensions: it rules out whole directions from the
+//! root's support alone.
 //!
-//! Unit vectors have hundreds of support points, and so as many directions, each with costly balls.
-//! But any weights on some points give a lower bound on their radius, the root of their variance.
-//! The root's own weights are nearly the best, and one pass along a direction bounds both sides of
-//! all its cuts.
+//! Unit vectors have hundreds of support points, and so hundreds of directions. By weak duality,
+//! the standard deviation of some points under any weights is a lower bound on their radius. The
+//! root's own weights are nearly the best choice, and with them one pass along a direction bounds
+//! both sides of all its separators.
 
 use rayon::prelude::*;
 
 use crate::geometry::{Ball, Distance, NOISE, PointBuf, Points, add_multiple, dot, kernel};
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 /// With fewer directions than this, trying them all is as quick.
 pub(super) const SCREEN_FROM: usize = 12;
-/// Fewer support points than this are as quickly tried one by one as together.
+/// Removing a batch of support points at once is tried from this size. For a smaller batch, a
+/// failed attempt costs more than a successful one saves.
 const LEAST_TOGETHER: usize = 8;
-/// A task of about this much work is worth handing to another thread.
+/// The least work of a parallel task, about 0.1 ms. Smaller tasks lose more to scheduling than they
+/// gain.
 const TASK_WORK: usize = 1 << 20;
-/// The rounding in a weighted sum of up to thousands of spokes, as a part of the radius.
+/// The rounding error of a weighted sum of thousands of spokes, as a fraction of the radius.
 const SUM_NOISE: f64 = 1e3 * NOISE;
 
-pub(super) struct Screen {
+pub(super) struct Screening {
+    /// As [`Ball::spokes`].
     spokes: Vec<(f64, Vec<f64>)>,
     radius: f64,
     /// For each support point, a lower bound on any untried cover that parts it from the others.
     without: Vec<f64>,
 }
 
-/// A number for each of `count` positions, each of which takes `work`.
+/// Computes `value` for each index below `count`, in parallel if that is worthwhile. Each takes
+/// `work`.
 fn for_each(
     count: usize,
     work: usize,
-    meter: &mut Meter,
+    budget: &mut Budget,
     value: impl Fn(usize) -> f64 + Sync,
 ) -> Result<Vec<f64>, Halt> {
-    meter.charge(count.saturating_mul(work))?;
+    budget.charge(count.saturating_mul(work))?;
     let checked =
-        |position: usize| meter.with_allowance(u64::MAX).check_stop().map(|()| value(position));
+        |position: usize| budget.with_work(u64::MAX).check_stop().map(|()| value(position));
     match count * work < 2 * TASK_WORK {
         true => (0..count).map(checked).collect(),
         false => {
@@ -52,52 +57,53 @@ fn ascending(bounds: Vec<f64>) -> Vec<(f64, usize)> {
     order
 }
 
-impl Screen {
-    pub fn of<B: Ball>(root: &B, meter: &mut Meter) -> Result<Self, Halt> {
+impl Screening {
+    pub fn of<B: Ball>(root: &B, budget: &mut Budget) -> Result<Self, Halt> {
         let spokes = root.spokes();
         let without =
-            for_each(spokes.len(), work::ball_without(spokes.len()), meter, |position| {
+            for_each(spokes.len(), work::ball_without(spokes.len()), budget, |position| {
                 root.least_without(position)
             })?;
         Ok(Self { spokes, radius: root.cost(), without })
     }
 
-    /// Improves `best` by every cover that gives one support point a ball to itself. Any other that
-    /// parts the point from the support has a second point in that ball, which raises its bound.
+    /// Tries every cover that gives one support point a ball to itself. Any other cover that
+    /// separates the point from the rest of the support has a second point in that ball, which
+    /// raises its bound.
     ///
-    /// Where far more points lie on the rim than it needs, none saves anything by going alone. So
-    /// after a first failure they are tried many at a time.
+    /// If far more points lie on the rim than the support needs, removing one saves nothing. So
+    /// after the first failure they are removed in batches, by bisection.
     pub fn try_single_points<B: Ball>(
         &mut self,
         root: &B,
         points: Points,
-        best: &mut BestCover<B>,
-        meter: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let order = ascending(self.without.clone());
-        if order[0].0 >= best.prune_threshold() {
+        if order[0].0 >= incumbent.prune_threshold() {
             return Ok(());
         }
-        let mut removal = Removal::new(root, points, meter)?;
+        let mut removal = Removal::new(root, points, budget)?;
         let mut open = vec![1..order.len(), 0..1];
         while let Some(run) = open.pop() {
-            let threshold = best.prune_threshold();
+            let threshold = incumbent.prune_threshold();
             let promising = order[run.clone()].iter().take_while(|entry| entry.0 < threshold);
             let positions: Vec<usize> = promising.map(|entry| entry.1).collect();
-            let together = best.limit() >= self.radius;
+            let together = incumbent.cutoff() >= self.radius;
             let is_settled = match positions[..] {
                 [] => true,
                 [only] => {
-                    let ball = removal.ball_without(&positions, threshold, meter)?;
+                    let ball = removal.ball_without(&positions, threshold, budget)?;
                     if ball.cost() < threshold {
-                        best.offer_cover(&[ball, B::at(removal.support.view(), only)]);
+                        incumbent.offer_cover(&[ball, B::at(removal.support.view(), only)]);
                     }
                     true
                 }
                 _ => {
                     together
                         && positions.len() >= LEAST_TOGETHER
-                        && removal.ball_without(&positions, threshold, meter)?.cost() >= threshold
+                        && removal.ball_without(&positions, threshold, budget)?.cost() >= threshold
                 }
             };
             if !is_settled {
@@ -111,10 +117,11 @@ impl Screen {
         Ok(())
     }
 
-    /// A lower bound for each direction on the cuts with a gap wider than `least_gap`, least first.
-    pub fn bounds(&self, least_gap: f64, meter: &mut Meter) -> Result<Vec<(f64, usize)>, Halt> {
+    /// For each direction, a lower bound on its separators that are wider than `least_gap`. The
+    /// pairs of bound and direction are sorted by bound.
+    pub fn bounds(&self, least_gap: f64, budget: &mut Budget) -> Result<Vec<(f64, usize)>, Halt> {
         let work = work::screen_direction(self.spokes.len(), self.spokes[0].1.len());
-        for_each(self.spokes.len(), work, meter, |direction| {
+        for_each(self.spokes.len(), work, budget, |direction| {
             self.bound(direction, least_gap - 4.0 * NOISE * self.radius)
         })
         .map(ascending)
@@ -130,7 +137,7 @@ impl Screen {
                     order.push((-dot(own, spoke) / self.radius, position));
                 }
                 order.sort_by(|a, b| a.0.total_cmp(&b.0));
-                // The weighted spokes add up to nothing, so their sum above a cut is minus that
+                // The weighted spokes add up to zero, so their sum above a separator is minus that
                 // below.
                 let (mut sum, mut below, mut least) = (vec![0.0; own.len()], 0.0, f64::INFINITY);
                 for (passed, pair) in (1..).zip(order.windows(2)) {
@@ -156,7 +163,7 @@ impl Screen {
     }
 }
 
-/// What a scan has shown of one support point.
+/// The points at and near one support point.
 #[derive(Clone)]
 struct Surroundings {
     /// Where it and its copies are among the points.
@@ -165,7 +172,7 @@ struct Surroundings {
     nearest: f64,
 }
 
-/// Finds the balls of all points but some of the support.
+/// Computes the enclosing ball of all points but some of the support.
 struct Removal<'a, B> {
     root: &'a B,
     support: PointBuf,
@@ -175,8 +182,8 @@ struct Removal<'a, B> {
 }
 
 impl<'a, B: Ball> Removal<'a, B> {
-    fn new(root: &'a B, points: Points, meter: &mut Meter) -> Result<Self, Halt> {
-        meter.charge(2 * points.size())?;
+    fn new(root: &'a B, points: Points, budget: &mut Budget) -> Result<Self, Halt> {
+        budget.charge(2 * points.size())?;
         let (mut support, mut own) = (PointBuf::default(), PointBuf::default());
         root.support(&mut support);
         own.clear(points.dim());
@@ -186,19 +193,19 @@ impl<'a, B: Ball> Removal<'a, B> {
     }
 
     /// The ball without the support points at some positions, which must not be all. It stops
-    /// growing at `ceiling`.
+    /// growing at `cutoff`.
     fn ball_without(
         &mut self,
         positions: &[usize],
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
     ) -> Result<B, Halt> {
         let (support, points) = (self.support.view(), self.points.view());
         let mut is_kept = vec![true; support.len()];
         for &position in positions {
             is_kept[position] = false;
             if self.known[position].is_none() {
-                meter.charge(points.size() + work::SCALAR_COORDINATE * points.len())?;
+                budget.charge(points.size() + work::SCALAR_COORDINATE * points.len())?;
                 let distances = &mut self.distances;
                 kernel::active().fill(&Distance(&B::at(support, position)), points, distances);
                 let others = distances.iter().copied().filter(|&distance| distance > 0.0);
@@ -209,12 +216,12 @@ impl<'a, B: Ball> Removal<'a, B> {
             }
         }
         let mut ball = self.root.clone();
-        meter.charge((1 + positions.len()) * ball.work())?;
+        budget.charge((1 + positions.len()) * ball.work())?;
         ball.retain(|position| is_kept[position]);
-        // To overwrite those points with a kept one is quicker than to copy the rest.
+        // Overwriting those points with a kept one is quicker than copying all the others.
         let kept = is_kept.iter().position(|&is_kept| is_kept);
         self.overwrite(positions, kept);
-        let outcome = ball.grow_to_cover(self.points.view(), ceiling, meter, |_| ());
+        let outcome = ball.grow_to_cover(self.points.view(), cutoff, budget, |_| ());
         self.overwrite(positions, None);
         outcome.map(|()| ball)
     }

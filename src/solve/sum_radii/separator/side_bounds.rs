@@ -1,52 +1,59 @@
-//! Lower bounds on the radius of both sides of every cut, in one pass each way.
+//! Lower bounds on the radius of both sides of every separator, from one incremental enclosing ball
+//! in each direction of travel.
 //!
-//! One ball is carried along and grown by each slab in turn. It forgets points that leave its
-//! support, but any subset gives a lower bound. To keep the bound tight it also looks back a few
-//! slabs and at the far end, and whenever the side has grown by half it is checked against the
-//! whole side. Points that such a check finds are ones that it tends to forget, so they are looked
-//! at from then on.
+//! The ball grows by one slab after another. It forgets the points that leave its support, but the
+//! ball of any subset is a lower bound. Three checks keep it tight: against the last few slabs,
+//! against the far end, and against the whole side each time that has grown by half. The points
+//! that the last check finds are remembered, and checked from then on.
 
 use super::slabs::Slabs;
 use crate::geometry::{Ball, PointBuf, Points};
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// How many slabs the ball looks back.
+/// The number of recent slabs that are checked again. More give tighter bounds and a slower pass.
 const LOOK_BACK: usize = 8;
-/// At each end of the side it keeps in view the slabs that have this many points. They are whole
-/// slabs, since the order within one is that of the rows.
+/// At each end of the side, slabs with about this many points are checked again. They are whole
+/// slabs, since the order within one depends on the order of the rows.
 const END_POINTS: usize = 32;
-/// How often it turns from one end to the other.
+/// The most alternations between the recent and the remembered points at one separator. More
+/// tighten the bound only on nearly cocircular points.
 const MAX_TURNS: usize = 7;
-/// On smooth data it loses no points. After so many moves without a loss, it looks for lost points
-/// only at every so many.
+/// After this many moves in which the ball lost no point, as on smooth data, it checks for lost
+/// points only at every [`QUIET_STRIDE`]-th move. That saves most checks, and loosens the bound
+/// briefly if losses resume.
 const QUIET_MOVES: usize = 64;
 const QUIET_STRIDE: usize = 8;
-/// How many of the points that it has lost are looked at again for every cut.
+/// The number of lost points that are remembered. More give tighter bounds and a slower pass.
 const MAX_RECALLED: usize = 24;
 
-/// From this many cuts, the two sides are measured side by side.
-const PARALLEL_CUTS: usize = 4096;
+/// From this many separators, the two passes run in parallel. Shorter passes do not repay a second
+/// thread.
+const PARALLEL_SEPARATORS: usize = 4096;
 
 #[derive(Debug, Default)]
 pub(crate) struct SideBounds<B> {
-    /// For each cut, the bounds below it and above it.
+    /// For each separator, the bounds below it and above it.
     pub radii: Vec<[f64; 2]>,
     passes: [Pass<B>; 2],
 }
 
 impl<B: Ball> SideBounds<B> {
-    /// Fills in the bounds. They stop growing at `ceiling`.
-    pub fn measure(&mut self, slabs: &Slabs, ceiling: f64, meter: &mut Meter) -> Result<(), Halt> {
-        // Each has its own meter, so that the work that is counted does not depend on the threads.
-        let ([upward, downward], [mut first, mut second]) = (&mut self.passes, [*meter; 2]);
+    /// Fills in the bounds. They stop growing at `cutoff`.
+    pub fn measure(&mut self, slabs: &Slabs, cutoff: f64, budget: &mut Budget) -> Result<(), Halt> {
+        // Each pass has its own copy of the budget, so that the counted work does not depend on the
+        // threads.
+        let ([upward, downward], [mut first, mut second]) = (&mut self.passes, [*budget; 2]);
         let (mut up, mut down) = (
-            || upward.run(slabs, 0, ceiling, &mut first),
-            || downward.run(slabs, 1, ceiling, &mut second),
+            || upward.run(slabs, 0, cutoff, &mut first),
+            || downward.run(slabs, 1, cutoff, &mut second),
         );
-        let outcomes =
-            if slabs.cuts.len() < PARALLEL_CUTS { (up(), down()) } else { rayon::join(up, down) };
-        let spent = [first, second].map(|own| (meter.left() - own.left()) as usize);
-        meter.charge(spent[0].saturating_add(spent[1])).and(outcomes.0).and(outcomes.1)?;
+        let outcomes = if slabs.separators.len() < PARALLEL_SEPARATORS {
+            (up(), down())
+        } else {
+            rayon::join(up, down)
+        };
+        let spent = [first, second].map(|own| (budget.left() - own.left()) as usize);
+        budget.charge(spent[0].saturating_add(spent[1])).and(outcomes.0).and(outcomes.1)?;
         self.radii.clear();
         self.radii.extend(
             upward
@@ -62,10 +69,10 @@ impl<B: Ball> SideBounds<B> {
 /// The pass from one end.
 #[derive(Debug, Default)]
 struct Pass<B> {
-    /// The bound at each cut, in the order in which it meets them.
+    /// The bound at each separator, in the order in which it meets them.
     radii: Vec<f64>,
     ball: B,
-    /// The points of the far end, and after them those that it has lost.
+    /// The points of the far end, followed by the remembered lost points.
     recalled: PointBuf,
     /// The moves of the ball since it last had to take back a lost point.
     quiet: usize,
@@ -76,13 +83,17 @@ impl<B: Ball> Pass<B> {
         &mut self,
         slabs: &Slabs,
         side: usize,
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        let (points, cuts) = (slabs.points.view(), &slabs.cuts);
+        let (points, separators) = (slabs.points.view(), &slabs.separators);
         // Points are counted from this pass's own end.
         let size_at = |step: usize| {
-            if side == 0 { cuts[step].at } else { points.len() - cuts[cuts.len() - 1 - step].at }
+            if side == 0 {
+                separators[step].at
+            } else {
+                points.len() - separators[separators.len() - 1 - step].at
+            }
         };
         let run = |from: usize, to: usize| {
             points.slice(if side == 0 { from..to } else { points.len() - to..points.len() - from })
@@ -92,7 +103,7 @@ impl<B: Ball> Pass<B> {
         self.quiet = 0;
         self.recalled.clear(points.dim());
         let (mut checked, mut found, mut far_end, mut back) = (0, 0, 0, 0);
-        for step in 0..cuts.len() {
+        for step in 0..separators.len() {
             let size = size_at(step);
             let joined = run(step.checked_sub(1).map_or(0, size_at), size);
             if size <= END_POINTS && found == 0 {
@@ -105,13 +116,13 @@ impl<B: Ball> Pass<B> {
             self.settle(
                 joined,
                 run(if back > 0 { size_at(back) } else { 0 }, size),
-                ceiling,
-                meter,
+                cutoff,
+                budget,
             )?;
             if 2 * size > 3 * checked && step >= LOOK_BACK {
                 let whole = run(0, size);
                 checked = size;
-                self.ball.grow_to_cover(whole, ceiling, meter, |index| {
+                self.ball.grow_to_cover(whole, cutoff, budget, |index| {
                     if found < MAX_RECALLED {
                         self.recalled.push(whole.point(index));
                     } else {
@@ -125,19 +136,19 @@ impl<B: Ball> Pass<B> {
         Ok(())
     }
 
-    /// Grows the ball by the points that have joined. If they move it, it grows by the recent and
-    /// the recalled points in turn, until it holds both at once.
+    /// Grows the ball by the new points. If that moves it, it alternates between the recent and the
+    /// remembered points until it holds both sets.
     #[inline]
     fn settle(
         &mut self,
         joined: Points,
         recent: Points,
-        ceiling: f64,
-        meter: &mut Meter,
+        cutoff: f64,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let mut moves = |points: Points| {
             let mut moved = false;
-            self.ball.grow_to_cover(points, ceiling, meter, |_| moved = true).map(|()| moved)
+            self.ball.grow_to_cover(points, cutoff, budget, |_| moved = true).map(|()| moved)
         };
         if !moves(joined)? {
             return Ok(());

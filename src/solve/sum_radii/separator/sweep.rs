@@ -1,28 +1,31 @@
-//! The best cut along one direction with one ball on each side: the paper's sweep for k = 2.
+//! The sweep for k = 2: the best separator along one direction, with one ball on each side. It is
+//! from Abrahamsen, de Berg, Meijer, Nusser and Theocharous (SoCG 2024).
 //!
-//! The paper keeps both balls exact at every cut. Here a few likely cuts are solved first, and the
-//! rest are bounded in halves by balls of subsets. Cuts that survive are solved in order of their
-//! bounds, and what those solves learn sharpens the next round of bounds.
+//! The paper keeps both balls exact at every separator. Here a few likely separators are solved
+//! first, and the rest are bounded by bisection, with the balls of subsets. Those that survive are
+//! solved in order of their bounds, twice as many in each round. The points that those solves pivot
+//! on, the *witnesses*, tighten the next round's bounds.
 
 use std::ops::Range;
 
 use super::side_bounds::SideBounds;
-use super::slabs::{Cut, Slabs};
+use super::slabs::{Separator, Slabs};
 use crate::geometry::{Ball, PointBuf, Points};
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Halt, Meter, is_on};
+use crate::util::{Budget, Halt, is_on};
 
-/// How many of the latest witnesses are kept before a round of solves, and after it. More would
-/// make bounding dearer than solving.
+/// How many of the latest witnesses are kept before a round of solves, and after it. More give
+/// tighter bounds, but make bounding slower than solving.
 const KEPT_WITNESSES: [usize; 2] = [32, 64];
 
-/// With this many cuts still open in the round that solves so many, halving is not getting
-/// anywhere.
-const STALLED_CUTS: usize = 1024;
+/// If this many separators are still open in the round that solves [`STALLED_QUOTA`], bisection has
+/// failed, and `side_bounds` takes its place for one round. A lower limit would spend that pass
+/// where bisection was about to finish.
+const STALLED_SEPARATORS: usize = 1024;
 const STALLED_QUOTA: usize = 2;
 
-/// What a cut costs.
+/// The cost of a separator with the sides A and B.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Objective<'a> {
     /// r(A) + r(B)
@@ -33,9 +36,9 @@ pub(super) enum Objective<'a> {
 }
 
 impl Objective<'_> {
-    /// For a cut with so many of all points below it.
+    /// The cost of a separator with `below` of `total` points below it, given the two radii.
     #[inline]
-    pub fn price(self, below: usize, total: usize, [lower, upper]: [f64; 2]) -> f64 {
+    pub fn cost(self, below: usize, total: usize, [lower, upper]: [f64; 2]) -> f64 {
         match self {
             Self::Radii => lower + upper,
             Self::Weighted { running, .. } => {
@@ -45,7 +48,7 @@ impl Objective<'_> {
         }
     }
 
-    /// How many of `total` points may lie below a cut.
+    /// How many of `total` points may lie below a separator.
     pub fn allowed(self, total: usize) -> Range<usize> {
         match self {
             Self::Radii => 0..total,
@@ -59,8 +62,8 @@ impl Objective<'_> {
         }
     }
 
-    /// A radius at which one ball is sure to lose, beside another of radius `other`.
-    fn ceiling(self, threshold: f64, other: f64) -> f64 {
+    /// The radius from which one ball cannot beat `threshold`, if the other has the radius `other`.
+    fn cutoff(self, threshold: f64, other: f64) -> f64 {
         match self {
             Self::Radii => threshold - other,
             Self::Weighted { .. } => f64::INFINITY,
@@ -68,69 +71,77 @@ impl Objective<'_> {
     }
 }
 
-/// One direction of one point set.
-pub(super) struct Line<'a, 'm, B> {
+/// The arguments of the sweep along one direction.
+pub(super) struct SweepLine<'a, 'm, B> {
     pub slabs: &'a Slabs,
     pub root: &'a B,
     pub direction: usize,
     pub objective: Objective<'a>,
-    pub best: &'a mut BestCover<B>,
-    pub meter: &'a mut Meter<'m>,
+    pub incumbent: &'a mut Incumbent<B>,
+    pub budget: &'a mut Budget<'m>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Sweep<B> {
-    /// The cuts that may still beat the best, in order, by their position in the slabs.
+    /// The indices of the separators that may still beat the incumbent, in order.
     open: Vec<u32>,
     survivors: Vec<(f64, u32)>,
     /// The balls of the bounding recursion. An exact solve uses the first two.
     balls: Vec<B>,
-    /// Points that exact solves pivoted on, and that so tend to lie outside the bounding balls.
+    /// The points that exact solves pivoted on. They tend to lie outside the bounding balls too.
     witnesses: Vec<u32>,
     side_bounds: SideBounds<B>,
     support: PointBuf,
-    support_heights: Vec<f64>,
-    /// The height just below the last cut that improved the best.
+    support_projections: Vec<f64>,
+    /// The projection just below the last separator that improved the best.
     pub winner: Option<f64>,
 }
 
 impl<B: Ball> Sweep<B> {
-    /// Improves the best cover by every cut of the line.
-    pub fn run(&mut self, line: &mut Line<B>) -> Result<(), Halt> {
-        let cuts = &line.slabs.cuts;
-        if cuts.is_empty() {
+    /// Tries every separator of one direction. Returns the projection just below the last one that
+    /// improved the incumbent.
+    pub fn run(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
+        let separators = &line.slabs.separators;
+        if separators.is_empty() {
             return Ok(());
         }
-        debug_assert!(cuts.is_sorted_by_key(|cut| cut.at));
+        debug_assert!(separators.is_sorted_by_key(|separator| separator.at));
         self.prepare(line);
-        // The ends take off a support point, which is often optimal; on a line the widest gap is.
-        let mut seeds = [0, cuts.len() - 1, 0];
+        // The first and the last separator take off a support point, which is often optimal. On a
+        // line the widest gap is optimal.
+        let mut seeds = [0, separators.len() - 1, 0];
         if line.objective == Objective::Radii {
-            let wider = |widest: usize, cut: usize| {
-                if cuts[cut].gap() > cuts[widest].gap() { cut } else { widest }
+            let wider = |widest: usize, separator: usize| {
+                if separators[separator].gap() > separators[widest].gap() {
+                    separator
+                } else {
+                    widest
+                }
             };
-            seeds[2] = (0..cuts.len()).fold(0, wider);
-            for (position, &cut) in seeds.iter().enumerate() {
-                if !seeds[..position].contains(&cut) {
-                    self.solve(line, cuts[cut])?;
+            seeds[2] = (0..separators.len()).fold(0, wider);
+            for (position, &separator) in seeds.iter().enumerate() {
+                if !seeds[..position].contains(&separator) {
+                    self.solve(line, separators[separator])?;
                 }
             }
-            let needed = line.slabs.needed_gaps(line.root.cost(), 2, line.best.prune_threshold());
-            self.open.retain(|&cut| {
-                cuts[cut as usize].gap() > needed && !seeds.contains(&(cut as usize))
+            let needed =
+                line.slabs.needed_gaps(line.root.cost(), 2, line.incumbent.prune_threshold());
+            self.open.retain(|&separator| {
+                separators[separator as usize].gap() > needed
+                    && !seeds.contains(&(separator as usize))
             });
         }
         self.witnesses.clear();
         let mut quota = 1;
         while !self.open.is_empty() {
             if quota == STALLED_QUOTA
-                && self.open.len() >= STALLED_CUTS
+                && self.open.len() >= STALLED_SEPARATORS
                 && line.objective == Objective::Radii
                 && is_on("carried balls")
             {
-                self.bound_by_carried_balls(line)?;
+                self.bound_by_incremental_balls(line)?;
             } else {
-                self.bound_open_cuts(line)?;
+                self.bound_open(line)?;
             }
             self.solve_most_promising(line, quota)?;
             quota *= 2;
@@ -138,34 +149,36 @@ impl<B: Ball> Sweep<B> {
         Ok(())
     }
 
-    fn prepare(&mut self, line: &Line<B>) {
+    fn prepare(&mut self, line: &SweepLine<B>) {
         if self.balls.len() < 2 {
             self.balls.resize_with(2, B::default);
         }
         self.open.clear();
         let allowed = line.objective.allowed(line.slabs.points.len());
-        let before = |at: usize| line.slabs.cuts.partition_point(|cut| cut.at < at) as u32;
+        let before =
+            |at: usize| line.slabs.separators.partition_point(|separator| separator.at < at) as u32;
         self.open.extend(before(allowed.start)..before(allowed.end));
         self.witnesses.clear();
         line.root.support(&mut self.support);
-        self.support_heights.resize(self.support.len(), 0.0);
-        line.root.heights(line.direction, self.support.view(), &mut self.support_heights);
+        self.support_projections.resize(self.support.len(), 0.0);
+        line.root.projections(line.direction, self.support.view(), &mut self.support_projections);
     }
 
-    /// Encloses both sides of a cut, each starting from its part of the root's support.
-    fn solve(&mut self, line: &mut Line<B>, cut: Cut) -> Result<(), Halt> {
+    /// Encloses both sides of a separator, each starting from its part of the root's support.
+    fn solve(&mut self, line: &mut SweepLine<B>, separator: Separator) -> Result<(), Halt> {
         let points = line.slabs.points.view();
-        let sides = [0..cut.at, cut.at..points.len()];
+        let sides = [0..separator.at, separator.at..points.len()];
         let smaller = usize::from(sides[1].len() < sides[0].len());
         let mut radii = [0.0; 2];
         for side in [smaller, 1 - smaller] {
             let ball = &mut self.balls[side];
-            let keep =
-                |position: usize| (self.support_heights[position] > cut.below) == (side == 1);
+            let keep = |position: usize| {
+                (self.support_projections[position] > separator.below) == (side == 1)
+            };
             if (0..self.support.len()).filter(|&position| keep(position)).count() * 2
                 > self.support.len()
             {
-                line.meter.charge(2 * line.root.work())?;
+                line.budget.charge(2 * line.root.work())?;
                 ball.clone_from(line.root);
                 ball.retain(keep);
             } else {
@@ -174,21 +187,24 @@ impl<B: Ball> Sweep<B> {
                     ball.absorb(self.support.view(), position);
                 }
             }
-            let ceiling = line.objective.ceiling(line.best.prune_threshold(), radii[1 - side]);
+            let cutoff = line.objective.cutoff(line.incumbent.prune_threshold(), radii[1 - side]);
             let remember = |index: usize| self.witnesses.push((sides[side].start + index) as u32);
-            ball.grow_to_cover(points.slice(sides[side].clone()), ceiling, line.meter, remember)?;
-            if ball.cost() >= ceiling {
+            ball.grow_to_cover(points.slice(sides[side].clone()), cutoff, line.budget, remember)?;
+            if ball.cost() >= cutoff {
                 return Ok(());
             }
             radii[side] = ball.cost();
         }
-        if line.best.offer(line.objective.price(cut.at, points.len(), radii), &self.balls[..2]) {
-            self.winner = Some(cut.below);
+        if line
+            .incumbent
+            .offer(line.objective.cost(separator.at, points.len(), radii), &self.balls[..2])
+        {
+            self.winner = Some(separator.below);
         }
         Ok(())
     }
 
-    fn solve_most_promising(&mut self, line: &mut Line<B>, quota: usize) -> Result<(), Halt> {
+    fn solve_most_promising(&mut self, line: &mut SweepLine<B>, quota: usize) -> Result<(), Halt> {
         let by_bound = |a: &(f64, u32), b: &(f64, u32)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
         let quota = quota.min(self.survivors.len());
         if quota < self.survivors.len() {
@@ -197,65 +213,67 @@ impl<B: Ball> Sweep<B> {
         self.survivors[..quota].sort_unstable_by(by_bound);
         self.witnesses.drain(..self.witnesses.len().saturating_sub(KEPT_WITNESSES[0]));
         for position in 0..quota {
-            let (bound, cut) = self.survivors[position];
-            if bound < line.best.prune_threshold() {
-                self.solve(line, line.slabs.cuts[cut as usize])?;
+            let (bound, separator) = self.survivors[position];
+            if bound < line.incumbent.prune_threshold() {
+                self.solve(line, line.slabs.separators[separator as usize])?;
             }
         }
         self.witnesses.drain(..self.witnesses.len().saturating_sub(KEPT_WITNESSES[1]));
         let still_open = self.survivors[quota..]
             .iter()
-            .filter(|survivor| survivor.0 < line.best.prune_threshold());
+            .filter(|survivor| survivor.0 < line.incumbent.prune_threshold());
         self.open.clear();
         self.open.extend(still_open.map(|survivor| survivor.1));
         self.open.sort_unstable();
         Ok(())
     }
 
-    /// On a noisy line nearly all cuts tie, and only balls that are carried from cut to cut tell
-    /// them apart.
-    fn bound_by_carried_balls(&mut self, line: &mut Line<B>) -> Result<(), Halt> {
-        self.side_bounds.measure(line.slabs, line.best.prune_threshold(), line.meter)?;
+    /// On a noisy line nearly all separators tie, and only incremental balls are tight enough to
+    /// tell them apart.
+    fn bound_by_incremental_balls(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
+        self.side_bounds.measure(line.slabs, line.incumbent.prune_threshold(), line.budget)?;
         self.survivors.clear();
-        self.survivors.extend(
-            self.open.iter().map(|&cut| (self.side_bounds.radii[cut as usize].iter().sum(), cut)),
-        );
+        self.survivors.extend(self.open.iter().map(|&separator| {
+            (self.side_bounds.radii[separator as usize].iter().sum(), separator)
+        }));
         Ok(())
     }
 
-    fn bound_open_cuts(&mut self, line: &mut Line<B>) -> Result<(), Halt> {
+    fn bound_open(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
         self.survivors.clear();
         let levels = self.open.len().ilog2() as usize + 4;
         if self.balls.len() < levels {
             self.balls.resize_with(levels, B::default);
         }
-        let at = |position: usize| line.slabs.cuts[self.open[position] as usize].at;
+        let at = |position: usize| line.slabs.separators[self.open[position] as usize].at;
         let sides = [0..at(0), at(self.open.len() - 1)..line.slabs.points.len()];
         for (side, run) in sides.into_iter().enumerate() {
             self.balls[side].clear();
-            let ceiling = line.objective.ceiling(line.best.prune_threshold(), self.balls[0].cost());
-            self.grow(line, side, run.clone(), run, ceiling)?;
+            let cutoff =
+                line.objective.cutoff(line.incumbent.prune_threshold(), self.balls[0].cost());
+            self.grow(line, side, run.clone(), run, cutoff)?;
         }
         self.bound(line, 0..self.open.len(), [0, 1], 2)
     }
 
-    /// Bounds some open cuts, given balls of subsets below the first of them and above the last.
-    /// Radii are monotone, so those two bound every cut between; and a price is linear in the
-    /// cut's position, so it is least at one end.
+    /// Bounds a range of open separators. `lower` and `upper` index balls of subsets below the
+    /// first and above the last. Radii are monotone, so those two bound the whole range. The cost
+    /// is linear in the weight below, so it is least at one end. Balls from the index `spare` on
+    /// are free.
     fn bound(
         &mut self,
-        line: &mut Line<B>,
+        line: &mut SweepLine<B>,
         open: Range<usize>,
         [lower, upper]: [usize; 2],
         spare: usize,
     ) -> Result<(), Halt> {
         let (total, middle) = (line.slabs.points.len(), open.start + open.len() / 2);
-        let at = |position: usize| line.slabs.cuts[self.open[position] as usize].at;
+        let at = |position: usize| line.slabs.separators[self.open[position] as usize].at;
         let (first, last) = (at(open.start), at(open.end - 1));
         let radii = [self.balls[lower].cost(), self.balls[upper].cost()];
         let bound =
-            line.objective.price(first, total, radii).min(line.objective.price(last, total, radii));
-        if bound >= line.best.prune_threshold() {
+            line.objective.cost(first, total, radii).min(line.objective.cost(last, total, radii));
+        if bound >= line.incumbent.prune_threshold() {
             return Ok(());
         }
         if open.len() == 1 {
@@ -265,13 +283,13 @@ impl<B: Ball> Sweep<B> {
         let (before, after) = (at(middle - 1), at(middle));
 
         self.copy_ball(upper, spare);
-        let ceiling = line.objective.ceiling(line.best.prune_threshold(), radii[0]);
-        self.grow(line, spare, before..last, before..total, ceiling)?;
+        let cutoff = line.objective.cutoff(line.incumbent.prune_threshold(), radii[0]);
+        self.grow(line, spare, before..last, before..total, cutoff)?;
         self.bound(line, open.start..middle, [lower, spare], spare + 1)?;
 
         self.copy_ball(lower, spare);
-        let ceiling = line.objective.ceiling(line.best.prune_threshold(), radii[1]);
-        self.grow(line, spare, first..after, 0..after, ceiling)?;
+        let cutoff = line.objective.cutoff(line.incumbent.prune_threshold(), radii[1]);
+        self.grow(line, spare, first..after, 0..after, cutoff)?;
         self.bound(line, middle..open.end, [spare, upper], spare + 1)
     }
 
@@ -280,25 +298,25 @@ impl<B: Ball> Sweep<B> {
         later[0].clone_from(&earlier[from]);
     }
 
-    /// Grows a ball by the points that have just `joined` its `side`, and by older ones where that
-    /// is cheap.
+    /// Grows a ball by the points that have just `joined` its `side`, and by the witnesses on that
+    /// side.
     fn grow(
         &mut self,
-        line: &mut Line<B>,
+        line: &mut SweepLine<B>,
         ball: usize,
         joined: Range<usize>,
         side: Range<usize>,
-        ceiling: f64,
+        cutoff: f64,
     ) -> Result<(), Halt> {
         let (ball, points): (&mut B, Points) = (&mut self.balls[ball], line.slabs.points.view());
-        ball.grow_to_cover(points.slice(joined), ceiling, line.meter, |_| ())?;
-        line.meter.charge(work::SCALAR_COORDINATE * points.dim() * self.witnesses.len())?;
-        while ball.cost() < ceiling {
+        ball.grow_to_cover(points.slice(joined), cutoff, line.budget, |_| ())?;
+        line.budget.charge(work::SCALAR_COORDINATE * points.dim() * self.witnesses.len())?;
+        while ball.cost() < cutoff {
             let mut witnesses = self.witnesses.iter().rev().map(|&witness| witness as usize);
             let outside =
                 witnesses.find(|&witness| side.contains(&witness) && !ball.covers(points, witness));
             let Some(point) = outside else { break };
-            line.meter.charge(ball.work())?;
+            line.budget.charge(ball.work())?;
             ball.absorb(points, point);
         }
         Ok(())

@@ -1,22 +1,30 @@
-//! Chooses the direction and the shares of an even cut, on a sample.
+//! Chooses the direction and the shares of an even cut, by lookahead on a sample. It is a
+//! heuristic.
 //!
-//! The best cut in two is often a poor start for many leaves. So a cut is judged by the leaves that
-//! plain cuts across main axes would make below it: the less their squared deviation, the better.
+//! The best cut in two is often a poor start for many leaves. So each cut is rated by a rollout:
+//! plain cuts across principal components make the leaves below it, and the least sum of squared
+//! deviations wins.
 
 use std::array::from_fn;
 use std::f32::consts::PI;
 
 use super::select::{Item, lighter_end};
-use crate::solve::tree::hyperplane::principal_components::{Axes, FIRST_AXIS, WIDE, plus_times};
+use crate::solve::tree::hyperplane::principal_components::{
+    FIRST_AXIS, PrincipalComponents, WIDE, plus_times,
+};
 use crate::util::Ordered;
 
-/// So many directions are tried around the circle of the two main axes. A small turn keeps them off
-/// the lines of a grid, along which heights would be equal.
+/// The directions tried in the plane of the first two principal components. More give slightly
+/// rounder leaves, and each takes a rollout.
 const DIRECTIONS: usize = 16;
+/// All directions are rotated by this angle, in radians, so that points on a grid do not have equal
+/// projections.
 const OFF_GRID: f32 = 0.011;
-/// With more leaves than this the first cut matters little, and only halves.
+/// A node that is to make more leaves than this is halved without a rollout. The first cut matters
+/// little there, and a rollout would be slow.
 const FEW_LEAVES: usize = 40;
-/// With fewer, up to so many ways of sharing them are tried, from the most even.
+/// Otherwise up to this many divisions of the leaves are tried, the most even first. Each takes a
+/// rollout in every direction.
 const MOST_SHARES: usize = 4;
 
 pub(super) struct Choice<D> {
@@ -25,18 +33,26 @@ pub(super) struct Choice<D> {
     pub share: usize,
 }
 
-/// `axes` has measured the sample.
-pub(super) fn choose(axes: &Axes, leaves: usize, must_halve: bool) -> Choice<Vec<f64>> {
-    match FIRST_AXIS + axes.variances.len() {
-        ..=4 => choose_among::<4>(axes, leaves, must_halve),
-        5..=8 => choose_among::<8>(axes, leaves, must_halve),
-        _ => choose_among::<WIDE>(axes, leaves, must_halve),
+/// `components` has measured the sample.
+pub(super) fn choose(
+    components: &PrincipalComponents,
+    leaves: usize,
+    must_halve: bool,
+) -> Choice<Vec<f64>> {
+    match FIRST_AXIS + components.variances.len() {
+        ..=4 => choose_among::<4>(components, leaves, must_halve),
+        5..=8 => choose_among::<8>(components, leaves, must_halve),
+        _ => choose_among::<WIDE>(components, leaves, must_halve),
     }
 }
 
-fn choose_among<const N: usize>(axes: &Axes, leaves: usize, must_halve: bool) -> Choice<Vec<f64>> {
+fn choose_among<const N: usize>(
+    components: &PrincipalComponents,
+    leaves: usize,
+    must_halve: bool,
+) -> Choice<Vec<f64>> {
     let mut sample = Sample::<N>(Vec::new());
-    axes.fill(&mut sample.0);
+    components.fill(&mut sample.0);
     let mut items: Vec<Item> =
         (0..sample.0.len() as u32).map(|at| (Ordered::default(), at)).collect();
     let least_share =
@@ -51,7 +67,7 @@ fn choose_among<const N: usize>(axes: &Axes, leaves: usize, must_halve: bool) ->
             let mut direction = [0.0; N];
             (direction[FIRST_AXIS], direction[FIRST_AXIS + 1]) = (cos, sin);
             let mut count = sample.cut(&mut items, &direction, share, leaves);
-            if leaves == 2 || axes.variances.len() > 2 {
+            if leaves == 2 || components.variances.len() > 2 {
                 // The line between the means suits these sides best, and may leave the circle.
                 let between = sample.between_means(items.split_at(count));
                 direction = plus_times(between, OFF_GRID * OFF_GRID, &direction);
@@ -66,26 +82,27 @@ fn choose_among<const N: usize>(axes: &Axes, leaves: usize, must_halve: bool) ->
             }
         }
     }
-    Choice { direction: axes.to_coordinates(&best.1.direction), share: best.1.share }
+    Choice { direction: components.to_coordinates(&best.1.direction), share: best.1.share }
 }
 
-/// The cells of [`Axes`]. A direction has the same form, with 0 before its first axis.
+/// The records of [`PrincipalComponents`]. A direction has the same layout, with 0 before its first component.
 struct Sample<const N: usize>(Vec<[f32; N]>);
 
-fn along<const N: usize>(cell: &[f32; N], direction: &[f32; N]) -> f32 {
-    (FIRST_AXIS..N).map(|axis| cell[axis] * direction[axis]).sum()
+fn along<const N: usize>(record: &[f32; N], direction: &[f32; N]) -> f32 {
+    (FIRST_AXIS..N).map(|axis| record[axis] * direction[axis]).sum()
 }
 
 impl<const N: usize> Sample<N> {
-    fn cells<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a [f32; N]> {
+    fn records<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a [f32; N]> {
         items.iter().map(|item| &self.0[item.1 as usize])
     }
 
     /// The weight of some points, and their mean.
     fn mean(&self, items: &[Item]) -> (f32, [f32; N]) {
-        let add =
-            |(weight, sum), cell: &[f32; N]| (weight + cell[0], plus_times(sum, cell[0], cell));
-        let (weight, sum) = self.cells(items).fold((0.0, [0.0; N]), add);
+        let add = |(weight, sum), record: &[f32; N]| {
+            (weight + record[0], plus_times(sum, record[0], record))
+        };
+        let (weight, sum) = self.records(items).fold((0.0, [0.0; N]), add);
         (weight, from_fn(|axis| if axis < FIRST_AXIS { 0.0 } else { sum[axis] / weight }))
     }
 
@@ -96,17 +113,18 @@ impl<const N: usize> Sample<N> {
     /// Puts the lowest `share` of `leaves` parts of the weight first, and returns their number.
     fn cut(&self, items: &mut [Item], direction: &[f32; N], share: usize, leaves: usize) -> usize {
         let mut total = 0.0;
-        for (height, at) in &mut *items {
-            let cell = &self.0[*at as usize];
-            *height = Ordered::new(along(cell, direction).into());
-            total += f64::from(cell[0]);
+        for (projection, at) in &mut *items {
+            let record = &self.0[*at as usize];
+            *projection = Ordered::new(along(record, direction).into());
+            total += f64::from(record[0]);
         }
         lighter_end(items, |at| self.0[at as usize][0].into(), total * share as f64 / leaves as f64)
     }
 
-    /// Nearly the main axis of some points with this mean, by two steps of the power method.
-    fn main_axis(&self, items: &[Item], mean: &[f32; N]) -> [f32; N] {
-        let steps = || self.cells(items).map(|cell| (cell[0], plus_times(*cell, -1.0, mean)));
+    /// Nearly the first principal component of some points with this mean, by two steps of the power method.
+    fn first_component(&self, items: &[Item], mean: &[f32; N]) -> [f32; N] {
+        let steps =
+            || self.records(items).map(|record| (record[0], plus_times(*record, -1.0, mean)));
         let longest =
             steps().map(|(_, step)| step).max_by(|a, b| along(a, a).total_cmp(&along(b, b)));
         let mut axis = longest.unwrap_or([0.0; N]);
@@ -121,16 +139,18 @@ impl<const N: usize> Sample<N> {
         axis
     }
 
-    /// What it saves in squared deviation from the sample's mean to make so many leaves of some points.
+    /// The rollout: by how much making `leaves` leaves of some points lowers their squared
+    /// deviation from the sample's mean.
     fn saved_by_cuts(&self, items: &mut [Item], leaves: usize) -> f32 {
         let (weight, mean) = self.mean(items);
         if leaves == 1 || items.len() == 1 {
             return weight * along(&mean, &mean);
         }
-        // Round leaves would lie in so many rows across the axis, of which the cut parts the middle two.
-        let (axis, mut squares) = (self.main_axis(items, &mean), [0.0; 2]);
+        // Estimate how many rows of round leaves fit along the axis, and cut between the middle
+        // two.
+        let (axis, mut squares) = (self.first_component(items, &mean), [0.0; 2]);
         for (weight, step) in
-            self.cells(items).map(|cell| (cell[0], plus_times(*cell, -1.0, &mean)))
+            self.records(items).map(|record| (record[0], plus_times(*record, -1.0, &mean)))
         {
             squares =
                 plus_times(squares, weight, &[along(&step, &axis).powi(2), along(&step, &step)]);

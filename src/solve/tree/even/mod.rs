@@ -1,4 +1,4 @@
-//! Even splits: compact leaves of equal weight.
+//! Even splits: balanced recursive bisection into compact leaves of equal weight.
 //!
 //! A node knows how many leaves it is to make, and its cut gives each side a whole number of those
 //! shares. `lookahead` chooses the direction and the shares.
@@ -8,8 +8,8 @@ mod select;
 
 use self::lookahead::Choice;
 use self::select::{Item, lighter_end};
-use super::hyperplane::principal_components::Axes;
-use super::hyperplane::projections::Heights;
+use super::hyperplane::principal_components::PrincipalComponents;
+use super::hyperplane::projections::Projections;
 use super::hyperplane::sample::draw;
 use super::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use super::limits::Limits;
@@ -20,23 +20,25 @@ use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
 use crate::util::{Halt, Ordered};
 
-/// The direction is chosen on up to so many points for each leaf, within these limits.
+/// The direction is chosen on this many points for each leaf, within the limits of
+/// [`SAMPLE_POINTS`]. More give slightly rounder leaves, and slower rollouts.
 const SAMPLE_A_LEAF: usize = 128;
 const SAMPLE_POINTS: [usize; 2] = [512, 2048];
-/// The room that is left in a leaf is this part of its weight at most.
+/// A leaf is planned to stay at most this fraction below its weight limit. More room absorbs
+/// heavier rows, and needs more leaves.
 const MOST_ROOM: f64 = 0.03;
 
 pub(super) struct Even;
 
-pub(super) struct Rows {
+pub(super) struct EvenNode {
     sorted: SortedRows,
     /// The most leaves that it may make, if the rules count them.
     most_leaves: Option<usize>,
 }
 
-pub(super) struct Plan {
+pub(super) struct EvenCut {
     plane: Plane,
-    /// Their positions among the node's points. The plane alone would not part equal heights.
+    /// Their positions among the node's points. The plane alone would not part equal projections.
     sides: [Vec<u32>; 2],
     most_leaves: [Option<usize>; 2],
 }
@@ -44,14 +46,14 @@ pub(super) struct Plan {
 #[derive(Default)]
 pub(super) struct Scratch {
     on_sphere: PointBuf,
-    search: Search,
+    cutter: EvenCutter,
 }
 
 #[derive(Default)]
-struct Search {
+struct EvenCutter {
     sample: GroupBuf,
-    axes: Axes,
-    heights: Heights,
+    components: PrincipalComponents,
+    projections: Projections,
     items: Vec<Item>,
 }
 
@@ -60,8 +62,8 @@ fn needed_leaves(limits: &Limits, weight: f64) -> Option<usize> {
     limits.heaviest_leaf().map(|heaviest| (weight / heaviest).ceil() as usize)
 }
 
-/// The same with room for the rows that a cut cannot divide. Without it, many nodes far down would each
-/// need one more leaf.
+/// As [`needed_leaves`], with spare room in each leaf, since a cut cannot divide a row. Without it,
+/// many deep nodes would each need one more leaf.
 fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
     let (heaviest, total) = (limits.heaviest_leaf()?, group.total());
     let room = match group.weights.iter().all(|&weight| weight == group.weights[0]) {
@@ -73,25 +75,25 @@ fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
 }
 
 impl Splitter for Even {
-    type Rows = Rows;
-    type Plan = Plan;
+    type Rows = EvenNode;
+    type Plan = EvenCut;
     type Scratch = Scratch;
 
     const BRANCH_POINTS: usize = 2048;
 
-    fn root(&self, task: &Task) -> Rows {
+    fn root(&self, task: &Task) -> EvenNode {
         let Limits { max_clusters, least_side, max_depth, .. } = *task.limits;
         let by_weight = (least_side > 1.0).then(|| (task.group.total() / least_side) as usize);
         let by_depth = u32::try_from(max_depth).ok().and_then(|depth| 1usize.checked_shl(depth));
         let most_leaves = [max_clusters, by_weight, by_depth].into_iter().flatten().min();
-        Rows { sorted: SortedRows::all(task), most_leaves }
+        EvenNode { sorted: SortedRows::all(task), most_leaves }
     }
 
-    fn members(&self, rows: &Rows) -> impl Iterator<Item = usize> {
+    fn members(&self, rows: &EvenNode) -> impl Iterator<Item = usize> {
         rows.sorted.members()
     }
 
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a Rows) -> Option<Group<'a>> {
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a EvenNode) -> Option<Group<'a>> {
         Some(rows.sorted.group(task))
     }
 
@@ -99,10 +101,10 @@ impl Splitter for Even {
         &self,
         task: &Task,
         worker: &mut Worker<Scratch>,
-        rows: &mut Rows,
+        rows: &mut EvenNode,
         ball: Cluster,
-    ) -> Result<Option<Planned<Plan>>, Halt> {
-        let (limits, metric, Scratch { on_sphere, search }) =
+    ) -> Result<Option<Planned<EvenCut>>, Halt> {
+        let (limits, metric, Scratch { on_sphere, cutter }) =
             (task.limits, task.options.metric, &mut worker.scratch);
         let group = in_space(rows.sorted.group(task), metric, on_sphere);
         let radius = rough_radius(group.points);
@@ -118,12 +120,13 @@ impl Splitter for Even {
         }
         let weight_of =
             |side: &[u32]| side.iter().map(|&at| group.weight(at as usize)).sum::<f64>();
-        let mut plan = search.cut(group, radius, leaves, limits);
+        let mut plan = cutter.cut(group, radius, leaves, limits);
         let needed_after =
             plan.sides.iter().filter_map(|side| needed_leaves(limits, weight_of(side)));
         if leaves < most && needed_after.sum::<usize>() > leaves {
-            // Rows cannot be divided. The leaf that this costs is shared among all.
-            plan = search.cut(group, radius, leaves + 1, limits);
+            // An indivisible row has pushed a side over its share. EvenCut one more leaf, so that all
+            // leaves share the spare room.
+            plan = cutter.cut(group, radius, leaves + 1, limits);
         }
         let sides = [&plan.sides[0][..], &plan.sides[1][..]];
         let weights = sides.map(weight_of);
@@ -145,26 +148,27 @@ impl Splitter for Even {
         &self,
         task: &Task,
         worker: &mut Worker<Scratch>,
-        rows: Rows,
+        rows: EvenNode,
         ball: Cluster,
-        Plan { plane, sides, most_leaves }: Plan,
-    ) -> Result<Halves<Rows>, Halt> {
+        EvenCut { plane, sides, most_leaves }: EvenCut,
+    ) -> Result<Halves<EvenNode>, Halt> {
         let cut = plane.into_cut(task, &rows.sorted, ball.center);
         let rows = rows.sorted.split(task, [&sides[0], &sides[1]]);
         SortedRows::add_halves(&rows, task, worker)?;
         let halves = Halves { rows, cut, is_proven: false };
-        Ok(halves.map(|side, sorted| Rows { sorted, most_leaves: most_leaves[side] }))
+        Ok(halves.map(|side, sorted| EvenNode { sorted, most_leaves: most_leaves[side] }))
     }
 }
 
-impl Search {
+impl EvenCutter {
     /// The first cut of a node that is to make so many leaves.
-    fn cut(&mut self, group: Group, radius: f64, leaves: usize, limits: &Limits) -> Plan {
+    fn cut(&mut self, group: Group, radius: f64, leaves: usize, limits: &Limits) -> EvenCut {
         let Choice { direction: normal, share } = self.choose(group, radius, leaves, limits);
-        self.heights.measure(&normal, group.points);
+        self.projections.measure(&normal, group.points);
         self.items.clear();
-        self.items
-            .extend(self.heights.values().iter().map(|&height| Ordered::new(height)).zip(0..));
+        self.items.extend(
+            self.projections.values().iter().map(|&projection| Ordered::new(projection)).zip(0..),
+        );
         let wanted = group.total() * share as f64 / leaves as f64;
         let count = lighter_end(&mut self.items, |at| group.weight(at as usize), wanted);
         let (lower, upper) = self.items.split_at(count);
@@ -175,14 +179,14 @@ impl Search {
             side.sort_unstable();
             side
         });
-        Plan {
-            plane: Plane { normal, height: below.midpoint(above) },
+        EvenCut {
+            plane: Plane { normal, projection: below.midpoint(above) },
             sides,
             most_leaves: [None; 2],
         }
     }
 
-    /// Its direction is a normal for [`Heights`].
+    /// Its direction is a normal for [`Projections`].
     fn choose(
         &mut self,
         group: Group,
@@ -196,12 +200,12 @@ impl Search {
             draw(group, size, &mut self.sample);
             sample = self.sample.view();
         }
-        if !PLAIN_RADII.contains(&radius) || !self.axes.measure(sample, 1.0 / radius) {
+        if !PLAIN_RADII.contains(&radius) || !self.components.measure(sample, 1.0 / radius) {
             return Choice { direction: Vec::new(), share: leaves / 2 };
         }
         // Unequal shares would take more depth.
         let must_halve = limits.max_depth != usize::MAX;
-        let mut choice = lookahead::choose(&self.axes, leaves, must_halve);
+        let mut choice = lookahead::choose(&self.components, leaves, must_halve);
         choice.direction.iter_mut().for_each(|part| *part /= radius);
         choice
     }

@@ -1,8 +1,8 @@
-//! Parts points by height at a given weight, without sorting them.
+//! Weighted quickselect: divides points by projection at a given weight, without sorting them.
 
 use crate::util::Ordered;
 
-/// A height, and the number of a point.
+/// A projection, and the number of a point.
 pub(super) type Item = (Ordered, u32);
 
 /// Puts the lowest of two or more items first, and returns the number of them whose weight is nearest
@@ -16,7 +16,8 @@ pub(super) fn lighter_end(
     let (mut open, mut open_weight) = (0..items.len(), weight_of(items));
     let mut may_guess = true;
     while !open.is_empty() {
-        // The guess is right if the weights are equal. Halving in between bounds the rounds.
+        // Interpolation is exact if the weights are equal. Every other round bisects, which bounds
+        // the number of rounds.
         let part = if may_guess { wanted / open_weight } else { 0.5 };
         let middle = ((part * open.len() as f64) as usize).min(open.len() - 1);
         let (lower, pivot, _) = items[open.clone()].select_nth_unstable(middle);

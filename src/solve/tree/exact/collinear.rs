@@ -11,7 +11,8 @@ use std::sync::Arc;
 use crate::geometry::{Metric, Points};
 use crate::solve::clustering::{Balls, Cluster};
 
-/// The most that E may be, relative to the whole chord.
+/// The most that E may be, as a fraction of the whole chord. With [`SHORTEST`] it keeps the error
+/// far below the 1e-9 that "exact" allows.
 const STRAIGHT: f64 = 1e-13;
 /// A stretch shorter than this part of the whole is no longer known to be straight enough.
 const SHORTEST: f64 = 1.0 / 16.0;

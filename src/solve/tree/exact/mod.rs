@@ -1,13 +1,13 @@
 //! Exact splits: the two balls with the least sum of radii.
 //!
-//! They mostly make a chain, each link of which would take a search of nearly all points. `shell`
-//! and `collinear` spare that.
+//! Such a split usually takes off one outer point, so the tree is mostly a chain, and solving each
+//! link afresh would take quadratic time. `shell` and `collinear` avoid that.
 
 mod collinear;
 mod shell;
 
 use self::collinear::Stretch;
-use self::shell::{Rows, SHELL_FROM};
+use self::shell::{SHELL_FROM, ShellRows};
 use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::geometry::PointBuf;
@@ -16,16 +16,17 @@ use crate::solve::group::Group;
 use crate::solve::request;
 use crate::util::{Halt, is_on};
 
-/// After each failed shell the pause doubles, up to this many splits.
+/// Exponential backoff: after each failed shell, twice as many splits go without one, up to this
+/// many. A longer pause wastes less on thin data, and is slower to notice that shells work again.
 const LONGEST_PAUSE: u32 = 255;
 
 pub(super) struct Exact;
 
-/// The points of a node. Finding a split parts them at once, so they may be in two halves.
+/// The points of a node. Planning a split already divides them, so they may be in two halves.
 #[derive(Default)]
-pub(super) struct Node([Rows; 2]);
+pub(super) struct ExactNode([ShellRows; 2]);
 
-pub(super) struct Plan {
+pub(super) struct ExactSplit {
     /// Their weights are not yet known.
     balls: Balls,
     is_proven: bool,
@@ -34,27 +35,30 @@ pub(super) struct Plan {
 }
 
 impl Splitter for Exact {
-    type Rows = Node;
-    type Plan = Plan;
+    type Rows = ExactNode;
+    type Plan = ExactSplit;
     type Scratch = PointBuf;
 
     const CAN_PROVE: bool = true;
 
-    fn root(&self, task: &Task) -> Node {
-        Node([Rows::new((0..task.group.points.len() as u32).collect()), Rows::default()])
+    fn root(&self, task: &Task) -> ExactNode {
+        ExactNode([
+            ShellRows::new((0..task.group.points.len() as u32).collect()),
+            ShellRows::default(),
+        ])
     }
 
-    fn members(&self, rows: &Node) -> impl Iterator<Item = usize> {
-        rows.0.iter().flat_map(Rows::all)
+    fn members(&self, rows: &ExactNode) -> impl Iterator<Item = usize> {
+        rows.0.iter().flat_map(ShellRows::all)
     }
 
     fn plan(
         &self,
         task: &Task,
         worker: &mut Worker<PointBuf>,
-        rows: &mut Node,
+        rows: &mut ExactNode,
         ball: Cluster,
-    ) -> Result<Option<Planned<Plan>>, Halt> {
+    ) -> Result<Option<Planned<ExactSplit>>, Halt> {
         let plan = rows.split(task, worker, ball)?;
         let [first, second] = plan.balls.radii[..] else { return Ok(None) };
         let score = if plan.is_forced { 0.0 } else { (ball.radius - (first + second)).max(0.0) };
@@ -65,30 +69,30 @@ impl Splitter for Exact {
         &self,
         task: &Task,
         worker: &mut Worker<PointBuf>,
-        Node(rows): Node,
+        ExactNode(rows): ExactNode,
         ball: Cluster,
-        Plan { mut balls, is_proven, .. }: Plan,
-    ) -> Result<Halves<Node>, Halt> {
+        ExactSplit { mut balls, is_proven, .. }: ExactSplit,
+    ) -> Result<Halves<ExactNode>, Halt> {
         balls.sizes[0] = rows[0].len() as u32;
         balls.weights[1] = rows[1].all().map(|row| task.group.weight(row)).sum();
         balls.weights[0] = ball.weight - balls.weights[1];
         worker.halves = balls;
         Ok(Halves {
-            rows: rows.map(|rows| Node([rows, Rows::default()])),
+            rows: rows.map(|rows| ExactNode([rows, ShellRows::default()])),
             cut: Cut::Balls,
             is_proven,
         })
     }
 }
 
-impl Node {
+impl ExactNode {
     /// Moves the points of one of the two best balls to the second half.
     fn split(
         &mut self,
         task: &Task,
         worker: &mut Worker<PointBuf>,
         ball: Cluster,
-    ) -> Result<Plan, Halt> {
+    ) -> Result<ExactSplit, Halt> {
         let (rows, points, metric) = (&mut self.0[0], task.group.points, task.options.metric);
         if let Some(stretch) = rows.stretch.take() {
             return self.split_stretch(task, worker, stretch);
@@ -118,7 +122,7 @@ impl Node {
         let Worker { solver, cover, .. } = worker;
         self.0[1] =
             rows.split_off(&cover.labels, cover.clusters().nth(1).map_or(0, |ball| ball.size));
-        Ok(Plan {
+        Ok(ExactSplit {
             balls: cover.balls.clone(),
             is_proven: cover.is_optimal(),
             is_forced: solver.was_forced(),
@@ -130,11 +134,11 @@ impl Node {
         task: &Task,
         worker: &mut Worker<PointBuf>,
         stretch: Stretch,
-    ) -> Result<Plan, Halt> {
+    ) -> Result<ExactSplit, Halt> {
         let (points, metric, mut balls) =
             (task.group.points, task.options.metric, Balls::default());
         for (rows, side) in self.0.iter_mut().zip(stretch.split()) {
-            *rows = Rows::default();
+            *rows = ShellRows::default();
             if side.rows().len() >= SHELL_FROM && side.push_ball(points, metric, &mut balls) {
                 rows.stretch = Some(side);
             } else {
@@ -144,13 +148,17 @@ impl Node {
                 balls.push(worker.solver.enclose(group, metric, task.cancel, &mut worker.cover)?);
             }
         }
-        Ok(Plan { balls, is_proven: true, is_forced: false })
+        Ok(ExactSplit { balls, is_proven: true, is_forced: false })
     }
 }
 
 /// Leaves the split of the shell in the worker's cover, and says whether that is a split of all the
 /// points. If not, the core joins the shell.
-fn solve_shell(task: &Task, worker: &mut Worker<PointBuf>, rows: &mut Rows) -> Result<bool, Halt> {
+fn solve_shell(
+    task: &Task,
+    worker: &mut Worker<PointBuf>,
+    rows: &mut ShellRows,
+) -> Result<bool, Halt> {
     let Worker { solver, cover, scratch, .. } = worker;
     scratch.gather(task.group.points, &rows.shell);
     let shell = Group::unweighted(scratch.view());

@@ -1,27 +1,32 @@
-//! The points of a node, parted so that work carries over to its large child.
+//! Constraint generation along a chain of exact splits: solve on the outer points, and check the
+//! result against the rest.
 //!
-//! An exact split mostly takes off one outer point. So the points of a large node are parted into a
-//! core, known only by a ball around it, and a shell: the outer points and a thin sample of the
-//! rest. The optimum of the shell is a lower bound for the node. If one of its two balls also holds
-//! the core's ball, it is the optimum of the node, and that child inherits the core untouched.
+//! An exact split usually takes off one outer point. So the points of a large node are divided into
+//! a *core*, known only by a ball around it, and a *shell*: the outer points and a thin sample of
+//! the rest. The optimum of the shell is a lower bound for the node. If one of its two balls also
+//! holds the core's ball, it is the optimum of the node, and that child inherits the core
+//! untouched.
 
 use super::collinear::Stretch;
 use crate::geometry::{Metric, Points};
 use crate::solve::clustering::Clustering;
 
-/// A smaller node is solved whole.
+/// A node of fewer points is solved whole, since forming a core would cost more than it saves.
 pub(super) const SHELL_FROM: usize = 1024;
-/// About this many inner points join the shell, so that it does not look hollow.
+/// About this many inner points join the shell, so that its best split does not run through the
+/// hollow middle. More make the shell fail less often, and slow each split.
 const SAMPLE: usize = 192;
-/// The outer points are twice the root of all, and this many more.
+/// The shell has the 2 √n outermost points, plus this many. A thicker shell lasts for more splits,
+/// and slows each.
 const LEAST_OUTER: usize = 64;
 /// The core must lie this far inside a ball, relatively, so that rounding cannot put a point outside.
 const CORE_MARGIN: f64 = 1e-9;
-/// A shell pays only in a chain, and this many splits show whether a node begins one.
+/// A new node makes this many splits without a shell. A shell saves time only along a chain, and
+/// these splits show whether one begins.
 const FIRST_PAUSE: u32 = 2;
 
 #[derive(Debug, Default)]
-pub(crate) struct Rows {
+pub(crate) struct ShellRows {
     pub(super) shell: Vec<u32>,
     pub(super) core: Option<Core>,
     /// Takes the place of both for points on a line.
@@ -46,7 +51,7 @@ fn hash(point: impl Iterator<Item = f64>) -> u64 {
     mix(point.fold(1, mix), 1.0)
 }
 
-impl Rows {
+impl ShellRows {
     pub(super) fn new(shell: Vec<u32>) -> Self {
         Self { shell, pause: FIRST_PAUSE, ..Self::default() }
     }

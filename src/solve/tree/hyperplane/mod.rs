@@ -1,10 +1,11 @@
-//! What the splits share that choose a plane on a sample.
+//! What valley and even splits share: they choose a hyperplane from the principal components of a
+//! sample.
 
 pub(super) mod principal_components;
 pub(super) mod projections;
 pub(super) mod sample;
 
-use self::projections::Heights;
+use self::projections::Projections;
 use super::cut::Cut;
 use super::sorted_rows::SortedRows;
 use super::splitter::Task;
@@ -17,9 +18,9 @@ use crate::solve::group::Group;
 pub(super) const PLAIN_RADII: std::ops::Range<f64> = 1e-302..1e305;
 
 pub(super) struct Plane {
-    /// As [`Heights::measure`] takes it. Points higher than `height` are on the second side.
+    /// As [`Projections::measure`] takes it. Points higher than `projection` are on the second side.
     pub normal: Vec<f64>,
-    pub height: f64,
+    pub projection: f64,
 }
 
 fn frame_of(positions: Points) -> Frame {
@@ -44,8 +45,8 @@ pub(super) fn rough_radius(points: Points) -> f64 {
     0.5 * farthest_from_first(points)
 }
 
-/// The part of weight times root-mean-square radius that it saves to part a group into these sides.
-/// It is 1 where that cannot be measured.
+/// The fraction of weight times root-mean-square radius that splitting a group into these sides
+/// saves. It is 1 if that cannot be measured.
 pub(super) fn gain(group: Group, radius: f64, [lower, upper]: [&[u32]; 2]) -> f64 {
     let scale = if PLAIN_RADII.contains(&radius) { 1.0 / radius } else { 1.0 };
     let measure = |sides: &[&[u32]]| {
@@ -66,12 +67,12 @@ pub(super) fn gain(group: Group, radius: f64, [lower, upper]: [&[u32]; 2]) -> f6
 
 impl Plane {
     /// The positions of a group's points on each side, in order.
-    pub fn sides<'a>(&self, group: Group, heights: &'a mut Heights) -> [&'a [u32]; 2] {
-        heights.measure(&self.normal, group.points);
-        heights.divide(self.height)
+    pub fn sides<'a>(&self, group: Group, projections: &'a mut Projections) -> [&'a [u32]; 2] {
+        projections.measure(&self.normal, group.points);
+        projections.divide(self.projection)
     }
 
-    /// The same plane for any point, given the node's points and its centre.
+    /// The same plane as a rule for new points, given the node's points and its centre.
     pub fn into_cut(self, task: &Task, rows: &SortedRows, center: &[f64]) -> Cut {
         let (points, metric) = (rows.group(task).points, task.options.metric);
         let normal = match self.normal[..] {
@@ -81,7 +82,7 @@ impl Plane {
             }
             _ => self.normal,
         };
-        let of_first = Located::new(metric, points, 0).height(&normal, center);
-        Cut::Plane { normal, height: of_first + self.height }
+        let of_first = Located::new(metric, points, 0).projection(&normal, center);
+        Cut::Plane { normal, projection: of_first + self.projection }
     }
 }

@@ -1,6 +1,9 @@
-//! The main axes of a sample of a node's points, and the sample's coordinates along them.
+//! Principal component analysis of a sample of a node's points, by Jacobi's eigenvalue method. In
+//! many dimensions, subspace iteration first reduces the sample to 30.
 //!
-//! All of it is in single precision, on plain loops that the compiler turns into vector code.
+//! It gives each point a *record*: its weight, its squared distance from the mean, and its
+//! coordinates along the components. All of it is in single precision, on plain loops that the
+//! compiler vectorises.
 
 use std::array::from_fn;
 
@@ -10,27 +13,30 @@ use crate::geometry::{add_multiple, dot, kernel};
 use crate::solve::group::Group;
 use crate::util::scatter;
 
-/// The numbers in the widest cell.
+/// The numbers in the widest record. More would keep more components, and slow every pass.
 pub(crate) const WIDE: usize = 32;
-/// A cell begins with the point's weight and its squared distance from the mean. Coordinates
-/// follow.
+/// The index of the first coordinate in a record.
 pub(crate) const FIRST_AXIS: usize = 2;
 const MAX_AXES: usize = WIDE - FIRST_AXIS;
-/// No cut along an axis with less than this part of the first one's variance could win.
+/// A component with less than this fraction of the first one's variance is dropped, as a cut along
+/// it saves too little to win. Fewer components make the records narrower.
 const LEAST_VARIANCE: f32 = 0.004;
-/// But the second axis may part two long bands.
+/// The second component has this lower limit, since it may separate two long, thin bands.
 const LEAST_SECOND_VARIANCE: f32 = 1e-5;
-/// In many dimensions, the rounds in which the axes are turned towards the main ones.
+/// The rounds of subspace iteration. More come nearer to the true components, and each is two
+/// passes over the sample.
 const POWER_ROUNDS: usize = 4;
-/// Those rounds look at up to this many points. The axes among the directions are chosen on all.
+/// Those rounds use up to this many points, which bounds their time. The components within the
+/// subspace come from the whole sample.
 const POWER_POINTS: usize = 1024;
 /// Points are taken this many at a time.
 const BLOCK: usize = 8;
-/// A thread takes at least this many squares of so many points and coordinates.
+/// The least size of a parallel task, in tiles of [`BLOCK`] points by [`BLOCK`] coordinates.
 const PARALLEL_BLOCKS: usize = 1024;
-/// In single precision a covariance below this is rounding.
+/// In single precision, a covariance below this is rounding error.
 const UNCORRELATED: f32 = 1e-6;
-/// So is what is left of a direction, once its square has shrunk to this part.
+/// A vector counts as linearly dependent once orthogonalising has cut its squared length to this
+/// fraction.
 const SPANNED: f64 = 1e-10;
 
 type Wide = [f32; WIDE];
@@ -88,25 +94,25 @@ impl Columns {
         block: usize,
         parts: impl Iterator<Item = [f32; N]>,
     ) -> [[f32; N]; BLOCK] {
-        let mut cells = [[0.0; N]; BLOCK];
+        let mut records = [[0.0; N]; BLOCK];
         for (axis, part) in parts.enumerate() {
             let values = self.values[axis * self.blocks + block];
             for row in 0..BLOCK {
-                cells[row] = plus_times(cells[row], values[row], &part);
+                records[row] = plus_times(records[row], values[row], &part);
             }
         }
-        cells
+        records
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Axes {
+pub(crate) struct PrincipalComponents {
     /// The variance along each axis, greatest first, in units of the sample's mean squared radius.
     pub variances: Vec<f32>,
     /// The sample's root-mean-square radius, and its greatest.
     pub spread: f64,
     pub reach: f64,
-    /// How many points of equal weight the sample is worth. Its weights are scaled to add up to this.
+    /// The effective sample size, (Σw)² / Σw². The weights are scaled to add up to this.
     pub count: f64,
     rows: usize,
     /// Empty if they are all 1. Each point is stored times the root of its own, so that plain
@@ -123,9 +129,9 @@ pub(crate) struct Axes {
     turn: Vec<Wide>,
 }
 
-impl Axes {
-    /// Measures points in units of `1 / scale` from the first. Returns false if they have no
-    /// spread.
+impl PrincipalComponents {
+    /// Computes the components, with coordinates measured from the first point and multiplied by
+    /// `scale`. Returns false if the points have no spread.
     #[inline(always)]
     pub fn measure(&mut self, group: Group, scale: f64) -> bool {
         let (points, dim) = (group.points, group.points.dim());
@@ -172,8 +178,8 @@ impl Axes {
         true
     }
 
-    /// Heavy points say no more about chance gaps than light ones, so weights count only against
-    /// each other.
+    /// Copies of a point say nothing about chance gaps, so weights count only relative to each
+    /// other.
     #[inline(always)]
     fn weigh(&mut self, group: Group) {
         self.rows = group.points.len();
@@ -191,8 +197,8 @@ impl Axes {
         if self.directions.is_empty() { &self.whole } else { &self.reduced }
     }
 
-    /// Finds a few directions that hold the main axes, by the power method, and returns their
-    /// number.
+    /// Subspace iteration: finds a few directions that span the principal components, and returns
+    /// their number.
     #[inline(always)]
     fn reduce(&mut self, dim: usize) -> usize {
         let count = MAX_AXES.min(self.rows - 1);
@@ -210,7 +216,7 @@ impl Axes {
         }
         let some = if step > 1 { &some } else { all };
         for _ in 0..POWER_ROUNDS {
-            let cells = some.along(&self.directions);
+            let records = some.along(&self.directions);
             self.directions
                 .par_chunks_mut(BLOCK)
                 .enumerate()
@@ -220,7 +226,7 @@ impl Axes {
                         some.column((block * BLOCK + axis).min(dim - 1)).as_flattened()
                     });
                     let sums = kernel::active().mix_rows(
-                        cells.as_flattened(),
+                        records.as_flattened(),
                         #[inline(always)]
                         |row| from_fn(|axis| columns[axis][row]),
                     );
@@ -228,18 +234,18 @@ impl Axes {
                 });
             orthonormalize(&mut self.directions, count);
         }
-        let cells = all.along(&self.directions);
+        let records = all.along(&self.directions);
         self.reduced.reset(count, self.rows);
-        for (lane, column) in self.reduced.values.chunks_exact_mut(cells.len()).enumerate() {
+        for (lane, column) in self.reduced.values.chunks_exact_mut(records.len()).enumerate() {
             column
                 .iter_mut()
-                .zip(&cells)
-                .for_each(|(values, cells)| *values = from_fn(|row| cells[row][lane]));
+                .zip(&records)
+                .for_each(|(values, records)| *values = from_fn(|row| records[row][lane]));
         }
         count
     }
 
-    /// Turns the columns to the main axes, by Jacobi's rotations of their covariance.
+    /// Diagonalises the covariance matrix of the columns by Jacobi rotations.
     #[inline(always)]
     fn diagonalize<const N: usize>(&mut self, count: usize, per_row: f32) {
         const SWEEPS: usize = 8;
@@ -298,10 +304,10 @@ impl Axes {
         }
     }
 
-    /// Replaces `cells` with one for each point. They must have room for all axes.
+    /// Replaces `records` with one for each point. They must have room for all axes.
     #[inline(always)]
-    pub fn fill<const N: usize>(&self, cells: &mut Vec<[f32; N]>) {
-        cells.clear();
+    pub fn fill<const N: usize>(&self, records: &mut Vec<[f32; N]>) {
+        records.clear();
         for (block, squares) in self.squares.iter().enumerate() {
             let columns = self.columns();
             let mut some: [[f32; N]; BLOCK] = if N == WIDE {
@@ -311,26 +317,26 @@ impl Axes {
             } else {
                 columns.project(block, self.turn.iter().map(|parts| from_fn(|lane| parts[lane])))
             };
-            for (cell, &square) in some.iter_mut().zip(squares) {
-                cell[0] = 1.0;
-                cell[1] = square;
+            for (record, &square) in some.iter_mut().zip(squares) {
+                record[0] = 1.0;
+                record[1] = square;
             }
-            cells.extend_from_slice(&some);
+            records.extend_from_slice(&some);
         }
-        cells.truncate(self.rows);
-        for (cell, &weight) in cells.iter_mut().zip(&self.weights) {
-            cell[0] = weight as f32;
-            let root = cell[0].sqrt();
-            cell[FIRST_AXIS..].iter_mut().for_each(|value| *value /= root);
+        records.truncate(self.rows);
+        for (record, &weight) in records.iter_mut().zip(&self.weights) {
+            record[0] = weight as f32;
+            let root = record[0].sqrt();
+            record[FIRST_AXIS..].iter_mut().for_each(|value| *value /= root);
         }
     }
 
-    /// The height of the mean along a direction, from the first point.
-    pub fn mean_height(&self, normal: &[f64]) -> f64 {
+    /// The projection of the mean along a direction, from the first point.
+    pub fn mean_projection(&self, normal: &[f64]) -> f64 {
         self.means.iter().zip(normal).map(|(mean, part)| mean * part).sum()
     }
 
-    /// A direction that is given as a cell, in the coordinates of the points.
+    /// A direction that is given as a record, in the coordinates of the points.
     pub fn to_coordinates(&self, direction: &[f32]) -> Vec<f64> {
         let along = |parts: &[f32], direction: &[f32]| {
             parts.iter().zip(direction).map(|(a, b)| a * b).sum::<f32>()

@@ -1,16 +1,16 @@
-//! The heights of a node's points along a normal, and the gaps between them.
+//! The projections of a node's points along a normal, and the gaps between them.
 
 use crate::geometry::Points;
 use crate::geometry::kernel::{self, Lanes, Score};
 use crate::solve::group::Group;
 use crate::util::Ordered;
 
-struct Height<'a> {
+struct Projection<'a> {
     normal: &'a [f64],
     origin: Points<'a>,
 }
 
-impl Score for Height<'_> {
+impl Score for Projection<'_> {
     const ANY_DIM: bool = true;
 
     #[inline(always)]
@@ -26,22 +26,23 @@ impl Score for Height<'_> {
 }
 
 #[derive(Default)]
-pub(crate) struct Heights {
+pub(crate) struct Projections {
     values: Vec<f64>,
-    /// The heights in or next to a range, with their weights.
+    /// The projections in or next to a range, with their weights.
     near: Vec<(Ordered, f64)>,
     sides: [Vec<u32>; 2],
 }
 
-impl Heights {
-    /// Measures from the first point. Along an empty normal a point's height is its position.
+impl Projections {
+    /// Projects the points on a normal, relative to the first. With an empty normal, a point's
+    /// projection is its index.
     pub fn measure(&mut self, normal: &[f64], points: Points) {
         if normal.is_empty() {
             self.values.clear();
             self.values.extend((0..points.len()).map(|position| position as f64));
         } else {
             self.values.resize(points.len(), 0.0);
-            kernel::active().fill(&Height { normal, origin: points }, points, &mut self.values);
+            kernel::active().fill(&Projection { normal, origin: points }, points, &mut self.values);
         }
     }
 
@@ -54,7 +55,7 @@ impl Heights {
     pub fn widest_gap(&mut self, group: Group, [low, high]: [f64; 2], least: f64) -> Option<f64> {
         let (mut below, mut under, mut over) =
             (0, Ordered::new(f64::NEG_INFINITY), Ordered::new(f64::INFINITY));
-        // Without branches, as the side of a point cannot be foreseen.
+        // Without branches, which would be mispredicted.
         let (within, mut count) = (&mut self.sides[0], 0);
         within.resize(self.values.len() + 1, 0);
         for (index, &value) in (0..).zip(&self.values) {
@@ -83,7 +84,7 @@ impl Heights {
             |&at: &u32| (Ordered::new(self.values[at as usize]), group.weight(at as usize));
         self.near.extend(within[..count].iter().map(weighed));
         self.near.extend([(under, 0.0), (over, 0.0)]);
-        self.near.sort_unstable_by_key(|&(height, _)| height);
+        self.near.sort_unstable_by_key(|&(projection, _)| projection);
         let (total, mut widest, mut middle) = (group.total(), 0.0, None);
         for pair in self.near.windows(2) {
             let [from, to] = [pair[0].0.value(), pair[1].0.value()];
@@ -96,8 +97,8 @@ impl Heights {
         middle
     }
 
-    /// The positions of the points up to a height, and of those above it.
-    pub fn divide(&mut self, height: f64) -> [&[u32]; 2] {
+    /// The positions of the points up to a projection, and of those above it.
+    pub fn divide(&mut self, projection: f64) -> [&[u32]; 2] {
         // Without branches, which a balanced split would mispredict.
         let ([lower, upper], mut below, mut above) = (&mut self.sides, 0, 0);
         lower.resize(self.values.len() + 1, 0);
@@ -105,8 +106,8 @@ impl Heights {
         for (index, &value) in (0..).zip(&self.values) {
             lower[below] = index;
             upper[above] = index;
-            below += usize::from(value <= height);
-            above += usize::from(value > height);
+            below += usize::from(value <= projection);
+            above += usize::from(value > projection);
         }
         [&lower[..below], &upper[..above]]
     }

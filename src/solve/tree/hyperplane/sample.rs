@@ -1,10 +1,10 @@
-//! A sample that depends on nothing but the points.
+//! Stratified sampling that depends on nothing but the points.
 
 use crate::solve::group::{Group, GroupBuf};
 use crate::util::scatter;
 
-/// Replaces `sample` with one point from each of `count` runs of equal weight, at no regular step,
-/// which could follow a grid. The first point is always among them.
+/// Replaces `sample` with one point from each of `count` runs of equal weight. The position within
+/// a run is hashed, since a regular step could follow a grid. The first point is always included.
 pub(crate) fn draw(group: Group, count: usize, sample: &mut GroupBuf) {
     let total = group.total() as u128;
     let start = |run: usize| (run as u128 * total / count as u128) as u64;

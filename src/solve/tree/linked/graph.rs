@@ -1,13 +1,16 @@
-//! How strongly each cell is linked to the others, and the normalised cut of a grouping of cells.
+//! The similarity graph of the cells, which sums a k-nearest-neighbour graph with a self-tuning
+//! Gaussian kernel. It rates a grouping of cells by its normalised cut and its modularity.
 
 use super::neighbours::Neighbours;
 use crate::geometry::PointBuf;
 
-/// A link of length d between points of the scales a and b weighs exp(-this x d² / ab).
+/// A link of length d between points with the local scales a and b weighs exp(-`SHARPNESS` d² /
+/// ab). A higher value separates clusters at thinner gaps, and breaks up sparse ones sooner.
 const SHARPNESS: f64 = 2.0;
-/// The exponent stops here, so that a far point keeps its links.
+/// The exponent is capped at this, so that the links of a far point do not underflow to 0.
 const MOST_DECAY: f64 = 40.0;
-/// Cells change their group for up to so many rounds. Nearly all do in the first two.
+/// The most rounds of moves. Each is a pass over the graph, and nearly all moves happen in the
+/// first two.
 const ROUNDS: usize = 8;
 
 #[derive(Clone, Default)]

@@ -1,4 +1,4 @@
-//! The order in which the cells are joined, as the stop rules ask for it.
+//! The dendrogram of the cells, shaped so that its top levels fit the stop rules.
 
 use std::ops::Range;
 
@@ -8,13 +8,16 @@ use super::modes;
 use super::neighbours::Neighbours;
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// Where on average more than this share of a group's links leaves it, as among text embeddings, the
-/// lowest normalised cut is that of some tight knots and one heap. Modularity then has the last word.
+/// If on average more than this share of a group's links leave it, as among text embeddings, the
+/// lowest normalised cut is that of a few tight groups and one huge one. Modularity then chooses
+/// the grouping. A lower value would apply modularity to curved clusters too, which it tends to
+/// break up.
 const MOST_LEAK: f64 = 0.1;
 
-/// The first parts are atoms, which are groups of cells that it never parts. Each join adds one.
+/// A dendrogram. Its leaves are *atoms*: groups of cells that it never divides. They are its first
+/// parts, and each join adds one more.
 pub(super) struct Hierarchy {
     /// The atom of each cell.
     atoms: Vec<u32>,
@@ -26,7 +29,7 @@ pub(super) struct Hierarchy {
 
 impl Hierarchy {
     pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Halt> {
-        let stop = Meter::unlimited(task.cancel);
+        let stop = Budget::unlimited(task.cancel);
         let (limits, graph) =
             (task.limits, Graph::of_cells(neighbours, &cells.leaves.balls.weights));
         let (atoms, background) = if limits.has_stop_rule {
@@ -65,14 +68,14 @@ impl Hierarchy {
     }
 }
 
-/// So many groups of atoms, with a low normalised cut. Joining finds curved clusters, and the valley
-/// tree often does better on round ones that touch.
+/// `count` groups of atoms, with a low normalised cut. Agglomeration finds curved clusters, and the
+/// valley tree often does better on round ones that touch.
 fn best_groups(
     graph: &Graph,
     count: usize,
     atoms: &[u32],
     cells: &Tree,
-    stop: Meter,
+    stop: Budget,
 ) -> Result<Vec<u32>, Halt> {
     let mut joining = Joining::new(graph, stop);
     joining.run(count, |_, _| true)?;

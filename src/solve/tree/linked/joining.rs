@@ -1,16 +1,17 @@
-//! Joins again and again the two parts of a graph that are most linked for their volumes.
+//! Agglomerative clustering of a graph: it repeatedly joins the two parts with the greatest link
+//! strength over the product of their volumes.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, renumber};
 use crate::geometry::squared_distances;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {
     pub parts: [u32; 2],
-    /// The share of links that undoing it spares, of those that a split by chance would cut.
+    /// The gain of splitting here: 1 less the normalised cut between the two parts.
     pub gain: f64,
 }
 
@@ -29,16 +30,16 @@ pub(super) struct Part {
 pub(super) struct Joining<'a> {
     graph: &'a Graph,
     /// It has no limit, as the number of cells has one.
-    stop: Meter<'a>,
+    stop: Budget<'a>,
     parts: Vec<Part>,
     pub joins: Vec<Join>,
 }
 
-/// The strength of the links between two parts, and over their volumes.
+/// A possible join: the link strength over the two volumes, the strength itself, and the two parts.
 type Offer = (Ordered, Ordered, [u32; 2]);
 
 impl<'a> Joining<'a> {
-    pub fn new(graph: &'a Graph, stop: Meter<'a>) -> Self {
+    pub fn new(graph: &'a Graph, stop: Budget<'a>) -> Self {
         let parts = graph.vertices.iter().enumerate().map(|(vertex, own)| Part {
             weight: own.weight,
             vertex,
@@ -71,7 +72,7 @@ impl<'a> Joining<'a> {
         groups
     }
 
-    /// Joins pairs that `may_join`, until there is none or only so many parts are left.
+    /// Joins pairs that `may_join`, until there is none or only `left` parts remain.
     pub fn run(
         &mut self,
         left: usize,

@@ -1,4 +1,5 @@
-//! Linked splits: a node is parted where its points are least linked to their neighbours.
+//! Linked splits: agglomerative clustering on a k-nearest-neighbour graph. A node is split where
+//! its points are least linked to their neighbours. It is a heuristic.
 //!
 //! The group is first cut into many small valley leaves, its cells. `neighbours` finds the nearest
 //! points of each point, `graph` sums their links from cell to cell, and `joining` joins the cells
@@ -25,15 +26,17 @@ use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
 use crate::util::Halt;
 
-/// There are this many cells for the root of the number of points, or for each cluster that is
-/// asked for. The second stops at a number beyond which joining gets slow.
+/// There are `CELLS` √n cells, or `CELLS` for each cluster that is asked for, if that is more. More
+/// cells follow curved shapes more closely, and slow the joining.
 const CELLS: usize = 4;
+/// The second number is capped here, beyond which joining dominates the time.
 const MOST_ASKED_CELLS: usize = 16_384;
-/// In many dimensions a straight cut parts more neighbours, so the cells must be finer: once more for
-/// every so many dimensions, up to so many times. That stops at a number which the sample of
-/// `neighbours` still serves.
+/// In many dimensions a hyperplane separates more neighbours, so the cells must be finer. Their
+/// number is multiplied by the dimension over this, up to [`MOST_REFINEMENT`].
 const DIMS_A_REFINEMENT: usize = 16;
 const MOST_REFINEMENT: usize = 8;
+/// Refinement stops at this many cells, so that each keeps about 16 points of the sample in
+/// `neighbours`.
 const MOST_REFINED_CELLS: usize = 4096;
 
 fn cell_count(task: &Task) -> usize {
@@ -65,37 +68,37 @@ struct Linked<'a> {
     cell_of: &'a [u32],
 }
 
-struct Rows {
+struct LinkedNode {
     sorted: SortedRows,
     /// Its part of the hierarchy. A side of a valley split has none.
     part: Option<u32>,
 }
 
-enum Plan {
+enum LinkedSplit {
     Parts([u32; 2]),
     Valley(Plane),
 }
 
 impl Splitter for Linked<'_> {
-    type Rows = Rows;
-    type Plan = Plan;
+    type Rows = LinkedNode;
+    type Plan = LinkedSplit;
     type Scratch = Cutter;
 
     const BRANCH_POINTS: usize = Valley::BRANCH_POINTS;
 
-    fn root(&self, task: &Task) -> Rows {
-        Rows { sorted: SortedRows::all(task), part: Some(self.hierarchy.root()) }
+    fn root(&self, task: &Task) -> LinkedNode {
+        LinkedNode { sorted: SortedRows::all(task), part: Some(self.hierarchy.root()) }
     }
 
-    fn members(&self, rows: &Rows) -> impl Iterator<Item = usize> {
+    fn members(&self, rows: &LinkedNode) -> impl Iterator<Item = usize> {
         rows.sorted.members()
     }
 
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a Rows) -> Option<Group<'a>> {
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a LinkedNode) -> Option<Group<'a>> {
         Some(rows.sorted.group(task))
     }
 
-    fn is_background(&self, rows: &Rows) -> bool {
+    fn is_background(&self, rows: &LinkedNode) -> bool {
         rows.part.is_some() && rows.part == self.hierarchy.background
     }
 
@@ -103,36 +106,36 @@ impl Splitter for Linked<'_> {
         &self,
         task: &Task,
         worker: &mut Worker<Cutter>,
-        rows: &mut Rows,
+        rows: &mut LinkedNode,
         ball: Cluster,
-    ) -> Result<Option<Planned<Plan>>, Halt> {
+    ) -> Result<Option<Planned<LinkedSplit>>, Halt> {
         if let Some(part) = rows.part
             && let Some(join) = self.hierarchy.join_of(part)
         {
             // Later joins have higher numbers, and are undone first.
-            let planned = Planned { score: part.into(), plan: Plan::Parts(join.parts) };
+            let planned = Planned { score: part.into(), plan: LinkedSplit::Parts(join.parts) };
             return Ok(task.limits.is_worth(join.gain).then_some(planned));
         }
         if !task.limits.has_stop_rule {
             return Ok(None);
         }
         let planned = Valley.plan(task, worker, &mut rows.sorted, ball)?;
-        Ok(planned.map(|planned| planned.last().map(Plan::Valley)))
+        Ok(planned.map(|planned| planned.last().map(LinkedSplit::Valley)))
     }
 
     fn divide(
         &self,
         task: &Task,
         worker: &mut Worker<Cutter>,
-        Rows { sorted, .. }: Rows,
+        LinkedNode { sorted, .. }: LinkedNode,
         ball: Cluster,
-        plan: Plan,
-    ) -> Result<Halves<Rows>, Halt> {
+        plan: LinkedSplit,
+    ) -> Result<Halves<LinkedNode>, Halt> {
         let parts = match plan {
-            Plan::Parts(parts) => parts,
-            Plan::Valley(plane) => {
+            LinkedSplit::Parts(parts) => parts,
+            LinkedSplit::Valley(plane) => {
                 let halves = Valley.divide(task, worker, sorted, ball, plane)?;
-                return Ok(halves.map(|_, sorted| Rows { sorted, part: None }));
+                return Ok(halves.map(|_, sorted| LinkedNode { sorted, part: None }));
             }
         };
         let mut sides = [Vec::new(), Vec::new()];
@@ -142,6 +145,6 @@ impl Splitter for Linked<'_> {
         let rows = sorted.split(task, [&sides[0], &sides[1]]);
         SortedRows::add_halves(&rows, task, worker)?;
         let halves = Halves { rows, cut: Cut::Cells, is_proven: false };
-        Ok(halves.map(|side, sorted| Rows { sorted, part: Some(parts[side]) }))
+        Ok(halves.map(|side, sorted| LinkedNode { sorted, part: Some(parts[side]) }))
     }
 }

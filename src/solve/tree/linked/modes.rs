@@ -1,4 +1,5 @@
-//! Chooses the clusters where no number is given: the peaks of density that stand clear of the rest.
+//! Persistence-based mode seeking: it chooses the clusters, where no number is given, as the peaks
+//! of density that stand clear of the rest. It is a heuristic.
 //!
 //! Cells are joined from the densest passes down. Where two peaks meet, the lower one stays a cluster
 //! if it rises far enough above the pass. Densities are natural logarithms. `docs/algorithms.md` says
@@ -13,29 +14,35 @@ use super::neighbours::Neighbours;
 use crate::geometry::add_multiple;
 use crate::util::Ordered;
 
-/// A point's scale is averaged with those of this many neighbours.
+/// A point's scale is averaged with those of this many neighbours. More remove more chance peaks,
+/// and blur small clusters.
 const SMOOTHING: usize = 8;
-/// Single links are noisy, so a pass counts as this much denser than its best.
+/// Single links are noisy, so a pass counts as this much denser than its best link. A higher value
+/// merges more peaks.
 const LINK_DOUBT: f64 = 0.3;
-/// A cluster has this many points at least.
+/// A cluster has at least this many points. Fewer would find smaller clusters, and more false ones.
 const LEAST_POINTS: f64 = 10.0;
-/// The rise that any peak needs, since along a thin shape chance makes passes nearly as deep. Among
-/// many points it is this much for the logarithm of their number.
+/// The rise above the pass at which a peak of any shape stays a cluster. It is this, or
+/// [`CLEAR_RISE_AMONG_MANY`] times ln n if that is more. Lower values find shallower clusters, and
+/// break thin shapes, along which chance makes deep passes.
 const CLEAR_RISE: f64 = 1.3;
 const CLEAR_RISE_AMONG_MANY: f64 = 0.19;
-/// A round part needs only so much for that logarithm. A small part needs more, as chance has many
-/// tries at making one: this times the logarithm of their number, over the root of its points.
+/// A round part of m points needs only `ROUND_RISE` ln n + `ROUND_DOUBT` ln(n / m) / √m. The second
+/// term allows for the n / m tries that chance has at a small peak. Lower values separate blobs
+/// that overlap more, and split single blobs more often.
 const ROUND_RISE: f64 = 0.04;
 const ROUND_DOUBT: f64 = 0.8;
-/// Where the densities of all cells deviate by less than this, chance has made every peak, and a round
-/// part needs more.
+/// If the standard deviation of the densities is below this, the data is nearly uniform and its
+/// peaks are chance. A round part then needs [`ROUND_RISE_IF_FLAT`] in place of [`ROUND_RISE`].
 const FLAT_DEVIATION: f64 = 0.35;
 const ROUND_RISE_IF_FLAT: f64 = 0.065;
 /// A part is round if its points times its peak's squared scale are this many times its variance. A
-/// Gaussian blob in the plane has about 8, and a line of 50 points 4.
+/// Gaussian blob in the plane has about 8, and a line of 50 points 4. A lower value would treat
+/// pieces of thin shapes as blobs.
 const ROUNDNESS: f64 = 6.5;
-/// A cell is background if it is this many times thinner than the middle of its cluster, and its
-/// points are so many times farther apart.
+/// A cell is background if its cluster's median density is this many times its own, and its points
+/// are [`BACKGROUND_SPACING`] times as far apart. Lower values mark more noise, and more of the
+/// clusters' tails.
 const BACKGROUND_THINNESS: f64 = 50.0;
 const BACKGROUND_SPACING: f64 = 3.0;
 
@@ -73,7 +80,8 @@ struct Density {
     /// The logarithm of each point's scale, and its mean in each cell.
     scales: Vec<f64>,
     cell_scales: Vec<f64>,
-    /// The density of each cell, and that without smoothing, which lends a stray point that of a site.
+    /// The density of each cell, with and without smoothing. Smoothing gives a stray point near a
+    /// dense place too high a density.
     cells: Vec<f64>,
     raw_cells: Vec<f64>,
 }
@@ -145,7 +153,8 @@ impl Density {
     }
 }
 
-/// In d dimensions the logarithm of the distance grows by 1 / jd from the neighbour j to the next.
+/// The maximum-likelihood estimate of the intrinsic dimension. In d dimensions the logarithm of the
+/// distance grows by 1 / jd from the neighbour j to the next.
 fn filled_dimension(neighbours: &Neighbours) -> f64 {
     let (first, last, len) =
         (neighbours.count.div_ceil(4), neighbours.count, neighbours.weights.len());

@@ -1,4 +1,5 @@
-//! The nearest neighbours of a group's points, or of a sample of each cell.
+//! The k-nearest-neighbour graph of a group's points, or of a sample of each cell. It is exact in
+//! up to eight dimensions, and approximate beyond.
 
 use std::ops::Range;
 
@@ -8,19 +9,25 @@ use crate::geometry::{KdTree, Nearest, PointBuf, Points, squared_distances};
 use crate::solve::tree::Tree;
 use crate::solve::tree::hyperplane::{in_space, rough_radius};
 use crate::solve::tree::splitter::Task;
-use crate::util::{Halt, Meter, Ordered, scatter};
+use crate::util::{Budget, Halt, Ordered, scatter};
 
+/// The neighbours of each point. More give steadier densities, but link across thinner gaps and
+/// take longer.
 const NEIGHBOURS: usize = 16;
-/// A larger group is judged by about this many points, or by so many for each cell if that is more.
-/// Small cells get a few at least.
+/// A larger group is sampled down to about this many points, or [`SAMPLE_A_CELL`] for each cell if
+/// that is more. A larger sample resolves thinner gaps, in proportionally more time.
 const SAMPLE: usize = 1 << 16;
 const SAMPLE_A_CELL: usize = 16;
+/// Even a small cell gets this many points of the sample.
 const LEAST_A_CELL: usize = 4;
-/// In more dimensions a spatial index is no help. The neighbours are then the nearest among this many
-/// points of the nearest cells.
+/// Up to this dimension a k-d tree finds the neighbours. Beyond it the tree is slower than a scan
+/// of some candidates.
 const INDEXED_DIM: usize = 8;
+/// Those candidates are this many points of the nearest cells. More miss fewer true neighbours, in
+/// proportionally more time.
 const CANDIDATES: usize = 1024;
-/// Gathering them is dear, so cells that lie together share them in batches of about so many points.
+/// Neighbouring cells share their candidates, in batches of about this many points. Larger batches
+/// gather less often, but the candidates suit each point less well.
 const BATCH_POINTS: usize = 24;
 /// Fewer points than this are not worth a second thread.
 const PARALLEL_POINTS: usize = 512;
@@ -51,7 +58,7 @@ impl Neighbours {
         let index = (points.dim() <= INDEXED_DIM).then(|| KdTree::new(points, true));
         let batches = own.batches(cells);
         let of_batch = |batch: &Vec<usize>| {
-            Meter::unlimited(task.cancel).check_stop()?;
+            Budget::unlimited(task.cancel).check_stop()?;
             Ok(own.lists_of(batch, index.as_ref()))
         };
         let batches_a_task = PARALLEL_POINTS * batches.len() / points.len();

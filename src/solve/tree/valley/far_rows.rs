@@ -1,17 +1,19 @@
-//! Far points, which bins of even width serve badly.
+//! Special handling of far points, which would squeeze all others into a few bins of the histogram.
 
 use crate::geometry::{dot, squared_distances};
 use crate::solve::group::Group;
 use crate::solve::tree::hyperplane::Plane;
-use crate::solve::tree::hyperplane::projections::Heights;
+use crate::solve::tree::hyperplane::projections::Projections;
 use crate::util::Ordered;
 
-/// The middle of a node is judged by about this many points.
+/// A node's median is estimated from about this many points. It need only be rough.
 const JUDGES: usize = 64;
-/// A point is far at this many times the distance within which lies all the weight that counts.
+/// A point is far at this many times the distance that holds all but the least weight of a side. A
+/// lower value sets more points aside, including the tails of blobs.
 const FAR: f64 = 3.0;
 
-/// Points are remote beyond a gap of this many root-mean-square radii of their node.
+/// Points are remote beyond a gap of this many root-mean-square radii of their node. A lower value
+/// would cut off the tails of blobs.
 const REMOTE: f64 = 2.0;
 
 /// The outermost bin may hold both remote points and the tail of a blob. Given a cut before that
@@ -21,9 +23,9 @@ pub(super) fn before_remote_points(
     rough: &Plane,
     spread: f64,
     least: f64,
-    heights: &mut Heights,
+    projections: &mut Projections,
 ) -> Option<Plane> {
-    let mut sides = rough.sides(group, heights);
+    let mut sides = rough.sides(group, projections);
     sides.sort_by_key(|side| side.len());
     let step = |axis: usize| {
         let column = group.points.column(axis);
@@ -36,11 +38,11 @@ pub(super) fn before_remote_points(
     let mut normal: Vec<f64> = (0..group.points.dim()).map(step).collect();
     let length = Some(dot(&normal, &normal).sqrt()).filter(|length| length.is_normal())?;
     normal.iter_mut().for_each(|part| *part = *part / length / spread);
-    heights.measure(&normal, group.points);
-    let mean = heights.values().iter().sum::<f64>() / group.points.len() as f64;
-    let height = heights.widest_gap(group, [mean + REMOTE, f64::MAX], least)?;
-    let is_clear = heights.values().iter().all(|own| (own - height).abs() > 0.5 * REMOTE);
-    is_clear.then_some(Plane { normal, height })
+    projections.measure(&normal, group.points);
+    let mean = projections.values().iter().sum::<f64>() / group.points.len() as f64;
+    let projection = projections.widest_gap(group, [mean + REMOTE, f64::MAX], least)?;
+    let is_clear = projections.values().iter().all(|own| (own - projection).abs() > 0.5 * REMOTE);
+    is_clear.then_some(Plane { normal, projection })
 }
 
 /// Far points that are too light to make a side would only hide the shape of the others.

@@ -1,7 +1,8 @@
-//! Valley splits: the cut where the points are thinnest, among those that make compact halves.
+//! Valley splits: minimum-density hyperplanes. Among the cuts that make compact halves, it takes
+//! the one where the points are thinnest. It is a heuristic.
 //!
-//! `search` finds the cut of a node, and `scores` rates the cuts along some directions among its main
-//! axes.
+//! `search` finds the cut of a node, and `scores` rates the cuts along some directions among its
+//! principal components.
 
 mod far_rows;
 mod scores;

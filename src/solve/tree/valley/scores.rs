@@ -1,8 +1,9 @@
-//! The best cut of a sample among those along sixteen directions, which are rated side by side.
+//! Rates the cuts of a sample along sixteen directions, one in each vector lane, by a binned kernel
+//! density estimate.
 //!
 //! A cut's score is `saving / (thin + 0.2)²`. The saving is in rows times root-mean-square radius,
 //! summed over the sides. `thin` is the density at the cut over the lower of the highest densities
-//! on its two sides. The heights are put in bins, so nothing is sorted, and cuts lie between bins.
+//! on its two sides. The projections are put in bins, so nothing is sorted, and cuts lie between bins.
 
 use std::array::from_fn;
 use std::f32::consts::PI;
@@ -14,33 +15,37 @@ use crate::geometry::kernel;
 use crate::solve::tree::hyperplane::principal_components::FIRST_AXIS;
 
 const LANES: usize = 16;
-/// The width of a bin, and of the smoothing, is this times the deviation of the heights and
-/// rows^-0.2.
+/// The width of a bin, which is also the kernel's bandwidth, is this times the standard deviation
+/// times rows^-0.2. Narrower bins find thinner valleys, and more chance ones.
 const WIDTH: f32 = 0.45;
-/// The outermost bins take all that lies beyond this many deviations.
+/// The outermost bins take all that lies beyond this many standard deviations. A wider range
+/// resolves the tails, and needs more bins.
 const DEVIATIONS: f32 = 4.0;
-/// The normal density at half a bin, and one and two more.
+/// The Gaussian kernel at 0.5, 1.5 and 2.5 bins.
 const SMOOTHING: [f32; 3] = [0.8825, 0.3247, 0.0439];
-/// A cut through empty space counts this much of a peak's density, so that saving still matters.
+/// The 0.2 of the score. A lower value favours empty cuts more, even if they save little.
 const LEAST_THIN: f32 = 0.2;
 /// A score over its saving, where the density is no lower at the cut.
 pub(super) const NO_VALLEY: f64 = 1.0 / ((1.0 + LEAST_THIN) * (1.0 + LEAST_THIN)) as f64;
-/// A few points leave gaps by chance. So this many standard errors of the peak are added to both
-/// densities.
+/// Few points leave gaps by chance, so this many standard errors of the peak are added to both
+/// densities. More distrusts the gaps in small nodes more.
 const DOUBT: f32 = 1.5;
-/// A cut is surely a valley if the lower peak has this many points, and the cut this part of them at
-/// most. It then counts as saving this part of the node at least, so that it beats halving a blob.
-/// That is not so for turned directions, which can find gaps in noise.
+/// A cut is surely a valley if the lower peak has this many points, and the density at the cut is
+/// at most [`SURE_THIN`] of that. It then counts as saving at least [`SURE_SAVING`] of the node, so
+/// that it beats halving a blob. Looser limits would cut off chance clumps. Rotated directions get
+/// no such bonus, since they can find gaps in noise.
 const SURE_PEAK: f32 = 10.0;
 const SURE_THIN: f32 = 0.03;
 const SURE_SAVING: f32 = 0.07;
 /// Beyond this many deviations, a peak may be only the points that were piled up at the edge.
 const NEAR_EDGE: f32 = 3.0;
-/// With more than two axes, the better half of the directions are turned up to this many times,
-/// until the best score has stood for so many.
+/// With more than two components, the better half of the directions are rotated up to this many
+/// times. More find slightly better cuts, and each is a pass over the sample.
 const TURNS: usize = 6;
+/// Rotating ends after this many rounds without a better score.
 const PATIENCE: usize = 2;
-/// Fisher's direction divides by each variance and this part of their mean, lest it follow noise.
+/// Fisher's direction divides by each variance plus this fraction of their mean. Less shrinkage
+/// follows elongated clusters better, and follows noise more.
 const SHRINKAGE: f32 = 0.1;
 
 type Lanes = [f32; LANES];
@@ -49,10 +54,10 @@ type Lanes = [f32; LANES];
 #[derive(Clone, Copy)]
 pub(super) struct Found<const N: usize> {
     pub score: f32,
-    /// As a cell. A height of 1 along it is one bin.
+    /// In the layout of a record. A projection of 1 along it is one bin.
     pub direction: [f32; N],
-    /// The height of the cut, from the mean.
-    pub height: f32,
+    /// The projection of the cut, from the mean.
+    pub projection: f32,
     /// Whether little but the outermost bin lies beyond it.
     pub is_at_edge: bool,
 }
@@ -60,20 +65,20 @@ pub(super) struct Found<const N: usize> {
 /// Evenly spread directions in the plane of the first two axes. With more axes half of them are
 /// there, and the rest lean into the third or lie along later ones.
 #[inline(always)]
-fn first_directions<const N: usize>(axes: usize) -> [[f32; N]; LANES] {
+fn first_directions<const N: usize>(components: usize) -> [[f32; N]; LANES] {
     static FAN: LazyLock<[(f32, f32); LANES]> =
         LazyLock::new(|| from_fn(|step| libm::sincosf(step as f32 * PI / LANES as f32)));
     let mut directions = [[0.0; N]; LANES];
     for (direction, &(sin, cos)) in directions.iter_mut().zip(&*FAN) {
         (direction[FIRST_AXIS], direction[FIRST_AXIS + 1]) =
-            if axes > 1 { (cos, sin) } else { (1.0, 0.0) };
+            if components > 1 { (cos, sin) } else { (1.0, 0.0) };
     }
     let leaning =
         [(2, [0.0, 0.0]), (2, [1.0, 0.0]), (2, [-1.0, 0.0]), (2, [0.0, 1.0]), (2, [0.0, -1.0])];
     let others = leaning
         .into_iter()
         .chain((3..6).map(|axis| (axis, [0.0; 2])))
-        .filter(|other| other.0 < axes);
+        .filter(|other| other.0 < components);
     for (direction, (axis, plane)) in directions.iter_mut().skip(1).step_by(2).zip(others) {
         direction[FIRST_AXIS..][..2].copy_from_slice(&plane);
         direction[FIRST_AXIS + axis] = 1.0;
@@ -83,10 +88,10 @@ fn first_directions<const N: usize>(axes: usize) -> [[f32; N]; LANES] {
 
 #[derive(Default)]
 pub(super) struct Scores<const N: usize> {
-    pub cells: Vec<[f32; N]>,
-    /// For each bin and direction, the sum of the cells in it. They are 0 between uses.
+    pub records: Vec<[f32; N]>,
+    /// For each bin and direction, the sum of the records in it. They are 0 between uses.
     bins: Vec<Aligned<[[f32; N]; LANES]>>,
-    /// For each bin and each number of a cell, its sum over the cells up to that bin.
+    /// For each bin and each number of a record, its sum over the records up to that bin.
     below: Vec<Aligned<[Lanes; N]>>,
     /// For each bin: the density at its upper boundary, and the highest up to there.
     densities: Vec<Aligned<[Lanes; 2]>>,
@@ -97,11 +102,11 @@ pub(super) struct Scores<const N: usize> {
 #[repr(align(64))]
 struct Aligned<T>(T);
 
-/// From sixteen cells to a vector for each of their numbers.
+/// From sixteen records to a vector for each of their numbers.
 #[inline(always)]
-fn transposed<S: Simd, const N: usize>(simd: S, cells: &[[f32; N]; LANES]) -> [f32x16<S>; N] {
+fn transposed<S: Simd, const N: usize>(simd: S, records: &[[f32; N]; LANES]) -> [f32x16<S>; N] {
     let mut vectors = [f32x16::splat(simd, 0.0); N];
-    for (vector, values) in vectors.iter_mut().zip(cells.as_flattened().chunks_exact(LANES)) {
+    for (vector, values) in vectors.iter_mut().zip(records.as_flattened().chunks_exact(LANES)) {
         *vector = f32x16::from_slice(simd, values);
     }
     for _ in 0..N.ilog2() {
@@ -114,7 +119,7 @@ fn transposed<S: Simd, const N: usize>(simd: S, cells: &[[f32; N]; LANES]) -> [f
 }
 
 impl<const N: usize> Scores<N> {
-    /// The best cut of the cells that leaves `least` weight or more on each side. They weigh `rows`
+    /// The best cut of the records that leaves `least` weight or more on each side. They weigh `rows`
     /// together.
     pub fn best(&mut self, variances: &[f32], rows: f32, least: f32) -> Option<Found<N>> {
         dispatch!(kernel::active().level(), simd => self.search(simd, variances, rows, least))
@@ -130,7 +135,7 @@ impl<const N: usize> Scores<N> {
     ) -> Option<Found<N>> {
         let width = WIDTH * libm::powf(rows, -0.2);
         // No point lies farther than the root of the rows from the mean, in deviations.
-        let half = (DEVIATIONS.min((self.cells.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
+        let half = (DEVIATIONS.min((self.records.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
         let (mut directions, mut best) = (first_directions::<N>(variances.len()), None::<Found<N>>);
         let (turns, mut last_gain) = (if variances.len() > 2 { TURNS } else { 0 }, 0);
         for turn in 0.. {
@@ -150,12 +155,12 @@ impl<const N: usize> Scores<N> {
             let score = scores.reduce_max();
             if score > best.map_or(-1.0, |best| best.score) {
                 let winner = scores.simd_eq(score).to_bitmask().trailing_zeros() as usize;
-                let (height, mut direction) = (cuts[winner] + 1.0 - half as f32, [0.0; N]);
+                let (projection, mut direction) = (cuts[winner] + 1.0 - half as f32, [0.0; N]);
                 for (part, parts) in direction.iter_mut().zip(&parts) {
                     *part = parts[winner];
                 }
-                let is_at_edge = height.abs() * width >= NEAR_EDGE;
-                best = Some(Found { score, direction, height, is_at_edge });
+                let is_at_edge = projection.abs() * width >= NEAR_EDGE;
+                best = Some(Found { score, direction, projection, is_at_edge });
                 last_gain = turn;
             }
             if turn >= turns.min(last_gain + PATIENCE) {
@@ -179,25 +184,25 @@ impl<const N: usize> Scores<N> {
         }
         let (mut low, mut high) = (u32x16::splat(simd, u32::MAX), u32x16::splat(simd, 0));
         let bins = &mut self.bins[..];
-        for cells in self.cells.chunks(LANES) {
-            // The places of some cells are stored before any is read, as reading at once would stall.
+        for records in self.records.chunks(LANES) {
+            // The places of some records are stored before any is read, as reading at once would stall.
             let mut places = [[0; LANES]; LANES];
-            for (cell, places) in cells.iter().zip(&mut places) {
-                // Half a bin less, since the heights are rounded to the nearest.
-                let mut heights = f32x16::splat(simd, half as f32 - 0.5);
+            for (record, places) in records.iter().zip(&mut places) {
+                // Half a bin less, since the projections are rounded to the nearest.
+                let mut projections = f32x16::splat(simd, half as f32 - 0.5);
                 for axis in FIRST_AXIS..N {
-                    heights += parts[axis] * cell[axis];
+                    projections += parts[axis] * record[axis];
                 }
-                let heights = heights.max(0.0).min((2 * half - 1) as f32);
-                let own = (heights + ROUNDER).bitcast::<u32x16<S>>() & 0xffff;
+                let projections = projections.max(0.0).min((2 * half - 1) as f32);
+                let own = (projections + ROUNDER).bitcast::<u32x16<S>>() & 0xffff;
                 low = low.min(own);
                 high = high.max(own);
                 own.store_slice(places);
             }
-            for (cell, places) in cells.iter().zip(&places) {
-                let mut weighted = *cell;
+            for (record, places) in records.iter().zip(&places) {
+                let mut weighted = *record;
                 for (part, value) in weighted.iter_mut().enumerate() {
-                    *value *= if part == 0 { 1.0 } else { cell[0] };
+                    *value *= if part == 0 { 1.0 } else { record[0] };
                 }
                 for (lane, &place) in places.iter().enumerate() {
                     let sum = &mut bins[place as usize].0[lane];

@@ -4,39 +4,41 @@ use super::far_rows::{before_remote_points, without_far_rows};
 use super::scores::{NO_VALLEY, Scores};
 use crate::geometry::{PointBuf, kernel};
 use crate::solve::group::{Group, GroupBuf};
-use crate::solve::tree::hyperplane::principal_components::{Axes, FIRST_AXIS, WIDE};
-use crate::solve::tree::hyperplane::projections::Heights;
+use crate::solve::tree::hyperplane::principal_components::{FIRST_AXIS, PrincipalComponents, WIDE};
+use crate::solve::tree::hyperplane::projections::Projections;
 use crate::solve::tree::hyperplane::sample::draw;
 use crate::solve::tree::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use crate::solve::tree::splitter::{Planned, Task};
 
-/// A sample has about this many coordinates, and from so many to so many points.
+/// A sample has about this many coordinates, within the limits on points of [`SAMPLE_POINTS`]. A
+/// larger one finds thinner valleys, in proportionally more time.
 const SAMPLE_SIZE: usize = 1 << 20;
 const SAMPLE_POINTS: [usize; 2] = [2048, 12_288];
 /// Where that sample fails, one of this many points is taken. Single precision cannot count many
 /// more.
 const LARGE_SAMPLE_POINTS: usize = 1 << 22;
-/// A sample that reaches less than this part of the node's radius has missed something far away.
+/// A sample that reaches less than this fraction of the node's radius has missed something far
+/// away, and the large sample is taken. A higher value would take it more often.
 const LEAST_REACH: f64 = 1.0 / 3.0;
 
 type Scored = Planned<Plane>;
 
-fn scored(score: f64, normal: Vec<f64>, height: f64) -> Scored {
-    Planned { score, plan: Plane { normal, height } }
+fn scored(score: f64, normal: Vec<f64>, projection: f64) -> Scored {
+    Planned { score, plan: Plane { normal, projection } }
 }
 
 #[derive(Default)]
-struct Search {
-    axes: Axes,
+struct PlaneSearch {
+    components: PrincipalComponents,
     /// For up to 2, 6 and 30 axes.
     scores: (Scores<4>, Scores<8>, Scores<WIDE>),
-    heights: Heights,
+    projections: Projections,
     sample: GroupBuf,
 }
 
 #[derive(Default)]
 pub(crate) struct Cutter {
-    search: Search,
+    search: PlaneSearch,
     on_sphere: PointBuf,
 }
 
@@ -52,7 +54,11 @@ impl Cutter {
         }
         let found = found.or_else(|| by_position(group, least))?;
         let is_worth = limits.min_gain.is_none()
-            || limits.is_worth(gain(group, radius, found.plan.sides(group, &mut search.heights)));
+            || limits.is_worth(gain(
+                group,
+                radius,
+                found.plan.sides(group, &mut search.projections),
+            ));
         is_worth.then_some(found)
     }
 
@@ -60,7 +66,7 @@ impl Cutter {
     pub(super) fn sides(&mut self, task: &Task, group: Group, plane: &Plane) -> [&[u32]; 2] {
         plane.sides(
             in_space(group, task.options.metric, &mut self.on_sphere),
-            &mut self.search.heights,
+            &mut self.search.projections,
         )
     }
 }
@@ -68,29 +74,29 @@ impl Cutter {
 /// The last resort: the cut in the order of the points that is nearest to halving their weight.
 fn by_position(group: Group, least: f64) -> Option<Scored> {
     let (total, mut below) = (group.total(), 0.0);
-    let (mut lighter_side, mut height) = (0.0, 0.0);
+    let (mut lighter_side, mut projection) = (0.0, 0.0);
     for at in 1..group.points.len() {
         below += group.weight(at - 1);
         // Different longitudes can be one point of the sphere.
         if below.min(total - below) > lighter_side && group.points.compare(at - 1, at).is_ne() {
             lighter_side = below.min(total - below);
-            height = at as f64 - 0.5;
+            projection = at as f64 - 0.5;
         }
     }
-    (lighter_side >= least).then(|| scored(0.0, Vec::new(), height))
+    (lighter_side >= least).then(|| scored(0.0, Vec::new(), projection))
 }
 
-impl Search {
+impl PlaneSearch {
     fn without_far_rows(&mut self, group: Group, least: f64) -> Option<Scored> {
         let (near, radius) = (least > 1.0).then(|| without_far_rows(group, least))??;
         let mut kept = GroupBuf::default();
         kept.gather(group, &near);
         let mut found =
             self.find(kept.view(), radius, least).filter(|found| !found.plan.normal.is_empty())?;
-        // Heights count from the first point, which may have been set aside.
-        self.heights.measure(&found.plan.normal, group.points);
-        found.plan.height += self.heights.values()[near[0] as usize];
-        let [lower, upper] = self.heights.divide(found.plan.height);
+        // Projections count from the first point, which may have been set aside.
+        self.projections.measure(&found.plan.normal, group.points);
+        found.plan.projection += self.projections.values()[near[0] as usize];
+        let [lower, upper] = self.projections.divide(found.plan.projection);
         let is_heavy =
             |side: &[u32]| side.iter().map(|&at| group.weight(at as usize)).sum::<f64>() >= least;
         (is_heavy(lower) && is_heavy(upper)).then_some(found)
@@ -99,7 +105,7 @@ impl Search {
     fn find(&mut self, group: Group, radius: f64, least: f64) -> Option<Scored> {
         let points = group.points;
         if points.len() == 2 {
-            // It saves the whole measure, and two points show no valley.
+            // Splitting two points saves their whole cost, and they show no valley.
             let score = 2.0 * radius * (group.weight(0) * group.weight(1)).sqrt() * NO_VALLEY;
             return by_position(group, least).map(|found| Planned { score, ..found });
         }
@@ -108,17 +114,18 @@ impl Search {
         if plane.is_none() && points.len() > size {
             plane = self.by_sample(group, LARGE_SAMPLE_POINTS, radius, least);
         }
-        plane.or_else(|| self.along_main_axis(group, radius, least))
+        plane.or_else(|| self.along_first_component(group, radius, least))
     }
 
-    /// For when no boundary of a bin leaves weight enough.
-    fn along_main_axis(&mut self, group: Group, radius: f64, least: f64) -> Option<Scored> {
-        self.axes.variances.first()?;
-        let mut normal = self.axes.to_coordinates(&[0.0, 0.0, 1.0]);
+    /// The fallback if no bin boundary leaves enough weight on both sides: the widest allowed gap
+    /// along the first component.
+    fn along_first_component(&mut self, group: Group, radius: f64, least: f64) -> Option<Scored> {
+        self.components.variances.first()?;
+        let mut normal = self.components.to_coordinates(&[0.0, 0.0, 1.0]);
         normal.iter_mut().for_each(|part| *part /= radius);
-        self.heights.measure(&normal, group.points);
-        let height = self.heights.widest_gap(group, [f64::MIN, f64::MAX], least)?;
-        Some(scored(0.0, normal, height))
+        self.projections.measure(&normal, group.points);
+        let projection = self.projections.widest_gap(group, [f64::MIN, f64::MAX], least)?;
+        Some(scored(0.0, normal, projection))
     }
 
     fn by_sample(&mut self, group: Group, size: usize, radius: f64, least: f64) -> Option<Scored> {
@@ -128,40 +135,46 @@ impl Search {
         }
         let sample = if is_sampled { self.sample.view() } else { group };
         let may_miss = is_sampled && size < LARGE_SAMPLE_POINTS;
-        let (axes, scores, total) = (&mut self.axes, &mut self.scores, group.total());
+        let (components, scores, total) = (&mut self.components, &mut self.scores, group.total());
         let found = kernel::active().vectorize(
             #[inline(always)]
             || {
-                axes.variances.clear();
-                if !axes.measure(sample, 1.0 / radius) || may_miss && axes.reach < LEAST_REACH {
+                components.variances.clear();
+                if !components.measure(sample, 1.0 / radius)
+                    || may_miss && components.reach < LEAST_REACH
+                {
                     return None;
                 }
-                match FIRST_AXIS + axes.variances.len() {
-                    ..=4 => best_plane(axes, &mut scores.0, least / total),
-                    5..=8 => best_plane(axes, &mut scores.1, least / total),
-                    _ => best_plane(axes, &mut scores.2, least / total),
+                match FIRST_AXIS + components.variances.len() {
+                    ..=4 => best_plane(components, &mut scores.0, least / total),
+                    5..=8 => best_plane(components, &mut scores.1, least / total),
+                    _ => best_plane(components, &mut scores.2, least / total),
                 }
             },
         );
-        let (Planned { score, plan: Plane { mut normal, height } }, is_at_edge) = found?;
+        let (Planned { score, plan: Plane { mut normal, projection } }, is_at_edge) = found?;
         // A bin is this high, in units of the radius.
-        let bin = self.axes.spread;
-        let middle = height * bin + self.axes.mean_height(&normal);
+        let bin = self.components.spread;
+        let middle = projection * bin + self.components.mean_projection(&normal);
         normal.iter_mut().for_each(|part| *part /= radius);
         // Only all the points tell whether a side has weight enough.
         let judged = if least > 1.0 { group } else { sample };
         let mut remote = None;
         if is_at_edge {
-            let rough = Plane { normal: normal.clone(), height: middle };
-            remote = before_remote_points(judged, &rough, bin * radius, least, &mut self.heights);
+            let rough = Plane { normal: normal.clone(), projection: middle };
+            remote =
+                before_remote_points(judged, &rough, bin * radius, least, &mut self.projections);
         }
         let plane = remote.or_else(|| {
-            self.heights.measure(&normal, judged.points);
-            let height =
-                self.heights.widest_gap(judged, [middle - 0.5 * bin, middle + 0.5 * bin], least)?;
-            Some(Plane { normal, height })
+            self.projections.measure(&normal, judged.points);
+            let projection = self.projections.widest_gap(
+                judged,
+                [middle - 0.5 * bin, middle + 0.5 * bin],
+                least,
+            )?;
+            Some(Plane { normal, projection })
         })?;
-        let score = score * self.axes.spread * (total / self.axes.count) * radius;
+        let score = score * self.components.spread * (total / self.components.count) * radius;
         Some(Planned { score, plan: plane })
     }
 }
@@ -170,15 +183,15 @@ impl Search {
 /// whether it is at the edge of the bins.
 #[inline(always)]
 fn best_plane<const N: usize>(
-    axes: &Axes,
+    components: &PrincipalComponents,
     scores: &mut Scores<N>,
     share: f64,
 ) -> Option<(Scored, bool)> {
     /// The sums of weights in single precision are good to this part.
     const ROUNDING: f64 = 1e-5;
-    axes.fill(&mut scores.cells);
-    let least = (share * (1.0 - ROUNDING) * axes.count) as f32;
-    let found = scores.best(&axes.variances, axes.count as f32, least)?;
-    let normal = axes.to_coordinates(&found.direction);
-    Some((scored(found.score.into(), normal, found.height.into()), found.is_at_edge))
+    components.fill(&mut scores.records);
+    let least = (share * (1.0 - ROUNDING) * components.count) as f32;
+    let found = scores.best(&components.variances, components.count as f32, least)?;
+    let normal = components.to_coordinates(&found.direction);
+    Some((scored(found.score.into(), normal, found.projection.into()), found.is_at_edge))
 }

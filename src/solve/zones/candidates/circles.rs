@@ -1,14 +1,15 @@
-//! In the plane and on the sphere: the largest sets that a ball of the whole radius can hold.
+//! The angular sweep, in the plane and on the sphere: it lists every maximal set that a ball of the
+//! full radius can hold.
 //!
-//! The centres that hold a point make a disc. A largest set belongs to a place where the most discs
-//! overlap, which is bounded by the circles of two points or more. So the centre goes round each
-//! point's circle, and a set is listed once it has been a peak on two of them.
+//! The centres that cover a point form a disc. A maximal set belongs to a region where most discs
+//! overlap, and the circles of at least two points bound that region. So the centre sweeps round
+//! each point's circle, and a set is listed once it has been a local maximum on two circles.
 
-use super::{Around, Candidates, mark_of};
+use super::{Around, Candidates, hash_of};
 use crate::geometry::{Ball, Points};
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// What it is charged for each neighbour.
+/// The work for each neighbour.
 const NEIGHBOUR_WORK: usize = 1200;
 
 /// A neighbour comes into the ball or leaves it.
@@ -19,8 +20,8 @@ struct Event {
     neighbour: u32,
 }
 
-/// A number from 0 to 4 that rises with the angle of a direction, and takes no arc tangent.
-fn turn_of([x, y]: [f64; 2]) -> Ordered {
+/// A pseudo-angle from 0 to 4: it rises with the angle of a direction, and needs no arc tangent.
+fn pseudo_angle([x, y]: [f64; 2]) -> Ordered {
     let part = x / (x.abs() + y.abs());
     Ordered::new(if y >= 0.0 { 1.0 - part } else { 3.0 + part })
 }
@@ -39,11 +40,11 @@ fn tangents(points: Points, index: usize) -> [[f64; 3]; 2] {
 pub(super) fn list<B: Ball>(
     around: &Around,
     all: &mut Candidates,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     let Around { anchor, neighbours, demand, .. } = *around;
     let points = around.points.view();
-    meter.charge(NEIGHBOUR_WORK * neighbours.len())?;
+    budget.charge(NEIGHBOUR_WORK * neighbours.len())?;
     let sine = |length: f64| if points.dim() == 2 { length } else { libm::sin(length) };
     let (own, tangents) = (demand.reach(neighbours[anchor] as usize), tangents(points, anchor));
     let (mut events, mut is_inside) = (Vec::new(), vec![false; neighbours.len()]);
@@ -61,7 +62,7 @@ pub(super) fn list<B: Ball>(
                 tangents.map(|tangent| step().zip(tangent).map(|(a, b)| a * b).sum::<f64>());
             let (cos, sin) = (1.0 - 2.0 * square, 2.0 * (square * (1.0 - square)).sqrt());
             let [comes, goes] =
-                [-sin, sin].map(|sin| turn_of([x * cos - y * sin, x * sin + y * cos]));
+                [-sin, sin].map(|sin| pseudo_angle([x * cos - y * sin, x * sin + y * cos]));
             is_inside[neighbour] = goes < comes;
             events.push(Event { turn: comes, leaves: false, neighbour: neighbour as u32 });
             events.push(Event { turn: goes, leaves: true, neighbour: neighbour as u32 });
@@ -80,21 +81,21 @@ pub(super) fn list<B: Ball>(
         all.add(members(&is_inside).into_iter(), demand.radius);
         return Ok(());
     };
-    let mut mark = members(&is_inside).into_iter().map(mark_of).fold(0, u128::wrapping_add);
+    let mut hash = members(&is_inside).into_iter().map(hash_of).fold(0, u128::wrapping_add);
     for event in events {
         if event.leaves && !last.leaves {
-            // The circle of a crowded point is not gone round.
+            // A crowded point's circle is never swept, so it cannot give the second sighting.
             let is_crowded =
                 |event: Event| all.is_crowded[neighbours[event.neighbour as usize] as usize];
             let needs_no_second = is_crowded(event) || is_crowded(last);
-            match all.seen.get(&mark) {
-                None if !needs_no_second => _ = all.seen.insert(mark, false),
+            match all.seen.get(&hash) {
+                None if !needs_no_second => _ = all.seen.insert(hash, false),
                 Some(true) => {}
                 None | Some(false) => all.add(members(&is_inside).into_iter(), demand.radius),
             }
         }
-        let own_mark = mark_of(neighbours[event.neighbour as usize]);
-        mark = if event.leaves { mark.wrapping_sub(own_mark) } else { mark.wrapping_add(own_mark) };
+        let own_hash = hash_of(neighbours[event.neighbour as usize]);
+        hash = if event.leaves { hash.wrapping_sub(own_hash) } else { hash.wrapping_add(own_hash) };
         is_inside[event.neighbour as usize] = !event.leaves;
         last = event;
     }

@@ -1,15 +1,16 @@
-//! The largest sets that a cube can hold. It slides along one axis after another, and only the
-//! places where it holds the most matter.
+//! Lists every maximal set that a cube can hold, by a sweep along one axis after another.
 //!
-//! In many dimensions those places are too many. But cubes that meet in pairs all share a point, so the
-//! sets are the maximal cliques of that graph, which the Bron-Kerbosch algorithm lists.
+//! In many dimensions the sweep has too many positions. But cubes that meet in pairs all share a
+//! point (the Helly property), so the sets are the maximal cliques of their intersection graph. The
+//! Bron-Kerbosch algorithm lists those.
 
 use super::{Around, Candidates};
 use crate::geometry::SLACK;
 use crate::solve::work;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// From this many dimensions, the sets of up to 64 neighbours are listed as cliques.
+/// From this many dimensions, up to 64 neighbours are listed as cliques. In fewer dimensions the
+/// sweep is quicker.
 const CLIQUE_DIM: usize = 4;
 
 struct Slide<'a> {
@@ -21,7 +22,7 @@ struct Slide<'a> {
 }
 
 impl Slide<'_> {
-    /// The least and the greatest centre on an axis that holds a point, from the anchor.
+    /// The interval on an axis in which a centre covers a point, relative to the anchor.
     fn range(&self, point: usize, axis: usize) -> [f64; 2] {
         let Around { anchor, neighbours, points, demand } = *self.around;
         let reach = match self.radius {
@@ -32,12 +33,12 @@ impl Slide<'_> {
         [value - reach, value + reach]
     }
 
-    fn list(&self, all: &mut Candidates, meter: &mut Meter) -> Result<(), Halt> {
+    fn list(&self, all: &mut Candidates, budget: &mut Budget) -> Result<(), Halt> {
         let points = self.around.points.view();
         if points.dim() < CLIQUE_DIM || points.len() > u64::BITS as usize {
-            return self.along(0, &Vec::from_iter(0..points.len()), all, meter);
+            return self.along(0, &Vec::from_iter(0..points.len()), all, budget);
         }
-        meter.charge(work::SCALAR_COORDINATE * points.size() * points.len())?;
+        budget.charge(work::SCALAR_COORDINATE * points.size() * points.len())?;
         let meet = |a: usize, b: usize| {
             (0..points.dim()).all(|axis| {
                 let [a, b] = [a, b].map(|point| self.range(point, axis));
@@ -52,7 +53,7 @@ impl Slide<'_> {
             &links,
             [1 << first | 1 << second, links[first] & links[second], 0],
             all,
-            meter,
+            budget,
         )
     }
 
@@ -62,9 +63,9 @@ impl Slide<'_> {
         links: &[u64],
         [chosen, mut open, mut tried]: [u64; 3],
         all: &mut Candidates,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        meter.charge(work::sort(links.len(), 0))?;
+        budget.charge(work::sort(links.len(), 0))?;
         let members = |set: u64| (0..links.len()).filter(move |point| set >> point & 1 == 1);
         let Some(pivot) =
             members(open | tried).max_by_key(|&point| (links[point] & open).count_ones())
@@ -76,7 +77,7 @@ impl Slide<'_> {
                 links,
                 [chosen | 1 << point, open & links[point], tried & links[point]],
                 all,
-                meter,
+                budget,
             )?;
             open &= !(1 << point);
             tried |= 1 << point;
@@ -99,15 +100,16 @@ impl Slide<'_> {
         axis: usize,
         members: &[usize],
         all: &mut Candidates,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
-        meter.charge(work::sort(members.len(), 4) + 500)?;
+        budget.charge(work::sort(members.len(), 4) + 500)?;
         if axis == self.around.points.view().dim() {
             return self.add(members.iter().copied(), all);
         }
         let [first, second] = self.held.map(|point| self.range(point, axis));
         let (low, high) = (first[0].max(second[0]), first[1].min(second[1]));
-        // Some cube ends at a point on each axis, and on the first that may be the anchor.
+        // A cube can be slid until it ends at a point on each axis. On the first axis, only cubes
+        // that end at the anchor need listing.
         let low = if axis == 0 && self.radius.is_none() { high } else { low };
         let mut events = Vec::new();
         for [from, to] in members.iter().map(|&point| self.range(point, axis)) {
@@ -126,7 +128,7 @@ impl Slide<'_> {
                     axis + 1,
                     &members.iter().copied().filter(holds).collect::<Vec<_>>(),
                     all,
-                    meter,
+                    budget,
                 )?;
             }
         }
@@ -134,10 +136,10 @@ impl Slide<'_> {
     }
 }
 
-pub(super) fn list(around: &Around, all: &mut Candidates, meter: &mut Meter) -> Result<(), Halt> {
+pub(super) fn list(around: &Around, all: &mut Candidates, budget: &mut Budget) -> Result<(), Halt> {
     let (anchor, points) = (around.anchor, around.points.view());
-    if !around.demand.is_sized {
-        return Slide { around, held: [anchor; 2], radius: None }.list(all, meter);
+    if !around.demand.cost_has_radius {
+        return Slide { around, held: [anchor; 2], radius: None }.list(all, budget);
     }
     // A smallest cube is as wide as two of its points are apart.
     let largest = around.shortest_reach();
@@ -145,7 +147,7 @@ pub(super) fn list(around: &Around, all: &mut Candidates, meter: &mut Meter) -> 
         let steps = points.point(other).zip(points.point(anchor)).map(|(a, b)| (a - b).abs());
         let radius = 0.5 * steps.fold(0.0, f64::max);
         if radius <= largest {
-            Slide { around, held: [anchor, other], radius: Some(radius) }.list(all, meter)?;
+            Slide { around, held: [anchor, other], radius: Some(radius) }.list(all, budget)?;
         }
     }
     Ok(())

@@ -1,7 +1,9 @@
-//! The balls worth choosing under a limit on the radius, each as the set of points that it holds.
+//! Candidate generation: the balls from which zones are chosen, each as the set of points that it
+//! holds. If no point is crowded, some optimal cover is among them.
 //!
-//! They are listed around one point after another, from those within twice the radius of it. Where
-//! a point has too many such neighbours, only some balls near it are listed.
+//! They are listed around one point after another, from its *neighbours*: the points within twice
+//! the radius. A point with too many neighbours is *crowded*, and only some balls near it are
+//! listed.
 
 mod circles;
 mod crowds;
@@ -14,52 +16,56 @@ use hashbrown::HashMap;
 
 pub(crate) use self::net::Net;
 pub(crate) use self::space::Space;
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use crate::geometry::{Ball, PointBuf};
-use crate::solve::set_cover::{Covering, ENTRY_WORK, Lists};
-use crate::util::{Halt, Meter};
+use crate::solve::set_cover::{ENTRY_WORK, Instance, SparseRows};
+use crate::util::{Budget, Halt};
 
-/// A point with more neighbours than this is in a crowd.
+/// A point with this many neighbours is always crowded. A higher limit would prove denser groups,
+/// but a point's sets grow with the square of its neighbours or faster.
 const CROWD: usize = 1000;
-/// Where not all balls can be listed, those of points with up to this many neighbours still are.
+/// If not all balls can be listed, those of points with up to this many neighbours still are. A
+/// higher limit improves the first cover, and leaves less room for the crowds.
 pub(crate) const FEW_NEIGHBOURS: usize = 48;
-/// The sets are planned to have this many members together, and so many more for each point. More
-/// would prove more groups, and take longer. The list ends at twice its plan.
+/// The planned total size of the sets: this many entries, plus [`ENTRIES_A_POINT`] for each point.
+/// More would prove more groups, and take longer. Listing ends at twice the plan.
 const MOST_ENTRIES: usize = 12_000_000;
 const ENTRIES_A_POINT: usize = 16;
-/// With no memory to spare, the plan is this many for each point, which is enough for one cover.
+/// With no memory to spare, the plan is this many entries for each point, which is enough for one
+/// cover.
 const LEAST_ENTRIES_A_POINT: usize = 2;
-/// The bytes of a member at the peak, in the list and in the copies that the choice makes. A set takes
-/// as much as so many members on top.
+/// The peak bytes of one entry, in the list and in the copies that set cover makes.
 const ENTRY_BYTES: usize = 32;
+/// The overhead of a set, in entries.
 const ENTRIES_A_SET: usize = 6;
 
-/// What the balls must be.
+/// The limits on the candidates.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand<'a> {
     pub radius: f64,
     /// For each point, how far a centre may be from it. Empty if that is the radius for all.
     pub reaches: &'a [f64],
+    /// The largest reach.
     longest: f64,
-    /// Whether a smaller ball is cheaper.
-    pub is_sized: bool,
+    /// Whether a ball's cost depends on its radius.
+    pub cost_has_radius: bool,
     /// The bytes that they may take.
     memory: usize,
 }
 
 impl<'a> Demand<'a> {
-    pub fn new(radius: f64, reaches: &'a [f64], is_sized: bool, memory: usize) -> Self {
+    pub fn new(radius: f64, reaches: &'a [f64], cost_has_radius: bool, memory: usize) -> Self {
         let longest = reaches.iter().copied().fold(radius, f64::max);
-        Self { radius, reaches, longest, is_sized, memory }
+        Self { radius, reaches, longest, cost_has_radius, memory }
     }
 
-    /// The members that the sets of so many points are planned to have.
+    /// The planned total size of the sets of a group.
     fn planned_entries(&self, points: usize) -> usize {
         let affordable = self.memory / (2 * ENTRY_BYTES) + LEAST_ENTRIES_A_POINT * points;
         affordable.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
     }
 
-    /// Tells whether a centre at some straight distance may hold a point.
+    /// A test of whether a point is within reach of a centre, given their straight distance.
     pub fn reach_test<B: Ball>(self) -> impl Fn(usize, f64) -> bool {
         let (of_all, reaches) = (B::chord(self.radius), self.reaches);
         move |point, chord| chord <= reaches.get(point).map_or(of_all, |&reach| B::chord(reach))
@@ -70,10 +76,10 @@ impl<'a> Demand<'a> {
         &self,
         space: &Space<B>,
         center: &[f64],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Vec<u32> {
         let (is_within_reach, mut reached) = (self.reach_test::<B>(), Vec::new());
-        space.each_within(center, self.longest, meter, |point, chord| {
+        space.each_within(center, self.longest, budget, |point, chord| {
             if is_within_reach(point, chord) {
                 reached.push(point as u32);
             }
@@ -85,15 +91,16 @@ impl<'a> Demand<'a> {
         self.reaches.get(point).copied().unwrap_or(self.radius)
     }
 
-    /// Whether all balls can be listed even where the reaches differ. Otherwise each is held to the
-    /// shortest reach around it.
+    /// Whether the listing method can give each point its own reach. The others use the shortest
+    /// reach among the neighbours.
     pub fn suits_reaches<B: Ball>(&self, space: &Space<B>) -> bool {
-        !self.is_sized && (B::intrinsic_dim(space.points) <= 2 || !B::IS_ROUND)
+        !self.cost_has_radius && (B::intrinsic_dim(space.points) <= 2 || !B::IS_ROUND)
     }
 }
 
-/// Bits that look random, of which a set has the sum. Two sets with the same are taken for one.
-fn mark_of(point: u32) -> u128 {
+/// A 128-bit hash of a point. A set's hash is the sum over its points, and sets with equal hashes
+/// count as equal.
+fn hash_of(point: u32) -> u128 {
     let mix = |value: u64| {
         let value = (value ^ value >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let value = (value ^ value >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -105,12 +112,12 @@ fn mark_of(point: u32) -> u128 {
 
 #[derive(Default)]
 pub(crate) struct Candidates {
-    pub sets: Lists,
-    /// The radius of each, where a smaller ball is cheaper.
+    pub sets: SparseRows,
+    /// The radius of each set's ball. It matters only if the cost depends on it.
     pub radii: Vec<f64>,
     /// The points whose balls are not all listed. If there is none, the list has an optimal cover.
     pub is_crowded: Vec<bool>,
-    /// The sets that have been seen, by their marks, and whether each is listed.
+    /// The hashes of the sets that have been seen, and whether each is listed.
     seen: HashMap<u128, bool>,
     /// No set is added once [`Self::size`] is beyond this.
     most_size: usize,
@@ -135,44 +142,46 @@ impl Around<'_> {
     }
 }
 
-/// The number of neighbours of each point, up to a crowd. Those that `meter` does not reach count
-/// as crowded.
+/// The number of neighbours of each point, or [`CROWD`] if it is crowded. Once the budget is spent,
+/// the remaining points count as crowded.
 pub(crate) fn neighbour_counts<B: Ball>(
     space: &Space<B>,
     demand: Demand,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Vec<usize> {
-    // Counting a crowd is dear, and of many points a smaller one is already too much.
+    // Counting stops at four times the neighbours that each point could have if all had as many.
+    // That saves time in large, dense groups.
     let len = space.points.len();
     let most = (24 * demand.planned_entries(len) / len).isqrt() * 4;
     let most = most.clamp(FEW_NEIGHBOURS + 1, CROWD);
     let mut counts = vec![0; len];
     for point in 0..len {
-        if counts[point] == CROWD || meter.check_stop().is_err() {
+        if counts[point] == CROWD || budget.check_stop().is_err() {
             counts[point] = CROWD;
             continue;
         }
-        counts[point] = space.count_within(point, 2.0 * demand.longest, most, meter);
+        counts[point] = space.count_within(point, 2.0 * demand.longest, most, budget);
         if counts[point] < most {
             continue;
         }
         counts[point] = CROWD;
-        // The points of one full ball are all each other's neighbours.
-        if space.count_within(point, demand.longest, most, meter) == most {
+        // The points within one radius of it are all neighbours of each other, and so are crowded
+        // too.
+        if space.count_within(point, demand.longest, most, budget) == most {
             let position = space.position(point);
-            space.each_within(&position, demand.longest, meter, |near, _| counts[near] = CROWD);
+            space.each_within(&position, demand.longest, budget, |near, _| counts[near] = CROWD);
         }
     }
     counts
 }
 
-/// Makes each point with more than a few neighbours count as crowded, so that little is listed.
+/// Marks each point with more than [`FEW_NEIGHBOURS`] as crowded, so that little is listed.
 pub(crate) fn take_for_crowded(counts: &mut [usize]) {
     counts.iter_mut().filter(|count| **count > FEW_NEIGHBOURS).for_each(|count| *count = CROWD);
 }
 
-/// About how many members the sets around a point have, given its neighbours. It was measured in
-/// the plane.
+/// An estimate of the total size of the sets around a point with this many neighbours. The divisors
+/// were measured in the plane.
 pub(crate) fn likely_entries<B: Ball>(space: &Space<B>, demand: Demand, neighbours: usize) -> f64 {
     entries_around(B::intrinsic_dim(space.points), demand.suits_reaches(space), neighbours)
 }
@@ -183,7 +192,7 @@ fn entries_around(dim: usize, is_swept: bool, neighbours: usize) -> f64 {
     libm::pow(count, power as f64).min(count * libm::exp2(count)) / divisor
 }
 
-/// About the most bytes that the sets of so many points take, where memory is no limit.
+/// An estimate of the most bytes that the sets of a group take, if memory is no limit.
 pub(crate) fn likely_bytes(points: usize, dim: usize) -> usize {
     let entries = (points as f64 * entries_around(dim, false, points)) as usize;
     2 * ENTRY_BYTES * entries.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
@@ -213,7 +222,7 @@ impl Candidates {
         space: &Space<B>,
         demand: Demand,
         counts: &[usize],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Self {
         let most = most_neighbours(space, demand, counts);
         let is_crowded = counts.iter().map(|&count| count > most).collect();
@@ -221,31 +230,31 @@ impl Candidates {
         // Half the work and a quarter of the room are kept for the crowds.
         let mut all = Self { is_crowded, most_size: planned + planned / 2, ..Self::default() };
         let (longest, mut points) = (demand.longest, PointBuf::default());
-        meter.within(meter.left() / 2, |meter| {
+        budget.within(budget.left() / 2, |budget| {
             for anchor in 0..counts.len() {
-                if all.is_crowded[anchor] || meter.check_stop().is_err() || all.is_full() {
+                if all.is_crowded[anchor] || budget.check_stop().is_err() || all.is_full() {
                     all.is_crowded[anchor] = true;
                     continue;
                 }
                 let neighbours =
-                    &space.within(&space.position(anchor), demand.reach(anchor) + longest, meter);
+                    &space.within(&space.position(anchor), demand.reach(anchor) + longest, budget);
                 points.gather(space.points, neighbours);
                 let own = neighbours.partition_point(|&point| (point as usize) < anchor);
                 let around = Around { anchor: own, neighbours, points: &points, demand };
-                all.is_crowded[anchor] = all.list_around::<B>(&around, meter).is_err();
+                all.is_crowded[anchor] = all.list_around::<B>(&around, budget).is_err();
             }
         });
         all.most_size = 2 * planned;
         all
     }
 
-    /// The choice among them.
-    pub fn into_covering(self, problem: Limited) -> Covering {
+    /// The set-cover instance of these candidates.
+    pub fn into_instance(self, problem: ZoneProblem) -> Instance {
         drop(self.seen);
-        problem.covering(self.sets, &self.radii)
+        problem.instance(self.sets, &self.radii)
     }
 
-    /// Their memory, in members.
+    /// Their memory, in entries.
     fn size(&self) -> usize {
         self.sets.entries() + ENTRIES_A_SET * self.seen.len()
     }
@@ -254,23 +263,23 @@ impl Candidates {
         self.size() > self.most_size
     }
 
-    fn list_around<B: Ball>(&mut self, around: &Around, meter: &mut Meter) -> Result<(), Halt> {
+    fn list_around<B: Ball>(&mut self, around: &Around, budget: &mut Budget) -> Result<(), Halt> {
         let before = self.sets.entries();
         if !B::IS_ROUND {
-            cubes::list(around, self, meter)?;
-        } else if around.demand.is_sized || B::intrinsic_dim(around.points.view()) > 2 {
-            smallest::list::<B>(around, self, meter)?;
+            cubes::list(around, self, budget)?;
+        } else if around.demand.cost_has_radius || B::intrinsic_dim(around.points.view()) > 2 {
+            smallest::list::<B>(around, self, budget)?;
         } else {
-            circles::list::<B>(around, self, meter)?;
+            circles::list::<B>(around, self, budget)?;
         }
-        meter.note(ENTRY_WORK * (self.sets.entries() - before));
+        budget.note(ENTRY_WORK * (self.sets.entries() - before));
         Ok(())
     }
 
     /// Lists a set unless it is listed already.
     fn add(&mut self, members: impl Iterator<Item = u32> + Clone, radius: f64) {
-        let mark = members.clone().map(mark_of).fold(0, u128::wrapping_add);
-        if members.clone().next().is_some() && self.seen.insert(mark, true) != Some(true) {
+        let hash = members.clone().map(hash_of).fold(0, u128::wrapping_add);
+        if members.clone().next().is_some() && self.seen.insert(hash, true) != Some(true) {
             self.sets.push(members);
             self.radii.push(radius);
         }

@@ -1,10 +1,10 @@
-//! Thins dense places: points near each other become one cell, for which one of them stands.
+//! A greedy ε-net: points near each other become one cell, which one of them represents.
 
 use super::Demand;
 use super::space::Space;
 use crate::geometry::Ball;
 use crate::solve::group::{Group, GroupBuf};
-use crate::util::Meter;
+use crate::util::Budget;
 
 pub(crate) struct Net {
     /// The point of each cell, in order, with the weight of all its points.
@@ -17,15 +17,15 @@ pub(crate) struct Net {
 }
 
 impl Net {
-    /// Each point that `may_gather` takes those within `spacing` of it that have no cell yet, if
-    /// they are `least` or more.
+    /// Each point without a cell starts one. If it `may_gather`, it takes the free points within
+    /// `spacing`, provided that there are at least `least`.
     pub fn new<B: Ball>(
         group: Group,
         space: &Space<B>,
         spacing: f64,
         least: usize,
         may_gather: impl Fn(usize) -> bool,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Self {
         const NONE: u32 = u32::MAX;
         let (mut points, mut spreads, mut near) = (Vec::new(), Vec::new(), Vec::new());
@@ -37,8 +37,8 @@ impl Net {
             let (cell, mut widest) = (points.len() as u32, 0f64);
             owners[point] = cell;
             near.clear();
-            if may_gather(point) && meter.check_stop().is_ok() {
-                space.each_within(&space.position(point), spacing, meter, |other, chord| {
+            if may_gather(point) && budget.check_stop().is_ok() {
+                space.each_within(&space.position(point), spacing, budget, |other, chord| {
                     if owners[other] == NONE {
                         near.push((other, chord));
                     }
@@ -61,7 +61,8 @@ impl Net {
         Self { cells, points, spreads, owners }
     }
 
-    /// The reach of each cell's point, longer or shorter by the cell's spread as `sign` says.
+    /// The reach of each cell's representative, plus `sign` times the cell's spread. A sign of 1
+    /// relaxes the problem, and -1 restricts it.
     pub fn reaches(&self, demand: Demand, sign: f64) -> Vec<f64> {
         let cells = self.points.iter().zip(&self.spreads);
         cells.map(|(&point, spread)| demand.reach(point as usize) + sign * spread).collect()

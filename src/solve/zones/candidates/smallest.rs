@@ -1,10 +1,10 @@
-//! Every smallest round ball that is not too large. One is fixed by its two farthest points, and by
-//! fewer others than there are dimensions.
+//! Lists every minimum enclosing ball within the radius, by enumerating support sets. A support is
+//! its farthest pair of points, plus fewer others than there are dimensions.
 
 use super::{Around, Candidates};
 use crate::geometry::{Ball, PointBuf};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 struct Listing<'a, 'm> {
     around: &'a Around<'a>,
@@ -13,13 +13,13 @@ struct Listing<'a, 'm> {
     chosen: Vec<u32>,
     support: PointBuf,
     all: &'a mut Candidates,
-    meter: &'a mut Meter<'m>,
+    budget: &'a mut Budget<'m>,
 }
 
 impl Listing<'_, '_> {
     fn add<B: Ball>(&mut self, ball: &B) -> Result<(), Halt> {
         let (points, neighbours) = (self.around.points.view(), self.around.neighbours);
-        self.meter.charge(work::list_candidates(points, 0, 0, 1))?;
+        self.budget.charge(work::list_candidates(points, 0, 0, 1))?;
         let mut bits = vec![0u64; points.len().div_ceil(64)];
         ball.mark_covered(points, &mut bits);
         let covered = (0..points.len()).filter(|&point| bits[point / 64] >> (point % 64) & 1 == 1);
@@ -28,7 +28,7 @@ impl Listing<'_, '_> {
         if self.all.is_full() { Err(Halt) } else { Ok(()) }
     }
 
-    /// Lists the balls that come of adding up to `room` more of some points.
+    /// Lists the balls whose support adds up to `room` of the points `others`.
     fn grow<B: Ball>(&mut self, ball: &B, others: &[u32], room: usize) -> Result<(), Halt> {
         let points = self.around.points.view();
         for (position, &point) in others.iter().enumerate() {
@@ -39,10 +39,10 @@ impl Listing<'_, '_> {
             }
             self.chosen.push(point);
             let mut grown = ball.clone();
-            self.meter.charge(ball.work())?;
+            self.budget.charge(ball.work())?;
             if !is_inside {
                 self.support.gather(points, &self.chosen);
-                grown.grow_to_cover(self.support.view(), f64::INFINITY, self.meter, |_| ())?;
+                grown.grow_to_cover(self.support.view(), f64::INFINITY, self.budget, |_| ())?;
             }
             if grown.cost() <= self.largest && grown.is_proper() {
                 if !is_inside {
@@ -61,12 +61,12 @@ impl Listing<'_, '_> {
 pub(super) fn list<B: Ball>(
     around: &Around,
     all: &mut Candidates,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Result<(), Halt> {
     let (anchor, points) = (around.anchor, around.points.view());
     let largest = around.shortest_reach();
     let mut listing =
-        Listing { around, largest, chosen: Vec::new(), support: PointBuf::default(), all, meter };
+        Listing { around, largest, chosen: Vec::new(), support: PointBuf::default(), all, budget };
     listing.add(&B::at(points, anchor))?;
     for other in 0..anchor {
         let mut pair = B::at(points, anchor);
@@ -75,7 +75,7 @@ pub(super) fn list<B: Ball>(
             continue;
         }
         listing.add(&pair)?;
-        listing.meter.charge(2 * work::SCALAR_COORDINATE * points.size())?;
+        listing.budget.charge(2 * work::SCALAR_COORDINATE * points.size())?;
         let longest = points.squared_distance(anchor, other);
         let is_near = |&point: &u32| {
             let point = point as usize;

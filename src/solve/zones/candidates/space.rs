@@ -1,11 +1,12 @@
-//! Points with an index, and lengths in the metric of a kind of ball.
+//! Range queries on a k-d tree, with lengths in the metric of a kind of ball. Each query charges
+//! its work.
 
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
 use crate::geometry::{Ball, KdTree, Nearest, Points};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 pub(crate) struct Space<'a, B> {
     pub points: Points<'a>,
@@ -27,50 +28,51 @@ impl<'a, B: Ball> Space<'a, B> {
         &self,
         position: &[f64],
         length: f64,
-        meter: &mut Meter,
+        budget: &mut Budget,
         mut visit: impl FnMut(usize, f64),
     ) {
         let read = self.tree.within(position, B::chord(length), |point, chord| {
             visit(point as usize, chord);
             ControlFlow::Continue(())
         });
-        meter.note(work::SCALAR_COORDINATE * read);
+        budget.note(work::SCALAR_COORDINATE * read);
     }
 
     /// The points within a length of a position, in order.
-    pub fn within(&self, position: &[f64], length: f64, meter: &mut Meter) -> Vec<u32> {
+    pub fn within(&self, position: &[f64], length: f64, budget: &mut Budget) -> Vec<u32> {
         let mut found = Vec::new();
-        self.each_within(position, length, meter, |point, _| found.push(point as u32));
+        self.each_within(position, length, budget, |point, _| found.push(point as u32));
         found.sort_unstable();
-        meter.note(work::sort(found.len(), 0));
+        budget.note(work::sort(found.len(), 0));
         found
     }
 
-    /// Marks each of some points that is not within `spacing` of an earlier one that it has marked.
+    /// Greedy thinning: marks each of `points` that is not within `spacing` of an earlier marked
+    /// one.
     pub fn choose_apart(
         &self,
         points: &[u32],
         spacing: f64,
         is_chosen: &mut [bool],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(), Halt> {
         let mut is_near_one = vec![false; is_chosen.len()];
         for point in points.iter().map(|&point| point as usize) {
             if !is_near_one[point] {
                 is_chosen[point] = true;
-                self.each_within(&self.position(point), spacing, meter, |near, _| {
+                self.each_within(&self.position(point), spacing, budget, |near, _| {
                     is_near_one[near] = true
                 });
-                meter.check_stop()?;
+                budget.check_stop()?;
             }
         }
         Ok(())
     }
 
-    /// Up to so many of the points within a length of one, nearest first.
-    pub fn nearest(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> Vec<u32> {
+    /// The `most` nearest points within a length of one point, nearest first.
+    pub fn nearest(&self, point: usize, length: f64, most: usize, budget: &mut Budget) -> Vec<u32> {
         let mut nearest = Nearest::new(most);
-        self.each_within(&self.position(point), length, meter, |near, chord| {
+        self.each_within(&self.position(point), length, budget, |near, chord| {
             nearest.offer(chord, near as u32)
         });
         nearest.found().iter().map(|&(_, near)| near).collect()
@@ -86,7 +88,7 @@ impl<'a, B: Ball> Space<'a, B> {
     }
 
     /// The points that a ball covers.
-    pub fn covered_by(&self, ball: &B, meter: &mut Meter) -> Vec<u32> {
+    pub fn covered_by(&self, ball: &B, budget: &mut Budget) -> Vec<u32> {
         /// More than the slack of any ball, relatively.
         const MARGIN: f64 = 1e-6;
         let (mut covered, position) = (Vec::new(), ball.position());
@@ -94,7 +96,7 @@ impl<'a, B: Ball> Space<'a, B> {
         let length = ball.cost().max(ball.reach()) * (1.0 + MARGIN) + rounding;
         // On the sphere a position is rounded as a unit vector is.
         let length = length + if B::LARGEST.is_finite() { 8.0 * f64::EPSILON } else { 0.0 };
-        self.each_within(&position, length, meter, |point, _| {
+        self.each_within(&position, length, budget, |point, _| {
             if ball.covers(self.points, point) {
                 covered.push(point as u32);
             }
@@ -103,13 +105,19 @@ impl<'a, B: Ball> Space<'a, B> {
     }
 
     /// How many points lie within a length of one, counted up to `most`.
-    pub fn count_within(&self, point: usize, length: f64, most: usize, meter: &mut Meter) -> usize {
+    pub fn count_within(
+        &self,
+        point: usize,
+        length: f64,
+        most: usize,
+        budget: &mut Budget,
+    ) -> usize {
         let mut count = 0;
         let read = self.tree.within(&self.position(point), B::chord(length), |_, _| {
             count += 1;
             if count < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
-        meter.note(work::SCALAR_COORDINATE * read);
+        budget.note(work::SCALAR_COORDINATE * read);
         count
     }
 }

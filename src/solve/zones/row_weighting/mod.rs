@@ -1,8 +1,11 @@
-//! Takes a ball out of a cover, and moves the others until they hold its points too.
+//! Row-weighting local search for the fewest balls: remove one ball, and move the others until they
+//! cover its points. It never makes the cover worse, and proves nothing.
 //!
-//! Each step picks an open point, and moves the ball that loses least by taking it in. Centres are
-//! free, so no candidates are listed. Where no move gains, the open points become more urgent, until
-//! a ball gives up other points for them. So the hole wanders to where the cover has slack.
+//! Each point is a row of the set-cover problem, and has a row weight that starts at 1. A step
+//! picks an uncovered point, and moves the ball that gains most row weight by taking it in. If no
+//! move gains, the row weights of the uncovered points rise, until some ball gives up other points
+//! for them. So the uncovered area wanders to where the cover has slack. Centres are continuous, so
+//! it needs no list of candidates.
 
 mod repair;
 mod tally;
@@ -12,61 +15,65 @@ use hashbrown::HashMap;
 pub(crate) use self::repair::Repair;
 use self::tally::Tally;
 use super::candidates::{Demand, Space};
-use super::problem::Limited;
+use super::problem::ZoneProblem;
 use crate::geometry::{Ball, Distance, PointBuf, kernel};
 use crate::solve::work;
-use crate::util::{Halt, Meter, Ordered, scatter};
+use crate::util::{Budget, Halt, Ordered, scatter};
 
-/// The balls that may take a point are the sole holders of so many of its nearest neighbours, and
-/// the least needed among so many balls from anywhere.
+/// A point may be taken by the balls that alone cover one of this many of its nearest neighbours.
+/// More give each step more moves to try, and make it slower.
 const NEIGHBOURS: usize = 32;
+/// It may also be taken by the least needed of this many balls drawn from anywhere. More draws come
+/// nearer to the least needed of all, and make each step slower.
 const DRAWS: usize = 32;
-/// It ends when no ball has gone for so many steps for each ball, within this range in all.
+/// The search ends after this many steps for each ball without a complete cover, within the limits
+/// of [`PATIENCE`]. More steps remove a few more balls, and delay the end where none can go.
 const PATIENCE_A_BALL: usize = 1000;
 const PATIENCE: [usize; 2] = [4000, 200_000];
 /// A point within this part of the radius from a ball's rim is on it.
 const RIM: f64 = 1e-6;
 
-struct Search<'a, 'm, B> {
+struct RowWeighting<'a, 'm, B> {
     space: &'a Space<'a, B>,
     demand: Demand<'a>,
     /// As straight distances: the reach of each point, and the width of a ball.
     reaches: Vec<f64>,
     width: f64,
     tally: Tally,
-    /// The cover is whole while no more than this is open.
+    /// The cover is feasible while no more than this weight is uncovered.
     spare_weight: f64,
     /// The balls that have not been taken out.
     balls: Vec<usize>,
-    /// The points that each changed ball had when the cover was last whole.
+    /// The points that each changed ball had when the cover was last feasible.
     earlier: HashMap<usize, Vec<u32>>,
-    /// Those of the points that have been open.
+    /// The cached nearest neighbours of the points that have been uncovered.
     neighbours: HashMap<u32, Vec<u32>>,
     draws: usize,
     own: PointBuf,
     distances: Vec<f64>,
-    meter: &'a mut Meter<'m>,
+    budget: &'a mut Budget<'m>,
 }
 
-/// A new place for a ball, and the urgency that is covered more with it.
+/// A new position for a ball, and the row weight that it gains.
 struct Move<B> {
     ball: usize,
     place: B,
     gain: u64,
 }
 
-/// Makes the clusters fewer, as far as `meter` allows and until there are only `least`.
+/// Removes clusters until the budget runs out or only `least` are left.
 ///
-/// A point that is left out stays so, unless it `is_crowded`, where any other may take its turn.
-pub(crate) fn reduce<B: Ball>(
-    problem: Limited,
+/// An outlier stays one unless it `is_crowded`. In a crowd, any other point may become the outlier
+/// in its place.
+pub(crate) fn remove_balls<B: Ball>(
+    problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
     clusters: Vec<Vec<u32>>,
     least: usize,
-    meter: &mut Meter,
+    budget: &mut Budget,
 ) -> Vec<Vec<u32>> {
-    let mut search = Search::new(problem, space, clusters, meter);
+    let mut search = RowWeighting::new(problem, space, clusters, budget);
     search.spare_weight -= search.tally.give_up(|point| !is_crowded[point]);
     while search.balls.len() > least.max(1) && search.do_without_one().is_ok() {
         search.earlier.clear();
@@ -79,12 +86,12 @@ pub(crate) fn reduce<B: Ball>(
     clusters
 }
 
-impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
+impl<'a, 'm, B: Ball> RowWeighting<'a, 'm, B> {
     fn new(
-        problem: Limited<'a>,
+        problem: ZoneProblem<'a>,
         space: &'a Space<'a, B>,
         clusters: Vec<Vec<u32>>,
-        meter: &'a mut Meter<'m>,
+        budget: &'a mut Budget<'m>,
     ) -> Self {
         let balls = (0..clusters.len()).collect();
         let weights = (0..space.points.len()).map(|point| problem.group.weight(point));
@@ -102,11 +109,11 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
             draws: 0,
             own: PointBuf::default(),
             distances: Vec::new(),
-            meter,
+            budget,
         }
     }
 
-    /// It halts if the cover does not become whole again.
+    /// Removes one ball, and moves the others until the cover is feasible again.
     fn do_without_one(&mut self) -> Result<(), Halt> {
         let position = self.little_needed();
         let ball = self.balls.swap_remove(position);
@@ -125,14 +132,14 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
         scatter(self.draws) as usize % count
     }
 
-    /// A position among the balls.
+    /// The index in `self.balls` of a ball that alone covers little row weight.
     fn little_needed(&mut self) -> usize {
         let drawn: [usize; DRAWS] = std::array::from_fn(|_| self.draw(self.balls.len()));
         drawn.into_iter().min_by_key(|&at| self.tally.loss(self.balls[at])).unwrap_or(0)
     }
 
     fn replace(&mut self, ball: usize, members: Vec<u32>) {
-        self.meter.note(work::MOVED_POINT * members.len());
+        self.budget.note(work::MOVED_POINT * members.len());
         let old = self.tally.replace(ball, members);
         self.earlier.entry(ball).or_insert(old);
     }
@@ -141,7 +148,7 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
         let position = self.draw(self.tally.open().len());
         let point = self.tally.open()[position];
         let mut hole = self.tally.open().to_vec();
-        self.meter.charge(work::move_step(hole.len(), self.space.points.dim()))?;
+        self.budget.charge(work::move_step(hole.len(), self.space.points.dim()))?;
         hole.retain(|&other| self.may_share(point, other));
         let mut best: Option<Move<B>> = None;
         for ball in self.takers(point) {
@@ -149,11 +156,11 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
             best = self.try_move(ball, point, &hole, least_gain)?.or(best);
         }
         if let Some(Move { ball, place, .. }) = &best {
-            let members = self.demand.reached(self.space, &place.position(), self.meter);
+            let members = self.demand.reached(self.space, &place.position(), self.budget);
             self.replace(*ball, members);
         }
         if best.is_none_or(|best| best.gain == 0) {
-            self.tally.urge();
+            self.tally.raise_row_weights();
         }
         Ok(())
     }
@@ -165,7 +172,7 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
     /// The balls that may take a point.
     fn takers(&mut self, point: u32) -> Vec<usize> {
         let neighbours = self.neighbours.entry(point).or_insert_with(|| {
-            self.space.nearest(point as usize, 2.0 * self.demand.radius, NEIGHBOURS, self.meter)
+            self.space.nearest(point as usize, 2.0 * self.demand.radius, NEIGHBOURS, self.budget)
         });
         let mut takers = Vec::new();
         for ball in neighbours.iter().filter_map(|&near| self.tally.sole_holder(near)) {
@@ -178,8 +185,9 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
         takers
     }
 
-    /// Fits a ball to an open point and to those that it alone holds, and lets the least urgent on its
-    /// rim go until it is small enough. `hole` has the open points nearby.
+    /// Fits a ball to an uncovered point and to the points that it alone covers. It drops the rim
+    /// points of least row weight until the ball is small enough. `hole` has the uncovered points
+    /// nearby.
     fn try_move(
         &mut self,
         ball: usize,
@@ -188,62 +196,65 @@ impl<'a, 'm, B: Ball> Search<'a, 'm, B> {
         least_gain: u64,
     ) -> Result<Option<Move<B>>, Halt> {
         let members = self.tally.members(ball);
-        self.meter.charge(work::try_move(members.len() + hole.len(), self.space.points.dim()))?;
+        self.budget.charge(work::try_move(members.len() + hole.len(), self.space.points.dim()))?;
         let is_own = |&own: &u32| self.tally.sole_holder(own).is_some();
         let own = members.iter().copied().filter(is_own).filter(|&own| self.may_share(point, own));
         let mut kept: Vec<u32> = [point].into_iter().chain(own).collect();
-        let mut lost = self.tally.loss(ball) - self.urgency_of(&kept[1..]);
-        let most_won = self.urgency_of(hole);
+        let mut lost = self.tally.loss(ball) - self.row_weight_of(&kept[1..]);
+        let most_won = self.row_weight_of(hole);
         if kept.len() == 1 {
-            // It comes from afar, so the hole alone says where it should go.
+            // None of its own points is near, so fit it to the uncovered points alone.
             kept.extend(hole.iter().filter(|&&open| open != point));
         }
         while lost + least_gain <= most_won {
             self.own.gather(self.space.points, &kept);
-            let place = B::around(self.own.view(), self.meter)?;
-            self.meter.note(work::fit_move(self.own.view()));
+            let place = B::around(self.own.view(), self.budget)?;
+            self.budget.note(work::fit_move(self.own.view()));
             if kept.iter().all(|&own| place.cost() <= self.demand.reach(own as usize)) {
-                let won = self.urgency_within(&place, hole);
+                let won = self.row_weight_within(&place, hole);
                 let gain = won.checked_sub(lost).filter(|&gain| gain >= least_gain);
                 return Ok(gain.map(|gain| Move { ball, place, gain }));
             }
-            let Some(position) = self.least_urgent_on_rim(&place, &kept) else { break };
+            let Some(position) = self.lightest_on_rim(&place, &kept) else { break };
             let dropped = kept.swap_remove(position);
             if self.tally.sole_holder(dropped).is_some() {
-                lost += self.tally.urgency(dropped);
+                lost += self.tally.row_weight(dropped);
             }
         }
         Ok(None)
     }
 
-    fn urgency_of(&self, points: &[u32]) -> u64 {
-        points.iter().map(|&point| self.tally.urgency(point)).sum()
+    fn row_weight_of(&self, points: &[u32]) -> u64 {
+        points.iter().map(|&point| self.tally.row_weight(point)).sum()
     }
 
-    /// Measures the distance of each of `own` from the centre of a ball.
+    /// Fills `self.distances` with the distances of `self.own` from the centre of a ball.
     fn measure(&mut self, place: &B) {
         self.distances.resize(self.own.len(), 0.0);
         kernel::active().fill(&Distance(place), self.own.view(), &mut self.distances);
     }
 
-    /// The urgency of those among some points that a centre reaches.
-    fn urgency_within(&mut self, place: &B, points: &[u32]) -> u64 {
+    /// The row weight of those among some points that a centre reaches.
+    fn row_weight_within(&mut self, place: &B, points: &[u32]) -> u64 {
         self.own.gather(self.space.points, points);
         self.measure(place);
         let reached = points
             .iter()
             .zip(&self.distances)
             .filter(|(point, chord)| **chord <= self.reaches[**point as usize]);
-        reached.map(|(&point, _)| self.tally.urgency(point)).sum()
+        reached.map(|(&point, _)| self.tally.row_weight(point)).sum()
     }
 
-    /// A position in `kept`, whose points are in `own`. It is never the first, and among equally
-    /// urgent points it is that of the farthest from the first.
-    fn least_urgent_on_rim(&mut self, place: &B, kept: &[u32]) -> Option<usize> {
+    /// The index in `kept` of the rim point of least row weight. It is never 0, and ties go to the
+    /// point farthest from `kept[0]`. `self.own` must hold the points of `kept`.
+    fn lightest_on_rim(&mut self, place: &B, kept: &[u32]) -> Option<usize> {
         self.measure(place);
         let rim = (1.0 - RIM) * self.distances[1..].iter().copied().fold(0.0, f64::max);
         (1..kept.len()).filter(|&at| self.distances[at] >= rim).min_by_key(|&at| {
-            (self.tally.urgency(kept[at]), Ordered::new(-self.own.view().squared_distance(0, at)))
+            (
+                self.tally.row_weight(kept[at]),
+                Ordered::new(-self.own.view().squared_distance(0, at)),
+            )
         })
     }
 }

@@ -1,25 +1,26 @@
-//! Makes the cover of a subset into one of all points, by moving its balls and adding few.
+//! Repair: turns the cover of a subset into one of all points, by row-weighting local search that
+//! adds a ball when it is stuck. It proves nothing.
 //!
-//! A move takes as long as its ball has points, and in a crowd few of those ever matter. So the balls
-//! move on a working set, which grows by the points that they miss (constraint generation).
+//! A move takes time in proportion to its ball's points, and in a crowd few of those matter. So the
+//! balls move on a working set, which grows by the points that they miss (constraint generation).
 
-use super::Search;
+use super::RowWeighting;
 use crate::geometry::Ball;
 use crate::solve::group::GroupBuf;
 use crate::solve::work;
 use crate::solve::zones::candidates::Space;
-use crate::solve::zones::problem::Limited;
-use crate::util::{Halt, Meter, Ordered};
+use crate::solve::zones::problem::ZoneProblem;
+use crate::util::{Budget, Halt, Ordered};
 
-/// Missed points join the working set at least this part of the radius apart. Closer ones would take
-/// fewer rounds, and make each move slower.
+/// Missed points join the working set at least this fraction of the radius apart. Closer ones would
+/// take fewer rounds, and make each move slower.
 const SPACING: f64 = 0.5;
-/// A ball is added after this many moves in a row that leave no fewer points open. More would add
-/// fewer needless balls.
+/// A ball is added after this many moves in a row that leave no fewer points uncovered. More would
+/// add fewer needless balls, and take longer where a ball is needed.
 const PATIENCE: usize = 200;
 
 pub(crate) struct Repair<'a, B> {
-    problem: Limited<'a>,
+    problem: ZoneProblem<'a>,
     space: &'a Space<'a, B>,
     is_working: Vec<bool>,
     /// The points for which the balls have had to give up others. A subset with them likely needs more
@@ -28,7 +29,7 @@ pub(crate) struct Repair<'a, B> {
 }
 
 impl<'a, B: Ball> Repair<'a, B> {
-    pub fn new(problem: Limited<'a>, space: &'a Space<'a, B>) -> Self {
+    pub fn new(problem: ZoneProblem<'a>, space: &'a Space<'a, B>) -> Self {
         let is_working = vec![false; space.points.len()];
         Self { problem, space, is_working, contested: Vec::new() }
     }
@@ -39,18 +40,18 @@ impl<'a, B: Ball> Repair<'a, B> {
         &mut self,
         mut clusters: Vec<Vec<u32>>,
         too_many: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Option<Vec<Vec<u32>>>, Halt> {
         self.contested.clear();
         clusters.iter().flatten().for_each(|&point| self.is_working[point as usize] = true);
         while clusters.len() < too_many {
-            let (held, missed) = self.widen(&clusters, meter)?;
+            let (held, missed) = self.widen(&clusters, budget)?;
             if missed.is_empty() {
                 return Ok(Some(held));
             }
             let spacing = SPACING * self.problem.radius;
-            self.space.choose_apart(&missed, spacing, &mut self.is_working, meter)?;
-            clusters = self.cover_working_set(&held, too_many, meter)?;
+            self.space.choose_apart(&missed, spacing, &mut self.is_working, budget)?;
+            clusters = self.cover_working_set(&held, too_many, budget)?;
         }
         Ok(None)
     }
@@ -59,19 +60,20 @@ impl<'a, B: Ball> Repair<'a, B> {
     fn widen(
         &self,
         clusters: &[Vec<u32>],
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<(Vec<Vec<u32>>, Vec<u32>), Halt> {
-        /// A missed point's distance is measured up to this many radii.
+        /// A missed point's distance is measured up to this many radii. Farther points tie, and a
+        /// larger value would make each lookup slower.
         const SEEN: f64 = 1.25;
         const HELD: f64 = -1.0;
         let demand = self.problem.demand();
         let (mut distances, mut held) = (vec![f64::MAX; self.is_working.len()], Vec::new());
         let is_within_reach = demand.reach_test::<B>();
         for members in clusters {
-            let center = self.problem.ball_around::<B>(members, meter)?.position();
+            let center = self.problem.ball_around::<B>(members, budget)?.position();
             let mut reached = members.clone();
             members.iter().for_each(|&point| distances[point as usize] = HELD);
-            self.space.each_within(&center, SEEN * demand.radius, meter, |point, chord| {
+            self.space.each_within(&center, SEEN * demand.radius, budget, |point, chord| {
                 let is_reached = is_within_reach(point, chord);
                 distances[point] = if is_reached { HELD } else { chord.min(distances[point]) };
                 if is_reached && members.binary_search(&(point as u32)).is_err() {
@@ -84,18 +86,18 @@ impl<'a, B: Ball> Repair<'a, B> {
             .filter(|&point| distances[point as usize] != HELD)
             .collect();
         missed.sort_by_key(|&point| Ordered::new(-distances[point as usize]));
-        meter
+        budget
             .charge(work::sort(missed.len(), 0) + 4 * work::SCALAR_COORDINATE * distances.len())?;
         Ok((held, missed))
     }
 
-    /// Moves the balls that hold these points until none of the working set is open. Returns their
-    /// working points, in order.
+    /// Moves the balls until they cover the working set. Returns the working points of each,
+    /// sorted.
     fn cover_working_set(
         &mut self,
         held: &[Vec<u32>],
         too_many: usize,
-        meter: &mut Meter,
+        budget: &mut Budget,
     ) -> Result<Vec<Vec<u32>>, Halt> {
         let points: Vec<u32> = (0..self.is_working.len() as u32)
             .filter(|&point| self.is_working[point as usize])
@@ -108,8 +110,8 @@ impl<'a, B: Ball> Repair<'a, B> {
         };
         let clusters = held.iter().map(in_subset).collect();
         let space = Space::<B>::new(problem.group.points);
-        meter.charge(8 * work::sort(points.len(), space.points.dim()))?;
-        let mut search = Search::new(problem, &space, clusters, meter);
+        budget.charge(8 * work::sort(points.len(), space.points.dim()))?;
+        let mut search = RowWeighting::new(problem, &space, clusters, budget);
         let (mut fewest_open, mut idle) = (usize::MAX, 0);
         while let Some(&open) = search.tally.open().first()
             && search.balls.len() < too_many
@@ -120,7 +122,7 @@ impl<'a, B: Ball> Repair<'a, B> {
                 search.step()?;
                 continue;
             }
-            let is_contested = |&own: &u32| search.tally.urgency(own) > 1;
+            let is_contested = |&own: &u32| search.tally.row_weight(own) > 1;
             let contested = (0..points.len() as u32).filter(is_contested);
             self.contested.extend(contested.map(|own| points[own as usize]));
             let ball = search.tally.add_ball();

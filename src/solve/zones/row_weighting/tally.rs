@@ -1,9 +1,10 @@
-//! Which points the balls of a cover hold, and what each ball is needed for. It knows no geometry.
+//! The state of the local search: which balls cover each point, and the row weights. It knows no
+//! geometry.
 
 pub(super) struct Tally {
     /// The points of each ball. They may share some.
     members: Vec<Vec<u32>>,
-    /// For each ball, the urgency of the points that no other holds.
+    /// For each ball, the row weight of the points that no other holds.
     losses: Vec<u64>,
     points: Vec<Point>,
     /// The points that no ball holds.
@@ -15,18 +16,19 @@ pub(super) struct Tally {
 #[derive(Clone, Copy)]
 struct Point {
     weight: f64,
-    /// How much it matters that it is covered.
-    urgency: u64,
+    /// How much the search gains by covering it.
+    row_weight: u64,
     holders: u32,
-    /// The numbers of its holders, combined by exclusive or. So it names a sole holder.
+    /// The exclusive or of the numbers of its holders. With one holder, that is the holder's
+    /// number.
     holder: u32,
-    /// Its position among the open points, while it is one.
+    /// Its position among the uncovered points, while it is one.
     place: u32,
 }
 
 impl Tally {
     pub fn new(weights: impl Iterator<Item = f64>, clusters: Vec<Vec<u32>>) -> Self {
-        let point = |(place, weight)| Point { weight, urgency: 1, holders: 0, holder: 0, place };
+        let point = |(place, weight)| Point { weight, row_weight: 1, holders: 0, holder: 0, place };
         let points: Vec<Point> = (0..).zip(weights).map(point).collect();
         let mut tally = Self {
             members: vec![Vec::new(); clusters.len()],
@@ -41,12 +43,13 @@ impl Tally {
         tally
     }
 
-    /// Stops caring for some of the open points, and returns their weight.
+    /// Makes the chosen uncovered points permanent outliers, and returns their weight.
     pub fn give_up(&mut self, is_chosen: impl Fn(usize) -> bool) -> f64 {
         let before = self.open_weight;
         for point in self.open.clone().into_iter().filter(|&point| is_chosen(point as usize)) {
             self.close(point);
-            // With two holders that never leave, it is neither open nor any ball's own.
+            // Two fictitious holders keep it from ever counting as uncovered, or as one ball's
+            // alone.
             self.points[point as usize].holders = 2;
         }
         before - self.open_weight
@@ -64,8 +67,8 @@ impl Tally {
         self.open_weight
     }
 
-    pub fn urgency(&self, point: u32) -> u64 {
-        self.points[point as usize].urgency
+    pub fn row_weight(&self, point: u32) -> u64 {
+        self.points[point as usize].row_weight
     }
 
     pub fn loss(&self, ball: usize) -> u64 {
@@ -88,10 +91,10 @@ impl Tally {
         self.members.len() - 1
     }
 
-    /// Makes each open point more urgent.
-    pub fn urge(&mut self) {
+    /// Raises the row weight of each uncovered point by 1.
+    pub fn raise_row_weights(&mut self) {
         for &point in &self.open {
-            self.points[point as usize].urgency += 1;
+            self.points[point as usize].row_weight += 1;
         }
     }
 
@@ -103,7 +106,7 @@ impl Tally {
         old
     }
 
-    /// Takes a point off the open ones.
+    /// Removes a point from the list of uncovered ones.
     fn close(&mut self, point: u32) {
         let Point { weight, place, .. } = self.points[point as usize];
         self.open_weight -= weight;
@@ -114,12 +117,12 @@ impl Tally {
     }
 
     fn join(&mut self, ball: usize, point: u32) {
-        let Point { urgency, holders, holder, .. } = self.points[point as usize];
+        let Point { row_weight, holders, holder, .. } = self.points[point as usize];
         if holders == 0 {
-            self.losses[ball] += urgency;
+            self.losses[ball] += row_weight;
             self.close(point);
         } else if holders == 1 {
-            self.losses[holder as usize] -= urgency;
+            self.losses[holder as usize] -= row_weight;
         }
         self.points[point as usize].holders += 1;
         self.points[point as usize].holder ^= ball as u32;
@@ -130,12 +133,12 @@ impl Tally {
         state.holders -= 1;
         state.holder ^= ball as u32;
         if state.holders == 0 {
-            self.losses[ball] -= state.urgency;
+            self.losses[ball] -= state.row_weight;
             state.place = self.open.len() as u32;
             self.open.push(point);
             self.open_weight += state.weight;
         } else if state.holders == 1 {
-            self.losses[state.holder as usize] += state.urgency;
+            self.losses[state.holder as usize] += state.row_weight;
         }
     }
 }

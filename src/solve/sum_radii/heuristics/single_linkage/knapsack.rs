@@ -1,8 +1,8 @@
-//! Chooses a radius for each of some centres, so that little enough weight stays outside.
+//! Chooses a radius for each of some fixed centres, so that the weight outside stays within the
+//! limit. It is a multiple-choice knapsack problem, solved greedily and without a guarantee.
 //!
-//! It is a knapsack with one item from each ball. The greedy choice starts from the smallest
-//! radii, and takes again and again the growth that covers most weight for its length. Where that
-//! overshoots, it shrinks by the same rule.
+//! From the smallest radii, it repeatedly takes the growth that covers most weight per unit of
+//! radius. If that covers more than needed, it shrinks by the same rule.
 
 use std::collections::BinaryHeap;
 
@@ -17,11 +17,12 @@ pub(super) struct Rim {
     pub points: usize,
 }
 
-/// Rates that differ by less than this part tie, and the longer move wins, so that evenly spaced
-/// points go in one step.
+/// Rates within this fraction count as equal, and the longer move wins, so that evenly spaced
+/// points take one step. A larger value takes fewer and coarser steps.
 const NEAR_TIE: f64 = 1e-3;
 
-/// The best-rated of some moves, given from the shortest on.
+/// The move with the highest rate. Each is the index of a rim and its rate, and they come shortest
+/// first.
 fn best_move(moves: impl Iterator<Item = (usize, f64)>) -> Option<(usize, f64)> {
     let mut best: Option<(usize, f64)> = None;
     for (rim, rate) in moves {
@@ -34,7 +35,7 @@ fn best_move(moves: impl Iterator<Item = (usize, f64)>) -> Option<(usize, f64)> 
 }
 
 struct Knapsack<'a> {
-    /// For each ball, from the widest on.
+    /// The possible rims of each ball, widest first.
     rims: &'a [Vec<Rim>],
     chosen: Vec<usize>,
     /// How much more weight may be left out. It is negative where too much is.
@@ -50,7 +51,7 @@ impl Knapsack<'_> {
                 / (wider.radius - rims[now].radius)
         };
         let wider = (0..now).rev();
-        // The first rim that is enough is the last to look at.
+        // Look no further than the first rim that covers all the missing weight.
         let enough = |&rim: &usize| rims[now].left_out - rims[rim + 1].left_out < -self.slack;
         best_move(wider.take_while(enough).map(|rim| (rim, rate(&rims[rim]))))
     }
@@ -63,8 +64,8 @@ impl Knapsack<'_> {
         best_move(narrower.map(|rim| (rim, (rims[now].radius - rims[rim].radius) / weight(rim))))
     }
 
-    /// Makes the best move again and again. The moves of the other balls only make a ball's best
-    /// rate worse, so it is worked out again only when it leads.
+    /// Lazy greedy: other balls' moves can only lower a ball's best rate, so that is recomputed
+    /// only when it is at the top of the queue.
     fn repeat(&mut self, next: impl Fn(&Self, usize) -> Option<(usize, f64)>) {
         let mut queue: BinaryHeap<_> =
             (0..self.rims.len()).map(|ball| (Ordered::new(f64::INFINITY), ball)).collect();
@@ -86,8 +87,8 @@ impl Knapsack<'_> {
     }
 }
 
-/// A rim of each ball. The first of each leaves out nothing. The search also starts from the
-/// `present` radii, so that a good choice is not lost.
+/// Chooses one rim of each ball. Each ball's first rim must leave out nothing. A second run starts
+/// from the `present` radii, so that a good choice is not lost.
 pub(super) fn choose(rims: &[Vec<Rim>], present: &[f64], outliers: f64) -> Vec<Rim> {
     let solved = |chosen: Vec<usize>| {
         let left_out: f64 = rims.iter().zip(&chosen).map(|(rims, &rim)| rims[rim].left_out).sum();

@@ -1,22 +1,23 @@
-//! The single-linkage tree of some points, and the cheapest choices of its subtrees.
+//! The single-linkage dendrogram of some points, and a dynamic program (a tree knapsack) for its
+//! cheapest k subtrees.
 
 use std::ops::Range;
 
 use crate::geometry::{Ball, Distance, Points, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
 struct Subtree {
     /// The one with more points first.
     children: Option<[usize; 2]>,
-    /// Its points, in `Linkage::points`.
+    /// Its points, in `Dendrogram::points`.
     run: Range<usize>,
     weight: f64,
     radius: f64,
 }
 
-pub(super) struct Linkage {
+pub(super) struct Dendrogram {
     points: GroupBuf,
     /// Children before parents; the last is the root.
     subtrees: Vec<Subtree>,
@@ -25,8 +26,8 @@ pub(super) struct Linkage {
 /// The terms on which subtrees are chosen.
 #[derive(Clone, Copy)]
 pub(super) struct Terms {
-    /// What a unit of weight costs that is left out.
-    pub price: f64,
+    /// The penalty for each unit of weight that is left out.
+    pub penalty: f64,
     pub largest_radius: f64,
 }
 
@@ -47,13 +48,13 @@ struct Edge {
 }
 
 /// The edges of a minimum spanning tree, shortest first, by Prim's algorithm.
-fn spanning_tree<B: Ball>(points: Points, meter: &mut Meter) -> Result<Vec<Edge>, Halt> {
+fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edge>, Halt> {
     // The shortest edge from the tree to each point outside it, which is the second end.
     let mut outside: Vec<Edge> =
         (1..points.len()).map(|point| Edge { length: f64::INFINITY, ends: [0, point] }).collect();
     let (mut edges, mut distances, mut newest) = (Vec::new(), vec![0.0; points.len()], 0);
     while !outside.is_empty() {
-        meter.charge(work::add_site(points))?;
+        budget.charge(work::add_site(points))?;
         kernel::active().fill(&Distance(&B::at(points, newest)), points, &mut distances);
         let (mut shortest, mut least) = (0, f64::INFINITY);
         for (position, edge) in outside.iter_mut().enumerate() {
@@ -72,15 +73,15 @@ fn spanning_tree<B: Ball>(points: Points, meter: &mut Meter) -> Result<Vec<Edge>
     Ok(edges)
 }
 
-impl Linkage {
-    pub fn new<B: Ball>(group: Group, meter: &mut Meter) -> Result<Self, Halt> {
+impl Dendrogram {
+    pub fn new<B: Ball>(group: Group, budget: &mut Budget) -> Result<Self, Halt> {
         let len = group.points.len();
         let leaf =
             |point| Subtree { children: None, run: 0..1, weight: group.weight(point), radius: 0.0 };
         let mut subtrees: Vec<Subtree> = (0..len).map(leaf).collect();
         // For each subtree, itself or one that holds it.
         let mut above: Vec<usize> = (0..2 * len).collect();
-        for edge in spanning_tree::<B>(group.points, meter)? {
+        for edge in spanning_tree::<B>(group.points, budget)? {
             let mut children = edge.ends.map(|mut top| {
                 while above[top] != top {
                     above[top] = above[above[top]];
@@ -105,12 +106,12 @@ impl Linkage {
         (0..len).for_each(|point| order[subtrees[point].run.start] = point as u32);
         let mut linkage = Self { points: GroupBuf::default(), subtrees };
         linkage.points.gather(group, &order);
-        linkage.measure::<B>(meter)?;
+        linkage.measure::<B>(budget)?;
         Ok(linkage)
     }
 
     /// Finds the radius of each subtree, starting from the ball of its larger child.
-    fn measure<B: Ball>(&mut self, meter: &mut Meter) -> Result<(), Halt> {
+    fn measure<B: Ball>(&mut self, budget: &mut Budget) -> Result<(), Halt> {
         let (points, mut balls) = (self.points.points.view(), Vec::<B>::new());
         for index in 0..self.subtrees.len() {
             let run = self.subtrees[index].run.clone();
@@ -121,7 +122,7 @@ impl Linkage {
             let mut ball = std::mem::take(&mut balls[larger]);
             balls[smaller] = B::default();
             if ball.farthest_outside(points.slice(self.subtrees[smaller].run.clone())).is_some() {
-                ball.grow_to_cover(points.slice(run), f64::INFINITY, meter, |_| ())?;
+                ball.grow_to_cover(points.slice(run), f64::INFINITY, budget, |_| ())?;
             }
             self.subtrees[index].radius =
                 if ball.is_proper() { ball.cost() } else { f64::INFINITY };
@@ -155,7 +156,7 @@ impl Linkage {
             let allowed = subtree.radius <= terms.largest_radius;
             let end = start + 1 + subtree.run.len().min(k);
             costs.resize(end, if allowed { subtree.radius } else { f64::INFINITY });
-            costs[start] = terms.price * subtree.weight;
+            costs[start] = terms.penalty * subtree.weight;
             plans.resize(end, ONE_BALL);
             if let Some(children) = subtree.children {
                 let (earlier, own) = costs.split_at_mut(start);

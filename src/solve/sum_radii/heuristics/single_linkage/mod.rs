@@ -1,9 +1,10 @@
-//! Finds clusters, also among many outliers, as subtrees of a single-linkage tree.
+//! Single-linkage clustering as a heuristic: it finds well-separated clusters, also among many
+//! outliers, and proves nothing.
 //!
-//! A large group is first reduced to a weighted `sample`. A dynamic program over its `linkage`
-//! chooses k subtrees, at each of some prices for the weight that is left out and under each of
-//! some limits on the radius. Each choice is judged on the sample, by what it costs once `trim` has
-//! made it leave out no more than it may. Only the best are fitted to all points.
+//! A large group is first reduced to a weighted `sample`. A dynamic program over its dendrogram
+//! (`linkage`) chooses k subtrees, for several penalties on the weight left out and several limits
+//! on the radius. `trim` makes each choice feasible on the sample, and the cheapest are then fitted
+//! to all points.
 
 mod knapsack;
 mod linkage;
@@ -12,35 +13,40 @@ mod trim;
 
 use hashbrown::HashMap;
 
-use self::linkage::{Choice, Linkage, Terms};
+use self::linkage::{Choice, Dendrogram, Terms};
 use self::trim::Trim;
 use crate::geometry::{Ball, Site};
 use crate::solve::group::GroupBuf;
-use crate::solve::sum_radii::incumbent::BestCover;
+use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// A sample has four times the root of the points, but from so many to so many. Its tree takes
-/// quadratic time.
+/// A sample has 4 √n points, within these limits. A larger one shows smaller clusters, and its
+/// dendrogram takes quadratic time.
 const SAMPLE: [usize; 2] = [2048, 4096];
-/// The prices, and the limits on the radius, halve this many times.
+/// The number of penalties and of limits on the radius, each half the one before. More reach
+/// smaller clusters, and each takes a run of the dynamic program.
 const HALVINGS: i32 = 14;
-/// A sample tells the weight outside some balls only to about this part.
+/// The assumed relative error of a weight that is estimated on the sample. A larger value sends
+/// more covers to the slower fit on all points.
 const DOUBT: f64 = 0.1;
-/// So many of the best choices are fitted to the sample.
+/// This many of the best choices are refined on the sample. More find slightly better covers, in
+/// proportionally more time.
 const FINALISTS: usize = 4;
-/// Fitting is repeated while it gains this part, up to so many times.
+/// Fitting is repeated while it saves this fraction of the cost, up to [`MOST_TURNS`] times. Each
+/// fit is a pass over the points.
 const LEAST_GAIN: f64 = 0.002;
 const MOST_TURNS: u64 = 12;
-/// A cover is fitted to all points if on the sample it costs this part of the last one, or less.
+/// A cover is fitted to all points only if, on the sample, it costs under this fraction of the last
+/// such cover. A value nearer to 1 spends full passes on smaller gains.
 const PROMISING: f64 = 0.995;
 
-pub(crate) struct Subtrees<B> {
+pub(crate) struct SingleLinkage<B> {
     /// None if the group is its own sample.
     sample: Option<GroupBuf>,
-    /// None if the allowance has not paid for it.
-    linkage: Option<Linkage>,
+    /// `None` if the budget did not suffice to build it.
+    linkage: Option<Dendrogram>,
     /// For each of the terms, the choices of 1, 2, ... subtrees.
     choices: Vec<Vec<Choice>>,
     balls: HashMap<usize, B>,
@@ -64,23 +70,24 @@ fn sites_of<B: Ball>(balls: &[B]) -> Vec<Site<B>> {
     balls.iter().cloned().map(Site::of).collect()
 }
 
-/// The prices and limits to try. `radius` is that of one ball around nearly all points.
+/// The penalties and limits to try. `radius` is that of one ball around nearly all points.
 fn all_terms(outliers: f64, radius: f64) -> Vec<Terms> {
-    let mut terms = vec![Terms { price: f64::INFINITY, largest_radius: f64::INFINITY }];
+    let mut terms = vec![Terms { penalty: f64::INFINITY, largest_radius: f64::INFINITY }];
     if outliers > 0.0 {
         let highest = 8.0 * radius / outliers;
         for part in (0..HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
-            terms.push(Terms { price: part * highest, largest_radius: f64::INFINITY });
-            // At any one price a small cluster may be cheaper to leave out than to cover.
-            terms.push(Terms { price: highest, largest_radius: 0.5 * part * radius });
+            terms.push(Terms { penalty: part * highest, largest_radius: f64::INFINITY });
+            // Under a penalty alone, a small cluster may always be cheaper to leave out than to
+            // cover. A limit on the radius forces it in.
+            terms.push(Terms { penalty: highest, largest_radius: 0.5 * part * radius });
         }
     }
     terms
 }
 
-impl<B: Ball> Subtrees<B> {
+impl<B: Ball> SingleLinkage<B> {
     /// Prepares for any number of balls up to the problem's, with about this much work.
-    pub fn new(problem: Problem, work: u64, stop: &mut Meter) -> Result<Self, Halt> {
+    pub fn new(problem: Problem, work: u64, stop: &mut Budget) -> Result<Self, Halt> {
         let points = problem.points;
         let a_pair = work::add_site(points.slice(0..1)) as u64;
         let affordable = (work / 4 / a_pair).isqrt() as usize;
@@ -90,11 +97,11 @@ impl<B: Ball> Subtrees<B> {
             sample = Some(sample::sample::<B>(problem.group(), size, work, stop)?);
         }
         let group = sample.as_ref().map_or(problem.group(), GroupBuf::view);
-        let linkage = Linkage::new::<B>(group, &mut stop.with_allowance(work)).ok();
+        let linkage = Dendrogram::new::<B>(group, &mut stop.with_work(work)).ok();
         stop.check_stop()?;
         let mut choices = Vec::new();
         if let Some(linkage) = &linkage {
-            // Only on the sphere can no subtree hold nearly all points.
+            // The radius is infinite only on the sphere, for points that no hemisphere holds.
             let radius = linkage.radius_without(problem.outliers);
             let radius = if radius.is_finite() { radius } else { std::f64::consts::PI };
             let terms = all_terms(problem.outliers, radius.max(f64::MIN_POSITIVE));
@@ -104,18 +111,18 @@ impl<B: Ball> Subtrees<B> {
         Ok(Self { sample, linkage, choices, balls, trim, fitted: f64::INFINITY })
     }
 
-    /// Improves `best`. Beyond a first fit to all points, it takes about `work` at most.
+    /// Improves `incumbent`. Beyond a first fit to all points, it takes about `work` at most.
     pub fn improve(
         &mut self,
         problem: Problem,
         work: u64,
-        best: &mut BestCover<B>,
-        stop: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        stop: &mut Budget,
     ) -> Result<(), Halt> {
         let sample = self.sample.take();
         let outcome = match &sample {
-            Some(sample) => self.improve_by(sample, problem, work, best, stop),
-            None => self.improve_directly(problem, work, best, stop),
+            Some(sample) => self.improve_by(sample, problem, work, incumbent, stop),
+            None => self.improve_directly(problem, work, incumbent, stop),
         };
         self.sample = sample;
         outcome
@@ -125,16 +132,16 @@ impl<B: Ball> Subtrees<B> {
         &mut self,
         problem: Problem,
         work: u64,
-        best: &mut BestCover<B>,
-        stop: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        stop: &mut Budget,
     ) -> Result<(), Halt> {
         let finalists = self.rated_starts(problem, stop)?.into_iter().take(FINALISTS);
         let mut starts: Vec<Vec<B>> = finalists.map(|start| start.balls).collect();
-        if problem.has_outliers() && !best.balls.is_empty() {
-            starts.push(best.balls.clone());
+        if problem.has_outliers() && !incumbent.balls.is_empty() {
+            starts.push(incumbent.balls.clone());
         }
         for balls in starts {
-            best.offer_cover(&self.refine(problem, &balls, work, stop)?);
+            incumbent.offer_cover(&self.refine(problem, &balls, work, stop)?);
         }
         Ok(())
     }
@@ -144,8 +151,8 @@ impl<B: Ball> Subtrees<B> {
         sample: &GroupBuf,
         problem: Problem,
         work: u64,
-        best: &mut BestCover<B>,
-        stop: &mut Meter,
+        incumbent: &mut Incumbent<B>,
+        stop: &mut Budget,
     ) -> Result<(), Halt> {
         let group = sample.view();
         let outliers = (problem.outliers * (1.0 + DOUBT)).floor().min(group.total() - 1.0);
@@ -161,18 +168,19 @@ impl<B: Ball> Subtrees<B> {
         let (estimate, balls) = cheapest;
         if estimate < PROMISING * self.fitted {
             self.fitted = estimate;
-            best.offer_cover(&self.refine(problem, &balls, work, stop)?);
+            incumbent.offer_cover(&self.refine(problem, &balls, work, stop)?);
         }
 
-        // The doubt may let the cheapest leave out a small cluster, which then proves dear. So the
-        // one that leaves out least is tried too, of those that are not much dearer. That may join
-        // two clusters to spend a ball on noise, so clearly cheaper ones follow while they gain.
-        let mut limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(best.cost);
+        // The sample's error may let the cheapest choice leave out a small cluster, which is
+        // expensive to cover on all points. So also try the choice that leaves out least, among
+        // those of under twice the cost. That one may merge two clusters and spend a ball on noise,
+        // so go on to clearly cheaper choices while the result improves.
+        let mut limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(incumbent.cost);
         let mut last_cost = f64::INFINITY;
         starts.sort_by(|a, b| a.left_out.total_cmp(&b.left_out));
         while let Some(rival) = starts.iter().find(|start| start.cost < limit)
             && problem.has_outliers()
-            && best.cost > (1.0 + DOUBT) * estimate
+            && incumbent.cost > (1.0 + DOUBT) * estimate
         {
             let balls = self.refine(problem, &rival.balls, work, stop)?;
             let cost = cost_of(&balls);
@@ -180,14 +188,14 @@ impl<B: Ball> Subtrees<B> {
                 break;
             }
             (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost);
-            best.offer_cover(&balls);
+            incumbent.offer_cover(&balls);
         }
         Ok(())
     }
 
-    /// The choices for the problem's k, cheapest first once they are trimmed. It leaves out those
-    /// that another beats in both cost and weight.
-    fn rated_starts(&mut self, problem: Problem, stop: &mut Meter) -> Result<Vec<Start<B>>, Halt> {
+    /// The choices for the problem's k, sorted by their cost after trimming. A choice is dropped if
+    /// another beats it in both cost and weight left out.
+    fn rated_starts(&mut self, problem: Problem, stop: &mut Budget) -> Result<Vec<Start<B>>, Halt> {
         let Some(linkage) = &self.linkage else { return Ok(Vec::new()) };
         let mut choices: Vec<&Choice> =
             self.choices.iter().map(|all| &all[problem.k - 1]).collect();
@@ -213,13 +221,13 @@ impl<B: Ball> Subtrees<B> {
         Ok(starts)
     }
 
-    /// Makes a cover of some balls, and fits it again while that gains.
+    /// Turns some balls into a feasible cover, and refits it while that lowers the cost.
     fn refine(
         &mut self,
         problem: Problem,
         start: &[B],
         work: u64,
-        stop: &mut Meter,
+        stop: &mut Budget,
     ) -> Result<Vec<B>, Halt> {
         let mut balls = self.trim.fit(problem, &sites_of(start), stop)?;
         for _ in 1..MOST_TURNS.min(work / Trim::work(problem)) {

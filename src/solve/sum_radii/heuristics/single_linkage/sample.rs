@@ -1,18 +1,21 @@
-//! A weighted sample in which small clusters and far points are not missed.
+//! Importance sampling, as for a coreset: a weighted sample that does not miss small clusters or
+//! far points.
 //!
-//! Some sites are spread over the points first. A point is then likelier to be drawn the farther it
-//! is from its site, and the lighter that site's cell. It stands for as much more weight as it was
-//! less likely.
+//! Some sites are spread over the points first. A point's probability rises with its distance from
+//! its site, and falls with the weight of that site's cell. Its weight in the sample is its own
+//! over that probability.
 
 use crate::geometry::{Ball, Owners, Site};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Halt, Meter};
+use crate::util::{Budget, Halt};
 
-/// The sites are chosen in up to this many rounds, each of which adds about so many by chance and
-/// so many of the farthest points. That is more sites than there can be balls.
+/// Sites are chosen in up to this many rounds, each of which is a pass over the points. Five rounds
+/// give 76 sites, which is more than the 64 balls that a cover can have.
 const ROUNDS: usize = 5;
+/// Each round draws about this many sites, in proportion to weight times squared distance.
 const DRAWN_SITES: usize = 12;
+/// It also takes the farthest point of this many of the widest cells, which drawing could miss.
 const FAR_SITES: usize = 4;
 
 /// The points that are nearest to one site.
@@ -31,8 +34,8 @@ struct Cells {
     scatter: f64,
 }
 
-/// Walks along the points, and takes one wherever the sum of their chances passes a whole number.
-/// In coordinate order that spreads them more evenly than dice would.
+/// Systematic sampling: takes a point wherever the running sum of the probabilities passes a whole
+/// number. In coordinate order that spreads the sample more evenly than independent draws.
 fn draw(len: usize, chance: impl Fn(usize) -> f64) -> Vec<u32> {
     let (mut sum, mut drawn) = (0.5, Vec::new());
     for index in 0..len {
@@ -79,7 +82,7 @@ pub(super) fn sample<B: Ball>(
     group: Group,
     size: usize,
     work: u64,
-    stop: &mut Meter,
+    stop: &mut Budget,
 ) -> Result<GroupBuf, Halt> {
     let (len, total) = (group.points.len(), group.total());
     let owners = Owners { sites: vec![0; len], distances: vec![f64::INFINITY; len] };

@@ -1,5 +1,5 @@
-//! Makes a cover of some rough balls: shares the points among them, leaves out those that save most
-//! radius, and fits each ball to the rest.
+//! Turns rough balls into a feasible cover, like one step of trimmed k-means: assign the points,
+//! leave out those that save most radius, and fit each ball to the rest.
 
 use std::cmp::Reverse;
 
@@ -10,13 +10,14 @@ use crate::geometry::{Ball, Distance, Owners, PointBuf, Points, Site, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Halt, Meter, Ordered};
+use crate::util::{Budget, Halt, Ordered};
 
-/// Of many points, a ball's rim is tried at about this many, and wherever the radius has fallen by
-/// this part.
+/// A ball's radius is tried at up to this many evenly spaced ranks of its points, and wherever it
+/// has fallen by [`RIM_STEP`]. More choices give a slightly better radius and a slower knapsack.
 const EVEN_RIMS: usize = 512;
 const RIM_STEP: f64 = 0.01;
-/// From this many coordinates, the balls are fitted side by side.
+/// From this many coordinates, the balls are fitted in parallel. Smaller groups do not repay a
+/// second thread.
 const PARALLEL_SIZE: usize = 1 << 15;
 
 /// A point and its distance from a centre. The farthest comes first in their order.
@@ -72,7 +73,7 @@ pub(super) struct Trim {
 }
 
 impl Trim {
-    /// Shares the points among the sites, and chooses the radius of each.
+    /// Assigns the points to the sites, and chooses the radius of each.
     pub fn choose_rims<B: Ball>(&mut self, problem: Problem, sites: &[Site<B>]) -> Vec<Rim> {
         self.owners.find(sites, problem.points);
         self.members.resize_with(sites.len(), Vec::new);
@@ -93,7 +94,7 @@ impl Trim {
         &mut self,
         problem: Problem,
         sites: &[Site<B>],
-        stop: &Meter,
+        stop: &Budget,
     ) -> Result<Vec<B>, Halt> {
         let rims = self.choose_rims(problem, sites);
         let fit = |(members, rim): (&Vec<Member>, Rim)| {
@@ -119,21 +120,21 @@ impl Trim {
     }
 }
 
-/// The fewest balls that are worth a thread.
+/// The fewest balls in one parallel task.
 fn least_task(problem: Problem) -> usize {
     if problem.points.size() >= PARALLEL_SIZE { 1 } else { usize::MAX }
 }
 
 /// A small ball around the points of a group, but for the weight that `rim` leaves out. The points
 /// that it leaves out come first.
-fn fit_one<B: Ball>(group: Group, rim: Rim, stop: &mut Meter) -> Result<B, Halt> {
+fn fit_one<B: Ball>(group: Group, rim: Rim, stop: &mut Budget) -> Result<B, Halt> {
     let kept = rim.points..group.points.len();
     let ball = B::around(group.points.slice(kept.clone()), stop)?;
     if rim.points == 0 {
         return Ok(ball);
     }
-    // The centre of a smallest ball leans towards the stray points on its rim, and stays there. The
-    // mean does not.
+    // The centre of a smallest ball is pulled towards the stray points on its rim, so refitting
+    // keeps them. Trimming around the mean avoids that, and is tried too.
     let total: f64 = kept.clone().map(|index| group.weight(index)).sum();
     let mean = |axis: usize| {
         let column = group.points.column(axis);
@@ -150,7 +151,7 @@ fn around_nearest<B: Ball>(
     group: Group,
     center: &B,
     mut spare: f64,
-    stop: &mut Meter,
+    stop: &mut Budget,
 ) -> Result<B, Halt> {
     let mut distances = vec![0.0; group.points.len()];
     kernel::active().fill(&Distance(center), group.points, &mut distances);
