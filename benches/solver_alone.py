@@ -27,7 +27,7 @@ class Solved:
 def solve(
     groups: list[Floats],
     settings: dict[str, object],
-    off: str = "",
+    off: str | None = None,
     timeout: float | None = None,
     program: Path = TARGET / "release" / "examples" / "solve",
 ) -> Solved:
@@ -36,8 +36,7 @@ def solve(
     with tempfile.NamedTemporaryFile() as file:
         np.concatenate([head, *(group.ravel() for group in groups)]).astype("<f8").tofile(file.name)
         done = subprocess.run(
-            [program, file.name, json.dumps(settings)],
-            env={**os.environ, "MSR_OFF": off},
+            [program, file.name, json.dumps(settings | {"without": off})],
             stdout=subprocess.PIPE,
             timeout=timeout,
             check=True,

@@ -8,6 +8,9 @@ mod error;
 #[path = "../../src/geometry/mod.rs"]
 #[expect(dead_code, unused_imports, reason = "only the scans are measured")]
 mod geometry;
+#[path = "../../src/lock.rs"]
+#[expect(dead_code, reason = "only the log uses it")]
+mod lock;
 #[allow(clippy::disallowed_methods, reason = "the plain sweep may use the C library")]
 #[path = "../../tests/suite/naive.rs"]
 #[expect(dead_code, reason = "only the sweep is measured")]
@@ -19,13 +22,12 @@ mod util;
 extern crate minsumradius_lab as minsumradius;
 
 use std::hint::black_box;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use geometry::kernel::{self, Kernels};
 use geometry::{Ball, HighBall, LowBall, Outside, PointBuf};
-use util::Budget;
+use util::simd::{self, Kernels};
+use util::{Budget, Control};
 
 type Cloud = Vec<Vec<f64>>;
 
@@ -38,10 +40,10 @@ fn farthest<B: Ball>(criterion: &mut Criterion, len: usize, dim: usize) {
     let buffer = PointBuf::from_rows(&uniform(len, dim).concat(), dim);
     let (points, mut balls) = (buffer.view(), [B::default(), B::default()]);
     for (ball, run) in balls.iter_mut().zip([0..3, 3..6]) {
-        ball.enclose(points.slice(run), &mut Budget::unlimited(&AtomicBool::new(false))).unwrap();
+        ball.enclose(points.slice(run), &mut Budget::unlimited(Control::plain())).unwrap();
     }
     let mut group = criterion.benchmark_group(format!("farthest from 2 balls, {len} x {dim}"));
-    for (name, kernels) in [("vector", kernel::active()), ("scalar", Kernels(None))] {
+    for (name, kernels) in [("vector", simd::active()), ("scalar", Kernels(None))] {
         group.bench_function(name, |bencher| {
             bencher.iter(|| kernels.argmax(&Outside(&balls), black_box(points), 0.0))
         });

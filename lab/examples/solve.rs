@@ -34,6 +34,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     if is_tree {
         (options.max_radius, options.min_points) = (None, None);
     }
+    let off = settings["without"].as_str();
     let solve = |rows: &&[f64]| {
         let (mut points, mut weights) = (Vec::new(), Vec::new());
         let mut input = Input::new(rows, dim);
@@ -44,8 +45,11 @@ fn main() -> Result<(), Box<dyn Error>> {
             }
             input = Input::new(&points, dim - 1).with_weights(&weights);
         }
+        if let Some(method) = &off {
+            input = input.without_method(method)?;
+        }
         let cover = match is_tree {
-            true => minsumradius_lab::leaves(input, &rules, &options),
+            true => input.leaves(&rules, &options),
             false => input.cluster(k, &options),
         };
         cover.map(|cover| {

@@ -23,8 +23,3 @@ extern crate self as minsumradius;
 pub use error::{Error, ErrorKind};
 pub use geometry::Metric;
 pub use solve::*;
-
-/// The leaves of a tree, as a job finds them that writes no nodes.
-pub fn leaves(input: Input, rules: &TreeRules, options: &Options) -> Result<Clustering, Error> {
-    input.grow(rules, options, true).map(|tree| tree.leaves().clone())
-}

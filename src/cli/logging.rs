@@ -34,7 +34,7 @@ pub(super) struct Logging {
     #[arg(short, long, global = true)]
     pub quiet: bool,
 
-    /// Log each stage too
+    /// Log each stage too; with -vv, also the methods that ran on each slow group, and their work
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     pub verbose: u8,
 }
@@ -50,7 +50,8 @@ impl Logging {
         let level = match self.verbose {
             _ if self.quiet => Level::ERROR,
             0 => Level::INFO,
-            _ => Level::DEBUG,
+            1 => Level::DEBUG,
+            _ => Level::TRACE,
         };
         let logs = tracing_subscriber::fmt()
             .with_writer(std::io::stderr)

@@ -26,7 +26,6 @@ pub(crate) use ball::{
     ThreePointBall, Trials, wide_cap,
 };
 pub(crate) use kd_tree::{KdTree, Nearest};
-pub(crate) use kernel::{add_multiple, dot};
 
 pub use metric::Metric;
 pub(crate) use metric::{farthest_from_first, squared_distances};

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::ball::{Ball, Distance, SCAN_WORK};
 use super::kernel::{self, Lanes, Score};
 use super::points::Points;
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Method, Stop};
 
 /// How far a point lies outside all of some balls; not positive if one covers it.
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
@@ -13,7 +13,7 @@ pub(crate) struct Outside<'a, B>(pub &'a [B]);
 impl<B: Ball> Outside<'_, B> {
     /// The point farthest outside, if there is one.
     #[inline]
-    pub fn farthest(&self, points: Points, budget: &mut Budget) -> Result<Option<usize>, Halt> {
+    pub fn farthest(&self, points: Points, budget: &mut Budget) -> Result<Option<usize>, Stop> {
         budget.charge(self.0.len() * (points.size() + points.len()) + SCAN_WORK)?;
         Ok(kernel::active().argmax(self, points, 0.0))
     }
@@ -24,18 +24,20 @@ impl<B: Ball> Outside<'_, B> {
         &self,
         points: Points,
         budget: &mut Budget,
-    ) -> Result<Option<usize>, Halt> {
+    ) -> Result<Option<usize>, Stop> {
         /// The points of one part. Smaller parts take fewer roots and more calls.
         const PART: usize = 256;
-        if B::ANY_DIM || points.len() < 4 * PART || !is_on("scans without roots") {
+        if B::ANY_DIM || points.len() < 4 * PART || !budget.is_on(Method::RootFreeScans) {
             return self.farthest(points, budget);
         }
         budget.charge(self.0.len() * (points.size() + points.len()) / 4)?;
         let in_part = |part: usize| {
             let (start, kernels) = (part * PART, kernel::active());
             let own = points.slice(start..points.len().min(start + PART));
-            let has_any = kernels.greatest(&RawOutside(self.0), own) > 0.0;
-            Some(start + has_any.then(|| kernels.argmax(self, own, 0.0))??)
+            if kernels.greatest(&RawOutside(self.0), own) <= 0.0 {
+                return None;
+            }
+            Some(start + kernels.argmax(self, own, 0.0)?)
         };
         let parts = (0..points.len().div_ceil(PART)).into_par_iter();
         let found: Vec<usize> =

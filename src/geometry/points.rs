@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::kernel;
+use crate::util::simd;
 
 /// Up to this dimension, a large array is transposed by reading it once for each axis. That is
 /// quicker than zeroing the target first.
@@ -81,7 +81,7 @@ impl<'a> Points<'a> {
     #[inline]
     pub(super) fn halves(self) -> Option<[Self; 2]> {
         let middle = self.len / 2;
-        (self.size() > kernel::PARALLEL_SIZE)
+        (self.size() > simd::PARALLEL_SIZE)
             .then(|| [self.slice(0..middle), self.slice(middle..self.len)])
     }
 
@@ -92,7 +92,7 @@ impl<'a> Points<'a> {
         // Only an infinity or a NaN has every bit of its exponent set, and so carries into the
         // sign.
         let carry = |value: &f64| (value.to_bits() & (0x7ff << 52)) + (1 << 52);
-        kernel::active().vectorize(
+        simd::active().vectorize(
             #[inline(always)]
             || {
                 let mut bits = 0;
@@ -113,7 +113,7 @@ impl<'a> Points<'a> {
     pub fn order(self) -> Vec<u32> {
         // Integers sort far more quickly. So a key is the first coordinate, quantised to 32 bits,
         // followed by the index. Runs of equal keys are then sorted exactly.
-        let (low, high) = kernel::active().range(self.column(0));
+        let (low, high) = simd::active().range(self.column(0));
         let scale = f64::from(u32::MAX) / (0.5 * high - 0.5 * low);
         let key = |(index, first): (u64, &f64)| {
             u64::from(((0.5 * first - 0.5 * low) * scale) as u32) << 32 | index
@@ -145,7 +145,7 @@ fn sort_in_halves(keys: &mut [u64]) {
 /// Transposes points from rows into columns.
 fn transpose(coordinates: &[f64], columns: &mut [&mut [f64]]) {
     let dim = columns.len().max(1);
-    if coordinates.len() > kernel::PARALLEL_SIZE {
+    if coordinates.len() > simd::PARALLEL_SIZE {
         let middle = coordinates.len() / dim / 2;
         let (mut first, mut second): (Vec<_>, Vec<_>) =
             columns.iter_mut().map(|column| column.split_at_mut(middle)).unzip();
@@ -176,7 +176,7 @@ impl PointBuf {
     /// Transposes points that are stored one after another.
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
         let (mut points, len) = (Self::default(), coordinates.len() / dim);
-        if dim <= FEW_AXES && coordinates.len() > kernel::PARALLEL_SIZE {
+        if dim <= FEW_AXES && coordinates.len() > simd::PARALLEL_SIZE {
             let mut data = Vec::with_capacity(coordinates.len());
             for axis in 0..dim {
                 data.par_extend(coordinates.par_chunks_exact(dim).map(|row| row[axis]));
@@ -283,7 +283,7 @@ impl PointBuf {
 
     /// Does some work on each column, given its axis; side by side if the set is large.
     fn for_each_column(&mut self, work: impl Fn(usize, &mut [f64]) + Sync) {
-        if self.len * self.dim > kernel::PARALLEL_SIZE {
+        if self.len * self.dim > simd::PARALLEL_SIZE {
             let columns = self.data.par_chunks_mut(self.stride).take(self.dim).enumerate();
             columns.for_each(|(axis, column)| work(axis, &mut column[..self.len]));
         } else {

@@ -1,12 +1,11 @@
-use std::sync::atomic::AtomicBool;
-
 use fastrand::Rng;
 use fearless_simd::Level;
 
-use super::kernel::{Kernels, Lanes, Scalar, Score, Step};
+use super::kernel::{Lanes, Scalar, Score, Step};
 use super::nearest::Nearest;
 use super::*;
-use crate::util::Budget;
+use crate::util::simd::Kernels;
+use crate::util::{Budget, Control};
 
 fn every_level() -> Vec<Kernels> {
     let best = Level::new();
@@ -29,7 +28,7 @@ fn random_points(rng: &mut Rng, len: usize, dim: usize, grid: bool) -> PointBuf 
 
 fn enclosing<B: Ball>(points: Points) -> B {
     let mut ball = B::default();
-    ball.enclose(points, &mut Budget::unlimited(&AtomicBool::new(false))).unwrap();
+    ball.enclose(points, &mut Budget::unlimited(Control::plain())).unwrap();
     ball
 }
 

@@ -12,7 +12,7 @@ use super::outputs::Outputs;
 use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
-use super::{Job, Progress, Summary, if_unchanged, learn, models, plot, warn};
+use super::{Job, Progress, Summary, if_unchanged, learn, models, plot, slow_groups, warn};
 use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Staged, Writer, Written};
@@ -177,6 +177,7 @@ impl<'a> Prepared<'a> {
             progress: &|rows| {
                 (self.progress)(self.rows_done.load(Ordering::Relaxed) + rows, dataset.rows())
             },
+            report_slow: tracing::enabled!(tracing::Level::TRACE).then_some(slow_groups::log),
             memory: self.memory,
             overflow: Some(spill),
             rows: dataset.rows(),

@@ -13,6 +13,7 @@ mod resources;
 mod row_files;
 mod settings;
 mod shapes;
+mod slow_groups;
 
 use std::path::PathBuf;
 

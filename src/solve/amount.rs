@@ -39,13 +39,6 @@ impl Amount {
         (self.of(whole) * (1.0 + 4.0 * f64::EPSILON)).floor()
     }
 
-    pub(super) fn scaled(self, factor: f64) -> Self {
-        match self {
-            Self::Absolute(value) => Self::Absolute(value * factor),
-            Self::Percent(_) => self,
-        }
-    }
-
     pub(super) fn is_in_range(self) -> bool {
         match self {
             Self::Absolute(value) => (0.0..f64::INFINITY).contains(&value),

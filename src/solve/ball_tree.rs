@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::clustering::Balls;
 use super::work::distance_work;
 use crate::geometry::{Metric, Points};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// A range of up to this many balls is scanned. Shorter ranges prune more, and test more bounds.
 const LEAF: usize = 8;
@@ -92,7 +92,7 @@ impl BallTree {
         points: Points,
         index: usize,
         budget: &mut Budget,
-    ) -> Result<(i32, f64), Halt> {
+    ) -> Result<(i32, f64), Stop> {
         let mut best = (f64::INFINITY, f64::INFINITY, i32::MAX);
         self.search(points, index, 0..self.entries.len(), 0, &mut best, budget)?;
         Ok((best.2, best.0))
@@ -106,7 +106,7 @@ impl BallTree {
         depth: usize,
         best: &mut Rank,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let distances = if run.len() <= LEAF { run.len() } else { 1 };
         budget.charge(distances * distance_work(self.dim))?;
         let mut offer = |entry: &Entry| {

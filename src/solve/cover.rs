@@ -1,194 +1,271 @@
-//! Covers one group after another in any form, with or without weights.
+//! The entry for a cover of any form. It deals with the user's weights and with blurred coordinates,
+//! and hands the search to `dispatch`.
 
 use std::cell::OnceCell;
-use std::sync::atomic::AtomicBool;
 
 use super::amount::Amount;
 use super::ball_tree::BallTree;
-use super::breaches::Breaches;
-use super::clustering::Clustering;
-use super::dispatch::Solver;
+use super::breaches::LIMIT_MARGIN;
+use super::clustering::{Cluster, Clustering};
+use super::dispatch::{Answer, Question, Solver};
+use super::embedding::{FAR, pulled_in};
 use super::group::Group;
-use super::options::Options;
+use super::labelling::Encloser;
+use super::memory::Memory;
+use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
+use super::request::Request;
+use super::rounding;
+use super::sum_radii::Task;
+use super::tree::{TreeSettings, TreeSolver};
 use super::weights::{Weighed, narrowed, true_total};
-use super::zones::Zoning;
+use super::zones::ZoneTask;
 use crate::geometry::{OUTLIER, PointBuf, Points};
-use crate::util::{Budget, Halt};
+use crate::util::{Abort, Cancelled, Control, without_limit};
 
-/// The number of balls where neither it nor a limit on the radius is given.
+/// The number of balls if neither it nor a limit on the radius is given.
 pub(crate) const DEFAULT_K: usize = 2;
-
-/// Scratch memory for covering one group after another without allocating.
-#[derive(Debug, Default)]
-pub(crate) struct Coverer {
-    pub solver: Solver,
-}
 
 /// The settings of one call.
 #[derive(Clone, Copy)]
-struct Call<'a> {
-    k: Option<usize>,
-    options: Options,
-    cancel: &'a AtomicBool,
+pub(crate) struct CoverSettings<'a> {
+    pub k: Option<usize>,
+    pub options: &'a Options,
+    pub memory: Memory,
+    pub control: &'a Control<'a>,
 }
 
-impl Call<'_> {
+impl<'a> CoverSettings<'a> {
+    /// `tree_weights` are those of [`ZoneTask`].
+    fn question<'b>(&self, tree_weights: &'b [f64]) -> Question<'b> {
+        match self.options.max_radius {
+            Some(max_radius) => {
+                Question::Zones(ZoneTask { k: self.k, max_radius, tree_weights, valley_labels })
+            }
+            None => Question::SumOfRadii(Task::Cover(self.k.unwrap_or(DEFAULT_K))),
+        }
+    }
+
+    fn request(&self, group: Group<'a>) -> Request<'a> {
+        Request { group, options: self.options, memory: self.memory, control: self.control }
+    }
+
     /// Whether the objective is a weight.
     fn minimises_weight(&self) -> bool {
         self.options.max_radius.is_some() && (self.k.is_some() || self.options.min_points.is_some())
     }
 }
 
-impl Coverer {
-    /// Covers finite points, at least one, whose weights are finite and 0 or more. It halts only if
-    /// cancelled, or as [`super::Memory::last_stage`] says.
+impl Solver {
+    /// Covers finite points, at least one, whose weights are finite and 0 or more.
     pub fn cover(
         &mut self,
         points: Points,
         weights: Option<&[f64]>,
-        k: Option<usize>,
-        options: &Options,
-        cancel: &AtomicBool,
-        out: &mut Clustering,
-    ) -> Result<(), Halt> {
-        let call = Call { k, options: *options, cancel };
-        match weights {
-            Some(weights) => self.cover_weighted(points, weights, call, out)?,
-            None => self.cover_group(Group::unweighted(points), &[], call, out)?,
+        settings: CoverSettings,
+    ) -> Result<Clustering, Abort> {
+        let request = settings.request(Group::unweighted(points));
+        let mut cover = if let Some(weights) = weights {
+            self.cover_weighted(points, weights, settings)?
+        } else {
+            let question = settings.question(&[]);
+            let answer = self.solve(question, request)?;
+            self.unblurred(answer, question, request)?
+        };
+        cover.breaches.by_rounding = breaks_a_limit(&cover, settings.options);
+        if cover.breaches.by_rounding {
+            cover.settled_by = None;
         }
-        out.breaches = Breaches::of_cover(out, options);
-        if out.breaches.by_rounding {
-            out.settled_by = None;
+        if matches!(settings.options.ball_cost, Some(Amount::Percent(share)) if share > 0.0) {
+            cover.outliers_set_cost = self.do_outliers_double_radius(&cover, request)?;
         }
-        let is_share = matches!(options.ball_cost, Some(Amount::Percent(share)) if share > 0.0);
-        out.outliers_set_cost = is_share && self.do_outliers_double_radius(points, call, out)?;
-        Ok(())
+        Ok(cover)
+    }
+
+    /// The cover of an answer, which is solved again if a fill value such as 1e308 has blurred the other
+    /// points. No better cover has a radius above the first objective, so the far coordinates can be
+    /// moved in.
+    fn unblurred(
+        &mut self,
+        answer: Answer,
+        question: Question,
+        request: Request,
+    ) -> Result<Clustering, Abort> {
+        let first = answer.cover;
+        let is_blurred = first.objective() > 0.0 && first.objective() < answer.blur;
+        if !is_blurred {
+            return Ok(first);
+        }
+        let given = request.group.points;
+        let far = FAR * first.objective();
+        let enclosing_radius = first.enclosing_radius;
+        let pulled = pulled_in(given, far);
+        let group = Group { points: pulled.view(), ..request.group };
+        let ball_cost =
+            request.options.ball_cost.map(|cost| Amount::Absolute(cost.of(enclosing_radius)));
+        let options = &Options { ball_cost, ..*request.options };
+        let mut second = self.solve(question, Request { group, options, ..request })?.cover;
+        if second.objective() > first.objective() {
+            return Ok(first);
+        }
+        // All points of a ball share each far coordinate, and so does its centre.
+        for (row, &label) in
+            second.labels.iter().enumerate().filter(|(_, label)| **label != OUTLIER)
+        {
+            let center = &mut second.balls.centers[label as usize * given.dim()..][..given.dim()];
+            for (value, own) in center.iter_mut().zip(given.point(row)) {
+                if own.abs() > far {
+                    *value = own;
+                }
+            }
+        }
+        Ok(Clustering { enclosing_radius, ..second })
     }
 
     /// Whether the ball around all points is more than twice as wide as that of the covered ones.
     fn do_outliers_double_radius(
         &mut self,
-        points: Points,
-        call: Call,
         cover: &Clustering,
-    ) -> Result<bool, Halt> {
+        request: Request,
+    ) -> Result<bool, Abort> {
         if cover.outliers() == 0 || cover.clusters().len() == 0 {
             return Ok(false);
         }
         let rows = (0..).zip(cover.labels()).filter(|(_, label)| **label != OUTLIER);
-        let (mut covered, mut scratch) = (PointBuf::default(), Clustering::default());
-        covered.gather(points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
-        let group = Group::unweighted(covered.view());
-        let ball = self.solver.enclose(group, call.options.metric, call.cancel, &mut scratch)?;
+        let mut covered = PointBuf::default();
+        covered.gather(request.group.points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
+        let ball = self.enclose(Request { group: Group::unweighted(covered.view()), ..request })?;
         Ok(cover.enclosing_radius() > 2.0 * ball.radius)
     }
 
     /// A row that is heavier than all that may be left out must be covered, however heavy it is. So
-    /// such rows are capped, which leaves the optimum as it is and the light rows their precision.
+    /// such rows are capped, which keeps the optimum, and keeps the light rows from rounding to nothing.
     fn cover_weighted(
         &mut self,
         points: Points,
         weights: &[f64],
-        mut call: Call,
-        out: &mut Clustering,
-    ) -> Result<(), Halt> {
-        // Without a k, a row above `min_points` pays for a ball of its own.
-        let mut limit = call.options.min_points.filter(|_| call.k.is_none()).unwrap_or(0.0);
-        if let Some(outliers) = call.options.outliers {
+        settings: CoverSettings,
+    ) -> Result<Clustering, Abort> {
+        let mut options = *settings.options;
+        // Without a k, a row that is heavier than `min_points` is worth a ball of its own.
+        let mut limit = options.min_points.filter(|_| settings.k.is_none()).unwrap_or(0.0);
+        if let Some(outliers) = options.outliers {
             limit = outliers.of(true_total(weights));
         }
         let mut capped = narrowed(weights, limit, 0.0);
-        if capped.is_some() {
-            call.options.outliers = call.options.outliers.map(|_| Amount::Absolute(limit));
+        if capped.is_some() && options.outliers.is_some() {
+            options.outliers = Some(Amount::Absolute(limit));
         }
-        self.cover_in_units(points, weights, capped.as_deref(), call, out)?;
-        // With a k, only a first cover tells how much the best one leaves out at most.
-        while call.minimises_weight()
+        let settings = CoverSettings { options: &options, ..settings };
+        let mut cover = self.cover_in_units(points, weights, capped.as_deref(), settings)?;
+        // With a k, only a first cover shows how much the best one leaves out at most.
+        while settings.minimises_weight()
             && let Some(lower) =
-                narrowed(capped.as_deref().unwrap_or(weights), out.objective(), 0.0)
+                narrowed(capped.as_deref().unwrap_or(weights), cover.objective(), 0.0)
         {
-            let earlier = std::mem::take(out);
-            self.cover_in_units(points, weights, Some(&lower), call, out)?;
-            let is_valid = !Breaches::of_cover(&earlier, &call.options).by_rounding;
-            if is_valid && !out.is_optimal() && earlier.objective() < out.objective() {
-                let lower_bound = out.lower_bound.min(earlier.objective());
-                *out = Clustering { lower_bound, settled_by: None, ..earlier };
+            let next = self.cover_in_units(points, weights, Some(&lower), settings)?;
+            let is_valid = !breaks_a_limit(&cover, &options);
+            if is_valid && !next.is_optimal() && cover.objective() < next.objective() {
+                cover.lower_bound = next.lower_bound.min(cover.objective());
+                cover.settled_by = None;
+            } else {
+                cover = next;
             }
             capped = Some(lower);
         }
-        Ok(())
+        Ok(cover)
     }
 
-    /// Searches with the `capped` weights if there are any, and reports the true ones.
+    /// Searches with the weights in whole units, `capped` if there are such, and reports the true ones.
     fn cover_in_units(
         &mut self,
         points: Points,
         weights: &[f64],
         capped: Option<&[f64]>,
-        call: Call,
-        out: &mut Clustering,
-    ) -> Result<(), Halt> {
+        settings: CoverSettings,
+    ) -> Result<Clustering, Abort> {
         let weighed = Weighed::new(points, capped.unwrap_or(weights));
-        let (group, scale) = (weighed.group(), weighed.scale);
-        let mut in_units = call;
-        if let Some(Amount::Absolute(weight)) = &mut in_units.options.outliers {
+        let scale = weighed.scale;
+        let mut options = *settings.options;
+        if let Some(Amount::Absolute(weight)) = &mut options.outliers {
             *weight = scale.at_most(*weight);
         }
-        in_units.options.min_points = call.options.min_points.map(|least| scale.at_least(least));
-        if group.points.len() == 0 {
-            *out = Clustering { settled_by: Some(SettledBy::NoSearch), ..Clustering::default() };
-        } else {
+        options.min_points = options.min_points.map(|least| scale.at_least(least));
+        let mut cover =
+            Clustering { settled_by: Some(SettledBy::NoSearch), ..Clustering::default() };
+        if weighed.group().points.len() > 0 {
             let uncapped = capped.map(|_| Weighed::new(points, weights));
-            let tree_weights = uncapped.as_ref().unwrap_or(&weighed).group().weights;
-            self.cover_group(group, tree_weights, in_units, out)?;
+            let question = settings.question(uncapped.as_ref().unwrap_or(&weighed).group().weights);
+            let request = Request { options: &options, ..settings.request(weighed.group()) };
+            let answer = self.solve(question, request)?;
+            cover = self.unblurred(answer, question, request)?;
         }
-        out.rescale(scale);
-        label_weightless(&weighed, call, out)?;
+        cover.rescale(scale);
+        label_weightless(&weighed, &mut cover, settings)?;
         if capped.is_some() || !scale.is_exact {
-            out.add_up(weights);
-            out.sort_clusters(points, |row| weights[row] > 0.0);
+            cover.add_up(weights);
+            cover.sort_clusters(points, |row| weights[row] > 0.0);
         }
-        if call.minimises_weight() {
-            let of_balls = call.options.min_points.unwrap_or(0.0) * out.balls.len() as f64;
-            let objective = out.outlier_weight + of_balls;
+        if settings.minimises_weight() {
+            let of_balls = settings.options.min_points.unwrap_or(0.0) * cover.balls.len() as f64;
+            let objective = cover.outlier_weight + of_balls;
             // Each row may have been rounded up by a unit.
             let rounding = if scale.is_exact { 0.0 } else { points.len() as f64 };
-            let bound = scale.to_weight(out.lower_bound - rounding).clamp(0.0, objective);
-            out.objective = Some(objective);
-            out.lower_bound = if out.is_optimal() { objective } else { bound };
+            let bound = scale.to_weight(cover.lower_bound - rounding).clamp(0.0, objective);
+            cover.objective = Some(objective);
+            cover.lower_bound = if cover.is_optimal() { objective } else { bound };
         }
-        Ok(())
-    }
-
-    /// `tree_weights` are those of [`Zoning::tree_weights`].
-    fn cover_group(
-        &mut self,
-        group: Group,
-        tree_weights: &[f64],
-        Call { k, options, cancel }: Call,
-        out: &mut Clustering,
-    ) -> Result<(), Halt> {
-        let Some(max_radius) = options.max_radius else {
-            return self.solver.cluster(group, k.unwrap_or(DEFAULT_K), &options, cancel, out);
-        };
-        let zoning = Zoning { group, tree_weights, k, max_radius, options: &options, cancel };
-        *out = zoning.cover(&mut self.solver)?;
-        Ok(())
+        Ok(cover)
     }
 }
 
+/// Each point's leaf in a valley tree whose leaves are within a radius.
+fn valley_labels(request: Request, weights: &[f64], radius: f64) -> Result<Vec<u32>, Abort> {
+    let settings = TreeSettings {
+        rules: &TreeRules::default().with_split(Split::Valley).with_max_radius(radius),
+        options: &Options::default().with_metric(request.options.metric),
+        leaves_only: true,
+        memory: request.memory,
+        control: request.control,
+        progress: &|_| (),
+    };
+    let weights = (!weights.is_empty()).then_some(weights);
+    let tree = TreeSolver::default().tree(request.group.points, weights, settings)?;
+    Ok(tree.leaves().labels().to_vec())
+}
+
 /// Gives each row of weight 0 the label of a ball that holds it.
-fn label_weightless(weighed: &Weighed, call: Call, cover: &mut Clustering) -> Result<(), Halt> {
+fn label_weightless(
+    weighed: &Weighed,
+    cover: &mut Clustering,
+    settings: CoverSettings,
+) -> Result<(), Cancelled> {
     if !weighed.has_weightless() {
         return Ok(());
     }
-    let (index, mut budget) = (OnceCell::new(), Budget::unlimited(call.cancel));
+    let balls = OnceCell::new();
     weighed.label_rows(&mut cover.labels, |points, point| {
-        let index = index.get_or_init(|| BallTree::of(call.options.metric, &cover.balls));
-        let (label, distance) = index.locate(points, point, &mut budget)?;
+        let balls = balls.get_or_init(|| BallTree::of(settings.options.metric, &cover.balls));
+        let (label, distance) =
+            without_limit(settings.control, |budget| balls.locate(points, point, budget))?;
         Ok(if distance == 0.0 { label as u32 } else { OUTLIER })
     })?;
     cover.recount();
     Ok(())
+}
+
+/// Whether a cover, which keeps its limits in the solver's units, misses one in the user's.
+fn breaks_a_limit(cover: &Clustering, options: &Options) -> bool {
+    let is_too_wide = |ball: Cluster, most: f64| {
+        ball.radius > most * (1.0 + LIMIT_MARGIN) + 4.0 * rounding::of_ball(options.metric, ball)
+    };
+    let is_invalid = |ball: Cluster| {
+        options.max_radius.is_some_and(|most| is_too_wide(ball, most))
+            || options.min_points.is_some_and(|least| ball.weight < least * (1.0 - LIMIT_MARGIN))
+    };
+    let leaves_out_too_much = options.outliers.is_some_and(|outliers| {
+        let total = cover.balls.weights.iter().sum::<f64>() + cover.outlier_weight;
+        cover.outlier_weight > outliers.of(total) * (1.0 + LIMIT_MARGIN)
+    });
+    leaves_out_too_much || cover.clusters().any(is_invalid)
 }

@@ -4,13 +4,17 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 
 use super::clustering::Clustering;
-use super::cover::Coverer;
+use super::cover::CoverSettings;
+use super::dispatch::Solver;
+use super::memory::Memory;
 use super::options::{MAX_ROWS, Options, TreeRules, check_dimension};
-use super::tree::{Tree, TreeSolver};
+use super::tree::{Tree, TreeSettings, TreeSolver};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, PointBuf};
+use crate::util::{Control, Method};
 
-/// A thread keeps the scratch memory of a set of up to this many coordinates.
+/// A thread keeps the scratch memory of a set of up to this many coordinates. A higher limit would
+/// hold more memory for good, to save allocations that matter little on large sets.
 const KEPT_SOLVER_SIZE: usize = 4096;
 
 /// Points to cover or split, for the calls that [`cluster`](crate::cluster) and
@@ -33,14 +37,13 @@ pub struct Input<'a> {
     coordinates: &'a [f64],
     dim: usize,
     weights: Option<&'a [f64]>,
-    cancel: &'a AtomicBool,
+    control: Control<'a>,
 }
 
 impl<'a> Input<'a> {
     /// `coordinates` holds the points one after another, `dim` numbers each.
     pub fn new(coordinates: &'a [f64], dim: usize) -> Self {
-        static NEVER: AtomicBool = AtomicBool::new(false);
-        Self { coordinates, dim, weights: None, cancel: &NEVER }
+        Self { coordinates, dim, weights: None, control: *Control::plain() }
     }
 
     /// Each point counts as so many copies, and every count of rows in a setting is then a weight. A
@@ -54,7 +57,17 @@ impl<'a> Input<'a> {
     /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
     #[must_use]
     pub fn with_cancel(self, cancel: &'a AtomicBool) -> Self {
-        Self { cancel, ..self }
+        Self { control: Control { cancel, ..self.control }, ..self }
+    }
+
+    /// Switches off a method of the solver, by its name in `docs/algorithms.md`. It is for the
+    /// benchmarks, and may change in any release.
+    #[doc(hidden)]
+    pub fn without_method(self, name: &str) -> Result<Self> {
+        let method = Method::OPTIONAL.iter().copied().find(|method| method.name() == name);
+        let method =
+            method.ok_or_else(|| Error::usage(format!("{name:?} is no optional method")))?;
+        Ok(Self { control: Control { switched_off: Some(method), ..self.control }, ..self })
     }
 
     /// As [`cluster`](crate::cluster). Without `k` there are two balls, or under
@@ -65,13 +78,16 @@ impl<'a> Input<'a> {
     pub fn cluster(&self, k: Option<usize>, options: &Options) -> Result<Clustering> {
         options.check_for_cover(k, self.weights.is_some())?;
         let points = self.checked(options.metric)?;
-        let mut clustering = Clustering::default();
-        // A caller with many small sets would spend most of its time on making scratch memory. A
-        // solver that is taken out is not there for a call that this thread makes meanwhile.
-        thread_local!(static KEPT: Cell<Option<Box<Coverer>>> = const { Cell::new(None) });
-        let mut coverer = KEPT.take().unwrap_or_default();
-        coverer.cover(points.view(), self.weights, k, options, self.cancel, &mut clustering)?;
-        KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(coverer));
+
+        // A caller with many small sets would spend most of its time allocating scratch memory. The
+        // solver is taken out of its cell, since rayon may run another call on this thread
+        // meanwhile.
+        thread_local!(static KEPT: Cell<Option<Box<Solver>>> = const { Cell::new(None) });
+        let mut solver = KEPT.take().unwrap_or_default();
+        let settings =
+            CoverSettings { k, options, memory: Memory::default(), control: &self.control };
+        let clustering = solver.cover(points.view(), self.weights, settings)?;
+        KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
         Ok(clustering)
     }
 
@@ -83,20 +99,28 @@ impl<'a> Input<'a> {
         self.grow(rules, options, false)
     }
 
-    pub(crate) fn grow(
-        &self,
-        rules: &TreeRules,
-        options: &Options,
-        leaves_only: bool,
-    ) -> Result<Tree> {
+    /// The leaves of a tree, as a job finds them that writes no nodes. It is for the benchmarks, and may
+    /// change in any release.
+    #[doc(hidden)]
+    pub fn leaves(&self, rules: &TreeRules, options: &Options) -> Result<Clustering> {
+        self.grow(rules, options, true).map(|tree| tree.leaves().clone())
+    }
+
+    fn grow(&self, rules: &TreeRules, options: &Options, leaves_only: bool) -> Result<Tree> {
         rules.check(self.weights.is_some())?;
         options.check_for_tree()?;
         let points = self.checked(options.metric)?;
         thread_local!(static KEPT: Cell<Option<Box<TreeSolver>>> = const { Cell::new(None) });
-        let mut solver = KEPT.take().unwrap_or_default();
-        solver.leaves_only = leaves_only;
-        let tree =
-            solver.tree(points.view(), self.weights, rules, options, self.cancel, &|_| ())?;
+        let solver = KEPT.take().unwrap_or_default();
+        let settings = TreeSettings {
+            rules,
+            options,
+            leaves_only,
+            memory: Memory::default(),
+            control: &self.control,
+            progress: &|_| (),
+        };
+        let tree = solver.tree(points.view(), self.weights, settings)?;
         KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
         Ok(tree)
     }

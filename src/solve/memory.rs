@@ -6,7 +6,7 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Stage {
     /// The short branch and bound, which needs no copy of the points.
-    Probe,
+    Short,
     /// The heuristics and the exact searches each keep the points in an order of their own.
     LongSearch,
     /// The separator search on points near a line or a curve. It lists nearly every gap, on several

@@ -2,6 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::util::Ending;
+
+/// Covers within this fraction of the incumbent count as ties, and are not searched for. "Exact"
+/// allows 1e-9 in all.
+pub(crate) const TIE_TOLERANCE: f64 = 4e-10;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Outcome {
     Proven(SettledBy),
@@ -16,16 +22,16 @@ impl Default for Outcome {
 }
 
 impl Outcome {
-    pub fn is_proven(self) -> bool {
-        matches!(self, Self::Proven(_))
+    /// What an exact search has shown.
+    pub fn of(ending: Ending, method: SettledBy) -> Self {
+        match ending {
+            Ending::Finished => Self::Proven(method),
+            Ending::Stopped(unfinished) => Self::Bounded(unfinished.bound),
+        }
     }
 
-    /// The same in units in which a length is this many times as long.
-    pub fn scaled(self, factor: f64) -> Self {
-        match self {
-            Self::Proven(_) => self,
-            Self::Bounded(bound) => Self::Bounded(bound * factor),
-        }
+    pub fn is_proven(self) -> bool {
+        matches!(self, Self::Proven(_))
     }
 }
 
@@ -35,9 +41,9 @@ pub(crate) enum SettledBy {
     NoSearch,
     BestFirst,
     BranchAndBound,
-    Cuts,
+    Separators,
     SetPartitioning,
-    Choice,
+    SetCover,
     Bound,
     /// For a tree: each split is proven.
     Splits,
@@ -48,9 +54,9 @@ impl SettledBy {
         Self::NoSearch,
         Self::BestFirst,
         Self::BranchAndBound,
-        Self::Cuts,
+        Self::Separators,
         Self::SetPartitioning,
-        Self::Choice,
+        Self::SetCover,
         Self::Bound,
         Self::Splits,
     ];
@@ -59,11 +65,11 @@ impl SettledBy {
     pub fn name(self) -> &'static str {
         match self {
             Self::NoSearch => "no search",
-            Self::BestFirst => "the search for few balls",
+            Self::BestFirst => "the best-first search",
             Self::BranchAndBound => "branch and bound",
-            Self::Cuts => "cuts",
-            Self::SetPartitioning => "set cover",
-            Self::Choice => "the choice among all balls within the limit",
+            Self::Separators => "the separator search",
+            Self::SetPartitioning => "set partitioning",
+            Self::SetCover => "set cover",
             Self::Bound => "a heuristic that met a bound",
             Self::Splits => "exact splits",
         }

@@ -1,15 +1,12 @@
-//! The work that one group may take, and the arithmetic of sharing it among numbers of balls.
-//!
-//! No share depends on the final k, so that more balls never give a worse cover.
+//! The work and the memory that the searches of one group may take.
 
 use super::memory::Memory;
-use super::options::{MAX_K, Options};
+use super::options::Options;
 use crate::geometry::{Metric, Points};
-use crate::util::Budget;
+use crate::util::STEP;
 
-/// The work of one step of `max_steps`.
-pub(crate) const STEP: u64 = 1000;
-/// The default budget is a few seconds, and enough more for a huge group to be scanned often.
+/// The default budget is a few seconds, plus enough for a huge group to be scanned some thousand
+/// times. More would prove more groups, and make each unproven one slower.
 const DEFAULT_STEPS: u64 = 60_000_000;
 const DEFAULT_STEPS_A_COORDINATE: u64 = 30;
 /// Years of work. Shares of it can be added and multiplied without overflow.
@@ -17,7 +14,7 @@ const MOST_STEPS: u64 = 1_000_000_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SearchLimits {
-    /// Up to this many balls, the search runs to its end.
+    /// Up to this many balls, a search without outliers has no budget and runs to its end.
     pub unlimited_k: usize,
     pub work: u64,
     pub memory: Memory,
@@ -43,50 +40,5 @@ impl SearchLimits {
     pub fn on(self, points: Points) -> Self {
         let default = DEFAULT_STEPS + DEFAULT_STEPS_A_COORDINATE * points.size() as u64;
         Self { work: self.max_steps.unwrap_or(default).min(MOST_STEPS) * STEP, ..self }
-    }
-}
-
-/// Work that goes mostly to the first k that needs it, as a proof for more balls is harder still.
-///
-/// A quarter is reserved, in even parts for every k that there could be. Each k may also spend
-/// three quarters of what is left of the rest.
-pub(crate) struct Shares {
-    reserved: u64,
-    rest: u64,
-}
-
-impl Shares {
-    pub fn new(work: u64) -> Self {
-        let reserved = work / (4 * MAX_K as u64);
-        Self { reserved, rest: work - reserved * MAX_K as u64 }
-    }
-
-    pub fn next(&self) -> u64 {
-        self.rest - self.rest / 4 + self.reserved
-    }
-
-    pub fn spend(&mut self, work: u64) {
-        self.rest -= work.saturating_sub(self.reserved);
-    }
-}
-
-/// Work that every k needs some of.
-pub(crate) struct Pool {
-    left: u64,
-}
-
-impl Pool {
-    pub fn new(work: u64) -> Self {
-        Self { left: work }
-    }
-
-    /// Runs a method for `k` balls, with the stop flags of `budget`. It gets four times its even
-    /// share of what is left for every k that there could be, since most calls need little.
-    pub fn spend<T>(&mut self, k: usize, budget: &Budget, run: impl FnOnce(&mut Budget) -> T) -> T {
-        let grant = self.left / ((MAX_K + 1 - k) as u64 / 4).max(2);
-        let mut own = budget.with_work(grant);
-        let outcome = run(&mut own);
-        self.left -= grant - own.left();
-        outcome
     }
 }

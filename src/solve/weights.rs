@@ -7,7 +7,7 @@
 use super::group::{Distinct, Group, GroupBuf};
 use super::options::MAX_ROWS;
 use crate::geometry::{OUTLIER, Points};
-use crate::util::Halt;
+use crate::util::Cancelled;
 
 /// All units together are fewer than this, so that a float counts them exactly.
 const MOST_UNITS: f64 = (1u64 << 52) as f64;
@@ -175,8 +175,8 @@ impl<'a> Weighed<'a> {
     pub fn label_rows(
         &self,
         labels: &mut Vec<u32>,
-        mut locate: impl FnMut(Points, usize) -> Result<u32, Halt>,
-    ) -> Result<(), Halt> {
+        mut locate: impl FnMut(Points, usize) -> Result<u32, Cancelled>,
+    ) -> Result<(), Cancelled> {
         let Some((distinct, _)) = &self.sieve else { return Ok(()) };
         let (all, mut solved) = (distinct.group(), labels.iter().copied());
         let label = |point| match all.weight(point) > 0.0 {

@@ -61,16 +61,9 @@ pub fn price(candidates: usize, points: usize) -> usize {
     candidates * (80 + points) + 200 * points
 }
 
-pub fn settle(inverse: usize, variables: usize) -> usize {
-    10 * inverse + 400 * variables
-}
-
-pub fn pivot(members: usize, variables: usize, products: usize) -> usize {
-    12 * members + 120 * variables + 2 * products + 2000
-}
-
-pub fn copy_node(relaxation: usize, alive: usize) -> usize {
-    6 * relaxation + 60 * alive
+/// The work of solving a group beside the search: copying, enclosing, labelling and measuring.
+pub fn beside_search(points: Points) -> u64 {
+    10_000 + 50 * points.size() as u64
 }
 
 /// Screening: the bound without one of `support` points, and the bound along one direction.
@@ -125,4 +118,14 @@ pub fn fit_move(points: Points) -> usize {
 /// Copying and testing the cuts of a box of pairs.
 pub fn visit_box(cuts: usize) -> usize {
     20 * cuts + 300
+}
+
+/// An estimate of choosing one hyperplane. It is only logged, as no budget limits that.
+pub fn hyperplane(points: Points) -> u64 {
+    (500 * points.len() + 100 * points.size()) as u64
+}
+
+/// The same for finding `count` neighbours of each point.
+pub fn neighbours(points: Points, count: usize) -> u64 {
+    (points.len() * count * 16 * distance_work(points.dim())) as u64
 }

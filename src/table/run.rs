@@ -196,6 +196,7 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
         plan: &plan,
         cancel,
         progress: &|_| (),
+        report_slow: None,
         memory: MemoryBudget::UNLIMITED,
         overflow: None,
         rows: Some(rows),

@@ -1,13 +1,21 @@
 //! Small tools that the layers above share. Nothing here knows points.
 
 mod budget;
-mod hash;
+mod control;
+pub(crate) mod hash;
 mod method;
 mod ordered;
+pub(crate) mod simd;
+mod stop;
+mod union_find;
 
 #[cfg(all(test, feature = "lab"))]
 pub(crate) use budget::NOTED;
-pub(crate) use budget::{Budget, Halt};
+pub(crate) use budget::{Budget, STEP, without_limit};
+pub(crate) use control::{Control, MethodWork, WorkLog};
 pub(crate) use hash::scatter;
-pub(crate) use method::is_on;
+pub(crate) use method::Method;
 pub(crate) use ordered::Ordered;
+pub(crate) use simd::{add_multiple, dot};
+pub(crate) use stop::{Abort, Cancelled, Ending, Stop, Unfinished};
+pub(crate) use union_find::UnionFind;

@@ -17,6 +17,8 @@ mod zones;
 
 use minsumradius::{Clustering, Metric, Options};
 
+use crate::util::NOTED;
+
 pub type Cloud = Vec<Vec<f64>>;
 
 pub fn options(metric: Metric) -> Options {
@@ -82,4 +84,13 @@ pub fn assert_exact(found: f64, optimum: f64, points: &Cloud) {
         "{found} is not {optimum} for {:?}",
         &points[..points.len().min(40)]
     );
+}
+
+/// All the work that a call counts, whatever its budgets allow.
+pub fn work_of(run: impl FnOnce() + Send) -> f64 {
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    one_thread.install(|| {
+        run();
+        NOTED.get() as f64
+    })
 }

@@ -1,7 +1,6 @@
 //! What holds for every kind of split.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::AtomicBool;
 
 use fastrand::Rng;
 use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
@@ -9,10 +8,8 @@ use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_valid, options};
 use crate::geometry::PointBuf;
-use crate::solve::{DecisionTree, Found, Labels};
-use crate::util::Budget;
-
-static NEVER: AtomicBool = AtomicBool::new(false);
+use crate::solve::{Descent, Labels, build_model};
+use crate::util::Control;
 
 const SPLITS: [Split; 5] =
     [Split::Exact, Split::Weighted, Split::Valley, Split::Linked, Split::Even];
@@ -88,7 +85,7 @@ fn the_leaves_are_the_same_without_the_balls_above_them() {
             points.extend([0.0, 10.0, 20.0].map(|longitude| vec![longitude, 90.0]));
         }
         let (rows, rules) = (points.concat(), rules(split).with_max_clusters(rng.usize(1..12)));
-        let alone = crate::leaves(Input::new(&rows, points[0].len()), &rules, &options(metric));
+        let alone = Input::new(&rows, points[0].len()).leaves(&rules, &options(metric));
         assert_eq!(&alone.unwrap(), grow_in(metric, &points, rules).leaves(), "{split:?}");
     });
 }
@@ -176,21 +173,20 @@ fn routes_lead_each_point_to_its_label() {
     cases(4, |split, metric, points, rng| {
         let tree = grow_in(metric, &points, rules(split).with_max_clusters(rng.usize(1..60)));
         let (cover, rows) = (tree.leaves(), PointBuf::from_rows(&points.concat(), points[0].len()));
-        let decision_tree = DecisionTree::of(
+        let decision_tree = build_model(
             cover,
             Some(&tree),
             &Labels::new(cover, Some(&tree), &[]),
             rows.view(),
             &options(metric),
-            &NEVER,
+            Control::plain(),
         )
         .unwrap();
-        let mut found = Found::default();
-        decision_tree
-            .find_each(metric, rows.view(), &mut found, &mut Budget::unlimited(&NEVER))
-            .unwrap();
+        let mut scratch = Descent::default();
+        let leaves =
+            decision_tree.find_each(metric, rows.view(), &mut scratch, Control::plain()).unwrap();
         for (point, &label) in cover.labels().iter().enumerate() {
-            let leaf = &decision_tree.leaves[found.leaves[point] as usize];
+            let leaf = &decision_tree.leaves[leaves[point] as usize];
             assert_eq!(
                 (&leaf.labels[..], leaf.distance(metric, rows.view(), point)),
                 (&[label][..], 0.0),
@@ -212,13 +208,13 @@ fn routes_lead_each_point_to_its_label() {
             let tree = grow_in(metric, &points, rules);
             let labels = Labels::new(tree.leaves(), Some(&tree), &[]);
             assert_eq!(
-                DecisionTree::of(
+                build_model(
                     tree.leaves(),
                     Some(&tree),
                     &labels,
                     rows.view(),
                     &options(metric),
-                    &NEVER
+                    Control::plain()
                 )
                 .unwrap()
                 .exceptions,

@@ -6,32 +6,22 @@ use fastrand::Rng;
 use minsumradius::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 use super::shapes::{self, normal};
-use super::{Cloud, options};
+use super::{Cloud, options, work_of};
 use crate::geometry::PointBuf;
-use crate::solve::{DecisionTree, Found, Labels, Memory, TreeSolver};
-use crate::util::{Budget, Halt, NOTED};
+use crate::solve::{DecisionTree, Descent, Labels, Memory, TreeSettings, TreeSolver, build_model};
+use crate::util::{Abort, Cancelled, Control};
 
-static NEVER: AtomicBool = AtomicBool::new(false);
 static CANCELLED: AtomicBool = AtomicBool::new(true);
-
-fn work_of(run: impl FnOnce() + Send) -> f64 {
-    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-    one_thread.install(|| {
-        run();
-        NOTED.get() as f64
-    })
-}
 
 fn columns(points: &Cloud) -> PointBuf {
     PointBuf::from_rows(&points.concat(), points[0].len())
 }
 
 fn leaves_of(decision_tree: &DecisionTree, metric: Metric, points: &PointBuf) -> Vec<u32> {
-    let mut found = Found::default();
     decision_tree
-        .find_each(metric, points.view(), &mut found, &mut Budget::unlimited(&NEVER))
-        .unwrap();
-    found.leaves
+        .find_each(metric, points.view(), &mut Descent::default(), Control::plain())
+        .unwrap()
+        .to_vec()
 }
 
 /// Small knots of four points, all far from each other.
@@ -53,7 +43,8 @@ fn zones_and_their_model_in_many_dimensions_take_linear_work() {
             work_of(|| {
                 let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
                 let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
-                DecisionTree::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
+                build_model(&cover, None, &labels, rows.view(), &options, Control::plain())
+                    .unwrap();
             })
         });
         assert!(many < 15.0 * few, "{few}, {many}, {options:?}");
@@ -97,9 +88,15 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
         let (rules, options) = (TreeRules::default().with_full(true), options(metric));
         let tree = minsumradius::tree(&points.concat(), 2, &rules, &options).unwrap();
         let (labels, own) = (Labels::new(tree.leaves(), Some(&tree), &[]), columns(points));
-        let decision_tree =
-            DecisionTree::of(tree.leaves(), Some(&tree), &labels, own.view(), &options, &NEVER)
-                .unwrap();
+        let decision_tree = build_model(
+            tree.leaves(),
+            Some(&tree),
+            &labels,
+            own.view(),
+            &options,
+            Control::plain(),
+        )
+        .unwrap();
         // Decision tree that were never prepared have no skip list.
         let mut plain = DecisionTree::default();
         (plain.splits, plain.leaves) = (decision_tree.splits.clone(), decision_tree.leaves.clone());
@@ -119,7 +116,7 @@ fn rows_that_the_allowance_cannot_follow_keep_their_zones() {
     let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
     let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
     let decision_tree =
-        DecisionTree::of(&cover, None, &labels, rows.view(), &options, &NEVER).unwrap();
+        build_model(&cover, None, &labels, rows.view(), &options, Control::plain()).unwrap();
     assert_eq!(leaves_of(&decision_tree, options.metric, &rows), cover.labels());
 }
 
@@ -129,21 +126,20 @@ fn models_and_assigning_can_be_cancelled() {
     let rules = TreeRules::default().with_split(Split::Valley).with_max_clusters(9);
     let tree = minsumradius::tree(&points.concat(), 3, &rules, &options).unwrap();
     let (cover, rows) = (tree.leaves(), columns(&points));
+    let cancelled = &Control::new(&CANCELLED);
     for tree in [None, Some(&tree)] {
         let mut labels = Labels::new(cover, tree, &[]);
-        let of = |cancel| DecisionTree::of(cover, tree, &labels, rows.view(), &options, cancel);
-        assert!(of(&CANCELLED).is_err());
-        let (decision_tree, mut budget) = (of(&NEVER).unwrap(), Budget::unlimited(&CANCELLED));
-        let found = decision_tree.find_each(
-            options.metric,
-            rows.view(),
-            &mut Found::default(),
-            &mut budget,
-        );
-        assert_eq!(found, Err(Halt));
+        let of = |control| build_model(cover, tree, &labels, rows.view(), &options, control);
+        assert_eq!(of(cancelled).err(), Some(Cancelled));
+        let model = of(Control::plain()).unwrap();
+        let mut scratch = Descent::default();
         assert_eq!(
-            labels.keep(&decision_tree, cover, rows.view(), None, &options, &CANCELLED),
-            Err(Halt)
+            model.find_each(options.metric, rows.view(), &mut scratch, cancelled),
+            Err(Cancelled)
+        );
+        assert_eq!(
+            labels.keep(&model, cover, rows.view(), None, &options, cancelled),
+            Err(Cancelled)
         );
     }
     let found = minsumradius::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);
@@ -151,20 +147,20 @@ fn models_and_assigning_can_be_cancelled() {
 }
 
 #[test]
-fn a_tree_halts_at_the_nodes_that_fit() {
+fn a_tree_stops_at_the_nodes_that_fit() {
     let (rows, rules) =
         (columns(&knots(20_000, 2)), TreeRules::default().with_split(Split::Valley));
-    let mut trees = TreeSolver::default();
-    trees.memory = Memory { most_nodes: 100, ..Memory::default() };
     let grow = |leaves| {
-        trees.tree(
-            rows.view(),
-            None,
-            &rules.with_max_clusters(leaves),
-            &Options::default(),
-            &NEVER,
-            &|_| (),
-        )
+        let settings = TreeSettings {
+            rules: &rules.with_max_clusters(leaves),
+            options: &Options::default(),
+            leaves_only: false,
+            memory: Memory { most_nodes: 100, ..Memory::default() },
+            control: Control::plain(),
+            progress: &|_| (),
+        };
+        TreeSolver::default().tree(rows.view(), None, settings).map(|tree| tree.nodes().len())
     };
-    assert!(grow(50).is_ok() && grow(60).is_err());
+    assert_eq!(grow(50), Ok(99));
+    assert_eq!(grow(60), Err(Abort::OutOfMemory));
 }

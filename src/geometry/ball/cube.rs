@@ -3,7 +3,7 @@
 use super::enclosing::{Ball, SLACK};
 use crate::geometry::kernel::{self, Axis, Lanes};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 #[derive(Debug, Default)]
 pub(crate) struct Cube {
@@ -126,7 +126,7 @@ impl Ball for Cube {
         _: f64,
         budget: &mut Budget,
         _: impl FnMut(usize),
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(points.size() + self.work())?;
         if points.len() > 0 {
             self.stretch(points.dim(), |axis| kernel::active().range(points.column(axis)));

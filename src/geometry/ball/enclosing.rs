@@ -7,7 +7,7 @@
 
 use crate::geometry::kernel::{self, Lanes, Scalar, Score};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, add_multiple, dot};
 
 /// A point outside a ball by this fraction of the radius counts as covered. It is above the
 /// rounding error, so that pivoting ends, and far below the 1e-9 that "exact" allows.
@@ -54,10 +54,17 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// The smallest ball around some points.
-    fn around(points: Points, budget: &mut Budget) -> Result<Self, Halt> {
+    fn around(points: Points, budget: &mut Budget) -> Result<Self, Stop> {
         let mut ball = Self::default();
         ball.grow_to_cover(points, f64::INFINITY, budget, |_| ())?;
         Ok(ball)
+    }
+
+    /// The smallest ball around the listed points.
+    fn around_subset(points: Points, members: &[u32], budget: &mut Budget) -> Result<Self, Stop> {
+        let mut subset = PointBuf::default();
+        subset.gather(points, members);
+        Self::around(subset.view(), budget)
     }
 
     /// The dimension of the space that the points lie in.
@@ -161,12 +168,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         let (mut normal, mut support) = (Vec::new(), PointBuf::default());
         self.center(&mut normal);
         self.support(&mut support);
-        kernel::add_multiple(
-            &mut normal,
-            -1.0,
-            &support.view().point(direction).collect::<Vec<_>>(),
-        );
-        let length = kernel::dot(&normal, &normal).sqrt();
+        add_multiple(&mut normal, -1.0, &support.view().point(direction).collect::<Vec<_>>());
+        let length = dot(&normal, &normal).sqrt();
         normal.into_iter().map(|part| part / length).collect()
     }
 
@@ -186,7 +189,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         cutoff: f64,
         budget: &mut Budget,
         on_pivot: impl FnMut(usize),
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         self.pivot_until_covered(points, cutoff, budget, on_pivot)
     }
 
@@ -198,7 +201,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
         cutoff: f64,
         budget: &mut Budget,
         mut on_pivot: impl FnMut(usize),
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         while self.cost() < cutoff && points.len() > 0 {
             budget.charge(points.size() + SCAN_WORK)?;
             let Some(index) = self.farthest_outside(points) else { break };
@@ -213,7 +216,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// Becomes the minimum enclosing ball of `points`, and returns one of its outermost points.
-    fn enclose(&mut self, points: Points, budget: &mut Budget) -> Result<usize, Halt> {
+    fn enclose(&mut self, points: Points, budget: &mut Budget) -> Result<usize, Stop> {
         let mut last = None;
         self.clear();
         self.grow_to_cover(points, f64::INFINITY, budget, |index| last = Some(index))?;
@@ -228,7 +231,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     }
 
     /// Becomes the minimum enclosing ball of `points`, starting from those of its support.
-    fn shrink_to(&mut self, points: Points, budget: &mut Budget) -> Result<(), Halt> {
+    fn shrink_to(&mut self, points: Points, budget: &mut Budget) -> Result<(), Stop> {
         self.drop_from_support(|support, position| {
             let first = support.at(position, 0);
             let mut alike = points.column(0).iter().enumerate().filter(|entry| *entry.1 == first);

@@ -8,9 +8,9 @@
 use super::enclosing::{
     Ball, Progress, Projection, RawDistance, directions_of, least_round_growth, squared_distance,
 };
-use crate::geometry::kernel::{self, Lanes, Scalar, add_multiple, dot};
+use crate::geometry::kernel::{self, Lanes, Scalar};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Method, Stop, add_multiple, dot};
 
 /// A scan picks this many of the farthest points, plus a quarter of the dimension. A larger batch
 /// needs fewer scans of all points, and slows each pivot.
@@ -312,10 +312,10 @@ impl Ball for HighBall {
         cutoff: f64,
         budget: &mut Budget,
         mut on_pivot: impl FnMut(usize),
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let batch = FARTHEST_BATCH + points.dim() / 4;
         let from = if self.is_empty() { FIRST_BATCHES_FROM } else { BATCHES_FROM };
-        if points.len() < from * batch || !is_on("farthest batch") {
+        if points.len() < from * batch || !budget.is_on(Method::FarthestBatch) {
             return self.pivot_until_covered(points, cutoff, budget, on_pivot);
         }
         let (mut chosen, mut working, mut distances) =

@@ -14,7 +14,7 @@ use hashbrown::HashSet;
 use crate::geometry::kernel::{self, Lanes, Scalar, Score};
 use crate::geometry::points::{PointBuf, Points};
 use crate::geometry::sphere::from_sphere_center;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Cancelled, Control, Method, Ordered, Stop};
 
 /// The search ends at this many cells. More would resolve longer plateaus, such as a ring of
 /// points, in proportionally more time.
@@ -130,11 +130,14 @@ fn opposite(position: [f64; 3]) -> [f64; 3] {
 }
 
 /// The smallest cap found around points of a [`super::sphere::Frame`].
-pub(crate) fn enclose(points: Points, budget: &mut Budget) -> Result<WideCap, Halt> {
+pub(crate) fn enclose(points: Points, control: &Control) -> Result<WideCap, Cancelled> {
     let lowest = kernel::active().lowest(points);
     let center = [0, 1, 2].map(|axis| points.at(lowest, axis));
-    let cap = enclose_all_but(points, &Spared { limit: 0, most: &|_| 0 }, center, budget);
-    budget.check_stop().map(|()| cap)
+    let none = Spared { limit: 0, most: &|_| 0 };
+    let search = |budget: &mut Budget| enclose_all_but(points, &none, center, budget);
+    let cap = Budget::unlimited(control).run(Method::WideCap, u64::MAX, search);
+    control.check()?;
+    Ok(cap)
 }
 
 /// The smallest cap found, within a budget, around the points that are not spared. It is no
@@ -182,7 +185,7 @@ pub(crate) fn enclose_all_but(
     }
 }
 
-fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Halt>) -> Result<(), Halt> {
+fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Stop>) -> Result<(), Stop> {
     let mut cells: Vec<Cell> =
         (0..6).map(|face| Cell { face, middle: [0.0; 2], half: 1.0 }).collect();
     let (mut open, mut measured, mut largest) = (BinaryHeap::new(), 0, 0.0);

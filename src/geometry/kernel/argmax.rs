@@ -6,8 +6,9 @@ use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
 use super::lanes::{BUNCH, Lanes, Scalar, Vector};
-use super::{Axis, BUNCH_FROM, Kernels, Score};
+use super::{Axis, BUNCH_FROM, Score};
 use crate::geometry::points::Points;
+use crate::util::simd::Kernels;
 
 /// A long scan first finds the block of this many points with the highest score, and then reads
 /// that block again. Smaller blocks shorten the second reading, and need more reductions.

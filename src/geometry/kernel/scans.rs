@@ -3,8 +3,9 @@
 use fearless_simd::{dispatch, prelude::*};
 
 use super::lanes::{BUNCH, Bunched, Lanes, Scalar, Vector};
-use super::{BUNCH_FROM, Kernels, PARALLEL_SIZE, Score, Step};
+use super::{BUNCH_FROM, Score, Step};
 use crate::geometry::points::Points;
+use crate::util::simd::Kernels;
 
 impl Kernels {
     /// The highest score of a set that is not empty.
@@ -88,19 +89,6 @@ impl Kernels {
         );
         (count, self.range(scores).1.max(0.0))
     }
-
-    /// The least and the greatest of some finite values.
-    pub fn range(self, values: &[f64]) -> (f64, f64) {
-        if values.len() > PARALLEL_SIZE {
-            let (first, second) = values.split_at(values.len() / 2);
-            let (a, b) = rayon::join(|| self.range(first), || self.range(second));
-            return (Scalar.min(a.0, b.0), Scalar.max(a.1, b.1));
-        }
-        match self.0 {
-            Some(level) => dispatch!(level, simd => range_vector(simd, values)),
-            None => range_scalar(values),
-        }
-    }
 }
 
 fn fill_scalar(score: &impl Score, points: Points, out: &mut [f64]) {
@@ -183,25 +171,4 @@ fn mark_vector<S: Simd>(
         bits[start / 64] |= within.to_bitmask() << (start % 64);
     }
     whole
-}
-
-fn range_scalar(values: &[f64]) -> (f64, f64) {
-    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| {
-        (Scalar.min(low, value), Scalar.max(high, value))
-    })
-}
-
-#[inline(always)]
-fn range_vector<S: Simd>(simd: S, values: &[f64]) -> (f64, f64) {
-    let width = S::f64s::LEN;
-    if values.len() < width {
-        return range_scalar(values);
-    }
-    let mut low = Vector(simd).load(values, values.len() - width);
-    let mut high = low;
-    for chunk in values.chunks_exact(width) {
-        let value = S::f64s::from_slice(simd, chunk);
-        (low, high) = (low.min(value), high.max(value));
-    }
-    (low.reduce_min(), high.reduce_max())
 }

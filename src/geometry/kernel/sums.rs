@@ -1,30 +1,11 @@
-//! Products and weighted sums of rows of numbers.
+//! A small matrix product in single precision.
 
 use fearless_simd::{dispatch, f32x16, prelude::*};
 
-use super::Kernels;
+use crate::util::simd::Kernels;
 
 /// A row of [`Kernels::mix_rows`] is two vectors of this many numbers.
 const HALF_ROW: usize = 16;
-
-/// Eight running sums in a fixed order, so that every instruction set rounds alike.
-#[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (0..4).map(|lane| sums[lane] + sums[lane + 4]).sum::<f64>() + rest
-}
-
-#[inline(always)]
-pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
-    sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
-}
 
 impl Kernels {
     /// Eight sums of some rows. `weights` gives a row's part in each, by its position.

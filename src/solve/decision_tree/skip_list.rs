@@ -5,7 +5,7 @@
 //! centre of a chain's remaining ball there is a ball in which all points pass a whole run of split
 //! nodes the same way. A point in that ball skips the run.
 
-use super::{Located, Measure, Next, Position, SplitNode};
+use super::split_node::{Located, Measure, Next, Position, SplitNode};
 use crate::geometry::{Metric, Points};
 
 /// Only chains of at least this many nodes get skips. A shallower tree is quicker to descend with

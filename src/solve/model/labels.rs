@@ -1,7 +1,6 @@
 //! The labels that are written for each cluster: its own, and one at each level of a tree.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::AtomicBool;
 
 use super::matching::heaviest_matching;
 use crate::geometry::{OUTLIER, Points};
@@ -12,7 +11,7 @@ use crate::solve::options::Options;
 use crate::solve::search_limits::SearchLimits;
 use crate::solve::tree::Tree;
 use crate::solve::weights::in_units;
-use crate::util::{Budget, Halt};
+use crate::util::{Cancelled, Control, without_limit};
 
 #[derive(Debug, Default)]
 pub(crate) struct Labels {
@@ -48,16 +47,17 @@ impl Labels {
         points: Points,
         weights: Option<&[f64]>,
         options: &Options,
-        cancel: &AtomicBool,
-    ) -> Result<(), Halt> {
-        let (metric, mut stop) = (options.metric, Budget::unlimited(cancel));
+        control: &Control,
+    ) -> Result<(), Cancelled> {
+        let metric = options.metric;
         let units = weights.map(in_units).unwrap_or_default();
         // The weight that each cluster shares with each earlier leaf.
         let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
         for (point, &cluster) in
             cover.labels().iter().enumerate().filter(|entry| *entry.1 != OUTLIER)
         {
-            let leaf = earlier.find(metric, points, point, &mut stop)?;
+            let leaf =
+                without_limit(control, |budget| earlier.find(metric, points, point, budget))?;
             let leaf = leaf.map(|leaf| &earlier.leaves[leaf as usize]);
             if let Some(leaf) = leaf.filter(|leaf| leaf.distance(metric, points, point) == 0.0) {
                 *shared.entry((cluster, &leaf.labels)).or_default() +=
@@ -77,7 +77,7 @@ impl Labels {
             *unused = earlier.unused[number];
             let mut fresh = || std::mem::replace(unused, *unused + 1);
             let work = SearchLimits::new(options, points, Memory::default()).work;
-            let kept: Vec<u32> = heaviest_matching(&offers, work, &mut stop)?
+            let kept: Vec<u32> = heaviest_matching(&offers, work, control)?
                 .into_iter()
                 .map(|old| old.unwrap_or_else(&mut fresh))
                 .collect();

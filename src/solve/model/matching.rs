@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Cancelled, Control};
 
 /// The work of looking at one edge.
 const OFFER_WORK: usize = 2000;
@@ -21,6 +21,18 @@ enum Item {
     Nothing(usize),
 }
 
+/// An alternating path in Dijkstra's queue. The fields are in the order of comparison: of equal losses,
+/// the path that displaces fewest takers comes first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Path {
+    loss: i64,
+    displaced: usize,
+    is_held: bool,
+    /// Its last edge.
+    item: Item,
+    taker: usize,
+}
+
 /// Matches takers to items. `offers[taker]` has the worth of each item that it may get. The result
 /// has each taker's item, and the greatest sum of worths. Ties favour the earlier taker.
 ///
@@ -28,11 +40,11 @@ enum Item {
 pub(super) fn heaviest_matching(
     offers: &[BTreeMap<u32, i64>],
     work: u64,
-    stop: &mut Budget,
-) -> Result<Vec<Option<u32>>, Halt> {
+    control: &Control,
+) -> Result<Vec<Option<u32>>, Cancelled> {
     let all_offers: usize = offers.iter().map(|own| own.len() + 1).sum();
     let floor = OFFER_WORK * (LOOKS_AN_OFFER * all_offers + LEAST_LOOKS);
-    let mut budget = stop.with_work(work + floor as u64);
+    let mut budget = Budget::new(control, work + floor as u64);
     let choices = |taker: usize| {
         offers[taker]
             .iter()
@@ -44,7 +56,7 @@ pub(super) fn heaviest_matching(
     let mut holders: BTreeMap<Item, (usize, i64)> = BTreeMap::new();
     let mut held: Vec<Item> = (0..offers.len()).map(Item::Nothing).collect();
     for newcomer in 0..offers.len() {
-        stop.check_stop()?;
+        control.check()?;
         if budget.left() == 0 {
             let free = choices(newcomer).filter(|choice| !holders.contains_key(&choice.0));
             held[newcomer] =
@@ -56,21 +68,20 @@ pub(super) fn heaviest_matching(
         let price = |item| holders.get(&item).map_or(0, |holder| holder.1);
         let (mut taker, mut loss) = (newcomer, 0);
         let (mut free, last_loss) = loop {
-            // Of equal losses, one that displaces fewest comes first.
             let steps = choices(taker).map(|(item, worth)| {
-                Reverse((
-                    loss + price(item) - worth,
-                    reached.len(),
-                    holders.contains_key(&item),
+                Reverse(Path {
+                    loss: loss + price(item) - worth,
+                    displaced: reached.len(),
+                    is_held: holders.contains_key(&item),
                     item,
                     taker,
-                ))
+                })
             });
             queue.extend(steps);
             budget.note(OFFER_WORK * (offers[taker].len() + 1));
-            let mut unreached =
-                std::iter::from_fn(|| queue.pop()).filter(|step| !reached.contains_key(&step.0.3));
-            let Reverse((so_far, .., item, by)) =
+            let mut unreached = std::iter::from_fn(|| queue.pop())
+                .filter(|Reverse(path)| !reached.contains_key(&path.item));
+            let Reverse(Path { loss: so_far, item, taker: by, .. }) =
                 unreached.next().expect("a newcomer can always take nothing");
             reached.insert(item, (so_far, by));
             let Some(&(holder, price)) = holders.get(&item) else { break (item, so_far) };
@@ -110,8 +121,7 @@ mod tests {
 
     /// Also says whether no item is given twice.
     fn matching(offers: &[BTreeMap<u32, i64>], work: u64) -> (Vec<Option<u32>>, bool) {
-        let cancel = false.into();
-        let found = heaviest_matching(offers, work, &mut Budget::unlimited(&cancel)).unwrap();
+        let found = heaviest_matching(offers, work, Control::plain()).unwrap();
         let items: std::collections::BTreeSet<_> = found.iter().flatten().collect();
         let is_valid = items.len() == found.iter().flatten().count();
         (found, is_valid)

@@ -12,8 +12,7 @@ use super::instance::{Instance, Solution};
 use super::lagrangian::{LagrangianBound, Node};
 use super::simplex::{Matrix, Relaxation, Used};
 use super::sparse_rows::ENTRY_WORK;
-use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop};
 
 /// The most points of an instance. More would prove larger components, but the basis inverse takes
 /// their square in memory, and a pivot in time.
@@ -88,7 +87,7 @@ pub(crate) fn search(
     build: Build,
     best: &mut Solution,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let (Instance { weights, terms, .. }, points) = (instance, instance.points());
     let total: f64 = weights.iter().sum();
     let unit = if terms.penalty > 0.0 { f64::INFINITY } else { total / points as f64 };
@@ -130,7 +129,7 @@ impl BranchAndPrice<'_, '_> {
         relaxation: &mut Relaxation<Constraints>,
         node: &mut Node,
         bound: &mut f64,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let instance = self.instance;
         let entries: usize =
             node.open.iter().map(|&set| instance.sets.get(set as usize).len()).sum();
@@ -177,7 +176,7 @@ impl BranchAndPrice<'_, '_> {
         mut node: Node,
         bound: &mut f64,
         held: usize,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         // The first child is a recursive call, and the second is the next turn of this loop.
         loop {
             self.relax(&mut relaxation, &mut node, bound)?;
@@ -196,10 +195,10 @@ impl BranchAndPrice<'_, '_> {
                 return Ok(());
             }
             if held > MOST_HELD.min(self.instance.memory / 4 / size_of::<f64>()) {
-                return Err(Halt);
+                return Err(Stop::SizeLimit);
             }
-            self.budget.charge(work::copy_node(relaxation.size(), node.open.len()))?;
-            let [first, second] = self.children(&node, &used).ok_or(Halt)?;
+            self.budget.charge(relaxation.copy_work(node.open.len()))?;
+            let [first, second] = self.children(&node, &used).ok_or(Stop::Stalled)?;
             let (mut copy, mut own_bound) = (relaxation.clone(), *bound);
             self.narrow(&mut copy, &first);
             self.explore(copy, first, &mut own_bound, held + relaxation.size() + node.open.len())?;
@@ -209,7 +208,7 @@ impl BranchAndPrice<'_, '_> {
     }
 
     /// Rounds a fractional solution, and offers the result to the incumbent.
-    fn round(&mut self, used: &[(u32, f64)]) -> Result<(), Halt> {
+    fn round(&mut self, used: &[(u32, f64)]) -> Result<(), Stop> {
         let sets: Vec<u32> = used.iter().map(|&(set, _)| set).collect();
         let likely = used.iter().take_while(|&&(_, amount)| amount > 0.5).count();
         self.instance.offer((self.build)(&sets[..likely], &sets), self.best);

@@ -1,7 +1,7 @@
 //! An instance of weighted set cover or maximum coverage, and a solution of one.
 
 use super::sparse_rows::SparseRows;
-use crate::solve::sum_radii::incumbent::TIE_TOLERANCE;
+use crate::solve::outcome::TIE_TOLERANCE;
 
 /// The objective and the constraints. The objective is the cost of the chosen sets, plus the
 /// penalty for the weight left out.

@@ -8,7 +8,7 @@
 
 use super::instance::{Instance, Solution};
 use super::sparse_rows::ENTRY_WORK;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The subgradient steps on the core problem between two passes over all sets. More steps need
 /// fewer full passes, but drift further from the full problem.
@@ -198,7 +198,7 @@ impl<'a> SubgradientAscent<'a> {
         best: &mut Solution,
         budget: &mut Budget,
         mut build: impl FnMut(&[u32], &[u32]) -> Vec<u32>,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (instance, all) = (self.instance, Node::whole(self.instance));
         for _ in 0..ROUNDS {
             budget.charge(3 * ENTRY_WORK * instance.sets.entries())?;

@@ -1,4 +1,8 @@
-//! Set cover and maximum coverage. It knows no geometry.
+//! Weighted set cover and maximum coverage. Nothing here knows geometry: a ball is only a set of
+//! points with a cost.
+//!
+//! Every goal of zones becomes an [`Instance`], and `schedule` runs the methods on it. The sum of
+//! radii shares only the `simplex` method.
 
 mod branch_and_price;
 pub(crate) mod greedy;
@@ -10,6 +14,8 @@ mod presolve;
 pub(crate) mod schedule;
 pub(crate) mod simplex;
 mod sparse_rows;
+#[cfg(all(test, feature = "lab"))]
+mod tests;
 
-pub(crate) use instance::{Instance, Solution, Terms};
+pub(crate) use instance::{Instance, Terms};
 pub(crate) use sparse_rows::{ENTRY_WORK, SparseRows};

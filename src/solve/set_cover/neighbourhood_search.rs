@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::instance::{ABSENT, Instance, Solution, Subproblem};
 use super::sparse_rows::{ENTRY_WORK, SparseRows};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The numbers of sets in a neighbourhood. The next size is used when a whole pass has gained
 /// nothing. Larger neighbourhoods find more, and take exponentially longer.
@@ -134,7 +134,7 @@ pub(crate) fn improve(
     solve: &dyn Fn(&Instance, &mut Budget) -> Solution,
     best: &mut Solution,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let mut search = NeighbourhoodSearch {
         instance,
         holders: instance.sets.transposed(instance.points()),

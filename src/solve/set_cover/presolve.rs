@@ -2,7 +2,7 @@
 //! rest into connected components. The optimal value stays the same.
 
 use super::instance::{ABSENT, Instance, Subproblem};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, UnionFind};
 
 /// Presolve ends after two rounds in a row that remove less than this fraction of the entries. A
 /// lower value leaves a slightly smaller instance, in more rounds.
@@ -28,7 +28,7 @@ fn kept(dropped: &[bool]) -> Vec<u32> {
 
 impl Dropped {
     /// Drops each set that costs more than it can gain, or that lies in another of no higher cost.
-    fn drop_sets(&mut self, instance: &Instance, budget: &mut Budget) -> Result<(), Halt> {
+    fn drop_sets(&mut self, instance: &Instance, budget: &mut Budget) -> Result<(), Stop> {
         let Instance { sets, costs, weights, terms, .. } = instance;
         if terms.penalty > 0.0 {
             for (set, dropped) in (0..).zip(&mut self.sets) {
@@ -46,7 +46,7 @@ impl Dropped {
     /// Only if all points must be covered. It fixes each set that is the only one for some point.
     /// It drops each point that is covered whenever another is, such as the inner points of a dense
     /// place.
-    fn drop_points(&mut self, instance: &Instance, budget: &mut Budget) -> Result<(), Halt> {
+    fn drop_points(&mut self, instance: &Instance, budget: &mut Budget) -> Result<(), Stop> {
         let holders = instance.sets.transposed(instance.points());
         for point in 0..instance.points() {
             if let &[only] = holders.get(point)
@@ -104,34 +104,29 @@ pub(crate) fn presolve(whole: &Instance, budget: &mut Budget) -> Presolved {
 
 /// The connected components, by union-find; or the whole instance if a constraint couples them.
 fn components(instance: &Instance, numbers: &mut [u32]) -> Vec<Subproblem> {
-    let mut above: Vec<u32> = (0..instance.points() as u32).collect();
+    let mut points: Vec<u32> = (0..instance.points() as u32).collect();
     if !instance.terms.is_separable() {
-        return vec![instance.subproblem(&instance.all_sets(), &above, numbers)];
+        return vec![instance.subproblem(&instance.all_sets(), &points, numbers)];
     }
-    let mut top = |mut point: u32, joined: Option<u32>| {
-        while above[point as usize] != point {
-            above[point as usize] = above[above[point as usize] as usize];
-            point = above[point as usize];
-        }
-        above[point as usize] = joined.unwrap_or(point);
-        point
-    };
+    let mut connected = UnionFind::new(instance.points());
     for set in 0..instance.sets.len() {
         let members = instance.sets.get(set);
-        let first = top(members[0], None);
+        let first = connected.find(members[0] as usize);
         for &point in &members[1..] {
-            top(point, Some(first));
+            let root = connected.find(point as usize);
+            connected.attach(root, first);
         }
     }
-    let tops: Vec<u32> = (0..instance.points() as u32).map(|point| top(point, None)).collect();
-    let top_of_set = |&set: &u32| tops[instance.sets.get(set as usize)[0] as usize];
-    let (mut sets, mut points) = (instance.all_sets(), Vec::from_iter(0..instance.points() as u32));
-    sets.sort_by_key(top_of_set);
-    points.sort_by_key(|&point| tops[point as usize]);
-    let mut groups = points.chunk_by(|&a, &b| tops[a as usize] == tops[b as usize]);
-    let part = |sets: &[u32]| {
-        let points = groups.find(|points| tops[points[0] as usize] == top_of_set(&sets[0]))?;
+    let roots: Vec<usize> = (0..instance.points()).map(|point| connected.find(point)).collect();
+    let root_of_point = |&point: &u32| roots[point as usize];
+    let root_of_set = |&set: &u32| root_of_point(&instance.sets.get(set as usize)[0]);
+    let mut sets = instance.all_sets();
+    sets.sort_by_key(root_of_set);
+    points.sort_by_key(root_of_point);
+    let mut groups = points.chunk_by(|a, b| root_of_point(a) == root_of_point(b));
+    let component = |sets: &[u32]| {
+        let points = groups.find(|points| root_of_point(&points[0]) == root_of_set(&sets[0]))?;
         Some(instance.subproblem(sets, points, numbers))
     };
-    sets.chunk_by(|a, b| top_of_set(a) == top_of_set(b)).filter_map(part).collect()
+    sets.chunk_by(|a, b| root_of_set(a) == root_of_set(b)).filter_map(component).collect()
 }

@@ -1,43 +1,63 @@
-//! Which method makes a choice among sets, and with how much work.
+//! The schedule for set cover: which method runs when, and with how much of the budget.
 //!
-//! 1. **Reductions** drop what is dominated, and part the rest. Most real groups fall apart into
-//!    pieces that the greedy choice settles.
-//! 2. **The exact search**, for a part of up to a few hundred points. Its relaxation is nearly tight.
-//! 3. **Multipliers and windows**, for a larger part: the first give a bound and a good choice, and the
-//!    second improve that. The exact search then tries the sets that the multipliers leave.
-//! 4. **Balance**, for the fewest balls around all points of a part that is too large for the exact
-//!    search. Its bound is higher. Where balls hold many points it goes in the place of step 3.
+//! 1. **Presolve** splits the instance into connected components. Most real groups fall into small
+//!    ones, which the **greedy** solution settles.
+//! 2. **Branch and price** goes first on a component of up to a few hundred points.
+//! 3. **PDHG** bounds a unit-cost component that is too large for branch and price. If its sets are
+//!    large, that is the end, as the caller's local search does better than step 4.
+//! 4. **Subgradient ascent** gives a bound and a solution, which **large neighbourhood search**
+//!    improves. Branch and price then searches the sets that reduced-cost fixing leaves.
+//!
+//! A method that stops keeps its best solution and its bound, so stops need no handling here. The
+//! caller checks for cancellation afterwards.
 
-use super::branch_and_price::{MOST_POINTS, search};
+use super::branch_and_price::{self, MOST_POINTS};
 use super::instance::{Instance, Solution, Terms};
 use super::lagrangian::SubgradientAscent;
 use super::presolve::presolve;
 use super::sparse_rows::ENTRY_WORK;
 use super::{greedy, neighbourhood_search, pdhg};
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Ending, Method};
 
-/// Up to this many points the exact search goes first, as multipliers would take longer.
-const SMALL_PART: usize = 320;
-/// With more balls than this, windows need all the work.
-const MOST_BALANCED: usize = 4000;
-/// With fewer points than this for each ball, windows do better than free centres alone.
-const LEAST_MOVED_POINTS: usize = 12;
-/// The most work of the search in one window: a few milliseconds.
+/// Up to this many points, branch and price goes first. On larger components it mostly runs out of
+/// work, and subgradient ascent is quicker.
+const SMALL_COMPONENT: usize = 320;
+/// PDHG runs only on solutions of up to this many sets. With more, neighbourhood search needs all the
+/// work.
+const MOST_SETS_FOR_PDHG: usize = 4000;
+/// From this many points for each chosen set, step 4 is skipped after PDHG. With smaller sets,
+/// neighbourhood search finds better solutions than the caller's local search alone.
+const LARGE_SET: usize = 12;
+/// The most work for one neighbourhood, a few milliseconds. More would solve harder ones, and visit
+/// fewer.
 const NEIGHBOURHOOD_WORK: u64 = 40_000_000;
 
-/// As [`choose`], and then settles the ties as the goals promise.
-pub(crate) fn choose_for_goal(instance: &mut Instance, budget: &mut Budget) -> Solution {
-    let mut solution = choose_with(instance, budget, |part, budget| {
-        let mut solution = choose_in_part(part, budget);
-        prefer_fewer(part, &mut solution, budget);
+/// Each method gets one part in this many of the budget that is left when it starts.
+const PRESOLVE_PARTS: u64 = 3;
+const FIRST_SEARCH_PARTS: u64 = 16;
+const PDHG_PARTS: u64 = 3;
+const SUBGRADIENT_PARTS: u64 = 3;
+const NEIGHBOURHOOD_PARTS: u64 = 2;
+const TIE_SEARCH_PARTS: u64 = 16;
+
+/// The best solution that the budget allows.
+pub(crate) fn solve(instance: &Instance, budget: &mut Budget) -> Solution {
+    solve_components(instance, budget, solve_component)
+}
+
+/// As [`solve`], and it breaks ties as zones promise: towards fewer sets, and then more coverage.
+pub(crate) fn solve_and_break_ties(instance: &mut Instance, budget: &mut Budget) -> Solution {
+    let mut solution = solve_components(instance, budget, |component, budget| {
+        let mut solution = solve_component(component, budget);
+        prefer_fewer_sets(component, &mut solution, budget);
         solution
     });
     if instance.terms.penalty > 0.0 && solution.value == 0.0 {
-        // Where k balls cover all, fewer may too.
+        // Where k sets cover all points, fewer may too.
         instance.terms =
             Terms { penalty: 0.0, most_left_out: 0.0, most_sets: usize::MAX, is_integral: true };
         instance.costs.fill(1.0);
-        let fewest = choose(instance, budget).sets;
+        let fewest = solve(instance, budget).sets;
         if fewest.len() < solution.sets.len() {
             solution.sets = fewest;
         }
@@ -47,55 +67,61 @@ pub(crate) fn choose_for_goal(instance: &mut Instance, budget: &mut Budget) -> S
     solution
 }
 
-/// Looks for an equally good choice of fewer sets, again and again.
-fn prefer_fewer(part: &Instance, solution: &mut Solution, budget: &mut Budget) {
-    let may_tie = !part.terms.counts_sets() && part.costs.iter().any(|&cost| cost > 0.0);
-    while may_tie
-        && part.is_proven(solution)
-        && solution.sets.len() > 1
-        && part.points() <= SMALL_PART
-    {
-        let mut fewer = part.clone();
+/// Replaces a proven solution by an equally good one of fewer sets, for as long as one is found.
+fn prefer_fewer_sets(component: &Instance, solution: &mut Solution, budget: &mut Budget) {
+    /// The search starts from a value this much higher, relatively, so that it does not prune ties.
+    const ABOVE_TIES: f64 = 5e-10;
+    /// Values within this fraction of each other differ only by rounding.
+    const ROUNDING: f64 = 1e-11;
+
+    let terms = component.terms;
+    let may_tie = !terms.counts_sets() && component.costs.iter().any(|&cost| cost > 0.0);
+    if !may_tie || component.points() > SMALL_COMPONENT {
+        return;
+    }
+    while component.is_proven(solution) && solution.sets.len() > 1 {
+        let mut fewer = component.clone();
         fewer.terms.most_sets = solution.sets.len() - 1;
-        let tied = if part.terms.is_integral {
+        let value = if terms.is_integral {
             solution.value + 1.0
         } else {
-            solution.value * (1.0 + 5e-10)
+            solution.value * (1.0 + ABOVE_TIES)
         };
-        let mut rival = Solution { sets: solution.sets.clone(), value: tied, bound: 0.0 };
-        // A halt leaves the choice as it is.
-        _ = budget.within(budget.left() / 16, |budget| search_exactly(&fewer, &mut rival, budget));
-        if rival.sets.len() >= solution.sets.len() || rival.value > solution.value * (1.0 + 1e-11) {
+        let mut rival = Solution { sets: solution.sets.clone(), value, bound: 0.0 };
+        search_exactly(&fewer, &mut rival, budget.left() / TIE_SEARCH_PARTS, budget);
+        if rival.sets.len() >= solution.sets.len()
+            || rival.value > solution.value * (1.0 + ROUNDING)
+        {
             return;
         }
         solution.sets = rival.sets;
     }
 }
 
-/// The best choice that `budget` pays for.
-pub(crate) fn choose(instance: &Instance, budget: &mut Budget) -> Solution {
-    choose_with(instance, budget, choose_in_part)
-}
-
-/// Step 1, with a way to solve each part.
-fn choose_with(
+/// Step 1: presolves an instance, and gives each component to `solve`.
+fn solve_components(
     instance: &Instance,
     budget: &mut Budget,
     solve: impl Fn(&Instance, &mut Budget) -> Solution,
 ) -> Solution {
-    let for_reduction = if is_on("reductions") { budget.left() / 3 } else { 0 };
-    let reduced = budget.within(for_reduction, |budget| presolve(instance, budget));
-    let (mut sets, mut gap) = (reduced.forced, 0.0);
-    let mut points_left: usize = reduced.components.iter().map(|part| part.instance.points()).sum();
-    for part in reduced.components {
-        // The smaller parts go first, and may take more than their share, as they seldom need it.
-        let share =
-            (4 * part.instance.points()) as f64 / (points_left + 3 * part.instance.points()) as f64;
-        points_left -= part.instance.points();
-        let solution = budget
-            .within((budget.left() as f64 * share) as u64, |budget| solve(&part.instance, budget));
-        sets.extend(part.in_whole(&solution.sets));
-        if !part.instance.is_proven(&solution) {
+    /// Small components go first. Each may take about this many times its share by points, since
+    /// most need little and return the rest.
+    const OVERDRAFT: usize = 4;
+
+    let work = if budget.is_on(Method::Presolve) { budget.left() / PRESOLVE_PARTS } else { 0 };
+    let presolved = budget.run(Method::Presolve, work, |budget| presolve(instance, budget));
+    let mut sets = presolved.forced;
+    let mut gap = 0.0;
+    let mut points_left: usize =
+        presolved.components.iter().map(|component| component.instance.points()).sum();
+    for component in presolved.components {
+        let points = component.instance.points();
+        points_left -= points;
+        let share = (OVERDRAFT * points) as f64 / (points_left + OVERDRAFT * points) as f64;
+        let work = (budget.left() as f64 * share) as u64;
+        let solution = budget.within(work, |budget| solve(&component.instance, budget));
+        sets.extend(component.in_whole(&solution.sets));
+        if !component.instance.is_proven(&solution) {
             gap += solution.value - instance.terms.raised(solution.bound);
         }
     }
@@ -103,83 +129,106 @@ fn choose_with(
     Solution { sets, value, bound: value - gap }
 }
 
-fn greedy_choice(part: &Instance, budget: &mut Budget) -> Solution {
-    budget.note(4 * ENTRY_WORK * part.sets.entries());
-    let sets = greedy::complete(part, &[], &part.all_sets());
-    let value = part.value(&sets);
-    // Any point that must be covered needs a set.
-    let cheapest = part.costs.iter().copied().fold(value, f64::min);
-    Solution { sets, value, bound: if part.terms.must_cover_all() { cheapest } else { 0.0 } }
+fn solve_greedily(component: &Instance, budget: &mut Budget) -> Solution {
+    let work = 4 * ENTRY_WORK * component.sets.entries();
+    budget.run(Method::Greedy, u64::MAX, |budget| budget.note(work));
+    let sets = greedy::complete(component, &[], &component.all_sets());
+    let value = component.value(&sets);
+    // If a point must be covered, some set must be chosen.
+    let cheapest = component.costs.iter().copied().fold(value, f64::min);
+    Solution { sets, value, bound: if component.terms.must_cover_all() { cheapest } else { 0.0 } }
 }
 
-/// Step 2.
-fn search_exactly(part: &Instance, best: &mut Solution, budget: &mut Budget) -> Result<(), Halt> {
-    if part.is_proven(best) {
-        return Ok(());
+/// Runs branch and price with up to `work`, if it suits. Returns whether `best` is proven.
+fn search_exactly(
+    component: &Instance,
+    best: &mut Solution,
+    work: u64,
+    budget: &mut Budget,
+) -> bool {
+    if component.is_proven(best) {
+        return true;
     }
-    if part.points() > MOST_POINTS || !is_on("exact choice") {
-        return Err(Halt);
+    if component.points() > MOST_POINTS || !budget.is_on(Method::BranchAndPrice) {
+        return false;
     }
-    search(part, &|start, sets| greedy::complete(part, start, sets), best, budget)
+    let round = |start: &[u32], sets: &[u32]| greedy::complete(component, start, sets);
+    let ending = budget.search(Method::BranchAndPrice, work, |budget| {
+        branch_and_price::search(component, &round, best, budget)
+    });
+    ending == Ok(Ending::Finished)
 }
 
-/// Steps 2 to 4. Each method that halts leaves its best choice and its bound.
-fn choose_in_part(part: &Instance, budget: &mut Budget) -> Solution {
-    let mut best = greedy_choice(part, budget);
-    let first_try = if part.points() <= SMALL_PART { budget.left() / 16 } else { 0 };
-    if budget.within(first_try, |budget| search_exactly(part, &mut best, budget)).is_ok() {
+/// Steps 2 to 4.
+fn solve_component(component: &Instance, budget: &mut Budget) -> Solution {
+    let terms = component.terms;
+    let points = component.points();
+    let mut best = solve_greedily(component, budget);
+    let work = if points <= SMALL_COMPONENT { budget.left() / FIRST_SEARCH_PARTS } else { 0 };
+    if search_exactly(component, &mut best, work, budget) {
         return best;
     }
-    let counts_all = part.terms.counts_sets() && part.terms.must_cover_all();
-    let suits_balance = part.points() > MOST_POINTS && best.sets.len() <= MOST_BALANCED;
-    if counts_all && suits_balance && is_on("balance") {
-        let cutoff = part.terms.cutoff(best.value);
-        best.bound = budget.within(budget.left() / 3, |budget| pdhg::bound(part, cutoff, budget));
-        if part.points() >= LEAST_MOVED_POINTS * best.sets.len() {
+
+    let suits_pdhg = terms.counts_sets()
+        && terms.must_cover_all()
+        && points > MOST_POINTS
+        && best.sets.len() <= MOST_SETS_FOR_PDHG;
+    if suits_pdhg && budget.is_on(Method::Pdhg) {
+        let cutoff = terms.cutoff(best.value);
+        best.bound = budget.run(Method::Pdhg, budget.left() / PDHG_PARTS, |budget| {
+            pdhg::bound(component, cutoff, budget)
+        });
+        if points >= LARGE_SET * best.sets.len() {
             return best;
         }
     }
-    let mut ascent = SubgradientAscent::new(part, &best);
-    if is_on("prices") {
-        let build = |start: &[u32], sets: &[u32]| greedy::complete(part, start, sets);
-        _ = budget.within(budget.left() / 3, |budget| ascent.run(&mut best, budget, build));
-    }
-    if is_on("windows") && best.sets.len() > neighbourhood_search::LEAST_SETS {
-        _ = budget.within(budget.left() / 2, |budget| {
-            neighbourhood_search::improve(part, &solve_neighbourhood, &mut best, budget)
+
+    let mut ascent = SubgradientAscent::new(component, &best);
+    if budget.is_on(Method::Subgradient) {
+        let complete = |start: &[u32], sets: &[u32]| greedy::complete(component, start, sets);
+        _ = budget.run(Method::Subgradient, budget.left() / SUBGRADIENT_PARTS, |budget| {
+            ascent.run(&mut best, budget, complete)
         });
     }
-    if !part.is_proven(&best) {
-        search_unfixed(part, &ascent.unfixed_sets(&best), &mut best, budget);
+    if budget.is_on(Method::NeighbourhoodSearch)
+        && best.sets.len() > neighbourhood_search::LEAST_SETS
+    {
+        let work = budget.left() / NEIGHBOURHOOD_PARTS;
+        _ = budget.run(Method::NeighbourhoodSearch, work, |budget| {
+            neighbourhood_search::improve(component, &solve_neighbourhood, &mut best, budget)
+        });
+    }
+    if !component.is_proven(&best) {
+        search_unfixed(component, &ascent.unfixed_sets(&best), &mut best, budget);
     }
     best
 }
 
-/// The exact search among the sets that a better choice can have. Those of `best` join them, so that
-/// the search has a choice to begin with.
-fn search_unfixed(part: &Instance, unfixed_sets: &[u32], best: &mut Solution, budget: &mut Budget) {
-    let mut sets = [unfixed_sets, &best.sets].concat();
+/// Branch and price on the sets that reduced-cost fixing has left. The sets of `best` are added, so
+/// that there is a feasible solution.
+fn search_unfixed(component: &Instance, unfixed: &[u32], best: &mut Solution, budget: &mut Budget) {
+    let mut sets = [unfixed, &best.sets].concat();
     sets.sort_unstable();
     sets.dedup();
-    let (subproblem, lost) = part.restricted_to(&sets);
-    let solution = choose_with(&subproblem.instance, budget, |own, budget| {
-        let mut solution = greedy_choice(own, budget);
+    let (subproblem, lost) = component.restricted_to(&sets);
+    let solution = solve_components(&subproblem.instance, budget, |own, budget| {
+        let mut solution = solve_greedily(own, budget);
         if own.points() == subproblem.instance.points() {
-            // Only a choice that beats the best is wanted.
+            // Presolve has removed no point, so the incumbent's value is a valid cutoff.
             solution.value = solution.value.min(best.value - lost);
         }
-        _ = search_exactly(own, &mut solution, budget);
+        search_exactly(own, &mut solution, u64::MAX, budget);
         Solution { value: own.value(&solution.sets), ..solution }
     });
-    part.offer(subproblem.in_whole(&solution.sets).collect(), best);
+    component.offer(subproblem.in_whole(&solution.sets).collect(), best);
     best.bound = best.bound.max((solution.bound + lost).min(best.value));
 }
 
 fn solve_neighbourhood(neighbourhood: &Instance, budget: &mut Budget) -> Solution {
     budget.within(NEIGHBOURHOOD_WORK, |budget| {
-        choose_with(neighbourhood, budget, |part, budget| {
-            let mut solution = greedy_choice(part, budget);
-            _ = search_exactly(part, &mut solution, budget);
+        solve_components(neighbourhood, budget, |component, budget| {
+            let mut solution = solve_greedily(component, budget);
+            search_exactly(component, &mut solution, u64::MAX, budget);
             solution
         })
     })

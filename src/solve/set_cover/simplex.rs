@@ -6,9 +6,7 @@
 //! be added between solves. No proof relies on its accuracy: the callers turn its duals into a
 //! Lagrangian bound, which holds for any duals.
 
-use crate::geometry::{add_multiple, dot, kernel};
-use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, add_multiple, dot, hash, simd};
 
 /// The primal feasibility tolerance.
 const FEASIBLE: f64 = 1e-9;
@@ -25,6 +23,11 @@ const NO_PREFERENCE: f64 = 1e-2 * NUDGE;
 const DRIFT: f64 = 1e-6;
 /// A pivot skips the rows of the inverse that it would change by less than this.
 const LEAST_FACTOR: f64 = 1e-13;
+
+/// The work of a pivot that reads `entries` of the matrix and `products` numbers of the inverse.
+fn pivot_work(entries: usize, variables: usize, products: usize) -> usize {
+    12 * entries + 120 * variables + 2 * products + 2000
+}
 
 /// The constraint matrix, read one column at a time.
 pub(crate) trait Matrix: Clone {
@@ -178,10 +181,9 @@ impl<M: Matrix> Relaxation<M> {
     }
 
     pub fn add(&mut self, id: u32, column: M::Column, cost: f64) {
-        let scattered = f64::from(id.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX);
         self.variables.push(Variable {
             column: Column::Given(id, column),
-            cost: cost - NUDGE * self.scale * scattered,
+            cost: cost - NUDGE * self.scale * hash::fraction(id),
             bounds: [0.0, 1.0],
             reduced_cost: 0.0,
             row: None,
@@ -239,7 +241,12 @@ impl<M: Matrix> Relaxation<M> {
         self.variables.iter().filter_map(used).collect()
     }
 
-    /// The work of making a copy.
+    /// The work of copying it for a branch, along with a list of `candidates`.
+    pub fn copy_work(&self, candidates: usize) -> usize {
+        6 * self.size() + 60 * candidates
+    }
+
+    /// Its memory, in numbers of eight bytes.
     pub fn size(&self) -> usize {
         self.inverse.len() + 16 * self.variables.len()
     }
@@ -303,11 +310,11 @@ impl<M: Matrix> Relaxation<M> {
 
     /// Pivots until the solution is feasible or costs `cutoff`. Returns how it ended, and the
     /// duals.
-    pub fn solve(&mut self, cutoff: f64, budget: &mut Budget) -> Result<(End, Vec<f64>), Halt> {
-        kernel::active().vectorize(
+    pub fn solve(&mut self, cutoff: f64, budget: &mut Budget) -> Result<(End, Vec<f64>), Stop> {
+        simd::active().vectorize(
             #[inline(always)]
             || {
-                budget.charge(work::settle(self.inverse.len(), self.variables.len()))?;
+                budget.charge(10 * self.inverse.len() + 400 * self.variables.len())?;
                 let (mut cost, mut entries) = (self.settle(), vec![0.0; self.variables.len()]);
                 loop {
                     let Some((row, excess)) = self.leaving_row() else {
@@ -356,7 +363,7 @@ impl<M: Matrix> Relaxation<M> {
         excess: f64,
         entries: &mut [f64],
         budget: &mut Budget,
-    ) -> Result<Pivot, Halt> {
+    ) -> Result<Pivot, Stop> {
         let (stride, sign) = (self.stride, excess.signum());
         let line = self.inverse[row * stride..][..stride].to_vec();
         let (mut breakpoints, mut members) = (Vec::new(), 0);
@@ -383,7 +390,7 @@ impl<M: Matrix> Relaxation<M> {
             let first = (0..breakpoints.len())
                 .reduce(|a, b| if breakpoints[b].0 < breakpoints[a].0 { b } else { a });
             let Some((ratio, position)) = first.map(|first| breakpoints.swap_remove(first)) else {
-                budget.charge(work::pivot(members, entries.len(), 0))?;
+                budget.charge(pivot_work(members, entries.len(), 0))?;
                 return Ok(Pivot::Blocked { step, slope });
             };
             rise += slope * (ratio - step);
@@ -434,7 +441,7 @@ impl<M: Matrix> Relaxation<M> {
         self.variables[entering].row = Some(row);
         self.variables[entering].reduced_cost = 0.0;
         members += breakpoints.len() * flipped.len();
-        budget.charge(work::pivot(members, entries.len(), passes * stride))?;
+        budget.charge(pivot_work(members, entries.len(), passes * stride))?;
         Ok(Pivot::Made(rise))
     }
 }

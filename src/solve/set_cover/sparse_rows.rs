@@ -1,7 +1,7 @@
 //! A 0-1 matrix in compressed sparse row (CSR) form, and the search for rows that contain other
 //! rows.
 
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The work of reading one entry.
 pub(crate) const ENTRY_WORK: usize = 12;
@@ -66,7 +66,7 @@ impl SparseRows {
         skip: &mut [bool],
         budget: &mut Budget,
         mut is_done: impl FnMut(usize, usize, &mut [bool]) -> bool,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         // A 256-bit signature of each row, like a Bloom filter, rules out most pairs.
         let signature = |row: usize| {
             let mut bits = [0u64; 4];

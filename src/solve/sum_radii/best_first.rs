@@ -14,7 +14,7 @@ use crate::geometry::{
     Ball, F32Filter, OutsideAll, PointBuf, Points, RoundedBall, ThreePointBall, Trials, kernel,
 };
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered, is_on};
+use crate::util::{Budget, Method, Ordered, Stop};
 
 /// A group of up to this many points is its own working set. A higher limit saves scans of the
 /// whole group, and makes each node slower.
@@ -93,7 +93,7 @@ impl<B: Ball> BestFirst<B> {
         Problem { points, k, .. }: Problem,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         root.support(&mut self.support);
         let (support, found) = (self.support.view(), &mut self.found);
         let run = Run { root, support, points, found, incumbent, budget };
@@ -118,14 +118,18 @@ fn is_thin(points: Points) -> bool {
 }
 
 impl<const D: usize> Nodes<D> {
-    fn prepare<B: Ball>(&mut self, &Run { root, support, points, .. }: &Run<B>) {
+    fn prepare<B: Ball>(&mut self, run: &Run<B>) {
+        let Run { root, support, points, .. } = *run;
         self.is_ready = true;
         self.filter.clear(support, root.reach());
         if points.len() <= SMALL_SET {
             return self.filter.extend(points);
         }
-        let outer = is_on("outer points").then(|| root.outer_points(points, OUTER_POINTS));
-        self.working.gather(points, &outer.unwrap_or_default());
+        let mut outer = Vec::new();
+        if run.budget.is_on(Method::OuterPoints) {
+            outer = root.outer_points(points, OUTER_POINTS);
+        }
+        self.working.gather(points, &outer);
         self.working.extend(support);
         self.filter.extend(self.working.view());
     }
@@ -189,8 +193,9 @@ impl<const D: usize> Nodes<D> {
         &mut self,
         node: [u32; 3],
         points: Points,
-        limit: f64,
-    ) -> Result<Option<[f64; D]>, Halt> {
+        cutoff: f64,
+        has_filter: bool,
+    ) -> Result<Option<[f64; D]>, Stop> {
         self.rounded_balls[node[0] as usize] =
             self.filter.rounded_ball(&self.balls[node[0] as usize]);
         let (mut balls, mut rounded_balls) =
@@ -200,20 +205,19 @@ impl<const D: usize> Nodes<D> {
             rounded_balls[place] = &self.rounded_balls[node[place] as usize];
         }
         self.trials.begin(balls);
-        let outside = OutsideAll::new(balls, limit);
+        let outside = OutsideAll::new(balls, cutoff);
         let working = if points.len() <= SMALL_SET { points } else { self.working.view() };
-        let guess = if is_on("sketch") {
-            self.filter.farthest(rounded_balls, outside.shares)
-        } else {
-            None
-        };
+        let guess =
+            if has_filter { self.filter.farthest(rounded_balls, outside.shares) } else { None };
         let found = guess.or_else(|| kernel::active().argmax(&outside, working, 0.0));
         if found.is_some() || points.len() <= SMALL_SET {
             return Ok(found.map(|index| from_fn(|axis| working.at(index, axis))));
         }
-        let is_hopeless = self.open.len() > MOST_OPEN_IF_THIN[K - 2] && is_thin(working);
-        if working.len() == F32Filter::<D>::MOST_POINTS || is_hopeless {
-            return Err(Halt);
+        if working.len() == F32Filter::<D>::MOST_POINTS {
+            return Err(Stop::SizeLimit);
+        }
+        if self.open.len() > MOST_OPEN_IF_THIN[K - 2] && is_thin(working) {
+            return Err(Stop::Stalled);
         }
         let Some(index) = kernel::active().argmax(&outside, points, 0.0) else { return Ok(None) };
         self.working.push(points.point(index));
@@ -221,22 +225,23 @@ impl<const D: usize> Nodes<D> {
         Ok(Some(from_fn(|axis| points.at(index, axis))))
     }
 
-    fn run<B: Ball, const K: usize>(&mut self, mut run: Run<B>) -> Result<(), Halt> {
+    fn run<B: Ball, const K: usize>(&mut self, mut run: Run<B>) -> Result<(), Stop> {
         if !self.is_ready {
             self.prepare(&run);
         }
         let mut threshold = run.incumbent.prune_threshold().max(0.0);
         self.begin::<B, K>(run.support, threshold);
+        let has_filter = run.budget.is_on(Method::F32Filter);
         kernel::active().vectorize(
             #[inline(always)]
             || {
                 while let Some(node) = self.cheapest(threshold) {
                     run.budget.charge(work::best_first_node(self.filter.len(), self.open.len()))?;
                     if self.open.len() + K > POSITION as usize {
-                        return Err(Halt);
+                        return Err(Stop::SizeLimit);
                     }
                     let Some(point) =
-                        self.uncovered::<K>(node, run.points, run.incumbent.cutoff())?
+                        self.uncovered::<K>(node, run.points, run.incumbent.cutoff(), has_filter)?
                     else {
                         self.offer(&node[..K], &mut run);
                         threshold = run.incumbent.prune_threshold();

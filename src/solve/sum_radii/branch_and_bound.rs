@@ -13,7 +13,7 @@ use super::incumbent::Incumbent;
 use super::problem::Problem;
 use crate::geometry::{Ball, Outside, Owners, PointBuf, Points, Site};
 use crate::solve::work;
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Method, Stop, Unfinished};
 
 /// A group of up to this many points is its own working set. A higher limit saves scans of the
 /// whole group, and makes each node slower.
@@ -45,8 +45,6 @@ pub(crate) struct BranchAndBound<B> {
     saved: Vec<B>,
     /// The branches of every node on the path: a lower bound, and the ball that takes the point.
     branches: Vec<(f64, usize)>,
-    /// After a halt: the least bound of a branch that was left unexplored.
-    pub open_bound: f64,
 }
 
 /// The state that all nodes of one search share.
@@ -101,15 +99,15 @@ impl<B: Ball> BranchAndBound<B> {
         }
     }
 
-    /// Makes `incumbent` optimal, unless it halts. Without outliers the search begins with the point
-    /// `first`, which is best an outermost one.
+    /// Makes the incumbent optimal, unless it stops. Without outliers the first ball starts with the
+    /// point `first`, which should be an outermost one.
     pub fn run(
         &mut self,
         problem: Problem,
         first: usize,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Unfinished> {
         self.owners.clear();
         self.owners.resize(self.working.len(), NO_OWNER);
         self.branches.clear();
@@ -121,21 +119,21 @@ impl<B: Ball> BranchAndBound<B> {
             self.balls[0].clear();
             self.balls[0].absorb(problem.points, first);
         }
-        self.open_bound = f64::INFINITY;
+
         let mut run = Run { problem, spare: problem.outliers, incumbent, budget, saved_work: 0 };
         self.explore(&mut run, usize::from(!problem.has_outliers()), 0)
     }
 
     /// The working point farthest outside the balls, enlarging the working set if there is none.
     #[inline]
-    fn next(&mut self, run: &mut Run<B>, used: usize, cost: f64) -> Result<Next, Halt> {
+    fn next(&mut self, run: &mut Run<B>, used: usize, cost: f64) -> Result<Next, Stop> {
         if run.problem.has_outliers() {
             return self.next_with_outliers(run, used, cost);
         }
         let (outside, points) = (Outside(&self.balls[..used]), run.problem.points);
         let mut found = outside.farthest(self.working.view(), run.budget)?;
         if found.is_none() && self.working.len() < points.len() {
-            if used >= MANY_BALLS && is_on("many witnesses") {
+            if used >= MANY_BALLS && run.budget.is_on(Method::PointForEachBall) {
                 run.budget.charge(work::nearest(points, used))?;
                 for index in farthest_of_each(outside.0, points) {
                     self.working.push(points.point(index));
@@ -155,7 +153,7 @@ impl<B: Ball> BranchAndBound<B> {
         run: &mut Run<B>,
         used: usize,
         cost: f64,
-    ) -> Result<Next, Halt> {
+    ) -> Result<Next, Stop> {
         let (problem, room) = (run.problem, run.incumbent.prune_threshold() - cost);
         loop {
             let (balls, working) = (&self.balls[..used], self.working.view());
@@ -198,7 +196,7 @@ impl<B: Ball> BranchAndBound<B> {
 
     /// Checks the points outside the working set. If more than `spare` of their weight is
     /// uncovered, it adds enough of the farthest to exceed `spare`, and returns true.
-    fn add_uncovered(&mut self, run: &mut Run<B>, used: usize, spare: f64) -> Result<bool, Halt> {
+    fn add_uncovered(&mut self, run: &mut Run<B>, used: usize, spare: f64) -> Result<bool, Stop> {
         let problem = run.problem;
         problem.measure_outside(&self.balls[..used], &mut self.outside, run.budget)?;
         self.sources.iter().for_each(|&index| self.outside[index as usize] = 0.0);
@@ -225,23 +223,23 @@ impl<B: Ball> BranchAndBound<B> {
         Ok(true)
     }
 
-    fn explore(&mut self, run: &mut Run<B>, used: usize, depth: usize) -> Result<(), Halt> {
+    /// Searches below a node. If it stops, it returns the least bound of an open node.
+    fn explore(&mut self, run: &mut Run<B>, used: usize, depth: usize) -> Result<(), Unfinished> {
         let cost: f64 = self.balls[..used].iter().map(B::cost).sum();
         if cost >= run.incumbent.prune_threshold() {
             return Ok(());
         }
-        let too_deep = depth >= MAX_DEPTH || run.saved_work > MAX_SAVED_WORK;
-        let point = match if too_deep { Err(Halt) } else { self.next(run, used, cost) } {
+        if depth >= MAX_DEPTH || run.saved_work > MAX_SAVED_WORK {
+            return Err(Unfinished { stop: Stop::SizeLimit, bound: cost });
+        }
+        let point = match self.next(run, used, cost) {
             Ok(Next::Place(point)) => point,
             Ok(Next::Prune) => return Ok(()),
             Ok(Next::Offer) => {
                 run.incumbent.offer(cost, &self.balls[..used]);
                 return Ok(());
             }
-            Err(halt) => {
-                self.open_bound = cost;
-                return Err(halt);
-            }
+            Err(stop) => return Err(Unfinished { stop, bound: cost }),
         };
         if self.saved.len() <= depth {
             self.saved.push(B::default());
@@ -257,11 +255,11 @@ impl<B: Ball> BranchAndBound<B> {
                 true => self.leave_out(run, point, used, depth),
                 false => self.take(run, point, taker, used, depth),
             };
-            if let Err(halt) = outcome {
+            if let Err(Unfinished { stop, bound }) = outcome {
                 let next = self.branches.get(position + 1).map_or(f64::INFINITY, |branch| branch.0);
-                self.open_bound = self.open_bound.min(next);
+
                 self.branches.truncate(base);
-                return Err(halt);
+                return Err(Unfinished { stop, bound: bound.min(next) });
             }
         }
         self.owners[point] = owner;
@@ -306,7 +304,7 @@ impl<B: Ball> BranchAndBound<B> {
         point: usize,
         used: usize,
         depth: usize,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Unfinished> {
         let weight = run.problem.weight(self.sources[point] as usize);
         debug_assert!(weight <= run.spare);
         self.owners[point] = LEFT_OUT;
@@ -324,7 +322,7 @@ impl<B: Ball> BranchAndBound<B> {
         taker: usize,
         used: usize,
         depth: usize,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Unfinished> {
         let ball = &mut self.balls[taker];
         if taker == used {
             ball.clear();

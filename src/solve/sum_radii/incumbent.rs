@@ -1,10 +1,8 @@
 //! The incumbent: the best cover so far, against which every search prunes.
 
 use crate::geometry::{Ball, Points};
-use crate::util::{Budget, Halt};
-
-/// What all the ties of one search may lose together, relatively; "exact" allows 1e-9.
-pub(crate) const TIE_TOLERANCE: f64 = 4e-10;
+use crate::solve::outcome::TIE_TOLERANCE;
+use crate::util::{Budget, Stop};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Incumbent<B> {
@@ -106,5 +104,5 @@ pub(crate) trait PartSolver<B> {
         k: usize,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt>;
+    ) -> Result<(), Stop>;
 }

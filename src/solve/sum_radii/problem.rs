@@ -1,10 +1,35 @@
 //! The problem that every method for the sum of radii is given.
 
 use super::incumbent::Incumbent;
-use crate::geometry::{Ball, Outside, PointBuf, Points, kernel};
+use crate::geometry::{Ball, Outside, Points, kernel, label_by_nearest, mark_outliers};
 use crate::solve::group::{Distinct, Group};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
+/// What is asked of the solver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Task {
+    /// At most this many balls.
+    Cover(usize),
+    /// Two balls, even where one would do, unless all points are equal.
+    Split,
+    /// The same with the least sum of weight times radius, and `least` weight or more on each side.
+    WeightedSplit { least: f64 },
+}
+
+impl Task {
+    pub fn is_split(self) -> bool {
+        !matches!(self, Self::Cover(_))
+    }
+
+    pub fn k(self) -> usize {
+        match self {
+            Self::Cover(k) => k,
+            Self::Split | Self::WeightedSplit { .. } => 2,
+        }
+    }
+}
+
+/// A problem in the solver's coordinates.
 #[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
     pub points: Points<'a>,
@@ -72,7 +97,7 @@ impl<'a> Problem<'a> {
         balls: &[B],
         out: &mut Vec<f64>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         out.resize(self.points.len(), 0.0);
         kernel::active().fill(&Outside(balls), self.points, out);
         budget.charge((balls.len() + 4) * (self.points.size() + self.points.len()))
@@ -118,10 +143,11 @@ impl<'a> Problem<'a> {
         (count <= singles).then_some(points)
     }
 
-    /// The smallest ball around some of the points.
-    pub fn ball_around<B: Ball>(&self, members: &[u32], budget: &mut Budget) -> Result<B, Halt> {
-        let mut points = PointBuf::default();
-        points.gather(self.points, members);
-        B::around(points.view(), budget)
+    /// Gives each point the index of the ball that holds it most deeply, or the label of an outlier.
+    pub fn label<B: Ball>(&self, balls: &[B], labels: &mut Vec<u32>) {
+        label_by_nearest(balls, self.points, labels);
+        if self.has_outliers() {
+            mark_outliers(balls, self.points, labels);
+        }
     }
 }

@@ -1,29 +1,21 @@
 //! Each exact method alone. Through the public functions the first to finish hides the other.
 
-use std::sync::atomic::AtomicBool;
-
 use fastrand::Rng;
 
 use super::best_first::BestFirst;
 use super::incumbent::Incumbent;
 use super::partitioning::SetPartitioning;
 use super::problem::Problem;
-use super::schedule::exact_searches::Searches;
+use super::schedule::exact_searches::ExactSearches;
 use super::separator::three_slabs::ThreeSlabs;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Ball, Cap, Cube, HighBall, LowBall, PointBuf, Points};
 use crate::solve::group::{Distinct, Group};
-use crate::solve::set_cover::{Instance, SparseRows, pdhg};
-use crate::solve::zones::candidates::Space;
-use crate::solve::zones::problem::{Goal, ZoneProblem};
-use crate::solve::zones::row_weighting;
-use crate::util::Budget;
+use crate::util::{Budget, Control, Stop, Unfinished};
 
-static NEVER: AtomicBool = AtomicBool::new(false);
-
-fn begin<B: Ball>(points: Points, k: usize) -> (Searches<B>, Incumbent<B>) {
-    let (mut search, mut incumbent) = (Searches::<B>::default(), Incumbent::default());
-    search.start(points, &mut Budget::unlimited(&NEVER)).unwrap();
+fn begin<B: Ball>(points: Points, k: usize) -> (ExactSearches<B>, Incumbent<B>) {
+    let (mut search, mut incumbent) = (ExactSearches::<B>::default(), Incumbent::default());
+    search.start(points, &mut Budget::unlimited(Control::plain())).unwrap();
     incumbent.set_tie_tolerance(k);
     incumbent.reset(search.root.cost());
     (search, incumbent)
@@ -31,11 +23,11 @@ fn begin<B: Ball>(points: Points, k: usize) -> (Searches<B>, Incumbent<B>) {
 
 fn by_separators<B: Ball>(points: Points, k: usize) -> f64 {
     let (mut search, mut incumbent) = begin::<B>(points, k);
-    let (Searches { root, separators, parts, .. }, problem) =
+    let (ExactSearches { root, separators, parts, .. }, problem) =
         (&mut search, Problem::plain(points, k));
-    separators.start(root, problem);
+    separators.start(root, problem, Control::plain());
     separators
-        .resume(root, problem, parts, &mut incumbent, &mut Budget::unlimited(&NEVER))
+        .resume(root, problem, parts, &mut incumbent, &mut Budget::unlimited(Control::plain()))
         .unwrap();
     incumbent.cost
 }
@@ -54,7 +46,7 @@ fn assert_methods_agree<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64
         let converted: Vec<f64> = values.chunks(dim).flat_map(&convert).collect();
         let buffer = PointBuf::from_rows(&converted, converted.len() / len);
         let (mut search, mut incumbent) = begin::<B>(buffer.view(), k);
-        let mut budget = Budget::unlimited(&NEVER);
+        let mut budget = Budget::unlimited(Control::plain());
         search
             .branch_and_bound
             .run(Problem::plain(buffer.view(), k), search.outermost, &mut incumbent, &mut budget)
@@ -76,7 +68,7 @@ fn the_separator_search_agrees_with_branch_and_bound() {
     assert_methods_agree::<Cube>(3, <[f64]>::to_vec);
 }
 
-fn assert_few_balls_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f64>) {
+fn assert_best_first_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f64>) {
     let (mut rng, mut finished) = (Rng::with_seed(40), 0);
     for round in 0..4000 {
         let (len, noise) =
@@ -96,7 +88,7 @@ fn assert_few_balls_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f
         let values: Vec<f64> = (0..len).flat_map(point).collect();
         let buffer = PointBuf::from_rows(&values, values.len() / len);
         let (search, mut incumbent) = begin::<B>(buffer.view(), k);
-        let mut budget = Budget::unlimited(&NEVER).with_work(2_000_000);
+        let mut budget = Budget::unlimited(Control::plain()).with_work(2_000_000);
         let problem = Problem::plain(buffer.view(), k);
         if BestFirst::suits(&search.root, problem)
             && BestFirst::default().run(&search.root, problem, &mut incumbent, &mut budget).is_ok()
@@ -114,12 +106,12 @@ fn assert_few_balls_agree<B: Ball>(k: usize, convert: impl Fn([f64; 2]) -> Vec<f
 }
 
 #[test]
-fn the_search_for_few_balls_agrees_with_cuts() {
+fn the_best_first_search_agrees_with_the_separator_search() {
     let frame = Frame::at([10.0, 20.0]);
     for k in [2, 3] {
-        assert_few_balls_agree::<LowBall<2>>(k, Vec::from);
+        assert_best_first_agree::<LowBall<2>>(k, Vec::from);
         for degrees in [1e-5, 1.0, 25.0] {
-            assert_few_balls_agree::<Cap>(k, |[x, y]| {
+            assert_best_first_agree::<Cap>(k, |[x, y]| {
                 frame.embed([10.0 + degrees * x, 20.0 + degrees * y]).to_vec()
             });
         }
@@ -148,7 +140,7 @@ fn screened_directions_agree_with_branch_and_bound() {
                 Problem::plain(buffer.view(), 2),
                 0,
                 &mut incumbent,
-                &mut Budget::unlimited(&NEVER),
+                &mut Budget::unlimited(Control::plain()),
             )
             .unwrap();
         let separator = by_separators::<HighBall>(buffer.view(), 2);
@@ -177,7 +169,8 @@ fn screened_directions_allow_for_copies_and_near_neighbours() {
         }
         let buffer = PointBuf::from_rows(&values, dim);
         let (mut search, mut incumbent) = begin::<HighBall>(buffer.view(), 2);
-        let (problem, mut budget) = (Problem::plain(buffer.view(), 2), Budget::unlimited(&NEVER));
+        let (problem, mut budget) =
+            (Problem::plain(buffer.view(), 2), Budget::unlimited(Control::plain()));
         search.branch_and_bound.run(problem, 0, &mut incumbent, &mut budget).unwrap();
         let separator = by_separators::<HighBall>(buffer.view(), 2);
         assert!(
@@ -196,7 +189,7 @@ fn the_separator_theorem_holds_on_most_of_a_hemisphere() {
     });
 }
 
-fn assert_set_cover_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
+fn assert_set_partitioning_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<f64>) {
     let mut rng = Rng::with_seed(20 + dim as u64);
     for round in 0..400 {
         // Every tenth set is too large to be its own working set.
@@ -208,34 +201,32 @@ fn assert_set_cover_agrees<B: Ball>(dim: usize, convert: impl Fn(&[f64]) -> Vec<
         let rows = PointBuf::from_rows(&converted, converted.len() / len);
         let distinct = Distinct::of(Group::unweighted(rows.view()));
         let problem = Problem::new(distinct.group(), k, outliers as f64, None);
-        let mut budget = Budget::unlimited(&NEVER);
+        let mut budget = Budget::unlimited(Control::plain());
         let (mut search, mut incumbent) = begin::<B>(problem.points, k);
         incumbent.balls.push(search.root.clone());
-        let (mut by_sets, mut set_cover) = (incumbent.clone(), SetPartitioning::new(usize::MAX));
+        let (mut by_sets, mut partitioning) = (incumbent.clone(), SetPartitioning::new(usize::MAX));
         search.branch_and_bound.start(problem);
         search.branch_and_bound.run(problem, 0, &mut incumbent, &mut budget).unwrap();
-        if set_cover.run(problem, &mut by_sets, &mut budget).is_ok() {
-            assert!(
-                (by_sets.cost - incumbent.cost).abs() <= 1e-9 * incumbent.cost,
-                "k = {k}, {outliers} outliers, {values:?}"
-            );
-        } else {
-            assert!(len > 72 && dim > 2, "it gave up on {values:?}");
+        let case = format!("k = {k}, {outliers} outliers, {values:?}");
+        match partitioning.run(problem, &mut by_sets, &mut budget) {
+            Ok(()) => {
+                assert!((by_sets.cost - incumbent.cost).abs() <= 1e-9 * incumbent.cost, "{case}")
+            }
+            Err(Unfinished { stop, bound }) => {
+                assert!(len > 72 && dim > 2 && stop == Stop::SizeLimit, "it gave up on {case}");
+                assert!(bound <= incumbent.cost * (1.0 + 1e-9), "{case}");
+            }
         }
-        assert!(
-            set_cover.open_bound <= incumbent.cost * (1.0 + 1e-9),
-            "k = {k}, {outliers} outliers, {values:?}"
-        );
     }
 }
 
 #[test]
-fn set_cover_agrees_with_branch_and_bound() {
+fn set_partitioning_agrees_with_branch_and_bound() {
     let frame = Frame::at([10.0, 20.0]);
-    assert_set_cover_agrees::<LowBall<2>>(2, <[f64]>::to_vec);
-    assert_set_cover_agrees::<LowBall<3>>(3, <[f64]>::to_vec);
-    assert_set_cover_agrees::<Cube>(2, <[f64]>::to_vec);
-    assert_set_cover_agrees::<Cap>(2, |unit| {
+    assert_set_partitioning_agrees::<LowBall<2>>(2, <[f64]>::to_vec);
+    assert_set_partitioning_agrees::<LowBall<3>>(3, <[f64]>::to_vec);
+    assert_set_partitioning_agrees::<Cube>(2, <[f64]>::to_vec);
+    assert_set_partitioning_agrees::<Cap>(2, |unit| {
         frame.embed([150.0 * unit[0], 130.0 * unit[1] - 60.0]).to_vec()
     });
 }
@@ -252,7 +243,7 @@ fn the_separator_search_tries_the_single_ball_on_the_far_side() {
 }
 
 #[test]
-fn three_slabs_agree_with_trying_every_pair_of_cuts() {
+fn three_slabs_agree_with_trying_every_pair_of_separators() {
     let mut rng = Rng::with_seed(10);
     for round in 0..40 {
         let width = 0.1f64.powi(1 + round % 4);
@@ -263,7 +254,7 @@ fn three_slabs_agree_with_trying_every_pair_of_cuts() {
         };
         let buffer = PointBuf::from_rows(&(0..90).flat_map(point).collect::<Vec<_>>(), 2);
         let (search, mut incumbent) = begin::<LowBall<2>>(buffer.view(), 3);
-        let (mut three, mut budget) = (ThreeSlabs::default(), Budget::unlimited(&NEVER));
+        let (mut three, mut budget) = (ThreeSlabs::default(), Budget::unlimited(Control::plain()));
         incumbent.reset(2.0 * search.root.cost());
         three.slabs.project(&search.root, 0, buffer.view(), &mut budget).unwrap();
         three.slabs.find_separators(buffer.view(), 0.0, &mut budget).unwrap();
@@ -280,67 +271,4 @@ fn three_slabs_agree_with_trying_every_pair_of_cuts() {
             incumbent.cost
         );
     }
-}
-
-#[test]
-fn the_bound_by_balance_is_true_and_mostly_the_optimum() {
-    let (mut rng, mut tight) = (Rng::with_seed(7), 0);
-    for round in 0..400 {
-        let weights: Vec<f64> = (0..9).map(|_| f64::from(rng.u8(1..4))).collect();
-        let masks: Vec<u32> =
-            (0..9).map(|own| rng.u32(..512) & rng.u32(..512) | 1 << own).collect();
-        let outliers = f64::from(round % 5);
-        let suffices = |chosen: &u32| {
-            let sets = (0..9).filter(|set| chosen >> set & 1 == 1);
-            let covered = sets.fold(0, |all, set| all | masks[set]);
-            let open = (0..9).filter(|point| covered >> point & 1 == 0);
-            open.map(|point| weights[point]).sum::<f64>() <= outliers
-        };
-        let fewest = f64::from((0..512).filter(suffices).map(u32::count_ones).min().unwrap());
-        let mut sets = SparseRows::default();
-        masks.iter().for_each(|mask| sets.push((0..9).filter(|point| mask >> point & 1 == 1)));
-        let terms = Goal::FewestBalls { outliers }.terms();
-        let instance = Instance { sets, costs: vec![1.0; 9], weights, terms, memory: usize::MAX };
-        let bound = pdhg::bound(&instance, f64::INFINITY, &mut Budget::unlimited(&NEVER));
-        assert!(bound <= fewest, "round {round}");
-        tight += usize::from(terms.raised(bound) == fewest);
-    }
-    assert!(tight > 360, "only {tight} bounds were the optimum");
-}
-
-/// Begins with a ball for each point of a grid, of which `fewest` balls can hold all but `spare`.
-fn assert_moves_reach<B: Ball>(side: u32, dim: u32, radius: f64, spare: usize, fewest: usize) {
-    let len = side.pow(dim);
-    let position = |point: u32| (0..dim).map(move |axis| f64::from(point / side.pow(axis) % side));
-    let points = PointBuf::from_rows(&Vec::from_iter((0..len).flat_map(position)), dim as usize);
-    let (space, mut budget) = (Space::<B>::new(points.view()), Budget::unlimited(&NEVER));
-    let (group, goal) =
-        (Group::unweighted(points.view()), Goal::FewestBalls { outliers: spare as f64 });
-    let problem = ZoneProblem { group, radius, reaches: &[], goal, memory: usize::MAX };
-    let (is_crowded, singles) = (vec![true; len as usize], (0..len).map(|point| vec![point]));
-    let clusters = row_weighting::remove_balls(
-        problem,
-        &space,
-        &is_crowded,
-        singles.collect(),
-        0,
-        &mut budget,
-    );
-    assert_eq!(clusters.len(), fewest);
-    let open = (0..len).filter(|point| !clusters.iter().any(|members| members.contains(point)));
-    assert!(open.count() <= spare);
-    for members in &clusters {
-        let mut own = PointBuf::default();
-        own.gather(points.view(), members);
-        assert!(B::around(own.view(), &mut budget).unwrap().cost() <= radius);
-    }
-}
-
-#[test]
-fn moving_balls_finds_the_tiling_of_a_grid() {
-    // A ball holds at most a block of two points a side, and a cube one of three.
-    assert_moves_reach::<LowBall<2>>(6, 2, 0.75, 0, 9);
-    assert_moves_reach::<LowBall<2>>(6, 2, 0.75, 9, 7);
-    assert_moves_reach::<HighBall>(4, 3, 0.9, 0, 8);
-    assert_moves_reach::<Cube>(9, 2, 1.0 + 1e-10, 0, 9);
 }

@@ -13,8 +13,7 @@ use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::valley::{Cutter, Valley};
 use crate::solve::clustering::Cluster;
-use crate::solve::search_limits::STEP;
-use crate::util::Halt;
+use crate::util::{Abort, STEP};
 
 /// A search starts only if it has the work of a typical one: this much, plus
 /// [`LEAST_WORK_A_COORDINATE`] for each coordinate. Lower values start more searches that end
@@ -27,7 +26,7 @@ pub(super) fn tree<S: Splitter>(
     task: &Task,
     (splitter, workers): (&S, &Workers<S::Scratch>),
     cutters: &Workers<Cutter>,
-) -> Result<Tree, Halt> {
+) -> Result<Tree, Abort> {
     let Some(steps) = task.limits.max_tree_steps else { return grow(task, splitter, workers) };
     let (work, has_run_out) = (steps.saturating_mul(STEP), AtomicBool::new(false));
     let budgeted = Budgeted { splitter, cutters, work, has_run_out };
@@ -81,7 +80,7 @@ impl<S: Splitter> Splitter for Budgeted<'_, S> {
         worker: &mut Worker<S::Scratch>,
         rows: &mut Self::Rows,
         ball: Cluster,
-    ) -> Result<Option<Planned<Self::Plan>>, Halt> {
+    ) -> Result<Option<Planned<Self::Plan>>, Abort> {
         let size = (ball.size * task.group.points.dim()) as u64;
         match rows {
             BudgetedNode::Searched(own, left)
@@ -89,10 +88,11 @@ impl<S: Splitter> Splitter for Budgeted<'_, S> {
             {
                 let steps = task.options.max_steps.unwrap_or(u64::MAX).min(*left / STEP);
                 let task = Task { options: &task.options.with_max_steps(steps), ..*task };
-                worker.solver.spent = size;
-                let planned = self.splitter.plan(&task, worker, own, ball)?;
-                *left = left.saturating_sub(worker.solver.spent);
-                Ok(planned.map(|planned| planned.map(BudgetedSplit::Searched)))
+                let Some(planned) = self.splitter.plan(&task, worker, own, ball)? else {
+                    return Ok(None);
+                };
+                *left = left.saturating_sub(size).saturating_sub(planned.work);
+                Ok(Some(planned.map(BudgetedSplit::Searched)))
             }
             BudgetedNode::Searched(own, _) => {
                 self.has_run_out.store(true, Ordering::Relaxed);
@@ -117,18 +117,18 @@ impl<S: Splitter> Splitter for Budgeted<'_, S> {
         rows: Self::Rows,
         ball: Cluster,
         plan: Self::Plan,
-    ) -> Result<Halves<Self::Rows>, Halt> {
+    ) -> Result<Halves<Self::Rows>, Abort> {
         match (rows, plan) {
             (BudgetedNode::Searched(rows, left), BudgetedSplit::Searched(plan)) => {
                 let halves = self.splitter.divide(task, worker, rows, ball, plan)?;
-                let size = |side: usize| u128::from(worker.halves.sizes[side]);
-                let share = |side| (u128::from(left) * size(side) / ball.size as u128) as u64;
-                Ok(halves.map(|side, rows| BudgetedNode::Searched(rows, share(side))))
+                let share =
+                    |size: u32| (u128::from(left) * u128::from(size) / ball.size as u128) as u64;
+                let shares = [0, 1].map(|side| share(halves.balls.sizes[side]));
+                Ok(halves.map(|side, rows| BudgetedNode::Searched(rows, shares[side])))
             }
             (BudgetedNode::Cut(rows), BudgetedSplit::Cut(plane)) => self.cutters.with(|cutter| {
-                cutter.halves.clear();
                 let halves = Valley.divide(task, cutter, rows, ball, plane)?;
-                std::mem::swap(&mut worker.halves, &mut cutter.halves);
+
                 Ok(halves.map(|_, rows| BudgetedNode::Cut(rows)))
             }),
             (BudgetedNode::Searched(..), BudgetedSplit::Cut(_))

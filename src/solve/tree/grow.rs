@@ -13,7 +13,8 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
 use crate::solve::clustering::label_order;
 use crate::solve::group::Group;
-use crate::util::{Budget, Halt, Ordered};
+use crate::solve::labelling::Encloser;
+use crate::util::{Abort, Ordered};
 
 /// Nodes are split in parallel if all but the largest have this many coordinates together. Less
 /// work does not repay a second thread.
@@ -49,10 +50,12 @@ pub(super) fn grow<S: Splitter>(
     task: &Task,
     splitter: &S,
     workers: &Workers<S::Scratch>,
-) -> Result<Tree, Halt> {
+) -> Result<Tree, Abort> {
     let mut nodes = workers.with(|worker| {
-        worker.halves.clear();
-        worker.add_half(task, task.group).map(|()| Nodes::new(worker.halves.get(0), 0))
+        let root = worker.balls_of(task, &[task.group])?;
+        let nodes = Nodes::new(root.get(0), 0);
+        worker.spare_balls = root;
+        Ok::<_, Abort>(nodes)
     })?;
     nodes.is_unproven = !S::CAN_PROVE;
     let (leaves, lacks_ball) = (Leaves::new(task.group.points.len()), nodes.lacks_ball(0));
@@ -77,14 +80,14 @@ pub(super) fn grow<S: Splitter>(
 }
 
 /// The centre and the radius of the smallest ball.
-fn measure<S>(task: &Task, worker: &mut Worker<S>, group: Group) -> Result<(Vec<f64>, f64), Halt> {
-    let ball = worker.solver.enclose(group, task.options.metric, task.cancel, &mut worker.cover)?;
+fn measure<S>(task: &Task, worker: &mut Worker<S>, group: Group) -> Result<(Vec<f64>, f64), Abort> {
+    let ball = worker.solver.enclose(task.request(group))?;
     Ok((ball.center.to_vec(), ball.radius))
 }
 
 impl<S: Splitter> Growth<'_, S> {
     /// Makes up to `splits` splits, each time the one with the highest score.
-    fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Halt> {
+    fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Abort> {
         // The heap holds places in the list, since plans are large.
         let (mut fresh, mut planned, mut heap) = (vec![root], Vec::new(), BinaryHeap::new());
         let (mut leaves, mut settled) = (Vec::new(), 0);
@@ -118,7 +121,7 @@ impl<S: Splitter> Growth<'_, S> {
     }
 
     /// Makes every split that the rules allow.
-    fn level_by_level(&mut self, root: Open<S::Rows>) -> Result<(), Halt> {
+    fn level_by_level(&mut self, root: Open<S::Rows>) -> Result<(), Abort> {
         let mut queue = VecDeque::from([root]);
         while !queue.is_empty() {
             (self.task.progress)(self.leaves.settled);
@@ -142,7 +145,7 @@ impl<S: Splitter> Growth<'_, S> {
         &self,
         worker: &mut Worker<S::Scratch>,
         root: Open<S::Rows>,
-    ) -> Result<Branch<S::Rows>, Halt> {
+    ) -> Result<Branch<S::Rows>, Abort> {
         let nodes = Nodes::new(self.nodes.ball(root.node), self.nodes.depth(root.node));
         let goes_on = nodes.ball(0).size <= S::BRANCH_POINTS;
         let mut branch = Branch { nodes, leaves: Vec::new(), open: Vec::new() };
@@ -169,8 +172,8 @@ impl<S: Splitter> Growth<'_, S> {
     fn for_each<T: Send>(
         &self,
         nodes: &mut Vec<Open<S::Rows>>,
-        work: impl Fn(&mut Worker<S::Scratch>, Open<S::Rows>) -> Result<T, Halt> + Sync,
-    ) -> Result<Vec<T>, Halt> {
+        work: impl Fn(&mut Worker<S::Scratch>, Open<S::Rows>) -> Result<T, Abort> + Sync,
+    ) -> Result<Vec<T>, Abort> {
         let sizes = || nodes.iter().map(|open| self.nodes.ball(open.node).size);
         let others = sizes().sum::<usize>() - sizes().max().unwrap_or(0);
         if others * self.task.group.points.dim() < PARALLEL_SIZE {
@@ -192,13 +195,13 @@ impl<S: Splitter> Growth<'_, S> {
         worker: &mut Worker<S::Scratch>,
         nodes: &Nodes,
         open: &mut Open<S::Rows>,
-    ) -> Result<Option<Planned<S::Plan>>, Halt> {
+    ) -> Result<Option<Planned<S::Plan>>, Abort> {
         if self.is_stopped(nodes, open.node) {
             return Ok(None);
         }
-        Budget::unlimited(self.task.cancel).check_stop()?;
+        self.task.control.check()?;
         if self.nodes.links.len() > self.task.most_nodes {
-            return Err(Halt);
+            return Err(Abort::OutOfMemory);
         }
         self.splitter.plan(self.task, worker, &mut open.rows, nodes.ball(open.node))
     }
@@ -209,12 +212,11 @@ impl<S: Splitter> Growth<'_, S> {
         worker: &mut Worker<S::Scratch>,
         nodes: &mut Nodes,
         Open { node, rows }: Open<S::Rows>,
-        Planned { score, plan }: Planned<S::Plan>,
-    ) -> Result<[Open<S::Rows>; 2], Halt> {
-        worker.halves.clear();
-        let Halves { mut rows, mut cut, is_proven } =
+        Planned { score, plan, .. }: Planned<S::Plan>,
+    ) -> Result<[Open<S::Rows>; 2], Abort> {
+        let Halves { mut rows, balls: halves, mut cut, is_proven } =
             self.splitter.divide(self.task, worker, rows, nodes.ball(node), plan)?;
-        let mut balls = [0, 1].map(|half| worker.halves.get(half));
+        let mut balls = [0, 1].map(|half| halves.get(half));
         debug_assert_eq!(balls[0].size + balls[1].size, nodes.ball(node).size);
         let by_lowest = || self.lowest(&rows[0]).cmp(&self.lowest(&rows[1]));
         if label_order(balls.map(|ball| ball.weight), by_lowest).is_gt() {
@@ -223,8 +225,9 @@ impl<S: Splitter> Growth<'_, S> {
             cut.flip();
         }
         nodes.is_unproven |= !is_proven;
-        let ([first, second], [larger, smaller]) =
-            (nodes.split(node, Fork { score, cut }, balls), rows);
+        let [first, second] = nodes.split(node, Fork { score, cut }, balls);
+        worker.spare_balls = halves;
+        let [larger, smaller] = rows;
         Ok([Open { node: first, rows: larger }, Open { node: second, rows: smaller }])
     }
 
@@ -233,7 +236,7 @@ impl<S: Splitter> Growth<'_, S> {
     }
 
     /// Records some leaves, and measures the balls of those that have none yet.
-    fn add_leaves(&mut self, mut leaves: Vec<Open<S::Rows>>) -> Result<(), Halt> {
+    fn add_leaves(&mut self, mut leaves: Vec<Open<S::Rows>>) -> Result<(), Abort> {
         for Open { node, rows } in &leaves {
             self.leaves.add(*node, self.splitter.is_background(rows), self.splitter.members(rows));
         }

@@ -2,6 +2,7 @@
 //!
 //! `grow` is the one driver. Each kind of split is a [`splitter::Splitter`], in a module of its name.
 
+mod breaches;
 mod budgeted;
 mod cut;
 mod even;
@@ -18,7 +19,6 @@ mod valley;
 mod weighted;
 
 use std::cell::OnceCell;
-use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
@@ -27,7 +27,6 @@ use self::grow::grow;
 use self::limits::Limits;
 use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
-use super::breaches::Breaches;
 use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::group::{Distinct, Group, GroupBuf};
 use super::memory::Memory;
@@ -35,7 +34,7 @@ use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
 use super::weights::{EXACT_TOLERANCE, Scale, Weighed, narrowed, true_sums};
 use crate::geometry::{PointBuf, Points};
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Abort, Control, Method, without_limit};
 
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -166,8 +165,8 @@ impl Tree {
     }
 
     /// Gives each row of weight 0 the leaf that the cuts lead it to, if that one's ball holds it.
-    fn place_weightless(&mut self, weighed: &Weighed, task: &Task) -> Result<(), Halt> {
-        let (metric, mut budget) = (task.options.metric, Budget::unlimited(task.cancel));
+    fn place_weightless(&mut self, weighed: &Weighed, task: &Task) -> Result<(), Abort> {
+        let metric = task.options.metric;
         let (mut nodes, decision_tree) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
         weighed.label_rows(&mut nodes, |points, index| {
             let (decision_tree, leaves) = decision_tree.get_or_init(|| self.decision_tree(metric));
@@ -175,7 +174,9 @@ impl Tree {
                 let ball = self.balls.get(node as usize);
                 metric.distance(points, index, ball.center) <= ball.radius
             };
-            let leaf = decision_tree.find(metric, points, index, &mut budget)?;
+            let leaf = without_limit(task.control, |budget| {
+                decision_tree.find(metric, points, index, budget)
+            })?;
             Ok(leaf.map(|leaf| leaves[leaf as usize]).filter(holds).unwrap_or(Clustering::OUTLIER))
         })?;
         self.leaves.labels = nodes;
@@ -233,13 +234,22 @@ fn narrowed_for(rules: &TreeRules, weights: &[f64]) -> Option<Vec<f64>> {
     if has_light_row { narrowed(weights, limit, ROOM) } else { None }
 }
 
+/// The settings of one call.
+#[derive(Clone, Copy)]
+pub(crate) struct TreeSettings<'a> {
+    pub rules: &'a TreeRules,
+    pub options: &'a Options,
+    /// Whether only the leaves will be looked at, so that inner nodes need no balls and no cuts.
+    pub leaves_only: bool,
+    pub memory: Memory,
+    pub control: &'a Control<'a>,
+    /// It is told now and then how many points are in leaves.
+    pub progress: &'a (dyn Fn(usize) + Sync),
+}
+
 /// Scratch memory for building one tree after another.
 #[derive(Default)]
 pub(crate) struct TreeSolver {
-    /// Whether nothing but the leaves will be looked at, so that inner nodes may go without balls
-    /// and cuts.
-    pub leaves_only: bool,
-    pub memory: Memory,
     exact: Workers<PointBuf>,
     weighted: Workers<GroupBuf>,
     valley: Workers<valley::Cutter>,
@@ -247,17 +257,14 @@ pub(crate) struct TreeSolver {
 }
 
 impl TreeSolver {
-    /// Builds the tree of finite points, at least one. It halts only if cancelled, or as
-    /// [`Memory::most_nodes`] says. Now and then it tells `progress` how many of them are in leaves.
+    /// Builds the tree of finite points, at least one.
     pub fn tree(
         &self,
         points: Points,
         weights: Option<&[f64]>,
-        rules: &TreeRules,
-        options: &Options,
-        cancel: &AtomicBool,
-        progress: &(dyn Fn(usize) + Sync),
-    ) -> Result<Tree, Halt> {
+        settings: TreeSettings,
+    ) -> Result<Tree, Abort> {
+        let TreeSettings { rules, options, leaves_only, memory, control, progress } = settings;
         let narrow = weights.and_then(|weights| narrowed_for(rules, weights));
         let weighed = narrow.as_deref().or(weights).map(|weights| Weighed::new(points, weights));
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
@@ -265,17 +272,19 @@ impl TreeSolver {
             &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
         let is_searched = matches!(rules.split, Split::Exact | Split::Weighted);
         // Points of weight 0 find their leaves by the cuts, which count from the nodes' centres.
-        let needs_cuts = !self.leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
-        let needs_balls =
-            needs_cuts || is_searched || limits.max_radius.is_some() || !is_on("leaves only");
+        let needs_cuts = !leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
+        let needs_balls = needs_cuts
+            || is_searched
+            || limits.max_radius.is_some()
+            || !control.is_on(Method::LeavesOnly);
         let task = Task {
             group,
             needs_balls,
             needs_cuts,
-            most_nodes: self.memory.most_nodes,
+            most_nodes: memory.most_nodes,
             limits,
             options,
-            cancel,
+            control,
             progress,
         };
         let mut tree = Tree::default();
@@ -293,13 +302,13 @@ impl TreeSolver {
             }
         }
         tree.label_points();
-        tree.leaves.breaches = Breaches::of_tree(&tree, rules);
+        tree.leaves.breaches = breaches::breaches_of(&tree, rules);
         Ok(tree)
     }
 
     /// Grows a tree on the distinct points in coordinate order. No sum and no count of work can then
     /// depend on the order of the rows, or on whether copies come as rows or as a weight.
-    fn grow(&self, task: Task, split: Split) -> Result<Tree, Halt> {
+    fn grow(&self, task: Task, split: Split) -> Result<Tree, Abort> {
         let distinct = Distinct::of(task.group);
         let task = &Task { group: distinct.group(), ..task };
         let mut tree = match split {

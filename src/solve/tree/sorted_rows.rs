@@ -1,9 +1,10 @@
 //! The points of a node in coordinate order, so that sums over them do not depend on the order of
 //! the rows.
 
-use super::splitter::{Task, Worker};
+use super::cut::Cut;
+use super::splitter::{Halves, Task, Worker};
 use crate::solve::group::{Group, GroupBuf};
-use crate::util::Halt;
+use crate::util::Abort;
 
 pub(super) struct SortedRows {
     /// A copy of the points. The root has none, as they are the task's.
@@ -62,13 +63,15 @@ impl SortedRows {
         }
     }
 
-    /// Appends the balls of two halves to the worker's.
-    pub fn add_halves<S>(
-        halves: &[Self; 2],
+    /// The halves of a split that has no proof, with their balls.
+    pub fn halves<S>(
+        rows: [Self; 2],
+        cut: Cut,
         task: &Task,
         worker: &mut Worker<S>,
-    ) -> Result<(), Halt> {
-        halves.iter().try_for_each(|half| worker.add_half(task, half.group(task)))
+    ) -> Result<Halves<Self>, Abort> {
+        let balls = worker.balls_of(task, &rows.each_ref().map(|half| half.group(task)))?;
+        Ok(Halves { rows, balls, cut, is_proven: false })
     }
 }
 

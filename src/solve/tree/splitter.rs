@@ -1,16 +1,17 @@
 //! What the driver in `grow` needs of a way to split.
 
-use std::sync::atomic::AtomicBool;
-
 use super::cut::Cut;
 use super::limits::Limits;
 use crate::geometry::Metric;
 use crate::lock::Spares;
-use crate::solve::clustering::{Balls, Cluster, Clustering};
+use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::dispatch::Solver;
 use crate::solve::group::Group;
+use crate::solve::labelling::Encloser;
+use crate::solve::memory::Memory;
 use crate::solve::options::Options;
-use crate::util::Halt;
+use crate::solve::request::Request;
+use crate::util::{Abort, Control};
 
 /// The radius of a node whose smallest ball has not been found. Its centre is then one of its points.
 pub(super) const UNMEASURED: f64 = f64::NAN;
@@ -31,8 +32,15 @@ pub(super) struct Task<'a> {
     pub most_nodes: usize,
     pub limits: &'a Limits,
     pub options: &'a Options,
-    pub cancel: &'a AtomicBool,
+    pub control: &'a Control<'a>,
     pub progress: &'a (dyn Fn(usize) + Sync),
+}
+
+impl<'a> Task<'a> {
+    /// The request to solve some of its points. The memory limit of a tree counts only its nodes.
+    pub fn request(&self, group: Group<'a>) -> Request<'a> {
+        Request { group, options: self.options, memory: Memory::default(), control: self.control }
+    }
 }
 
 /// A way to split a node in two. It takes two steps, since a tree with few leaves makes only the
@@ -71,9 +79,9 @@ pub(super) trait Splitter: Sync {
         worker: &mut Worker<Self::Scratch>,
         rows: &mut Self::Rows,
         ball: Cluster,
-    ) -> Result<Option<Planned<Self::Plan>>, Halt>;
+    ) -> Result<Option<Planned<Self::Plan>>, Abort>;
 
-    /// Makes a split, and appends the balls of its halves to the worker's.
+    /// Makes a split that it has planned.
     fn divide(
         &self,
         task: &Task,
@@ -81,18 +89,25 @@ pub(super) trait Splitter: Sync {
         rows: Self::Rows,
         ball: Cluster,
         plan: Self::Plan,
-    ) -> Result<Halves<Self::Rows>, Halt>;
+    ) -> Result<Halves<Self::Rows>, Abort>;
 }
 
 pub(super) struct Planned<P> {
     /// The splits with the highest go first.
     pub score: f64,
     pub plan: P,
+    /// The work of the searches that found it.
+    pub work: u64,
 }
 
 impl<P> Planned<P> {
+    /// A split that took no search.
+    pub fn new(score: f64, plan: P) -> Self {
+        Self { score, plan, work: 0 }
+    }
+
     pub fn map<T>(self, change: impl FnOnce(P) -> T) -> Planned<T> {
-        Planned { score: self.score, plan: change(self.plan) }
+        Planned { score: self.score, plan: change(self.plan), work: self.work }
     }
 
     /// Maps the score below 0 and keeps its order, so that this split comes after all with scores
@@ -105,6 +120,7 @@ impl<P> Planned<P> {
 /// The two children of a split, in any order.
 pub(super) struct Halves<R> {
     pub rows: [R; 2],
+    pub balls: Balls,
     pub cut: Cut,
     pub is_proven: bool,
 }
@@ -112,8 +128,8 @@ pub(super) struct Halves<R> {
 impl<R> Halves<R> {
     /// The same with other rows, each made of its side's number and its old ones.
     pub fn map<T>(self, change: impl Fn(usize, R) -> T) -> Halves<T> {
-        let Self { rows: [first, second], cut, is_proven } = self;
-        Halves { rows: [change(0, first), change(1, second)], cut, is_proven }
+        let Self { rows: [first, second], balls, cut, is_proven } = self;
+        Halves { rows: [change(0, first), change(1, second)], balls, cut, is_proven }
     }
 }
 
@@ -121,29 +137,38 @@ impl<R> Halves<R> {
 #[derive(Default)]
 pub(super) struct Worker<S> {
     pub solver: Solver,
-    pub cover: Clustering,
-    pub halves: Balls,
+    /// Memory for the next [`Self::balls_of`].
+    pub spare_balls: Balls,
     pub scratch: S,
 }
 
 impl<S> Worker<S> {
-    /// Appends the ball of a group to `halves`.
-    pub fn add_half(&mut self, task: &Task, group: Group) -> Result<(), Halt> {
-        let (size, metric) = (group.points.len(), task.options.metric);
-        // A node of radius 0 is a leaf, and a place on the sphere can have several names.
-        let may_be_one_place = || {
-            let first = [0, 1].map(|axis| group.points.at(0, axis));
-            metric.distance(group.points, size - 1, &first) < ONE_PLACE
-        };
-        if task.needs_balls || size == 1 || metric == Metric::Haversine && may_be_one_place() {
-            self.halves.push(self.solver.enclose(group, metric, task.cancel, &mut self.cover)?);
-        } else {
-            let ball = Cluster { size, weight: group.total(), radius: UNMEASURED, center: &[] };
-            self.halves.push(ball);
-            self.halves.centers.extend(group.points.point(0));
-            self.halves.dim = group.points.dim();
+    /// The ball of each of some groups. One that the task does not need is left [`UNMEASURED`].
+    pub fn balls_of(&mut self, task: &Task, groups: &[Group]) -> Result<Balls, Abort> {
+        let mut balls = std::mem::take(&mut self.spare_balls);
+        balls.clear();
+        let metric = task.options.metric;
+        for &group in groups {
+            let size = group.points.len();
+            // A node of radius 0 is a leaf, and one place on the sphere can have several coordinates.
+            let may_be_one_place = || {
+                let first = [0, 1].map(|axis| group.points.at(0, axis));
+                metric.distance(group.points, size - 1, &first) < ONE_PLACE
+            };
+            if task.needs_balls || size == 1 || metric == Metric::Haversine && may_be_one_place() {
+                balls.push(self.solver.enclose(task.request(group))?);
+            } else {
+                balls.push(Cluster {
+                    size,
+                    weight: group.total(),
+                    radius: UNMEASURED,
+                    center: &[],
+                });
+                balls.centers.extend(group.points.point(0));
+                balls.dim = group.points.dim();
+            }
         }
-        Ok(())
+        Ok(balls)
     }
 }
 

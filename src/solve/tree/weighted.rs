@@ -4,9 +4,10 @@ use super::cut::Cut;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::decision_tree::Located;
+use crate::solve::dispatch::{Answer, Question};
 use crate::solve::group::GroupBuf;
-use crate::solve::request;
-use crate::util::Halt;
+use crate::solve::sum_radii;
+use crate::util::Abort;
 
 pub(super) struct Weighted;
 
@@ -37,45 +38,43 @@ impl Splitter for Weighted {
         worker: &mut Worker<GroupBuf>,
         rows: &mut Vec<u32>,
         ball: Cluster,
-    ) -> Result<Option<Planned<WeightedSplit>>, Halt> {
-        let Worker { solver, cover, scratch, .. } = worker;
+    ) -> Result<Option<Planned<WeightedSplit>>, Abort> {
+        let Worker { solver, scratch, .. } = worker;
         scratch.gather(task.group, rows);
         let least = task.limits.least_side;
-        let split = request::Task::SplitWeighted { least };
-        solver.solve(scratch.view(), split, task.options, task.cancel, cover)?;
+        let split = Question::SumOfRadii(sum_radii::Task::WeightedSplit { least });
+        let Answer { cover, work, is_forced, normal, .. } =
+            solver.solve(split, task.request(scratch.view()))?;
         if cover.balls.weights.get(1).is_none_or(|&lighter| lighter < least) {
             return Ok(None);
         }
         let price = |ball: Cluster| ball.weight * ball.radius;
         let after: f64 = cover.clusters().map(price).sum();
-        let score = if solver.was_forced() { 0.0 } else { (price(ball) - after).max(0.0) };
+        let score = if is_forced { 0.0 } else { (price(ball) - after).max(0.0) };
         if !task.limits.is_worth(score / price(ball)) {
             return Ok(None);
         }
-        let (sides, normal) = (std::mem::take(&mut cover.labels), solver.normal().to_vec());
-        Ok(Some(Planned {
-            score,
-            plan: WeightedSplit { sides, balls: cover.balls.clone(), normal },
-        }))
+        let plan = WeightedSplit { sides: cover.labels, balls: cover.balls, normal };
+        Ok(Some(Planned { score, plan, work }))
     }
 
     fn divide(
         &self,
         task: &Task,
-        worker: &mut Worker<GroupBuf>,
+        _: &mut Worker<GroupBuf>,
         all: Vec<u32>,
         ball: Cluster,
         WeightedSplit { sides, balls, normal }: WeightedSplit,
-    ) -> Result<Halves<Vec<u32>>, Halt> {
+    ) -> Result<Halves<Vec<u32>>, Abort> {
         let mut rows = [0, 1].map(|side| Vec::with_capacity(balls.get(side).size));
         for (row, side) in all.into_iter().zip(sides) {
             rows[side as usize].push(row);
         }
-        worker.halves = balls;
+
         // Placing the plane takes another pass over the points.
         let has_plane = task.needs_cuts && !normal.is_empty();
         let cut = if has_plane { plane(task, &rows, ball, normal) } else { Cut::Balls };
-        Ok(Halves { rows, cut, is_proven: false })
+        Ok(Halves { rows, balls, cut, is_proven: false })
     }
 }
 

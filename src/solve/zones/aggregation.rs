@@ -8,11 +8,10 @@
 //! once.
 
 use super::candidates::{Net, Space};
-use super::constraint_generation::{Choose, Offer, listed};
-use super::problem::ZoneProblem;
+use super::problem::{ZoneIncumbent, ZoneProblem};
 use crate::geometry::Ball;
-use crate::solve::set_cover::ENTRY_WORK;
-use crate::util::{Budget, Halt};
+use crate::solve::set_cover::{ENTRY_WORK, schedule as set_cover};
+use crate::util::{Budget, Cancelled};
 
 /// The sizes of cells to try, as fractions of the radius. The finest whose balls can be listed is
 /// taken. Finer cells give a tighter bound and far more balls.
@@ -22,15 +21,14 @@ const SPACINGS: [f64; 5] = [0.015, 0.06, 0.125, 0.25, 0.5];
 const PASSES: usize = 50;
 
 /// Returns a lower bound, or `None` if even the coarsest cells have too many balls. It ends once
-/// the bound reaches `cutoff`.
+/// the bound reaches the cutoff.
 pub(crate) fn search<B: Ball>(
     problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
-    mut cutoff: f64,
-    (choose, offer): (Choose, Offer),
+    incumbent: &mut dyn ZoneIncumbent,
     budget: &mut Budget,
-) -> Result<Option<f64>, Halt> {
+) -> Result<Option<f64>, Cancelled> {
     let demand = problem.demand();
     for spacing in SPACINGS.map(|part| part * problem.radius) {
         let net = Net::new(problem.group, space, spacing, 1, |point| is_crowded[point], budget);
@@ -38,8 +36,9 @@ pub(crate) fn search<B: Ball>(
             let radius = reaches.iter().copied().fold(0.0, f64::max);
             let of_cells = ZoneProblem { group: net.cells.view(), reaches, radius, ..problem };
             let most_entries = budget.left() as f64 / (PASSES * ENTRY_WORK) as f64;
-            let instance = listed::<B>(of_cells, most_entries, budget)?;
-            let solution = budget.within(budget.left() / 3 * 2, |budget| choose(&instance, budget));
+            let instance = of_cells.complete_instance::<B>(most_entries, budget)?;
+            let solution =
+                budget.within(budget.left() / 3 * 2, |budget| set_cover::solve(&instance, budget));
             Some((solution.bound, net.points_of(&instance.members_of(&solution.sets))))
         };
         let mut bound = None;
@@ -53,17 +52,17 @@ pub(crate) fn search<B: Ball>(
                 reaches.fill(longest);
             }
             let Some((relaxed, clusters)) = solve(&reaches, budget) else { continue };
-            if relaxed < cutoff {
-                cutoff = offer(&cut_to_size(problem, space, &clusters, budget)?)?;
+            if relaxed < incumbent.cutoff() {
+                incumbent.offer(&cut_to_size(problem, space, &clusters, budget)?)?;
             }
             bound = Some(relaxed);
-            if relaxed >= cutoff {
+            if relaxed >= incumbent.cutoff() {
                 return Ok(bound);
             }
         }
         let restricted = solve(&net.reaches(demand, -1.0), budget);
         if let Some((_, clusters)) = &restricted {
-            offer(clusters)?;
+            incumbent.offer(clusters)?;
         }
         if restricted.is_some() || bound.is_some() {
             return Ok(bound);
@@ -78,10 +77,10 @@ fn cut_to_size<B: Ball>(
     space: &Space<B>,
     clusters: &[Vec<u32>],
     budget: &mut Budget,
-) -> Result<Vec<Vec<u32>>, Halt> {
+) -> Result<Vec<Vec<u32>>, Cancelled> {
     let (demand, mut reached) = (problem.demand(), Vec::new());
     for members in clusters {
-        let ball: B = problem.ball_around(members, &mut budget.with_work(u64::MAX))?;
+        let ball: B = problem.enclose(members, budget.control())?;
         if ball.is_proper() && budget.check_stop().is_ok() {
             reached.push(demand.reached(space, &ball.position(), budget));
         }

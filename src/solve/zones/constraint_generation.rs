@@ -2,13 +2,13 @@
 //! subset of the points is a true lower bound, and the subset grows by the points that its cover
 //! misses.
 
-use super::candidates::{self, Candidates, Net, Space};
-use super::problem::ZoneProblem;
-use super::row_weighting::Repair;
+use super::candidates::{Net, Space};
+use super::problem::{ZoneIncumbent, ZoneProblem};
+use super::row_weighting::{Repair, Repaired};
 use crate::geometry::Ball;
 use crate::solve::group::GroupBuf;
-use crate::solve::set_cover::{ENTRY_WORK, Instance, Solution};
-use crate::util::{Budget, Halt, is_on};
+use crate::solve::set_cover::{ENTRY_WORK, Instance, schedule as set_cover};
+use crate::util::{Budget, Cancelled, Method, Stop};
 
 /// The most rounds. Each lists and solves the subset again, and the budget usually ends first.
 const MOST_ROUNDS: usize = 40;
@@ -25,31 +25,7 @@ const EVEN_SPACINGS: [f64; 7] = [0.1, 0.13, 0.16, 0.2, 0.26, 0.35, 0.5];
 /// fewer, PDHG would stop before it converges.
 const PASSES: usize = 300;
 
-/// A set-cover solver.
-pub(crate) type Choose<'a> = &'a dyn Fn(&Instance, &mut Budget) -> Solution;
-
-/// Offers the clusters of a cover to the incumbent, and returns the new cutoff.
-pub(crate) type Offer<'a> = &'a mut dyn FnMut(&[Vec<u32>]) -> Result<f64, Halt>;
-
-/// The set-cover instance with all candidate balls of a problem; `None` if those are too many.
-pub(super) fn listed<B: Ball>(
-    problem: ZoneProblem,
-    most_entries: f64,
-    budget: &mut Budget,
-) -> Option<Instance> {
-    let (space, demand) = (Space::<B>::new(problem.group.points), problem.demand());
-    let counts = candidates::neighbour_counts(&space, demand, budget);
-    let entries = counts.iter().map(|&count| candidates::likely_entries(&space, demand, count));
-    if entries.sum::<f64>() > most_entries
-        || counts.iter().max() > Some(&candidates::most_neighbours(&space, demand, &counts))
-    {
-        return None;
-    }
-    let all = Candidates::list(&space, demand, &counts, budget);
-    (!all.is_crowded.contains(&true)).then(|| all.into_instance(problem))
-}
-
-/// As [`listed`], for a subset of the points.
+/// As [`ZoneProblem::complete_instance`], for a subset of the points.
 fn listed_for<B: Ball>(
     problem: ZoneProblem,
     points: &[u32],
@@ -57,11 +33,11 @@ fn listed_for<B: Ball>(
     budget: &mut Budget,
 ) -> Option<Instance> {
     let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
-    listed::<B>(problem.on_some(points, &mut subset, &mut reaches), most_entries, budget)
+    problem.on_some(points, &mut subset, &mut reaches).complete_instance::<B>(most_entries, budget)
 }
 
 /// Returns a lower bound. The subset starts with the points outside the crowds. It grows until its
-/// cover misses no point, or its bound reaches `cutoff`.
+/// cover misses no point, or its bound reaches the cutoff.
 ///
 /// For the fewest balls around all points, each cover is also repaired. That usually finds the
 /// optimum long before the subset does, and shows which points the bound needs.
@@ -69,15 +45,14 @@ pub(crate) fn grow<B: Ball>(
     problem: ZoneProblem,
     space: &Space<B>,
     is_crowded: &[bool],
-    mut cutoff: f64,
-    (choose, offer): (Choose, Offer),
+    incumbent: &mut dyn ZoneIncumbent,
     budget: &mut Budget,
-) -> Result<f64, Halt> {
+) -> Result<f64, Cancelled> {
     let mut chosen: Vec<bool> = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
     let mut missed: Vec<u32> =
         (0..).zip(is_crowded).filter(|entry| *entry.1).map(|entry| entry.0).collect();
     let (mut bound, mut spacing) = (0f64, 2.0 * problem.radius);
-    let can_repair = problem.goal.is_fewest_around_all() && is_on("repair");
+    let can_repair = problem.goal.is_fewest_around_all() && budget.is_on(Method::Repair);
     let mut repair = Repair::new(problem, space);
     for round in 0..MOST_ROUNDS {
         if space.choose_apart(&missed, spacing, &mut chosen, budget).is_err() {
@@ -88,9 +63,9 @@ pub(crate) fn grow<B: Ball>(
             (0..chosen.len() as u32).filter(|&point| chosen[point as usize]).collect();
         let Some(instance) = listed_for::<B>(problem, &points, f64::MAX, budget) else { break };
         let share = if can_repair { budget.left() / 2 } else { budget.left() / 4 };
-        let solution = budget.within(share, |budget| choose(&instance, budget));
+        let solution = budget.within(share, |budget| set_cover::solve(&instance, budget));
         bound = bound.max(solution.bound);
-        if bound >= cutoff {
+        if bound >= incumbent.cutoff() {
             break;
         }
         let mut clusters = instance.members_of(&solution.sets);
@@ -100,7 +75,7 @@ pub(crate) fn grow<B: Ball>(
         held.iter().flatten().for_each(|&point| is_missed[point as usize] = false);
         missed = (0..).zip(is_missed).filter(|entry| entry.1).map(|entry| entry.0).collect();
         if missed.is_empty() {
-            offer(&held)?;
+            incumbent.offer(&held)?;
             break;
         }
         // A larger subset would be no easier, and there is less work left for it.
@@ -109,16 +84,20 @@ pub(crate) fn grow<B: Ball>(
             continue;
         }
         // Repair goes on up to a tie with the incumbent, since that still shows contested points.
-        let too_many = cutoff.ceil() as usize + 1;
-        let Ok(repaired) = repair.run(clusters, too_many, budget) else { break };
-        if let Some(clusters) = repaired.filter(|clusters| (clusters.len() as f64) < cutoff) {
-            cutoff = offer(&clusters)?;
+        let too_many = incumbent.cutoff().ceil() as usize + 1;
+        let Ok(Repaired { clusters, contested }) = repair.run(clusters, too_many, budget) else {
+            break;
+        };
+        if let Some(clusters) = clusters
+            && (clusters.len() as f64) < incumbent.cutoff()
+        {
+            incumbent.offer(&clusters)?;
         }
-        if bound >= cutoff || is_last {
+        if bound >= incumbent.cutoff() || is_last {
             break;
         }
-        if repair.contested.iter().any(|&point| !chosen[point as usize]) {
-            repair.contested.iter().for_each(|&point| chosen[point as usize] = true);
+        if contested.iter().any(|&point| !chosen[point as usize]) {
+            contested.iter().for_each(|&point| chosen[point as usize] = true);
             missed.clear();
         }
     }
@@ -131,10 +110,10 @@ fn widened<B: Ball>(
     space: &Space<B>,
     clusters: &[Vec<u32>],
     budget: &mut Budget,
-) -> Result<Vec<Vec<u32>>, Halt> {
+) -> Result<Vec<Vec<u32>>, Stop> {
     let demand = problem.demand();
     let widen = |members: &Vec<u32>| {
-        let ball: B = problem.ball_around(members, budget)?;
+        let ball = B::around_subset(space.points, members, budget)?;
         let mut held = match problem.goal.cost_has_radius() {
             true => space.covered_by(&ball, budget),
             false => demand.reached(space, &ball.position(), budget),

@@ -1,11 +1,10 @@
 //! The problem of zones, and how each of its three goals becomes set cover or maximum coverage.
 
-use super::candidates::Demand;
+use super::candidates::{self, Candidates, Demand, Space};
 use crate::geometry::Ball;
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::set_cover::{Instance, SparseRows, Terms};
-use crate::solve::sum_radii::problem::Problem;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Cancelled, Control, without_limit};
 
 /// What is minimised.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,6 +74,15 @@ impl Goal {
     }
 }
 
+/// The best cover so far, as the methods that improve it see it.
+pub(super) trait ZoneIncumbent {
+    /// The lower bound that would prove it optimal.
+    fn cutoff(&self) -> f64;
+
+    /// Takes the cover of some clusters, if that is better.
+    fn offer(&mut self, clusters: &[Vec<u32>]) -> Result<(), Cancelled>;
+}
+
 /// A problem of zones, in the solver's coordinates. The points must be distinct and in coordinate
 /// order.
 #[derive(Clone, Copy)]
@@ -106,13 +114,39 @@ impl<'a> ZoneProblem<'a> {
         ZoneProblem { group: group.view(), reaches, ..*self }
     }
 
-    /// The smallest ball around some of its points.
-    pub(crate) fn ball_around<B: Ball>(
+    /// The smallest ball around some of its points, whatever work that takes.
+    pub(super) fn enclose<B: Ball>(
         &self,
         members: &[u32],
+        control: &Control,
+    ) -> Result<B, Cancelled> {
+        without_limit(control, |budget| B::around_subset(self.group.points, members, budget))
+    }
+
+    /// The set-cover instance with all its candidate balls; `None` if their sets would have more than
+    /// `most_entries` entries, or some point is crowded.
+    pub(super) fn complete_instance<B: Ball>(
+        &self,
+        most_entries: f64,
         budget: &mut Budget,
-    ) -> Result<B, Halt> {
-        Problem::plain(self.group.points, 1).ball_around(members, budget)
+    ) -> Option<Instance> {
+        let space = Space::<B>::new(self.group.points);
+        let demand = self.demand();
+        let counts = candidates::neighbour_counts(&space, demand, budget);
+        let entries = counts.iter().map(|&count| candidates::likely_entries(&space, demand, count));
+        if entries.sum::<f64>() > most_entries
+            || counts.iter().max() > Some(&candidates::most_neighbours(&space, demand, &counts))
+        {
+            return None;
+        }
+        let all = Candidates::list(&space, demand, &counts, budget);
+        (!all.is_crowded.contains(&true)).then(|| self.instance_of(all))
+    }
+
+    /// The set-cover instance of its candidates.
+    pub(super) fn instance_of(&self, candidates: Candidates) -> Instance {
+        let (sets, radii) = candidates.into_sets();
+        self.instance(sets, &radii)
     }
 
     /// The set-cover instance for some sets of its points, whose balls have these radii.

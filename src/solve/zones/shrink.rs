@@ -6,7 +6,7 @@ use super::problem::ZoneProblem;
 use crate::geometry::{Ball, Distance, OUTLIER, PointBuf, kernel};
 use crate::solve::group::members;
 use crate::solve::work::SCALAR_COORDINATE;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Cancelled, Ordered, without_limit};
 
 /// Each of the two steps is repeated while it gains, up to this many times. Later passes gain
 /// little, and each looks up every ball's points.
@@ -47,9 +47,10 @@ struct Cover<'a, 'm, B> {
 
 impl<B: Ball> Cover<'_, '_, B> {
     /// Makes a zone the smallest ball around some points.
-    fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Halt> {
+    fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Cancelled> {
         self.own.gather(self.space.points, members);
-        let ball = B::around(self.own.view(), &mut self.budget.with_work(u64::MAX))?;
+        let ball =
+            without_limit(self.budget.control(), |budget| B::around(self.own.view(), budget))?;
         let covered = if members.len() > 1 && self.budget.check_stop().is_ok() {
             self.space.covered_by(&ball, self.budget)
         } else {
@@ -64,7 +65,7 @@ impl<B: Ball> Cover<'_, '_, B> {
 
     /// Lets each ball take the uncovered points within reach of its centre. Returns whether any
     /// did.
-    fn reach_out(&mut self) -> Result<bool, Halt> {
+    fn reach_out(&mut self) -> Result<bool, Cancelled> {
         let (demand, mut has_gained) = (self.problem.demand(), false);
         for zone in 0..self.zones.len() {
             if self.budget.check_stop().is_err() {
@@ -93,7 +94,7 @@ impl<B: Ball> Cover<'_, '_, B> {
 
     /// Drops the balls that alone cover too little, and shrinks the others if they `may_move`.
     /// Returns whether any has changed.
-    fn shrink(&mut self, may_move: bool) -> Result<bool, Halt> {
+    fn shrink(&mut self, may_move: bool) -> Result<bool, Cancelled> {
         let mut has_changed = false;
         // The small ones go first, as a large ball can take their points at no cost.
         self.zones.sort_by_key(|zone| Ordered::new(zone.ball.cost()));
@@ -140,7 +141,7 @@ pub(crate) fn finish<B: Ball>(
     space: &Space<B>,
     clusters: &[Vec<u32>],
     budget: &mut Budget,
-) -> Result<Zones, Halt> {
+) -> Result<Zones, Cancelled> {
     // A ball without points has no centre to reach out from.
     let clusters = || clusters.iter().filter(|members| !members.is_empty());
     let zones = clusters().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
@@ -170,7 +171,7 @@ pub(crate) fn take_in_left_out<B: Ball>(
     problem: ZoneProblem,
     zones: &mut Zones,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Cancelled> {
     let labelled = (0..).zip(&zones.labels);
     let left_out: Vec<u32> =
         labelled.filter(|(_, label)| **label == OUTLIER).map(|(point, _)| point).collect();
@@ -185,7 +186,7 @@ pub(crate) fn take_in_left_out<B: Ball>(
         let mut measured = 1;
         while members.len() > measured && budget.check_stop().is_ok() {
             measured = members.len();
-            let ball: B = problem.ball_around(&members, &mut budget.with_work(u64::MAX))?;
+            let ball: B = problem.enclose(&members, budget.control())?;
             budget.note(SCALAR_COORDINATE * members.len() * problem.group.points.dim());
             for point in space.covered_by(&ball, budget).into_iter().map(|at| left_out[at as usize])
             {
@@ -198,5 +199,5 @@ pub(crate) fn take_in_left_out<B: Ball>(
             }
         }
     }
-    budget.with_work(u64::MAX).check_stop()
+    budget.control().check()
 }

@@ -18,6 +18,7 @@ mod worker;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use self::collector::Collector;
 pub(crate) use self::memory_budget::MemoryBudget;
@@ -28,6 +29,7 @@ use super::model::Earlier;
 use super::results::plot_sample::PlotSample;
 use super::results::{Destination, Finished, Solved, TableBuilder};
 use crate::error::{Error, Result};
+use crate::util::MethodWork;
 
 /// Chunks in input order, a few at a time.
 pub(crate) type Waves<'a> = dyn Iterator<Item = Result<Vec<Chunk>>> + Send + 'a;
@@ -54,12 +56,23 @@ enum Pass {
     KeyReturned(Vec<u8>),
 }
 
+/// A group that took long, and the work that each method did on it.
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command has a log"))]
+pub(crate) struct SlowGroup {
+    pub name: String,
+    pub rows: usize,
+    pub time: Duration,
+    pub methods: Vec<MethodWork>,
+}
+
 /// What every stage of a job shares.
 pub(crate) struct Context<'a> {
     pub plan: &'a Plan,
     pub cancel: &'a AtomicBool,
     /// Told, while a large tree grows, how many of its rows are in leaves.
     pub progress: &'a (dyn Fn(usize) + Sync),
+    /// Told of each group that takes long. Without it, no work is logged.
+    pub report_slow: Option<fn(SlowGroup)>,
     pub memory: MemoryBudget,
     /// Where to put what does not fit. Without it everything stays in memory.
     pub overflow: Option<Arc<dyn Overflow>>,

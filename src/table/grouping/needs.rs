@@ -16,7 +16,7 @@ const LEAST_NODE_BYTES: usize = 8 << 20;
 /// A zone counts as two nodes, like the leaf of a tree. Each takes this, and half a centre.
 const ZONE_NODE_BYTES: usize = 100;
 
-pub(super) const STAGES: [Stage; 3] = [Stage::Probe, Stage::LongSearch, Stage::ThinSearch];
+pub(super) const STAGES: [Stage; 3] = [Stage::Short, Stage::LongSearch, Stage::ThinSearch];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Needs {
@@ -107,7 +107,7 @@ impl Needs {
     /// other groups, so that the result does not.
     pub fn memory(self, rows: usize, bytes: usize) -> Memory {
         let fits = |stage: &Stage| self.bytes(rows, *stage, 0) <= bytes;
-        let last_stage = STAGES.into_iter().rfind(fits).unwrap_or(Stage::Probe);
+        let last_stage = STAGES.into_iter().rfind(fits).unwrap_or(Stage::Short);
         let left = bytes.saturating_sub(self.bytes(rows, last_stage, 0));
         Memory {
             for_candidates: left.max(LEAST_CANDIDATE_BYTES),

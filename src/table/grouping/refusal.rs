@@ -7,9 +7,11 @@ use super::{Context, MemoryBudget};
 use crate::error::Error;
 use crate::geometry::{PointBuf, Points};
 use crate::solve::{
-    Clustering, Coverer, MAX_ROWS, Memory, Options, Split, Stage, TreeRules, TreeSolver,
+    CoverSettings, MAX_ROWS, Memory, Options, Solver, Split, Stage, TreeRules, TreeSettings,
+    TreeSolver,
 };
 use crate::table::Method;
+use crate::util::Control;
 
 /// The most that the search of a sample may take, in steps: a tenth of a second.
 const TRIAL_STEPS: u64 = 1_000_000;
@@ -54,7 +56,7 @@ impl Context<'_> {
             return needs.most_bytes(rows);
         }
         let of_tree =
-            |rules| needs.bytes(rows, Stage::Probe, self.likely_nodes(sample, rules, rows));
+            |rules| needs.bytes(rows, Stage::Short, self.likely_nodes(sample, rules, rows));
         match (self.plan.method, self.plan.settings.options.max_radius) {
             (Method::Tree(rules), _) => of_tree(rules),
             (_, Some(radius)) => {
@@ -77,10 +79,18 @@ impl Context<'_> {
             Split::Valley | Split::Linked | Split::Even => {}
         }
         let options = Options::default().with_metric(self.plan.settings.options.metric);
+        let control = &Control::new(self.cancel);
+        let settings = TreeSettings {
+            rules: &rules,
+            options: &options,
+            leaves_only: false,
+            memory: Memory::default(),
+            control,
+            progress: &|_| (),
+        };
         let nodes_of = |part: Points| {
             let (points, weights) = self.plan.points_and_weights(part);
-            let tree =
-                TreeSolver::default().tree(points, weights, &rules, &options, self.cancel, &|_| ());
+            let tree = TreeSolver::default().tree(points, weights, settings);
             tree.map_or(2 * part.len(), |tree| tree.nodes().len().max(1)) as f64
         };
         let (nodes, mut power) = (nodes_of(sample), 1.0);
@@ -100,9 +110,10 @@ impl Context<'_> {
         let steps = options.max_steps.map_or(TRIAL_STEPS, share).min(TRIAL_STEPS);
         let options = options.with_max_steps(steps);
         let suffices = |&last_stage: &Stage| {
-            let (mut coverer, mut cover) = (Coverer::default(), Clustering::default());
-            coverer.solver.memory = Memory { last_stage, ..Memory::default() };
-            coverer.cover(points, None, Some(k), &options, self.cancel, &mut cover).is_ok()
+            let memory = Memory { last_stage, ..Memory::default() };
+            let control = &Control::new(self.cancel);
+            let settings = CoverSettings { k: Some(k), options: &options, memory, control };
+            Solver::default().cover(points, None, settings).is_ok()
         };
         STAGES[..2].iter().copied().find(suffices).unwrap_or(Stage::ThinSearch)
     }

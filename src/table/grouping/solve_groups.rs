@@ -14,14 +14,14 @@ use crate::solve::{MAX_ROWS, Split, Stage};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::{Solved, Table};
-use crate::util::Budget;
+use crate::util::Control;
 
 /// The scratch memory of a task of more rows than this is not kept for the next.
 const KEPT_ROWS: usize = 1 << 14;
 
 impl Context<'_> {
     pub(super) fn check_cancel(&self) -> Result<()> {
-        Ok(Budget::unlimited(self.cancel).check_stop()?)
+        Ok(Control::new(self.cancel).check()?)
     }
 
     pub(super) fn wants(&self, table: Table) -> bool {
@@ -35,7 +35,7 @@ impl Context<'_> {
 
     /// The most rows that one group may have, if it is an easy one.
     pub(super) fn most_rows(&self) -> usize {
-        (self.memory.solving() / self.needs().bytes(1, Stage::Probe, 0)).min(MAX_ROWS)
+        (self.memory.solving() / self.needs().bytes(1, Stage::Short, 0)).min(MAX_ROWS)
     }
 
     /// The most rows whose outcomes may wait together. Those of a tree can be far larger than its rows.

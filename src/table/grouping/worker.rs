@@ -2,19 +2,27 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
-use super::Context;
+use super::{Context, SlowGroup};
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
-use crate::solve::{Clustering, Coverer, DecisionTree, Labels, SettledBy, Tree, TreeSolver};
+use crate::solve::{
+    Clustering, CoverSettings, Labels, Memory, SettledBy, Solver, Tree, TreeSettings, TreeSolver,
+    build_model,
+};
 use crate::table::Method;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
 use crate::table::results::{FIRST_ROW, NO_LABEL, Table};
-use crate::util::Halt;
+use crate::util::{Abort, Control, WorkLog};
 
 /// A tree of this many rows can take long enough to be worth reporting on.
 const LONG_TREE_ROWS: usize = 500;
+
+/// A group that takes this long is reported, if the job asks for that. A shorter time would flood the
+/// log of a job with many groups.
+const SLOW_GROUP: Duration = Duration::from_millis(100);
 
 /// The size of an outcome with a short key and no balls.
 const USUAL_RECORD_BYTES: usize = 80;
@@ -36,7 +44,7 @@ pub(super) struct Worker {
 
 #[derive(Default)]
 struct Solvers {
-    coverer: Coverer,
+    solver: Solver,
     trees: TreeSolver,
     cover: Clustering,
     tree: Tree,
@@ -84,15 +92,27 @@ impl Worker {
             let labels = if rows.len() > 0 {
                 let all_rows = chunk.rows(group).len();
                 let memory = needs.memory(all_rows, context.memory.solving());
-                self.solvers.coverer.solver.memory = memory;
-                self.solvers.trees.memory = memory;
-                match self.solvers.solve(context, rows, earlier, &mut outcome) {
-                    Ok(labels) => labels,
-                    Err(Halt) => {
-                        context.check_cancel()?;
-                        return Err(context.too_large(key, all_rows, rows));
-                    }
+                let watch =
+                    context.report_slow.map(|report| (report, WorkLog::default(), Instant::now()));
+                let log = watch.as_ref().map(|(_, log, _)| log);
+                let control = &Control { log, ..Control::new(context.cancel) };
+                let solved =
+                    self.solvers.solve(context, rows, earlier, memory, control, &mut outcome);
+                if let Some((report, log, start)) = &watch
+                    && start.elapsed() >= SLOW_GROUP
+                {
+                    let name = context.plan.describe(key);
+                    report(SlowGroup {
+                        name,
+                        rows: rows.len(),
+                        time: start.elapsed(),
+                        methods: log.entries(),
+                    });
                 }
+                solved.map_err(|abort| match abort {
+                    Abort::Cancelled => abort.into(),
+                    Abort::OutOfMemory => context.too_large(key, all_rows, rows),
+                })?
             } else {
                 &[]
             };
@@ -113,43 +133,34 @@ impl Worker {
 
 impl Solvers {
     /// Solves valid rows, at least one, and returns their labels. `earlier` is their group in the model
-    /// whose labels are kept. It halts if cancelled, or if the group does not fit the memory.
+    /// whose labels are kept.
     fn solve<'a>(
         &'a mut self,
         context: &Context,
         rows: Points,
         earlier: Option<usize>,
+        memory: Memory,
+        control: &Control,
         outcome: &mut Outcome<'a>,
-    ) -> Result<&'a [u32], Halt> {
+    ) -> Result<&'a [u32], Abort> {
         let (settings, method) = (&context.plan.settings, &context.plan.method);
         let (points, weights) = context.plan.points_and_weights(rows);
+        let options = &settings.options;
         let cover = match method {
             Method::Cluster(_) | Method::Zones => {
-                let options = &settings.options;
-                self.coverer.cover(
-                    points,
-                    weights,
-                    method.k(),
-                    options,
-                    context.cancel,
-                    &mut self.cover,
-                )?;
+                self.solver.recycle(std::mem::take(&mut self.cover));
+                let settings = CoverSettings { k: method.k(), options, memory, control };
+                self.cover = self.solver.cover(points, weights, settings)?;
                 &self.cover
             }
             Method::Tree(rules) => {
                 let progress =
                     if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
                 self.tree = Tree::default();
-                self.trees.leaves_only =
-                    !context.wants(Table::Nodes) && !context.wants(Table::Model);
-                self.tree = self.trees.tree(
-                    points,
-                    weights,
-                    rules,
-                    &settings.options,
-                    context.cancel,
-                    progress,
-                )?;
+                let leaves_only = !context.wants(Table::Nodes) && !context.wants(Table::Model);
+                let settings =
+                    TreeSettings { rules, options, leaves_only, memory, control, progress };
+                self.tree = self.trees.tree(points, weights, settings)?;
                 describe_tree(context, &self.tree, outcome);
                 self.tree.leaves()
             }
@@ -160,18 +171,18 @@ impl Solvers {
         }
         let mut of_rows = cover.labels();
         if earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model) {
-            let (tree, options) = (method.is_tree().then_some(&self.tree), &settings.options);
+            let tree = method.is_tree().then_some(&self.tree);
             let (mut labels, details) = (
                 Labels::new(cover, tree, &settings.levels),
                 outcome.details.get_or_insert_default(),
             );
             if let Some((model, group)) = context.earlier.zip(earlier) {
-                labels.keep(&model.take(group), cover, points, weights, options, context.cancel)?;
+                labels.keep(&model.take(group), cover, points, weights, options, control)?;
                 details.kept_labels.clone_from(&labels.columns[0]);
             }
             details.decision_tree = context
                 .wants(Table::Model)
-                .then(|| DecisionTree::of(cover, tree, &labels, points, options, context.cancel))
+                .then(|| build_model(cover, tree, &labels, points, options, control))
                 .transpose()?;
             self.labels.clear();
             self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::solve::{Found, setters};
+use crate::solve::{Descent, setters};
 use crate::table::columns::positions::Positions;
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
 use crate::table::{OnInvalid, Settings, Warning, arrow_error, run, warnings};
-use crate::util::Budget;
+use crate::util::Control;
 
 /// A thread takes this many rows at a time.
 const ROWS_A_TASK: usize = 2048;
@@ -200,7 +200,7 @@ impl<'a> Assigner<'a> {
             (vec![-1; width * groups.len()], vec![f64::NAN; groups.len()]);
         let tasks = labels.par_chunks_mut(width * ROWS_A_TASK);
         let tasks = tasks.zip(distances.par_chunks_mut(ROWS_A_TASK)).enumerate();
-        tasks.try_for_each_init(Found::default, |found, (task, (labels, distances))| {
+        tasks.try_for_each_init(Descent::default, |scratch, (task, (labels, distances))| {
             let first = task * ROWS_A_TASK;
             let (groups, mut end) = (&groups[first..first + distances.len()], 0);
             for run in groups.chunk_by(Option::eq) {
@@ -212,8 +212,8 @@ impl<'a> Assigner<'a> {
                     continue;
                 };
                 let own = points.slice(first + rows.start..first + rows.end);
-                tree.find_each(metric, own, found, &mut Budget::unlimited(self.cancel))?;
-                for (row, &leaf) in found.leaves.iter().enumerate() {
+                let leaves = tree.find_each(metric, own, scratch, &Control::new(self.cancel))?;
+                for (row, &leaf) in leaves.iter().enumerate() {
                     let leaf = &tree.leaves[leaf as usize];
                     let outside = leaf.distance(metric, own, row);
                     distances[rows.start + row] = outside;

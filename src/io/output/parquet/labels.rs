@@ -11,8 +11,8 @@ use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::pages::{Pages, index_bits, pack, pack_run};
-use crate::geometry::kernel;
 use crate::table::results::NO_LABEL;
+use crate::util::simd;
 
 /// The rows of a page, however the labels arrive. It stays in the cache while it is encoded.
 const PAGE_ROWS: usize = 1 << 15;
@@ -54,7 +54,7 @@ impl Labels {
             self.waiting.extend_from_slice(&labels[..count]);
             (labels, self.missing) = (&labels[count..], self.missing - count);
             if self.missing == 0 || self.waiting.len() == PAGE_ROWS {
-                kernel::active().vectorize(
+                simd::active().vectorize(
                     #[inline(always)]
                     || self.end_page(),
                 )?;

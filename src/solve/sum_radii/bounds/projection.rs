@@ -13,7 +13,7 @@ use crate::solve::options::MAX_K;
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop};
 
 /// It tries up to this many directions of the root. Each takes a sort, and later ones raise the
 /// bound little.
@@ -57,7 +57,7 @@ impl ProjectionBound {
         problem: Problem,
         root: &B,
         budget: &mut Budget,
-    ) -> Result<&Line, Halt> {
+    ) -> Result<&Line, Stop> {
         if direction == self.0.len() {
             let points = problem.points;
             budget.charge(work::projections::<B>(points) + work::sort(points.len(), 0))?;
@@ -210,7 +210,7 @@ impl Line {
         problem: Problem,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<f64, Halt> {
+    ) -> Result<f64, Stop> {
         let width = problem.outliers as usize + 1;
         let states = (problem.k + 1) * width;
         let keeps_choices = states * self.projections.len() <= MAX_CHOICES;
@@ -255,7 +255,7 @@ impl Line {
         choices: &[u8],
         problem: Problem,
         budget: &mut Budget,
-    ) -> Result<Vec<B>, Halt> {
+    ) -> Result<Vec<B>, Stop> {
         let states = choices.len() / self.projections.len();
         let (mut state, mut balls, mut members) = (states - 1, Vec::new(), Vec::new());
         for (&(_, point), choices) in self.projections.iter().zip(choices.chunks(states)).rev() {
@@ -265,7 +265,7 @@ impl Line {
             }
             members.push(point);
             if choices[state] & BEGAN != 0 {
-                balls.push(problem.ball_around(&members, budget)?);
+                balls.push(B::around_subset(problem.points, &members, budget)?);
                 members.clear();
                 state -= states / (problem.k + 1);
             }

@@ -3,11 +3,12 @@
 //! While there are fewer than k balls, it splits the one whose optimal split saves most. It merges
 //! two balls if that costs less than the split which the freed ball allows.
 
-use crate::geometry::{Ball, OUTLIER, PointBuf, Points, label_by_nearest, mark_outliers};
+use crate::geometry::{Ball, PointBuf, Points};
+use crate::solve::group::members;
 use crate::solve::sum_radii::incumbent::{Incumbent, PartSolver};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Cancelled, Control, Stop, without_limit};
 
 /// A move must save this part of the cost, or rounding could make moves undo each other for ever.
 const LEAST_GAIN: f64 = 1e-10;
@@ -32,19 +33,11 @@ impl<B: Ball> Cluster<B> {
 
     /// Assigns each point to a ball, and shrinks each ball to its points. It drops uncovered points
     /// and empty balls.
-    fn of(balls: &[B], problem: Problem, budget: &mut Budget) -> Result<Vec<Self>, Halt> {
-        let (mut labels, mut members) = (Vec::new(), vec![Vec::new(); balls.len()]);
-        label_by_nearest(balls, problem.points, &mut labels);
-        if problem.has_outliers() {
-            mark_outliers(balls, problem.points, &mut labels);
-        }
-        for (index, label) in (0..).zip(labels) {
-            if label != OUTLIER {
-                members[label as usize].push(index);
-            }
-        }
+    fn of(balls: &[B], problem: Problem, budget: &mut Budget) -> Result<Vec<Self>, Stop> {
+        let mut labels = Vec::new();
+        problem.label(balls, &mut labels);
         let mut clusters = Vec::new();
-        for (ball, indices) in balls.iter().zip(members) {
+        for (ball, indices) in balls.iter().zip(members(&labels, balls.len())) {
             if !indices.is_empty() {
                 let mut cluster = Self::new(ball.clone(), PointBuf::default());
                 cluster.members.gather(problem.points, &indices);
@@ -74,10 +67,11 @@ fn balls_of<B: Ball>(clusters: &[Cluster<B>]) -> Vec<B> {
 pub(crate) fn tighten<B: Ball>(
     problem: Problem,
     incumbent: &mut Incumbent<B>,
-    stop: &mut Budget,
-) -> Result<(), Halt> {
+    control: &Control,
+) -> Result<(), Cancelled> {
     while any_overlap(&incumbent.balls) {
-        let clusters = Cluster::of(&incumbent.balls, problem, stop)?;
+        let clusters =
+            without_limit(control, |budget| Cluster::of(&incumbent.balls, problem, budget))?;
         if !incumbent.offer_cover(&balls_of(&clusters)) {
             break;
         }
@@ -115,10 +109,11 @@ impl<B: Ball> LocalSearch<B> {
         work_of_split: &dyn Fn(Points) -> u64,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-        stop: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Cancelled> {
+        let control = budget.control();
         if self.clusters.is_empty() || self.cost != incumbent.cost {
-            self.clusters = Cluster::of(&incumbent.balls, problem, stop)?;
+            self.clusters =
+                without_limit(control, |budget| Cluster::of(&incumbent.balls, problem, budget))?;
         }
         // If the budget runs out, the moves so far are kept.
         _ = self.exchange(
@@ -127,7 +122,9 @@ impl<B: Ball> LocalSearch<B> {
             incumbent,
             budget,
         );
-        while self.clusters.len() < problem.k && self.peel_one(stop)? {}
+        while self.clusters.len() < problem.k
+            && without_limit(control, |budget| self.peel_one(budget))?
+        {}
         // The incumbent may refuse the clusters, as a tie or for a cap that is too wide. The next k
         // starts from them all the same.
         incumbent.offer_cover(&balls_of(&self.clusters));
@@ -141,7 +138,7 @@ impl<B: Ball> LocalSearch<B> {
         splitting: &mut Splitting<B>,
         incumbent: &Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let least_gain = incumbent.cost * LEAST_GAIN;
         loop {
             let split = self.best_split(splitting, incumbent, budget)?;
@@ -165,7 +162,7 @@ impl<B: Ball> LocalSearch<B> {
         splitting: &mut Splitting<B>,
         incumbent: &Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<Option<usize>, Halt> {
+    ) -> Result<Option<usize>, Stop> {
         let (mut choice, mut most) = (None, 0.0);
         for (position, cluster) in self.clusters.iter_mut().enumerate() {
             let (ball, members) = (&cluster.ball, cluster.members.view());
@@ -195,7 +192,7 @@ impl<B: Ball> LocalSearch<B> {
         split: Option<usize>,
         least_gain: f64,
         budget: &mut Budget,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Stop> {
         let (count, dim) = (self.clusters.len(), self.clusters[0].members.view().dim());
         budget.charge(work::SCALAR_COORDINATE * count * count * dim)?;
         let mut choice = None;
@@ -218,7 +215,7 @@ impl<B: Ball> LocalSearch<B> {
 
     /// Takes the largest ball that is not stuck, and gives its outermost point a ball of its own if
     /// that saves anything. Returns false if no ball is left to try.
-    fn peel_one(&mut self, budget: &mut Budget) -> Result<bool, Halt> {
+    fn peel_one(&mut self, budget: &mut Budget) -> Result<bool, Stop> {
         let open = self.clusters.iter_mut().filter(|one| !one.is_stuck && one.ball.cost() > 0.0);
         let largest = open.reduce(|a, b| if b.ball.cost() > a.ball.cost() { b } else { a });
         let Some(cluster) = largest else { return Ok(false) };
@@ -245,7 +242,7 @@ fn merged<B: Ball>(
     [a, b]: [&Cluster<B>; 2],
     most_loss: f64,
     budget: &mut Budget,
-) -> Result<Option<Cluster<B>>, Halt> {
+) -> Result<Option<Cluster<B>>, Stop> {
     let (small, large) = if a.ball.cost() < b.ball.cost() { (a, b) } else { (b, a) };
     if large.ball.least_growth(small.members.view(), 0) - small.ball.cost() >= most_loss {
         return Ok(None);

@@ -12,7 +12,7 @@ use crate::geometry::{Ball, Distance, PointBuf, kernel};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// A point this near the rim, relatively, is on it.
 const RIM: f64 = 1e-9;
@@ -87,7 +87,7 @@ impl<B: Ball> Peeling<B> {
         left_out: Vec<u32>,
         point: usize,
         budget: &mut Budget,
-    ) -> Result<Option<Peeled<B>>, Halt> {
+    ) -> Result<Option<Peeled<B>>, Stop> {
         let (points, mut ball) = (self.points.view(), parent.clone());
         ball.drop_from_support(|support, position| support.point(position).eq(points.point(point)));
         loop {

@@ -2,7 +2,7 @@
 //! The points in its complement, the *hole*, are outliers or get a ball each.
 
 use crate::geometry::wide_cap::{self, Spared, WideCap};
-use crate::geometry::{Ball, Cap, OUTLIER, label_by_nearest, mark_outliers};
+use crate::geometry::{Ball, Cap, OUTLIER};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::util::Budget;
@@ -20,10 +20,7 @@ impl WideCover {
     pub fn labels(&self, problem: Problem) -> Vec<u32> {
         let mut labels = vec![0; problem.points.len()];
         let Some(wide) = &self.wide else {
-            label_by_nearest(&self.caps, problem.points, &mut labels);
-            if problem.has_outliers() {
-                mark_outliers(&self.caps, problem.points, &mut labels);
-            }
+            problem.label(&self.caps, &mut labels);
             return labels;
         };
         for &point in &wide.left_out {

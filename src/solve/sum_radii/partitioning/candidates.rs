@@ -4,7 +4,7 @@
 use crate::geometry::{Ball, Points, SLACK};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The words of a bit set, which limit the working set to 256 points. More would allow larger sets,
 /// whose candidates grow with the cube of the points.
@@ -74,7 +74,7 @@ pub(super) fn list<B: Ball>(
     cutoff: f64,
     most: usize,
     budget: &mut Budget,
-) -> Result<Vec<Candidate>, Halt> {
+) -> Result<Vec<Candidate>, Stop> {
     let (points, mut all) = (problem.points, Vec::new());
     for point in 0..points.len() {
         let single = Candidate {
@@ -103,7 +103,7 @@ fn list_round<B: Ball>(
     most: usize,
     all: &mut Vec<Candidate>,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let count = points.len();
     let squares: Vec<f64> = (0..count * count)
         .map(|pair| points.squared_distance(pair / count, pair % count))
@@ -163,7 +163,7 @@ fn list_round<B: Ball>(
         }
         budget.charge(work::list_candidates(points, tried, pair.work(), all.len() - before))?;
         if all.len() > most {
-            return Err(Halt);
+            return Err(Stop::SizeLimit);
         }
     }
     Ok(())
@@ -177,7 +177,7 @@ fn list_squares(
     most: usize,
     all: &mut Vec<Candidate>,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     for axis in 0..2 {
         let (along, across) = (points.column(axis), points.column(1 - axis));
         let mut order: Vec<usize> = (0..points.len()).collect();
@@ -211,7 +211,7 @@ fn list_squares(
             }
             budget.charge(work::slide_square(points, strip.len(), all.len() - before))?;
             if all.len() > most {
-                return Err(Halt);
+                return Err(Stop::SizeLimit);
             }
         }
     }

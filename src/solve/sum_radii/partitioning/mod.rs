@@ -17,11 +17,12 @@ mod rows;
 use self::branching::Branch;
 use self::candidates::Candidate;
 use self::rows::{Relaxation, Used};
-use super::incumbent::{Incumbent, TIE_TOLERANCE};
+use super::incumbent::Incumbent;
 use super::problem::Problem;
 use crate::geometry::{Ball, Distance, PointBuf, kernel};
+use crate::solve::outcome::TIE_TOLERANCE;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, Unfinished};
 
 /// A group of up to this many points is its own working set. A higher limit saves rounds of
 /// constraint generation, but the candidates grow with the cube of the points.
@@ -41,8 +42,6 @@ pub(crate) struct SetPartitioning {
     /// The k for which the working set was started.
     begun_for: usize,
     listed: Option<Listed>,
-    /// After a halt: a true lower bound.
-    pub open_bound: f64,
 }
 
 /// The candidates and the root relaxation of the working set. They serve every k.
@@ -57,20 +56,20 @@ struct Listed {
 
 /// Why the search of one working set ended without a proof.
 enum Interrupt<B> {
-    Halt,
+    Stopped(Stop),
     /// These balls beat the incumbent on the working set, but miss points outside it.
     Uncovered(Vec<B>),
 }
 
-impl<B> From<Halt> for Interrupt<B> {
-    fn from(_: Halt) -> Self {
-        Self::Halt
+impl<B> From<Stop> for Interrupt<B> {
+    fn from(stop: Stop) -> Self {
+        Self::Stopped(stop)
     }
 }
 
 impl SetPartitioning {
     pub fn new(memory: usize) -> Self {
-        Self { memory, working: Vec::new(), begun_for: 0, listed: None, open_bound: 0.0 }
+        Self { memory, working: Vec::new(), begun_for: 0, listed: None }
     }
 
     pub fn suits<B: Ball>(problem: Problem) -> bool {
@@ -98,7 +97,7 @@ impl SetPartitioning {
             trial.set_cutoff(if is_near { f64::INFINITY } else { bound.midpoint(trial.cost) });
             match self.run(problem, &mut trial, budget) {
                 Ok(()) => bound = trial.cutoff(),
-                Err(Halt) => return bound.max(self.open_bound),
+                Err(unfinished) => return bound.max(unfinished.bound),
             }
         }
         bound
@@ -111,12 +110,25 @@ impl SetPartitioning {
         problem: Problem,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Unfinished> {
+        let mut bound = 0.0;
+        let result = self.generate_constraints(problem, incumbent, &mut bound, budget);
+        result.map_err(|stop| Unfinished { stop, bound })
+    }
+
+    /// Searches and grows the working set in turn. Each search may raise `bound`.
+    fn generate_constraints<B: Ball>(
+        &mut self,
+        problem: Problem,
+        incumbent: &mut Incumbent<B>,
+        bound: &mut f64,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
         let (count, most) =
             (problem.points.len(), candidates::most_points::<B>(problem.points).unwrap_or(0));
         let removable = problem.k + problem.spare_points;
         debug_assert!(Self::suits::<B>(problem));
-        self.open_bound = 0.0;
+
         if self.working.is_empty() {
             self.begun_for = problem.k;
             if count <= SMALL_GROUP.max(4 * removable).min(most) {
@@ -133,9 +145,9 @@ impl SetPartitioning {
         }
         loop {
             let room = most - self.working.len();
-            match self.search(problem, incumbent, budget) {
+            match self.search(problem, incumbent, bound, budget) {
                 Ok(()) => return Ok(()),
-                Err(Interrupt::Halt) => return Err(Halt),
+                Err(Interrupt::Stopped(stop)) => return Err(stop),
                 Err(Interrupt::Uncovered(balls)) if room > 0 => {
                     let more = (self.working.len() / GROWTH_DIVISOR).max(LEAST_GROWTH);
                     self.grow(problem, &balls, &balls, more.min(room), budget)?;
@@ -143,13 +155,10 @@ impl SetPartitioning {
                 // The working set is full of points that mattered only for a smaller k. Start a new
                 // one.
                 Err(Interrupt::Uncovered(_)) if self.begun_for < problem.k => {
-                    let bound = self.open_bound;
                     *self = Self::new(self.memory);
-                    let outcome = self.run(problem, incumbent, budget);
-                    self.open_bound = self.open_bound.max(bound);
-                    return outcome;
+                    return self.generate_constraints(problem, incumbent, bound, budget);
                 }
-                Err(Interrupt::Uncovered(_)) => return Err(Halt),
+                Err(Interrupt::Uncovered(_)) => return Err(Stop::SizeLimit),
             }
         }
     }
@@ -164,7 +173,7 @@ impl SetPartitioning {
         rims: &[B],
         count: usize,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (points, mut outside, mut distances) =
             (problem.points, Vec::new(), vec![0.0; problem.points.len()]);
         let goal = (self.working.len() + count).min(points.len());
@@ -197,11 +206,12 @@ impl SetPartitioning {
         budget.charge(work::SCALAR_COORDINATE * points.size())
     }
 
-    /// Searches the working set as it is.
+    /// Searches the working set as it is, and raises `proven` to the bound that this shows.
     fn search<B: Ball>(
         &mut self,
         whole: Problem,
         incumbent: &mut Incumbent<B>,
+        proven: &mut f64,
         budget: &mut Budget,
     ) -> Result<(), Interrupt<B>> {
         let listed = match self.listed.take().filter(|listed| listed.cutoff >= incumbent.cutoff()) {
@@ -244,7 +254,7 @@ impl SetPartitioning {
         let outcome = pricing::solve(root, candidates, &mut alive, cutoff, &mut bound, tree.budget)
             .map_err(Interrupt::from)
             .and_then(|()| tree.branch(root, &alive, &mut bound, 0));
-        self.open_bound = self.open_bound.max(bound.min(tree.cutoff()));
+        *proven = proven.max(bound.min(tree.cutoff()));
         outcome
     }
 }
@@ -301,16 +311,16 @@ impl<B: Ball> SearchTree<'_, '_, B> {
             None => {
                 self.offer(solved)?;
                 // An integral solution meets its bound, except by rounding.
-                return if *bound >= self.cutoff() { Ok(()) } else { Err(Interrupt::Halt) };
+                return if *bound >= self.cutoff() { Ok(()) } else { Err(Stop::Stalled.into()) };
             }
         };
         let held = size_of::<f64>() * solved.size() + size_of_val(alive);
         if depth >= MAX_DEPTH || held > self.bytes_left {
-            return Err(Interrupt::Halt);
+            return Err(Stop::SizeLimit.into());
         }
         self.bytes_left -= held;
         for (position, branch) in branches.into_iter().enumerate() {
-            self.budget.charge(work::copy_node(solved.size(), alive.len()))?;
+            self.budget.charge(solved.copy_work(alive.len()))?;
             let (cutoff, all) = (self.cutoff(), self.candidates);
             let mut alive: Vec<u32> = alive
                 .iter()

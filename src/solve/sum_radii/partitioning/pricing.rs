@@ -10,7 +10,7 @@ use super::candidates::Candidate;
 use super::rows::Relaxation;
 use crate::solve::set_cover::simplex::End;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// A reduced cost counts as negative below minus this fraction of the incumbent's cost.
 const NEGATIVE: f64 = 1e-13;
@@ -113,7 +113,7 @@ pub(super) fn solve(
     cutoff: f64,
     bound: &mut f64,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.matrix.points);
     let mut last_shed = f64::MIN;
     loop {

@@ -27,7 +27,7 @@ use super::incumbent::{Incumbent, PartSolver};
 use super::problem::Problem;
 use crate::geometry::{Ball, NOISE, Points, kernel};
 use crate::solve::group::Group;
-use crate::util::{Budget, Halt, Ordered, is_on};
+use crate::util::{Budget, Control, Method, Ordered, Stop};
 
 /// From this many points, a weighted split first rules out whole slabs and sorts only the rest. On
 /// fewer points the extra pass costs more than the sort.
@@ -47,7 +47,7 @@ const SERIES_FROM: usize = 2048;
 
 /// The coordinate along which some points are a series, if they are one. `root` encloses them.
 fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
-    if points.len() < SERIES_FROM || !B::is_euclidean(points) || !is_on("series") {
+    if points.len() < SERIES_FROM || !B::is_euclidean(points) {
         return None;
     }
     let span = |axis: usize| {
@@ -66,6 +66,14 @@ fn series_axis<B: Ball>(root: &B, points: Points) -> Option<usize> {
 pub(crate) struct WeightedSeparator {
     pub direction: usize,
     pub projection: f64,
+}
+
+/// One direction of a weighted split, whose sides must each weigh `least` or more.
+struct WeightedDirection<'a, B> {
+    root: &'a B,
+    direction: usize,
+    group: Group<'a>,
+    least: f64,
 }
 
 /// The total weight of the lowest 0, 1, 2, ... points. It is empty if each weighs 1.
@@ -98,9 +106,10 @@ pub(crate) struct SeparatorSearch<B> {
 
 impl<B: Ball> SeparatorSearch<B> {
     /// Resets it for new points, or for another k.
-    pub fn start(&mut self, root: &B, problem: Problem) {
+    pub fn start(&mut self, root: &B, problem: Problem, control: &Control) {
         self.next_direction = None;
-        self.series = if problem.k == 3 { series_axis(root, problem.points) } else { None };
+        let may_be_series = problem.k == 3 && control.is_on(Method::Series);
+        self.series = if may_be_series { series_axis(root, problem.points) } else { None };
     }
 
     pub fn is_on_series(&self) -> bool {
@@ -116,11 +125,11 @@ impl<B: Ball> SeparatorSearch<B> {
         sides: &mut dyn PartSolver<B>,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let Problem { points, k, .. } = problem;
         debug_assert!(k >= 2 && !problem.has_outliers());
         debug_assert!(incumbent.prune_threshold() <= root.cost());
-        if k == 2 && root.directions() >= SCREEN_FROM && is_on("screen") {
+        if k == 2 && root.directions() >= SCREEN_FROM && budget.is_on(Method::Screening) {
             return self.halve_screened(root, points, incumbent, budget);
         }
         if self.next_direction.is_none() && self.settle_series(root, points, incumbent, budget)? {
@@ -159,7 +168,7 @@ impl<B: Ball> SeparatorSearch<B> {
         points: Points,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let mut screening = Screening::of(root, budget)?;
         screening.try_single_points(root, points, incumbent, budget)?;
         for (bound, direction) in
@@ -186,7 +195,7 @@ impl<B: Ball> SeparatorSearch<B> {
         points: Points,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Stop> {
         let Some(axis) = self.series else { return Ok(false) };
         budget.charge(points.size())?;
         let (three, noise) = (&mut self.recursion.three_slabs, NOISE * root.cost());
@@ -210,18 +219,20 @@ impl<B: Ball> SeparatorSearch<B> {
         points: Points,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let objective = Objective::Radii;
         let least_gap = self.slabs.needed_gaps(root.cost(), 2, incumbent.prune_threshold());
         self.slabs.find_separators(points, least_gap, budget)?;
-        self.sweep.run(&mut SweepLine {
+        let mut line = SweepLine {
             slabs: &self.slabs,
             root,
             direction,
             objective,
             incumbent,
             budget,
-        })
+            winner: &mut None,
+        };
+        self.sweep.run(&mut line)
     }
 
     /// The separator with the least sum of weight times radius that leaves `least` weight on each
@@ -236,31 +247,32 @@ impl<B: Ball> SeparatorSearch<B> {
     ) -> Option<WeightedSeparator> {
         let mut found = None;
         for direction in 0..root.directions() {
-            self.sweep.winner = None;
-            let outcome = self.weighted_along(root, direction, group, least, incumbent, budget);
-            if let Some(projection) = self.sweep.winner {
+            let mut winner = None;
+            let along = WeightedDirection { root, direction, group, least };
+            let result = self.weighted_along(along, incumbent, &mut winner, budget);
+            if let Some(projection) = winner {
                 found = Some(WeightedSeparator { direction, projection });
             }
-            if outcome.is_err() {
+            if result.is_err() {
                 break;
             }
         }
         found
     }
 
+    /// `winner` is that of [`SweepLine`].
     fn weighted_along(
         &mut self,
-        root: &B,
-        direction: usize,
-        Group { points, weights }: Group,
-        least: f64,
+        along: WeightedDirection<B>,
         incumbent: &mut Incumbent<B>,
+        winner: &mut Option<f64>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
+        let WeightedDirection { root, direction, group: Group { points, weights }, least } = along;
         self.slabs.project(root, direction, points, budget)?;
         let running = &running_weights(&self.slabs.projections, weights);
         let objective = Objective::Weighted { least, running };
-        if points.len() < COARSE_FROM || !is_on("coarse slabs") {
+        if points.len() < COARSE_FROM || !budget.is_on(Method::CoarseSlabs) {
             self.slabs.find_separators(points, 0.0, budget)?;
         } else {
             self.slabs.find_between_buckets(points, points.len().isqrt(), 0.0, budget)?;
@@ -271,6 +283,7 @@ impl<B: Ball> SeparatorSearch<B> {
                 objective,
                 incumbent,
                 budget,
+                winner,
             })?;
             let runs = self.promising_slabs(objective, incumbent.prune_threshold(), budget)?;
             self.slabs.refine(runs, budget)?;
@@ -282,6 +295,7 @@ impl<B: Ball> SeparatorSearch<B> {
             objective,
             incumbent,
             budget,
+            winner,
         })
     }
 
@@ -291,7 +305,7 @@ impl<B: Ball> SeparatorSearch<B> {
         objective: Objective,
         threshold: f64,
         budget: &mut Budget,
-    ) -> Result<Vec<std::ops::Range<usize>>, Halt> {
+    ) -> Result<Vec<std::ops::Range<usize>>, Stop> {
         self.side_bounds.measure(&self.slabs, f64::INFINITY, budget)?;
         let (total, radii) = (self.slabs.points.len(), &self.side_bounds.radii);
         let runs = (0..=self.slabs.separators.len()).filter_map(|slab| {

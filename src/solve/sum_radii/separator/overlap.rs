@@ -9,7 +9,7 @@
 use super::slabs::Slabs;
 use crate::geometry::{Ball, Metric, PointBuf};
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The depth of an end, in mean gaps. A deeper end gives a tighter bound, at a cost that is
 /// quadratic in its points.
@@ -109,7 +109,7 @@ impl<B: Ball> Overlap<B> {
         cutoff: f64,
         noise: f64,
         budget: &mut Budget,
-    ) -> Result<f64, Halt> {
+    ) -> Result<f64, Stop> {
         let (separator, [near, far]) = (slabs.separators[position], &mut self.ends);
         let (seen, extent) = match self.side {
             0 => (near.gather(slabs, position, separator.below, -1.0), separator.below - slabs.low),
@@ -162,10 +162,10 @@ impl<B: Ball> Overlap<B> {
 
 #[cfg(all(test, feature = "lab"))]
 mod tests {
-    use std::sync::atomic::AtomicBool;
 
     use super::*;
     use crate::geometry::{LowBall, Points};
+    use crate::util::Control;
 
     /// The cheapest two balls that overlap along the first axis, of those that a separator along it or a
     /// single point parts.
@@ -188,10 +188,9 @@ mod tests {
 
     #[test]
     fn the_bound_holds_and_beats_the_extent() {
-        let (mut rng, never, mut sharper) =
-            (fastrand::Rng::with_seed(1), AtomicBool::new(false), 0);
+        let (mut rng, mut sharper) = (fastrand::Rng::with_seed(1), 0);
         let (mut slabs, mut overlap) = (Slabs::default(), Overlap::<LowBall<3>>::default());
-        let budget = &mut Budget::unlimited(&never);
+        let budget = &mut Budget::unlimited(Control::plain());
         for round in 0..45 {
             let noise = [2.0, 100.0, 200.0][round % 3];
             let mut aside = || (noise * (rng.f64() - rng.f64())).round();

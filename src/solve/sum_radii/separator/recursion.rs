@@ -15,7 +15,7 @@ use super::three_slabs::ThreeSlabs;
 use crate::geometry::{Ball, NOISE, Points};
 use crate::solve::sum_radii::incumbent::{Incumbent, PartSolver};
 use crate::solve::work;
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Method, Stop};
 
 /// For k = 3, `three_slabs` and `overlap` run if more separators than this pass the simple bounds.
 /// With fewer, solving each is quicker than setting those rules up.
@@ -101,13 +101,16 @@ impl<B: Ball> Division<'_, '_, B> {
 
 impl<B: Ball> Recursion<B> {
     /// Tries every separator of one direction.
-    pub fn run(&mut self, division: &mut Division<B>) -> Result<(), Halt> {
+    pub fn run(&mut self, division: &mut Division<B>) -> Result<(), Stop> {
         let (separators, k) = (&division.slabs.separators, division.k);
         debug_assert!(k >= 3 && separators.is_sorted_by_key(|separator| separator.at));
         self.widest.reset(k - 1, division.least_gap);
         separators.iter().for_each(|separator| self.widest.add(separator.gap()));
         let (all_gaps, widest) = (self.widest.sum, self.widest.gaps[k - 2]);
-        if !separators.is_empty() && all_gaps > division.needed_gaps() && is_on("widest gaps") {
+        if !separators.is_empty()
+            && all_gaps > division.needed_gaps()
+            && division.budget.is_on(Method::WidestGaps)
+        {
             self.separate_at_widest_gaps(division)?;
         }
         let mut one_gap = false;
@@ -128,7 +131,7 @@ impl<B: Ball> Recursion<B> {
             self.list_candidates(division, counts, one_gap);
             if k == 3
                 && !one_gap
-                && is_on("three slabs")
+                && division.budget.is_on(Method::ThreeSlabs)
                 && self.has_many_promising(division)
                 && self.settle_three_slabs(division, widest)?
             {
@@ -136,7 +139,7 @@ impl<B: Ball> Recursion<B> {
                 self.list_candidates(division, counts, one_gap);
             }
             if one_gap
-                && is_on("overlap")
+                && division.budget.is_on(Method::OverlapBound)
                 && B::is_euclidean(division.points)
                 && self.has_many_promising(division)
             {
@@ -148,7 +151,7 @@ impl<B: Ball> Recursion<B> {
     }
 
     /// Offers one ball between each two of the widest gaps, which on a line is the optimum.
-    fn separate_at_widest_gaps(&mut self, division: &mut Division<B>) -> Result<(), Halt> {
+    fn separate_at_widest_gaps(&mut self, division: &mut Division<B>) -> Result<(), Stop> {
         let (points, gaps) = (division.slabs.points.view(), &self.widest.gaps);
         let mut ties = gaps.iter().filter(|&&gap| gap == gaps[0]).count();
         let chosen = division.slabs.separators.iter().filter(|separator| {
@@ -184,7 +187,7 @@ impl<B: Ball> Recursion<B> {
     }
 
     /// Tightens the bounds of the promising separators. `side` is the side with two balls.
-    fn bound_overlaps(&mut self, division: &mut Division<B>, side: usize) -> Result<(), Halt> {
+    fn bound_overlaps(&mut self, division: &mut Division<B>, side: usize) -> Result<(), Stop> {
         let (threshold, needed) = (division.incumbent.prune_threshold(), division.needed_gaps());
         self.overlap.start(division.slabs, side);
         for (position, candidate) in self.candidates.iter_mut().enumerate() {
@@ -209,7 +212,7 @@ impl<B: Ball> Recursion<B> {
         &mut self,
         division: &mut Division<B>,
         widest: f64,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Stop> {
         let slabs = &mut self.three_slabs.slabs;
         slabs.project(division.root, division.direction, division.points, division.budget)?;
         // Two gaps must add up to the needed total, so the narrower is at least that total less the
@@ -259,7 +262,7 @@ impl<B: Ball> Recursion<B> {
         &mut self,
         division: &mut Division<B>,
         counts: [usize; 2],
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         self.pending.clear();
         self.pending.push((0..self.candidates.len(), [0.0; 2]));
         let mut first_visit = true;
@@ -306,7 +309,7 @@ impl<B: Ball> Recursion<B> {
         at: usize,
         counts: [usize; 2],
         known: [f64; 2],
-    ) -> Result<[f64; 2], Halt> {
+    ) -> Result<[f64; 2], Stop> {
         let points = division.slabs.points.view();
         let parts = [points.slice(0..at), points.slice(at..points.len())];
         let easier = usize::from(counts[1] < counts[0]);

@@ -8,10 +8,10 @@
 
 use rayon::prelude::*;
 
-use crate::geometry::{Ball, Distance, NOISE, PointBuf, Points, add_multiple, dot, kernel};
+use crate::geometry::{Ball, Distance, NOISE, PointBuf, Points, kernel};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, add_multiple, dot};
 
 /// With fewer directions than this, trying them all is as quick.
 pub(super) const SCREEN_FROM: usize = 12;
@@ -39,7 +39,7 @@ fn for_each(
     work: usize,
     budget: &mut Budget,
     value: impl Fn(usize) -> f64 + Sync,
-) -> Result<Vec<f64>, Halt> {
+) -> Result<Vec<f64>, Stop> {
     budget.charge(count.saturating_mul(work))?;
     let checked =
         |position: usize| budget.with_work(u64::MAX).check_stop().map(|()| value(position));
@@ -58,7 +58,7 @@ fn ascending(bounds: Vec<f64>) -> Vec<(f64, usize)> {
 }
 
 impl Screening {
-    pub fn of<B: Ball>(root: &B, budget: &mut Budget) -> Result<Self, Halt> {
+    pub fn of<B: Ball>(root: &B, budget: &mut Budget) -> Result<Self, Stop> {
         let spokes = root.spokes();
         let without =
             for_each(spokes.len(), work::ball_without(spokes.len()), budget, |position| {
@@ -79,7 +79,7 @@ impl Screening {
         points: Points,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let order = ascending(self.without.clone());
         if order[0].0 >= incumbent.prune_threshold() {
             return Ok(());
@@ -119,7 +119,7 @@ impl Screening {
 
     /// For each direction, a lower bound on its separators that are wider than `least_gap`. The
     /// pairs of bound and direction are sorted by bound.
-    pub fn bounds(&self, least_gap: f64, budget: &mut Budget) -> Result<Vec<(f64, usize)>, Halt> {
+    pub fn bounds(&self, least_gap: f64, budget: &mut Budget) -> Result<Vec<(f64, usize)>, Stop> {
         let work = work::screen_direction(self.spokes.len(), self.spokes[0].1.len());
         for_each(self.spokes.len(), work, budget, |direction| {
             self.bound(direction, least_gap - 4.0 * NOISE * self.radius)
@@ -182,7 +182,7 @@ struct Removal<'a, B> {
 }
 
 impl<'a, B: Ball> Removal<'a, B> {
-    fn new(root: &'a B, points: Points, budget: &mut Budget) -> Result<Self, Halt> {
+    fn new(root: &'a B, points: Points, budget: &mut Budget) -> Result<Self, Stop> {
         budget.charge(2 * points.size())?;
         let (mut support, mut own) = (PointBuf::default(), PointBuf::default());
         root.support(&mut support);
@@ -199,7 +199,7 @@ impl<'a, B: Ball> Removal<'a, B> {
         positions: &[usize],
         cutoff: f64,
         budget: &mut Budget,
-    ) -> Result<B, Halt> {
+    ) -> Result<B, Stop> {
         let (support, points) = (self.support.view(), self.points.view());
         let mut is_kept = vec![true; support.len()];
         for &position in positions {

@@ -8,7 +8,7 @@
 
 use super::slabs::Slabs;
 use crate::geometry::{Ball, PointBuf, Points};
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The number of recent slabs that are checked again. More give tighter bounds and a slower pass.
 const LOOK_BACK: usize = 8;
@@ -39,7 +39,7 @@ pub(crate) struct SideBounds<B> {
 
 impl<B: Ball> SideBounds<B> {
     /// Fills in the bounds. They stop growing at `cutoff`.
-    pub fn measure(&mut self, slabs: &Slabs, cutoff: f64, budget: &mut Budget) -> Result<(), Halt> {
+    pub fn measure(&mut self, slabs: &Slabs, cutoff: f64, budget: &mut Budget) -> Result<(), Stop> {
         // Each pass has its own copy of the budget, so that the counted work does not depend on the
         // threads.
         let ([upward, downward], [mut first, mut second]) = (&mut self.passes, [*budget; 2]);
@@ -85,7 +85,7 @@ impl<B: Ball> Pass<B> {
         side: usize,
         cutoff: f64,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (points, separators) = (slabs.points.view(), &slabs.separators);
         // Points are counted from this pass's own end.
         let size_at = |step: usize| {
@@ -145,7 +145,7 @@ impl<B: Ball> Pass<B> {
         recent: Points,
         cutoff: f64,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let mut moves = |points: Points| {
             let mut moved = false;
             self.ball.grow_to_cover(points, cutoff, budget, |_| moved = true).map(|()| moved)

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::geometry::{Ball, NOISE, PointBuf, Points, kernel};
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop};
 
 /// The most buckets, 3 MiB of them. Beyond that, cache misses make bucketing slower than sorting.
 const MAX_BUCKETS: usize = 1 << 17;
@@ -65,7 +65,7 @@ impl Slabs {
         direction: usize,
         points: Points,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(work::projections::<B>(points))?;
         self.projections.resize(points.len(), 0.0);
         root.projections(direction, points, &mut self.projections);
@@ -79,7 +79,7 @@ impl Slabs {
         axis: usize,
         points: Points,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(4 * points.len())?;
         let (low, high) = kernel::active().range(points.column(axis));
         self.projections.clear();
@@ -103,7 +103,7 @@ impl Slabs {
         points: Points,
         least_gap: f64,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let buckets = (self.high - self.low) / least_gap * 1.001 + 2.0;
         if least_gap > 0.0 && buckets <= (2 * points.len()).min(MAX_BUCKETS) as f64 {
             return self.find_between_buckets(points, buckets as usize, least_gap, budget);
@@ -144,7 +144,7 @@ impl Slabs {
     }
 
     /// Replaces the separators by all those strictly inside some slabs, which must be in order.
-    pub fn refine(&mut self, runs: Vec<Range<usize>>, budget: &mut Budget) -> Result<(), Halt> {
+    pub fn refine(&mut self, runs: Vec<Range<usize>>, budget: &mut Budget) -> Result<(), Stop> {
         self.separators.clear();
         runs.into_iter().try_for_each(|run| self.sort_and_separate(run, 0.0, budget))
     }
@@ -157,7 +157,7 @@ impl Slabs {
         count: usize,
         least_gap: f64,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(work::fill_buckets(points, count))?;
         let (low, extent) = (self.low, self.high - self.low);
         self.places.clear();
@@ -220,7 +220,7 @@ impl Slabs {
         run: Range<usize>,
         least_gap: f64,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let dim = self.points.view().dim();
         budget.charge(work::sort(run.len(), dim))?;
         self.sorted.clear();

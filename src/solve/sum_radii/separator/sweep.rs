@@ -13,7 +13,7 @@ use super::slabs::{Separator, Slabs};
 use crate::geometry::{Ball, PointBuf, Points};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Budget, Halt, is_on};
+use crate::util::{Budget, Method, Stop};
 
 /// How many of the latest witnesses are kept before a round of solves, and after it. More give
 /// tighter bounds, but make bounding slower than solving.
@@ -79,6 +79,9 @@ pub(super) struct SweepLine<'a, 'm, B> {
     pub objective: Objective<'a>,
     pub incumbent: &'a mut Incumbent<B>,
     pub budget: &'a mut Budget<'m>,
+    /// Receives the projection just below each separator that improves the incumbent. It stays valid if
+    /// the sweep stops.
+    pub winner: &'a mut Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -93,14 +96,11 @@ pub(super) struct Sweep<B> {
     side_bounds: SideBounds<B>,
     support: PointBuf,
     support_projections: Vec<f64>,
-    /// The projection just below the last separator that improved the best.
-    pub winner: Option<f64>,
 }
 
 impl<B: Ball> Sweep<B> {
-    /// Tries every separator of one direction. Returns the projection just below the last one that
-    /// improved the incumbent.
-    pub fn run(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
+    /// Tries every separator of one direction.
+    pub fn run(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
         let separators = &line.slabs.separators;
         if separators.is_empty() {
             return Ok(());
@@ -137,7 +137,7 @@ impl<B: Ball> Sweep<B> {
             if quota == STALLED_QUOTA
                 && self.open.len() >= STALLED_SEPARATORS
                 && line.objective == Objective::Radii
-                && is_on("carried balls")
+                && line.budget.is_on(Method::IncrementalBalls)
             {
                 self.bound_by_incremental_balls(line)?;
             } else {
@@ -165,7 +165,7 @@ impl<B: Ball> Sweep<B> {
     }
 
     /// Encloses both sides of a separator, each starting from its part of the root's support.
-    fn solve(&mut self, line: &mut SweepLine<B>, separator: Separator) -> Result<(), Halt> {
+    fn solve(&mut self, line: &mut SweepLine<B>, separator: Separator) -> Result<(), Stop> {
         let points = line.slabs.points.view();
         let sides = [0..separator.at, separator.at..points.len()];
         let smaller = usize::from(sides[1].len() < sides[0].len());
@@ -199,12 +199,12 @@ impl<B: Ball> Sweep<B> {
             .incumbent
             .offer(line.objective.cost(separator.at, points.len(), radii), &self.balls[..2])
         {
-            self.winner = Some(separator.below);
+            *line.winner = Some(separator.below);
         }
         Ok(())
     }
 
-    fn solve_most_promising(&mut self, line: &mut SweepLine<B>, quota: usize) -> Result<(), Halt> {
+    fn solve_most_promising(&mut self, line: &mut SweepLine<B>, quota: usize) -> Result<(), Stop> {
         let by_bound = |a: &(f64, u32), b: &(f64, u32)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
         let quota = quota.min(self.survivors.len());
         if quota < self.survivors.len() {
@@ -230,7 +230,7 @@ impl<B: Ball> Sweep<B> {
 
     /// On a noisy line nearly all separators tie, and only incremental balls are tight enough to
     /// tell them apart.
-    fn bound_by_incremental_balls(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
+    fn bound_by_incremental_balls(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
         self.side_bounds.measure(line.slabs, line.incumbent.prune_threshold(), line.budget)?;
         self.survivors.clear();
         self.survivors.extend(self.open.iter().map(|&separator| {
@@ -239,7 +239,7 @@ impl<B: Ball> Sweep<B> {
         Ok(())
     }
 
-    fn bound_open(&mut self, line: &mut SweepLine<B>) -> Result<(), Halt> {
+    fn bound_open(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
         self.survivors.clear();
         let levels = self.open.len().ilog2() as usize + 4;
         if self.balls.len() < levels {
@@ -266,7 +266,7 @@ impl<B: Ball> Sweep<B> {
         open: Range<usize>,
         [lower, upper]: [usize; 2],
         spare: usize,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (total, middle) = (line.slabs.points.len(), open.start + open.len() / 2);
         let at = |position: usize| line.slabs.separators[self.open[position] as usize].at;
         let (first, last) = (at(open.start), at(open.end - 1));
@@ -307,7 +307,7 @@ impl<B: Ball> Sweep<B> {
         joined: Range<usize>,
         side: Range<usize>,
         cutoff: f64,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (ball, points): (&mut B, Points) = (&mut self.balls[ball], line.slabs.points.view());
         ball.grow_to_cover(points.slice(joined), cutoff, line.budget, |_| ())?;
         line.budget.charge(work::SCALAR_COORDINATE * points.dim() * self.witnesses.len())?;

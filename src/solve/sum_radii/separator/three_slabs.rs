@@ -18,7 +18,7 @@ use super::slabs::Slabs;
 use crate::geometry::{Ball, NOISE, kernel};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 /// The middle part is represented by this many slabs at each of its ends. More give tighter bounds
 /// and slower boxes.
@@ -63,7 +63,7 @@ impl<B: Ball> ThreeSlabs<B> {
         radius: f64,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<bool, Halt> {
+    ) -> Result<bool, Stop> {
         let count = self.slabs.separators.len();
         if count < 2 {
             return Ok(true);
@@ -86,7 +86,7 @@ impl<B: Ball> ThreeSlabs<B> {
         depth: usize,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(work::visit_box(pairs[0].len() + pairs[1].len()))?;
         let base = self.entries.len();
         let mut pairs = pairs.map(|run| {
@@ -128,7 +128,7 @@ impl<B: Ball> ThreeSlabs<B> {
         depth: usize,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let [first, second] =
             pairs.clone().map(|run| self.entries[run.start + run.len() / 2].separator);
         let ends = [end_slabs(&self.slabs, first, second), end_slabs(&self.slabs, second, first)];
@@ -188,7 +188,7 @@ impl<B: Ball> ThreeSlabs<B> {
         direction: usize,
         pairs: &Pairs,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let [first, second] = self.spans(pairs);
         let (points, separators) = (self.slabs.points.view(), &self.slabs.separators);
         let inside = |side: usize, separator: usize| {
@@ -254,7 +254,7 @@ impl<B: Ball> ThreeSlabs<B> {
         second: usize,
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let (points, middle) = (self.slabs.points.view(), self.slabs.between(first, second));
         for (ball, run) in
             self.balls.iter_mut().zip([0..middle.start, middle.clone(), middle.end..points.len()])

@@ -15,10 +15,11 @@ use super::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
 use super::limits::Limits;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use crate::geometry::{PointBuf, dot};
+use crate::geometry::PointBuf;
 use crate::solve::clustering::Cluster;
 use crate::solve::group::{Group, GroupBuf};
-use crate::util::{Halt, Ordered};
+use crate::solve::work;
+use crate::util::{Abort, Method, Ordered, dot};
 
 /// The direction is chosen on this many points for each leaf, within the limits of
 /// [`SAMPLE_POINTS`]. More give slightly rounder leaves, and slower rollouts.
@@ -103,10 +104,11 @@ impl Splitter for Even {
         worker: &mut Worker<Scratch>,
         rows: &mut EvenNode,
         ball: Cluster,
-    ) -> Result<Option<Planned<EvenCut>>, Halt> {
+    ) -> Result<Option<Planned<EvenCut>>, Abort> {
         let (limits, metric, Scratch { on_sphere, cutter }) =
             (task.limits, task.options.metric, &mut worker.scratch);
         let group = in_space(rows.sorted.group(task), metric, on_sphere);
+        task.control.record(Method::EvenSplit, work::hyperplane(group.points), None);
         let radius = rough_radius(group.points);
         let most = rows.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
         let needed = match needed_leaves(limits, ball.weight) {
@@ -141,7 +143,7 @@ impl Splitter for Even {
                 .clamp(most.saturating_sub(sides[1].len()).max(1), sides[0].len().min(most - 1));
             plan.most_leaves = [Some(first), Some(most - first)];
         }
-        Ok(Some(Planned { score: ball.weight, plan }))
+        Ok(Some(Planned::new(ball.weight, plan)))
     }
 
     fn divide(
@@ -151,11 +153,10 @@ impl Splitter for Even {
         rows: EvenNode,
         ball: Cluster,
         EvenCut { plane, sides, most_leaves }: EvenCut,
-    ) -> Result<Halves<EvenNode>, Halt> {
+    ) -> Result<Halves<EvenNode>, Abort> {
         let cut = plane.into_cut(task, &rows.sorted, ball.center);
         let rows = rows.sorted.split(task, [&sides[0], &sides[1]]);
-        SortedRows::add_halves(&rows, task, worker)?;
-        let halves = Halves { rows, cut, is_proven: false };
+        let halves = SortedRows::halves(rows, cut, task, worker)?;
         Ok(halves.map(|side, sorted| EvenNode { sorted, most_leaves: most_leaves[side] }))
     }
 }

@@ -10,6 +10,7 @@
 use super::collinear::Stretch;
 use crate::geometry::{Metric, Points};
 use crate::solve::clustering::Clustering;
+use crate::util::hash;
 
 /// A node of fewer points is solved whole, since forming a core would cost more than it saves.
 pub(super) const SHELL_FROM: usize = 1024;
@@ -41,14 +42,6 @@ pub(super) struct Core {
     rows: Vec<u32>,
     center: Vec<f64>,
     radius: f64,
-}
-
-/// Bits that look random, and depend on the coordinates alone.
-fn hash(point: impl Iterator<Item = f64>) -> u64 {
-    let mix = |hash: u64, value: f64| {
-        (hash.rotate_left(29) ^ (value + 0.0).to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-    };
-    mix(point.fold(1, mix), 1.0)
 }
 
 impl ShellRows {
@@ -89,7 +82,7 @@ impl ShellRows {
         let sampled_below = u64::MAX / (all.len() / SAMPLE) as u64;
         let mut core = Core { rows: Vec::with_capacity(inner), center: center.to_vec(), radius };
         for (row, distance) in all.into_iter().zip(distances) {
-            if distance >= radius || hash(points.point(row as usize)) < sampled_below {
+            if distance >= radius || hash::of_floats(points.point(row as usize)) < sampled_below {
                 self.shell.push(row);
             } else {
                 core.rows.push(row);

@@ -9,9 +9,9 @@ use self::projections::Projections;
 use super::cut::Cut;
 use super::sorted_rows::SortedRows;
 use super::splitter::Task;
-use crate::geometry::sphere::Frame;
 use crate::geometry::{Metric, PointBuf, Points, farthest_from_first};
 use crate::solve::decision_tree::Located;
+use crate::solve::embedding::{Embedding, frame_of};
 use crate::solve::group::Group;
 
 /// Beyond these radii, differences of coordinates overflow or have no inverse.
@@ -23,21 +23,13 @@ pub(super) struct Plane {
     pub projection: f64,
 }
 
-fn frame_of(positions: Points) -> Frame {
-    Frame::at([positions.at(0, 0), positions.at(0, 1)])
-}
-
 /// The group where distances are straight: longitudes and latitudes go on the unit sphere.
 pub(super) fn in_space<'a>(
     group: Group<'a>,
     metric: Metric,
     on_sphere: &'a mut PointBuf,
 ) -> Group<'a> {
-    if metric != Metric::Haversine {
-        return group;
-    }
-    frame_of(group.points).embed_all(group.points, on_sphere);
-    Group { points: on_sphere.view(), ..group }
+    Group { points: Embedding::for_hyperplanes(group.points, metric, on_sphere).points(), ..group }
 }
 
 /// Half the greatest distance from the first point, which is from a half to the whole of their radius.

@@ -9,9 +9,9 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use crate::geometry::{add_multiple, dot, kernel};
+use crate::geometry::kernel;
 use crate::solve::group::Group;
-use crate::util::scatter;
+use crate::util::{add_multiple, dot, scatter};
 
 /// The numbers in the widest record. More would keep more components, and slow every pass.
 pub(crate) const WIDE: usize = 32;

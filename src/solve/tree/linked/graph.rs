@@ -50,7 +50,9 @@ impl Graph {
                         * (distance / scales[point])
                         * (distance / scales[other as usize]);
                     let other = cell_of[other as usize] as usize;
-                    linked.extend((sums[other] == 0.0).then_some(other));
+                    if sums[other] == 0.0 {
+                        linked.push(other);
+                    }
                     sums[other] += share * weight(link) * libm::exp(-decay.min(MOST_DECAY));
                 }
             }

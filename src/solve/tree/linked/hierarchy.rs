@@ -8,7 +8,7 @@ use super::modes;
 use super::neighbours::Neighbours;
 use crate::solve::tree::Tree;
 use crate::solve::tree::splitter::Task;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Abort, Control, Ordered};
 
 /// If on average more than this share of a group's links leave it, as among text embeddings, the
 /// lowest normalised cut is that of a few tight groups and one huge one. Modularity then chooses
@@ -28,23 +28,23 @@ pub(super) struct Hierarchy {
 }
 
 impl Hierarchy {
-    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Halt> {
-        let stop = Budget::unlimited(task.cancel);
+    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Abort> {
+        let control = task.control;
         let (limits, graph) =
             (task.limits, Graph::of_cells(neighbours, &cells.leaves.balls.weights));
         let (atoms, background) = if limits.has_stop_rule {
-            let mut joining = Joining::new(&graph, stop);
+            let mut joining = Joining::new(&graph, control);
             joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side)?;
             (joining.groups(), None)
         } else {
             modes::clusters(neighbours, &graph)
         };
         let graph = graph.of_groups(&atoms);
-        let mut joining = Joining::new(&graph, stop);
+        let mut joining = Joining::new(&graph, control);
         if let Some(count) =
             limits.max_clusters.filter(|count| (2..graph.vertices.len()).contains(count))
         {
-            let groups = best_groups(&graph, count, &atoms, cells, stop)?;
+            let groups = best_groups(&graph, count, &atoms, cells, control)?;
             joining.run(count, |a, b| groups[a.vertex] == groups[b.vertex])?;
         }
         if let Some(last) = background {
@@ -75,9 +75,9 @@ fn best_groups(
     count: usize,
     atoms: &[u32],
     cells: &Tree,
-    stop: Budget,
-) -> Result<Vec<u32>, Halt> {
-    let mut joining = Joining::new(graph, stop);
+    control: &Control,
+) -> Result<Vec<u32>, Abort> {
+    let mut joining = Joining::new(graph, control);
     joining.run(count, |_, _| true)?;
     let (joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
     atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 
 use super::graph::{Graph, renumber};
 use crate::geometry::squared_distances;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Abort, Control, Ordered, UnionFind};
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {
@@ -22,15 +22,14 @@ pub(super) struct Part {
     volume: f64,
     /// To parts that may since have been joined.
     links: Vec<(u32, f64)>,
-    /// The later part that holds it, or itself.
-    within: u32,
 }
 
 /// The first parts are the vertices, and each join adds one.
 pub(super) struct Joining<'a> {
     graph: &'a Graph,
-    /// It has no limit, as the number of cells has one.
-    stop: Budget<'a>,
+    control: &'a Control<'a>,
+    /// The root of each set is the part that now holds it.
+    holders: UnionFind,
     parts: Vec<Part>,
     pub joins: Vec<Join>,
 }
@@ -39,29 +38,24 @@ pub(super) struct Joining<'a> {
 type Offer = (Ordered, Ordered, [u32; 2]);
 
 impl<'a> Joining<'a> {
-    pub fn new(graph: &'a Graph, stop: Budget<'a>) -> Self {
+    pub fn new(graph: &'a Graph, control: &'a Control) -> Self {
         let parts = graph.vertices.iter().enumerate().map(|(vertex, own)| Part {
             weight: own.weight,
             vertex,
             volume: own.volume,
             links: own.links.clone(),
-            within: vertex as u32,
         });
-        Self { graph, stop, parts: parts.collect(), joins: Vec::new() }
+        let holders = UnionFind::new(2 * graph.vertices.len());
+        Self { graph, control, holders, parts: parts.collect(), joins: Vec::new() }
     }
 
     /// The part that now holds one.
-    fn holder(&mut self, mut part: u32) -> u32 {
-        while !self.is_whole(part) {
-            let above = self.parts[self.parts[part as usize].within as usize].within;
-            self.parts[part as usize].within = above;
-            part = above;
-        }
-        part
+    fn holder(&mut self, part: u32) -> u32 {
+        self.holders.find(part as usize) as u32
     }
 
     fn is_whole(&self, part: u32) -> bool {
-        self.parts[part as usize].within == part
+        self.holders.is_root(part as usize)
     }
 
     /// For each vertex, the number of its part among those that are left.
@@ -77,12 +71,12 @@ impl<'a> Joining<'a> {
         &mut self,
         left: usize,
         may_join: impl Fn(&Part, &Part) -> bool,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Abort> {
         let (mut offers, mut lightest) = (BinaryHeap::new(), BinaryHeap::new());
         let mut fresh: Vec<u32> =
             (0..self.parts.len() as u32).filter(|&part| self.is_whole(part)).collect();
         while self.graph.vertices.len() - self.joins.len() > left {
-            self.stop.check_stop()?;
+            self.control.check()?;
             for part in fresh.drain(..) {
                 self.add_offers(part, &may_join, &mut offers);
                 lightest.push(Reverse((Ordered::new(self.parts[part as usize].weight), part)));
@@ -142,7 +136,7 @@ impl<'a> Joining<'a> {
         others.first()?;
         let mut squares = Vec::new();
         let own = (0..centers.len()).filter(|&vertex| holders[vertex] == part);
-        let nearest = own.take_while(|_| self.stop.check_stop().is_ok()).filter_map(|vertex| {
+        let nearest = own.take_while(|_| self.control.check().is_ok()).filter_map(|vertex| {
             squared_distances(centers, &centers.point(vertex).collect::<Vec<_>>(), &mut squares);
             others.iter().map(|&other| (Ordered::new(squares[other]), holders[other])).min()
         });
@@ -152,7 +146,7 @@ impl<'a> Joining<'a> {
     fn join(&mut self, parts: [u32; 2], strength: f64) -> u32 {
         let within = self.parts.len() as u32;
         let links = parts.map(|part| std::mem::take(&mut self.parts[part as usize].links)).concat();
-        parts.iter().for_each(|&part| self.parts[part as usize].within = within);
+        parts.iter().for_each(|&part| self.holders.attach(part as usize, within as usize));
         let [a, b] = parts.map(|part| &self.parts[part as usize]);
         self.joins.push(Join { parts, gain: 1.0 - strength / a.volume - strength / b.volume });
         let joined = Part {
@@ -160,7 +154,6 @@ impl<'a> Joining<'a> {
             vertex: a.vertex,
             volume: a.volume + b.volume,
             links,
-            within,
         };
         self.parts.push(joined);
         within

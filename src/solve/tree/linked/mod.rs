@@ -24,7 +24,7 @@ use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::valley::{Cutter, Valley};
 use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
-use crate::util::Halt;
+use crate::util::Abort;
 
 /// There are `CELLS` √n cells, or `CELLS` for each cluster that is asked for, if that is more. More
 /// cells follow curved shapes more closely, and slow the joining.
@@ -47,7 +47,7 @@ fn cell_count(task: &Task) -> usize {
     plain.max((plain * refinement).min(MOST_REFINED_CELLS)).max(asked.min(MOST_ASKED_CELLS))
 }
 
-pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Halt> {
+pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Abort> {
     let limits = &Limits::of_leaves(cell_count(task));
     let mut cells = grow(
         &Task { limits, most_nodes: usize::MAX, progress: &|_| (), ..*task },
@@ -108,12 +108,12 @@ impl Splitter for Linked<'_> {
         worker: &mut Worker<Cutter>,
         rows: &mut LinkedNode,
         ball: Cluster,
-    ) -> Result<Option<Planned<LinkedSplit>>, Halt> {
+    ) -> Result<Option<Planned<LinkedSplit>>, Abort> {
         if let Some(part) = rows.part
             && let Some(join) = self.hierarchy.join_of(part)
         {
             // Later joins have higher numbers, and are undone first.
-            let planned = Planned { score: part.into(), plan: LinkedSplit::Parts(join.parts) };
+            let planned = Planned::new(part.into(), LinkedSplit::Parts(join.parts));
             return Ok(task.limits.is_worth(join.gain).then_some(planned));
         }
         if !task.limits.has_stop_rule {
@@ -130,7 +130,7 @@ impl Splitter for Linked<'_> {
         LinkedNode { sorted, .. }: LinkedNode,
         ball: Cluster,
         plan: LinkedSplit,
-    ) -> Result<Halves<LinkedNode>, Halt> {
+    ) -> Result<Halves<LinkedNode>, Abort> {
         let parts = match plan {
             LinkedSplit::Parts(parts) => parts,
             LinkedSplit::Valley(plane) => {
@@ -143,8 +143,7 @@ impl Splitter for Linked<'_> {
             sides[usize::from(self.hierarchy.holds(parts[1], self.cell_of[point]))].push(position);
         }
         let rows = sorted.split(task, [&sides[0], &sides[1]]);
-        SortedRows::add_halves(&rows, task, worker)?;
-        let halves = Halves { rows, cut: Cut::Cells, is_proven: false };
+        let halves = SortedRows::halves(rows, Cut::Cells, task, worker)?;
         Ok(halves.map(|side, sorted| LinkedNode { sorted, part: Some(parts[side]) }))
     }
 }

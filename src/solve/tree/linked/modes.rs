@@ -11,8 +11,7 @@ use libm::{exp, log};
 
 use super::graph::{Graph, count_of, renumber};
 use super::neighbours::Neighbours;
-use crate::geometry::add_multiple;
-use crate::util::Ordered;
+use crate::util::{Ordered, UnionFind, add_multiple};
 
 /// A point's scale is averaged with those of this many neighbours. More remove more chance peaks,
 /// and blur small clusters.
@@ -218,16 +217,10 @@ fn peaks(neighbours: &Neighbours, density: &Density) -> Vec<u32> {
     let (count, all) = (density.cells.len(), density.scales.len() as f64);
     let mut basins: Vec<Basin> = (0..count).map(|cell| Basin::of_cell(neighbours, cell)).collect();
     let is_flat = density.deviation(neighbours) < FLAT_DEVIATION;
-    let mut above: Vec<usize> = (0..count).collect();
-    let peak_of = |above: &mut [usize], mut cell: usize| {
-        while above[cell] != cell {
-            above[cell] = above[above[cell]];
-            cell = above[cell];
-        }
-        cell
-    };
+    // The root of each set is its peak.
+    let mut peak_of = UnionFind::new(count);
     for (pass, cells) in density.passes(neighbours) {
-        let mut peaks = cells.map(|cell| peak_of(&mut above, cell));
+        let mut peaks = cells.map(|cell| peak_of.find(cell));
         peaks.sort_by_key(|&peak| (Ordered::new(density.cells[peak]), peak));
         let [low, high] = peaks;
         let Ok([lower, higher]) = basins.get_disjoint_mut(peaks) else { continue };
@@ -237,10 +230,10 @@ fn peaks(neighbours: &Neighbours, density: &Density) -> Vec<u32> {
         };
         if density.cells[low] - pass.value() < needed {
             higher.add(lower);
-            above[low] = high;
+            peak_of.attach(low, high);
         }
     }
-    let mut groups: Vec<u32> = (0..count).map(|cell| peak_of(&mut above, cell) as u32).collect();
+    let mut groups: Vec<u32> = (0..count).map(|cell| peak_of.find(cell) as u32).collect();
     renumber(&mut groups);
     groups
 }

@@ -9,7 +9,8 @@ use crate::geometry::{KdTree, Nearest, PointBuf, Points, squared_distances};
 use crate::solve::tree::Tree;
 use crate::solve::tree::hyperplane::{in_space, rough_radius};
 use crate::solve::tree::splitter::Task;
-use crate::util::{Budget, Halt, Ordered, scatter};
+use crate::solve::work;
+use crate::util::{Abort, Method, Ordered, scatter};
 
 /// The neighbours of each point. More give steadier densities, but link across thinner gaps and
 /// take longer.
@@ -52,17 +53,18 @@ pub(super) struct Neighbours {
 }
 
 impl Neighbours {
-    pub fn find(task: &Task, cells: &Tree) -> Result<Self, Halt> {
+    pub fn find(task: &Task, cells: &Tree) -> Result<Self, Abort> {
         let mut own = Self::sample(task, cells);
         let (points, count) = (own.points.view(), own.count);
         let index = (points.dim() <= INDEXED_DIM).then(|| KdTree::new(points, true));
+        task.control.record(Method::NeighbourGraph, work::neighbours(points, count), None);
         let batches = own.batches(cells);
         let of_batch = |batch: &Vec<usize>| {
-            Budget::unlimited(task.cancel).check_stop()?;
+            task.control.check()?;
             Ok(own.lists_of(batch, index.as_ref()))
         };
         let batches_a_task = PARALLEL_POINTS * batches.len() / points.len();
-        let found: Result<Vec<_>, Halt> =
+        let found: Result<Vec<_>, Abort> =
             batches.par_iter().with_min_len(batches_a_task.max(1)).map(of_batch).collect();
         let mut lists = vec![(0.0, 0); points.len() * count];
         for (batch, found) in batches.iter().zip(found?) {

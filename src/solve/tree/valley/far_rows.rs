@@ -1,10 +1,10 @@
 //! Special handling of far points, which would squeeze all others into a few bins of the histogram.
 
-use crate::geometry::{dot, squared_distances};
+use crate::geometry::squared_distances;
 use crate::solve::group::Group;
 use crate::solve::tree::hyperplane::Plane;
 use crate::solve::tree::hyperplane::projections::Projections;
-use crate::util::Ordered;
+use crate::util::{Ordered, dot};
 
 /// A node's median is estimated from about this many points. It need only be rough.
 const JUDGES: usize = 64;

@@ -14,7 +14,8 @@ use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
-use crate::util::Halt;
+use crate::solve::work;
+use crate::util::{Abort, Method};
 
 pub(super) struct Valley;
 
@@ -43,8 +44,10 @@ impl Splitter for Valley {
         worker: &mut Worker<Cutter>,
         rows: &mut SortedRows,
         _: Cluster,
-    ) -> Result<Option<Planned<Plane>>, Halt> {
-        Ok(worker.scratch.find(task, rows.group(task)))
+    ) -> Result<Option<Planned<Plane>>, Abort> {
+        let group = rows.group(task);
+        task.control.record(Method::ValleySplit, work::hyperplane(group.points), None);
+        Ok(worker.scratch.find(task, group))
     }
 
     fn divide(
@@ -54,11 +57,10 @@ impl Splitter for Valley {
         rows: SortedRows,
         ball: Cluster,
         plane: Plane,
-    ) -> Result<Halves<SortedRows>, Halt> {
+    ) -> Result<Halves<SortedRows>, Abort> {
         let sides = worker.scratch.sides(task, rows.group(task), &plane);
         let cut = plane.into_cut(task, &rows, ball.center);
         let rows = rows.split(task, sides);
-        SortedRows::add_halves(&rows, task, worker)?;
-        Ok(Halves { rows, cut, is_proven: false })
+        SortedRows::halves(rows, cut, task, worker)
     }
 }

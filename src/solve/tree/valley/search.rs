@@ -24,7 +24,7 @@ const LEAST_REACH: f64 = 1.0 / 3.0;
 type Scored = Planned<Plane>;
 
 fn scored(score: f64, normal: Vec<f64>, projection: f64) -> Scored {
-    Planned { score, plan: Plane { normal, projection } }
+    Planned::new(score, Plane { normal, projection })
 }
 
 #[derive(Default)]
@@ -88,7 +88,10 @@ fn by_position(group: Group, least: f64) -> Option<Scored> {
 
 impl PlaneSearch {
     fn without_far_rows(&mut self, group: Group, least: f64) -> Option<Scored> {
-        let (near, radius) = (least > 1.0).then(|| without_far_rows(group, least))??;
+        if least <= 1.0 {
+            return None;
+        }
+        let (near, radius) = without_far_rows(group, least)?;
         let mut kept = GroupBuf::default();
         kept.gather(group, &near);
         let mut found =
@@ -152,7 +155,7 @@ impl PlaneSearch {
                 }
             },
         );
-        let (Planned { score, plan: Plane { mut normal, projection } }, is_at_edge) = found?;
+        let (Planned { score, plan: Plane { mut normal, projection }, .. }, is_at_edge) = found?;
         // A bin is this high, in units of the radius.
         let bin = self.components.spread;
         let middle = projection * bin + self.components.mean_projection(&normal);
@@ -175,7 +178,7 @@ impl PlaneSearch {
             Some(Plane { normal, projection })
         })?;
         let score = score * self.components.spread * (total / self.components.count) * radius;
-        Some(Planned { score, plan: plane })
+        Some(Planned::new(score, plane))
     }
 }
 

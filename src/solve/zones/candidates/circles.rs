@@ -5,9 +5,9 @@
 //! overlap, and the circles of at least two points bound that region. So the centre sweeps round
 //! each point's circle, and a set is listed once it has been a local maximum on two circles.
 
-use super::{Around, Candidates, hash_of};
+use super::{Around, Candidates};
 use crate::geometry::{Ball, Points};
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop, hash};
 
 /// The work for each neighbour.
 const NEIGHBOUR_WORK: usize = 1200;
@@ -41,7 +41,7 @@ pub(super) fn list<B: Ball>(
     around: &Around,
     all: &mut Candidates,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let Around { anchor, neighbours, demand, .. } = *around;
     let points = around.points.view();
     budget.charge(NEIGHBOUR_WORK * neighbours.len())?;
@@ -81,7 +81,7 @@ pub(super) fn list<B: Ball>(
         all.add(members(&is_inside).into_iter(), demand.radius);
         return Ok(());
     };
-    let mut hash = members(&is_inside).into_iter().map(hash_of).fold(0, u128::wrapping_add);
+    let mut hash = members(&is_inside).into_iter().map(hash::wide).fold(0, u128::wrapping_add);
     for event in events {
         if event.leaves && !last.leaves {
             // A crowded point's circle is never swept, so it cannot give the second sighting.
@@ -94,7 +94,7 @@ pub(super) fn list<B: Ball>(
                 None | Some(false) => all.add(members(&is_inside).into_iter(), demand.radius),
             }
         }
-        let own_hash = hash_of(neighbours[event.neighbour as usize]);
+        let own_hash = hash::wide(neighbours[event.neighbour as usize]);
         hash = if event.leaves { hash.wrapping_sub(own_hash) } else { hash.wrapping_add(own_hash) };
         is_inside[event.neighbour as usize] = !event.leaves;
         last = event;

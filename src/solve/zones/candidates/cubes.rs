@@ -7,7 +7,7 @@
 use super::{Around, Candidates};
 use crate::geometry::SLACK;
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop};
 
 /// From this many dimensions, up to 64 neighbours are listed as cliques. In fewer dimensions the
 /// sweep is quicker.
@@ -33,7 +33,7 @@ impl Slide<'_> {
         [value - reach, value + reach]
     }
 
-    fn list(&self, all: &mut Candidates, budget: &mut Budget) -> Result<(), Halt> {
+    fn list(&self, all: &mut Candidates, budget: &mut Budget) -> Result<(), Stop> {
         let points = self.around.points.view();
         if points.dim() < CLIQUE_DIM || points.len() > u64::BITS as usize {
             return self.along(0, &Vec::from_iter(0..points.len()), all, budget);
@@ -64,7 +64,7 @@ impl Slide<'_> {
         [chosen, mut open, mut tried]: [u64; 3],
         all: &mut Candidates,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(work::sort(links.len(), 0))?;
         let members = |set: u64| (0..links.len()).filter(move |point| set >> point & 1 == 1);
         let Some(pivot) =
@@ -89,10 +89,10 @@ impl Slide<'_> {
         &self,
         members: impl Iterator<Item = usize> + Clone,
         all: &mut Candidates,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let Around { neighbours, demand, .. } = *self.around;
         all.add(members.map(|point| neighbours[point]), self.radius.unwrap_or(demand.radius));
-        if all.is_full() { Err(Halt) } else { Ok(()) }
+        if all.is_full() { Err(Stop::SizeLimit) } else { Ok(()) }
     }
 
     fn along(
@@ -101,7 +101,7 @@ impl Slide<'_> {
         members: &[usize],
         all: &mut Candidates,
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         budget.charge(work::sort(members.len(), 4) + 500)?;
         if axis == self.around.points.view().dim() {
             return self.add(members.iter().copied(), all);
@@ -136,7 +136,7 @@ impl Slide<'_> {
     }
 }
 
-pub(super) fn list(around: &Around, all: &mut Candidates, budget: &mut Budget) -> Result<(), Halt> {
+pub(super) fn list(around: &Around, all: &mut Candidates, budget: &mut Budget) -> Result<(), Stop> {
     let (anchor, points) = (around.anchor, around.points.view());
     if !around.demand.cost_has_radius {
         return Slide { around, held: [anchor; 2], radius: None }.list(all, budget);

@@ -16,10 +16,9 @@ use hashbrown::HashMap;
 
 pub(crate) use self::net::Net;
 pub(crate) use self::space::Space;
-use super::problem::ZoneProblem;
 use crate::geometry::{Ball, PointBuf};
-use crate::solve::set_cover::{ENTRY_WORK, Instance, SparseRows};
-use crate::util::{Budget, Halt};
+use crate::solve::set_cover::{ENTRY_WORK, SparseRows};
+use crate::util::{Budget, Stop, hash};
 
 /// A point with this many neighbours is always crowded. A higher limit would prove denser groups,
 /// but a point's sets grow with the square of its neighbours or faster.
@@ -98,18 +97,6 @@ impl<'a> Demand<'a> {
     }
 }
 
-/// A 128-bit hash of a point. A set's hash is the sum over its points, and sets with equal hashes
-/// count as equal.
-fn hash_of(point: u32) -> u128 {
-    let mix = |value: u64| {
-        let value = (value ^ value >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let value = (value ^ value >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        value ^ value >> 31
-    };
-    let first = mix((u64::from(point) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    u128::from(first) << 64 | u128::from(mix(first))
-}
-
 #[derive(Default)]
 pub(crate) struct Candidates {
     pub sets: SparseRows,
@@ -117,7 +104,8 @@ pub(crate) struct Candidates {
     pub radii: Vec<f64>,
     /// The points whose balls are not all listed. If there is none, the list has an optimal cover.
     pub is_crowded: Vec<bool>,
-    /// The hashes of the sets that have been seen, and whether each is listed.
+    /// The sets that have been seen, and whether each is listed. A set's key is the sum of its
+    /// points' hashes.
     seen: HashMap<u128, bool>,
     /// No set is added once [`Self::size`] is beyond this.
     most_size: usize,
@@ -248,10 +236,9 @@ impl Candidates {
         all
     }
 
-    /// The set-cover instance of these candidates.
-    pub fn into_instance(self, problem: ZoneProblem) -> Instance {
-        drop(self.seen);
-        problem.instance(self.sets, &self.radii)
+    /// The sets, and the radius of each.
+    pub fn into_sets(self) -> (SparseRows, Vec<f64>) {
+        (self.sets, self.radii)
     }
 
     /// Their memory, in entries.
@@ -263,7 +250,7 @@ impl Candidates {
         self.size() > self.most_size
     }
 
-    fn list_around<B: Ball>(&mut self, around: &Around, budget: &mut Budget) -> Result<(), Halt> {
+    fn list_around<B: Ball>(&mut self, around: &Around, budget: &mut Budget) -> Result<(), Stop> {
         let before = self.sets.entries();
         if !B::IS_ROUND {
             cubes::list(around, self, budget)?;
@@ -278,7 +265,7 @@ impl Candidates {
 
     /// Lists a set unless it is listed already.
     fn add(&mut self, members: impl Iterator<Item = u32> + Clone, radius: f64) {
-        let hash = members.clone().map(hash_of).fold(0, u128::wrapping_add);
+        let hash = members.clone().map(hash::wide).fold(0, u128::wrapping_add);
         if members.clone().next().is_some() && self.seen.insert(hash, true) != Some(true) {
             self.sets.push(members);
             self.radii.push(radius);

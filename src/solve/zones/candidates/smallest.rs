@@ -4,7 +4,7 @@
 use super::{Around, Candidates};
 use crate::geometry::{Ball, PointBuf};
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 struct Listing<'a, 'm> {
     around: &'a Around<'a>,
@@ -17,7 +17,7 @@ struct Listing<'a, 'm> {
 }
 
 impl Listing<'_, '_> {
-    fn add<B: Ball>(&mut self, ball: &B) -> Result<(), Halt> {
+    fn add<B: Ball>(&mut self, ball: &B) -> Result<(), Stop> {
         let (points, neighbours) = (self.around.points.view(), self.around.neighbours);
         self.budget.charge(work::list_candidates(points, 0, 0, 1))?;
         let mut bits = vec![0u64; points.len().div_ceil(64)];
@@ -25,11 +25,11 @@ impl Listing<'_, '_> {
         let covered = (0..points.len()).filter(|&point| bits[point / 64] >> (point % 64) & 1 == 1);
         let members: Vec<u32> = covered.map(|point| neighbours[point]).collect();
         self.all.add(members.into_iter(), ball.cost());
-        if self.all.is_full() { Err(Halt) } else { Ok(()) }
+        if self.all.is_full() { Err(Stop::SizeLimit) } else { Ok(()) }
     }
 
     /// Lists the balls whose support adds up to `room` of the points `others`.
-    fn grow<B: Ball>(&mut self, ball: &B, others: &[u32], room: usize) -> Result<(), Halt> {
+    fn grow<B: Ball>(&mut self, ball: &B, others: &[u32], room: usize) -> Result<(), Stop> {
         let points = self.around.points.view();
         for (position, &point) in others.iter().enumerate() {
             // A point inside may still come to lie on the rim, once another has moved the ball.
@@ -62,7 +62,7 @@ pub(super) fn list<B: Ball>(
     around: &Around,
     all: &mut Candidates,
     budget: &mut Budget,
-) -> Result<(), Halt> {
+) -> Result<(), Stop> {
     let (anchor, points) = (around.anchor, around.points.view());
     let largest = around.shortest_reach();
     let mut listing =

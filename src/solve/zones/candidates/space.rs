@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use crate::geometry::{Ball, KdTree, Nearest, Points};
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop};
 
 pub(crate) struct Space<'a, B> {
     pub points: Points<'a>,
@@ -55,7 +55,7 @@ impl<'a, B: Ball> Space<'a, B> {
         spacing: f64,
         is_chosen: &mut [bool],
         budget: &mut Budget,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), Stop> {
         let mut is_near_one = vec![false; is_chosen.len()];
         for point in points.iter().map(|&point| point as usize) {
             if !is_near_one[point] {

@@ -12,13 +12,13 @@ mod tally;
 
 use hashbrown::HashMap;
 
-pub(crate) use self::repair::Repair;
+pub(crate) use self::repair::{Repair, Repaired};
 use self::tally::Tally;
 use super::candidates::{Demand, Space};
 use super::problem::ZoneProblem;
 use crate::geometry::{Ball, Distance, PointBuf, kernel};
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered, scatter};
+use crate::util::{Budget, Ordered, Stop, scatter};
 
 /// A point may be taken by the balls that alone cover one of this many of its nearest neighbours.
 /// More give each step more moves to try, and make it slower.
@@ -114,7 +114,7 @@ impl<'a, 'm, B: Ball> RowWeighting<'a, 'm, B> {
     }
 
     /// Removes one ball, and moves the others until the cover is feasible again.
-    fn do_without_one(&mut self) -> Result<(), Halt> {
+    fn do_without_one(&mut self) -> Result<(), Stop> {
         let position = self.little_needed();
         let ball = self.balls.swap_remove(position);
         self.replace(ball, Vec::new());
@@ -124,7 +124,7 @@ impl<'a, 'm, B: Ball> RowWeighting<'a, 'm, B> {
             }
             self.step()?;
         }
-        Err(Halt)
+        Err(Stop::Stalled)
     }
 
     fn draw(&mut self, count: usize) -> usize {
@@ -144,7 +144,7 @@ impl<'a, 'm, B: Ball> RowWeighting<'a, 'm, B> {
         self.earlier.entry(ball).or_insert(old);
     }
 
-    fn step(&mut self) -> Result<(), Halt> {
+    fn step(&mut self) -> Result<(), Stop> {
         let position = self.draw(self.tally.open().len());
         let point = self.tally.open()[position];
         let mut hole = self.tally.open().to_vec();
@@ -194,7 +194,7 @@ impl<'a, 'm, B: Ball> RowWeighting<'a, 'm, B> {
         point: u32,
         hole: &[u32],
         least_gain: u64,
-    ) -> Result<Option<Move<B>>, Halt> {
+    ) -> Result<Option<Move<B>>, Stop> {
         let members = self.tally.members(ball);
         self.budget.charge(work::try_move(members.len() + hole.len(), self.space.points.dim()))?;
         let is_own = |&own: &u32| self.tally.sole_holder(own).is_some();

@@ -10,7 +10,7 @@ use crate::solve::group::GroupBuf;
 use crate::solve::work;
 use crate::solve::zones::candidates::Space;
 use crate::solve::zones::problem::ZoneProblem;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Budget, Ordered, Stop};
 
 /// Missed points join the working set at least this fraction of the radius apart. Closer ones would
 /// take fewer rounds, and make each move slower.
@@ -23,37 +23,40 @@ pub(crate) struct Repair<'a, B> {
     problem: ZoneProblem<'a>,
     space: &'a Space<'a, B>,
     is_working: Vec<bool>,
-    /// The points for which the balls have had to give up others. A subset with them likely needs more
-    /// balls.
+}
+
+pub(crate) struct Repaired {
+    /// The clusters of a cover of all points; `None` if that would take too many balls.
+    pub clusters: Option<Vec<Vec<u32>>>,
+    /// The points for which balls had to give up others. A subset with them likely needs more balls.
     pub contested: Vec<u32>,
 }
 
 impl<'a, B: Ball> Repair<'a, B> {
     pub fn new(problem: ZoneProblem<'a>, space: &'a Space<'a, B>) -> Self {
         let is_working = vec![false; space.points.len()];
-        Self { problem, space, is_working, contested: Vec::new() }
+        Self { problem, space, is_working }
     }
 
-    /// The clusters of a cover of all points, from some clusters that each fit a ball. None if that
-    /// has come to take `too_many` balls.
+    /// Repairs some clusters that each fit a ball. It gives up at `too_many` balls.
     pub fn run(
         &mut self,
         mut clusters: Vec<Vec<u32>>,
         too_many: usize,
         budget: &mut Budget,
-    ) -> Result<Option<Vec<Vec<u32>>>, Halt> {
-        self.contested.clear();
+    ) -> Result<Repaired, Stop> {
+        let mut contested = Vec::new();
         clusters.iter().flatten().for_each(|&point| self.is_working[point as usize] = true);
         while clusters.len() < too_many {
             let (held, missed) = self.widen(&clusters, budget)?;
             if missed.is_empty() {
-                return Ok(Some(held));
+                return Ok(Repaired { clusters: Some(held), contested });
             }
             let spacing = SPACING * self.problem.radius;
             self.space.choose_apart(&missed, spacing, &mut self.is_working, budget)?;
-            clusters = self.cover_working_set(&held, too_many, budget)?;
+            clusters = self.cover_working_set(&held, too_many, &mut contested, budget)?;
         }
-        Ok(None)
+        Ok(Repaired { clusters: None, contested })
     }
 
     /// All points that the centre of each cluster reaches; and the others, farthest from a centre first.
@@ -61,7 +64,7 @@ impl<'a, B: Ball> Repair<'a, B> {
         &self,
         clusters: &[Vec<u32>],
         budget: &mut Budget,
-    ) -> Result<(Vec<Vec<u32>>, Vec<u32>), Halt> {
+    ) -> Result<(Vec<Vec<u32>>, Vec<u32>), Stop> {
         /// A missed point's distance is measured up to this many radii. Farther points tie, and a
         /// larger value would make each lookup slower.
         const SEEN: f64 = 1.25;
@@ -70,7 +73,7 @@ impl<'a, B: Ball> Repair<'a, B> {
         let (mut distances, mut held) = (vec![f64::MAX; self.is_working.len()], Vec::new());
         let is_within_reach = demand.reach_test::<B>();
         for members in clusters {
-            let center = self.problem.ball_around::<B>(members, budget)?.position();
+            let center = B::around_subset(self.space.points, members, budget)?.position();
             let mut reached = members.clone();
             members.iter().for_each(|&point| distances[point as usize] = HELD);
             self.space.each_within(&center, SEEN * demand.radius, budget, |point, chord| {
@@ -92,13 +95,15 @@ impl<'a, B: Ball> Repair<'a, B> {
     }
 
     /// Moves the balls until they cover the working set. Returns the working points of each,
-    /// sorted.
+    /// sorted. Each time that it adds a ball, it appends the points of raised row weight to
+    /// `contested`.
     fn cover_working_set(
         &mut self,
         held: &[Vec<u32>],
         too_many: usize,
+        contested: &mut Vec<u32>,
         budget: &mut Budget,
-    ) -> Result<Vec<Vec<u32>>, Halt> {
+    ) -> Result<Vec<Vec<u32>>, Stop> {
         let points: Vec<u32> = (0..self.is_working.len() as u32)
             .filter(|&point| self.is_working[point as usize])
             .collect();
@@ -123,8 +128,8 @@ impl<'a, B: Ball> Repair<'a, B> {
                 continue;
             }
             let is_contested = |&own: &u32| search.tally.row_weight(own) > 1;
-            let contested = (0..points.len() as u32).filter(is_contested);
-            self.contested.extend(contested.map(|own| points[own as usize]));
+            let own = (0..points.len() as u32).filter(is_contested);
+            contested.extend(own.map(|own| points[own as usize]));
             let ball = search.tally.add_ball();
             search.balls.push(ball);
             search.replace(ball, vec![open]);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::geometry::{Ball, Distance, Points, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Stop, UnionFind};
 
 struct Subtree {
     /// The one with more points first.
@@ -48,7 +48,7 @@ struct Edge {
 }
 
 /// The edges of a minimum spanning tree, shortest first, by Prim's algorithm.
-fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edge>, Halt> {
+fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edge>, Stop> {
     // The shortest edge from the tree to each point outside it, which is the second end.
     let mut outside: Vec<Edge> =
         (1..points.len()).map(|point| Edge { length: f64::INFINITY, ends: [0, point] }).collect();
@@ -74,22 +74,18 @@ fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edg
 }
 
 impl Dendrogram {
-    pub fn new<B: Ball>(group: Group, budget: &mut Budget) -> Result<Self, Halt> {
+    pub fn new<B: Ball>(group: Group, budget: &mut Budget) -> Result<Self, Stop> {
         let len = group.points.len();
         let leaf =
             |point| Subtree { children: None, run: 0..1, weight: group.weight(point), radius: 0.0 };
         let mut subtrees: Vec<Subtree> = (0..len).map(leaf).collect();
-        // For each subtree, itself or one that holds it.
-        let mut above: Vec<usize> = (0..2 * len).collect();
+        // The root of each set is the largest subtree that holds it so far.
+        let mut tops = UnionFind::new(2 * len);
         for edge in spanning_tree::<B>(group.points, budget)? {
-            let mut children = edge.ends.map(|mut top| {
-                while above[top] != top {
-                    above[top] = above[above[top]];
-                    top = above[top];
-                }
-                above[top] = subtrees.len();
-                top
-            });
+            let mut children = edge.ends.map(|point| tops.find(point));
+            for child in children {
+                tops.attach(child, subtrees.len());
+            }
             children.sort_by_key(|&child| std::cmp::Reverse(subtrees[child].run.len()));
             let [first, second] = children.map(|child| &subtrees[child]);
             let (size, weight) = (first.run.len() + second.run.len(), first.weight + second.weight);
@@ -111,7 +107,7 @@ impl Dendrogram {
     }
 
     /// Finds the radius of each subtree, starting from the ball of its larger child.
-    fn measure<B: Ball>(&mut self, budget: &mut Budget) -> Result<(), Halt> {
+    fn measure<B: Ball>(&mut self, budget: &mut Budget) -> Result<(), Stop> {
         let (points, mut balls) = (self.points.points.view(), Vec::<B>::new());
         for index in 0..self.subtrees.len() {
             let run = self.subtrees[index].run.clone();

@@ -20,7 +20,7 @@ use crate::solve::group::GroupBuf;
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Budget, Cancelled, Control, Method, without_limit};
 
 /// A sample has 4 √n points, within these limits. A larger one shows smaller clusters, and its
 /// dendrogram takes quadratic time.
@@ -87,18 +87,19 @@ fn all_terms(outliers: f64, radius: f64) -> Vec<Terms> {
 
 impl<B: Ball> SingleLinkage<B> {
     /// Prepares for any number of balls up to the problem's, with about this much work.
-    pub fn new(problem: Problem, work: u64, stop: &mut Budget) -> Result<Self, Halt> {
+    pub fn new(problem: Problem, work: u64, control: &Control) -> Result<Self, Cancelled> {
         let points = problem.points;
         let a_pair = work::add_site(points.slice(0..1)) as u64;
         let affordable = (work / 4 / a_pair).isqrt() as usize;
         let size = (4 * points.len().isqrt()).clamp(SAMPLE[0], SAMPLE[1]).min(affordable);
         let mut sample = None;
         if points.len() > size {
-            sample = Some(sample::sample::<B>(problem.group(), size, work, stop)?);
+            sample = Some(sample::sample::<B>(problem.group(), size, work, control)?);
         }
         let group = sample.as_ref().map_or(problem.group(), GroupBuf::view);
-        let linkage = Dendrogram::new::<B>(group, &mut stop.with_work(work)).ok();
-        stop.check_stop()?;
+        let build = |budget: &mut Budget| Dendrogram::new::<B>(group, budget).ok();
+        let linkage = Budget::unlimited(control).run(Method::SingleLinkage, work, build);
+        control.check()?;
         let mut choices = Vec::new();
         if let Some(linkage) = &linkage {
             // The radius is infinite only on the sphere, for points that no hemisphere holds.
@@ -117,12 +118,12 @@ impl<B: Ball> SingleLinkage<B> {
         problem: Problem,
         work: u64,
         incumbent: &mut Incumbent<B>,
-        stop: &mut Budget,
-    ) -> Result<(), Halt> {
+        control: &Control,
+    ) -> Result<(), Cancelled> {
         let sample = self.sample.take();
         let outcome = match &sample {
-            Some(sample) => self.improve_by(sample, problem, work, incumbent, stop),
-            None => self.improve_directly(problem, work, incumbent, stop),
+            Some(sample) => self.improve_by(sample, problem, work, incumbent, control),
+            None => self.improve_directly(problem, work, incumbent, control),
         };
         self.sample = sample;
         outcome
@@ -133,15 +134,15 @@ impl<B: Ball> SingleLinkage<B> {
         problem: Problem,
         work: u64,
         incumbent: &mut Incumbent<B>,
-        stop: &mut Budget,
-    ) -> Result<(), Halt> {
-        let finalists = self.rated_starts(problem, stop)?.into_iter().take(FINALISTS);
+        control: &Control,
+    ) -> Result<(), Cancelled> {
+        let finalists = self.rated_starts(problem, control)?.into_iter().take(FINALISTS);
         let mut starts: Vec<Vec<B>> = finalists.map(|start| start.balls).collect();
         if problem.has_outliers() && !incumbent.balls.is_empty() {
             starts.push(incumbent.balls.clone());
         }
         for balls in starts {
-            incumbent.offer_cover(&self.refine(problem, &balls, work, stop)?);
+            incumbent.offer_cover(&self.refine(problem, &balls, work, control)?);
         }
         Ok(())
     }
@@ -152,15 +153,15 @@ impl<B: Ball> SingleLinkage<B> {
         problem: Problem,
         work: u64,
         incumbent: &mut Incumbent<B>,
-        stop: &mut Budget,
-    ) -> Result<(), Halt> {
+        control: &Control,
+    ) -> Result<(), Cancelled> {
         let group = sample.view();
         let outliers = (problem.outliers * (1.0 + DOUBT)).floor().min(group.total() - 1.0);
         let small = Problem::new(group, problem.k, outliers, None);
-        let mut starts = self.rated_starts(small, stop)?;
+        let mut starts = self.rated_starts(small, control)?;
         let mut cheapest = (f64::INFINITY, Vec::new());
         for start in starts.iter().take(FINALISTS) {
-            let balls = self.refine(small, &start.balls, work, stop)?;
+            let balls = self.refine(small, &start.balls, work, control)?;
             if cost_of(&balls) < cheapest.0 {
                 cheapest = (cost_of(&balls), balls);
             }
@@ -168,7 +169,7 @@ impl<B: Ball> SingleLinkage<B> {
         let (estimate, balls) = cheapest;
         if estimate < PROMISING * self.fitted {
             self.fitted = estimate;
-            incumbent.offer_cover(&self.refine(problem, &balls, work, stop)?);
+            incumbent.offer_cover(&self.refine(problem, &balls, work, control)?);
         }
 
         // The sample's error may let the cheapest choice leave out a small cluster, which is
@@ -182,7 +183,7 @@ impl<B: Ball> SingleLinkage<B> {
             && problem.has_outliers()
             && incumbent.cost > (1.0 + DOUBT) * estimate
         {
-            let balls = self.refine(problem, &rival.balls, work, stop)?;
+            let balls = self.refine(problem, &rival.balls, work, control)?;
             let cost = cost_of(&balls);
             if cost >= last_cost {
                 break;
@@ -195,7 +196,11 @@ impl<B: Ball> SingleLinkage<B> {
 
     /// The choices for the problem's k, sorted by their cost after trimming. A choice is dropped if
     /// another beats it in both cost and weight left out.
-    fn rated_starts(&mut self, problem: Problem, stop: &mut Budget) -> Result<Vec<Start<B>>, Halt> {
+    fn rated_starts(
+        &mut self,
+        problem: Problem,
+        control: &Control,
+    ) -> Result<Vec<Start<B>>, Cancelled> {
         let Some(linkage) = &self.linkage else { return Ok(Vec::new()) };
         let mut choices: Vec<&Choice> =
             self.choices.iter().map(|all| &all[problem.k - 1]).collect();
@@ -209,7 +214,12 @@ impl<B: Ball> SingleLinkage<B> {
             let mut balls = Vec::new();
             for &subtree in &choice.subtrees {
                 if !self.balls.contains_key(&subtree) {
-                    self.balls.insert(subtree, B::around(linkage.points(subtree), stop)?);
+                    self.balls.insert(
+                        subtree,
+                        without_limit(control, |budget| {
+                            B::around(linkage.points(subtree), budget)
+                        })?,
+                    );
                 }
                 balls.push(self.balls[&subtree].clone());
             }
@@ -227,12 +237,12 @@ impl<B: Ball> SingleLinkage<B> {
         problem: Problem,
         start: &[B],
         work: u64,
-        stop: &mut Budget,
-    ) -> Result<Vec<B>, Halt> {
-        let mut balls = self.trim.fit(problem, &sites_of(start), stop)?;
+        control: &Control,
+    ) -> Result<Vec<B>, Cancelled> {
+        let mut balls = self.trim.fit(problem, &sites_of(start), control)?;
         for _ in 1..MOST_TURNS.min(work / Trim::work(problem)) {
             let (before, next) =
-                (cost_of(&balls), self.trim.fit(problem, &sites_of(&balls), stop)?);
+                (cost_of(&balls), self.trim.fit(problem, &sites_of(&balls), control)?);
             if cost_of(&next) < before {
                 balls = next;
             }

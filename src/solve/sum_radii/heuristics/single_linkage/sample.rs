@@ -8,7 +8,7 @@
 use crate::geometry::{Ball, Owners, Site};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Budget, Halt};
+use crate::util::{Cancelled, Control};
 
 /// Sites are chosen in up to this many rounds, each of which is a pass over the points. Five rounds
 /// give 76 sites, which is more than the 64 balls that a cover can have.
@@ -82,8 +82,8 @@ pub(super) fn sample<B: Ball>(
     group: Group,
     size: usize,
     work: u64,
-    stop: &mut Budget,
-) -> Result<GroupBuf, Halt> {
+    control: &Control,
+) -> Result<GroupBuf, Cancelled> {
     let (len, total) = (group.points.len(), group.total());
     let owners = Owners { sites: vec![0; len], distances: vec![f64::INFINITY; len] };
     let (mut cells, mut fresh) =
@@ -92,7 +92,7 @@ pub(super) fn sample<B: Ball>(
     cells.add_sites::<B>(group, &first, &mut fresh);
     let rounds = work / work::nearest(group.points, DRAWN_SITES + FAR_SITES) as u64;
     for _ in 1..ROUNDS.min(rounds as usize) {
-        stop.check_stop()?;
+        control.check()?;
         let mut sites = draw(len, |index| DRAWN_SITES as f64 * cells.part(group, index));
         let mut widest = cells.cells.clone();
         widest.sort_by(|a, b| b.reach.total_cmp(&a.reach));

@@ -10,7 +10,7 @@ use crate::geometry::{Ball, Distance, Owners, PointBuf, Points, Site, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Halt, Ordered};
+use crate::util::{Cancelled, Control, Method, Ordered, without_limit};
 
 /// A ball's radius is tried at up to this many evenly spaced ranks of its points, and wherever it
 /// has fallen by [`RIM_STEP`]. More choices give a slightly better radius and a slower knapsack.
@@ -94,8 +94,9 @@ impl Trim {
         &mut self,
         problem: Problem,
         sites: &[Site<B>],
-        stop: &Budget,
-    ) -> Result<Vec<B>, Halt> {
+        control: &Control,
+    ) -> Result<Vec<B>, Cancelled> {
+        control.record(Method::SingleLinkage, Self::work(problem), None);
         let rims = self.choose_rims(problem, sites);
         let fit = |(members, rim): (&Vec<Member>, Rim)| {
             if rim.points == members.len() {
@@ -103,7 +104,7 @@ impl Trim {
             }
             let mut own = GroupBuf::default();
             own.gather(problem.group(), &members.iter().map(|member| member.1).collect::<Vec<_>>());
-            Some(fit_one(own.view(), rim, &mut stop.clone()))
+            Some(fit_one(own.view(), rim, control))
         };
         self.members
             .par_iter()
@@ -127,9 +128,10 @@ fn least_task(problem: Problem) -> usize {
 
 /// A small ball around the points of a group, but for the weight that `rim` leaves out. The points
 /// that it leaves out come first.
-fn fit_one<B: Ball>(group: Group, rim: Rim, stop: &mut Budget) -> Result<B, Halt> {
+fn fit_one<B: Ball>(group: Group, rim: Rim, control: &Control) -> Result<B, Cancelled> {
     let kept = rim.points..group.points.len();
-    let ball = B::around(group.points.slice(kept.clone()), stop)?;
+    let ball =
+        without_limit(control, |budget| B::around(group.points.slice(kept.clone()), budget))?;
     if rim.points == 0 {
         return Ok(ball);
     }
@@ -142,7 +144,7 @@ fn fit_one<B: Ball>(group: Group, rim: Rim, stop: &mut Budget) -> Result<B, Halt
         column[kept.start] + kept.clone().map(moment).sum::<f64>() / total
     };
     let mean: Vec<f64> = (0..group.points.dim()).map(mean).collect();
-    let other = around_nearest(group, &B::at(Points::single(&mean), 0), rim.left_out, stop)?;
+    let other = around_nearest(group, &B::at(Points::single(&mean), 0), rim.left_out, control)?;
     Ok(if other.cost() < ball.cost() { other } else { ball })
 }
 
@@ -151,8 +153,8 @@ fn around_nearest<B: Ball>(
     group: Group,
     center: &B,
     mut spare: f64,
-    stop: &mut Budget,
-) -> Result<B, Halt> {
+    control: &Control,
+) -> Result<B, Cancelled> {
     let mut distances = vec![0.0; group.points.len()];
     kernel::active().fill(&Distance(center), group.points, &mut distances);
     let mut members: Vec<Member> =
@@ -168,5 +170,5 @@ fn around_nearest<B: Ball>(
         group.points,
         &members[left_out..].iter().map(|member| member.1).collect::<Vec<_>>(),
     );
-    B::around(kept.view(), stop)
+    without_limit(control, |budget| B::around(kept.view(), budget))
 }
