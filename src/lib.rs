@@ -50,7 +50,8 @@ struct Tutorial;
 pub mod bindings {
     pub use crate::per_process::PerProcess;
     pub use crate::table::columns::positions::Positions;
-    pub use crate::table::warnings::{Findings, Warning};
+    pub use crate::table::warning::Warning;
+    pub use crate::table::warnings::Findings;
 }
 
 pub use error::{Error, ErrorKind};

@@ -12,7 +12,7 @@ use parquet::basic::{LogicalType, Type as Physical};
 use parquet::errors::Result;
 use parquet::schema::types::{PrimitiveTypeBuilder, SchemaDescriptor, Type, TypePtr};
 
-use crate::table::columns::nested::ArrowResult;
+use crate::table::nested::ArrowResult;
 
 /// The size of INT96 and of INTERVAL, and the Arrow type in which their bytes travel.
 const WIDTH: i32 = 12;

@@ -17,10 +17,10 @@ use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Staged, Writer, Written};
 use crate::io::{Format, SpillFile, failure, is_stdout, place};
-use crate::table::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use crate::table::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
 use crate::table::model::Earlier;
 use crate::table::results::plot_sample::PlotSample;
-use crate::table::results::{Finished, Table, TableBuilder};
+use crate::table::results::{Table, TableBuilder};
 use crate::table::{Method, Plan};
 
 /// A job whose settings and input have been checked.

@@ -25,19 +25,22 @@ pub(crate) mod columns;
 pub(crate) mod grouping;
 pub(crate) mod metadata;
 pub(crate) mod model;
+pub(crate) mod nested;
 mod plan;
 pub(crate) mod results;
 mod run;
 mod settings;
+pub(crate) mod warning;
 pub(crate) mod warnings;
 
 pub use model::{AssignOptions, Model};
 pub(crate) use plan::{Inputs, Plan};
 pub(crate) use results::outcome::Totals;
 pub use run::{Run, Tables, run, run_until};
-pub(crate) use settings::LABEL_COLUMN;
+pub(crate) use settings::{LABEL_COLUMN, own_name};
 pub use settings::{Method, OnInvalid, Settings};
-pub(crate) use warnings::{Findings, Warning};
+pub(crate) use warning::Warning;
+pub(crate) use warnings::Findings;
 /// The versions of Arrow's crates whose types this module takes and returns.
 pub use {arrow_array, arrow_schema};
 

@@ -186,3 +186,17 @@ impl Plan {
         if parts.is_empty() { "of all rows".into() } else { parts.join(", ") }
     }
 }
+
+/// The one schema of some batches.
+pub(crate) fn schema_of(batches: &[RecordBatch]) -> Result<SchemaRef> {
+    let first = batches.first();
+    let schema = first
+        .ok_or_else(|| Error::data("there is no batch to take a schema from; pass an empty one"))?
+        .schema();
+    match batches.iter().position(|batch| batch.schema_ref().fields() != schema.fields()) {
+        Some(position) => Err(Error::data(format!(
+            "batch {position} has other columns than batch 0; cast them to one schema"
+        ))),
+        None => Ok(schema),
+    }
+}

@@ -3,19 +3,17 @@
 use std::sync::atomic::AtomicBool;
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
 use rayon::prelude::*;
 
-use super::columns::nested::unpacked;
 use super::columns::positions::Positions;
-use super::grouping::{Context, MemoryBudget, RowOrder, Waves};
+use super::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
 use super::model::{Earlier, Model};
-use super::results::{
-    Destination, Finished, Solved, Table, TableBuilder, label_columns, with_columns,
-};
+use super::nested::unpacked;
+use super::plan::schema_of;
+use super::results::{Destination, Solved, Table, TableBuilder, label_columns, with_columns};
 use super::warnings::UNPROVEN;
 use super::{BATCH_ROWS, Findings, Method, Plan, Settings, Warning, arrow_error};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// The result tables, whose columns `docs/tables.md` describes.
 #[derive(Clone, Debug)]
@@ -141,20 +139,6 @@ impl<'a> Run<'a> {
             inputs.chunk(&batch.project(&inputs.columns).map_err(arrow_error)?, 0)?;
         }
         Ok(inputs.coordinates.take_positions())
-    }
-}
-
-/// The one schema of some batches.
-pub(crate) fn schema_of(batches: &[RecordBatch]) -> Result<SchemaRef> {
-    let first = batches.first();
-    let schema = first
-        .ok_or_else(|| Error::data("there is no batch to take a schema from; pass an empty one"))?
-        .schema();
-    match batches.iter().position(|batch| batch.schema_ref().fields() != schema.fields()) {
-        Some(position) => Err(Error::data(format!(
-            "batch {position} has other columns than batch 0; cast them to one schema"
-        ))),
-        None => Ok(schema),
     }
 }
 

@@ -168,3 +168,12 @@ impl Default for Settings {
         }
     }
 }
+
+/// The name of one of our columns in a table with these keys. Keys keep their names, so ours
+/// gives way.
+pub(crate) fn own_name(mut name: String, keys: &[String]) -> String {
+    while keys.contains(&name) {
+        name.push('_');
+    }
+    name
+}

@@ -1,37 +1,17 @@
 //! What a job says when its answer may not be what was meant. Every front end shows the same.
 
 use super::columns::positions::Positions;
+use super::metadata::units::Unit;
 use super::results::outcome::{Outcome, Totals};
-use super::{Method, Plan, Settings};
-use crate::error::{Spelling, count};
+use super::{Method, Plan, Settings, Warning};
+use crate::error::count;
 use crate::geometry::Metric;
 use crate::solve::{Amount, Breach, Clustering, Split};
-use crate::table::metadata::units::Unit;
 
 /// A few splits that each take off a single point are no sign of a wrong choice.
 const SHORTEST_CHAIN: u64 = 4;
 /// If this share of the covered rows is in clusters of radius 0, the radius may be in the wrong unit.
 const NEARLY_ALL: f64 = 0.9;
-
-/// One thing to tell the user.
-#[derive(Clone, Debug)]
-pub struct Warning {
-    /// Its kind, for programs.
-    pub event: &'static str,
-    /// It names settings as errors do.
-    pub(crate) message: String,
-}
-
-impl Warning {
-    pub(crate) fn new(event: &'static str, message: impl Into<String>) -> Self {
-        Self { event, message: message.into() }
-    }
-
-    /// The message, with settings spelled as in Rust and Python.
-    pub fn text(&self) -> String {
-        Spelling::Keys.apply(&self.message)
-    }
-}
 
 impl Plan {
     /// What can be said before any group is solved.

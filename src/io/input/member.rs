@@ -11,7 +11,7 @@ use super::locate::Located;
 use super::merge::{Column, Layout, Source, types};
 use crate::error::{Error, Result};
 use crate::io::failure;
-use crate::table::columns::nested;
+use crate::table::nested;
 
 const MAX_NESTING: usize = 32;
 

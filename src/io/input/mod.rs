@@ -33,7 +33,7 @@ pub(crate) use self::request::Request;
 pub(crate) use self::scan::Scan;
 use super::{failure, place};
 use crate::error::{Error, Result};
-use crate::table::columns::nested;
+use crate::table::nested;
 
 pub(crate) struct Dataset {
     pub schema: SchemaRef,

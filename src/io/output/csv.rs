@@ -8,7 +8,7 @@ use super::Bytes;
 use crate::error::{Error, Result};
 use crate::io::failure;
 use crate::io::input::is_number;
-use crate::table::columns::nested::unpacked;
+use crate::table::nested::unpacked;
 
 pub(super) struct CsvWriter(csv::Writer<Bytes>);
 

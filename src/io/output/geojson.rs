@@ -13,10 +13,10 @@ use geojson::{Feature, FeatureWriter, GeometryValue};
 use serde_json::Value;
 
 use super::Staged;
+use super::sink::Sink;
 use crate::error::{Error, Result};
 use crate::io::failure;
-use crate::io::output::sink::Sink;
-use crate::table::columns::nested::unpacked;
+use crate::table::nested::unpacked;
 
 pub(crate) struct GeoJsonWriter {
     features: FeatureWriter<BufWriter<Sink>>,

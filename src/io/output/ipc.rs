@@ -10,8 +10,8 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use crate::error::Result;
 use crate::io::failure;
 use crate::io::parquet_types::VARIANT_EXTENSION;
-use crate::table::columns::nested;
 use crate::table::metadata::{EXTENSION_METADATA, EXTENSION_NAME, ParquetType};
+use crate::table::nested;
 
 /// The schema without our notes on Parquet types. Arrow has an extension type for one of them.
 pub(super) fn schema(schema: &Schema) -> SchemaRef {

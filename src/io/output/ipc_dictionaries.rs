@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure};
 use crate::table::columns::categories::{Categories, dictionary, index_holds};
-use crate::table::columns::nested::{self, ArrowResult};
+use crate::table::nested::{self, ArrowResult};
 
 pub(super) struct DictionarySpool {
     schema: SchemaRef,

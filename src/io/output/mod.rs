@@ -10,6 +10,7 @@ mod parquet;
 mod sink;
 mod splice;
 mod staged;
+mod written;
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -26,10 +27,11 @@ pub(crate) use self::geojson::GeoJsonWriter;
 use self::ipc_dictionaries::DictionarySpool;
 use self::parquet::ParquetWriter;
 pub(crate) use self::parquet::{GEOPARQUET_VERSION, ParquetCopy};
-pub(crate) use self::staged::{Staged, Written, abandon_and_exit};
+pub(crate) use self::staged::{Staged, abandon_and_exit};
+pub(crate) use self::written::Written;
 use super::{Compression, Format, failure, guarded, is_stdout};
 use crate::error::{Error, Result};
-use crate::table::columns::nested;
+use crate::table::nested;
 
 type Bytes = Box<dyn Write + Send>;
 

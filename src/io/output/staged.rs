@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use hashbrown::HashSet;
 
-use super::folder::Folder;
 use super::sink::{Medium, Sink};
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::place::{self, Sent, Upload, resolve};
@@ -164,7 +163,7 @@ impl Staged {
         }
     }
 
-    fn publish(&self) -> Result<()> {
+    pub(super) fn publish(&self) -> Result<()> {
         if let Medium::Object(upload) = &self.medium {
             return upload.complete()();
         }
@@ -189,33 +188,5 @@ impl Drop for Staged {
         if self.leftovers.paths.len() + self.leftovers.uploads.len() > 0 {
             discard(&self.leftovers);
         }
-    }
-}
-
-/// The whole outputs of a job.
-#[derive(Default)]
-pub(crate) struct Written {
-    pub folder: Option<Folder>,
-    pub files: Vec<Staged>,
-}
-
-impl Written {
-    /// Makes sure that all have arrived, and then shows them in order, the folder first. Returns
-    /// their names.
-    pub fn commit(self) -> Result<Vec<PathBuf>> {
-        wait_for_all(self.files.iter().map(Staged::sync))?;
-        let earlier = self.folder.as_ref().map(Folder::prepare).transpose()?.unwrap_or_default();
-        {
-            let _no_signal = pending();
-            self.folder.iter().try_for_each(|folder| folder.publish(&earlier))?;
-            self.files.iter().try_for_each(Staged::publish)?;
-        }
-        Ok(self
-            .folder
-            .iter()
-            .map(|folder| &folder.path)
-            .chain(self.files.iter().map(|file| &file.path))
-            .cloned()
-            .collect())
     }
 }

@@ -17,13 +17,12 @@ use self::on_map::on_map;
 use self::outline::outline;
 use crate::error::{Error, Result, shortened};
 use crate::geometry::Metric;
-use crate::io::Compression;
 use crate::io::output::{GEOPARQUET_VERSION, GeoJsonWriter, Staged, Writer};
-use crate::io::{failure, place};
+use crate::io::{Compression, failure, place};
 use crate::table::metadata::units::Unit;
 use crate::table::metadata::{self, COORDINATES_KEY, SETTINGS_KEY, geo};
-use crate::table::results::{extended_schema, own_name, with_columns};
-use crate::table::{Method, Plan, Settings};
+use crate::table::results::{extended_schema, with_columns};
+use crate::table::{Method, Plan, Settings, own_name};
 
 /// A polygon takes a kilobyte or more, so they are made this many at a time.
 const SHAPES_AT_ONCE: usize = 2048;

@@ -11,7 +11,7 @@ use arrow_select::concat::concat;
 use arrow_select::take::take;
 
 use super::key_set::KeySet;
-use super::nested::{ArrowResult, strict_cast};
+use crate::table::nested::{ArrowResult, strict_cast};
 
 /// Distinct values, none of them null, numbered in the order in which they were added.
 pub(crate) struct Categories {

@@ -8,7 +8,6 @@ use arrow_schema::{DataType, Field, FieldRef, Metadata};
 use serde::{Deserialize, Serialize};
 
 use super::lists::{self, Objection, floats};
-use super::nested::{is_bytes, list_item, unpacked};
 use super::positions::Positions;
 use super::{axis_names, geometry};
 use crate::error::{Error, Result, quoted};
@@ -17,6 +16,7 @@ use crate::lock::locked;
 use crate::solve::check_dimension;
 use crate::table::metadata::geo::{self, Declared};
 use crate::table::metadata::units::Unit;
+use crate::table::nested::{is_bytes, list_item, unpacked};
 use crate::table::{OnInvalid, Settings, arrow_error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

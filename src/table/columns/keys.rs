@@ -12,9 +12,9 @@ use arrow_schema::{DataType, Field, FieldRef};
 
 use super::categories::Categories;
 use super::key_set::{Keys, same};
-use super::nested::{self, ArrowResult};
 use crate::error::{Error, Result};
 use crate::table::arrow_error;
+use crate::table::nested::{self, ArrowResult};
 
 /// Turns key columns into keys and back.
 pub(crate) struct KeyCodec {

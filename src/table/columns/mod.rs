@@ -8,6 +8,6 @@ pub(crate) mod geometry;
 pub(crate) mod key_set;
 pub(crate) mod keys;
 mod lists;
-pub(crate) mod nested;
+
 pub(crate) mod positions;
 pub(super) mod weights;

@@ -4,10 +4,10 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::Field;
 
 use super::lists::floats;
-use super::nested::unpacked;
 use crate::error::{Error, Result};
 use crate::geometry::PointBuf;
 use crate::table::OnInvalid;
+use crate::table::nested::unpacked;
 
 pub(crate) struct Weights {
     name: String,

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::table::Findings;
 use crate::table::results::outcome::{Outcome, Totals};
 use crate::table::results::similar_keys::SimilarKeys;
-use crate::table::results::{Destination, Finished, Solved, Table};
+use crate::table::results::{Destination, Solved, Table};
 
 /// Outcomes are gathered to this size, so that the batches do not depend on how the work happened
 /// to be divided.
@@ -69,4 +69,10 @@ impl<'a, D: Destination> Collector<'a, D> {
         };
         Ok(Finished { destination: self.destination, findings })
     }
+}
+
+/// A destination that has all the results.
+pub(crate) struct Finished<D> {
+    pub destination: D,
+    pub findings: Findings,
 }

@@ -21,13 +21,14 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use self::collector::Collector;
+pub(crate) use self::collector::Finished;
 pub(crate) use self::memory_budget::MemoryBudget;
 use self::page_store::{Overflow, PageStore};
 use super::Plan;
 use super::columns::chunk::Chunk;
 use super::model::Earlier;
 use super::results::plot_sample::PlotSample;
-use super::results::{Destination, Finished, Solved, TableBuilder};
+use super::results::{Destination, Solved, TableBuilder};
 use crate::error::{Error, Result};
 use crate::util::MethodWork;
 
@@ -57,7 +58,7 @@ enum Pass {
 }
 
 /// A group that took long, and the work that each method did on it.
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command has a log"))]
+
 pub(crate) struct SlowGroup {
     pub name: String,
     pub rows: usize,

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use serde_json::{Value, json};
 
 use super::{Columns, ParquetType};
-use crate::table::columns::nested::{children, list_item, unpacked};
+use crate::table::nested::{children, list_item, unpacked};
 
 pub(crate) const KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
 

@@ -13,9 +13,9 @@ use crate::error::{Error, Result};
 use crate::solve::{Descent, setters};
 use crate::table::columns::positions::Positions;
 use crate::table::metadata::SETTINGS_KEY;
-use crate::table::plan::{Inputs, check_free};
+use crate::table::plan::{Inputs, check_free, schema_of};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
-use crate::table::{OnInvalid, Settings, Warning, arrow_error, run, warnings};
+use crate::table::{OnInvalid, Settings, Warning, arrow_error, warnings};
 use crate::util::Control;
 
 /// A thread takes this many rows at a time.
@@ -85,8 +85,7 @@ impl Model {
         options: &AssignOptions,
         cancel: &AtomicBool,
     ) -> Result<(Vec<RecordBatch>, Vec<Warning>, Positions)> {
-        let mut assigner =
-            Assigner::new(self.clone(), &*run::schema_of(batches)?, options, cancel)?;
+        let mut assigner = Assigner::new(self.clone(), &*schema_of(batches)?, options, cancel)?;
         for batch in batches {
             assigner
                 .inputs

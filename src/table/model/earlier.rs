@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{FieldRef, SchemaRef};
 
+use super::Model;
 use super::saved_keys::cast_exactly;
-use super::{Model, format};
 use crate::error::{Error, Result, quoted};
 use crate::solve::{DecisionTree, UNKNOWN};
 use crate::table::columns::coordinates::SavedAxes;
+use crate::table::results::model_table;
 use crate::table::{Plan, Settings};
 
 const REMEDY: &str = "use the settings that made it, or drop ⟦keep_labels⟧ to begin afresh";
@@ -112,13 +113,13 @@ impl Earlier {
             });
             let trees: Vec<Cow<DecisionTree>> =
                 groups.iter().map(|&group| self.take(group)).collect();
-            format::batch(
+            model_table::batch(
                 schema,
                 &keys.collect::<Result<Vec<_>>>()?,
                 &trees.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
             )
         };
-        absent.chunks(format::GROUPS_A_BATCH).map(batch).collect()
+        absent.chunks(model_table::GROUPS_A_BATCH).map(batch).collect()
     }
 }
 

@@ -11,11 +11,11 @@ use arrow_array::{
 use arrow_schema::DataType;
 use rayon::prelude::*;
 
-use super::format::{BALL, GROUP, NEARER, PLANE, POINT, columns};
 use super::{Reader, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, OUTLIER};
 use crate::solve::{DecisionTree, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN};
+use crate::table::results::model_table::{BALL, GROUP, NEARER, PLANE, POINT, columns};
 
 const OUT_OF_PLACE: &str = "items of its group are missing, repeated or out of order";
 

@@ -6,8 +6,7 @@
 mod assign;
 mod clusters;
 mod earlier;
-pub(super) mod format;
-mod items;
+pub(super) mod items;
 mod saved_keys;
 
 use std::sync::Arc;
@@ -20,13 +19,13 @@ pub use self::assign::AssignOptions;
 pub(crate) use self::assign::Assigner;
 pub(crate) use self::earlier::Earlier;
 use self::saved_keys::SavedKeys;
-pub(super) use self::saved_keys::{cast, plain};
-use super::Settings;
 use super::columns::coordinates::SavedAxes;
 use super::metadata::{
     self, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
 };
-use super::results::{Table, own_name};
+use super::plan::schema_of;
+use super::results::{Table, model_table};
+use super::{Settings, own_name};
 use crate::error::{Error, Result};
 use crate::solve::DecisionTree;
 
@@ -106,7 +105,7 @@ impl Model {
     /// # Errors
     /// If it is no model, a damaged one, or one of a later version.
     pub fn from_batches(batches: &[RecordBatch]) -> Result<Self> {
-        Self::read(Table::Model, super::run::schema_of(batches)?, batches.iter().cloned().map(Ok))
+        Self::read(Table::Model, schema_of(batches)?, batches.iter().cloned().map(Ok))
     }
 
     /// The model as a table, in one batch or more. `docs/tables.md` describes it.
@@ -114,13 +113,14 @@ impl Model {
     /// # Errors
     /// If Arrow cannot build the keys.
     pub fn to_batches(&self) -> Result<Vec<RecordBatch>> {
-        let schema = format::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
+        let schema =
+            model_table::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
         let mut batches = vec![RecordBatch::new_empty(schema.clone())];
         let all: Vec<usize> = (0..self.0.groups.len()).collect();
-        for groups in all.chunks(format::GROUPS_A_BATCH) {
+        for groups in all.chunks(model_table::GROUPS_A_BATCH) {
             let trees: Vec<&DecisionTree> =
                 groups.iter().map(|&group| &self.0.groups[group]).collect();
-            batches.push(format::batch(&schema, &self.0.keys.columns(groups)?, &trees)?);
+            batches.push(model_table::batch(&schema, &self.0.keys.columns(groups)?, &trees)?);
         }
         Ok(batches)
     }

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::table::arrow_error;
 use crate::table::columns::key_set::KeySet;
 use crate::table::columns::keys::KeyCodec;
-use crate::table::columns::nested::{self, ArrowResult};
+use crate::table::nested::{ArrowResult, lenient_cast, plain_field};
 
 /// Every whole number up to this one is a float.
 const EXACT_FLOATS: f64 = (1u64 << 53) as f64;
@@ -23,23 +23,10 @@ pub(super) struct SavedKeys {
     numerals: Vec<HashSet<String>>,
 }
 
-/// The field without its dictionaries, whose indexes could be too narrow for other data.
-pub(in crate::table) fn plain(field: &Field) -> FieldRef {
-    nested::map_field(&field.clone().with_nullable(true), &mut |field| {
-        let data_type = nested::unpacked(field.data_type()).clone();
-        field.with_data_type(data_type)
-    })
-}
-
-/// A cast that gives null for what does not fit.
-pub(in crate::table) fn cast(column: &ArrayRef, to: &Field) -> ArrowResult<ArrayRef> {
-    nested::convert(column, to, &mut |leaf, to| arrow_cast::cast(leaf, to.data_type()))
-}
-
 /// A cast that loses nothing, if there is one.
 pub(super) fn cast_exactly(column: &ArrayRef, from: &Field, to: &Field) -> Option<ArrayRef> {
-    let converted = cast(column, to).ok()?;
-    (*cast(&converted, from).ok()? == **column).then_some(converted)
+    let converted = lenient_cast(column, to).ok()?;
+    (*lenient_cast(&converted, from).ok()? == **column).then_some(converted)
 }
 
 /// The digits of a whole number, without the `.0` that pandas adds once a column has a null.
@@ -59,7 +46,7 @@ fn map_text(column: &ArrayRef, change: impl Fn(&str) -> String) -> ArrowResult<A
 
 impl SavedKeys {
     pub fn new<'a>(fields: impl Iterator<Item = &'a Field>) -> Result<Self> {
-        let codec = KeyCodec::new(fields.map(plain).collect())?;
+        let codec = KeyCodec::new(fields.map(plain_field).collect())?;
         let numerals = vec![HashSet::new(); codec.fields().len()];
         Ok(Self { codec, keys: KeySet::default(), numerals })
     }
@@ -71,7 +58,8 @@ impl SavedKeys {
     /// The keys of some groups.
     pub fn columns(&self, groups: &[usize]) -> Result<Vec<ArrayRef>> {
         let columns = self.codec.columns(groups.iter().map(|&group| self.keys.keys.get(group)))?;
-        let typed = columns.iter().zip(self.fields()).map(|(column, field)| cast(column, field));
+        let typed =
+            columns.iter().zip(self.fields()).map(|(column, field)| lenient_cast(column, field));
         typed.collect::<ArrowResult<_>>().map_err(arrow_error)
     }
 
@@ -81,7 +69,7 @@ impl SavedKeys {
         for ((column, field), numerals) in
             columns.iter().zip(self.codec.fields()).zip(&mut self.numerals)
         {
-            converted.push(cast(column, field).map_err(arrow_error)?);
+            converted.push(lenient_cast(column, field).map_err(arrow_error)?);
             if field.data_type().is_string() {
                 let texts = arrow_cast::cast(column, &DataType::Utf8).map_err(arrow_error)?;
                 let texts = texts.as_string::<i32>().iter().flatten();
@@ -98,9 +86,12 @@ impl SavedKeys {
     /// Fails if keys of these fields cannot be compared with the saved ones.
     pub fn check(&self, fields: &[FieldRef]) -> Result<()> {
         for (new, saved) in fields.iter().zip(self.codec.fields()) {
-            let (own, none) = (plain(new), arrow_array::new_empty_array(new.data_type()));
+            let (own, none) = (plain_field(new), arrow_array::new_empty_array(new.data_type()));
             let (from, to) = (own.data_type(), saved.data_type());
-            if cast(&none, saved).and_then(|converted| cast(&converted, &own)).is_err() {
+            if lenient_cast(&none, saved)
+                .and_then(|converted| lenient_cast(&converted, &own))
+                .is_err()
+            {
                 return Err(Error::usage(format!(
                     "column {:?} has type {from}, but the saved clusters have {to}; cast it",
                     new.name()
@@ -128,16 +119,16 @@ impl SavedKeys {
         lost: &mut [bool],
     ) -> ArrowResult<ArrayRef> {
         let (saved, numerals) = (&self.codec.fields()[position], &self.numerals[position]);
-        let own = plain(&Field::new("", column.data_type().clone(), true));
-        let column = cast(column, &own)?;
+        let own = plain_field(&Field::new("", column.data_type().clone(), true));
+        let column = lenient_cast(column, &own)?;
         let (from, to) = (own.data_type(), saved.data_type());
-        let mut converted = cast(&column, saved)?;
+        let mut converted = lenient_cast(&column, saved)?;
         if from != to && column.logical_null_count() < column.len() {
             if from.is_string() && to.is_integer() && converted.null_count() > column.null_count() {
-                converted = cast(&map_text(&column, as_integer)?, saved)?;
+                converted = lenient_cast(&map_text(&column, as_integer)?, saved)?;
             }
             // Text has many spellings of one value; any other type must come back as it was.
-            let back = (!from.is_string()).then(|| cast(&converted, &own)).transpose()?;
+            let back = (!from.is_string()).then(|| lenient_cast(&converted, &own)).transpose()?;
             let back = back.filter(|back| **back != *column);
             for (row, lost) in lost.iter_mut().enumerate() {
                 let changed = |back: &ArrayRef| *back.slice(row, 1) != *column.slice(row, 1);
@@ -154,7 +145,7 @@ impl SavedKeys {
                 others.into_iter().flat_map(|whole| [whole.into(), format!("{whole}.0")]);
             others.find(|other: &String| numerals.contains(other)).unwrap_or_else(|| text.into())
         };
-        cast(&map_text(&converted, as_saved)?, saved)
+        lenient_cast(&map_text(&converted, as_saved)?, saved)
     }
 
     /// The saved group of each new row, if it has one.

@@ -1,5 +1,6 @@
 //! From labels and outcomes, in input order, to the batches of the result tables.
 
+pub(super) mod model_table;
 pub(super) mod outcome;
 pub(crate) mod plot_sample;
 pub(super) mod similar_keys;
@@ -8,9 +9,9 @@ mod tables;
 use arrow_array::RecordBatch;
 
 pub(crate) use self::tables::{
-    NO_LABEL, Table, TableBuilder, extended_schema, label_columns, own_name, with_columns,
+    NO_LABEL, Table, TableBuilder, extended_schema, label_columns, with_columns,
 };
-use super::Findings;
+
 use crate::error::Result;
 
 /// Set in the first mark of each group. The other bits are the label less [`NO_LABEL`], so
@@ -38,10 +39,4 @@ pub(crate) trait Destination: Send {
 
     /// Takes a batch of the table at this position among those of the context.
     fn batch(&mut self, table: usize, batch: RecordBatch) -> Result<()>;
-}
-
-/// A destination that has all the results.
-pub(crate) struct Finished<D> {
-    pub destination: D,
-    pub findings: Findings,
 }

@@ -10,11 +10,14 @@ use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Serialize;
 
+use super::model_table;
 use super::outcome::Outcome;
 use crate::error::Result;
 use crate::solve::{Cluster, Link};
 use crate::table::metadata::{COORDINATES_KEY, Columns, set_json};
-use crate::table::{Method, Plan, Settings, arrow_error, model};
+use crate::table::nested::{lenient_cast, plain_field};
+use crate::table::settings::own_name;
+use crate::table::{Method, Plan, Settings, arrow_error};
 
 /// A table with one row a group, cluster, node or item of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,15 +48,6 @@ pub(crate) fn extended_schema(
 ) -> SchemaRef {
     let added: Vec<_> = added.into_iter().map(Arc::new).collect();
     Columns { kept: input.fields(), added: &added, same_rows: true }.schema(input, table, settings)
-}
-
-/// The name of one of our columns in a table with these keys. Keys keep their names, so ours
-/// gives way.
-pub(crate) fn own_name(mut name: String, keys: &[String]) -> String {
-    while keys.contains(&name) {
-        name.push('_');
-    }
-    name
 }
 
 /// Stands for a null label. An outlier's label is -1.
@@ -141,8 +135,8 @@ impl<'a> TableBuilder<'a> {
         let (keys, own): (Vec<_>, Vec<_>) = match table {
             // A model outlives the dictionaries of one night's keys.
             Table::Model => (
-                plan.inputs.keys.fields().iter().map(|key| model::plain(key)).collect(),
-                model::format::fields(&plan.settings),
+                plan.inputs.keys.fields().iter().map(|key| plain_field(key)).collect(),
+                model_table::fields(&plan.settings),
             ),
             Table::Stats | Table::Clusters | Table::Nodes => {
                 (plan.inputs.keys.fields().to_vec(), own.collect())
@@ -291,13 +285,13 @@ impl<'a> TableBuilder<'a> {
         let groups = outcomes
             .iter()
             .filter_map(|group| Some((group.key, group.details().decision_tree.as_ref()?)));
-        let (keys, decision_tree): (Vec<_>, Vec<_>) = groups.unzip();
+        let (keys, trees): (Vec<_>, Vec<_>) = groups.unzip();
         let keys = self.plan.inputs.keys.columns(keys.into_iter())?;
         let keys = keys
             .iter()
             .zip(self.schema.fields())
-            .map(|(key, field)| model::cast(key, field).map_err(arrow_error));
-        model::format::batch(&self.schema, &keys.collect::<Result<Vec<_>>>()?, &decision_tree)
+            .map(|(key, field)| lenient_cast(key, field).map_err(arrow_error));
+        model_table::batch(&self.schema, &keys.collect::<Result<Vec<_>>>()?, &trees)
     }
 
     pub(in crate::table) fn build(
@@ -311,7 +305,7 @@ impl<'a> TableBuilder<'a> {
             Table::Nodes => |group| group.details().links.len(),
             Table::Model => {
                 return outcomes
-                    .chunks(model::format::GROUPS_A_BATCH)
+                    .chunks(model_table::GROUPS_A_BATCH)
                     .try_for_each(|some| emit(self.model_rows(some)?));
             }
         };

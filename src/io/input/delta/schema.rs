@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::log::broken;
 use crate::error::Result;
 use crate::io::table_refusal;
-use crate::table::columns::nested;
+use crate::table::nested;
 
 const PHYSICAL_NAME: &str = "delta.columnMapping.physicalName";
 const ID: &str = "delta.columnMapping.id";

@@ -13,8 +13,8 @@ use super::schema::{Columns, without_metadata};
 use crate::error::{Error, Result};
 use crate::io::input::formats::Piece;
 use crate::io::{Batches, failure};
-use crate::table::columns::nested::{self, ArrowResult, children, list_item, with_children};
 use crate::table::metadata::spark;
+use crate::table::nested::{self, ArrowResult, children, list_item, with_children};
 
 /// The name of a field that the table does not have, or no longer. No field of a table is nameless.
 const UNUSED: &str = "";

@@ -4,7 +4,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::{Field, FieldRef};
 
 use crate::table::columns::categories::Categories;
-use crate::table::columns::nested::{self, ArrowResult};
+use crate::table::nested::{self, ArrowResult};
 
 /// Polars lists the categories of an Enum under these keys of the field's metadata.
 pub(super) const ENUM_KEYS: [&str; 2] = ["_PL_ENUM_VALUES2", "_PL_ENUM_VALUES"];

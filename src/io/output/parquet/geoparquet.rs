@@ -5,9 +5,9 @@
 use arrow_schema::{Field, FieldRef, Schema};
 use serde_json::{Value, json};
 
-use crate::table::columns::nested;
 use crate::table::metadata::geo::{self, Declared};
 use crate::table::metadata::{self, ParquetType, spark};
+use crate::table::nested;
 
 pub(crate) const VERSION: &str = "1.1.0";
 

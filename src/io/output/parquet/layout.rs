@@ -11,8 +11,8 @@ use super::geoparquet;
 use crate::error::{Error, Result};
 use crate::io::failure;
 use crate::io::parquet_types::{RAW, VARIANT_EXTENSION, group_like, leaf_like, map_nodes};
-use crate::table::columns::nested::{self, is_bytes, is_leaf, map_numbered};
 use crate::table::metadata::{EXTENSION_METADATA, EXTENSION_NAME, ParquetType};
+use crate::table::nested::{self, is_bytes, is_leaf, map_numbered};
 
 /// What is handed to the library for a leaf that it cannot write as it should be.
 #[derive(Clone, Debug, PartialEq)]

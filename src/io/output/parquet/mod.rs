@@ -32,11 +32,11 @@ pub(crate) use self::geoparquet::VERSION as GEOPARQUET_VERSION;
 pub(super) use self::layout::check;
 use self::layout::{Layout, StandIn};
 use super::Compression;
+use super::sink::Sink;
 use crate::error::{Error, Result};
-use crate::io::output::sink::Sink;
 use crate::io::{failure, guarded, parquet_types};
 use crate::table::columns::categories::{Categories, index_holds};
-use crate::table::columns::nested;
+use crate::table::nested;
 
 /// A row group ends at either. It is held in memory until then.
 const GROUP_ROWS: usize = 1 << 20;

@@ -26,8 +26,8 @@ use crate::io::place::SharedFile;
 use crate::io::{BATCH_BYTES, Batches, failure, guarded, parquet_types, unreadable};
 use crate::table::BATCH_ROWS;
 use crate::table::columns::categories::Categories;
-use crate::table::columns::nested::{self, map_numbered};
 use crate::table::metadata::ParquetType;
+use crate::table::nested::{self, map_numbered};
 
 #[derive(Clone)]
 pub(in crate::io) struct ParquetFile {

@@ -14,8 +14,8 @@ use crate::error::Result;
 use crate::io::input::formats::ipc;
 use crate::io::parquet_types::{RAW, leaf_like, map_nodes};
 use crate::io::unreadable;
-use crate::table::columns::nested::{self, is_bytes, is_leaf, map_numbered};
 use crate::table::metadata::{ParquetType, geo};
+use crate::table::nested::{self, is_bytes, is_leaf, map_numbered};
 
 /// The Arrow schema that the writer stored, if it stored one that can be read.
 fn stored_schema(entries: &[KeyValue]) -> Result<Option<Schema>> {

@@ -241,3 +241,16 @@ pub(crate) fn dictionaries(column: &ArrayRef) -> Vec<ArrayRef> {
         }
     }
 }
+
+/// The field without its dictionaries, whose indexes could be too narrow for other data.
+pub(in crate::table) fn plain_field(field: &Field) -> FieldRef {
+    map_field(&field.clone().with_nullable(true), &mut |field| {
+        let data_type = unpacked(field.data_type()).clone();
+        field.with_data_type(data_type)
+    })
+}
+
+/// A cast that gives null for what does not fit.
+pub(in crate::table) fn lenient_cast(column: &ArrayRef, to: &Field) -> ArrowResult<ArrayRef> {
+    convert(column, to, &mut |leaf, to| arrow_cast::cast(leaf, to.data_type()))
+}

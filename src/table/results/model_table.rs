@@ -11,18 +11,18 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
 use crate::solve::{DecisionTree, Leaf, Measure, Next, SplitNode, UNKNOWN};
-use crate::table::results::own_name;
+use crate::table::settings::own_name;
 use crate::table::{Settings, arrow_error};
 
 pub(in crate::table) const GROUPS_A_BATCH: usize = 4096;
 
-pub(super) const GROUP: &str = "group";
-pub(super) const PLANE: &str = "plane";
-pub(super) const NEARER: &str = "nearer";
-pub(super) const BALL: &str = "ball";
-pub(super) const POINT: &str = "point";
+pub(in crate::table) const GROUP: &str = "group";
+pub(in crate::table) const PLANE: &str = "plane";
+pub(in crate::table) const NEARER: &str = "nearer";
+pub(in crate::table) const BALL: &str = "ball";
+pub(in crate::table) const POINT: &str = "point";
 
-pub(super) fn columns() -> [(&'static str, DataType); 8] {
+pub(in crate::table) fn columns() -> [(&'static str, DataType); 8] {
     let list = |item| DataType::new_list(item, true);
     [
         ("item", DataType::Int32),
@@ -45,7 +45,11 @@ pub(in crate::table) fn fields(settings: &Settings) -> Vec<FieldRef> {
 }
 
 /// The schema of a model with these keys, and the metadata of another.
-pub(super) fn schema_like(other: &Schema, keys: &[FieldRef], settings: &Settings) -> SchemaRef {
+pub(in crate::table) fn schema_like(
+    other: &Schema,
+    keys: &[FieldRef],
+    settings: &Settings,
+) -> SchemaRef {
     Arc::new(Schema::new_with_metadata(
         [keys, &fields(settings)].concat(),
         other.metadata().clone(),
