@@ -7,9 +7,9 @@ use clap::CommandFactory;
 use clap::error::{ContextKind, ContextValue};
 
 use super::flags::{CoverFlags, TreeFlags};
+use super::headings::OUTPUTS;
 use super::logging::Logging;
-use crate::io::place;
-use crate::job::headings::OUTPUTS;
+use super::parsers::PlaceParser;
 use crate::job::{AssignJob, Job};
 
 /// Covers each group of points with balls of the least total radius, exactly
@@ -52,7 +52,7 @@ pub(super) enum Command {
         job: Job,
 
         /// One row a node, with its parent, radius and centre
-        #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
+        #[arg(long, value_name = "FILE", value_parser = PlaceParser, help_heading = OUTPUTS)]
         nodes: Option<PathBuf>,
     },
 
@@ -60,7 +60,7 @@ pub(super) enum Command {
     #[command(after_help = "Example:\n  msr run pipelines/bipartition.toml --set k=3 --check")]
     Run {
         /// A TOML file with a version, a command, and that command's options
-        #[arg(value_parser = place::Parser)]
+        #[arg(value_parser = PlaceParser)]
         pipeline: PathBuf,
 
         /// Override a setting; a path given here is relative to the current directory

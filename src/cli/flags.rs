@@ -1,61 +1,15 @@
-//! The flags of the library's settings, whose own layers know nothing of the command line.
+//! The flags of the library's settings.
 //!
 //! A flag's id is the name of its field, and so its key in a pipeline file.
 
-use clap::builder::PossibleValue;
-use clap::{ArgMatches, Args, FromArgMatches, ValueEnum};
+use clap::Args;
 
+use super::headings::{COVER, LEAVES, OUTPUTS, POINTS, RESOURCES, SPLIT, STOP, ZONES};
+use super::macros::{parsed_through, values};
 use crate::error::Result;
 use crate::geometry::Metric;
-use crate::job::headings::{COVER, LEAVES, OUTPUTS, POINTS, RESOURCES, SPLIT, STOP, ZONES};
 use crate::solve::{Amount, Options, Split, TreeRules};
 use crate::table::{LABEL_COLUMN, OnInvalid, Settings};
-
-/// Gives an enum its words and their help.
-macro_rules! values {
-    ($kind:ty { $($variant:ident $word:literal: $help:literal,)* }) => {
-        impl ValueEnum for $kind {
-            fn value_variants<'a>() -> &'a [Self] {
-                &[$(Self::$variant),*]
-            }
-
-            fn to_possible_value(&self) -> Option<PossibleValue> {
-                Some(match self {
-                    $(Self::$variant => PossibleValue::new($word).help($help),)*
-                })
-            }
-        }
-    };
-}
-
-/// Lets settings be parsed through the struct of their flags.
-macro_rules! parsed_through {
-    ($settings:ty, $flags:ty) => {
-        impl Args for $settings {
-            fn augment_args(command: clap::Command) -> clap::Command {
-                <$flags>::augment_args(command)
-            }
-
-            fn augment_args_for_update(command: clap::Command) -> clap::Command {
-                <$flags>::augment_args_for_update(command)
-            }
-        }
-
-        impl FromArgMatches for $settings {
-            fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
-                <$flags>::from_arg_matches(matches).map(Self::from)
-            }
-
-            fn update_from_arg_matches(
-                &mut self,
-                matches: &ArgMatches,
-            ) -> std::result::Result<(), clap::Error> {
-                *self = Self::from_arg_matches(matches)?;
-                Ok(())
-            }
-        }
-    };
-}
 
 values!(Metric {
     Euclidean "euclidean": "Straight-line distance",

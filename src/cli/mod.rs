@@ -4,7 +4,11 @@
 
 mod arguments;
 mod flags;
+mod headings;
+mod job_flags;
 mod logging;
+mod macros;
+mod parsers;
 mod pipeline;
 mod report;
 #[cfg_attr(windows, path = "signals_windows.rs")]

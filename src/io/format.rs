@@ -15,9 +15,8 @@ pub(crate) enum Format {
 }
 
 /// How Parquet pages or Arrow buffers are compressed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Compression {
-    #[value(alias = "uncompressed")]
     None,
     Snappy,
     Zstd,

@@ -5,7 +5,6 @@ use std::sync::atomic::AtomicBool;
 
 use arrow_array::RecordBatch;
 
-use super::headings::OUTPUTS;
 use super::labeled_rows::changed;
 use super::row_files::RowFiles;
 use super::settings::{Files, protect_inputs};
@@ -19,38 +18,18 @@ use crate::table::results::{NO_LABEL, Table};
 use crate::table::warnings;
 use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning};
 
-#[derive(Clone, Debug, clap::Args)]
-#[command(group = clap::ArgGroup::new("saved").args(["model", "clusters"]).required(true))]
+#[derive(Clone, Debug)]
 pub(crate) struct AssignJob {
-    /// A model from `cluster` or `tree`, which gives that job's rows their own labels again
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
-    model: Option<PathBuf>,
-
-    /// In its place, a clusters table as Parquet or Arrow: a row takes the smallest ball that holds it
-    #[arg(long, value_name = "FILE", value_parser = place::Parser)]
-    clusters: Option<PathBuf>,
-
-    /// A row that is farther than this outside its cluster's ball gets the label -1. Under haversine
-    /// it may have a unit, as in 500m
-    #[arg(long, value_name = "D", allow_hyphen_values = true)]
-    max_distance: Option<String>,
-
-    #[command(flatten)]
-    files: Files,
-
-    /// The name of the added label column [default: as in the model, or else cluster]
-    #[arg(long, value_name = "NAME", help_heading = OUTPUTS)]
-    label_column: Option<String>,
-
-    /// The name of the added distance column
-    #[arg(long, value_name = "NAME", default_value = "distance", help_heading = OUTPUTS)]
-    distance_column: String,
-
-    #[command(flatten)]
-    resources: Resources,
-
-    #[command(flatten)]
-    csv: CsvOptions,
+    /// Exactly one of `model` and `clusters` is given.
+    pub model: Option<PathBuf>,
+    pub clusters: Option<PathBuf>,
+    /// As it was written. Whether it may have a unit depends on the model's metric.
+    pub max_distance: Option<String>,
+    pub files: Files,
+    pub label_column: Option<String>,
+    pub distance_column: String,
+    pub resources: Resources,
+    pub csv: CsvOptions,
 }
 
 impl AssignJob {

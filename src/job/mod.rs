@@ -3,7 +3,6 @@
 mod assign;
 mod cluster;
 mod datasets;
-pub(crate) mod headings;
 mod held_rows;
 mod labeled_rows;
 mod models;
@@ -19,7 +18,7 @@ use std::path::PathBuf;
 
 pub(crate) use assign::AssignJob;
 pub(crate) use resources::Resources;
-pub(crate) use settings::Job;
+pub(crate) use settings::{Files, Job};
 pub use shapes::shapes_of;
 
 use crate::error::Result;

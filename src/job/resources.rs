@@ -4,27 +4,21 @@ use std::path::Path;
 
 use sysinfo::{MemoryRefreshKind, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
-use super::headings::RESOURCES;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::place;
 use crate::table::grouping::MemoryBudget;
 
 /// The memory limit on a system that does not tell its memory.
 const LIMIT_IF_UNKNOWN: usize = 2 << 30;
-const MAX_THREADS: u16 = 1024;
 /// Room for the recursion of the searches, and for decoding deeply nested schemas.
 const STACK_BYTES: usize = 16 << 20;
 
-#[derive(Clone, Copy, Debug, clap::Args)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Resources {
-    /// Memory to stay within, such as 512MiB or 2GiB; each group must fit, and other rows spill
-    /// to TMPDIR [default: half of the machine's or container's]
-    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = RESOURCES)]
-    memory_limit: Option<usize>,
-
-    /// The number of threads [default: one a core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_THREADS)), help_heading = RESOURCES)]
-    threads: Option<u16>,
+    /// In bytes. `None` is half of the machine's or container's memory.
+    pub memory_limit: Option<usize>,
+    /// `None` is one a core.
+    pub threads: Option<u16>,
 }
 
 impl Resources {
@@ -74,53 +68,4 @@ fn total_memory() -> Option<u64> {
         .chain([system.total_memory()])
         .filter(|&total| total > 0)
         .min()
-}
-
-/// Reads a size. kB, MB, GB and TB are powers of 1000; KiB and a bare K, and so on, powers of 1024.
-fn size(text: &str) -> Result<usize, &'static str> {
-    const FORM: &str = "give a number and a unit, such as 512MiB or 2GiB";
-    let text = text.trim().to_ascii_lowercase();
-    let (number, unit) = text.split_at(
-        text.find(|letter: char| !letter.is_ascii_digit() && letter != '.').unwrap_or(text.len()),
-    );
-    let unit = unit.trim_start();
-    let power = ["k", "m", "g", "t"]
-        .iter()
-        .position(|prefix| unit.starts_with(prefix))
-        .map_or(0, |position| position + 1);
-    let base: f64 = match &unit[power.min(1)..] {
-        "b" => 1000.0,
-        "" => 1024.0,
-        "ib" | "i" if power > 0 => 1024.0,
-        _ => return Err(FORM),
-    };
-    match number.parse::<f64>().map_err(|_| FORM)? * base.powi(power as i32) {
-        ..1024.0 => Err("that is under 1KiB; give a unit, as in 512MiB"),
-        bytes => Ok(bytes.min((usize::MAX >> 10) as f64) as usize),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::size;
-
-    #[test]
-    fn sizes_have_their_usual_meaning() {
-        assert_eq!(
-            ["256MiB", "1.5 gib", "2G", "3MB", "4096"].map(size),
-            [256 << 20, 3 << 29, 2 << 30, 3_000_000, 4096].map(Ok)
-        );
-        assert!(
-            ["", "MiB", "0", "256", "-1GiB", "1.2.3G", "5 lots"]
-                .iter()
-                .all(|text| size(text).is_err())
-        );
-    }
-
-    #[test]
-    fn mutated_sizes_are_read_or_refused() {
-        crate::mutation::check(&["256MiB", "1.5 GB", "99999999999999999999T"], |bytes| {
-            size(&String::from_utf8_lossy(bytes)).is_ok()
-        });
-    }
 }

@@ -3,10 +3,7 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
-
 use super::Resources;
-use super::headings::{MODELS, OUTPUTS, RESOURCES};
 use super::shapes::MapFormat;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::input::CsvOptions;
@@ -16,65 +13,25 @@ use crate::io::{Compression, Format, is_stdout};
 use crate::table::Settings;
 
 /// What every job reads and writes.
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug)]
 pub(crate) struct Files {
-    /// Parquet, Arrow IPC or CSV files, globs or directories, local or as URLs of a bucket; `-` is
-    /// standard input
-    #[arg(required = true, value_parser = place::Parser)]
     pub input: Vec<PathBuf>,
-
-    /// The rows with their labels: .parquet, .arrow, .arrows, .csv or .tsv; DIR/ gets a file for
-    /// each input file; `-` is an Arrow stream on standard output
-    #[arg(short, long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub output: PathBuf,
-
-    /// Compression of the outputs; Arrow takes zstd and lz4. By default Arrow has none, and Parquet
-    /// keeps that of a Parquet input or else has snappy
-    #[arg(long, value_enum, help_heading = OUTPUTS)]
     pub compression: Option<Compression>,
 }
 
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug)]
 pub(crate) struct Job {
-    #[command(flatten)]
     pub settings: Settings,
-
-    #[command(flatten)]
     pub files: Files,
-
-    /// One row a group [default: beside the output, out.arrow giving out.stats.arrow and out/
-    /// giving out.stats.parquet]
-    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub stats: Option<PathBuf>,
-
-    /// One row a cluster, with its radius and centre
-    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub clusters: Option<PathBuf>,
-
-    /// The clusters as polygons, for a map: .geojson, or .parquet as GeoParquet
-    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub shapes: Option<PathBuf>,
-
-    /// All that `msr assign` needs to label new rows as this job does: .parquet or .arrow
-    #[arg(long, value_name = "FILE", value_parser = place::Parser, help_heading = MODELS)]
     pub model: Option<PathBuf>,
-
-    /// Give the clusters the labels that they have in an earlier model. It may be the file of --model
-    #[arg(long, value_name = "MODEL", value_parser = place::Parser, help_heading = MODELS)]
     pub keep_labels: Option<PathBuf>,
-
-    /// A picture of the largest groups
-    #[arg(long, value_name = "FILE.svg", value_parser = place::Parser, help_heading = OUTPUTS)]
     pub plot: Option<PathBuf>,
-
-    /// Each group's rows are contiguous: stream, and fail if a key returns
-    #[arg(long, help_heading = RESOURCES)]
     pub sorted: bool,
-
-    #[command(flatten)]
     pub resources: Resources,
-
-    #[command(flatten)]
     pub csv: CsvOptions,
 }
 
@@ -123,10 +80,7 @@ impl Files {
         if let Some(compression) =
             self.compression.filter(|&wanted| !formats.iter().any(|format| format.supports(wanted)))
         {
-            let name = compression
-                .to_possible_value()
-                .map(|value| value.get_name().to_string())
-                .unwrap_or_default();
+            let name = format!("{compression:?}").to_lowercase();
             return Err(Error::usage(format!(
                 "no output can take ⟦compression={name}⟧; Parquet takes all, and Arrow zstd or lz4"
             )));

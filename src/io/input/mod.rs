@@ -21,8 +21,8 @@ use rayon::prelude::*;
 
 use self::earlier_outputs::{Origin, origin};
 pub(super) use self::file::{DataFile, stored_schema};
-pub(crate) use self::formats::csv::CsvOptions;
 pub(super) use self::formats::csv::number::is_number;
+pub(crate) use self::formats::csv::{CsvOptions, Mark, Quotes};
 pub(super) use self::formats::parquet::ParquetFile;
 use self::locate::Located;
 use self::member::Member;

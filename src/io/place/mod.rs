@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub(super) use self::keys::HERE;
 pub(super) use self::shared_file::{SharedFile, read_at, write_at};
 use self::spelling::Url;
-pub(crate) use self::spelling::{Parser, parse, split_url};
+pub(crate) use self::spelling::{parse, split_url};
 use super::failure;
 use crate::error::{Error, ErrorKind, Result};
 

@@ -101,30 +101,9 @@ fn read(given: &OsStr, has_cloud: bool) -> Result<PathBuf, String> {
     }
 }
 
-/// Reads a path or a URL that a program has passed.
+/// Reads a path or a URL that a user has given.
 pub(crate) fn parse(given: &Path) -> Result<PathBuf, Error> {
     read(given.as_os_str(), cfg!(feature = "cloud")).map_err(Error::usage)
-}
-
-/// Reads one from the command line.
-#[derive(Clone)]
-pub(crate) struct Parser;
-
-impl clap::builder::TypedValueParser for Parser {
-    type Value = PathBuf;
-
-    fn parse_ref(
-        &self,
-        command: &clap::Command,
-        argument: Option<&clap::Arg>,
-        given: &OsStr,
-    ) -> Result<PathBuf, clap::Error> {
-        read(given, cfg!(feature = "cloud")).map_err(|reason| {
-            let name = argument.map(ToString::to_string).unwrap_or_default();
-            let message = format!("invalid value for '{name}': {reason}\n");
-            clap::Error::raw(clap::error::ErrorKind::ValueValidation, message).with_cmd(command)
-        })
-    }
 }
 
 #[cfg(test)]

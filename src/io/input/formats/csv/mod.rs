@@ -13,54 +13,19 @@ use std::sync::{Arc, Once};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use encoding_rs::Encoding;
 
-use self::number::Mark;
-use self::records::{Quotes, Syntax};
+pub(crate) use self::number::Mark;
+pub(crate) use self::records::Quotes;
+use self::records::Syntax;
 pub(in crate::io::input) use self::sniff::Wanted;
 use crate::error::Error;
 
 /// Settles what a CSV file leaves ambiguous.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "CSV input (detected unless given)")]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct CsvOptions {
-    /// The character between fields, or `tab`
-    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
-    delimiter: Option<u8>,
-
-    /// The decimal mark of the coordinates
-    #[arg(long, value_enum)]
-    decimal: Option<Mark>,
-
-    /// How a quote is written inside a quoted field
-    #[arg(long, value_enum)]
-    quotes: Option<Quotes>,
-
-    /// The text encoding, such as `windows-1252` or `shift_jis`
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<&'static Encoding>,
-}
-
-fn delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err("give one ASCII character, or `tab`"),
-    }
-}
-
-fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
-    // The Encoding Standard knows most code pages only as `windows-N`, and these by other names.
-    let name = name.to_lowercase();
-    let label = match name.as_str() {
-        "cp932" => "shift_jis",
-        "cp936" => "gbk",
-        "cp949" => "euc-kr",
-        "cp950" => "big5",
-        "latin-1" => "latin1",
-        "mac-roman" | "mac_roman" => "macintosh",
-        other => other,
-    };
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or("give a name such as utf-8, utf-16le, windows-1252 or shift_jis")
+    pub delimiter: Option<u8>,
+    pub decimal: Option<Mark>,
+    pub quotes: Option<Quotes>,
+    pub encoding: Option<&'static Encoding>,
 }
 
 /// How one file is written.

@@ -6,13 +6,11 @@ const MISSING: [&str; 22] = [
 ];
 
 /// What parts the whole from the fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(super) enum Mark {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
     /// 1,234.5
-    #[value(alias = ".")]
     Point,
     /// 1.234,5
-    #[value(alias = ",")]
     Comma,
 }
 

@@ -8,8 +8,8 @@ use std::borrow::Cow;
 use memchr::{memchr, memchr2, memchr3, memrchr2};
 
 /// How a quote is written inside a quoted field.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(super) enum Quotes {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Quotes {
     /// As two quotes, which is the standard
     Doubled,
     /// After a backslash, as Spark writes it
