@@ -1,4 +1,4 @@
-"""Runs the solver without files, through the program in `lab/`, on groups that are arrays."""
+"""Runs the solver without files, through `solve.rs`, on groups that are arrays."""
 
 import json
 import os

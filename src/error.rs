@@ -166,7 +166,7 @@ pub(crate) fn closest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> O
     scored.filter(|entry| entry.0 > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|entry| entry.1)
 }
 
-#[cfg(all(test, not(feature = "lab")))]
+#[cfg(test)]
 mod tests {
     use super::*;
 

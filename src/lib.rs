@@ -39,6 +39,10 @@ mod solve;
 pub mod table;
 mod util;
 
+// The oracles in `tests/suite` name the crate as its users do.
+#[cfg(test)]
+extern crate self as minsumradius;
+
 /// Runs the tutorial's Rust.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/tutorial.md")]

@@ -17,7 +17,7 @@ mod outside;
 mod points;
 
 pub(crate) mod sphere;
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 #[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
 

@@ -165,7 +165,7 @@ impl Frame {
         Self { origin, sin: libm::sin(origin[1].to_radians()), cos: cos_latitude(origin[1]) }
     }
 
-    #[cfg(all(test, feature = "lab"))]
+    #[cfg(test)]
     pub fn embed(&self, position: [f64; 2]) -> [f64; 3] {
         let mut point = PointBuf::default();
         self.embed_all(Points::single(&position), &mut point);

@@ -32,6 +32,9 @@ mod rounding;
 mod search_limits;
 mod set_cover;
 mod sum_radii;
+#[cfg(test)]
+#[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
+pub(crate) mod tests;
 mod tree;
 mod weights;
 mod work;

@@ -10,7 +10,7 @@ use super::stop::{Cancelled, Ending, Stop, Unfinished};
 /// The work of one step of `max_steps`.
 pub(crate) const STEP: u64 = 1000;
 
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 thread_local! {
     /// All the work of this thread, whatever its budgets allowed.
     pub(crate) static NOTED: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
@@ -93,7 +93,7 @@ impl<'a> Budget<'a> {
     /// Counts work that is finished in any case. If that spends the budget, the next charge fails.
     #[inline]
     pub fn note(&mut self, work: usize) {
-        #[cfg(all(test, feature = "lab"))]
+        #[cfg(test)]
         NOTED.set(NOTED.get() + work as u64);
         self.left = self.left.saturating_sub(work as u64);
     }

@@ -9,7 +9,7 @@ pub(crate) mod simd;
 mod stop;
 mod union_find;
 
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 pub(crate) use budget::NOTED;
 pub(crate) use budget::{Budget, STEP, without_limit};
 pub(crate) use control::{Control, MethodWork, WorkLog};

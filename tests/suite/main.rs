@@ -6,11 +6,11 @@ mod batches;
 #[cfg(feature = "cli")]
 mod cli;
 mod first_release;
-#[expect(dead_code, reason = "the tests of the solver, in lab/, use the rest")]
+#[expect(dead_code, reason = "the tests of the solver, in src/solve/tests, use the rest")]
 mod naive;
 #[cfg(all(feature = "cli", feature = "polars"))]
 mod polars;
-#[expect(dead_code, reason = "the tests of the solver, in lab/, use the rest")]
+#[expect(dead_code, reason = "the tests of the solver, in src/solve/tests, use the rest")]
 mod shapes;
 mod table;
 

@@ -108,7 +108,7 @@ pub(super) fn heaviest_matching(
     Ok(held.into_iter().map(offered).collect())
 }
 
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 mod tests {
     use super::*;
 

@@ -14,7 +14,7 @@ mod presolve;
 pub(crate) mod schedule;
 pub(crate) mod simplex;
 mod sparse_rows;
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 mod tests;
 
 pub(crate) use instance::{Instance, Terms};

@@ -15,7 +15,7 @@ mod partitioning;
 mod problem;
 mod schedule;
 mod separator;
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 #[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 mod tests;
 

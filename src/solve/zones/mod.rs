@@ -12,7 +12,7 @@ mod row_weighting;
 mod schedule;
 mod shrink;
 mod task;
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 mod tests;
 
 pub(crate) use candidates::likely_bytes;

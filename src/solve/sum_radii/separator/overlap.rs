@@ -160,7 +160,7 @@ impl<B: Ball> Overlap<B> {
     }
 }
 
-#[cfg(all(test, feature = "lab"))]
+#[cfg(test)]
 mod tests {
 
     use super::*;

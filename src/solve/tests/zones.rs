@@ -1,10 +1,10 @@
 //! A limit on the radius, and weights.
 
 use fastrand::Rng;
-use minsumradius::{Amount, Clustering, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 use super::shapes::{self, normal, shape};
 use super::{Cloud, assert_valid, naive, options};
+use crate::{Amount, Clustering, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 const METRICS: [Metric; 3] = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine];
 
@@ -88,7 +88,7 @@ fn zones(points: &Cloud, k: Option<usize>, options: &Options) -> Clustering {
 }
 
 #[test]
-fn every_form_matches_brute_force_under_any_allowance() {
+fn every_form_matches_brute_force_under_any_budget() {
     let mut rng = Rng::with_seed(1);
     for round in 0..4500 {
         let metric = METRICS[round % 3];
@@ -248,7 +248,7 @@ fn a_large_group_is_near_its_bound_and_beats_a_valley_tree() {
     let cover =
         zones(&points, None, &Options::default().with_max_radius(1.0).with_max_steps(10_000_000));
     let rules = TreeRules::default().with_split(Split::Valley).with_max_radius(1.0);
-    let tree = minsumradius::tree(&points.concat(), 2, &rules, &Options::default()).unwrap();
+    let tree = crate::tree(&points.concat(), 2, &rules, &Options::default()).unwrap();
     assert!(
         cover.objective() <= 1.15 * cover.lower_bound(),
         "{}, {}",

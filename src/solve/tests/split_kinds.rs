@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use minsumradius::{Clustering, Input, Split, Tree};
 
 use super::Cloud;
 use super::shapes::{self, SHAPES, normal, shape};
 use super::splits::{METRICS, grow, grow_in, rules, sizes};
+use crate::{Clustering, Input, Split, Tree};
 
 #[test]
 fn even_leaves_differ_by_one_row_at_most() {

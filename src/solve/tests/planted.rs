@@ -1,10 +1,10 @@
 //! Where no proof is in reach, the cover is still the one that anyone would see.
 
 use fastrand::Rng;
-use minsumradius::{Amount, Metric};
 
 use super::shapes::normal;
 use super::{Cloud, naive, options, solve};
+use crate::{Amount, Metric};
 
 /// Blobs of unequal size and spread in uniform noise, and the cost of a ball at each true centre.
 fn planted(rng: &mut Rng, [rows, blobs, noise, dim]: [usize; 4], metric: Metric) -> (Cloud, f64) {

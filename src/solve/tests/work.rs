@@ -3,13 +3,13 @@
 use std::sync::atomic::AtomicBool;
 
 use fastrand::Rng;
-use minsumradius::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 use super::shapes::{self, normal};
 use super::{Cloud, options, work_of};
 use crate::geometry::PointBuf;
 use crate::solve::{DecisionTree, Descent, Labels, Memory, TreeSettings, TreeSolver, build_model};
 use crate::util::{Abort, Cancelled, Control};
+use crate::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
 static CANCELLED: AtomicBool = AtomicBool::new(true);
 
@@ -86,7 +86,7 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
         (Metric::Euclidean, &line),
     ] {
         let (rules, options) = (TreeRules::default().with_full(true), options(metric));
-        let tree = minsumradius::tree(&points.concat(), 2, &rules, &options).unwrap();
+        let tree = crate::tree(&points.concat(), 2, &rules, &options).unwrap();
         let (labels, own) = (Labels::new(tree.leaves(), Some(&tree), &[]), columns(points));
         let decision_tree = build_model(
             tree.leaves(),
@@ -110,7 +110,7 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
 }
 
 #[test]
-fn rows_that_the_allowance_cannot_follow_keep_their_zones() {
+fn rows_that_the_budget_cannot_follow_keep_their_zones() {
     let (points, options) =
         (knots(4000, 48), Options::default().with_max_radius(3.0).with_max_steps(0));
     let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
@@ -124,7 +124,7 @@ fn rows_that_the_allowance_cannot_follow_keep_their_zones() {
 fn models_and_assigning_can_be_cancelled() {
     let (points, options) = (knots(200, 3), Options::default());
     let rules = TreeRules::default().with_split(Split::Valley).with_max_clusters(9);
-    let tree = minsumradius::tree(&points.concat(), 3, &rules, &options).unwrap();
+    let tree = crate::tree(&points.concat(), 3, &rules, &options).unwrap();
     let (cover, rows) = (tree.leaves(), columns(&points));
     let cancelled = &Control::new(&CANCELLED);
     for tree in [None, Some(&tree)] {
@@ -142,7 +142,7 @@ fn models_and_assigning_can_be_cancelled() {
             Err(Cancelled)
         );
     }
-    let found = minsumradius::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);
+    let found = crate::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);
     assert_eq!(found.unwrap_err().kind(), ErrorKind::Cancelled);
 }
 

@@ -1,14 +1,14 @@
 //! Outliers, a cost for each ball, and many balls.
 
 use fastrand::Rng;
-use minsumradius::{Amount, Clustering, ErrorKind, Metric, Options};
 
 use super::shapes::{self, normal, shape};
 use super::{Cloud, assert_exact, naive, options, solve};
+use crate::{Amount, Clustering, ErrorKind, Metric, Options};
 
 const METRICS: [Metric; 3] = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine];
 
-fn budgets(metric: Metric, outliers: usize, ball_cost: Option<Amount>) -> Options {
+fn with_outliers(metric: Metric, outliers: usize, ball_cost: Option<Amount>) -> Options {
     let mut options = options(metric);
     (options.outliers, options.ball_cost) = (Some(Amount::Absolute(outliers as f64)), ball_cost);
     options
@@ -21,7 +21,7 @@ fn cloud(rng: &mut Rng, round: usize, len: usize, metric: Metric) -> Cloud {
 }
 
 #[test]
-fn outliers_and_ball_costs_match_brute_force_under_any_allowance() {
+fn outliers_and_ball_costs_match_brute_force_under_any_budget() {
     let mut rng = Rng::with_seed(1);
     for round in 0..3000 {
         let (metric, len) = (METRICS[round / 1000], rng.usize(1..10));
@@ -41,7 +41,7 @@ fn outliers_and_ball_costs_match_brute_force_under_any_allowance() {
             (1..).zip(costs).map(|(balls, cost)| cost + price * f64::from(balls)).collect();
         let optimum = objectives.iter().copied().fold(f64::INFINITY, f64::min);
         let noise = 1e-9 * optimum + if metric == Metric::Haversine { 2e-8 } else { 1e-14 };
-        let mut options = budgets(metric, outliers, amount);
+        let mut options = with_outliers(metric, outliers, amount);
         for steps in [None, Some(rng.u64(..30))] {
             options.max_steps = steps;
             let cover = solve(&points, k, &options);
@@ -68,7 +68,8 @@ fn bounds_are_true_and_covers_ignore_the_order_of_rows() {
         let metric = METRICS[round / 30];
         let mut points = cloud(&mut rng, round, 40, metric);
         let (k, outliers) = (rng.usize(1..5), rng.usize(0..5));
-        let mut options = budgets(metric, outliers, rng.bool().then_some(Amount::Percent(2.0)));
+        let mut options =
+            with_outliers(metric, outliers, rng.bool().then_some(Amount::Percent(2.0)));
         let exact = solve(&points, k, &options);
         options.max_steps = Some(10u64.pow(rng.u32(..4)));
         let cover = solve(&points, k, &options);
@@ -100,7 +101,7 @@ fn the_bound_for_many_outliers_is_near_the_optimum_of_a_line() {
     let cover = solve(
         &values.iter().map(|&value| vec![value]).collect(),
         1,
-        &budgets(Metric::Euclidean, 5000, None),
+        &with_outliers(Metric::Euclidean, 5000, None),
     );
     values.sort_by(f64::total_cmp);
     let optimum =
@@ -156,7 +157,7 @@ fn an_unproven_cover_is_no_worse_than_one_ball_and_single_points() {
     for round in 0..24 {
         let metric = METRICS[round % 3];
         let (points, k) = (cloud(&mut rng, [0, 11][round % 2], 300, metric), rng.usize(6..12));
-        let simple = solve(&points, 1, &budgets(metric, k - 1, None));
+        let simple = solve(&points, 1, &with_outliers(metric, k - 1, None));
         let mut options = options(metric);
         options.max_steps = Some(100);
         let cover = solve(&points, k, &options);
@@ -176,7 +177,7 @@ fn points_all_over_the_sphere_use_their_outliers_and_spare_balls() {
         .collect();
     let mut last = f64::INFINITY;
     for spared in 0..5 {
-        let with_outliers = solve(&points, 1, &budgets(Metric::Haversine, spared, None));
+        let with_outliers = solve(&points, 1, &with_outliers(Metric::Haversine, spared, None));
         let with_singles = solve(&points, 1 + spared, &options(Metric::Haversine));
         assert_eq!((with_outliers.outliers(), with_singles.clusters().len()), (spared, 1 + spared));
         assert!(
@@ -200,13 +201,17 @@ fn points_all_over_the_sphere_use_their_outliers_and_spare_balls() {
 #[test]
 fn copies_of_a_point_take_one_outlier_each() {
     let points: Cloud = [0.0, 1.0, 2.0, 50.0, 50.0, 50.0].map(|value| vec![value]).into();
-    assert_exact(solve(&points, 1, &budgets(Metric::Euclidean, 2, None)).cost(), 24.0, &points);
+    assert_exact(
+        solve(&points, 1, &with_outliers(Metric::Euclidean, 2, None)).cost(),
+        24.0,
+        &points,
+    );
     let far: Cloud = [points.clone(), vec![vec![1.0]; 3]].concat();
     assert_eq!(
-        solve(&far, 1, &budgets(Metric::Euclidean, 3, None)).labels()[2..7],
+        solve(&far, 1, &with_outliers(Metric::Euclidean, 3, None)).labels()[2..7],
         [0, Clustering::OUTLIER, Clustering::OUTLIER, Clustering::OUTLIER, 0]
     );
-    assert_eq!(solve(&points, 1, &budgets(Metric::Euclidean, 99, None)).cost(), 0.0);
+    assert_eq!(solve(&points, 1, &with_outliers(Metric::Euclidean, 99, None)).cost(), 0.0);
 }
 
 #[test]
@@ -226,7 +231,7 @@ fn a_ball_cost_holds_at_any_scale() {
             let cover = solve(
                 &points,
                 4,
-                &budgets(Metric::Euclidean, 0, Some(Amount::Absolute(price * scale))),
+                &with_outliers(Metric::Euclidean, 0, Some(Amount::Absolute(price * scale))),
             );
             assert!(cover.is_optimal() && cover.clusters().len() == balls, "{price}, {cover:?}");
         }
@@ -239,7 +244,7 @@ fn amounts_out_of_range_are_wrong_calls() {
         let mut options = [Options::default(); 2];
         [options[0].outliers, options[1].ball_cost] = [text.parse().ok(); 2];
         for options in options {
-            let error = minsumradius::cluster(&[0.0], 1, 1, &options).unwrap_err();
+            let error = crate::cluster(&[0.0], 1, 1, &options).unwrap_err();
             assert!(
                 error.kind() == ErrorKind::Usage && error.to_string().contains("100%"),
                 "{error}"
@@ -247,6 +252,6 @@ fn amounts_out_of_range_are_wrong_calls() {
         }
     }
     assert!("two".parse::<Amount>().is_err());
-    let rules = minsumradius::TreeRules::default().with_full(true);
-    assert!(minsumradius::tree(&[0.0], 1, &rules, &budgets(Metric::Euclidean, 1, None)).is_err());
+    let rules = crate::TreeRules::default().with_full(true);
+    assert!(crate::tree(&[0.0], 1, &rules, &with_outliers(Metric::Euclidean, 1, None)).is_err());
 }

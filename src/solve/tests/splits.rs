@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use minsumradius::{Clustering, Input, Metric, Split, Tree, TreeRules};
 
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_valid, options};
 use crate::geometry::PointBuf;
 use crate::solve::{Descent, Labels, build_model};
 use crate::util::Control;
+use crate::{Clustering, Input, Metric, Split, Tree, TreeRules};
 
 const SPLITS: [Split; 5] =
     [Split::Exact, Split::Weighted, Split::Valley, Split::Linked, Split::Even];
@@ -20,7 +20,7 @@ pub fn rules(split: Split) -> TreeRules {
 }
 
 pub fn grow_in(metric: Metric, points: &Cloud, rules: TreeRules) -> Tree {
-    minsumradius::tree(&points.concat(), points[0].len(), &rules, &options(metric)).unwrap()
+    crate::tree(&points.concat(), points[0].len(), &rules, &options(metric)).unwrap()
 }
 
 pub fn grow(points: &Cloud, rules: TreeRules) -> Tree {
@@ -91,7 +91,7 @@ fn the_leaves_are_the_same_without_the_balls_above_them() {
 }
 
 #[test]
-fn a_spent_allowance_for_a_tree_still_gives_a_whole_tree_in_any_order() {
+fn a_spent_budget_for_a_tree_still_gives_a_whole_tree_in_any_order() {
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     cases(16, |split, metric, mut points, rng| {
         let rules = rules(split).with_full(true);
@@ -109,13 +109,13 @@ fn a_spent_allowance_for_a_tree_still_gives_a_whole_tree_in_any_order() {
 }
 
 #[test]
-fn an_allowance_for_a_tree_ends_the_chain_of_a_circle() {
+fn a_budget_for_a_tree_ends_the_chain_of_a_circle() {
     let mut rng = Rng::with_seed(17);
     let on_circle = |_| <[f64; 2]>::from((rng.f64() * std::f64::consts::TAU).sin_cos()).to_vec();
     let points: Cloud = (0..20_000).map(on_circle).collect();
     let tree = grow(&points, rules(Split::Exact).with_full(true).with_max_tree_steps(1_000_000));
     assert!(!tree.leaves().is_optimal() && sizes(&tree).len() == 20_000);
-    // Without the allowance each split would take off one point.
+    // Without the budget each split would take off one point.
     assert!((100..1000).contains(&tree.depth()), "{}", tree.depth());
 }
 
@@ -168,7 +168,7 @@ fn levels_nest_and_are_the_tree_of_fewer_leaves() {
 }
 
 #[test]
-fn routes_lead_each_point_to_its_label() {
+fn the_decision_tree_leads_each_point_to_its_label() {
     let mut pinned = 0;
     cases(4, |split, metric, points, rng| {
         let tree = grow_in(metric, &points, rules(split).with_max_clusters(rng.usize(1..60)));
@@ -289,10 +289,10 @@ fn cosine_is_the_straight_distance_of_unit_vectors() {
         scaled(&mut |point| 1.0 / point.iter().map(|value| value * value).sum::<f64>().sqrt());
     let any = scaled(&mut |_| 10f64.powi(rng.i32(-250..250)));
     let [plain, cosine] = [(unit, Metric::Euclidean), (any, Metric::Cosine)]
-        .map(|(rows, metric)| minsumradius::cluster(&rows, 4, 3, &options(metric)).unwrap());
+        .map(|(rows, metric)| crate::cluster(&rows, 4, 3, &options(metric)).unwrap());
     assert!(plain.labels() == cosine.labels() && (plain.cost() - cosine.cost()).abs() < 1e-12);
     assert!(
-        minsumradius::cluster(&[1.0, 0.0], 1, 2, &options(Metric::Cosine))
+        crate::cluster(&[1.0, 0.0], 1, 2, &options(Metric::Cosine))
             .unwrap_err()
             .to_string()
             .contains("point 1 is a zero vector")

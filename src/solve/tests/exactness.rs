@@ -1,8 +1,10 @@
+//! The sum of radii against brute force and the paper's sweep without pruning.
+
 use fastrand::Rng;
-use minsumradius::{ErrorKind, Metric};
 
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_exact, naive, options, solve};
+use crate::{ErrorKind, Metric};
 
 fn assert_optima(points: &Cloud, optima: &[f64], metric: Metric) {
     for (k, &optimum) in (1..).zip(optima) {
@@ -112,7 +114,7 @@ fn row_order_and_thread_count_change_nothing() {
 fn awkward_cases_match_their_exact_costs() {
     let rows = |name: &str| -> Vec<Vec<String>> {
         let text = std::fs::read_to_string(format!(
-            "{}/../tests/data/{name}.csv",
+            "{}/tests/data/{name}.csv",
             env!("CARGO_MANIFEST_DIR")
         ))
         .unwrap();
@@ -144,7 +146,7 @@ fn one_cluster_is_kept_where_no_split_is_cheaper() {
 #[test]
 fn wrong_arguments_are_errors() {
     let error = |points: &[f64], dim, k| {
-        minsumradius::cluster(points, dim, k, &options(Metric::Euclidean)).unwrap_err()
+        crate::cluster(points, dim, k, &options(Metric::Euclidean)).unwrap_err()
     };
     assert_eq!(error(&[1.0], 1, 0).to_string(), "k is 0, but must be from 1 to 64");
     assert_eq!(error(&[1.0], 0, 1).kind(), ErrorKind::Usage);

@@ -1,10 +1,10 @@
 //! The solver, through the functions on slices.
 
-mod allowance;
-mod budgets;
 mod exactness;
+mod max_steps;
 #[path = "../../../tests/suite/naive.rs"]
 mod naive;
+mod outliers;
 mod planted;
 #[path = "../../../tests/suite/shapes.rs"]
 mod shapes;
@@ -15,9 +15,8 @@ mod trees;
 mod work;
 mod zones;
 
-use minsumradius::{Clustering, Metric, Options};
-
 use crate::util::NOTED;
+use crate::{Clustering, Metric, Options};
 
 pub type Cloud = Vec<Vec<f64>>;
 
@@ -27,7 +26,7 @@ pub fn options(metric: Metric) -> Options {
 
 /// Solves, and checks all that can be checked without knowing the optimum.
 pub fn solve(points: &Cloud, k: usize, options: &Options) -> Clustering {
-    let cover = minsumradius::cluster(&points.concat(), points[0].len(), k, options).unwrap();
+    let cover = crate::cluster(&points.concat(), points[0].len(), k, options).unwrap();
     assert!(cover.clusters().len() <= k);
     assert!(
         cover.lower_bound() <= cover.objective() && cover.cost() <= cover.enclosing_radius(),

@@ -1,15 +1,16 @@
+//! Trees: each split against an oracle, the stop rules, and deep chains.
+
 use fastrand::Rng;
-use minsumradius::{Metric, Node, Split, Tree, TreeRules};
 
 use super::naive::{self, Disk};
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_exact, assert_valid, options, solve};
+use crate::{Metric, Node, Split, Tree, TreeRules};
 
 fn grow_in(metric: Metric, points: &Cloud, set: impl FnOnce(&mut TreeRules)) -> Tree {
     let mut rules = TreeRules::default();
     set(&mut rules);
-    let tree =
-        minsumradius::tree(&points.concat(), points[0].len(), &rules, &options(metric)).unwrap();
+    let tree = crate::tree(&points.concat(), points[0].len(), &rules, &options(metric)).unwrap();
     assert_valid(points, tree.leaves(), metric);
     tree
 }
@@ -117,7 +118,7 @@ fn each_stop_rule_stops_where_it_says() {
     assert_eq!(labels(|rules| rules.min_gain = Some(0.7)), [0, 0, 0, 1, 2, 3]);
     assert_eq!(labels(|rules| rules.min_gain = Some(0.89)), [0; 6]);
     assert_eq!(labels(|rules| (rules.full, rules.max_depth) = (true, Some(1))), [0, 0, 0, 0, 0, 1]);
-    let no_rule = minsumradius::tree(&[1.0], 1, &TreeRules::default(), &options(Metric::Euclidean));
+    let no_rule = crate::tree(&[1.0], 1, &TreeRules::default(), &options(Metric::Euclidean));
     assert!(no_rule.unwrap_err().to_string().starts_with("a tree needs a stop rule"));
 }
 
@@ -247,7 +248,7 @@ fn no_side_has_fewer_rows_than_the_least_leaf() {
         assert!((found - cheapest).abs() <= 1e-9 * cheapest, "{found} is not {cheapest}");
     }
     let rules = TreeRules::default().with_min_leaf(2);
-    assert!(minsumradius::tree(&[0.0], 1, &rules, &options(Metric::Euclidean)).is_err());
+    assert!(crate::tree(&[0.0], 1, &rules, &options(Metric::Euclidean)).is_err());
 }
 
 #[test]
@@ -265,7 +266,6 @@ fn the_least_gain_of_a_valley_split_is_in_rows_times_spread() {
 #[test]
 fn a_tree_can_be_cancelled() {
     let (rules, cancel) = (TreeRules::default().with_full(true), true.into());
-    let stopped =
-        minsumradius::tree_until(&[0.0, 1.0, 5.0], 1, &rules, &Default::default(), &cancel);
-    assert_eq!(stopped.unwrap_err().kind(), minsumradius::ErrorKind::Cancelled);
+    let stopped = crate::tree_until(&[0.0, 1.0, 5.0], 1, &rules, &Default::default(), &cancel);
+    assert_eq!(stopped.unwrap_err().kind(), crate::ErrorKind::Cancelled);
 }

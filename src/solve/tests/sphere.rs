@@ -1,11 +1,11 @@
 use std::f64::consts::PI;
 
 use fastrand::Rng;
-use minsumradius::Metric;
 
 use super::naive::{self, EARTH};
 use super::shapes::shape;
 use super::{Cloud, options, solve};
+use crate::Metric;
 
 /// The position at `[east, north]` radians from an origin, along a great circle.
 fn travel(origin: [f64; 2], [east, north]: [f64; 2]) -> Vec<f64> {

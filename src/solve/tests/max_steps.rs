@@ -1,8 +1,10 @@
+//! Searches under `max_steps`: the cover stays valid, and the bound true.
+
 use fastrand::Rng;
-use minsumradius::{Metric, Options};
 
 use super::shapes::{self, shape};
 use super::{Cloud, assert_exact, options, solve};
+use crate::{Metric, Options};
 
 fn limited(metric: Metric, steps: u64) -> Options {
     let mut options = options(metric);
@@ -11,7 +13,7 @@ fn limited(metric: Metric, steps: u64) -> Options {
 }
 
 #[test]
-fn a_spent_allowance_gives_a_true_bound_and_never_a_worse_cover_for_more_balls() {
+fn a_spent_budget_gives_a_true_bound_and_never_a_worse_cover_for_more_balls() {
     let mut rng = Rng::with_seed(1);
     let mut unproven = 0;
     for round in 0..120 {
@@ -49,7 +51,7 @@ fn many_separate_blobs_are_found_without_a_proof() {
 }
 
 #[test]
-fn few_distinct_points_cost_nothing_under_any_allowance() {
+fn few_distinct_points_cost_nothing_under_any_budget() {
     let points: Cloud = (0..200).map(|index| vec![f64::from(index % 50), 1.0]).collect();
     let cover = solve(&points, 64, &limited(Metric::Euclidean, 0));
     assert_eq!((cover.cost(), cover.clusters().len(), cover.is_optimal()), (0.0, 50, true));
@@ -126,7 +128,7 @@ fn a_noisy_series_costs_the_same_along_an_axis_and_turned() {
 }
 
 #[test]
-fn the_order_of_a_noisy_series_changes_nothing_whatever_the_allowance() {
+fn the_order_of_a_noisy_series_changes_nothing_whatever_the_budget() {
     let mut rng = Rng::with_seed(6);
     for round in 0..30 {
         let noise = [3.0, 30.0, 60.0][round % 3];

@@ -7,7 +7,7 @@
 use std::error::Error;
 use std::time::Instant;
 
-use minsumradius_lab::{Input, Options, TreeRules};
+use minsumradius::{Input, Options, TreeRules};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
