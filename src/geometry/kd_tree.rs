@@ -53,8 +53,8 @@ fn arrange(points: Points, order: &mut [u32], keys: &mut [(Ordered, u32)]) {
     order.iter_mut().zip(&*keys).for_each(|(index, key)| *index = key.1);
     let is_large = order.len() >= PARALLEL_POINTS;
     let (order, keys) = (order.split_at_mut(middle), keys.split_at_mut(middle));
-    let (mut first, mut second) =
-        (|| arrange(points, order.0, keys.0), || arrange(points, order.1, keys.1));
+    let mut first = || arrange(points, order.0, keys.0);
+    let mut second = || arrange(points, order.1, keys.1);
     if is_large {
         rayon::join(first, second);
     } else {
@@ -133,8 +133,8 @@ impl KdTree {
         for (child, half) in (2 * node + 1..).zip(halves(run)) {
             self.measure(child, half);
             for axis in 0..dim {
-                let ([low, high], own) =
-                    (self.boxes[child * dim + axis], &mut self.boxes[node * dim + axis]);
+                let [low, high] = self.boxes[child * dim + axis];
+                let own = &mut self.boxes[node * dim + axis];
                 *own = [own[0].min(low), own[1].max(high)];
             }
         }

@@ -119,7 +119,8 @@ impl Metric {
             let each = |(label, center)| self.measure_one(points, labels, label, center, scratch);
             return found.extend((0..).zip(centers.chunks_exact(points.dim())).map(each));
         };
-        let (labels, mut other) = (labels.split_at(first.len()), Vec::new());
+        let labels = labels.split_at(first.len());
+        let mut other = Vec::new();
         rayon::join(
             || self.measure(first, labels.0, centers, found, scratch),
             || self.measure(second, labels.1, centers, &mut other, &mut Vec::new()),
@@ -168,8 +169,10 @@ impl Metric {
         if self != Self::Cosine {
             return None;
         }
-        let (view, mut squares) = (points.view(), Vec::new());
-        let (dim, mut largest) = (view.dim(), vec![0f64; view.len()]);
+        let view = points.view();
+        let mut squares = Vec::new();
+        let dim = view.dim();
+        let mut largest = vec![0f64; view.len()];
         for axis in 0..dim {
             largest
                 .iter_mut()

@@ -149,8 +149,8 @@ fn write_owners<B: Ball>(
     distances: &mut [f64],
 ) {
     if let Some([first, second]) = points.halves() {
-        let (owners, distances) =
-            (owners.split_at_mut(first.len()), distances.split_at_mut(first.len()));
+        let owners = owners.split_at_mut(first.len());
+        let distances = distances.split_at_mut(first.len());
         rayon::join(
             || write_owners(sites, first, owners.0, distances.0),
             || write_owners(sites, second, owners.1, distances.1),

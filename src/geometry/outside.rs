@@ -32,7 +32,8 @@ impl<B: Ball> Outside<'_, B> {
         }
         budget.charge(self.0.len() * (points.size() + points.len()) / 4)?;
         let in_part = |part: usize| {
-            let (start, kernels) = (part * PART, kernel::active());
+            let start = part * PART;
+            let kernels = kernel::active();
             let own = points.slice(start..points.len().min(start + PART));
             if kernels.greatest(&RawOutside(self.0), own) <= 0.0 {
                 return None;

@@ -175,7 +175,8 @@ pub(crate) struct PointBuf {
 impl PointBuf {
     /// Transposes points that are stored one after another.
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
-        let (mut points, len) = (Self::default(), coordinates.len() / dim);
+        let mut points = Self::default();
+        let len = coordinates.len() / dim;
         if dim <= FEW_AXES && coordinates.len() > simd::PARALLEL_SIZE {
             let mut data = Vec::with_capacity(coordinates.len());
             for axis in 0..dim {
@@ -210,7 +211,9 @@ impl PointBuf {
             self.data = Vec::new();
             self.data = vec![0.0; dim * len];
         }
-        (self.dim, self.len, self.stride) = (dim, len, len);
+        self.dim = dim;
+        self.len = len;
+        self.stride = len;
     }
 
     /// Empties the set, ready for [`Self::push`].

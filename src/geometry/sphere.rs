@@ -26,9 +26,11 @@ fn radians<L: Lanes>(lanes: L, degrees: L::V) -> L::V {
 /// Half of `to - from` the short way round, in radians, accurate across the antimeridian.
 #[inline(always)]
 fn half_longitude_step<L: Lanes>(lanes: L, from: f64, to: L::V) -> L::V {
-    let (from, to) = (lanes.splat(wrapped(Scalar, from)), wrapped(lanes, to));
+    let from = lanes.splat(wrapped(Scalar, from));
+    let to = wrapped(lanes, to);
     let half_turn = lanes.if_less(to, from, lanes.splat(-180.0), lanes.splat(180.0));
-    let (direct, around) = (to - from, (to - half_turn) - (from + half_turn));
+    let direct = to - from;
+    let around = (to - half_turn) - (from + half_turn);
     let degrees = lanes.if_less(lanes.splat(180.0), lanes.abs(direct), around, direct);
     lanes.splat(0.5) * radians(lanes, degrees)
 }
@@ -55,7 +57,9 @@ fn cos_latitude(latitude: f64) -> f64 {
 #[inline(always)]
 fn series<L: Lanes, const TERMS: usize>(lanes: L, angles: [L::V; 3]) -> [[L::V; 3]; 2] {
     const INVERSE_FACTORIALS: [f64; 24] = {
-        let (mut inverses, mut factorial, mut number) = ([1.0; 24], 1.0, 1);
+        let mut inverses = [1.0; 24];
+        let mut factorial = 1.0;
+        let mut number = 1;
         while number < inverses.len() {
             factorial *= number as f64;
             inverses[number] = 1.0 / factorial;
@@ -113,7 +117,8 @@ pub(super) fn greatest_angle(
     let quick = QuickHaversine { center, width: cos_latitude(center[1]) };
     let (count, most) =
         kernel::active().greatest_with_label(&quick, positions, labels, label, haversines);
-    let (least, mut greatest) = (most.min(0.5) * (1.0 - QUICK_ERROR), 0f64);
+    let least = most.min(0.5) * (1.0 - QUICK_ERROR);
+    let mut greatest = 0f64;
     for (start, haversines) in (0..).step_by(64).zip(haversines.chunks(64)) {
         let mut farthest = [0];
         let negated = Points::along_line(haversines);
@@ -213,7 +218,8 @@ impl Step for Embedding<'_> {
     fn at<L: Lanes>(&mut self, lanes: L, index: usize) {
         let angles = steps(lanes, self.frame.origin, self.positions, index);
         let [[sin, rise_sin, width], [cos, rise_cos, _]] = series::<L, ALL_TERMS>(lanes, angles);
-        let (two, bend) = (lanes.splat(2.0), width * sin * sin);
+        let two = lanes.splat(2.0);
+        let bend = width * sin * sin;
         let north = rise_sin * rise_cos + lanes.splat(self.frame.sin) * bend;
         let down = rise_sin * rise_sin + lanes.splat(self.frame.cos) * bend;
         lanes.store(two * width * sin * cos, self.out[0], index);

@@ -72,7 +72,8 @@ impl BallTree {
         if run.len() <= LEAF {
             return;
         }
-        let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
+        let middle = run.start.midpoint(run.end);
+        let axis = depth % self.dim;
         self.entries[run.clone()].select_nth_unstable_by(middle - run.start, |a, b| {
             self.centers[a.center + axis].total_cmp(&self.centers[b.center + axis])
         });
@@ -123,7 +124,8 @@ impl BallTree {
             }
             return Ok(());
         }
-        let (middle, axis) = (run.start.midpoint(run.end), depth % self.dim);
+        let middle = run.start.midpoint(run.end);
+        let axis = depth % self.dim;
         let pivot = &self.entries[middle];
         if offer(pivot) * SURELY - pivot.run_reach > best.0 {
             return Ok(());

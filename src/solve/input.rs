@@ -46,7 +46,7 @@ impl<'a> Input<'a> {
         Self { coordinates, dim, weights: None, control: *Control::plain() }
     }
 
-    /// Each point counts as so many copies, and every count of rows in a setting is then a weight. A
+    /// Each point counts as that many copies, and every count of rows in a setting is then a weight. A
     /// point of weight 0 shapes no ball, and is an outlier unless one holds it.
     #[must_use]
     pub fn with_weights(self, weights: &'a [f64]) -> Self {

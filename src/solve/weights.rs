@@ -147,8 +147,8 @@ impl<'a> Weighed<'a> {
         let scale = Scale::of(weights);
         let units: Vec<f64> = weights.iter().map(|&weight| scale.whole(weight)).collect();
         let sieve = units.contains(&0.0).then(|| {
-            let (distinct, mut kept) =
-                (Distinct::of(Group { points, weights: &units }), GroupBuf::default());
+            let distinct = Distinct::of(Group { points, weights: &units });
+            let mut kept = GroupBuf::default();
             let all = distinct.group();
             let weighty =
                 (0..all.points.len() as u32).filter(|&point| all.weight(point as usize) > 0.0);
@@ -178,10 +178,14 @@ impl<'a> Weighed<'a> {
         mut locate: impl FnMut(Points, usize) -> Result<u32, Cancelled>,
     ) -> Result<(), Cancelled> {
         let Some((distinct, _)) = &self.sieve else { return Ok(()) };
-        let (all, mut solved) = (distinct.group(), labels.iter().copied());
-        let label = |point| match all.weight(point) > 0.0 {
-            true => Ok(solved.next().unwrap_or(OUTLIER)),
-            false => locate(all.points, point),
+        let all = distinct.group();
+        let mut solved = labels.iter().copied();
+        let label = |point| {
+            if all.weight(point) > 0.0 {
+                Ok(solved.next().unwrap_or(OUTLIER))
+            } else {
+                locate(all.points, point)
+            }
         };
         let of_points: Vec<u32> = (0..all.points.len()).map(label).collect::<Result<_, _>>()?;
         distinct.spread(&of_points, labels);

@@ -33,7 +33,8 @@ impl Cap {
     fn measure(&mut self) {
         let radius = self.ball.cost();
         if self.has_three_point_support() {
-            (self.angle, self.reach) = (libm::asin(radius), self.ball.reach());
+            self.angle = libm::asin(radius);
+            self.reach = self.ball.reach();
             return;
         }
         let (anchor, offset) = self.ball.anchor_and_offset();
@@ -121,7 +122,8 @@ impl Ball for Cap {
         let (anchor, offset) = self.ball.anchor_and_offset();
         let [east, north, up] = [0, 1, 2].map(|axis| anchor[axis] + offset[axis]);
         // The centre lies 1 - cos below the surface, which is worked out without cancelling.
-        let (depth, sunk) = (libm::cos(self.angle), 2.0 * libm::sin(0.5 * self.angle).powi(2));
+        let depth = libm::cos(self.angle);
+        let sunk = 2.0 * libm::sin(0.5 * self.angle).powi(2);
         vec![east / depth, north / depth, (up + sunk) / depth]
     }
 
@@ -142,15 +144,13 @@ impl Ball for Cap {
     /// centre at right angles to the support point. The Euclidean projection gives its sine.
     fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
         self.ball.projections(direction, points, out);
-        let (from, (anchor, offset)) =
-            (self.ball.support_point(direction), self.ball.anchor_and_offset());
+        let from = self.ball.support_point(direction);
+        let (anchor, offset) = self.ball.anchor_and_offset();
         let pole =
             [0, 1, 2].map(|axis| (anchor[axis] - from[axis] + offset[axis]) / self.ball.cost());
         for (index, projection) in out.iter_mut().enumerate() {
-            let (sine, point) = (
-                *projection - self.ball.cost(),
-                from_sphere_center([0, 1, 2].map(|axis| points.at(index, axis))),
-            );
+            let sine = *projection - self.ball.cost();
+            let point = from_sphere_center([0, 1, 2].map(|axis| points.at(index, axis)));
             // Taken from the vector, since 1 - sine² would cancel near the pole.
             let cosine =
                 (0..3).map(|axis| (point[axis] - sine * pole[axis]).powi(2)).sum::<f64>().sqrt();

@@ -165,7 +165,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
 
     /// The unit vector along which the projections of a direction rise.
     fn normal(&self, direction: usize) -> Vec<f64> {
-        let (mut normal, mut support) = (Vec::new(), PointBuf::default());
+        let mut normal = Vec::new();
+        let mut support = PointBuf::default();
         self.center(&mut normal);
         self.support(&mut support);
         add_multiple(&mut normal, -1.0, &support.view().point(direction).collect::<Vec<_>>());

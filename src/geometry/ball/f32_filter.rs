@@ -32,7 +32,8 @@ struct Block<const D: usize> {
     squares: [f32; LANES],
 }
 
-/// A ball in a sketch. The excess of a point is its squared length plus a linear function of it.
+/// A ball in the filter's coordinates. The excess of a point is its squared length plus a linear
+/// function of it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RoundedBall<const D: usize> {
     factors: [f32; D],
@@ -97,7 +98,8 @@ impl<const D: usize> F32Filter<D> {
     /// The ball must not be empty.
     #[inline(always)]
     pub fn rounded_ball(&self, ball: &ThreePointBall<D>) -> RoundedBall<D> {
-        let (mut factors, mut constant) = ([0.0; D], -(ball.radius * self.scale).powi(2));
+        let mut factors = [0.0; D];
+        let mut constant = -(ball.radius * self.scale).powi(2);
         for (axis, &origin) in self.origin[..D].iter().enumerate() {
             let center = ball.center_from(axis, origin) * self.scale;
             factors[axis] = (-2.0 * center) as f32;

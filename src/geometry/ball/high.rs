@@ -69,7 +69,9 @@ impl Clone for HighBall {
         self.basis.clone_from(&source.basis);
         self.triangle.clone_from(&source.triangle);
         self.offset.clone_from(&source.offset);
-        (self.dim, self.radius, self.reach) = (source.dim, source.radius, source.reach);
+        self.dim = source.dim;
+        self.radius = source.radius;
+        self.reach = source.reach;
         self.progress = source.progress;
     }
 }
@@ -91,7 +93,8 @@ impl HighBall {
     /// Extends the factorisation by the edge to the last support point.
     #[inline(always)]
     fn factor_last_edge(&mut self) {
-        let (dim, old) = (self.dim, self.edges() - 1);
+        let dim = self.dim;
+        let old = self.edges() - 1;
         let (anchor, point) = (&self.support[..dim], &self.support[(old + 1) * dim..]);
         self.basis.extend(point.iter().zip(anchor).map(|(point, anchor)| point - anchor));
         self.triangle.resize(column_start(old + 1), 0.0);
@@ -122,7 +125,8 @@ impl HighBall {
     /// Removes a support point, and makes R triangular again by Givens rotations.
     #[inline(always)]
     fn drop_point(&mut self, position: usize) {
-        let (dim, edges) = (self.dim, self.edges());
+        let dim = self.dim;
+        let edges = self.edges();
         self.weights.remove(position);
         self.support.drain(position * dim..(position + 1) * dim);
         if edges == 0 {
@@ -228,7 +232,9 @@ impl Ball for HighBall {
             vector.clear();
         }
         self.offset.clear();
-        (self.radius, self.reach, self.progress) = (0.0, 0.0, Progress::default());
+        self.radius = 0.0;
+        self.reach = 0.0;
+        self.progress = Progress::default();
     }
 
     fn is_empty(&self) -> bool {
@@ -318,8 +324,9 @@ impl Ball for HighBall {
         if points.len() < from * batch || !budget.is_on(Method::FarthestBatch) {
             return self.pivot_until_covered(points, cutoff, budget, on_pivot);
         }
-        let (mut chosen, mut working, mut distances) =
-            (Vec::new(), PointBuf::default(), vec![0.0; points.len()]);
+        let mut chosen = Vec::new();
+        let mut working = PointBuf::default();
+        let mut distances = vec![0.0; points.len()];
         let mut joining = PointBuf::default();
         working.clear(points.dim());
         if self.is_empty() && cutoff > 0.0 {
@@ -386,8 +393,9 @@ impl Ball for HighBall {
                     weights[0] += step * change;
                 }
                 weights[position] = 0.0;
-                let (mut mean, mut squares, mut total) =
-                    (vec![0.0; edges], 0.0, weights[0].max(0.0));
+                let mut mean = vec![0.0; edges];
+                let mut squares = 0.0;
+                let mut total = weights[0].max(0.0);
                 for (edge, &weight) in
                     weights[1..].iter().enumerate().filter(|entry| *entry.1 > 0.0)
                 {

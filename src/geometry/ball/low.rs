@@ -171,7 +171,8 @@ impl<const D: usize> LowBall<D> {
     #[inline]
     fn pivot(&mut self, point: [f64; D]) {
         if self.count == 0 {
-            (self.support[0], self.count) = (point, 1);
+            self.support[0] = point;
+            self.count = 1;
             return;
         }
         let old = self.support;

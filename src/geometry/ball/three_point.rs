@@ -84,7 +84,8 @@ impl<'a, const D: usize, const K: usize> OutsideAll<'a, D, K> {
     #[inline(always)]
     pub fn new(balls: [&'a ThreePointBall<D>; K], limit: f64) -> Self {
         let room = balls.iter().fold(limit, |room, ball| room - ball.radius);
-        let (room, mut shares) = (Scalar.max(room, LEAST_REACH), [0.0; K]);
+        let room = Scalar.max(room, LEAST_REACH);
+        let mut shares = [0.0; K];
         let least = balls.iter().fold(f64::MAX, |least, ball| Scalar.min(least, ball.radius));
         for (share, ball) in shares.iter_mut().zip(balls) {
             *share = Scalar.max((least + room) / (ball.radius + room), LEAST_SHARE);
@@ -169,10 +170,12 @@ impl<const D: usize> Step for Trials<D> {
         let (zero, half, dot) = (lanes.splat(0.0), lanes.splat(0.5), dot::<L, D>);
         let [mut a, mut b, mut edge] = [[zero; D]; 3];
         for axis in 0..D {
-            let (first, second) =
-                (lanes.load(&self.first[axis], lane), lanes.load(&self.second[axis], lane));
+            let first = lanes.load(&self.first[axis], lane);
+            let second = lanes.load(&self.second[axis], lane);
             let point = lanes.splat(self.point[axis]);
-            (a[axis], b[axis], edge[axis]) = (first - point, second - point, second - first);
+            a[axis] = first - point;
+            b[axis] = second - point;
+            edge[axis] = second - first;
         }
         let (height, rise) = rise_to_center(lanes, [&a, &b, &edge]);
         // Positive if all angles are acute.

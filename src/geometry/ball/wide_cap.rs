@@ -148,9 +148,13 @@ pub(crate) fn enclose_all_but(
     center: [f64; 3],
     budget: &mut Budget,
 ) -> WideCap {
-    let (mut witnesses, mut numbers, mut known) = (PointBuf::default(), Vec::new(), HashSet::new());
+    let mut witnesses = PointBuf::default();
+    let mut numbers = Vec::new();
+    let mut known = HashSet::new();
     witnesses.clear(3);
-    let (mut hole, mut chord, mut inside) = (opposite(center), -1.0, Vec::new());
+    let mut hole = opposite(center);
+    let mut chord = -1.0;
+    let mut inside = Vec::new();
     // Returns an upper bound on the chord of the hole around a position, and the largest chord so
     // far.
     let mut measure = |position: [f64; 3], budget: &mut Budget| {
@@ -170,7 +174,9 @@ pub(crate) fn enclose_all_but(
         }
         if free > chord {
             nearest.pop();
-            (hole, chord, inside) = (position, free, nearest);
+            hole = position;
+            chord = free;
+            inside = nearest;
         }
         Ok((free, chord))
     };
@@ -188,7 +194,9 @@ pub(crate) fn enclose_all_but(
 fn search_cells(mut measure: impl FnMut([f64; 3]) -> Result<(f64, f64), Stop>) -> Result<(), Stop> {
     let mut cells: Vec<Cell> =
         (0..6).map(|face| Cell { face, middle: [0.0; 2], half: 1.0 }).collect();
-    let (mut open, mut measured, mut largest) = (BinaryHeap::new(), 0, 0.0);
+    let mut open = BinaryHeap::new();
+    let mut measured = 0;
+    let mut largest = 0.0;
     loop {
         for (number, cell) in cells.iter().enumerate().skip(measured) {
             let free;

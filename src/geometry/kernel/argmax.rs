@@ -57,7 +57,9 @@ impl Kernels {
                 .then(|| *values.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1);
             found.unwrap_or(f64::NEG_INFINITY)
         };
-        let (floor, mut above, mut scores) = (of_rank(tops.clone()), Vec::new(), [0.0; PART]);
+        let floor = of_rank(tops.clone());
+        let mut above = Vec::new();
+        let mut scores = [0.0; PART];
         for rows in (0..tops.len()).filter(|&part| tops[part] > floor).map(rows) {
             self.fill(score, points.slice(rows.clone()), &mut scores[..rows.len()]);
             above.extend(rows.zip(scores).filter(|&(_, score)| score > floor));
@@ -85,11 +87,13 @@ pub(in crate::geometry) fn argmax_among(
     floor: f64,
     candidates: impl Iterator<Item = usize>,
 ) -> Option<usize> {
-    let (mut top, mut winner) = (floor, None);
+    let mut top = floor;
+    let mut winner = None;
     for index in candidates {
         let value = score.at(Scalar, points, index);
         if value > top {
-            (top, winner) = (value, Some(index));
+            top = value;
+            winner = Some(index);
         } else if value == top {
             winner = winner.map(|other| points.lower(other, index));
         }
@@ -104,10 +108,12 @@ fn argmax_vector<S: Simd>(
     points: Points,
     floor: f64,
 ) -> Option<usize> {
-    let (mut start, mut points) = (0, points);
+    let mut start = 0;
+    let mut points = points;
     if points.len() >= 3 * BLOCK {
         let blocks = best_blocks(simd, score, points, floor)?;
-        (start, points) = (blocks.start, points.slice(blocks));
+        start = blocks.start;
+        points = points.slice(blocks);
     }
     argmax_in_one_pass(simd, score, points, floor).map(|index| start + index)
 }
@@ -121,10 +127,13 @@ fn best_blocks<S: Simd>(
     points: Points,
     floor: f64,
 ) -> Option<Range<usize>> {
-    let (lanes, mut top, mut blocks) = (Vector(simd), floor, 0..0);
+    let lanes = Vector(simd);
+    let mut top = floor;
+    let mut blocks = 0..0;
     for block in 0..points.len().div_ceil(BLOCK) {
         let start = (block * BLOCK).min(points.len() - BLOCK);
-        let (own, mut most) = (points.slice(start..start + BLOCK), lanes.splat(f64::NEG_INFINITY));
+        let own = points.slice(start..start + BLOCK);
+        let mut most = lanes.splat(f64::NEG_INFINITY);
         for vector in 0..BLOCK / S::f64s::LEN {
             most = most.max(score.at(lanes, own, vector * S::f64s::LEN));
         }
@@ -144,7 +153,8 @@ fn argmax_in_one_pass<S: Simd>(
     points: Points,
     floor: f64,
 ) -> Option<usize> {
-    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    let lanes = Vector(simd);
+    let width = S::f64s::LEN;
     if points.len() < width {
         return argmax_scalar(score, points, floor);
     }

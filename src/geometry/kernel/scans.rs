@@ -139,9 +139,11 @@ fn greatest_scalar(score: &impl Score, points: Points) -> f64 {
 
 #[inline(always)]
 fn greatest_vector<S: Simd, T: Score>(simd: S, score: &T, points: Points) -> f64 {
-    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    let lanes = Vector(simd);
+    let width = S::f64s::LEN;
     let Some(last) = points.len().checked_sub(width) else { return greatest_scalar(score, points) };
-    let (mut most, mut start) = (score.at(lanes, points, last), 0);
+    let mut most = score.at(lanes, points, last);
+    let mut start = 0;
     while T::ANY_DIM && points.dim() >= BUNCH_FROM && start + BUNCH * width <= points.len() {
         for scores in score.at(Bunched(lanes), points, start).0 {
             most = most.max(scores);
@@ -164,7 +166,8 @@ fn mark_vector<S: Simd>(
     limit: f64,
     bits: &mut [u64],
 ) -> usize {
-    let (lanes, width) = (Vector(simd), S::f64s::LEN);
+    let lanes = Vector(simd);
+    let width = S::f64s::LEN;
     let whole = points.len() / width * width;
     for start in (0..whole).step_by(width) {
         let within = score.at(lanes, points, start).simd_le(lanes.splat(limit));

@@ -39,10 +39,8 @@ fn mix_vector<S: Simd>(
 ) {
     let mut sums = [[f32x16::splat(simd, 0.0); 2]; 8];
     for (position, row) in rows.iter().enumerate() {
-        let (low, high) = (
-            f32x16::from_slice(simd, &row[..HALF_ROW]),
-            f32x16::from_slice(simd, &row[HALF_ROW..]),
-        );
+        let low = f32x16::from_slice(simd, &row[..HALF_ROW]);
+        let high = f32x16::from_slice(simd, &row[HALF_ROW..]);
         for (sum, weight) in sums.iter_mut().zip(weights(position)) {
             *sum = [sum[0] + low * weight, sum[1] + high * weight];
         }

@@ -118,7 +118,8 @@ impl DecisionTree {
         if self.leaves.is_empty() {
             return Ok(None);
         }
-        let (mut next, located) = (self.start(points, index, budget)?, OnceCell::new());
+        let mut next = self.start(points, index, budget)?;
+        let located = OnceCell::new();
         loop {
             let number = match next {
                 Next::Split(number) => number,

@@ -78,7 +78,8 @@ fn chains(splits: &[SplitNode]) -> Vec<Vec<Link>> {
         splits.iter().map(|split| split.measure == Measure::Distances).collect();
     let mut chains = Vec::new();
     for start in 0..splits.len() {
-        let (mut chain, mut next) = (Vec::new(), Next::Split(start as u32));
+        let mut chain = Vec::new();
+        let mut next = Next::Split(start as u32);
         while let Next::Split(number) = next
             && std::mem::take(&mut is_free[number as usize])
         {

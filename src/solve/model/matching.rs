@@ -66,7 +66,8 @@ pub(super) fn heaviest_matching(
         }
         let (mut queue, mut reached) = (BinaryHeap::new(), BTreeMap::new());
         let price = |item| holders.get(&item).map_or(0, |holder| holder.1);
-        let (mut taker, mut loss) = (newcomer, 0);
+        let mut taker = newcomer;
+        let mut loss = 0;
         let (mut free, last_loss) = loop {
             let steps = choices(taker).map(|(item, worth)| {
                 Reverse(Path {
@@ -87,7 +88,8 @@ pub(super) fn heaviest_matching(
             let Some(&(holder, price)) = holders.get(&item) else { break (item, so_far) };
             let worth =
                 choices(holder).find(|choice| choice.0 == item).map_or(0, |choice| choice.1);
-            (taker, loss) = (holder, so_far + worth - price);
+            taker = holder;
+            loss = so_far + worth - price;
         };
         for (item, (so_far, _)) in &reached {
             holders.entry(*item).or_insert((newcomer, 0)).1 += last_loss - so_far;

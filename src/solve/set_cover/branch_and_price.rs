@@ -199,7 +199,8 @@ impl BranchAndPrice<'_, '_> {
             }
             self.budget.charge(relaxation.copy_work(node.open.len()))?;
             let [first, second] = self.children(&node, &used).ok_or(Stop::Stalled)?;
-            let (mut copy, mut own_bound) = (relaxation.clone(), *bound);
+            let mut copy = relaxation.clone();
+            let mut own_bound = *bound;
             self.narrow(&mut copy, &first);
             self.explore(copy, first, &mut own_bound, held + relaxation.size() + node.open.len())?;
             node = second;

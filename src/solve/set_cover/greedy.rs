@@ -91,7 +91,8 @@ impl Greedy<'_> {
 
 /// A solution that takes the useful sets of `start`, and then completes them greedily from `sets`.
 pub(crate) fn complete(instance: &Instance, start: &[u32], sets: &[u32]) -> Vec<u32> {
-    let (counts, left_out) = (vec![0; instance.points()], instance.weights.iter().sum());
+    let counts = vec![0; instance.points()];
+    let left_out = instance.weights.iter().sum();
     let mut greedy = Greedy { instance, chosen: Vec::new(), counts, left_out };
     for &set in start {
         if greedy.goes_on() && greedy.rate(set).is_some() {

@@ -125,7 +125,9 @@ pub(super) fn best_left_out(instance: &Instance, multipliers: &[f64]) -> (Vec<(u
         let rate = |point: u32| saving(point) / weights[point as usize];
         points.sort_by(|&a, &b| rate(b).total_cmp(&rate(a)));
     }
-    let (mut room, mut left_out, mut saved) = (terms.most_left_out, Vec::new(), 0.0);
+    let mut room = terms.most_left_out;
+    let mut left_out = Vec::new();
+    let mut saved = 0.0;
     for point in points {
         if room <= 0.0 {
             break;
@@ -268,7 +270,9 @@ impl<'a> SubgradientAscent<'a> {
     /// Takes up to [`STEPS`] steps on the core, and keeps the best multipliers. `target` is the
     /// incumbent's value.
     fn take_steps(&mut self, target: f64) {
-        let (mut highest, mut kept, mut idle) = (f64::NEG_INFINITY, self.multipliers.clone(), 0);
+        let mut highest = f64::NEG_INFINITY;
+        let mut kept = self.multipliers.clone();
+        let mut idle = 0;
         for _ in 0..STEPS {
             let relaxed = LagrangianBound::new(self.instance, &self.core, &self.multipliers);
             idle += 1;
@@ -289,8 +293,8 @@ impl<'a> SubgradientAscent<'a> {
             relaxed.left_out.iter().for_each(|&(point, part)| shortfalls[point as usize] -= part);
             let mut length = 0.0;
             for (point, shortfall) in shortfalls.into_iter().enumerate() {
-                let (multiplier, way) =
-                    (self.multipliers[point], MOMENTUM * self.direction[point] + shortfall);
+                let multiplier = self.multipliers[point];
+                let way = MOMENTUM * self.direction[point] + shortfall;
                 let is_blocked =
                     if way < 0.0 { multiplier <= 0.0 } else { multiplier >= self.highest(point) };
                 self.direction[point] = if is_blocked { 0.0 } else { way };

@@ -37,7 +37,8 @@ impl NeighbourhoodSearch<'_> {
         self.is_chosen[set as usize] = takes;
         self.chosen = if takes { self.chosen + 1 } else { self.chosen - 1 };
         for point in self.instance.sets.items(set) {
-            let (count, weight) = (&mut self.counts[point], self.instance.weights[point]);
+            let count = &mut self.counts[point];
+            let weight = self.instance.weights[point];
             self.left_out -= if *count == 0 { weight } else { 0.0 };
             *count = if takes { *count + 1 } else { *count - 1 };
             self.left_out += if *count == 0 { weight } else { 0.0 };
@@ -47,7 +48,9 @@ impl NeighbourhoodSearch<'_> {
     /// Breadth-first search from the set `seed`. Returns the first `size` chosen sets that it
     /// meets, and the points that it has passed. `turn` varies the paths.
     fn spread(&mut self, seed: u32, size: usize, turn: usize) -> (Vec<u32>, Vec<u32>) {
-        let (mut sets, mut met, mut ways) = (Vec::new(), Vec::new(), VecDeque::from([seed]));
+        let mut sets = Vec::new();
+        let mut met = Vec::new();
+        let mut ways = VecDeque::from([seed]);
         while sets.len() < size
             && met.len() < REACH * size
             && let Some(way) = ways.pop_front()
@@ -104,7 +107,8 @@ impl NeighbourhoodSearch<'_> {
             sets.iter().map(|&set| instance.costs[set as usize]).sum::<f64>()
                 + instance.terms.penalty * own.left_out
         };
-        let (before, left_out_before) = (value(self, &old), self.left_out);
+        let before = value(self, &old);
+        let left_out_before = self.left_out;
         for &set in &old {
             self.flip(set);
             points.extend(instance.sets.get(set as usize));
@@ -145,7 +149,8 @@ pub(crate) fn improve(
         numbers: vec![ABSENT; instance.points()],
     };
     best.sets.iter().for_each(|&set| search.flip(set));
-    let (mut sizes, mut turn) = (&SIZES[..], 0);
+    let mut sizes = &SIZES[..];
+    let mut turn = 0;
     while let [size, larger @ ..] = sizes
         && !instance.is_proven(best)
     {

@@ -58,7 +58,8 @@ pub(crate) fn bound(instance: &Instance, enough: f64, budget: &mut Budget) -> f6
         amounts: vec![0.0; instance.sets.len()],
         covered: vec![0.0; instance.points()],
     };
-    let (mut bound, mut idle) = (pdhg.bound().max(0.0), 0);
+    let mut bound = pdhg.bound().max(0.0);
+    let mut idle = 0;
     for _ in 0..ROUNDS {
         let is_done = bound >= enough || idle == PATIENCE;
         if is_done || budget.charge(4 * ENTRY_WORK * instance.sets.entries()).is_err() {
@@ -173,7 +174,8 @@ fn leave_out_highest(instance: &Instance, multipliers: &mut [f64], strides: &[f6
         ((multiplier - rate * weights[point]) / strides[point]).clamp(0.0, 1.0)
     };
     let rates = multipliers.iter().zip(weights).map(|(multiplier, weight)| multiplier / weight);
-    let (mut low, mut high) = (0f64, rates.fold(0.0, f64::max));
+    let mut low = 0f64;
+    let mut high = rates.fold(0.0, f64::max);
     for _ in 0..HALVINGS {
         let rate = low.midpoint(high);
         let parts = multipliers

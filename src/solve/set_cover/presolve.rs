@@ -65,14 +65,16 @@ impl Dropped {
 
 /// Reduces an instance as far as the budget allows.
 pub(crate) fn presolve(whole: &Instance, budget: &mut Budget) -> Presolved {
-    let (mut forced, mut numbers) = (Vec::new(), vec![ABSENT; whole.points()]);
+    let mut forced = Vec::new();
+    let mut numbers = vec![ABSENT; whole.points()];
     let mut rest: Option<Subproblem> = None;
     // Sets of different costs hardly ever dominate each other, so they are not tested.
     let is_even = whole.costs.iter().all(|&cost| cost == whole.costs[0]);
     let mut idle_rounds = 0;
     for round in 0.. {
         let instance = rest.as_ref().map_or(whole, |rest| &rest.instance);
-        let (sets, points) = (vec![false; instance.sets.len()], vec![false; instance.points()]);
+        let sets = vec![false; instance.sets.len()];
+        let points = vec![false; instance.points()];
         let mut dropped = Dropped { sets, points, forced: Vec::new() };
         let outcome = match round % 2 {
             0 if is_even => dropped.drop_sets(instance, budget),

@@ -154,7 +154,8 @@ impl<M: Matrix> Relaxation<M> {
     /// Adds the next row of the matrix. Its slack joins the basis, which leaves the duals as they
     /// are.
     pub fn add_row(&mut self, limits: [f64; 2]) {
-        let (row, mut line) = (self.basis.len(), vec![0.0; self.stride]);
+        let row = self.basis.len();
+        let mut line = vec![0.0; self.stride];
         let mut unit = line.clone();
         unit[row] = 1.0;
         line[row] = -1.0;
@@ -290,7 +291,9 @@ impl<M: Matrix> Relaxation<M> {
     /// solution.
     #[inline(always)]
     fn settle(&mut self) -> f64 {
-        let (duals, mut sums, mut cost) = (self.duals(), vec![0.0; self.stride], 0.0);
+        let duals = self.duals();
+        let mut sums = vec![0.0; self.stride];
+        let mut cost = 0.0;
         for variable in self.variables.iter_mut().filter(|variable| variable.row.is_none()) {
             variable.reduced_cost = variable.cost - variable.column.times(&self.matrix, &duals);
             if variable.reduced_cost.abs() > NO_PREFERENCE * self.scale {
@@ -315,7 +318,8 @@ impl<M: Matrix> Relaxation<M> {
             #[inline(always)]
             || {
                 budget.charge(10 * self.inverse.len() + 400 * self.variables.len())?;
-                let (mut cost, mut entries) = (self.settle(), vec![0.0; self.variables.len()]);
+                let mut cost = self.settle();
+                let mut entries = vec![0.0; self.variables.len()];
                 loop {
                     let Some((row, excess)) = self.leaving_row() else {
                         return Ok((End::Optimal, self.duals()));
@@ -329,8 +333,8 @@ impl<M: Matrix> Relaxation<M> {
                         // cutoff.
                         Pivot::Blocked { step, slope } => {
                             let line = self.inverse[row * self.stride..][..self.stride].to_vec();
-                            let (mut duals, far) =
-                                (self.duals(), step + 2.0 * (cutoff - cost) / slope);
+                            let mut duals = self.duals();
+                            let far = step + 2.0 * (cutoff - cost) / slope;
                             add_multiple(&mut duals, far.copysign(excess), &line);
                             return Ok((End::AboveCutoff, duals));
                         }
@@ -344,12 +348,14 @@ impl<M: Matrix> Relaxation<M> {
     /// infeasibility.
     #[inline(always)]
     fn leaving_row(&self) -> Option<(usize, f64)> {
-        let (mut steepest, mut found) = (0.0, None);
+        let mut steepest = 0.0;
+        let mut found = None;
         for (row, (&value, &basic)) in self.values.iter().zip(&self.basis).enumerate() {
             let [low, high] = self.variables[basic].bounds;
             let excess = if value > high { value - high } else { (value - low).min(0.0) };
             if excess.abs() > FEASIBLE && excess * excess > steepest * self.lengths[row] {
-                (steepest, found) = (excess * excess / self.lengths[row], Some((row, excess)));
+                steepest = excess * excess / self.lengths[row];
+                found = Some((row, excess));
             }
         }
         found
@@ -364,9 +370,11 @@ impl<M: Matrix> Relaxation<M> {
         entries: &mut [f64],
         budget: &mut Budget,
     ) -> Result<Pivot, Stop> {
-        let (stride, sign) = (self.stride, excess.signum());
+        let stride = self.stride;
+        let sign = excess.signum();
         let line = self.inverse[row * stride..][..stride].to_vec();
-        let (mut breakpoints, mut members) = (Vec::new(), 0);
+        let mut breakpoints = Vec::new();
+        let mut members = 0;
         for (position, (variable, entry)) in
             self.variables.iter().zip(entries.iter_mut()).enumerate()
         {
@@ -385,7 +393,10 @@ impl<M: Matrix> Relaxation<M> {
         }
         // The bound-flipping ratio test: while the dual objective still rises past a variable's
         // breakpoint, flip that variable to its other bound.
-        let (mut slope, mut step, mut rise, mut flipped) = (excess.abs(), 0.0, 0.0, Vec::new());
+        let mut slope = excess.abs();
+        let mut step = 0.0;
+        let mut rise = 0.0;
+        let mut flipped = Vec::new();
         let entering = loop {
             let first = (0..breakpoints.len())
                 .reduce(|a, b| if breakpoints[b].0 < breakpoints[a].0 { b } else { a });

@@ -95,7 +95,8 @@ impl<B: Ball> BestFirst<B> {
         budget: &mut Budget,
     ) -> Result<(), Stop> {
         root.support(&mut self.support);
-        let (support, found) = (self.support.view(), &mut self.found);
+        let support = self.support.view();
+        let found = &mut self.found;
         let run = Run { root, support, points, found, incumbent, budget };
         match (points.dim(), k) {
             (2, 2) => self.flat.run::<B, 2>(run),
@@ -180,7 +181,8 @@ impl<const D: usize> Nodes<D> {
         if least & !POSITION >= threshold.to_bits() {
             return None;
         }
-        let (position, last) = (least & POSITION, self.bounds.len() - 1);
+        let position = least & POSITION;
+        let last = self.bounds.len() - 1;
         self.bounds[position as usize] = self.bounds[last] & !POSITION | position;
         self.bounds.truncate(last);
         Some(self.open.swap_remove(position as usize))
@@ -198,8 +200,8 @@ impl<const D: usize> Nodes<D> {
     ) -> Result<Option<[f64; D]>, Stop> {
         self.rounded_balls[node[0] as usize] =
             self.filter.rounded_ball(&self.balls[node[0] as usize]);
-        let (mut balls, mut rounded_balls) =
-            ([&ThreePointBall::EMPTY; K], [&RoundedBall::EMPTY; K]);
+        let mut balls = [&ThreePointBall::EMPTY; K];
+        let mut rounded_balls = [&RoundedBall::EMPTY; K];
         for place in 0..K {
             balls[place] = &self.balls[node[place] as usize];
             rounded_balls[place] = &self.rounded_balls[node[place] as usize];

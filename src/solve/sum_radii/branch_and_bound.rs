@@ -69,8 +69,8 @@ enum Next {
 
 /// For each ball, the farthest of the uncovered points that are nearest to it.
 fn farthest_of_each<B: Ball>(balls: &[B], points: Points) -> impl Iterator<Item = usize> {
-    let (sites, mut owners) =
-        (Vec::from_iter(balls.iter().cloned().map(Site::of)), Owners::default());
+    let sites = Vec::from_iter(balls.iter().cloned().map(Site::of));
+    let mut owners = Owners::default();
     owners.find(&sites, points);
     let mut farthest: Vec<_> = sites.iter().map(|site| (site.radius, None)).collect();
     for (index, (&ball, &distance)) in owners.sites.iter().zip(&owners.distances).enumerate() {
@@ -130,7 +130,8 @@ impl<B: Ball> BranchAndBound<B> {
         if run.problem.has_outliers() {
             return self.next_with_outliers(run, used, cost);
         }
-        let (outside, points) = (Outside(&self.balls[..used]), run.problem.points);
+        let outside = Outside(&self.balls[..used]);
+        let points = run.problem.points;
         let mut found = outside.farthest(self.working.view(), run.budget)?;
         if found.is_none() && self.working.len() < points.len() {
             if used >= MANY_BALLS && run.budget.is_on(Method::PointForEachBall) {
@@ -154,13 +155,17 @@ impl<B: Ball> BranchAndBound<B> {
         used: usize,
         cost: f64,
     ) -> Result<Next, Stop> {
-        let (problem, room) = (run.problem, run.incumbent.prune_threshold() - cost);
+        let problem = run.problem;
+        let room = run.incumbent.prune_threshold() - cost;
         loop {
-            let (balls, working) = (&self.balls[..used], self.working.view());
+            let balls = &self.balls[..used];
+            let working = self.working.view();
             Problem::plain(working, used).measure_outside(balls, &mut self.outside, run.budget)?;
             // `lost` is the uncovered weight that no ball can take without passing the cutoff.
             let (mut uncovered, mut lost) = (0.0, 0.0);
-            let (mut farthest, mut most, mut tested) = (0, 0.0, 0);
+            let mut farthest = 0;
+            let mut most = 0.0;
+            let mut tested = 0;
             for (point, (&outside, &owner)) in self.outside.iter().zip(&self.owners).enumerate() {
                 if outside <= 0.0 || owner == LEFT_OUT {
                     continue;
@@ -244,16 +249,18 @@ impl<B: Ball> BranchAndBound<B> {
         if self.saved.len() <= depth {
             self.saved.push(B::default());
         }
-        let (base, owner) = (self.branches.len(), self.owners[point]);
+        let base = self.branches.len();
+        let owner = self.owners[point];
         self.list_branches(run, point, used, cost);
         for position in base..self.branches.len() {
             let (bound, taker) = self.branches[position];
             if bound >= run.incumbent.prune_threshold() {
                 break;
             }
-            let outcome = match taker == usize::from(LEFT_OUT) {
-                true => self.leave_out(run, point, used, depth),
-                false => self.take(run, point, taker, used, depth),
+            let outcome = if taker == usize::from(LEFT_OUT) {
+                self.leave_out(run, point, used, depth)
+            } else {
+                self.take(run, point, taker, used, depth)
             };
             if let Err(Unfinished { stop, bound }) = outcome {
                 let next = self.branches.get(position + 1).map_or(f64::INFINITY, |branch| branch.0);

@@ -127,9 +127,12 @@ fn row_order_does_not_change_a_tree() {
     let mut rng = Rng::with_seed(4);
     for round in 0..2 * SHAPES {
         let mut points = shape(&mut rng, round, if round < SHAPES { 1300 } else { 9000 }, 2);
-        let set = |rules: &mut TreeRules| match round < SHAPES {
-            true => rules.full = true,
-            false => (rules.split, rules.max_clusters) = (Split::Weighted, Some(12)),
+        let set = |rules: &mut TreeRules| {
+            if round < SHAPES {
+                rules.full = true;
+            } else {
+                (rules.split, rules.max_clusters) = (Split::Weighted, Some(12));
+            }
         };
         let first = grow(&points, set);
         rng.shuffle(&mut points);

@@ -28,7 +28,8 @@ pub(super) fn tree<S: Splitter>(
     cutters: &Workers<Cutter>,
 ) -> Result<Tree, Abort> {
     let Some(steps) = task.limits.max_tree_steps else { return grow(task, splitter, workers) };
-    let (work, has_run_out) = (steps.saturating_mul(STEP), AtomicBool::new(false));
+    let work = steps.saturating_mul(STEP);
+    let has_run_out = AtomicBool::new(false);
     let budgeted = Budgeted { splitter, cutters, work, has_run_out };
     let mut tree = grow(task, &budgeted, workers)?;
     if budgeted.has_run_out.into_inner() {

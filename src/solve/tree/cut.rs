@@ -29,7 +29,9 @@ impl Cut {
 impl Tree {
     /// Its decision tree, and the node number of each leaf of that.
     pub(crate) fn decision_tree(&self, metric: Metric) -> (DecisionTree, Vec<u32>) {
-        let (mut splits, mut leaves, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut splits = Vec::new();
+        let mut leaves = Vec::new();
+        let mut nodes = Vec::new();
         let mut places = vec![Next::Leaf(0); self.links.len()];
         for (node, link) in self.links.iter().enumerate() {
             if let Some(label) = link.label {
@@ -63,8 +65,8 @@ impl Tree {
         for (node, fork) in self.forks_of_nodes().into_iter().enumerate().rev() {
             let Some(fork) = fork else { continue };
             let children = [2 * fork + 1, 2 * fork + 2];
-            let (next, [first, second]) =
-                (children.map(|child| places[child]), children.map(|child| self.balls.get(child)));
+            let next = children.map(|child| places[child]);
+            let [first, second] = children.map(|child| self.balls.get(child));
             places[node] = next[0];
             let (measure, center, vector, limit) = match &self.forks[fork].cut {
                 _ if next[0] == next[1] => continue,

@@ -58,7 +58,8 @@ pub(super) fn grow<S: Splitter>(
         Ok::<_, Abort>(nodes)
     })?;
     nodes.is_unproven = !S::CAN_PROVE;
-    let (leaves, lacks_ball) = (Leaves::new(task.group.points.len()), nodes.lacks_ball(0));
+    let leaves = Leaves::new(task.group.points.len());
+    let lacks_ball = nodes.lacks_ball(0);
     let mut growth = Growth { task, splitter, workers, nodes, leaves };
     let root = Open { node: 0, rows: splitter.root(task) };
     let split = || match task.limits.max_clusters {
@@ -67,9 +68,10 @@ pub(super) fn grow<S: Splitter>(
     };
     let enclose =
         || lacks_ball.then(|| workers.with(|worker| measure(task, worker, task.group))).transpose();
-    let (outcome, ball) = match task.group.points.size() < PARALLEL_SIZE {
-        true => (split(), enclose()),
-        false => rayon::join(split, enclose),
+    let (outcome, ball) = if task.group.points.size() < PARALLEL_SIZE {
+        (split(), enclose())
+    } else {
+        rayon::join(split, enclose)
     };
     if let Some((center, radius)) = outcome.and(ball)? {
         growth.nodes.balls.set(0, &center, radius);
@@ -89,8 +91,11 @@ impl<S: Splitter> Growth<'_, S> {
     /// Makes up to `splits` splits, each time the one with the highest score.
     fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Abort> {
         // The heap holds places in the list, since plans are large.
-        let (mut fresh, mut planned, mut heap) = (vec![root], Vec::new(), BinaryHeap::new());
-        let (mut leaves, mut settled) = (Vec::new(), 0);
+        let mut fresh = vec![root];
+        let mut planned = Vec::new();
+        let mut heap = BinaryHeap::new();
+        let mut leaves = Vec::new();
+        let mut settled = 0;
         planned.reserve(splits.min(BRANCHES_AT_ONCE) * 2);
         for _ in 0..splits {
             (self.task.progress)(settled);

@@ -9,7 +9,7 @@ use crate::solve::clustering::label_order;
 use crate::util::Ordered;
 
 impl Tree {
-    /// The labels of the points when the tree had so many clusters, if the splits with the highest
+    /// The labels of the points when the tree had this many clusters, if the splits with the highest
     /// scores are made first. They are ordered as those of the leaves, and outliers stay outliers.
     pub fn labels_at(&self, clusters: usize) -> Vec<u32> {
         let level = self.level(clusters);
@@ -35,7 +35,8 @@ impl Tree {
         }
         for (node, link) in self.links.iter().enumerate().rev() {
             if let Some(parent) = link.parent {
-                let (own, sum) = (below[node], &mut below[parent as usize]);
+                let own = below[node];
+                let sum = &mut below[parent as usize];
                 *sum = (sum.0 + own.0, sum.1.min(own.1));
             }
         }
@@ -43,8 +44,8 @@ impl Tree {
         tops.sort_unstable_by(|&a, &b| {
             label_order([below[a].0, below[b].0], || below[a].1.cmp(&below[b].1))
         });
-        let (mut of_nodes, mut level) =
-            (vec![None; self.links.len()], vec![OUTLIER; self.units.len()]);
+        let mut of_nodes = vec![None; self.links.len()];
+        let mut level = vec![OUTLIER; self.units.len()];
         (0..).zip(tops).for_each(|(label, node)| of_nodes[node] = Some(label));
         for (node, link) in self.links.iter().enumerate() {
             of_nodes[node] =
@@ -59,10 +60,12 @@ impl Tree {
     /// The leaves that the tree had at `count` clusters. Only nodes for which `counts` holds are
     /// included.
     fn nodes_at(&self, count: usize, counts: impl Fn(usize) -> bool) -> Vec<usize> {
-        let (forks, mut leaves, mut waiting) =
-            (self.forks_of_nodes(), Vec::new(), BinaryHeap::new());
+        let forks = self.forks_of_nodes();
+        let mut leaves = Vec::new();
+        let mut waiting = BinaryHeap::new();
         // Equal scores go by the order in which this makes the nodes, as they do when a tree grows.
-        let (mut fresh, mut made) = (vec![0], 0..);
+        let mut fresh = vec![0];
+        let mut made = 0..;
         loop {
             for (node, turn) in fresh.drain(..).filter(|&node| counts(node)).zip(&mut made) {
                 match forks[node] {

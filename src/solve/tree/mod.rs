@@ -167,7 +167,8 @@ impl Tree {
     /// Gives each row of weight 0 the leaf that the cuts lead it to, if that one's ball holds it.
     fn place_weightless(&mut self, weighed: &Weighed, task: &Task) -> Result<(), Abort> {
         let metric = task.options.metric;
-        let (mut nodes, decision_tree) = (std::mem::take(&mut self.leaves.labels), OnceCell::new());
+        let mut nodes = std::mem::take(&mut self.leaves.labels);
+        let decision_tree = OnceCell::new();
         weighed.label_rows(&mut nodes, |points, index| {
             let (decision_tree, leaves) = decision_tree.get_or_init(|| self.decision_tree(metric));
             let holds = |&node: &u32| {

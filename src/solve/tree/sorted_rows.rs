@@ -39,7 +39,8 @@ impl SortedRows {
     /// memory while it fills half of it, since fresh memory costs page faults.
     pub fn split(mut self, task: &Task, sides: [&[u32]; 2]) -> [Self; 2] {
         let larger = usize::from(sides[1].len() > sides[0].len());
-        let (smaller, kept) = (self.pick(task, sides[1 - larger]), sides[larger]);
+        let smaller = self.pick(task, sides[1 - larger]);
+        let kept = sides[larger];
         match &mut self.own {
             Some(own) if 2 * kept.len() >= own.points.room() => {
                 own.points.keep(kept);

@@ -78,7 +78,8 @@ fn cut_to_size<B: Ball>(
     clusters: &[Vec<u32>],
     budget: &mut Budget,
 ) -> Result<Vec<Vec<u32>>, Cancelled> {
-    let (demand, mut reached) = (problem.demand(), Vec::new());
+    let demand = problem.demand();
+    let mut reached = Vec::new();
     for members in clusters {
         let ball: B = problem.enclose(members, budget.control())?;
         if ball.is_proper() && budget.check_stop().is_ok() {

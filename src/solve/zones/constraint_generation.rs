@@ -32,7 +32,8 @@ fn listed_for<B: Ball>(
     most_entries: f64,
     budget: &mut Budget,
 ) -> Option<Instance> {
-    let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
+    let mut subset = GroupBuf::default();
+    let mut reaches = Vec::new();
     problem.on_some(points, &mut subset, &mut reaches).complete_instance::<B>(most_entries, budget)
 }
 
@@ -51,7 +52,8 @@ pub(crate) fn grow<B: Ball>(
     let mut chosen: Vec<bool> = is_crowded.iter().map(|&is_crowded| !is_crowded).collect();
     let mut missed: Vec<u32> =
         (0..).zip(is_crowded).filter(|entry| *entry.1).map(|entry| entry.0).collect();
-    let (mut bound, mut spacing) = (0f64, 2.0 * problem.radius);
+    let mut bound = 0f64;
+    let mut spacing = 2.0 * problem.radius;
     let can_repair = problem.goal.is_fewest_around_all() && budget.is_on(Method::Repair);
     let mut repair = Repair::new(problem, space);
     for round in 0..MOST_ROUNDS {
@@ -114,9 +116,10 @@ fn widened<B: Ball>(
     let demand = problem.demand();
     let widen = |members: &Vec<u32>| {
         let ball = B::around_subset(space.points, members, budget)?;
-        let mut held = match problem.goal.cost_has_radius() {
-            true => space.covered_by(&ball, budget),
-            false => demand.reached(space, &ball.position(), budget),
+        let mut held = if problem.goal.cost_has_radius() {
+            space.covered_by(&ball, budget)
+        } else {
+            demand.reached(space, &ball.position(), budget)
         };
         held.retain(|point| members.binary_search(point).is_err());
         held.extend(members);

@@ -66,7 +66,8 @@ impl<B: Ball> Cover<'_, '_, B> {
     /// Lets each ball take the uncovered points within reach of its centre. Returns whether any
     /// did.
     fn reach_out(&mut self) -> Result<bool, Cancelled> {
-        let (demand, mut has_gained) = (self.problem.demand(), false);
+        let demand = self.problem.demand();
+        let mut has_gained = false;
         for zone in 0..self.zones.len() {
             if self.budget.check_stop().is_err() {
                 break;
@@ -99,7 +100,8 @@ impl<B: Ball> Cover<'_, '_, B> {
         // The small ones go first, as a large ball can take their points at no cost.
         self.zones.sort_by_key(|zone| Ordered::new(zone.ball.cost()));
         for zone in 0..self.zones.len() {
-            let (members, before) = (self.own_points(zone), self.zones[zone].ball.cost());
+            let members = self.own_points(zone);
+            let before = self.zones[zone].ball.cost();
             let weight: f64 =
                 members.iter().map(|&point| self.problem.group.weight(point as usize)).sum();
             if members.is_empty() || weight < self.problem.goal.least_weight() {
@@ -117,8 +119,9 @@ impl<B: Ball> Cover<'_, '_, B> {
     /// Gives each point the ball that holds it most deeply.
     fn labels(&mut self) -> Vec<u32> {
         let len = self.counts.len();
-        let (mut labels, mut depths, mut distances) =
-            (vec![OUTLIER; len], vec![f64::MIN; len], Vec::new());
+        let mut labels = vec![OUTLIER; len];
+        let mut depths = vec![f64::MIN; len];
+        let mut distances = Vec::new();
         for (label, Zone { ball, covered }) in (0..).zip(&self.zones) {
             self.own.gather(self.space.points, covered);
             distances.resize(covered.len(), 0.0);

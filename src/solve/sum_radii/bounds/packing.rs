@@ -27,7 +27,8 @@ impl Packing {
         let points = problem.points;
         let mut nearest = vec![f64::INFINITY; points.len()];
         let mut distances = vec![0.0; points.len()];
-        let (mut spacings, mut next) = (Vec::new(), 0);
+        let mut spacings = Vec::new();
+        let mut next = 0;
         for _ in 0..(SCANNED_COORDINATES / points.size()).clamp(SITES[0], SITES[1]) {
             kernel::active().fill(&Distance(&B::at(points, next)), points, &mut distances);
             for (nearest, &distance) in nearest.iter_mut().zip(&distances) {

@@ -144,7 +144,8 @@ fn cheapest_at(penalty: f64, runs: &[Run], k: usize) -> Penalised {
             closed[count] =
                 Penalised { total: total + penalty * run.weight, left_out: left_out + run.weight };
             if count > 0 {
-                let (fewer, extended) = (closed[count - 1], open[count].plus(run.low));
+                let fewer = closed[count - 1];
+                let extended = open[count].plus(run.low);
                 closed[count] = extended.lesser(fewer).lesser(closed[count]);
                 open[count] = open[count].lesser(fewer.plus(-run.high));
             }
@@ -186,7 +187,8 @@ impl Line {
             self.projections.chunks(self.projections.len().div_ceil(RUNS)).map(run).collect();
         let rounding = 4.0 * f64::EPSILON * runs.len() as f64 * self.extent;
         let mut high = self.extent / problem.outliers;
-        let (mut low, mut bound) = (LEAST_MULTIPLIER * high, 0f64);
+        let mut low = LEAST_MULTIPLIER * high;
+        let mut bound = 0f64;
         for _ in 0..MULTIPLIER_STEPS {
             if budget.charge(work::LAGRANGIAN_STATE * (problem.k + 1) * runs.len()).is_err() {
                 break;
@@ -257,7 +259,9 @@ impl Line {
         budget: &mut Budget,
     ) -> Result<Vec<B>, Stop> {
         let states = choices.len() / self.projections.len();
-        let (mut state, mut balls, mut members) = (states - 1, Vec::new(), Vec::new());
+        let mut state = states - 1;
+        let mut balls = Vec::new();
+        let mut members = Vec::new();
         for (&(_, point), choices) in self.projections.iter().zip(choices.chunks(states)).rev() {
             if members.is_empty() && choices[state] & LEFT_OUT != 0 {
                 state -= problem.weight(point as usize) as usize;

@@ -163,9 +163,11 @@ impl<B: Ball> LocalSearch<B> {
         incumbent: &Incumbent<B>,
         budget: &mut Budget,
     ) -> Result<Option<usize>, Stop> {
-        let (mut choice, mut most) = (None, 0.0);
+        let mut choice = None;
+        let mut most = 0.0;
         for (position, cluster) in self.clusters.iter_mut().enumerate() {
-            let (ball, members) = (&cluster.ball, cluster.members.view());
+            let ball = &cluster.ball;
+            let members = cluster.members.view();
             if cluster.halves.is_none() && ball.cost() > most {
                 let mut split = Incumbent::default();
                 split.reset_within(incumbent, ball.cost());
@@ -193,7 +195,8 @@ impl<B: Ball> LocalSearch<B> {
         least_gain: f64,
         budget: &mut Budget,
     ) -> Result<bool, Stop> {
-        let (count, dim) = (self.clusters.len(), self.clusters[0].members.view().dim());
+        let count = self.clusters.len();
+        let dim = self.clusters[0].members.view().dim();
         budget.charge(work::SCALAR_COORDINATE * count * count * dim)?;
         let mut choice = None;
         let mut least_loss =

@@ -88,7 +88,8 @@ impl<B: Ball> Peeling<B> {
         point: usize,
         budget: &mut Budget,
     ) -> Result<Option<Peeled<B>>, Stop> {
-        let (points, mut ball) = (self.points.view(), parent.clone());
+        let points = self.points.view();
+        let mut ball = parent.clone();
         ball.drop_from_support(|support, position| support.point(position).eq(points.point(point)));
         loop {
             let outer = if ball.is_empty() { points.len() } else { self.within_reach(&ball) };
@@ -131,8 +132,9 @@ impl<B: Ball> Peeling<B> {
 
     /// Moves to the next level, whose balls leave out one more point. Returns false if it is empty.
     fn advance(&mut self, problem: Problem, budget: &mut Budget) -> bool {
-        let (parents, mut next, mut seen) =
-            (std::mem::take(&mut self.level), Vec::new(), HashSet::new());
+        let parents = std::mem::take(&mut self.level);
+        let mut next = Vec::new();
+        let mut seen = HashSet::new();
         let choices =
             parents.iter().flat_map(|parent| parent.rim.iter().map(move |&point| (parent, point)));
         for (parent, point) in choices {

@@ -56,10 +56,13 @@ struct Threshold {
 
 /// The best radius for some balls, given from the largest down.
 fn best_threshold<'a>(balls: impl Iterator<Item = &'a Used>) -> Threshold {
-    let (mut best, mut amount_above, mut last) = (Threshold::default(), 0f64, 0f64);
+    let mut best = Threshold::default();
+    let mut amount_above = 0f64;
+    let mut last = 0f64;
     for (next, amount) in balls.map(|used| (used.column.radius, used.amount)).chain([(0.0, 0.0)]) {
         let fraction = (amount_above - amount_above.round()).abs();
-        let (radius, score) = (next.midpoint(last), fraction * (last - next));
+        let radius = next.midpoint(last);
+        let score = fraction * (last - next);
         if fraction > WHOLE && radius < last && score > best.score {
             best = Threshold { score, radius, amount_above };
         }
@@ -91,7 +94,8 @@ pub(super) fn branches(relaxation: &Relaxation) -> Option<[Branch; 2]> {
             amount_above.fract(),
         );
     }
-    let (mut point, mut best) = (0, Threshold::default());
+    let mut point = 0;
+    let mut best = Threshold::default();
     for other in 0..rows.points {
         let threshold =
             best_threshold(solution.iter().filter(|used| used.column.points.contains(other)));

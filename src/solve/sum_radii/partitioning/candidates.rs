@@ -75,7 +75,8 @@ pub(super) fn list<B: Ball>(
     most: usize,
     budget: &mut Budget,
 ) -> Result<Vec<Candidate>, Stop> {
-    let (points, mut all) = (problem.points, Vec::new());
+    let points = problem.points;
+    let mut all = Vec::new();
     for point in 0..points.len() {
         let single = Candidate {
             points: PointSet::of([point]),
@@ -121,7 +122,8 @@ fn list_round<B: Ball>(
     let is_useful = |ball: &B| ball.cost() < cutoff && ball.is_proper();
     // `a` and `b` are the pair of support points that lie farthest apart.
     for (a, b) in (0..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        let (pair, before) = (grown(&B::at(points, a), b), all.len());
+        let pair = grown(&B::at(points, a), b);
+        let before = all.len();
         if !is_useful(&pair) {
             continue;
         }
@@ -134,7 +136,9 @@ fn list_round<B: Ball>(
             });
         };
         add(&pair, a);
-        let (longest, inside, mut tried) = (squares[a * count + b], covered(&pair), 0);
+        let longest = squares[a * count + b];
+        let inside = covered(&pair);
+        let mut tried = 0;
         let is_near = |c: usize, other: usize| squares[other * count + c] <= longest;
         let near = || (0..count).filter(|&c| is_near(c, a) && is_near(c, b));
         for c in near().filter(|&c| !inside.contains(c)) {
@@ -190,7 +194,9 @@ fn list_squares(
             }
             let in_strip = |&point: &usize| (0.0..=reach).contains(&(along[point] - along[a]));
             let strip: Vec<usize> = order.iter().copied().filter(in_strip).collect();
-            let (mut end, mut window, before) = (0, PointSet::default(), all.len());
+            let mut end = 0;
+            let mut window = PointSet::default();
+            let before = all.len();
             for &low in &strip {
                 let last_end = end;
                 while let Some(&next) =

@@ -124,8 +124,8 @@ impl SetPartitioning {
         bound: &mut f64,
         budget: &mut Budget,
     ) -> Result<(), Stop> {
-        let (count, most) =
-            (problem.points.len(), candidates::most_points::<B>(problem.points).unwrap_or(0));
+        let count = problem.points.len();
+        let most = candidates::most_points::<B>(problem.points).unwrap_or(0);
         let removable = problem.k + problem.spare_points;
         debug_assert!(Self::suits::<B>(problem));
 
@@ -174,8 +174,9 @@ impl SetPartitioning {
         count: usize,
         budget: &mut Budget,
     ) -> Result<(), Stop> {
-        let (points, mut outside, mut distances) =
-            (problem.points, Vec::new(), vec![0.0; problem.points.len()]);
+        let points = problem.points;
+        let mut outside = Vec::new();
+        let mut distances = vec![0.0; problem.points.len()];
         let goal = (self.working.len() + count).min(points.len());
         self.listed = None;
         problem.measure_outside(cover, &mut outside, budget)?;
@@ -217,7 +218,8 @@ impl SetPartitioning {
         let listed = match self.listed.take().filter(|listed| listed.cutoff >= incumbent.cutoff()) {
             Some(listed) => self.listed.insert(listed),
             None => {
-                let (mut points, cutoff) = (PointBuf::default(), incumbent.cost);
+                let mut points = PointBuf::default();
+                let cutoff = incumbent.cost;
                 points.gather(whole.points, &self.working);
                 let weights: Vec<f64> =
                     self.working.iter().map(|&index| whole.weight(index as usize)).collect();
@@ -245,7 +247,8 @@ impl SetPartitioning {
             budget,
             bytes_left: self.memory / 2,
         };
-        let (cutoff, mut bound) = (tree.cutoff(), 0.0);
+        let cutoff = tree.cutoff();
+        let mut bound = 0.0;
         let mut alive: Vec<u32> = (0..candidates.len() as u32)
             .filter(|&id| candidates[id as usize].radius < cutoff)
             .collect();
@@ -278,7 +281,8 @@ impl<B: Ball> SearchTree<'_, '_, B> {
 
     /// Offers an integral solution of the relaxation to the incumbent.
     fn offer(&mut self, solved: &Relaxation) -> Result<(), Interrupt<B>> {
-        let (mut balls, mut members) = (Vec::new(), PointBuf::default());
+        let mut balls = Vec::new();
+        let mut members = PointBuf::default();
         for Used { column: candidate, amount, .. } in solved.solution() {
             if amount > 0.5 && !candidate.is_outlier {
                 members.clear(self.working.points.dim());
@@ -321,13 +325,15 @@ impl<B: Ball> SearchTree<'_, '_, B> {
         self.bytes_left -= held;
         for (position, branch) in branches.into_iter().enumerate() {
             self.budget.charge(solved.copy_work(alive.len()))?;
-            let (cutoff, all) = (self.cutoff(), self.candidates);
+            let cutoff = self.cutoff();
+            let all = self.candidates;
             let mut alive: Vec<u32> = alive
                 .iter()
                 .copied()
                 .filter(|&id| branch.allows(id, &all[id as usize], cutoff))
                 .collect();
-            let (mut relaxation, mut own_bound) = (solved.clone(), *bound);
+            let mut relaxation = solved.clone();
+            let mut own_bound = *bound;
             relaxation.retain(|id, _, _| alive.binary_search(&id).is_ok());
             if let Branch::Count { radius, limits } = branch
                 && limits[1] >= 1.0

@@ -47,10 +47,13 @@ fn price(
             with.iter_mut().zip(without).for_each(|(with, without)| *with = *without + dual);
         }
     }
-    let (mut all_negative, mut least, mut outliers) = (0.0, 0f64, 0.0);
+    let mut all_negative = 0.0;
+    let mut least = 0f64;
+    let mut outliers = 0.0;
     reduced.clear();
     reduced.extend(ids.iter().map(|&id| {
-        let (candidate, mut sums) = (&all[id as usize], [0.0; 2]);
+        let candidate = &all[id as usize];
+        let mut sums = [0.0; 2];
         for (tables, word) in tables.chunks(8).zip(candidate.points.0) {
             for (place, (table, byte)) in tables.iter().zip(word.to_le_bytes()).enumerate() {
                 sums[place % 2] += table[usize::from(byte)];
@@ -114,7 +117,9 @@ pub(super) fn solve(
     bound: &mut f64,
     budget: &mut Budget,
 ) -> Result<(), Stop> {
-    let (mut reduced, mut short_list, points) = (Vec::new(), Vec::new(), relaxation.matrix.points);
+    let mut reduced = Vec::new();
+    let mut short_list = Vec::new();
+    let points = relaxation.matrix.points;
     let mut last_shed = f64::MIN;
     loop {
         let (end, duals) = relaxation.solve(cutoff + OVERSHOOT * relaxation.scale, budget)?;

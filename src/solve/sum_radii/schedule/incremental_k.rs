@@ -89,7 +89,8 @@ impl<'a, B: Ball> IncrementalK<'a, B> {
         if let Some(winner) = self.winner.take() {
             *incumbent = winner;
         }
-        let (mut of_cost, mut bound) = (0f64, self.objective(incumbent));
+        let mut of_cost = 0f64;
+        let mut bound = self.objective(incumbent);
         for k in (1..=self.k).rev() {
             // A bound for more balls holds for fewer too.
             of_cost = of_cost.max(self.bounds[k]);

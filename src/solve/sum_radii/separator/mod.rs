@@ -198,7 +198,8 @@ impl<B: Ball> SeparatorSearch<B> {
     ) -> Result<bool, Stop> {
         let Some(axis) = self.series else { return Ok(false) };
         budget.charge(points.size())?;
-        let (three, noise) = (&mut self.recursion.three_slabs, NOISE * root.cost());
+        let three = &mut self.recursion.three_slabs;
+        let noise = NOISE * root.cost();
         three.slabs.project_on_axis(axis, points, budget)?;
         // Where a few gaps stand out, the ordinary search finds them at once.
         three.slabs.find_separators(points, WIDE_GAP * three.slabs.mean_gap(), budget)?;
@@ -307,14 +308,16 @@ impl<B: Ball> SeparatorSearch<B> {
         budget: &mut Budget,
     ) -> Result<Vec<std::ops::Range<usize>>, Stop> {
         self.side_bounds.measure(&self.slabs, f64::INFINITY, budget)?;
-        let (total, radii) = (self.slabs.points.len(), &self.side_bounds.radii);
+        let total = self.slabs.points.len();
+        let radii = &self.side_bounds.radii;
         let runs = (0..=self.slabs.separators.len()).filter_map(|slab| {
             let run = self.slabs.run(slab);
             let lower = slab.checked_sub(1).map_or(0.0, |separator| radii[separator][0]);
             let upper = radii.get(slab).map_or(0.0, |radii| radii[1]);
             let cost = |at| objective.cost(at, total, [lower, upper]);
             let allowed = objective.allowed(total);
-            let (first, last) = (run.start.max(allowed.start), run.end.min(allowed.end).min(total));
+            let first = run.start.max(allowed.start);
+            let last = run.end.min(allowed.end).min(total);
             (first <= last && cost(first).min(cost(last)) < threshold).then_some(run)
         });
         Ok(runs.collect())

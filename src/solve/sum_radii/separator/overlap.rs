@@ -38,12 +38,14 @@ impl End {
     /// Collects the points above a projection, or below it if `sign` is -1, starting in `slab`.
     /// Returns the number of points that it has read.
     fn gather(&mut self, slabs: &Slabs, mut slab: usize, projection: f64, sign: f64) -> usize {
-        let (points, reach) = (slabs.points.view(), END_GAPS * slabs.mean_gap());
+        let points = slabs.points.view();
+        let reach = END_GAPS * slabs.mean_gap();
         self.points.clear(points.dim());
         self.depths.clear();
         let mut seen = 0;
         loop {
-            let (run, before) = (slabs.run(slab), self.depths.len());
+            let run = slabs.run(slab);
+            let before = self.depths.len();
             for index in run.clone() {
                 let depth = sign * (slabs.arranged[index] - projection);
                 if depth <= reach {
@@ -63,8 +65,8 @@ impl End {
     /// A ball of radius r that holds two points reaches beyond their mean depth by w² / 8r, where w
     /// is their distance sideways. Returns the pair that reaches farthest.
     fn widest_pair(&self, radius: f64, noise: f64) -> Pair {
-        let (points, mut best) =
-            (self.points.view(), Pair { beyond: f64::MIN, square: 0.0, depth: 0.0 });
+        let points = self.points.view();
+        let mut best = Pair { beyond: f64::MIN, square: 0.0, depth: 0.0 };
         for (first, &depth) in self.depths.iter().enumerate() {
             for (second, &other) in self.depths[..=first].iter().enumerate() {
                 let along = (depth - other).abs() + 2.0 * noise;
@@ -110,7 +112,8 @@ impl<B: Ball> Overlap<B> {
         noise: f64,
         budget: &mut Budget,
     ) -> Result<f64, Stop> {
-        let (separator, [near, far]) = (slabs.separators[position], &mut self.ends);
+        let separator = slabs.separators[position];
+        let [near, far] = &mut self.ends;
         let (seen, extent) = match self.side {
             0 => (near.gather(slabs, position, separator.below, -1.0), separator.below - slabs.low),
             _ => (
@@ -138,7 +141,8 @@ impl<B: Ball> Overlap<B> {
         self.both.clear(near.points.view().dim());
         self.both.extend(near.points.view());
         self.both.extend(far.points.view());
-        let (both, width) = (self.both.view(), 2.0 * cutoff - between);
+        let both = self.both.view();
+        let width = 2.0 * cutoff - between;
         self.ball.enclose(both, budget)?;
         self.ball.support(&mut self.support);
         let mut least = apart.min(self.ball.cost());
@@ -170,12 +174,14 @@ mod tests {
     /// The cheapest two balls that overlap along the first axis, of those that a separator along it or a
     /// single point parts.
     fn cheapest_overlap(side: Points, budget: &mut Budget) -> f64 {
-        let (mut least, mut part) = (f64::INFINITY, PointBuf::default());
+        let mut least = f64::INFINITY;
+        let mut part = PointBuf::default();
         let tests = [usize::lt, usize::eq];
         for (test, at) in tests.iter().flat_map(|test| (1..side.len()).map(move |at| (test, at))) {
             let labels: Vec<u32> = (0..side.len()).map(|index| test(&index, &at).into()).collect();
             let [(a, r), (b, s)] = [0, 1].map(|label| {
-                let (mut ball, mut center) = (LowBall::<3>::default(), Vec::new());
+                let mut ball = LowBall::<3>::default();
+                let mut center = Vec::new();
                 part.select(side, &labels, label);
                 ball.enclose(part.view(), budget).unwrap();
                 ball.center(&mut center);
@@ -188,8 +194,10 @@ mod tests {
 
     #[test]
     fn the_bound_holds_and_beats_the_extent() {
-        let (mut rng, mut sharper) = (fastrand::Rng::with_seed(1), 0);
-        let (mut slabs, mut overlap) = (Slabs::default(), Overlap::<LowBall<3>>::default());
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut sharper = 0;
+        let mut slabs = Slabs::default();
+        let mut overlap = Overlap::<LowBall<3>>::default();
         let budget = &mut Budget::unlimited(Control::plain());
         for round in 0..45 {
             let noise = [2.0, 100.0, 200.0][round % 3];
@@ -199,7 +207,8 @@ mod tests {
             let points = PointBuf::from_rows(&values, 3);
             slabs.project_on_axis(0, points.view(), budget).unwrap();
             slabs.find_separators(points.view(), 0.0, budget).unwrap();
-            let (position, side) = (rng.usize(600..1400), round % 2);
+            let position = rng.usize(600..1400);
+            let side = round % 2;
             let at = slabs.separators[position].at;
             let own = slabs.points.view().slice(if side == 0 { 0..at } else { at..2000 });
             let cheapest = cheapest_overlap(own, budget);

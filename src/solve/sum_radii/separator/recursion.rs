@@ -102,7 +102,8 @@ impl<B: Ball> Division<'_, '_, B> {
 impl<B: Ball> Recursion<B> {
     /// Tries every separator of one direction.
     pub fn run(&mut self, division: &mut Division<B>) -> Result<(), Stop> {
-        let (separators, k) = (&division.slabs.separators, division.k);
+        let separators = &division.slabs.separators;
+        let k = division.k;
         debug_assert!(k >= 3 && separators.is_sorted_by_key(|separator| separator.at));
         self.widest.reset(k - 1, division.least_gap);
         separators.iter().for_each(|separator| self.widest.add(separator.gap()));
@@ -152,14 +153,17 @@ impl<B: Ball> Recursion<B> {
 
     /// Offers one ball between each two of the widest gaps, which on a line is the optimum.
     fn separate_at_widest_gaps(&mut self, division: &mut Division<B>) -> Result<(), Stop> {
-        let (points, gaps) = (division.slabs.points.view(), &self.widest.gaps);
+        let points = division.slabs.points.view();
+        let gaps = &self.widest.gaps;
         let mut ties = gaps.iter().filter(|&&gap| gap == gaps[0]).count();
         let chosen = division.slabs.separators.iter().filter(|separator| {
             let tied = separator.gap() == gaps[0] && ties > 0;
             ties -= usize::from(tied);
             tied || separator.gap() > gaps[0]
         });
-        let (mut start, mut count, mut cost) = (0, 0, 0.0);
+        let mut start = 0;
+        let mut count = 0;
+        let mut cost = 0.0;
         self.balls.resize_with(division.k, B::default);
         for (ball, end) in
             self.balls.iter_mut().zip(chosen.map(|separator| separator.at).chain([points.len()]))
@@ -174,27 +178,31 @@ impl<B: Ball> Recursion<B> {
             if ball.cost() >= division.incumbent.prune_threshold() - cost {
                 return Ok(());
             }
-            (start, count, cost) = (end, count + 1, cost + ball.cost());
+            start = end;
+            count = count + 1;
+            cost = cost + ball.cost();
         }
         division.incumbent.offer_cover(&self.balls[..count]);
         Ok(())
     }
 
     fn has_many_promising(&self, division: &Division<B>) -> bool {
-        let (threshold, needed) = (division.incumbent.prune_threshold(), division.needed_gaps());
+        let threshold = division.incumbent.prune_threshold();
+        let needed = division.needed_gaps();
         let promising = |candidate: &&Candidate| candidate.is_promising(threshold, needed);
         self.candidates.iter().filter(promising).nth(MANY_SEPARATORS).is_some()
     }
 
     /// Tightens the bounds of the promising separators. `side` is the side with two balls.
     fn bound_overlaps(&mut self, division: &mut Division<B>, side: usize) -> Result<(), Stop> {
-        let (threshold, needed) = (division.incumbent.prune_threshold(), division.needed_gaps());
+        let threshold = division.incumbent.prune_threshold();
+        let needed = division.needed_gaps();
         self.overlap.start(division.slabs, side);
         for (position, candidate) in self.candidates.iter_mut().enumerate() {
             if candidate.is_promising(threshold, needed) {
                 let single = candidate.bounds[1 - side];
-                let (cutoff, noise) =
-                    (division.incumbent.cutoff() - single, NOISE * division.root.cost());
+                let cutoff = division.incumbent.cutoff() - single;
+                let noise = NOISE * division.root.cost();
                 candidate.floor = single
                     + self.overlap.bound(
                         division.slabs,
@@ -238,8 +246,8 @@ impl<B: Ball> Recursion<B> {
             let mut bound = 0f64;
             for step in 0..slabs.separators.len() {
                 let position = if side == 0 { step } else { slabs.separators.len() - 1 - step };
-                let (separator, candidate) =
-                    (slabs.separators[position], &mut self.candidates[position]);
+                let separator = slabs.separators[position];
+                let candidate = &mut self.candidates[position];
                 let extent = if side == 0 {
                     separator.below - slabs.low
                 } else {
@@ -268,8 +276,8 @@ impl<B: Ball> Recursion<B> {
         let mut first_visit = true;
         while let Some((run, known)) = self.pending.pop() {
             division.budget.charge(work::VISIT_SEPARATOR * run.len())?;
-            let (threshold, needed) =
-                (division.incumbent.prune_threshold(), division.needed_gaps());
+            let threshold = division.incumbent.prune_threshold();
+            let needed = division.needed_gaps();
             let bounds =
                 |candidate: &Candidate| [0, 1].map(|side| candidate.bounds[side].max(known[side]));
             let total =
@@ -292,7 +300,8 @@ impl<B: Ball> Recursion<B> {
                 };
                 chosen = (0..alive.len()).fold(chosen, cheaper);
             }
-            let (at, chosen) = (alive[chosen].at, run.start + chosen);
+            let at = alive[chosen].at;
+            let chosen = run.start + chosen;
             let solved = self.solve(division, at, counts, known)?;
             self.pending.push((chosen + 1..end, [solved[0], known[1]]));
             self.pending.push((run.start..chosen, [known[0], solved[1]]));

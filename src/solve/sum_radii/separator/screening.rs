@@ -43,11 +43,10 @@ fn for_each(
     budget.charge(count.saturating_mul(work))?;
     let checked =
         |position: usize| budget.with_work(u64::MAX).check_stop().map(|()| value(position));
-    match count * work < 2 * TASK_WORK {
-        true => (0..count).map(checked).collect(),
-        false => {
-            (0..count).into_par_iter().with_min_len(TASK_WORK.div_ceil(work)).map(checked).collect()
-        }
+    if count * work < 2 * TASK_WORK {
+        (0..count).map(checked).collect()
+    } else {
+        (0..count).into_par_iter().with_min_len(TASK_WORK.div_ceil(work)).map(checked).collect()
     }
 }
 
@@ -107,7 +106,8 @@ impl Screening {
                 }
             };
             if !is_settled {
-                let (middle, end) = (run.start + positions.len() / 2, run.start + positions.len());
+                let middle = run.start + positions.len() / 2;
+                let end = run.start + positions.len();
                 open.extend([middle..end, run.start..middle]);
             }
         }
@@ -131,7 +131,8 @@ impl Screening {
         kernel::active().vectorize(
             #[inline(always)]
             || {
-                let (own, count) = (&self.spokes[direction].1, self.spokes.len());
+                let own = &self.spokes[direction].1;
+                let count = self.spokes.len();
                 let mut order = Vec::with_capacity(count);
                 for (position, (_, spoke)) in self.spokes.iter().enumerate() {
                     order.push((-dot(own, spoke) / self.radius, position));
@@ -139,7 +140,9 @@ impl Screening {
                 order.sort_by(|a, b| a.0.total_cmp(&b.0));
                 // The weighted spokes add up to zero, so their sum above a separator is minus that
                 // below.
-                let (mut sum, mut below, mut least) = (vec![0.0; own.len()], 0.0, f64::INFINITY);
+                let mut sum = vec![0.0; own.len()];
+                let mut below = 0.0;
+                let mut least = f64::INFINITY;
                 for (passed, pair) in (1..).zip(order.windows(2)) {
                     let (weight, spoke) = &self.spokes[pair[0].1];
                     add_multiple(&mut sum, *weight, spoke);

@@ -42,11 +42,10 @@ impl<B: Ball> SideBounds<B> {
     pub fn measure(&mut self, slabs: &Slabs, cutoff: f64, budget: &mut Budget) -> Result<(), Stop> {
         // Each pass has its own copy of the budget, so that the counted work does not depend on the
         // threads.
-        let ([upward, downward], [mut first, mut second]) = (&mut self.passes, [*budget; 2]);
-        let (mut up, mut down) = (
-            || upward.run(slabs, 0, cutoff, &mut first),
-            || downward.run(slabs, 1, cutoff, &mut second),
-        );
+        let [upward, downward] = &mut self.passes;
+        let [mut first, mut second] = [*budget; 2];
+        let mut up = || upward.run(slabs, 0, cutoff, &mut first);
+        let mut down = || downward.run(slabs, 1, cutoff, &mut second);
         let outcomes = if slabs.separators.len() < PARALLEL_SEPARATORS {
             (up(), down())
         } else {
@@ -86,7 +85,8 @@ impl<B: Ball> Pass<B> {
         cutoff: f64,
         budget: &mut Budget,
     ) -> Result<(), Stop> {
-        let (points, separators) = (slabs.points.view(), &slabs.separators);
+        let points = slabs.points.view();
+        let separators = &slabs.separators;
         // Points are counted from this pass's own end.
         let size_at = |step: usize| {
             if side == 0 {
@@ -102,7 +102,10 @@ impl<B: Ball> Pass<B> {
         self.ball.clear();
         self.quiet = 0;
         self.recalled.clear(points.dim());
-        let (mut checked, mut found, mut far_end, mut back) = (0, 0, 0, 0);
+        let mut checked = 0;
+        let mut found = 0;
+        let mut far_end = 0;
+        let mut back = 0;
         for step in 0..separators.len() {
             let size = size_at(step);
             let joined = run(step.checked_sub(1).map_or(0, size_at), size);

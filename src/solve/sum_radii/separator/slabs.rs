@@ -84,7 +84,8 @@ impl Slabs {
         let (low, high) = kernel::active().range(points.column(axis));
         self.projections.clear();
         self.projections.extend(points.column(axis).iter().map(|value| value - low + 0.0));
-        (self.low, self.high) = (0.0, high - low);
+        self.low = 0.0;
+        self.high = high - low;
         Ok(())
     }
 
@@ -159,7 +160,8 @@ impl Slabs {
         budget: &mut Budget,
     ) -> Result<(), Stop> {
         budget.charge(work::fill_buckets(points, count))?;
-        let (low, extent) = (self.low, self.high - self.low);
+        let low = self.low;
+        let extent = self.high - self.low;
         self.places.clear();
         kernel::active().vectorize(
             #[inline(always)]
@@ -183,7 +185,8 @@ impl Slabs {
             bucket.count += 1;
         }
         self.separators.clear();
-        let (mut at, mut below) = (0, f64::MAX);
+        let mut at = 0;
+        let mut below = f64::MAX;
         for bucket in &mut self.buckets {
             if (bucket.count > 0) & (bucket.low - below > least_gap) {
                 self.separators.push(Separator { at, below, above: bucket.low });

@@ -267,9 +267,11 @@ impl<B: Ball> Sweep<B> {
         [lower, upper]: [usize; 2],
         spare: usize,
     ) -> Result<(), Stop> {
-        let (total, middle) = (line.slabs.points.len(), open.start + open.len() / 2);
+        let total = line.slabs.points.len();
+        let middle = open.start + open.len() / 2;
         let at = |position: usize| line.slabs.separators[self.open[position] as usize].at;
-        let (first, last) = (at(open.start), at(open.end - 1));
+        let first = at(open.start);
+        let last = at(open.end - 1);
         let radii = [self.balls[lower].cost(), self.balls[upper].cost()];
         let bound =
             line.objective.cost(first, total, radii).min(line.objective.cost(last, total, radii));

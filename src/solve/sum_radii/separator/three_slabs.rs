@@ -94,7 +94,8 @@ impl<B: Ball> ThreeSlabs<B> {
             self.entries.extend_from_within(run);
             start..self.entries.len()
         });
-        let (slabs, radii) = (&self.slabs, &self.side_bounds.radii);
+        let slabs = &self.slabs;
+        let radii = &self.side_bounds.radii;
         for entry in &mut self.entries[pairs[0].clone()] {
             entry.term = radii[entry.separator][0]
                 - 0.5 * (slabs.separators[entry.separator].above - slabs.low);
@@ -190,7 +191,8 @@ impl<B: Ball> ThreeSlabs<B> {
         budget: &mut Budget,
     ) -> Result<(), Stop> {
         let [first, second] = self.spans(pairs);
-        let (points, separators) = (self.slabs.points.view(), &self.slabs.separators);
+        let points = self.slabs.points.view();
+        let separators = &self.slabs.separators;
         let inside = |side: usize, separator: usize| {
             end_slabs(&self.slabs, separator, [second[0], first[1]][side])
         };
@@ -255,7 +257,8 @@ impl<B: Ball> ThreeSlabs<B> {
         incumbent: &mut Incumbent<B>,
         budget: &mut Budget,
     ) -> Result<(), Stop> {
-        let (points, middle) = (self.slabs.points.view(), self.slabs.between(first, second));
+        let points = self.slabs.points.view();
+        let middle = self.slabs.between(first, second);
         for (ball, run) in
             self.balls.iter_mut().zip([0..middle.start, middle.clone(), middle.end..points.len()])
         {

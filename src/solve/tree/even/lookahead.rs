@@ -65,7 +65,8 @@ fn choose_among<const N: usize>(
         for step in 0..steps {
             let (sin, cos) = libm::sincosf(OFF_GRID + 2.0 * PI * step as f32 / DIRECTIONS as f32);
             let mut direction = [0.0; N];
-            (direction[FIRST_AXIS], direction[FIRST_AXIS + 1]) = (cos, sin);
+            direction[FIRST_AXIS] = cos;
+            direction[FIRST_AXIS + 1] = sin;
             let mut count = sample.cut(&mut items, &direction, share, leaves);
             if leaves == 2 || components.variances.len() > 2 {
                 // The line between the means suits these sides best, and may leave the circle.
@@ -148,7 +149,8 @@ impl<const N: usize> Sample<N> {
         }
         // Estimate how many rows of round leaves fit along the axis, and cut between the middle
         // two.
-        let (axis, mut squares) = (self.first_component(items, &mean), [0.0; 2]);
+        let axis = self.first_component(items, &mean);
+        let mut squares = [0.0; 2];
         for (weight, step) in
             self.records(items).map(|record| (record[0], plus_times(*record, -1.0, &mean)))
         {

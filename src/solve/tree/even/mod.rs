@@ -66,11 +66,13 @@ fn needed_leaves(limits: &Limits, weight: f64) -> Option<usize> {
 /// As [`needed_leaves`], with spare room in each leaf, since a cut cannot divide a row. Without it,
 /// many deep nodes would each need one more leaf.
 fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
-    let (heaviest, total) = (limits.heaviest_leaf()?, group.total());
-    let room = match group.weights.iter().all(|&weight| weight == group.weights[0]) {
-        true => heaviest % group.weight(0),
+    let heaviest = limits.heaviest_leaf()?;
+    let total = group.total();
+    let room = if group.weights.iter().all(|&weight| weight == group.weights[0]) {
+        heaviest % group.weight(0)
+    } else {
         // Half the weight of the row that a cut is likely to meet.
-        false => 0.5 * dot(group.weights, group.weights) / total,
+        0.5 * dot(group.weights, group.weights) / total
     };
     Some((total / (heaviest - room.min(MOST_ROOM * heaviest))).ceil() as usize)
 }
@@ -105,8 +107,9 @@ impl Splitter for Even {
         rows: &mut EvenNode,
         ball: Cluster,
     ) -> Result<Option<Planned<EvenCut>>, Abort> {
-        let (limits, metric, Scratch { on_sphere, cutter }) =
-            (task.limits, task.options.metric, &mut worker.scratch);
+        let limits = task.limits;
+        let metric = task.options.metric;
+        let Scratch { on_sphere, cutter } = &mut worker.scratch;
         let group = in_space(rows.sorted.group(task), metric, on_sphere);
         task.control.record(Method::EvenSplit, work::hyperplane(group.points), None);
         let radius = rough_radius(group.points);
@@ -162,7 +165,7 @@ impl Splitter for Even {
 }
 
 impl EvenCutter {
-    /// The first cut of a node that is to make so many leaves.
+    /// The first cut of a node that is to make this many leaves.
     fn cut(&mut self, group: Group, radius: f64, leaves: usize, limits: &Limits) -> EvenCut {
         let Choice { direction: normal, share } = self.choose(group, radius, leaves, limits);
         self.projections.measure(&normal, group.points);

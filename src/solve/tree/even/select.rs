@@ -13,7 +13,8 @@ pub(super) fn lighter_end(
     mut wanted: f64,
 ) -> usize {
     let weight_of = |items: &[Item]| items.iter().map(|item| weight(item.1)).sum::<f64>();
-    let (mut open, mut open_weight) = (0..items.len(), weight_of(items));
+    let mut open = 0..items.len();
+    let mut open_weight = weight_of(items);
     let mut may_guess = true;
     while !open.is_empty() {
         // Interpolation is exact if the weights are equal. Every other round bisects, which bounds
@@ -21,9 +22,12 @@ pub(super) fn lighter_end(
         let part = if may_guess { wanted / open_weight } else { 0.5 };
         let middle = ((part * open.len() as f64) as usize).min(open.len() - 1);
         let (lower, pivot, _) = items[open.clone()].select_nth_unstable(middle);
-        let (below, own, at) = (weight_of(lower), weight(pivot.1), open.start + middle);
+        let below = weight_of(lower);
+        let own = weight(pivot.1);
+        let at = open.start + middle;
         if wanted < below {
-            (open.end, open_weight) = (at, below);
+            open.end = at;
+            open_weight = below;
         } else if wanted > below + own {
             open.start = at + 1;
             open_weight -= below + own;

@@ -54,7 +54,8 @@ impl Stretch {
         if !(chord.is_normal() && excess <= STRAIGHT * chord) {
             return None;
         }
-        let (mut children, mut spine) = (vec![[0; 2]; steps.len()], Vec::<usize>::new());
+        let mut children = vec![[0; 2]; steps.len()];
+        let mut spine = Vec::<usize>::new();
         for (step, &width) in steps.iter().enumerate() {
             while let Some(narrower) = spine.pop_if(|other| steps[*other] <= width) {
                 children[step][0] = narrower as u32;

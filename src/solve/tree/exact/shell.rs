@@ -94,7 +94,9 @@ impl ShellRows {
     /// Takes the points of the shell that have the label 1 out of it.
     pub(super) fn split_off(&mut self, labels: &[u32], count: usize) -> Self {
         // Without branches, which a balanced split would mispredict.
-        let (mut taken, mut kept_count, mut taken_count) = (vec![0; count + 1], 0, 0);
+        let mut taken = vec![0; count + 1];
+        let mut kept_count = 0;
+        let mut taken_count = 0;
         for (position, &label) in labels.iter().enumerate() {
             let row = self.shell[position];
             self.shell[kept_count] = row;

@@ -66,7 +66,8 @@ impl Plane {
 
     /// The same plane as a rule for new points, given the node's points and its centre.
     pub fn into_cut(self, task: &Task, rows: &SortedRows, center: &[f64]) -> Cut {
-        let (points, metric) = (rows.group(task).points, task.options.metric);
+        let points = rows.group(task).points;
+        let metric = task.options.metric;
         let normal = match self.normal[..] {
             [] => return Cut::Balls,
             [east, north, up] if metric == Metric::Haversine => {

@@ -136,7 +136,8 @@ impl PrincipalComponents {
     pub fn measure(&mut self, group: Group, scale: f64) -> bool {
         let (points, dim) = (group.points, group.points.dim());
         self.weigh(group);
-        let (mut total, per_row) = (0.0, 1.0 / self.count);
+        let mut total = 0.0;
+        let per_row = 1.0 / self.count;
         self.means.clear();
         for column in (0..dim).map(|axis| points.column(axis)) {
             let step = |value: f64| (value - column[0]) * scale;
@@ -153,8 +154,9 @@ impl PrincipalComponents {
         self.squares.resize(self.whole.blocks, [0.0; BLOCK]);
         let unit = 1.0 / self.spread;
         for (axis, out) in self.whole.values.chunks_exact_mut(self.whole.blocks).enumerate() {
-            let (column, mean, out) =
-                (points.column(axis), self.means[axis], out.as_flattened_mut());
+            let column = points.column(axis);
+            let mean = self.means[axis];
+            let out = out.as_flattened_mut();
             for ((out, square), value) in
                 out.iter_mut().zip(self.squares.as_flattened_mut()).zip(column)
             {
@@ -208,7 +210,8 @@ impl PrincipalComponents {
             })
         };
         self.directions.extend((0..dim).map(start));
-        let (all, mut some) = (&self.whole, Columns::default());
+        let all = &self.whole;
+        let mut some = Columns::default();
         let step = self.rows.div_ceil(POWER_POINTS);
         if step > 1 {
             some.blocks = all.blocks.div_ceil(step);
@@ -258,7 +261,8 @@ impl PrincipalComponents {
         for _ in 0..SWEEPS {
             let mut has_turned = false;
             for (a, b) in (1..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
-                let (off, half) = (matrix[a][b], 0.5 * (matrix[b][b] - matrix[a][a]));
+                let off = matrix[a][b];
+                let half = 0.5 * (matrix[b][b] - matrix[a][a]);
                 if off.abs() <= UNCORRELATED {
                     continue;
                 }
@@ -267,10 +271,8 @@ impl PrincipalComponents {
                 let rotate = |x: f32, y: f32| (cos * (x - tangent * y), cos * (y + tangent * x));
                 for rows in [&mut matrix, &mut vectors] {
                     let (x, y) = (rows[a], rows[b]);
-                    (rows[a], rows[b]) = (
-                        from_fn(|lane| rotate(x[lane], y[lane]).0),
-                        from_fn(|lane| rotate(x[lane], y[lane]).1),
-                    );
+                    rows[a] = from_fn(|lane| rotate(x[lane], y[lane]).0);
+                    rows[b] = from_fn(|lane| rotate(x[lane], y[lane]).1);
                 }
                 matrix[..count]
                     .iter_mut()
@@ -343,9 +345,10 @@ impl PrincipalComponents {
         };
         let mut turned = [0.0; WIDE];
         turned.iter_mut().zip(&self.turn).for_each(|(out, parts)| *out = along(parts, direction));
-        match self.directions.is_empty() {
-            true => turned[..self.turn.len()].iter().map(|&part| part.into()).collect(),
-            false => self.directions.iter().map(|parts| along(parts, &turned).into()).collect(),
+        if self.directions.is_empty() {
+            turned[..self.turn.len()].iter().map(|&part| part.into()).collect()
+        } else {
+            self.directions.iter().map(|parts| along(parts, &turned).into()).collect()
         }
     }
 }
@@ -357,7 +360,8 @@ fn sum_of(values: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     if !weights.is_empty() {
         return values.iter().zip(weights).map(|(&value, weight)| weight * term(value)).sum();
     }
-    let ((blocks, rest), mut sums) = (values.as_chunks::<BLOCK>(), [0.0; BLOCK]);
+    let (blocks, rest) = values.as_chunks::<BLOCK>();
+    let mut sums = [0.0; BLOCK];
     for block in blocks {
         sums = from_fn(|lane| sums[lane] + term(block[lane]));
     }

@@ -53,10 +53,12 @@ impl Projections {
     /// The middle of the widest gap that meets a range, and leaves `least` weight or more on each
     /// side. `group` has the points that were measured.
     pub fn widest_gap(&mut self, group: Group, [low, high]: [f64; 2], least: f64) -> Option<f64> {
-        let (mut below, mut under, mut over) =
-            (0, Ordered::new(f64::NEG_INFINITY), Ordered::new(f64::INFINITY));
+        let mut below = 0;
+        let mut under = Ordered::new(f64::NEG_INFINITY);
+        let mut over = Ordered::new(f64::INFINITY);
         // Without branches, which would be mispredicted.
-        let (within, mut count) = (&mut self.sides[0], 0);
+        let within = &mut self.sides[0];
+        let mut count = 0;
         within.resize(self.values.len() + 1, 0);
         for (index, &value) in (0..).zip(&self.values) {
             within[count] = index;
@@ -65,7 +67,8 @@ impl Projections {
         kernel::active().vectorize(
             #[inline(always)]
             || {
-                let (lowest, highest) = (under, over);
+                let lowest = under;
+                let highest = over;
                 for &value in &self.values {
                     below += usize::from(value < low);
                     under = under.max(if value < low { Ordered::new(value) } else { lowest });
@@ -85,7 +88,9 @@ impl Projections {
         self.near.extend(within[..count].iter().map(weighed));
         self.near.extend([(under, 0.0), (over, 0.0)]);
         self.near.sort_unstable_by_key(|&(projection, _)| projection);
-        let (total, mut widest, mut middle) = (group.total(), 0.0, None);
+        let total = group.total();
+        let mut widest = 0.0;
+        let mut middle = None;
         for pair in self.near.windows(2) {
             let [from, to] = [pair[0].0.value(), pair[1].0.value()];
             below += pair[0].1;
@@ -100,7 +105,9 @@ impl Projections {
     /// The positions of the points up to a projection, and of those above it.
     pub fn divide(&mut self, projection: f64) -> [&[u32]; 2] {
         // Without branches, which a balanced split would mispredict.
-        let ([lower, upper], mut below, mut above) = (&mut self.sides, 0, 0);
+        let [lower, upper] = &mut self.sides;
+        let mut below = 0;
+        let mut above = 0;
         lower.resize(self.values.len() + 1, 0);
         upper.resize(self.values.len() + 1, 0);
         for (index, &value) in (0..).zip(&self.values) {

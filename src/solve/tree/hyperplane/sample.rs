@@ -19,7 +19,9 @@ pub(crate) fn draw(group: Group, count: usize, sample: &mut GroupBuf) {
     if group.weights.is_empty() {
         return sample.gather(group, &picks.map(|pick| pick as u32).collect::<Vec<_>>());
     }
-    let (mut point, mut passed, mut drawn) = (0, group.weights[0], Vec::new());
+    let mut point = 0;
+    let mut passed = group.weights[0];
+    let mut drawn = Vec::new();
     for pick in picks {
         while passed <= pick as f64 {
             point += 1;

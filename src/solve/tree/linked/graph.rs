@@ -35,7 +35,8 @@ impl Graph {
         let Neighbours { scales, cell_of, cells, .. } = neighbours;
         let mut vertices: Vec<Vertex> =
             weights.iter().map(|&weight| Vertex { weight, ..Vertex::default() }).collect();
-        let (mut sums, mut linked) = (vec![0.0; cells.len()], Vec::new());
+        let mut sums = vec![0.0; cells.len()];
+        let mut linked = Vec::new();
         for (cell, points) in cells.iter().enumerate() {
             for point in points.clone() {
                 let (list, own) = (neighbours.of(point), neighbours.weights[point]);
@@ -72,9 +73,10 @@ impl Graph {
             links.sort_by_key(|link| link.0);
             for same in links.chunk_by(|a, b| a.0 == b.0) {
                 let strength: f64 = same.iter().map(|link| link.1).sum();
-                match same[0].0 == own {
-                    true => vertex.inner += strength,
-                    false => vertex.links.push((same[0].0, strength)),
+                if same[0].0 == own {
+                    vertex.inner += strength;
+                } else {
+                    vertex.links.push((same[0].0, strength));
                 }
             }
             vertex.volume = vertex.inner + vertex.links.iter().map(|link| link.1).sum::<f64>();
@@ -93,7 +95,8 @@ impl Graph {
                 vertex.links.iter().map(|&(other, strength)| (groups[other as usize], strength)),
             );
         }
-        let (source, mut centers) = (self.centers.view(), PointBuf::default());
+        let source = self.centers.view();
+        let mut centers = PointBuf::default();
         centers.resize(source.dim(), merged.len());
         for axis in 0..source.dim() {
             let column = centers.column_mut(axis);
@@ -170,7 +173,8 @@ pub(super) fn count_of(groups: &[u32]) -> usize {
 
 /// Numbers some groups from 0 without a gap, in the order in which they come.
 pub(super) fn renumber(groups: &mut [u32]) {
-    let (mut numbers, mut next) = (vec![None; count_of(groups)], 0..);
+    let mut numbers = vec![None; count_of(groups)];
+    let mut next = 0..;
     for group in groups {
         let number = &mut numbers[*group as usize];
         *number = number.or_else(|| next.next());

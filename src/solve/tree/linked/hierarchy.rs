@@ -30,8 +30,8 @@ pub(super) struct Hierarchy {
 impl Hierarchy {
     pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Abort> {
         let control = task.control;
-        let (limits, graph) =
-            (task.limits, Graph::of_cells(neighbours, &cells.leaves.balls.weights));
+        let limits = task.limits;
+        let graph = Graph::of_cells(neighbours, &cells.leaves.balls.weights);
         let (atoms, background) = if limits.has_stop_rule {
             let mut joining = Joining::new(&graph, control);
             joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side)?;
@@ -79,7 +79,8 @@ fn best_groups(
 ) -> Result<Vec<u32>, Abort> {
     let mut joining = Joining::new(graph, control);
     joining.run(count, |_, _| true)?;
-    let (joined, mut straight) = (joining.groups(), vec![0; graph.vertices.len()]);
+    let joined = joining.groups();
+    let mut straight = vec![0; graph.vertices.len()];
     atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);
     renumber(&mut straight);
 

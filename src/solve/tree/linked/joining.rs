@@ -107,7 +107,8 @@ impl<'a> Joining<'a> {
         links.iter_mut().for_each(|link| link.0 = self.holder(link.0));
         links.sort_by_key(|link| link.0);
         for same in links.chunk_by(|a, b| a.0 == b.0).filter(|same| same[0].0 != part) {
-            let (other, strength) = (same[0].0, same.iter().map(|link| link.1).sum::<f64>());
+            let other = same[0].0;
+            let strength = same.iter().map(|link| link.1).sum::<f64>();
             let (a, b) = (&self.parts[part as usize], &self.parts[other as usize]);
             if other < part && may_join(a, b) {
                 offers.push((

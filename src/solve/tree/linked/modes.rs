@@ -101,7 +101,8 @@ impl Density {
                 .map(|cell| values[cell.clone()].iter().sum::<f64>() / cell.len() as f64)
                 .collect()
         };
-        let (dim, cell_scales) = (filled_dimension(neighbours), means(&scales));
+        let dim = filled_dimension(neighbours);
+        let cell_scales = means(&scales);
         let weights = means(&neighbours.weights);
         let densities = |scales: &[f64]| {
             weights.iter().zip(scales).map(|(&weight, scale)| log(weight) - dim * scale).collect()
@@ -155,8 +156,9 @@ impl Density {
 /// The maximum-likelihood estimate of the intrinsic dimension. In d dimensions the logarithm of the
 /// distance grows by 1 / jd from the neighbour j to the next.
 fn filled_dimension(neighbours: &Neighbours) -> f64 {
-    let (first, last, len) =
-        (neighbours.count.div_ceil(4), neighbours.count, neighbours.weights.len());
+    let first = neighbours.count.div_ceil(4);
+    let last = neighbours.count;
+    let len = neighbours.weights.len();
     if first == last {
         return 1.0;
     }
@@ -224,9 +226,10 @@ fn peaks(neighbours: &Neighbours, density: &Density) -> Vec<u32> {
         peaks.sort_by_key(|&peak| (Ordered::new(density.cells[peak]), peak));
         let [low, high] = peaks;
         let Ok([lower, higher]) = basins.get_disjoint_mut(peaks) else { continue };
-        let needed = match lower.points <= higher.points {
-            true => lower.least_rise(density.cell_scales[low], all, is_flat),
-            false => higher.least_rise(density.cell_scales[high], all, is_flat),
+        let needed = if lower.points <= higher.points {
+            lower.least_rise(density.cell_scales[low], all, is_flat)
+        } else {
+            higher.least_rise(density.cell_scales[high], all, is_flat)
         };
         if density.cells[low] - pass.value() < needed {
             higher.add(lower);

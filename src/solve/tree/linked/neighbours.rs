@@ -55,7 +55,8 @@ pub(super) struct Neighbours {
 impl Neighbours {
     pub fn find(task: &Task, cells: &Tree) -> Result<Self, Abort> {
         let mut own = Self::sample(task, cells);
-        let (points, count) = (own.points.view(), own.count);
+        let points = own.points.view();
+        let count = own.count;
         let index = (points.dim() <= INDEXED_DIM).then(|| KdTree::new(points, true));
         task.control.record(Method::NeighbourGraph, work::neighbours(points, count), None);
         let batches = own.batches(cells);
@@ -86,17 +87,21 @@ impl Neighbours {
     }
 
     fn sample(task: &Task, tree: &Tree) -> Self {
-        let (len, leaves) = (task.group.points.len(), &tree.leaves.balls);
+        let len = task.group.points.len();
+        let leaves = &tree.leaves.balls;
         let mut members: Vec<Vec<u32>> =
             leaves.sizes.iter().map(|&size| Vec::with_capacity(size as usize)).collect();
         (0..)
             .zip(&tree.leaves.labels)
             .for_each(|(point, &cell)| members[cell as usize].push(point));
         let wanted = SAMPLE.max(SAMPLE_A_CELL * members.len());
-        let (mut drawn, mut weights, mut cell_of, mut cells) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut drawn = Vec::new();
+        let mut weights = Vec::new();
+        let mut cell_of = Vec::new();
+        let mut cells = Vec::new();
         for (cell, members) in members.iter().enumerate() {
-            let (start, size) = (drawn.len(), members.len());
+            let start = drawn.len();
+            let size = members.len();
             let picks = (size * wanted).div_ceil(len).max(LEAST_A_CELL).min(size);
             for run in 0..picks {
                 let [from, to] = [run, run + 1].map(|run| run * size / picks);
@@ -108,12 +113,14 @@ impl Neighbours {
             cell_of.resize(drawn.len(), cell as u32);
             cells.push(start..drawn.len());
         }
-        let (metric, mut on_sphere, mut points) =
-            (task.options.metric, PointBuf::default(), PointBuf::default());
+        let metric = task.options.metric;
+        let mut on_sphere = PointBuf::default();
+        let mut points = PointBuf::default();
         let all = in_space(task.group, metric, &mut on_sphere).points;
         points.gather(all, &drawn);
         let radius = rough_radius(all).clamp(f64::MIN_POSITIVE, f64::MAX);
-        let (dim, mut centers) = (points.view().dim(), PointBuf::default());
+        let dim = points.view().dim();
+        let mut centers = PointBuf::default();
         centers.resize(dim, cells.len());
         for axis in 0..dim {
             let column = points.column_mut(axis);
@@ -153,10 +160,13 @@ impl Neighbours {
     }
 
     fn lists_of(&self, batch: &[usize], index: Option<&KdTree>) -> Vec<(f64, u32)> {
-        let (points, mut candidates) = (self.points.view(), PointBuf::default());
+        let points = self.points.view();
+        let mut candidates = PointBuf::default();
         let places = if index.is_none() { self.candidates(batch) } else { Vec::new() };
         candidates.gather(points, &places);
-        let (mut lists, mut center, mut squares) = (Vec::new(), Vec::new(), Vec::new());
+        let mut lists = Vec::new();
+        let mut center = Vec::new();
+        let mut squares = Vec::new();
         // The point itself is the first.
         let mut nearest = Nearest::new(self.count + 1);
         for point in self.points_of(batch) {

@@ -50,7 +50,8 @@ pub(super) fn before_remote_points(
 /// Returns the positions of the other points and the distance that they reach, if less than `least` of the
 /// weight is far away.
 pub(super) fn without_far_rows(group: Group, least: f64) -> Option<(Vec<u32>, f64)> {
-    let (points, mut squares) = (group.points, Vec::new());
+    let points = group.points;
+    let mut squares = Vec::new();
     let median = |axis: usize| {
         let mut values: Vec<f64> =
             points.column(axis).iter().copied().step_by(points.len().div_ceil(JUDGES)).collect();

@@ -136,11 +136,13 @@ impl<const N: usize> Scores<N> {
         let width = WIDTH * libm::powf(rows, -0.2);
         // No point lies farther than the root of the rows from the mean, in deviations.
         let half = (DEVIATIONS.min((self.records.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
-        let (mut directions, mut best) = (first_directions::<N>(variances.len()), None::<Found<N>>);
-        let (turns, mut last_gain) = (if variances.len() > 2 { TURNS } else { 0 }, 0);
+        let mut directions = first_directions::<N>(variances.len());
+        let mut best = None::<Found<N>>;
+        let turns = if variances.len() > 2 { TURNS } else { 0 };
+        let mut last_gain = 0;
         for turn in 0.. {
-            let (mut parts, mut spreads) =
-                (transposed(simd, &directions), f32x16::splat(simd, 0.0));
+            let mut parts = transposed(simd, &directions);
+            let mut spreads = f32x16::splat(simd, 0.0);
             for (&parts, &variance) in parts[FIRST_AXIS..].iter().zip(variances) {
                 spreads += parts * parts * variance;
             }
@@ -155,7 +157,8 @@ impl<const N: usize> Scores<N> {
             let score = scores.reduce_max();
             if score > best.map_or(-1.0, |best| best.score) {
                 let winner = scores.simd_eq(score).to_bitmask().trailing_zeros() as usize;
-                let (projection, mut direction) = (cuts[winner] + 1.0 - half as f32, [0.0; N]);
+                let projection = cuts[winner] + 1.0 - half as f32;
+                let mut direction = [0.0; N];
                 for (part, parts) in direction.iter_mut().zip(&parts) {
                     *part = parts[winner];
                 }
@@ -182,7 +185,8 @@ impl<const N: usize> Scores<N> {
             self.below.resize(len, Aligned([[0.0; LANES]; N]));
             self.densities.resize(len, Aligned([[0.0; LANES]; 2]));
         }
-        let (mut low, mut high) = (u32x16::splat(simd, u32::MAX), u32x16::splat(simd, 0));
+        let mut low = u32x16::splat(simd, u32::MAX);
+        let mut high = u32x16::splat(simd, 0);
         let bins = &mut self.bins[..];
         for records in self.records.chunks(LANES) {
             // The places of some records are stored before any is read, as reading at once would stall.
@@ -220,8 +224,11 @@ impl<const N: usize> Scores<N> {
     /// Empties the bins into the running sums and the densities.
     #[inline(always)]
     fn add_up<S: Simd>(&mut self, simd: S, [low, high]: [usize; 2]) {
-        let ([first, second, third], zero) = (SMOOTHING, f32x16::splat(simd, 0.0));
-        let (mut sums, mut near, mut peaks) = ([zero; N], [zero; 2 * SMOOTHING.len()], zero);
+        let [first, second, third] = SMOOTHING;
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = [zero; N];
+        let mut near = [zero; 2 * SMOOTHING.len()];
+        let mut peaks = zero;
         for bin in low..=high + SMOOTHING.len() {
             let parts = transposed(simd, &self.bins[bin].0);
             self.bins[bin].0 = [[0.0; N]; LANES];
@@ -230,7 +237,7 @@ impl<const N: usize> Scores<N> {
                 sums[part].store_slice(&mut self.below[bin].0[part]);
             }
             near = [near[1], near[2], near[3], near[4], near[5], parts[0]];
-            // The middle of these bins is the boundary above the one so many before.
+            // `near` has the last six bins, so the density is that of the boundary after the third.
             if bin + 1 >= low + SMOOTHING.len() {
                 let density = (near[2] + near[3]) * first
                     + (near[1] + near[4]) * second
@@ -256,9 +263,11 @@ impl<const N: usize> Scores<N> {
         let (rows, total) = (self.below[high].0[0][0], self.below[high].0[1][0]);
         let whole = (rows * total).sqrt();
         let mut peaks = f32x16::from_slice(simd, &self.densities[high].0[0]);
-        let (mut scores, mut cuts) = (zero - 1.0, zero + low as f32);
+        let mut scores = zero - 1.0;
+        let mut cuts = zero + low as f32;
         for bin in (low..high).rev() {
-            let (below, mut means) = (&self.below[bin].0, zero);
+            let below = &self.below[bin].0;
+            let mut means = zero;
             for sums in &below[FIRST_AXIS..] {
                 let sums = f32x16::from_slice(simd, sums);
                 means += sums * sums;
@@ -303,7 +312,8 @@ impl<const N: usize> Scores<N> {
         }
         let shrinkage = SHRINKAGE * variances.iter().sum::<f32>() / variances.len() as f32;
         from_fn(|lane| {
-            let (source, mut direction) = (kept[lane % PAIRS], [0.0; N]);
+            let source = kept[lane % PAIRS];
+            let mut direction = [0.0; N];
             let sums =
                 self.below[cuts[source] as usize].0[FIRST_AXIS..].iter().map(|sums| sums[source]);
             for ((part, sum), variance) in

@@ -45,9 +45,13 @@ pub(crate) struct Cutter {
 impl Cutter {
     /// The plane for points in coordinate order, if the limits allow one.
     pub(super) fn find(&mut self, task: &Task, group: Group) -> Option<Scored> {
-        let (metric, limits, least) = (task.options.metric, task.limits, task.limits.least_side);
-        let (group, search) = (in_space(group, metric, &mut self.on_sphere), &mut self.search);
-        let (radius, mut found) = (rough_radius(group.points), None);
+        let metric = task.options.metric;
+        let limits = task.limits;
+        let least = task.limits.least_side;
+        let group = in_space(group, metric, &mut self.on_sphere);
+        let search = &mut self.search;
+        let radius = rough_radius(group.points);
+        let mut found = None;
         if PLAIN_RADII.contains(&radius) {
             found =
                 search.without_far_rows(group, least).or_else(|| search.find(group, radius, least));
@@ -73,7 +77,8 @@ impl Cutter {
 
 /// The last resort: the cut in the order of the points that is nearest to halving their weight.
 fn by_position(group: Group, least: f64) -> Option<Scored> {
-    let (total, mut below) = (group.total(), 0.0);
+    let total = group.total();
+    let mut below = 0.0;
     let (mut lighter_side, mut projection) = (0.0, 0.0);
     for at in 1..group.points.len() {
         below += group.weight(at - 1);
@@ -138,7 +143,9 @@ impl PlaneSearch {
         }
         let sample = if is_sampled { self.sample.view() } else { group };
         let may_miss = is_sampled && size < LARGE_SAMPLE_POINTS;
-        let (components, scores, total) = (&mut self.components, &mut self.scores, group.total());
+        let components = &mut self.components;
+        let scores = &mut self.scores;
+        let total = group.total();
         let found = kernel::active().vectorize(
             #[inline(always)]
             || {

@@ -46,12 +46,14 @@ pub(super) fn list<B: Ball>(
     let points = around.points.view();
     budget.charge(NEIGHBOUR_WORK * neighbours.len())?;
     let sine = |length: f64| if points.dim() == 2 { length } else { libm::sin(length) };
-    let (own, tangents) = (demand.reach(neighbours[anchor] as usize), tangents(points, anchor));
-    let (mut events, mut is_inside) = (Vec::new(), vec![false; neighbours.len()]);
+    let own = demand.reach(neighbours[anchor] as usize);
+    let tangents = tangents(points, anchor);
+    let mut events = Vec::new();
+    let mut is_inside = vec![false; neighbours.len()];
     for (neighbour, &point) in neighbours.iter().enumerate() {
         let step = || points.point(neighbour).zip(points.point(anchor)).map(|(to, from)| to - from);
-        let (apart, other) =
-            (B::arc(step().map(|x| x * x).sum::<f64>().sqrt()), demand.reach(point as usize));
+        let apart = B::arc(step().map(|x| x * x).sum::<f64>().sqrt());
+        let other = demand.reach(point as usize);
         // The squared sine of half the angle by which the centre may turn away from the neighbour.
         let square = sine(0.5 * (other + own - apart)) / sine(own)
             * (sine(0.5 * (other - own + apart)) / sine(apart));
@@ -60,7 +62,8 @@ pub(super) fn list<B: Ball>(
         } else if square >= 0.0 {
             let [x, y] =
                 tangents.map(|tangent| step().zip(tangent).map(|(a, b)| a * b).sum::<f64>());
-            let (cos, sin) = (1.0 - 2.0 * square, 2.0 * (square * (1.0 - square)).sqrt());
+            let cos = 1.0 - 2.0 * square;
+            let sin = 2.0 * (square * (1.0 - square)).sqrt();
             let [comes, goes] =
                 [-sin, sin].map(|sin| pseudo_angle([x * cos - y * sin, x * sin + y * cos]));
             is_inside[neighbour] = goes < comes;

@@ -124,7 +124,8 @@ fn grown_from<B: Ball>(
     });
     near.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
     budget.note(work::sort(near.len(), space.points.dim()));
-    let (mut ball, mut tries) = (B::at(space.points, site), 0);
+    let mut ball = B::at(space.points, site);
+    let mut tries = 0;
     for (_, point) in near {
         if tries < GROWTH_TRIES && !ball.covers(space.points, point) {
             let mut grown = ball.clone();

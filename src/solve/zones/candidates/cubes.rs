@@ -137,7 +137,8 @@ impl Slide<'_> {
 }
 
 pub(super) fn list(around: &Around, all: &mut Candidates, budget: &mut Budget) -> Result<(), Stop> {
-    let (anchor, points) = (around.anchor, around.points.view());
+    let anchor = around.anchor;
+    let points = around.points.view();
     if !around.demand.cost_has_radius {
         return Slide { around, held: [anchor; 2], radius: None }.list(all, budget);
     }

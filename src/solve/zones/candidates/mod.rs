@@ -66,7 +66,8 @@ impl<'a> Demand<'a> {
 
     /// A test of whether a point is within reach of a centre, given their straight distance.
     pub fn reach_test<B: Ball>(self) -> impl Fn(usize, f64) -> bool {
-        let (of_all, reaches) = (B::chord(self.radius), self.reaches);
+        let of_all = B::chord(self.radius);
+        let reaches = self.reaches;
         move |point, chord| chord <= reaches.get(point).map_or(of_all, |&reach| B::chord(reach))
     }
 
@@ -77,7 +78,8 @@ impl<'a> Demand<'a> {
         center: &[f64],
         budget: &mut Budget,
     ) -> Vec<u32> {
-        let (is_within_reach, mut reached) = (self.reach_test::<B>(), Vec::new());
+        let is_within_reach = self.reach_test::<B>();
+        let mut reached = Vec::new();
         space.each_within(center, self.longest, budget, |point, chord| {
             if is_within_reach(point, chord) {
                 reached.push(point as u32);
@@ -217,7 +219,8 @@ impl Candidates {
         let planned = demand.planned_entries(counts.len());
         // Half the work and a quarter of the room are kept for the crowds.
         let mut all = Self { is_crowded, most_size: planned + planned / 2, ..Self::default() };
-        let (longest, mut points) = (demand.longest, PointBuf::default());
+        let longest = demand.longest;
+        let mut points = PointBuf::default();
         budget.within(budget.left() / 2, |budget| {
             for anchor in 0..counts.len() {
                 if all.is_crowded[anchor] || budget.check_stop().is_err() || all.is_full() {

@@ -28,13 +28,16 @@ impl Net {
         budget: &mut Budget,
     ) -> Self {
         const NONE: u32 = u32::MAX;
-        let (mut points, mut spreads, mut near) = (Vec::new(), Vec::new(), Vec::new());
+        let mut points = Vec::new();
+        let mut spreads = Vec::new();
+        let mut near = Vec::new();
         let mut owners = vec![NONE; group.points.len()];
         for point in 0..owners.len() {
             if owners[point] != NONE {
                 continue;
             }
-            let (cell, mut widest) = (points.len() as u32, 0f64);
+            let cell = points.len() as u32;
+            let mut widest = 0f64;
             owners[point] = cell;
             near.clear();
             if may_gather(point) && budget.check_stop().is_ok() {

@@ -18,7 +18,8 @@ struct Listing<'a, 'm> {
 
 impl Listing<'_, '_> {
     fn add<B: Ball>(&mut self, ball: &B) -> Result<(), Stop> {
-        let (points, neighbours) = (self.around.points.view(), self.around.neighbours);
+        let points = self.around.points.view();
+        let neighbours = self.around.neighbours;
         self.budget.charge(work::list_candidates(points, 0, 0, 1))?;
         let mut bits = vec![0u64; points.len().div_ceil(64)];
         ball.mark_covered(points, &mut bits);
@@ -63,7 +64,8 @@ pub(super) fn list<B: Ball>(
     all: &mut Candidates,
     budget: &mut Budget,
 ) -> Result<(), Stop> {
-    let (anchor, points) = (around.anchor, around.points.view());
+    let anchor = around.anchor;
+    let points = around.points.view();
     let largest = around.shortest_reach();
     let mut listing =
         Listing { around, largest, chosen: Vec::new(), support: PointBuf::default(), all, budget };

@@ -91,7 +91,8 @@ impl<'a, B: Ball> Space<'a, B> {
     pub fn covered_by(&self, ball: &B, budget: &mut Budget) -> Vec<u32> {
         /// More than the slack of any ball, relatively.
         const MARGIN: f64 = 1e-6;
-        let (mut covered, position) = (Vec::new(), ball.position());
+        let mut covered = Vec::new();
+        let position = ball.position();
         let rounding = 4.0 * f64::EPSILON * position.iter().map(|value| value.abs()).sum::<f64>();
         let length = ball.cost().max(ball.reach()) * (1.0 + MARGIN) + rounding;
         // On the sphere a position is rounded as a unit vector is.

@@ -70,7 +70,8 @@ impl<'a, B: Ball> Repair<'a, B> {
         const SEEN: f64 = 1.25;
         const HELD: f64 = -1.0;
         let demand = self.problem.demand();
-        let (mut distances, mut held) = (vec![f64::MAX; self.is_working.len()], Vec::new());
+        let mut distances = vec![f64::MAX; self.is_working.len()];
+        let mut held = Vec::new();
         let is_within_reach = demand.reach_test::<B>();
         for members in clusters {
             let center = B::around_subset(self.space.points, members, budget)?.position();
@@ -107,7 +108,8 @@ impl<'a, B: Ball> Repair<'a, B> {
         let points: Vec<u32> = (0..self.is_working.len() as u32)
             .filter(|&point| self.is_working[point as usize])
             .collect();
-        let (mut subset, mut reaches) = (GroupBuf::default(), Vec::new());
+        let mut subset = GroupBuf::default();
+        let mut reaches = Vec::new();
         let problem = self.problem.on_some(&points, &mut subset, &mut reaches);
         let in_subset = |members: &Vec<u32>| {
             let working = members.iter().filter(|&&point| self.is_working[point as usize]);
@@ -117,7 +119,8 @@ impl<'a, B: Ball> Repair<'a, B> {
         let space = Space::<B>::new(problem.group.points);
         budget.charge(8 * work::sort(points.len(), space.points.dim()))?;
         let mut search = RowWeighting::new(problem, &space, clusters, budget);
-        let (mut fewest_open, mut idle) = (usize::MAX, 0);
+        let mut fewest_open = usize::MAX;
+        let mut idle = 0;
         while let Some(&open) = search.tally.open().first()
             && search.balls.len() < too_many
         {

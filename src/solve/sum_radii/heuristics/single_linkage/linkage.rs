@@ -52,18 +52,22 @@ fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edg
     // The shortest edge from the tree to each point outside it, which is the second end.
     let mut outside: Vec<Edge> =
         (1..points.len()).map(|point| Edge { length: f64::INFINITY, ends: [0, point] }).collect();
-    let (mut edges, mut distances, mut newest) = (Vec::new(), vec![0.0; points.len()], 0);
+    let mut edges = Vec::new();
+    let mut distances = vec![0.0; points.len()];
+    let mut newest = 0;
     while !outside.is_empty() {
         budget.charge(work::add_site(points))?;
         kernel::active().fill(&Distance(&B::at(points, newest)), points, &mut distances);
-        let (mut shortest, mut least) = (0, f64::INFINITY);
+        let mut shortest = 0;
+        let mut least = f64::INFINITY;
         for (position, edge) in outside.iter_mut().enumerate() {
             if distances[edge.ends[1]] < edge.length {
                 edge.length = distances[edge.ends[1]];
                 edge.ends[0] = newest;
             }
             if edge.length < least {
-                (shortest, least) = (position, edge.length);
+                shortest = position;
+                least = edge.length;
             }
         }
         newest = outside[shortest].ends[1];
@@ -88,7 +92,8 @@ impl Dendrogram {
             }
             children.sort_by_key(|&child| std::cmp::Reverse(subtrees[child].run.len()));
             let [first, second] = children.map(|child| &subtrees[child]);
-            let (size, weight) = (first.run.len() + second.run.len(), first.weight + second.weight);
+            let size = first.run.len() + second.run.len();
+            let weight = first.weight + second.weight;
             subtrees.push(Subtree { children: Some(children), run: 0..size, weight, radius: 0.0 });
         }
         for parent in (0..subtrees.len()).rev() {
@@ -108,7 +113,8 @@ impl Dendrogram {
 
     /// Finds the radius of each subtree, starting from the ball of its larger child.
     fn measure<B: Ball>(&mut self, budget: &mut Budget) -> Result<(), Stop> {
-        let (points, mut balls) = (self.points.points.view(), Vec::<B>::new());
+        let points = self.points.points.view();
+        let mut balls = Vec::<B>::new();
         for index in 0..self.subtrees.len() {
             let run = self.subtrees[index].run.clone();
             let Some([larger, smaller]) = self.subtrees[index].children else {
@@ -179,7 +185,8 @@ impl Dendrogram {
         let mut choice = Choice { left_out: root.weight, ..Choice::default() };
         let mut pending = vec![(self.root(), balls.min(root.run.len()))];
         while let Some((index, balls)) = pending.pop() {
-            let (subtree, plan) = (&self.subtrees[index], plans[starts[index] + balls]);
+            let subtree = &self.subtrees[index];
+            let plan = plans[starts[index] + balls];
             match subtree.children {
                 _ if balls == 0 => {}
                 Some([first, second]) if plan != ONE_BALL => {

@@ -188,7 +188,8 @@ impl<B: Ball> SingleLinkage<B> {
             if cost >= last_cost {
                 break;
             }
-            (limit, last_cost) = ((1.0 - DOUBT) * rival.cost, cost);
+            limit = (1.0 - DOUBT) * rival.cost;
+            last_cost = cost;
             incumbent.offer_cover(&balls);
         }
         Ok(())
@@ -205,7 +206,8 @@ impl<B: Ball> SingleLinkage<B> {
         let mut choices: Vec<&Choice> =
             self.choices.iter().map(|all| &all[problem.k - 1]).collect();
         choices.sort_by(|a, b| a.left_out.total_cmp(&b.left_out).then(a.cost.total_cmp(&b.cost)));
-        let (mut starts, mut cheapest) = (Vec::new(), f64::INFINITY);
+        let mut starts = Vec::new();
+        let mut cheapest = f64::INFINITY;
         for choice in choices {
             if choice.cost >= cheapest || choice.subtrees.is_empty() {
                 continue;
@@ -241,8 +243,8 @@ impl<B: Ball> SingleLinkage<B> {
     ) -> Result<Vec<B>, Cancelled> {
         let mut balls = self.trim.fit(problem, &sites_of(start), control)?;
         for _ in 1..MOST_TURNS.min(work / Trim::work(problem)) {
-            let (before, next) =
-                (cost_of(&balls), self.trim.fit(problem, &sites_of(&balls), control)?);
+            let before = cost_of(&balls);
+            let next = self.trim.fit(problem, &sites_of(&balls), control)?;
             if cost_of(&next) < before {
                 balls = next;
             }

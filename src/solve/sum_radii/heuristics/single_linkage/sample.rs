@@ -37,7 +37,8 @@ struct Cells {
 /// Systematic sampling: takes a point wherever the running sum of the probabilities passes a whole
 /// number. In coordinate order that spreads the sample more evenly than independent draws.
 fn draw(len: usize, chance: impl Fn(usize) -> f64) -> Vec<u32> {
-    let (mut sum, mut drawn) = (0.5, Vec::new());
+    let mut sum = 0.5;
+    let mut drawn = Vec::new();
     for index in 0..len {
         sum += chance(index).min(1.0);
         if sum >= 1.0 {
@@ -60,7 +61,8 @@ impl Cells {
             let is_nearer = fresh.distances[index] < distances[index];
             sites[index] = if is_nearer { known as u32 + fresh.sites[index] } else { sites[index] };
             distances[index] = if is_nearer { fresh.distances[index] } else { distances[index] };
-            let (cell, distance) = (&mut self.cells[sites[index] as usize], distances[index]);
+            let cell = &mut self.cells[sites[index] as usize];
+            let distance = distances[index];
             cell.weight += group.weight(index);
             self.scatter += group.weight(index) * distance * distance;
             if distance >= cell.reach {
@@ -86,8 +88,8 @@ pub(super) fn sample<B: Ball>(
 ) -> Result<GroupBuf, Cancelled> {
     let (len, total) = (group.points.len(), group.total());
     let owners = Owners { sites: vec![0; len], distances: vec![f64::INFINITY; len] };
-    let (mut cells, mut fresh) =
-        (Cells { owners, cells: Vec::new(), scatter: 0.0 }, Owners::default());
+    let mut cells = Cells { owners, cells: Vec::new(), scatter: 0.0 };
+    let mut fresh = Owners::default();
     let first = draw(len, |index| DRAWN_SITES as f64 * group.weight(index) / total);
     cells.add_sites::<B>(group, &first, &mut fresh);
     let rounds = work / work::nearest(group.points, DRAWN_SITES + FAR_SITES) as u64;
@@ -101,7 +103,8 @@ pub(super) fn sample<B: Ball>(
     }
 
     // A third goes by weight, a third by scatter, and a third evenly to the cells.
-    let (third, count) = (size as f64 / 3.0, cells.cells.len() as f64);
+    let third = size as f64 / 3.0;
+    let count = cells.cells.len() as f64;
     let by_weight: Vec<f64> =
         cells.cells.iter().map(|cell| 1.0 / total + 1.0 / (count * cell.weight)).collect();
     let chance = |index: usize| {

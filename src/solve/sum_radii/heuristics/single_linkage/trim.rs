@@ -23,8 +23,8 @@ const PARALLEL_SIZE: usize = 1 << 15;
 /// A point and its distance from a centre. The farthest comes first in their order.
 type Member = (Reverse<Ordered>, u32);
 
-fn distance_of(member: &Member) -> f64 {
-    member.0.0.value()
+fn distance_of((Reverse(distance), _): &Member) -> f64 {
+    distance.value()
 }
 
 /// Puts the outermost members in order, as many as could be left out and one more.
@@ -42,9 +42,11 @@ fn rims_of(members: &mut [Member], problem: Problem) -> Vec<Rim> {
     let len = members.len();
     let outermost = sort_outermost(members, problem.spare_points);
     let stride = outermost.len().div_ceil(EVEN_RIMS);
-    let (mut rims, mut left_out) = (Vec::<Rim>::new(), 0.0);
+    let mut rims = Vec::<Rim>::new();
+    let mut left_out = 0.0;
     for (points, member) in outermost.iter().enumerate() {
-        let (radius, weight) = (distance_of(member), problem.weight(member.1 as usize));
+        let radius = distance_of(member);
+        let weight = problem.weight(member.1 as usize);
         let is_last = left_out + weight > problem.outliers;
         let is_new = |last: &Rim| {
             let is_due = is_last || points >= last.points + stride;
