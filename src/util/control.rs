@@ -7,6 +7,12 @@ use super::method::Method;
 use super::stop::{Cancelled, Stop};
 use crate::lock::locked;
 
+#[cfg(test)]
+thread_local! {
+    /// The methods whose switches this thread has read. Switching off any other changes nothing.
+    pub(crate) static ASKED: std::cell::RefCell<Vec<Method>> = const { std::cell::RefCell::new(Vec::new()) };
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Control<'a> {
     pub cancel: &'a AtomicBool,
@@ -47,6 +53,12 @@ impl<'a> Control<'a> {
 
     #[inline]
     pub fn is_on(&self, method: Method) -> bool {
+        #[cfg(test)]
+        ASKED.with_borrow_mut(|asked| {
+            if !asked.contains(&method) {
+                asked.push(method)
+            }
+        });
         self.switched_off != Some(method)
     }
 

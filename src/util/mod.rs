@@ -12,6 +12,8 @@ mod union_find;
 #[cfg(test)]
 pub(crate) use budget::NOTED;
 pub(crate) use budget::{Budget, STEP, without_limit};
+#[cfg(test)]
+pub(crate) use control::ASKED;
 pub(crate) use control::{Control, MethodWork, WorkLog};
 pub(crate) use hash::scatter;
 pub(crate) use method::Method;

@@ -2,6 +2,7 @@
 
 mod exactness;
 mod max_steps;
+mod methods_off;
 #[path = "../../../tests/suite/naive.rs"]
 mod naive;
 mod outliers;

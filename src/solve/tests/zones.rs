@@ -9,7 +9,7 @@ use crate::{Amount, Clustering, ErrorKind, Input, Metric, Options, Split, TreeRu
 const METRICS: [Metric; 3] = [Metric::Euclidean, Metric::Chebyshev, Metric::Haversine];
 
 /// The four forms: a number of balls, and options.
-fn form(rng: &mut Rng, options: Options, radius: f64) -> (Option<usize>, Options) {
+pub fn form(rng: &mut Rng, options: Options, radius: f64) -> (Option<usize>, Options) {
     let (options, k) = (options.with_max_radius(radius), Some(rng.usize(1..4)));
     let outliers = Amount::Absolute(rng.u8(..4).into());
     match rng.u8(..5) {
@@ -25,7 +25,7 @@ fn form(rng: &mut Rng, options: Options, radius: f64) -> (Option<usize>, Options
 }
 
 /// The least objective over all partitions, and the fewest balls that reach it.
-fn brute_force(
+pub fn brute_force(
     points: &Cloud,
     weights: &[f64],
     k: Option<usize>,
@@ -283,7 +283,7 @@ fn a_limit_holds_at_any_scale_and_offset() {
 }
 
 #[test]
-fn forms_without_an_answer_are_wrong_calls() {
+pub fn forms_without_an_answer_are_wrong_calls() {
     let (limited, one) = (Options::default().with_max_radius(1.0), Amount::Absolute(1.0));
     for (k, options) in [
         (None, limited.with_max_radius(0.0)),
