@@ -456,3 +456,6 @@ impl<M: Matrix> Relaxation<M> {
         Ok(Pivot::Made(rise))
     }
 }
+
+#[cfg(test)]
+mod tests;
