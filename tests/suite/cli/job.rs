@@ -210,6 +210,24 @@ fn a_json_log_is_one_event_a_line_and_ends_in_a_summary() {
 }
 
 #[test]
+fn a_slow_group_is_logged_with_its_methods_and_their_work() {
+    let folder = Folder::new();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let rows: String = (0..3000).map(|_| format!("slow,{},{}\n", rng.f64(), rng.f64())).collect();
+    folder.put("in.csv", format!("g,x,y\n{rows}"));
+    let job = "cluster in.csv --coords x,y --group g -k 40 --max-steps 2000000 -o o.arrow";
+    assert!(!folder.run(&format!("{job} -v --log-format json")).contains("slow_group"));
+    let log = folder.run(&format!("{job} -vv --log-format json"));
+    let line = log.lines().find(|line| line.contains("slow_group")).unwrap();
+    let event: serde_json::Value = serde_json::from_str(line).unwrap();
+    assert!(event["group"].as_str().unwrap().contains("slow") && event["rows"] == 3000, "{line}");
+    let methods = event["methods"].as_array().unwrap();
+    assert!(methods.iter().any(|method| method["stopped"] == "out of work"), "{line}");
+    let steps: u64 = methods.iter().map(|method| method["steps"].as_u64().unwrap()).sum();
+    assert!((1_000_000..4_000_000).contains(&steps), "{line}");
+}
+
+#[test]
 fn names_cannot_steer_the_terminal() {
     let folder = Folder::new();
     folder.put("in.csv", "\"\x1b[2Ja\nb\",y\n1,2\n");
