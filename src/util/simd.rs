@@ -2,7 +2,31 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
+
+/// As `fearless_simd::dispatch`, which compiles a kernel once for each instruction set, but without
+/// a copy for SSE4.2. A processor that lacks AVX2 runs the copy for SSE2.
+#[cfg(target_arch = "x86_64")]
+macro_rules! dispatch {
+    ($level:expr, $simd:pat => $work:expr) => {
+        match $level {
+            fearless_simd::Level::Avx512(token) => dispatch!(@on token, $simd => $work),
+            fearless_simd::Level::Avx2(token) => dispatch!(@on token, $simd => $work),
+            other => {
+                let token = other.as_sse2().expect("every x86-64 processor has SSE2");
+                dispatch!(@on token, $simd => $work)
+            }
+        }
+    };
+    (@on $token:ident, $simd:pat => $work:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $work)
+    }};
+}
+#[cfg(target_arch = "x86_64")]
+pub(crate) use dispatch;
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) use fearless_simd::dispatch;
 
 /// A scan of more coordinates than this, 2 MiB, is shared between two threads. Shorter scans do not
 /// repay that.
@@ -44,8 +68,12 @@ impl Kernels {
     #[inline(always)]
     pub fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
         match self.0 {
-            Some(level) => dispatch!(level, _ => work()),
-            None => work(),
+            #[cfg(target_arch = "x86_64")]
+            Some(Level::Avx512(token)) => token.vectorize(work),
+            #[cfg(target_arch = "x86_64")]
+            Some(Level::Avx2(token)) => token.vectorize(work),
+            // SSE2 and Neon are on in all code.
+            _ => work(),
         }
     }
 

@@ -4,11 +4,12 @@
 
 use std::array::from_fn;
 
-use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::three_point::ThreePointBall;
 use crate::geometry::kernel;
 use crate::geometry::points::Points;
+use crate::util::simd::dispatch;
 
 const LANES: usize = 16;
 /// Every score is below 10, and good to some millionths. One above this is surely positive.

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use super::lanes::{BUNCH, Lanes, Scalar, Vector};
 use super::{Axis, BUNCH_FROM, Score};
 use crate::geometry::points::Points;
-use crate::util::simd::Kernels;
+use crate::util::simd::{Kernels, dispatch};
 
 /// A long scan first finds the block of this many points with the highest score, and then reads
 /// that block again. Smaller blocks shorten the second reading, and need more reductions.

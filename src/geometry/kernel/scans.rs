@@ -1,11 +1,11 @@
 //! Plain passes over all points, which write, mark or bound their scores.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::lanes::{BUNCH, Bunched, Lanes, Scalar, Vector};
 use super::{BUNCH_FROM, Score, Step};
 use crate::geometry::points::Points;
-use crate::util::simd::Kernels;
+use crate::util::simd::{Kernels, dispatch};
 
 impl Kernels {
     /// The highest score of a set that is not empty.

@@ -1,8 +1,8 @@
 //! A small matrix product in single precision.
 
-use fearless_simd::{dispatch, f32x16, prelude::*};
+use fearless_simd::{f32x16, prelude::*};
 
-use crate::util::simd::Kernels;
+use crate::util::simd::{Kernels, dispatch};
 
 /// A row of [`Kernels::mix_rows`] is two vectors of this many numbers.
 const HALF_ROW: usize = 16;

@@ -9,10 +9,11 @@ use std::array::from_fn;
 use std::f32::consts::PI;
 use std::sync::LazyLock;
 
-use fearless_simd::{dispatch, f32x16, prelude::*, u32x16};
+use fearless_simd::{f32x16, prelude::*, u32x16};
 
 use crate::geometry::kernel;
 use crate::solve::tree::hyperplane::principal_components::FIRST_AXIS;
+use crate::util::simd::dispatch;
 
 const LANES: usize = 16;
 /// The width of a bin, which is also the kernel's bandwidth, is this times the standard deviation
