@@ -4,7 +4,7 @@
 use std::ops::{ControlFlow, Range};
 
 use super::points::Points;
-use crate::util::Ordered;
+use crate::util::{Ordered, parallel};
 
 /// A node of up to this many points is a leaf. Larger leaves mean fewer boxes to test and more
 /// points.
@@ -56,7 +56,7 @@ fn arrange(points: Points, order: &mut [u32], keys: &mut [(Ordered, u32)]) {
     let mut first = || arrange(points, order.0, keys.0);
     let mut second = || arrange(points, order.1, keys.1);
     if is_large {
-        rayon::join(first, second);
+        parallel::join(first, second);
     } else {
         first();
         second();

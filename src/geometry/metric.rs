@@ -8,6 +8,7 @@ use super::kernel::{self, Lanes, Score};
 use super::points::{PointBuf, Points};
 use super::sphere;
 use crate::error::{Error, Result};
+use crate::util::parallel;
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
 const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
@@ -121,7 +122,7 @@ impl Metric {
         };
         let labels = labels.split_at(first.len());
         let mut other = Vec::new();
-        rayon::join(
+        parallel::join(
             || self.measure(first, labels.0, centers, found, scratch),
             || self.measure(second, labels.1, centers, &mut other, &mut Vec::new()),
         );

@@ -4,6 +4,7 @@ use super::ball::{Ball, Distance};
 use super::kernel::{self, Lanes, Score, Step};
 use super::outside::Outside;
 use super::points::Points;
+use crate::util::parallel;
 
 /// The label of a point that no ball covers.
 pub(crate) const OUTLIER: u32 = u32::MAX;
@@ -67,7 +68,7 @@ pub(crate) fn rename_labels(labels: &mut [u32], names: &[u32]) {
     const BITS: u32 = 4;
     if labels.len() > kernel::PARALLEL_SIZE {
         let (first, second) = labels.split_at_mut(labels.len() / 2);
-        rayon::join(|| rename_labels(first, names), || rename_labels(second, names));
+        parallel::join(|| rename_labels(first, names), || rename_labels(second, names));
     } else if names.len() as u32 * BITS > u32::BITS {
         labels
             .iter_mut()
@@ -89,7 +90,7 @@ pub(crate) fn rename_labels(labels: &mut [u32], names: &[u32]) {
 fn write_nearest<B: Ball>(nearest: &Nearest<B>, points: Points, labels: &mut [u32]) {
     if let Some([first, second]) = points.halves() {
         let labels = labels.split_at_mut(first.len());
-        rayon::join(
+        parallel::join(
             || write_nearest(nearest, first, labels.0),
             || write_nearest(nearest, second, labels.1),
         );
@@ -151,7 +152,7 @@ fn write_owners<B: Ball>(
     if let Some([first, second]) = points.halves() {
         let owners = owners.split_at_mut(first.len());
         let distances = distances.split_at_mut(first.len());
-        rayon::join(
+        parallel::join(
             || write_owners(sites, first, owners.0, distances.0),
             || write_owners(sites, second, owners.1, distances.1),
         );

@@ -1,11 +1,9 @@
 //! The scan for the point that lies farthest outside a set of balls.
 
-use rayon::prelude::*;
-
 use super::ball::{Ball, Distance, SCAN_WORK};
 use super::kernel::{self, Lanes, Score};
 use super::points::Points;
-use crate::util::{Budget, Method, Stop};
+use crate::util::{Budget, Method, Stop, parallel};
 
 /// How far a point lies outside all of some balls; not positive if one covers it.
 pub(crate) struct Outside<'a, B>(pub &'a [B]);
@@ -40,10 +38,9 @@ impl<B: Ball> Outside<'_, B> {
             }
             Some(start + kernels.argmax(self, own, 0.0)?)
         };
-        let parts = (0..points.len().div_ceil(PART)).into_par_iter();
-        let found: Vec<usize> =
-            parts.with_min_len(kernel::PARALLEL_SIZE / PART / 4).filter_map(in_part).collect();
-        Ok(kernel::argmax_among(self, points, 0.0, found.into_iter()))
+        let parts = 0..points.len().div_ceil(PART);
+        let found = parallel::map(parts, kernel::PARALLEL_SIZE / PART / 4, in_part);
+        Ok(kernel::argmax_among(self, points, 0.0, found.into_iter().flatten()))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::util::simd;
+use crate::util::{parallel, simd};
 
 /// Up to this dimension, a large array is transposed by reading it once for each axis. That is
 /// quicker than zeroing the target first.
@@ -87,7 +87,7 @@ impl<'a> Points<'a> {
 
     pub fn all_finite(self) -> bool {
         if let Some([first, second]) = self.halves() {
-            return rayon::join(|| first.all_finite(), || second.all_finite()) == (true, true);
+            return parallel::join(|| first.all_finite(), || second.all_finite()) == (true, true);
         }
         // Only an infinity or a NaN has every bit of its exponent set, and so carries into the
         // sign.
@@ -139,7 +139,7 @@ fn sort_in_halves(keys: &mut [u64]) {
         return keys.sort_unstable();
     }
     let (lower, _, upper) = keys.select_nth_unstable(keys.len() / 2);
-    rayon::join(|| sort_in_halves(lower), || sort_in_halves(upper));
+    parallel::join(|| sort_in_halves(lower), || sort_in_halves(upper));
 }
 
 /// Transposes points from rows into columns.
@@ -150,7 +150,7 @@ fn transpose(coordinates: &[f64], columns: &mut [&mut [f64]]) {
         let (mut first, mut second): (Vec<_>, Vec<_>) =
             columns.iter_mut().map(|column| column.split_at_mut(middle)).unzip();
         let rows = coordinates.split_at(middle * dim);
-        rayon::join(|| transpose(rows.0, &mut first), || transpose(rows.1, &mut second));
+        parallel::join(|| transpose(rows.0, &mut first), || transpose(rows.1, &mut second));
         return;
     }
     // A block of rows at a time, which stays in the cache while each column is filled.

@@ -15,8 +15,8 @@ use crate::io::output::Written;
 use crate::io::{failure, place};
 use crate::table::model::Assigner;
 use crate::table::results::{NO_LABEL, Table};
-use crate::table::warnings;
-use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning};
+use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning, warnings};
+use crate::util::parallel;
 
 #[derive(Clone, Debug)]
 pub(crate) struct AssignJob {
@@ -165,7 +165,7 @@ fn write_while_reading<T: Send>(
     while let Some(wave) = next.transpose()? {
         let written;
         (written, next) =
-            rayon::join(|| wave.into_iter().try_for_each(&mut write), || waves.next());
+            parallel::join(|| wave.into_iter().try_for_each(&mut write), || waves.next());
         written?;
     }
     Ok(())

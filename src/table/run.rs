@@ -3,7 +3,6 @@
 use std::sync::atomic::AtomicBool;
 
 use arrow_array::RecordBatch;
-use rayon::prelude::*;
 
 use super::columns::positions::Positions;
 use super::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
@@ -14,6 +13,7 @@ use super::results::{Destination, Solved, Table, TableBuilder, label_columns, wi
 use super::warnings::UNPROVEN;
 use super::{BATCH_ROWS, Findings, Method, Plan, Settings, Warning, arrow_error};
 use crate::error::Result;
+use crate::util::parallel;
 
 /// The result tables, whose columns `docs/tables.md` describes.
 #[derive(Clone, Debug)]
@@ -194,10 +194,8 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
     let waves = || {
         let count = (2 * rayon::current_num_threads() * BATCH_ROWS)
             .div_ceil((rows / slices.len().max(1)).max(1));
-        // Collected in two steps, so that the error is that of the first bad row.
-        slices
-            .chunks(count)
-            .map(|wave| wave.par_iter().map(convert).collect::<Vec<_>>().into_iter().collect())
+
+        slices.chunks(count).map(|wave| parallel::map(wave, 1, convert).into_iter().collect())
     };
     let empty = || InMemory { labels: Vec::with_capacity(rows), tables: Default::default() };
     let finished = match (&slices[..], &settings.group[..]) {

@@ -4,6 +4,8 @@ use std::sync::LazyLock;
 
 use fearless_simd::{Level, prelude::*};
 
+use super::parallel;
+
 /// As `fearless_simd::dispatch`, which compiles a kernel once for each instruction set, but without
 /// a copy for SSE4.2. A processor that lacks AVX2 runs the copy for SSE2.
 #[cfg(target_arch = "x86_64")]
@@ -81,7 +83,7 @@ impl Kernels {
     pub fn range(self, values: &[f64]) -> (f64, f64) {
         if values.len() > PARALLEL_SIZE {
             let (first, second) = values.split_at(values.len() / 2);
-            let (first, second) = rayon::join(|| self.range(first), || self.range(second));
+            let (first, second) = parallel::join(|| self.range(first), || self.range(second));
             return joined(first, second);
         }
         match self.0 {

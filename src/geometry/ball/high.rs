@@ -10,7 +10,7 @@ use super::enclosing::{
 };
 use crate::geometry::kernel::{self, Lanes, Scalar};
 use crate::geometry::points::{PointBuf, Points};
-use crate::util::{Budget, Method, Stop, add_multiple, dot};
+use crate::util::{Budget, Method, Stop, add_multiple, descending, dot};
 
 /// A scan picks this many of the farthest points, plus a quarter of the dimension. A larger batch
 /// needs fewer scans of all points, and slows each pivot.
@@ -341,7 +341,7 @@ impl Ball for HighBall {
                 distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
             let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
             // All that tie are taken, so that the order of the points does not matter.
-            let least = *outside.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1;
+            let least = *outside.select_nth_unstable_by(last, descending).1;
             let fresh: Vec<u32> = (0..)
                 .zip(&distances)
                 .filter(|entry| *entry.1 >= least)

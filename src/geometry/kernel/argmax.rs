@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
 use super::lanes::{BUNCH, Lanes, Scalar, Vector};
 use super::{Axis, BUNCH_FROM, Score};
 use crate::geometry::points::Points;
 use crate::util::simd::{Kernels, dispatch};
+use crate::util::{descending, parallel};
 
 /// A long scan first finds the block of this many points with the highest score, and then reads
 /// that block again. Smaller blocks shorten the second reading, and need more reductions.
@@ -26,7 +26,7 @@ impl Kernels {
             return winners.reduce(|a, b| points.lower(a, b));
         }
         if let Some([first, second]) = points.halves() {
-            let (left, right) = rayon::join(
+            let (left, right) = parallel::join(
                 || self.argmax(score, first, floor),
                 || self.argmax(score, second, floor),
             );
@@ -48,13 +48,13 @@ impl Kernels {
         if points.len() < PART * count {
             return Vec::new();
         }
-        let parts = (0..points.len().div_ceil(PART)).into_par_iter().with_min_len(PART / 4);
+        let parts = 0..points.len().div_ceil(PART);
         let rows = |part: usize| part * PART..points.len().min((part + 1) * PART);
-        let tops: Vec<f64> =
-            parts.map(|part| self.greatest(score, points.slice(rows(part)))).collect();
+        let tops =
+            parallel::map(parts, PART / 4, |part| self.greatest(score, points.slice(rows(part))));
         let of_rank = |mut values: Vec<f64>| {
             let found = (values.len() >= count)
-                .then(|| *values.select_nth_unstable_by(count - 1, |a, b| b.total_cmp(a)).1);
+                .then(|| *values.select_nth_unstable_by(count - 1, descending).1);
             found.unwrap_or(f64::NEG_INFINITY)
         };
         let floor = of_rank(tops.clone());
@@ -65,15 +65,20 @@ impl Kernels {
             above.extend(rows.zip(scores).filter(|&(_, score)| score > floor));
         }
         let floor = of_rank(above.iter().map(|&(_, score)| score).collect());
-        above.retain(|&(_, score)| score > floor);
-        above.sort_unstable_by(|a, b| points.compare(a.0, b.0));
-        above.into_iter().map(|(index, _)| index as u32).collect()
+        indices_above(points, above, floor)
     }
 
     /// The lowest point in coordinate order, of a set that is not empty.
     pub fn lowest(self, points: Points) -> usize {
         self.argmax(&Axis(0, -1.0), points, f64::NEG_INFINITY).unwrap_or(0)
     }
+}
+
+/// The indices with a score above `floor`, in the order of their points' coordinates.
+fn indices_above(points: Points, mut scored: Vec<(usize, f64)>, floor: f64) -> Vec<u32> {
+    scored.retain(|&(_, score)| score > floor);
+    scored.sort_unstable_by(|a, b| points.compare(a.0, b.0));
+    scored.into_iter().map(|(index, _)| index as u32).collect()
 }
 
 fn argmax_scalar(score: &impl Score, points: Points, floor: f64) -> Option<usize> {

@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use super::lanes::{BUNCH, Bunched, Lanes, Scalar, Vector};
 use super::{BUNCH_FROM, Score, Step};
 use crate::geometry::points::Points;
+use crate::util::parallel;
 use crate::util::simd::{Kernels, dispatch};
 
 impl Kernels {
@@ -12,7 +13,8 @@ impl Kernels {
     #[inline]
     pub fn greatest(self, score: &impl Score, points: Points) -> f64 {
         if let Some([first, second]) = points.halves() {
-            let both = rayon::join(|| self.greatest(score, first), || self.greatest(score, second));
+            let both =
+                parallel::join(|| self.greatest(score, first), || self.greatest(score, second));
             return Scalar.max(both.0, both.1);
         }
         match self.0 {
@@ -25,7 +27,7 @@ impl Kernels {
     pub fn fill(self, score: &impl Score, points: Points, out: &mut [f64]) {
         if let Some([first, second]) = points.halves() {
             let out = out.split_at_mut(first.len());
-            rayon::join(|| self.fill(score, first, out.0), || self.fill(score, second, out.1));
+            parallel::join(|| self.fill(score, first, out.0), || self.fill(score, second, out.1));
             return;
         }
         match self.0 {

@@ -17,7 +17,6 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
-use rayon::prelude::*;
 
 use self::earlier_outputs::{Origin, origin};
 pub(super) use self::file::{DataFile, stored_schema};
@@ -34,6 +33,7 @@ pub(crate) use self::scan::Scan;
 use super::{failure, place};
 use crate::error::{Error, Result};
 use crate::table::nested;
+use crate::util::parallel;
 
 pub(crate) struct Dataset {
     pub schema: SchemaRef,
@@ -53,7 +53,7 @@ fn open_files(located: Vec<Located>, request: Request) -> Result<Vec<(Located, O
         let path = found.path.as_ref().filter(|_| !found.named);
         (path.map_or(Origin::Data, |path| origin(path, opened, request)), found, file)
     };
-    let mut opened: Vec<_> = located.into_par_iter().map(open).collect();
+    let mut opened = parallel::map(located, 1, open);
     // The input is the files that are most like data.
     let best = opened.iter().map(|entry| entry.0).min().unwrap_or(Origin::Data);
     let left_out = opened.extract_if(.., |entry| entry.0 > best).filter_map(|entry| entry.1.path);

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use arrow_array::{Array, RecordBatch};
 use arrow_schema::{Schema, SchemaRef};
-use rayon::prelude::*;
 
 use super::Dataset;
 use super::formats::Piece;
@@ -13,6 +12,7 @@ use super::member::Member;
 use super::merge::categories::Orders;
 use crate::error::Result;
 use crate::io::{BATCH_BYTES, Batches, failure};
+use crate::util::parallel;
 
 /// A piece, with its file and which of that file's columns it gives.
 type Task<'a> = (&'a Member, Arc<[usize]>, Piece<'a>);
@@ -126,10 +126,8 @@ impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
             }
         }
         let (shape, member, own) = (&self.shape, open.member, &open.own);
-        let mapped: Vec<Result<T>> = batches
-            .into_par_iter()
-            .map(|(batch, before)| shape.apply(member, own, &batch, before))
-            .collect();
+        let mapped =
+            parallel::map(batches, 1, |(batch, before)| shape.apply(member, own, &batch, before));
         self.open = (!ended).then_some(open);
         mapped.into_iter().collect()
     }
@@ -159,8 +157,7 @@ impl<'a, T: Send, F: Fn(RecordBatch, usize) -> Result<T> + Sync> Scan<'a, F> {
         }
         // Collected in two steps, so that the error is that of the first bad row.
         let shape = &self.shape;
-        let read: Vec<Result<Vec<T>>> =
-            wave.into_par_iter().map(|task| shape.read_whole(task)).collect();
+        let read = parallel::map(wave, 1, |task| shape.read_whole(task));
         Ok(Some(read.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()))
     }
 }

@@ -12,7 +12,7 @@ use super::instance::{Instance, Solution};
 use super::lagrangian::{LagrangianBound, Node};
 use super::simplex::{Matrix, Relaxation, Used};
 use super::sparse_rows::ENTRY_WORK;
-use crate::util::{Budget, Ordered, Stop};
+use crate::util::{Budget, Ordered, Stop, sort_by_float};
 
 /// The most points of an instance. More would prove larger components, but the basis inverse takes
 /// their square in memory, and a pivot in time.
@@ -189,7 +189,7 @@ impl BranchAndPrice<'_, '_> {
             };
             let mut used: Vec<(u32, f64)> =
                 relaxation.solution().into_iter().filter_map(as_set).collect();
-            used.sort_by(|a, b| b.1.total_cmp(&a.1));
+            sort_by_float(&mut used, |entry| -entry.1);
             self.round(&used)?;
             if *bound >= self.cutoff() {
                 return Ok(());

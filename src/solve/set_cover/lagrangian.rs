@@ -8,7 +8,7 @@
 
 use super::instance::{Instance, Solution};
 use super::sparse_rows::ENTRY_WORK;
-use crate::util::{Budget, Stop};
+use crate::util::{Budget, Stop, sort_by_float};
 
 /// The subgradient steps on the core problem between two passes over all sets. More steps need
 /// fewer full passes, but drift further from the full problem.
@@ -123,7 +123,7 @@ pub(super) fn best_left_out(instance: &Instance, multipliers: &[f64]) -> (Vec<(u
         .collect();
     if terms.most_left_out.is_finite() {
         let rate = |point: u32| saving(point) / weights[point as usize];
-        points.sort_by(|&a, &b| rate(b).total_cmp(&rate(a)));
+        sort_by_float(&mut points, |&point| -rate(point));
     }
     let mut room = terms.most_left_out;
     let mut left_out = Vec::new();

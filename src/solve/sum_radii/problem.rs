@@ -3,7 +3,7 @@
 use super::incumbent::Incumbent;
 use crate::geometry::{Ball, Outside, Points, kernel, label_by_nearest, mark_outliers};
 use crate::solve::group::{Distinct, Group};
-use crate::util::{Budget, Stop};
+use crate::util::{Budget, Stop, sort_by_float};
 
 /// What is asked of the solver.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,7 +132,7 @@ impl<'a> Problem<'a> {
     pub fn singles_among(&self, points: &[u32], singles: usize) -> Option<Vec<u32>> {
         let weight = |index: u32| self.weight(index as usize);
         let mut points = points.to_vec();
-        points.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+        sort_by_float(&mut points, |&point| -weight(point));
         let mut rest: f64 = points.iter().copied().map(weight).sum();
         let mut count = 0;
         while rest > self.outliers {

@@ -6,15 +6,13 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use rayon::prelude::*;
-
 use super::nodes::{Leaves, Nodes};
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
 use crate::solve::clustering::label_order;
 use crate::solve::group::Group;
 use crate::solve::labelling::Encloser;
-use crate::util::{Abort, Ordered};
+use crate::util::{Abort, Ordered, parallel};
 
 /// Nodes are split in parallel if all but the largest have this many coordinates together. Less
 /// work does not repay a second thread.
@@ -71,7 +69,7 @@ pub(super) fn grow<S: Splitter>(
     let (outcome, ball) = if task.group.points.size() < PARALLEL_SIZE {
         (split(), enclose())
     } else {
-        rayon::join(split, enclose)
+        parallel::join(split, enclose)
     };
     if let Some((center, radius)) = outcome.and(ball)? {
         growth.nodes.balls.set(0, &center, radius);
@@ -188,7 +186,7 @@ impl<S: Splitter> Growth<'_, S> {
         }
         let each = |open| self.workers.with(|worker| work(worker, open));
         let most = nodes.len().div_ceil(BRANCHES_AT_ONCE);
-        nodes.par_drain(..).with_min_len(most).with_max_len(most).map(each).collect()
+        parallel::try_map(nodes.drain(..), most, each)
     }
 
     fn is_stopped(&self, nodes: &Nodes, node: u32) -> bool {

@@ -6,7 +6,7 @@ use super::problem::ZoneProblem;
 use crate::geometry::{Ball, Distance, OUTLIER, PointBuf, kernel};
 use crate::solve::group::members;
 use crate::solve::work::SCALAR_COORDINATE;
-use crate::util::{Budget, Cancelled, Ordered, without_limit};
+use crate::util::{Budget, Cancelled, sort_by_float, without_limit};
 
 /// Each of the two steps is repeated while it gains, up to this many times. Later passes gain
 /// little, and each looks up every ball's points.
@@ -98,7 +98,7 @@ impl<B: Ball> Cover<'_, '_, B> {
     fn shrink(&mut self, may_move: bool) -> Result<bool, Cancelled> {
         let mut has_changed = false;
         // The small ones go first, as a large ball can take their points at no cost.
-        self.zones.sort_by_key(|zone| Ordered::new(zone.ball.cost()));
+        sort_by_float(&mut self.zones, |zone| zone.ball.cost());
         for zone in 0..self.zones.len() {
             let members = self.own_points(zone);
             let before = self.zones[zone].ball.cost();

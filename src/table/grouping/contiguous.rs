@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::geometry::PointBuf;
 use crate::table::columns::chunk::Chunk;
 use crate::table::columns::key_set::{KeySet, Keys, same};
+use crate::util::parallel;
 
 /// Solves every group and gives the results to `sink`, unless a key returns. With `live`, results
 /// go out before more is read. The keys so far take `key_memory` at most.
@@ -44,8 +45,9 @@ pub(super) fn solve(
             true => (pending.advance(chunks, live)?, None),
             false => {
                 // Writing and reading begin first, as solving can fill any time that they leave.
-                let work = || rayon::join(|| emit(solved.take()), || pending.advance(chunks, live));
-                let ((emitted, step), next) = rayon::join(work, || waves.next());
+                let work =
+                    || parallel::join(|| emit(solved.take()), || pending.advance(chunks, live));
+                let ((emitted, step), next) = parallel::join(work, || waves.next());
                 (emitted.and(step)?, next)
             }
         };
@@ -68,7 +70,7 @@ pub(super) fn solve(
     pending.close();
     // It takes the keys along, so that they are gone before the last write.
     let finish = move || pending.solve();
-    let (emitted, last) = rayon::join(|| solved.map_or(Ok(()), &mut *sink), finish);
+    let (emitted, last) = parallel::join(|| solved.map_or(Ok(()), &mut *sink), finish);
     sink(emitted.and(last)?).map(|()| Pass::Done)
 }
 

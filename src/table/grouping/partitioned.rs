@@ -15,6 +15,7 @@ use crate::geometry::PointBuf;
 use crate::table::BATCH_ROWS;
 use crate::table::columns::chunk::Chunk;
 use crate::table::columns::key_set::{KeySet, same};
+use crate::util::parallel;
 
 /// This many pieces are merged while the ones before them are written.
 const PIECES_A_MERGE: usize = 8;
@@ -56,14 +57,10 @@ fn solve_level(
     let mut wave = waves.next();
     while let Some(chunks) = wave.transpose()? {
         context.check_cancel()?;
-        let split = || {
-            chunks
-                .par_iter()
-                .map(|chunk| PartitionBlock::new(chunk, level, pages))
-                .collect::<Result<Vec<_>>>()
-        };
+        let split =
+            || parallel::try_map(&chunks, 1, |chunk| PartitionBlock::new(chunk, level, pages));
         let fresh;
-        (fresh, wave) = rayon::join(split, || waves.next());
+        (fresh, wave) = parallel::join(split, || waves.next());
         blocks.extend(fresh?);
     }
 
@@ -108,7 +105,7 @@ fn solve_level(
         let emit = || merged.drain(..).try_for_each(&mut *sink);
         let pieces = std::iter::from_fn(|| next_piece().transpose());
         let next = || pieces.take(PIECES_A_MERGE).collect::<Result<Vec<_>>>();
-        let (emitted, next) = rayon::join(emit, next);
+        let (emitted, next) = parallel::join(emit, next);
         merged = emitted.and(next)?;
         if merged.is_empty() {
             return Ok(());

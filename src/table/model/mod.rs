@@ -28,6 +28,7 @@ use super::results::{Table, model_table};
 use super::{Settings, own_name};
 use crate::error::{Error, Result};
 use crate::solve::DecisionTree;
+use crate::util::parallel;
 
 /// What a job has learnt of each group. It gives each row that the job gave a cluster the same again.
 ///
@@ -153,7 +154,7 @@ impl Model {
             let columns: Vec<ArrayRef> =
                 key_columns.iter().map(|&at| batch.column(at).clone()).collect();
             let read = || reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows);
-            let (outcome, following) = rayon::join(read, || batches.next());
+            let (outcome, following) = parallel::join(read, || batches.next());
             outcome?;
             next = following;
             rows += batch.num_rows();

@@ -23,8 +23,8 @@ use crate::io::input::{DataFile, Dataset, ParquetFile};
 use crate::io::output::Staged;
 use crate::io::output::sink::Sink;
 use crate::io::output::splice::{Blanks, Splice};
-use crate::io::{Compression, Format};
-use crate::io::{failure, guarded, unreadable};
+use crate::io::{Compression, Format, failure, guarded, unreadable};
+use crate::util::parallel;
 
 /// Distances wait until their row group is whole, so a file with longer ones is not copied.
 const MOST_WAITING_DISTANCES: i64 = 1 << 21;
@@ -262,7 +262,7 @@ impl<'a> ParquetCopy<'a> {
         let verify_all = || {
             group.columns().par_iter().enumerate().try_for_each(|entry| guarded(|| verify(entry)))
         };
-        let (copied, verified) = rayon::join(copy, verify_all);
+        let (copied, verified) = parallel::join(copy, verify_all);
         verified.map_err(|error| error.at(&file.name))?;
         copied.map_err(unwritable)?;
         writer.close().map(drop).map_err(unwritable)

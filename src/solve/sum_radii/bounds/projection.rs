@@ -13,7 +13,7 @@ use crate::solve::options::MAX_K;
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Ordered, Stop};
+use crate::util::{Budget, Ordered, Stop, descending};
 
 /// It tries up to this many directions of the root. Each takes a sort, and later ones raise the
 /// bound little.
@@ -162,10 +162,10 @@ impl Line {
         let mut gaps: Vec<f64> =
             (1..projections.len()).map(|at| projection(at) - projection(at - 1)).collect();
         if gaps.len() > MAX_K {
-            gaps.select_nth_unstable_by(MAX_K, |a, b| b.total_cmp(a));
+            gaps.select_nth_unstable_by(MAX_K, descending);
             gaps = gaps[..MAX_K].to_vec();
         }
-        gaps.sort_unstable_by(|a, b| b.total_cmp(a));
+        gaps.sort_unstable_by(descending);
         let extent = projection(projections.len() - 1) - projection(0);
         Self { projections: if keep { projections } else { Vec::new() }, extent, gaps }
     }

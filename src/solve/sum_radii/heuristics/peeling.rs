@@ -12,7 +12,7 @@ use crate::geometry::{Ball, Distance, PointBuf, kernel};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Stop};
+use crate::util::{Budget, Stop, sort_by_float};
 
 /// A point this near the rim, relatively, is on it.
 const RIM: f64 = 1e-9;
@@ -50,7 +50,7 @@ impl<B: Ball> Peeling<B> {
         let mut depths = vec![0.0; problem.points.len()];
         kernel::active().fill(&Distance(root), problem.points, &mut depths);
         let mut order: Vec<u32> = (0..depths.len() as u32).collect();
-        order.sort_by(|&a, &b| depths[b as usize].total_cmp(&depths[a as usize]));
+        sort_by_float(&mut order, |&point| -depths[point as usize]);
         let mut points = PointBuf::default();
         points.gather(problem.points, &order);
         let weights = order.iter().map(|&index| problem.weight(index as usize)).collect();

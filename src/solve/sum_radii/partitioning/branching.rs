@@ -7,6 +7,7 @@
 
 use super::candidates::Candidate;
 use super::rows::{MAX_BRANCH_ROWS, Relaxation, Used};
+use crate::util::sort_by_float;
 
 /// The integrality tolerance.
 const WHOLE: f64 = 1e-6;
@@ -75,7 +76,7 @@ fn best_threshold<'a>(balls: impl Iterator<Item = &'a Used>) -> Threshold {
 /// The two branches, the likelier first; `None` if the solution is integral.
 pub(super) fn branches(relaxation: &Relaxation) -> Option<[Branch; 2]> {
     let (mut solution, rows) = (relaxation.solution(), &relaxation.matrix);
-    solution.sort_by(|a, b| b.column.radius.total_cmp(&a.column.radius));
+    sort_by_float(&mut solution, |used| -used.column.radius);
     let is_fraction = |used: &&Used| used.amount > WHOLE && used.amount < 1.0 - WHOLE;
     let &Used { id, column: candidate, .. } = solution.iter().find(is_fraction)?;
     let likelier_first = |[more, fewer]: [Branch; 2], amount: f64| {

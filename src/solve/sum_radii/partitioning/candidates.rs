@@ -4,7 +4,7 @@
 use crate::geometry::{Ball, Points, SLACK};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Stop};
+use crate::util::{Budget, Stop, sort_by_float};
 
 /// The words of a bit set, which limit the working set to 256 points. More would allow larger sets,
 /// whose candidates grow with the cube of the points.
@@ -185,7 +185,7 @@ fn list_squares(
     for axis in 0..2 {
         let (along, across) = (points.column(axis), points.column(1 - axis));
         let mut order: Vec<usize> = (0..points.len()).collect();
-        order.sort_by(|&a, &b| across[a].total_cmp(&across[b]));
+        sort_by_float(&mut order, |&point| across[point]);
         for (a, b) in order.iter().flat_map(|&a| order.iter().map(move |&b| (a, b))) {
             let side = along[b] - along[a];
             let reach = side * (1.0 + SLACK);

@@ -10,7 +10,7 @@ use crate::solve::sum_radii::branch_and_bound::BranchAndBound;
 use crate::solve::sum_radii::incumbent::{Incumbent, PartSolver};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::sum_radii::separator::SeparatorSearch;
-use crate::util::{Budget, Cancelled, Method, Stop};
+use crate::util::{Budget, Cancelled, Method, Stop, parallel};
 
 /// An extended short search gets this many times the work. More would settle more winding tracks, and
 /// delay the separator search where it is needed.
@@ -153,7 +153,7 @@ impl<B: Ball> ExactSearches<B> {
         let mut for_branching = budget.lend(work);
         let mut for_separators = budget.lend(work).with_rival(&has_finished);
         let mut rival = incumbent.clone();
-        let (branched, separated) = rayon::join(
+        let (branched, separated) = parallel::join(
             || {
                 if !for_branching.is_on(Method::Portfolio) {
                     return Ok(Outcome::Bounded(0.0));

@@ -6,12 +6,10 @@
 //! root's own weights are nearly the best choice, and with them one pass along a direction bounds
 //! both sides of all its separators.
 
-use rayon::prelude::*;
-
 use crate::geometry::{Ball, Distance, NOISE, PointBuf, Points, kernel};
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::work;
-use crate::util::{Budget, Stop, add_multiple, dot};
+use crate::util::{Budget, Stop, add_multiple, dot, parallel, sort_by_float};
 
 /// With fewer directions than this, trying them all is as quick.
 pub(super) const SCREEN_FROM: usize = 12;
@@ -43,16 +41,12 @@ fn for_each(
     budget.charge(count.saturating_mul(work))?;
     let checked =
         |position: usize| budget.with_work(u64::MAX).check_stop().map(|()| value(position));
-    if count * work < 2 * TASK_WORK {
-        (0..count).map(checked).collect()
-    } else {
-        (0..count).into_par_iter().with_min_len(TASK_WORK.div_ceil(work)).map(checked).collect()
-    }
+    parallel::try_map(0..count, TASK_WORK.div_ceil(work.max(1)), checked)
 }
 
 fn ascending(bounds: Vec<f64>) -> Vec<(f64, usize)> {
     let mut order: Vec<(f64, usize)> = bounds.into_iter().zip(0..).collect();
-    order.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_float(&mut order, |entry| entry.0);
     order
 }
 
@@ -137,7 +131,7 @@ impl Screening {
                 for (position, (_, spoke)) in self.spokes.iter().enumerate() {
                     order.push((-dot(own, spoke) / self.radius, position));
                 }
-                order.sort_by(|a, b| a.0.total_cmp(&b.0));
+                sort_by_float(&mut order, |entry| entry.0);
                 // The weighted spokes add up to zero, so their sum above a separator is minus that
                 // below.
                 let mut sum = vec![0.0; own.len()];

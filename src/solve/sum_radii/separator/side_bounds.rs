@@ -8,7 +8,7 @@
 
 use super::slabs::Slabs;
 use crate::geometry::{Ball, PointBuf, Points};
-use crate::util::{Budget, Stop};
+use crate::util::{Budget, Stop, parallel};
 
 /// The number of recent slabs that are checked again. More give tighter bounds and a slower pass.
 const LOOK_BACK: usize = 8;
@@ -49,7 +49,7 @@ impl<B: Ball> SideBounds<B> {
         let outcomes = if slabs.separators.len() < PARALLEL_SEPARATORS {
             (up(), down())
         } else {
-            rayon::join(up, down)
+            parallel::join(up, down)
         };
         let spent = [first, second].map(|own| (budget.left() - own.left()) as usize);
         budget.charge(spent[0].saturating_add(spent[1])).and(outcomes.0).and(outcomes.1)?;

@@ -205,7 +205,6 @@ impl<B: Ball> Sweep<B> {
     }
 
     fn solve_most_promising(&mut self, line: &mut SweepLine<B>, quota: usize) -> Result<(), Stop> {
-        let by_bound = |a: &(f64, u32), b: &(f64, u32)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
         let quota = quota.min(self.survivors.len());
         if quota < self.survivors.len() {
             self.survivors.select_nth_unstable_by(quota, by_bound);
@@ -323,4 +322,10 @@ impl<B: Ball> Sweep<B> {
         }
         Ok(())
     }
+}
+
+/// Orders separators by their bounds, and then by their positions.
+#[inline]
+fn by_bound(a: &(f64, u32), b: &(f64, u32)) -> std::cmp::Ordering {
+    a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))
 }

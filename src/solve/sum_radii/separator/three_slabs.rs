@@ -42,6 +42,19 @@ struct Entry {
     given: f64,
 }
 
+/// Moves the half of the entries whose points lie least far sideways to the front. Each half is
+/// then in the order of its separators.
+fn bisect_by_side(entries: &mut [Entry]) {
+    let aside = |entry: &Entry| entry.term - entry.given;
+    let middle = entries.len() / 2;
+    entries.select_nth_unstable_by(middle, |a, b| {
+        aside(a).total_cmp(&aside(b)).then(a.separator.cmp(&b.separator))
+    });
+    for half in [0..middle, middle..entries.len()] {
+        entries[half].sort_unstable_by_key(|entry| entry.separator);
+    }
+}
+
 /// The choices for the first separator and for the second, as runs of `ThreeSlabs::entries`.
 type Pairs = [Range<usize>; 2];
 
@@ -163,14 +176,7 @@ impl<B: Ball> ThreeSlabs<B> {
         // The terms of two directions differ by how far sideways a separator's points lie. On a
         // noisy line that matters as much as its position, so two levels in four bisect by it.
         if depth % 4 >= 2 {
-            let aside = |entry: &Entry| entry.term - entry.given;
-            let by_side = |a: &Entry, b: &Entry| {
-                aside(a).total_cmp(&aside(b)).then(a.separator.cmp(&b.separator))
-            };
-            self.entries[start..end].select_nth_unstable_by(halves[0].len(), by_side);
-            halves.iter().for_each(|half| {
-                self.entries[half.clone()].sort_unstable_by_key(|entry| entry.separator)
-            });
+            bisect_by_side(&mut self.entries[start..end]);
             budget.charge(work::LIST_SEPARATOR * (end - start))?;
         }
         if self.least_term(&halves[1]) < self.least_term(&halves[0]) {

@@ -3,14 +3,12 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::geometry::{KdTree, Nearest, PointBuf, Points, squared_distances};
 use crate::solve::tree::Tree;
 use crate::solve::tree::hyperplane::{in_space, rough_radius};
 use crate::solve::tree::splitter::Task;
 use crate::solve::work;
-use crate::util::{Abort, Method, Ordered, scatter};
+use crate::util::{Abort, Method, parallel, scatter, sort_by_float};
 
 /// The neighbours of each point. More give steadier densities, but link across thinner gaps and
 /// take longer.
@@ -65,8 +63,7 @@ impl Neighbours {
             Ok(own.lists_of(batch, index.as_ref()))
         };
         let batches_a_task = PARALLEL_POINTS * batches.len() / points.len();
-        let found: Result<Vec<_>, Abort> =
-            batches.par_iter().with_min_len(batches_a_task.max(1)).map(of_batch).collect();
+        let found: Result<_, Abort> = parallel::try_map(&batches, batches_a_task, of_batch);
         let mut lists = vec![(0.0, 0); points.len() * count];
         for (batch, found) in batches.iter().zip(found?) {
             for (position, point) in own.points_of(batch).enumerate() {
@@ -198,7 +195,7 @@ impl Neighbours {
             least.iter_mut().zip(&squares).for_each(|(least, &square)| *least = least.min(square));
         }
         let mut others: Vec<usize> = (0..self.cells.len()).collect();
-        others.sort_by_key(|&other| Ordered::new(least[other]));
+        sort_by_float(&mut others, |&other| least[other]);
         let count = CANDIDATES + self.points_of(batch).count();
         self.points_of(&others).take(count).map(|point| point as u32).collect()
     }

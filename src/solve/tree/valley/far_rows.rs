@@ -4,7 +4,7 @@ use crate::geometry::squared_distances;
 use crate::solve::group::Group;
 use crate::solve::tree::hyperplane::Plane;
 use crate::solve::tree::hyperplane::projections::Projections;
-use crate::util::{Ordered, dot};
+use crate::util::{dot, sort_by_float};
 
 /// A node's median is estimated from about this many points. It need only be rough.
 const JUDGES: usize = 64;
@@ -65,7 +65,7 @@ pub(super) fn without_far_rows(group: Group, least: f64) -> Option<(Vec<u32>, f6
         return None;
     }
     let mut outwards: Vec<usize> = (0..points.len()).collect();
-    outwards.sort_by_key(|&at| Ordered::new(squares[at]));
+    sort_by_float(&mut outwards, |&at| squares[at]);
     let mut beyond = 0.0;
     let rim = outwards.into_iter().rev().find(|&at| {
         beyond += group.weight(at);

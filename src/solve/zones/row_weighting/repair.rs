@@ -10,7 +10,7 @@ use crate::solve::group::GroupBuf;
 use crate::solve::work;
 use crate::solve::zones::candidates::Space;
 use crate::solve::zones::problem::ZoneProblem;
-use crate::util::{Budget, Ordered, Stop};
+use crate::util::{Budget, Stop, sort_by_float};
 
 /// Missed points join the working set at least this fraction of the radius apart. Closer ones would
 /// take fewer rounds, and make each move slower.
@@ -89,7 +89,7 @@ impl<'a, B: Ball> Repair<'a, B> {
         let mut missed: Vec<u32> = (0..distances.len() as u32)
             .filter(|&point| distances[point as usize] != HELD)
             .collect();
-        missed.sort_by_key(|&point| Ordered::new(-distances[point as usize]));
+        sort_by_float(&mut missed, |&point| -distances[point as usize]);
         budget
             .charge(work::sort(missed.len(), 0) + 4 * work::SCALAR_COORDINATE * distances.len())?;
         Ok((held, missed))

@@ -9,7 +9,6 @@ use arrow_array::builder::{Float64Builder, StringBuilder};
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::SchemaRef;
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use rayon::prelude::*;
 
 use super::blocks::{Block, Blocks};
 use super::number::{self, AMBIGUOUS, Evidence, Mark};
@@ -20,6 +19,7 @@ use super::{Dialect, not_utf8};
 use crate::error::{Error, Result, shortened};
 use crate::io::input::formats::ByteStream;
 use crate::io::{Batches, failure};
+use crate::util::parallel;
 
 /// So many blocks are parsed side by side. With several for each thread, the one that reads the
 /// next keeps no other waiting.
@@ -80,7 +80,7 @@ impl Reader {
         let blocks = self.ahead.take().unwrap_or_else(|| self.blocks.take(count));
         let (dialect, chosen, schema) = (&mut self.dialect, &self.chosen, &self.schema);
         let (ahead, batches) =
-            rayon::join(|| self.blocks.take(count), || dialect.batches(blocks, chosen, schema));
+            parallel::join(|| self.blocks.take(count), || dialect.batches(blocks, chosen, schema));
         self.has_ended = ahead.is_empty();
         self.ahead = Some(ahead);
         let has_rows =
@@ -137,7 +137,7 @@ impl Dialect {
             (Ok(block), None) => self.decimal_mark(block),
             (_, known) => Ok(known),
         };
-        let told: Vec<_> = blocks.par_iter().map(tell).collect();
+        let told = parallel::map(&blocks, 1, tell);
         let settle = |told: Result<Option<Mark>>| {
             if self.mark.is_none() {
                 self.mark = told?;
@@ -147,7 +147,7 @@ impl Dialect {
         let marks: Vec<Result<Option<Mark>>> = told.into_iter().map(settle).collect();
         let parse =
             |(block, mark): (Result<Block>, Result<_>)| self.batch(&block?, mark?, chosen, schema);
-        blocks.into_par_iter().zip(marks).with_max_len(1).map(parse).collect()
+        parallel::map(blocks.into_iter().zip(marks), 1, parse)
     }
 
     fn text<'a>(&self, block: &'a Block) -> Result<&'a str> {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::geometry::{Ball, Distance, Points, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Budget, Stop, UnionFind};
+use crate::util::{Budget, Stop, UnionFind, sort_by_float};
 
 struct Subtree {
     /// The one with more points first.
@@ -73,7 +73,7 @@ fn spanning_tree<B: Ball>(points: Points, budget: &mut Budget) -> Result<Vec<Edg
         newest = outside[shortest].ends[1];
         edges.push(outside.swap_remove(shortest));
     }
-    edges.sort_by(|a, b| a.length.total_cmp(&b.length));
+    sort_by_float(&mut edges, |edge| edge.length);
     Ok(edges)
 }
 

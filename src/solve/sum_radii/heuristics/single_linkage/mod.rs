@@ -20,7 +20,7 @@ use crate::solve::group::GroupBuf;
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Budget, Cancelled, Control, Method, without_limit};
+use crate::util::{Budget, Cancelled, Control, Method, sort_by_float, without_limit};
 
 /// A sample has 4 √n points, within these limits. A larger one shows smaller clusters, and its
 /// dendrogram takes quadratic time.
@@ -178,7 +178,7 @@ impl<B: Ball> SingleLinkage<B> {
         // so go on to clearly cheaper choices while the result improves.
         let mut limit = (2.0 * starts.first().map_or(0.0, |first| first.cost)).min(incumbent.cost);
         let mut last_cost = f64::INFINITY;
-        starts.sort_by(|a, b| a.left_out.total_cmp(&b.left_out));
+        sort_by_float(&mut starts, |start| start.left_out);
         while let Some(rival) = starts.iter().find(|start| start.cost < limit)
             && problem.has_outliers()
             && incumbent.cost > (1.0 + DOUBT) * estimate
@@ -229,7 +229,7 @@ impl<B: Ball> SingleLinkage<B> {
             let cost = rims.iter().map(|rim| rim.radius).sum();
             starts.push(Start { balls, cost, left_out: choice.left_out });
         }
-        starts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        sort_by_float(&mut starts, |start| start.cost);
         Ok(starts)
     }
 

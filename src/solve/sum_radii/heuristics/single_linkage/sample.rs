@@ -8,7 +8,7 @@
 use crate::geometry::{Ball, Owners, Site};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::work;
-use crate::util::{Cancelled, Control};
+use crate::util::{Cancelled, Control, sort_by_float};
 
 /// Sites are chosen in up to this many rounds, each of which is a pass over the points. Five rounds
 /// give 76 sites, which is more than the 64 balls that a cover can have.
@@ -97,7 +97,7 @@ pub(super) fn sample<B: Ball>(
         control.check()?;
         let mut sites = draw(len, |index| DRAWN_SITES as f64 * cells.part(group, index));
         let mut widest = cells.cells.clone();
-        widest.sort_by(|a, b| b.reach.total_cmp(&a.reach));
+        sort_by_float(&mut widest, |cell| -cell.reach);
         sites.extend(widest.iter().take(FAR_SITES).map(|cell| cell.farthest));
         cells.add_sites::<B>(group, &sites, &mut fresh);
     }

@@ -3,14 +3,12 @@
 
 use std::cmp::Reverse;
 
-use rayon::prelude::*;
-
 use super::knapsack::{self, Rim};
 use crate::geometry::{Ball, Distance, Owners, PointBuf, Points, Site, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
-use crate::util::{Cancelled, Control, Method, Ordered, without_limit};
+use crate::util::{Cancelled, Control, Method, Ordered, parallel, without_limit};
 
 /// A ball's radius is tried at up to this many evenly spaced ranks of its points, and wherever it
 /// has fallen by [`RIM_STEP`]. More choices give a slightly better radius and a slower knapsack.
@@ -85,8 +83,9 @@ impl Trim {
         {
             self.members[site as usize].push((Reverse(Ordered::new(distance)), point));
         }
-        let members = self.members.par_iter_mut().with_min_len(least_task(problem));
-        let rims: Vec<_> = members.map(|members| rims_of(members, problem)).collect();
+        let rims = parallel::map(&mut self.members, least_task(problem), |members| {
+            rims_of(members, problem)
+        });
         let present: Vec<f64> = sites.iter().map(|site| site.radius).collect();
         knapsack::choose(&rims, &present, problem.outliers)
     }
@@ -108,12 +107,8 @@ impl Trim {
             own.gather(problem.group(), &members.iter().map(|member| member.1).collect::<Vec<_>>());
             Some(fit_one(own.view(), rim, control))
         };
-        self.members
-            .par_iter()
-            .zip(rims)
-            .with_min_len(least_task(problem))
-            .filter_map(fit)
-            .collect()
+        let balls = parallel::map(self.members.iter().zip(rims), least_task(problem), fit);
+        balls.into_iter().flatten().collect()
     }
 
     /// The work of [`Self::fit`].
