@@ -44,6 +44,15 @@ def gps(seed: int, rows: int) -> Floats:
     return fixes
 
 
+def unit_vectors(rows: int, dim: int, topics: int = 0) -> Floats:
+    """Around some topics, or else evenly spread."""
+    points = rng.normal(size=(rows, dim))
+    if topics:
+        points += rng.normal(size=(topics, dim))[rng.integers(topics, size=rows)]
+    unit: Floats = points / np.linalg.norm(points, axis=1, keepdims=True)
+    return unit
+
+
 SHAPES: dict[str, Callable[[int], Floats]] = {
     "gaussian": lambda n: rng.normal(size=(n, 2)),
     "three blobs": lambda n: blobs(np.zeros(n, np.int64)),
@@ -82,11 +91,8 @@ def main(path: str, shape: str, rows: str, dim: str = "2") -> None:
     if shape in SHAPES:
         frame = pl.from_numpy(rng.permutation(SHAPES[shape](int(rows))), ["x", "y"])
     elif shape in ("embeddings", "unit"):
-        points = rng.normal(size=(int(rows), int(dim)))
-        if shape == "embeddings":
-            # They lie around 32 topics.
-            points += rng.normal(size=(32, int(dim)))[rng.integers(32, size=len(points))]
-        frame = pl.DataFrame({"point": points / np.linalg.norm(points, axis=1, keepdims=True)})
+        topics = 32 if shape == "embeddings" else 0
+        frame = pl.DataFrame({"point": unit_vectors(int(rows), int(dim), topics)})
     else:
         frame = grouped(shape, int(rows), int(dim))
     if path.endswith("csv"):

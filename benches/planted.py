@@ -9,6 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from solver_alone import Floats, solve
 
+# The rows, blobs, dimensions and outliers of each input.
+PLANTED = [
+    (1000, 20, 2, 10),
+    (20_000, 20, 10, 1000),
+    (100_000, 64, 2, 5000),
+    (10**6, 5, 2, 10_000),
+    (10**6, 40, 3, 0),
+]
+
 
 def distances(points: Floats, center: Floats, metric: str) -> Floats:
     if metric == "haversine":
@@ -69,13 +78,7 @@ def trimmed_kmeans(points: Floats, k: int, outliers: int, starts: int = 5) -> fl
 def main() -> None:
     print("| Rows | Blobs | Dimensions | Outliers | Cost | Bound | Time | Trimmed k-means |")
     print("|---" * 8 + "|")
-    for rows, blobs, dim, noise in (
-        (1000, 20, 2, 10),
-        (20_000, 20, 10, 1000),
-        (100_000, 64, 2, 5000),
-        (10**6, 5, 2, 10_000),
-        (10**6, 40, 3, 0),
-    ):
+    for rows, blobs, dim, noise in PLANTED:
         points, cost = planted(rows, blobs, noise, dim)
         ours, start = solve([points], {"k": blobs, "outliers": noise}), time.perf_counter()
         theirs = trimmed_kmeans(points, blobs, noise)

@@ -1,159 +1,172 @@
-"""Switches off each method of the solver in turn, on the inputs that it is there for.
+"""Switches off each optional method in turn, and sets what is lost against the method's lines.
 
+A method runs on every input of its families in `solver_inputs.py`; none is chosen for it.
 `python what_pays.py [METHOD...]` prints the table of `docs/algorithms.md`.
 """
 
+import re
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
-import data
-import numpy as np
-from planted import planted
-from solver_alone import Floats, Solved, countries, solve
+from solver_alone import ROOT, Solved, solve
+from solver_inputs import Input, few_balls, inputs_of, many_balls, trees, zones
 
-Case = tuple[str, Callable[[], list[Floats]], dict[str, object]]
-# Without its method a case may run for this many times as long, and a second more.
-PATIENCE = 8
+# Without a method, a run may take this many times as long, and a second more.
+MOST_SLOWDOWN = 8
+# A smaller ratio of times is noise. A larger one is measured three times, and the least counts.
+LEAST_SLOWDOWN = 1.15
 
-
-def shape(name: str, rows: int, k: int | None = None, **settings: object) -> Case:
-    said = ", ".join([f"{name} of {rows:,}", *described({"k": k, **settings})])
-    return said, lambda: [data.SHAPES[name](rows)], ({"k": k} if k else {}) | settings
-
-
-def described(settings: dict[str, object]) -> list[str]:
-    return [
-        name if value is True else f"{name} {value}" for name, value in settings.items() if value
-    ]
-
-
-def cities(k: int | None, least: int, most: int, **settings: object) -> Case:
-    said = ", ".join([f"countries of {least} to {most} cities", *described({"k": k, **settings})])
-    return said, lambda: countries(least, most), {"k": k, **settings}
-
-
-def groups(k: int) -> Case:
-    blobs = data.blobs(np.arange(200_000) // 100)
-    return f"groups of 100, k {k}", lambda: np.split(blobs, 2000), {"k": k}
-
-
-def blobs(rows: int, count: int, noise: int, dim: int = 2) -> Case:
-    said = f"{count} blobs of {rows:,} in {dim} dimensions, {noise:,} outliers"
-    return said, lambda: [planted(rows, count, noise, dim)[0]], {"k": count, "outliers": noise}
-
-
-def gaussian(rows: int, dim: int, k: int | None, unit: bool = False, **settings: object) -> Case:
-    points = data.rng.normal(size=(rows, dim))
-    if unit:
-        points /= np.linalg.norm(points, axis=1, keepdims=True)
-    kind = f"{rows:,} {'unit vectors' if unit else 'Gaussian points'} of {dim} dimensions"
-    return (
-        ", ".join([kind, *described({"k": k, **settings})]),
-        lambda: [points],
-        {"k": k, **settings},
-    )
-
-
-def twenty(name: str, rows: int) -> Case:
-    """For shapes on which the time of three balls varies much by chance."""
-    said = f"20 times {name} of {rows:,}, k 3"
-    return said, lambda: [data.SHAPES[name](rows) for _ in range(20)], {"k": 3}
-
-
-def crowds(rows: int, **settings: object) -> Case:
-    places = np.repeat(100 * data.rng.random((8, 2)), rows // 8, axis=0)
-    points = places + data.rng.normal(0, 0.4, places.shape)
-    said = ", ".join([f"{rows:,} fixes at 8 places", *described(settings)])
-    return said, lambda: [points], {"k": None, **settings}
-
-
-def fixes(rows: int) -> Case:
-    said = f"5 tracks of {rows:,} fixes, max_radius 150"
-    return said, lambda: [data.gps(seed, rows) for seed in range(5)], {"k": None, "max_radius": 150}
-
-
-def tree(case: Case) -> Case:
-    """A tree has no k at all."""
-    said, make, settings = case
-    return said, make, {name: value for name, value in settings.items() if name != "k"}
-
-
-def zones(case: Case) -> Case:
-    """A cover, though it has no k."""
-    said, make, settings = case
-    return said, make, {"k": None, **settings}
-
-
-CASES: dict[str, list[Case]] = {
-    "short branch and bound": [groups(3)],
-    "best-first search": [groups(2)],
-    "single-precision filter": [groups(3)],
-    "outer points": [shape("gaussian", 10**6, 3)],
-    "extended branch and bound": [twenty("track", 50_000)],
-    "scans without roots": [shape("track", 10**5, 3)],
-    "a point for each ball": [blobs(10**5, 40, 0)],
-    "separator search": [shape("rails", 2000, 3, max_steps=10**5)],
-    "incremental balls": [shape("noisy line", 10**6, 2)],
-    "widest gaps": [shape("random line", 10**5, 3)],
-    "three slabs": [shape("rails", 10**5, 3)],
-    "overlap bound": [twenty("series", 10**4)],
-    "series": [shape("series", 10**6, 3)],
-    "screening": [gaussian(300, 256, 2, unit=True)],
-    "farthest batch": [gaussian(20_000, 384, 1)],
-    "portfolio": [blobs(20_000, 30, 0, 5)],
-    "set partitioning": [cities(32, 33, 80)],
-    "set partitioning first": [cities(16, 1000, 1200)],
-    "direct attempt": [blobs(1000, 40, 0, 3)],
-    "single linkage": [blobs(20_000, 20, 200)],
-    "peeling": [gaussian(2000, 8, 12, max_steps=10**4)],
-    "local search": [cities(32, 300, 700, max_steps=10**5)],
-    "projection bound": [shape("random line", 1000, 8, outliers=8)],
-    "Lagrangian projection bound": [blobs(10**5, 10, 1000)],
-    "packing bound": [gaussian(1000, 16, 16, max_steps=10**5)],
-    "bound bisection": [cities(32, 300, 700, max_steps=10**6)],
-    "presolve": [cities(None, 3, 300, max_radius=0.1)],
-    "branch and price": [cities(None, 3, 300, max_radius=0.5)],
-    "subgradient ascent": [zones(shape("square", 10**4, max_radius=0.025, min_points=10))],
-    "large neighbourhood search": [zones(shape("square", 10**4, max_radius=0.025, min_points=10))],
-    "PDHG": [zones(shape("square", 10**4, max_radius=0.035))],
-    "even subset": [zones(shape("square", 20_000, max_radius=0.04))],
-    "epsilon-net": [crowds(400_000, max_radius=1)],
-    "row-weighting local search": [zones(shape("square", 10**4, max_radius=0.06))],
-    "repair": [fixes(20_000)],
-    "brief attempt": [fixes(20_000)],
-    "aggregation": [crowds(20_000, max_radius=0.7, k=5)],
-    "valley leaves": [gaussian(20_000, 16, None, max_radius=4, max_steps=1000)],
-    "shell": [shape("gaussian", 20_000, full=True)],
-    "collinear splits": [shape("even line", 20_000, full=True)],
-    "leaves only": [tree(gaussian(20_000, 384, None, split="valley", max_clusters=32))],
-    "coarse slabs": [shape("gaussian", 10**5, split="weighted", max_clusters=8)],
+Family = Callable[[], Iterator[Input]]
+# The code that would go with each method: files or folders under `src/solve`, or the items of a
+# file that follow its colon.
+METHODS: dict[Family, dict[str, str]] = {
+    few_balls: {
+        "short branch and bound": "sum_radii/schedule/exact_searches.rs:short_branch_and_bound,"
+        "short_search_work",
+        "best-first search": "sum_radii/best_first.rs ../geometry/ball/three_point.rs",
+        "single-precision filter": "../geometry/ball/f32_filter.rs",
+        "outer points": "../geometry/kernel/argmax.rs:highest,indices_above",
+        "extended branch and bound": "sum_radii/schedule/exact_searches.rs:EXTENSION",
+        "scans without roots": "../geometry/outside.rs:farthest_of_few,RawOutside",
+        "farthest batch": "../geometry/ball/high.rs:grow_to_cover",
+        "separator search": "sum_radii/separator",
+        "incremental balls": "sum_radii/separator/sweep.rs:bound_by_incremental_balls "
+        "sum_radii/separator/side_bounds.rs",
+        "widest gaps": "sum_radii/separator/recursion.rs:separate_at_widest_gaps",
+        "three slabs": "sum_radii/separator/three_slabs.rs",
+        "overlap bound": "sum_radii/separator/overlap.rs",
+        "series": "sum_radii/separator/mod.rs:series_axis,settle_series",
+        "screening": "sum_radii/separator/screening.rs",
+    },
+    many_balls: {
+        "a point for each ball": "sum_radii/branch_and_bound.rs:farthest_of_each",
+        "portfolio": "sum_radii/schedule/exact_searches.rs:portfolio",
+        "set partitioning": "sum_radii/partitioning",
+        "set partitioning first": "sum_radii/schedule/long_search.rs:PARTITIONING_FIRST_WORK",
+        "direct attempt": "sum_radii/schedule/mod.rs:attempt_directly",
+        "single linkage": "sum_radii/heuristics/single_linkage",
+        "peeling": "sum_radii/heuristics/peeling.rs",
+        "local search": "sum_radii/heuristics/local_search.rs",
+        "projection bound": "sum_radii/bounds/projection.rs:exact,span_with_outliers,balls_of",
+        "Lagrangian projection bound": "sum_radii/bounds/projection.rs:lagrangian,lagrangian_span,"
+        "cheapest_at",
+        "packing bound": "sum_radii/bounds/packing.rs",
+        "bound bisection": "sum_radii/partitioning/mod.rs:raise_bound",
+    },
+    zones: {
+        "presolve": "set_cover/presolve.rs",
+        "branch and price": "set_cover/branch_and_price.rs",
+        "subgradient ascent": "set_cover/lagrangian.rs",
+        "large neighbourhood search": "set_cover/neighbourhood_search.rs",
+        "PDHG": "set_cover/pdhg.rs",
+        "even subset": "zones/constraint_generation.rs:evenly_spread",
+        "epsilon-net": "zones/schedule.rs:Thinned,net",
+        "row-weighting local search": "zones/row_weighting/mod.rs zones/row_weighting/tally.rs",
+        "repair": "zones/row_weighting/repair.rs",
+        "brief attempt": "zones/schedule.rs:BRIEF,is_brief,is_dense_and_near",
+        "aggregation": "zones/aggregation.rs",
+        "valley leaves": "zones/schedule.rs:choose_leaves zones/task.rs:valley_leaves",
+    },
+    trees: {
+        "shell": "tree/exact/shell.rs tree/exact/mod.rs:split_shell,solve_shell",
+        "collinear splits": "tree/exact/collinear.rs tree/exact/mod.rs:split_stretch",
+        "leaves only": "tree/splitter.rs:needs_balls",
+        "coarse slabs": "sum_radii/separator/mod.rs:promising_slabs",
+    },
 }
 
 
-def losses(on: Solved, off: Solved) -> list[str]:
-    found = [f"{off.seconds / on.seconds:.1f} times the time"]
-    if (lost := on.proven.sum() - off.proven.sum()) > 0:
-        found.append(f"{lost} of {on.proven.sum()} proofs lost")
-    if off.costs.sum() > 1.001 * on.costs.sum():
-        found.append(f"{off.costs.sum() / on.costs.sum():.3f} times the cost")
-    if off.bounds.sum() < 0.99 * on.bounds.sum():
-        found.append(f"{off.bounds.sum() / on.bounds.sum():.2f} times the bound")
-    return found
+def lines_of(code: str) -> int:
+    """With comments, and without tests."""
+    total = 0
+    for part in code.split():
+        name, _, items = part.partition(":")
+        path = ROOT / "src" / "solve" / name
+        for file in path.rglob("*.rs") if path.is_dir() else [path]:
+            text = file.read_text().split("#[cfg(test)]")[0]
+            found = [item_in(text, item) for item in items.split(",")] if items else [text]
+            total += sum(own.count("\n") for own in found)
+    return total
 
 
-def main(methods: list[str]) -> None:
-    print("| Method | Input | Without it |\n|---|---|---|")
-    for method in methods or CASES:
-        for said, make, settings in CASES[method]:
-            data.rng = np.random.default_rng(2024)
-            points = make()
-            on = solve(points, settings)
-            try:
-                found = losses(on, solve(points, settings, method, 1 + PATIENCE * on.seconds))
-            except subprocess.TimeoutExpired:
-                found = [f"over {PATIENCE} times the time"]
-            print(f"| {method} | {said} | {', '.join(found)} |", flush=True)
+def item_in(text: str, name: str) -> str:
+    """A function, struct, constant or field, with its comment."""
+    start = rf"^( *)(?:///[^\n]*\n\1)*(?:pub\S* )?(?:fn |struct |const )?{name}\b"
+    end = r"(?:(?::[^\n]*,|[^\n]*;)\n|.*?^\1\}\n)"
+    found = re.search(start + end, text, re.MULTILINE | re.DOTALL)
+    if not found:
+        raise LookupError(f"there is no item {name}")
+    return found[0]
+
+
+@dataclass
+class Losses:
+    """For each measure, its value on each input where the method helps."""
+
+    times: dict[str, float] = field(default_factory=dict)
+    proofs: dict[str, int] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    bounds: dict[str, float] = field(default_factory=dict)
+
+    def add(self, own: Input, on: Solved, method: str) -> None:
+        def without() -> Solved:
+            return solve(own.groups, own.settings, method, 1 + MOST_SLOWDOWN * on.seconds)
+
+        try:
+            off = without()
+            slowdown = off.seconds / on.seconds
+            for _ in range(2):
+                if LEAST_SLOWDOWN < slowdown < 2:
+                    again = without().seconds / solve(own.groups, own.settings).seconds
+                    slowdown = min(slowdown, again)
+        except subprocess.TimeoutExpired:
+            self.times[own.name] = float("inf")
+            return
+        if slowdown > LEAST_SLOWDOWN:
+            self.times[own.name] = slowdown
+        if (lost := int(on.proven.sum() - off.proven.sum())) > 0:
+            self.proofs[own.name] = lost
+        if off.costs.sum() > 1.002 * on.costs.sum():
+            self.costs[own.name] = off.costs.sum() / on.costs.sum()
+        if off.bounds.sum() < 0.995 * on.bounds.sum():
+            self.bounds[own.name] = 1 - off.bounds.sum() / on.bounds.sum()
+
+    def inputs(self) -> int:
+        return len({*self.times, *self.proofs, *self.costs, *self.bounds})
+
+    def largest(self) -> str:
+        def slowdown(ratio: float) -> str:
+            return f"over {MOST_SLOWDOWN}" if ratio > MOST_SLOWDOWN else f"{ratio:.1f}"
+
+        measures: list[tuple[dict[str, float] | dict[str, int], Callable[[float], str]]] = [
+            (self.times, lambda ratio: f"{slowdown(ratio)} times the time"),
+            (self.proofs, lambda count: f"{count} fewer proven"),
+            (self.costs, lambda ratio: f"{ratio - 1:.1%} more cost"),
+            (self.bounds, lambda share: f"{share:.0%} of the bound"),
+        ]
+        said = []
+        for values, in_words in measures:
+            if values:
+                name, value = max(values.items(), key=lambda entry: entry[1])
+                said.append(f"{in_words(value)} ({name})")
+        return "; ".join(said) or "Nothing"
+
+
+def main(chosen: list[str]) -> None:
+    print("| Method | Lines | Inputs that lose | The largest loss without it |\n|---|---|---|---|")
+    for family, methods in METHODS.items():
+        losses = {method: Losses() for method in methods if method in chosen or not chosen}
+        count = 0
+        for own in inputs_of(family) if losses else []:
+            on = solve(own.groups, own.settings)
+            for method, lost in losses.items():
+                lost.add(own, on, method)
+            count += 1
+        for method, lost in losses.items():
+            cells = [method, str(lines_of(methods[method])), f"{lost.inputs()} of {count}"]
+            print("|", " | ".join([*cells, lost.largest()]), "|", flush=True)
 
 
 if __name__ == "__main__":
