@@ -23,7 +23,8 @@ pub(crate) fn join<A: Send, B: Send>(
     a.zip(b).expect("both tasks have run")
 }
 
-/// The results of `work` on all items, in their order. A task gets `least_task` items or more.
+/// The results of `work` on all items, in their order. A task gets `least_task` items or more. Each
+/// result is moved twice, so large ones are better left to rayon.
 pub(crate) fn map<T: Send, R: Send>(
     items: impl IntoIterator<Item = T>,
     least_task: usize,

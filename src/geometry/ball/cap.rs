@@ -48,6 +48,7 @@ impl Cap {
 }
 
 impl Ball for Cap {
+    const THREE_POINT_DIM: Option<usize> = Some(3);
     const PROJECTION_WORK: usize = 100;
     const LARGEST: f64 = FRAC_PI_2;
 

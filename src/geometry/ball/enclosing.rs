@@ -29,6 +29,8 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
     const IS_ROUND: bool = true;
     /// Whether its points may have many coordinates.
     const ANY_DIM: bool = false;
+    /// The number of coordinates of its points, if it [can be a three-point ball](Self::has_three_point_support).
+    const THREE_POINT_DIM: Option<usize> = None;
 
     /// The radius from which it is no longer [proper](Self::is_proper).
     const LARGEST: f64 = f64::INFINITY;

@@ -193,6 +193,8 @@ impl<const D: usize> LowBall<D> {
 }
 
 impl<const D: usize> Ball for LowBall<D> {
+    const THREE_POINT_DIM: Option<usize> = if D == 2 { Some(2) } else { None };
+
     fn clear(&mut self) {
         *self = Self::default();
     }

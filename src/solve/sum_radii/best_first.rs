@@ -98,11 +98,13 @@ impl<B: Ball> BestFirst<B> {
         let support = self.support.view();
         let found = &mut self.found;
         let run = Run { root, support, points, found, incumbent, budget };
-        match (points.dim(), k) {
-            (2, 2) => self.flat.run::<B, 2>(run),
-            (2, _) => self.flat.run::<B, 3>(run),
-            (_, 2) => self.curved.run::<B, 2>(run),
-            (_, _) => self.curved.run::<B, 3>(run),
+        // Constant conditions keep the search from being compiled for the other kinds of ball.
+        if const { matches!(B::THREE_POINT_DIM, Some(2)) } {
+            if k == 2 { self.flat.run::<B, 2>(run) } else { self.flat.run::<B, 3>(run) }
+        } else if const { matches!(B::THREE_POINT_DIM, Some(3)) } {
+            if k == 2 { self.curved.run::<B, 2>(run) } else { self.curved.run::<B, 3>(run) }
+        } else {
+            unreachable!("the search does not suit this kind of ball")
         }
     }
 }
@@ -267,7 +269,7 @@ impl<const D: usize> Nodes<D> {
     fn offer<B: Ball>(&self, node: &[u32], run: &mut Run<B>) {
         let balls = node.iter().map(|&ball| &self.balls[ball as usize]);
         run.found.clear();
-        run.found.extend(balls.filter(|triple| !triple.is_empty()).map(|triple| triple.to_ball()));
+        run.found.extend(balls.filter(|ball| !ball.is_empty()).map(|ball| ball.to_ball()));
         run.incumbent.offer_cover(run.found);
     }
 }

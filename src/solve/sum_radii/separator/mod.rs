@@ -129,7 +129,12 @@ impl<B: Ball> SeparatorSearch<B> {
         let Problem { points, k, .. } = problem;
         debug_assert!(k >= 2 && !problem.has_outliers());
         debug_assert!(incumbent.prune_threshold() <= root.cost());
-        if k == 2 && root.directions() >= SCREEN_FROM && budget.is_on(Method::Screening) {
+        if B::ANY_DIM
+            && B::IS_ROUND
+            && k == 2
+            && root.directions() >= SCREEN_FROM
+            && budget.is_on(Method::Screening)
+        {
             return self.halve_screened(root, points, incumbent, budget);
         }
         if self.next_direction.is_none() && self.settle_series(root, points, incumbent, budget)? {

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::geometry::kernel;
 use crate::solve::group::Group;
-use crate::util::{add_multiple, dot, parallel, scatter};
+use crate::util::{add_multiple, dot, scatter};
 
 /// The numbers in the widest record. More would keep more components, and slow every pass.
 pub(crate) const WIDE: usize = 32;
@@ -84,7 +84,7 @@ impl Columns {
             )
         };
         let least = PARALLEL_BLOCKS * BLOCK / directions.len() + 1;
-        parallel::map(0..self.blocks, least, of_block)
+        (0..self.blocks).into_par_iter().with_min_len(least).map(of_block).collect()
     }
 
     /// Each of a block of points along some axes, which are given by their parts of each column.
