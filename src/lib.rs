@@ -18,6 +18,12 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+/// In the unit tests, assertions are on under any profile.
+#[cfg(test)]
+macro_rules! debug_assert {
+    ($($arguments:tt)*) => { assert!($($arguments)*) };
+}
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

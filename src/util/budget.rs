@@ -34,7 +34,7 @@ pub(crate) fn without_limit<T>(
     run: impl FnOnce(&mut Budget) -> Result<T, Stop>,
 ) -> Result<T, Cancelled> {
     run(&mut Budget::unlimited(control)).map_err(|stop| {
-        debug_assert_eq!(stop, Stop::Cancelled);
+        debug_assert!(stop == Stop::Cancelled);
         Cancelled
     })
 }

@@ -220,7 +220,7 @@ impl<S: Splitter> Growth<'_, S> {
         let Halves { mut rows, balls: halves, mut cut, is_proven } =
             self.splitter.divide(self.task, worker, rows, nodes.ball(node), plan)?;
         let mut balls = [0, 1].map(|half| halves.get(half));
-        debug_assert_eq!(balls[0].size + balls[1].size, nodes.ball(node).size);
+        debug_assert!(balls[0].size + balls[1].size == nodes.ball(node).size);
         let by_lowest = || self.lowest(&rows[0]).cmp(&self.lowest(&rows[1]));
         if label_order(balls.map(|ball| ball.weight), by_lowest).is_gt() {
             balls.swap(0, 1);

@@ -91,7 +91,7 @@ impl Leaves {
 
     /// The tree, whose leaves are yet to be labelled.
     pub fn finish(self, nodes: Nodes) -> Tree {
-        debug_assert_eq!(self.settled, self.of_points.len());
+        debug_assert!(self.settled == self.of_points.len());
         let Nodes { balls, links, forks, is_unproven } = nodes;
         let leaves = Clustering {
             labels: self.of_points,
