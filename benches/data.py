@@ -8,7 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-rng = np.random.default_rng(2024)
+SEED = 2024
+rng = np.random.default_rng(SEED)
 
 
 def even(rows: int) -> Floats:

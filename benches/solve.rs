@@ -11,6 +11,11 @@ use minsumradius::{Input, Options, TreeRules};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
+/// As in `msr`. With the system's allocator, page faults make some times vary threefold.
+#[cfg(feature = "cli")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Quick work is repeated for this many seconds, and the best time counts.
 const LEAST_SECONDS: f64 = 0.25;
 

@@ -3,7 +3,7 @@
 Files of many groups are cut to 200,000 rows, and the slowest tables to every fourth country.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import data
@@ -20,12 +20,24 @@ class Input:
     settings: dict[str, object]
 
 
+def reseed() -> None:
+    """The benchmark makes each of its files in a process of its own."""
+    data.rng = np.random.default_rng(data.SEED)
+
+
 def groups_of_100(rows: int = 200_000, dim: int = 2) -> list[Floats]:
+    reseed()
     return np.split(data.blobs(np.arange(rows) // 100, dim), rows // 100)
 
 
 def shape(name: str, rows: int) -> list[Floats]:
+    reseed()
     return [data.rng.permutation(data.SHAPES[name](rows))]
+
+
+def unit_vectors(rows: int, dim: int, topics: int = 0) -> list[Floats]:
+    reseed()
+    return [data.unit_vectors(rows, dim, topics)]
 
 
 def few_balls() -> Iterator[Input]:
@@ -36,7 +48,7 @@ def few_balls() -> Iterator[Input]:
         yield Input(f"groups of 100 in {dim} dimensions", groups_of_100(rows, dim), {"k": 2})
     for name in "gaussian", "series":
         yield Input(f"{name} of 1M, k = 3", shape(name, 10**6), {"k": 3})
-    yield Input("1,000 unit vectors", [data.unit_vectors(1000, 768)], {"k": 2})
+    yield Input("1,000 unit vectors", unit_vectors(1000, 768), {"k": 2})
     for name in [name for name in data.SHAPES if name != "series"]:
         yield Input(f"{name} of 1M, k = 2", shape(name, 10**6), {"k": 2})
         yield Input(f"{name} of 100,000, k = 3", shape(name, 10**5), {"k": 3})
@@ -77,10 +89,5 @@ def trees() -> Iterator[Input]:
         rules = {"split": split, "max_clusters": 8}
         yield Input(f"groups of 100, 8 {split} leaves", groups_of_100(), rules)
     rules = {"split": "valley", "max_clusters": 32}
-    yield Input("20,000 x 384, 32 valley leaves", [data.unit_vectors(20_000, 384, 32)], rules)
+    yield Input("20,000 x 384, 32 valley leaves", unit_vectors(20_000, 384, 32), rules)
     yield Input("full exact tree of 20,000", shape("gaussian", 20_000), {"full": True})
-
-
-def inputs_of(family: Callable[[], Iterator[Input]]) -> Iterator[Input]:
-    data.rng = np.random.default_rng(2024)
-    return family()

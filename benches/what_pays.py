@@ -1,22 +1,26 @@
 """Switches off each optional method in turn, and sets what is lost against the method's lines.
 
-A method runs on every input of its families in `solver_inputs.py`; none is chosen for it.
+A method runs on every input of its family in `solver_inputs.py`; none is chosen for it.
 `python what_pays.py [METHOD...]` prints the table of `docs/algorithms.md`.
 """
 
 import re
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from solver_alone import ROOT, Solved, solve
-from solver_inputs import Input, few_balls, inputs_of, many_balls, trees, zones
+from solver_inputs import Input, few_balls, many_balls, trees, zones
 
-# Without a method, a run may take this many times as long, and a second more.
+# Without a method, a run may take this many times as long, and two seconds more.
 MOST_SLOWDOWN = 8
-# A smaller ratio of times is noise. A larger one is measured three times, and the least counts.
+# A smaller ratio of times is noise.
 LEAST_SLOWDOWN = 1.15
+# A larger one is measured again, in turn with the method on, as the machine's speed drifts. Of
+# quick runs, the median of this many counts.
+TURNS = 3
 
 Family = Callable[[], Iterator[Input]]
 # The code that would go with each method: files or folders under `src/solve`, or the items of a
@@ -30,7 +34,6 @@ METHODS: dict[Family, dict[str, str]] = {
         "outer points": "../geometry/kernel/argmax.rs:highest,indices_above",
         "extended branch and bound": "sum_radii/schedule/exact_searches.rs:EXTENSION",
         "scans without roots": "../geometry/outside.rs:farthest_of_few,RawOutside",
-        "farthest batch": "../geometry/ball/high.rs:grow_to_cover",
         "separator search": "sum_radii/separator",
         "incremental balls": "sum_radii/separator/sweep.rs:bound_by_incremental_balls "
         "sum_radii/separator/side_bounds.rs",
@@ -62,7 +65,7 @@ METHODS: dict[Family, dict[str, str]] = {
         "large neighbourhood search": "set_cover/neighbourhood_search.rs",
         "PDHG": "set_cover/pdhg.rs",
         "even subset": "zones/constraint_generation.rs:evenly_spread",
-        "epsilon-net": "zones/schedule.rs:Thinned,net",
+        "epsilon-net": "zones/candidates/net.rs",
         "row-weighting local search": "zones/row_weighting/mod.rs zones/row_weighting/tally.rs",
         "repair": "zones/row_weighting/repair.rs",
         "brief attempt": "zones/schedule.rs:BRIEF,is_brief,is_dense_and_near",
@@ -72,6 +75,7 @@ METHODS: dict[Family, dict[str, str]] = {
     trees: {
         "shell": "tree/exact/shell.rs tree/exact/mod.rs:split_shell,solve_shell",
         "collinear splits": "tree/exact/collinear.rs tree/exact/mod.rs:split_stretch",
+        "farthest batch": "../geometry/ball/high.rs:grow_to_cover",
         "leaves only": "tree/splitter.rs:needs_balls",
         "coarse slabs": "sum_radii/separator/mod.rs:promising_slabs",
     },
@@ -112,15 +116,16 @@ class Losses:
 
     def add(self, own: Input, on: Solved, method: str) -> None:
         def without() -> Solved:
-            return solve(own.groups, own.settings, method, 1 + MOST_SLOWDOWN * on.seconds)
+            return solve(own.groups, own.settings, method, 2 + MOST_SLOWDOWN * on.seconds)
 
         try:
             off = without()
             slowdown = off.seconds / on.seconds
-            for _ in range(2):
-                if LEAST_SLOWDOWN < slowdown < 2:
-                    again = without().seconds / solve(own.groups, own.settings).seconds
-                    slowdown = min(slowdown, again)
+            if slowdown > LEAST_SLOWDOWN:
+                slowdown = statistics.median(
+                    without().seconds / solve(own.groups, own.settings).seconds
+                    for _ in range(TURNS if on.seconds < 1 else 1)
+                )
         except subprocess.TimeoutExpired:
             self.times[own.name] = float("inf")
             return
@@ -159,8 +164,9 @@ def main(chosen: list[str]) -> None:
     for family, methods in METHODS.items():
         losses = {method: Losses() for method in methods if method in chosen or not chosen}
         count = 0
-        for own in inputs_of(family) if losses else []:
-            on = solve(own.groups, own.settings)
+        for own in family() if losses else []:
+            turns = [solve(own.groups, own.settings) for _ in range(2)]
+            on = min(turns, key=lambda solved: solved.seconds)
             for method, lost in losses.items():
                 lost.add(own, on, method)
             count += 1
