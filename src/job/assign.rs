@@ -158,15 +158,8 @@ impl AssignJob {
 
 /// Writes each wave while the next is read.
 fn write_while_reading<T: Send>(
-    mut waves: impl Iterator<Item = Result<Vec<T>>> + Send,
+    waves: impl Iterator<Item = Result<Vec<T>>> + Send,
     mut write: impl FnMut(T) -> Result<()> + Send,
 ) -> Result<()> {
-    let mut next = waves.next();
-    while let Some(wave) = next.transpose()? {
-        let written;
-        (written, next) =
-            parallel::join(|| wave.into_iter().try_for_each(&mut write), || waves.next());
-        written?;
-    }
-    Ok(())
+    parallel::read_ahead(waves, |wave| wave.into_iter().try_for_each(&mut write))
 }

@@ -23,6 +23,20 @@ pub(crate) fn join<A: Send, B: Send>(
     a.zip(b).expect("both tasks have run")
 }
 
+/// Does `work` on each item while the next one is read, up to the first error.
+pub(crate) fn read_ahead<T: Send, E: Send>(
+    mut items: impl Iterator<Item = Result<T, E>> + Send,
+    mut work: impl FnMut(T) -> Result<(), E> + Send,
+) -> Result<(), E> {
+    let mut next = items.next();
+    while let Some(item) = next.transpose()? {
+        let done;
+        (done, next) = join(|| work(item), || items.next());
+        done?;
+    }
+    Ok(())
+}
+
 /// The results of `work` on all items, in their order. A task gets `least_task` items or more. Each
 /// result is moved twice, so large ones are better left to rayon.
 pub(crate) fn map<T: Send, R: Send>(

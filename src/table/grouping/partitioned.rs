@@ -54,15 +54,12 @@ fn solve_level(
     sink: &mut Sink,
 ) -> Result<()> {
     let mut blocks = Vec::new();
-    let mut wave = waves.next();
-    while let Some(chunks) = wave.transpose()? {
+    parallel::read_ahead(waves, |chunks| {
         context.check_cancel()?;
-        let split =
-            || parallel::try_map(&chunks, 1, |chunk| PartitionBlock::new(chunk, level, pages));
-        let fresh;
-        (fresh, wave) = parallel::join(split, || waves.next());
-        blocks.extend(fresh?);
-    }
+        let split = |chunk| PartitionBlock::new(chunk, level, pages);
+        blocks.extend(parallel::try_map(&chunks, 1, split)?);
+        Ok(())
+    })?;
 
     let mut parts: Vec<Partition> =
         (0..PARTITIONS).map(|number| Partition::new(context, pages, &blocks, number)).collect();

@@ -81,7 +81,7 @@ impl<'a, T: ArrowPrimitiveType> Lists<'a, T> {
 }
 
 /// Our own columns of one batch.
-struct Rows<'a> {
+struct ItemColumns<'a> {
     numbers: &'a Int32Array,
     kinds: &'a StringArray,
     labels: Lists<'a, Int32Type>,
@@ -92,7 +92,7 @@ struct Rows<'a> {
     seconds: &'a Int32Array,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> ItemColumns<'a> {
     /// They must have the order and the types of [`columns`].
     fn new(columns: &'a [ArrayRef]) -> Self {
         Self {
@@ -122,7 +122,7 @@ impl Items {
     }
 
     /// Nothing if a value is missing, or cannot be.
-    fn item(&self, rows: &Rows, row: usize) -> Option<(u32, Part)> {
+    fn item(&self, rows: &ItemColumns, row: usize) -> Option<(u32, Part)> {
         let whole = |column| u32::try_from(value::<Int32Type>(column, row)?).ok();
         let floats = |column: &Lists<Float64Type>, len: usize| {
             let mut floats = Position::with_capacity(len);
@@ -171,7 +171,7 @@ impl Items {
     }
 
     /// Reads consecutive rows of one group.
-    fn run(&self, rows: &Rows, run: Range<usize>, rows_before: usize) -> Result<Gathered> {
+    fn run(&self, rows: &ItemColumns, run: Range<usize>, rows_before: usize) -> Result<Gathered> {
         let mut items = Vec::with_capacity(run.len());
         for at in run {
             let row = rows_before + at;
@@ -203,7 +203,7 @@ impl Reader for Items {
         };
         let columns: Vec<ArrayRef> =
             self.columns.iter().zip(columns()).map(cast).collect::<Result<_>>()?;
-        let rows = Rows::new(&columns);
+        let rows = ItemColumns::new(&columns);
         self.dim = self.dim.or_else(|| rows.dim());
         let mut runs: Vec<Range<usize>> = Vec::new();
         for run in groups.chunk_by(usize::eq) {

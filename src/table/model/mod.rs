@@ -135,7 +135,7 @@ impl Model {
     pub(crate) fn read(
         table: Table,
         schema: SchemaRef,
-        mut batches: impl Iterator<Item = Result<RecordBatch>> + Send,
+        batches: impl Iterator<Item = Result<RecordBatch>> + Send,
     ) -> Result<Self> {
         let (name, is_model) = (table.name(), table == Table::Model);
         let remedy = &format!("write one with ⟦{name}=FILE.parquet⟧, or FILE.arrow");
@@ -149,16 +149,14 @@ impl Model {
             true => Box::new(items::Items::new(&source)?),
             false => Box::new(clusters::Balls::new(&source)?),
         };
-        let (mut rows, mut next) = (0, batches.next());
-        while let Some(batch) = next.transpose()? {
+        let mut rows = 0;
+        parallel::read_ahead(batches, |batch| {
             let columns: Vec<ArrayRef> =
                 key_columns.iter().map(|&at| batch.column(at).clone()).collect();
-            let read = || reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows);
-            let (outcome, following) = parallel::join(read, || batches.next());
-            outcome?;
-            next = following;
+            reader.read(&batch, &keys.insert(&columns, batch.num_rows())?, rows)?;
             rows += batch.num_rows();
-        }
+            Ok(())
+        })?;
         let mut groups = reader.finish()?;
         groups
             .par_iter_mut()
