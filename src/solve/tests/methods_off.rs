@@ -123,35 +123,40 @@ fn large_cases() -> Vec<(Cloud, Call)> {
     let square =
         |rng: &mut Rng, len| (0..len).map(|_| vec![rng.f64(), rng.f64()]).collect::<Cloud>();
     let series = (0..3000).map(|time| vec![f64::from(time), normal(rng)]).collect();
+    let noisy_line = |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        (0..50_000).map(|at| vec![f64::from(at), 50.0 * normal(rng)]).collect()
+    };
     let unit = |row: &Vec<f64>| {
         let length = row.iter().map(|value| value * value).sum::<f64>().sqrt();
         row.iter().map(|value| value / length).collect()
     };
-    vec![
+    let mut cases = vec![
         (gaussian(rng, 100, 2), cover(3)),
         (gaussian(rng, 20_000, 2), cover(3)),
-        (shape(rng, 11, 20_000, 2), cover(3)),
+        (shape(rng, 11, 20_000, 2), cover(4)),
         (shape(rng, 4, 3000, 2), cover(3)),
         (shape(rng, 9, 3000, 2), cover(3)),
-        (shape(rng, 9, 20_000, 2), cover(2)),
         (series, cover(3)),
         (gaussian(rng, 60, 40).iter().map(unit).collect(), cover(2)),
         (gaussian(rng, 5000, 40), cover(1)),
         (square(rng, 60), cover(12)),
         (gaussian(rng, 300, 6), Call::Cover(Some(20), limited(20_000))),
-        (shape(rng, 4, 500, 2), outliers(8, 50.0)),
+        (square(rng, 2000), outliers(8, 200.0)),
+        (square(rng, 400), Call::Cover(Some(30), limited(20_000))),
         (square(rng, 150), zones(None, 0.1, 100_000)),
         (square(rng, 1500), zones(None, 0.05, 300_000)),
-        (square(rng, 1500), zones(Some(40), 0.05, 300_000)),
         (square(rng, 12_000), zones(None, 0.06, 100_000)),
-        (shape(rng, 2, 30_000, 2), zones(Some(3), 0.2, 30_000)),
-        (shape(rng, 11, 5000, 2), zones(None, 8.0, 100_000)),
-        (gaussian(rng, 500, 8), zones(None, 2.5, 10)),
-        (gaussian(rng, 1000, 2), full),
-        (shape(rng, 5, 600, 2), full),
+        (shape(rng, 2, 31_000, 2), zones(Some(3), 0.3, 30_000)),
+        (shape(rng, 11, 5000, 2), zones(None, 8.0, 2_000_000)),
+        (gaussian(rng, 5000, 2), full),
+        (shape(rng, 5, 5000, 2), full),
         (gaussian(rng, 500, 20), leaves(Split::Valley)),
         (gaussian(rng, 10_000, 2), leaves(Split::Weighted)),
-    ]
+    ];
+    // The sweep stalls on about half of these.
+    cases.extend((0..8).map(|seed| (noisy_line(seed), cover(2))));
+    cases
 }
 
 #[test]
@@ -159,13 +164,7 @@ fn large_results_agree_with_those_of_all_methods() {
     on_one_thread(|| {
         let mut untested = Method::OPTIONAL.to_vec();
         for (case, (points, call)) in large_cases().into_iter().enumerate() {
-            let start = std::time::Instant::now();
             let (on, used) = call.with_all_methods(&points);
-            eprintln!(
-                "{case} {:?} {:?}",
-                start.elapsed(),
-                used.iter().filter(|m| untested.contains(m)).collect::<Vec<_>>()
-            );
             for &method in untested.iter().filter(|method| used.contains(method)) {
                 let off = call.run(&points, Some(method));
                 let context = format!("case {case} without {method:?}");
