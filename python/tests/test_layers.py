@@ -2,7 +2,6 @@
 
 import graphlib
 import re
-from os.path import commonprefix
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[2] / "src"
@@ -56,7 +55,7 @@ def test_imports_lead_one_way():
             while inner := [s for n, s in taken.get(source, []) if n == name and s[:-1] == source]:
                 source = inner[0]
             # A folder's own file and the files in it count as one module.
-            shared = len(commonprefix([module, source]))
+            shared = sum(module[: at + 1] == source[: at + 1] for at in range(len(module)))
             if shared < min(len(module), len(source)):
                 graph.setdefault(module[: shared + 1], set()).add(source[: shared + 1])
     graphlib.TopologicalSorter(graph).prepare()

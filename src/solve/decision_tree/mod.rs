@@ -23,7 +23,6 @@ use crate::util::{Budget, Cancelled, Control, Stop, without_limit};
 pub(crate) const UNKNOWN: u32 = OUTLIER - 1;
 
 /// Short lists are stored inline, so that one group's model is contiguous in memory.
-
 pub(crate) type LeafLabels = SmallVec<[u32; 4]>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

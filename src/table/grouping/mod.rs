@@ -58,7 +58,6 @@ enum Pass {
 }
 
 /// A group that took long, and the work that each method did on it.
-
 pub(crate) struct SlowGroup {
     pub name: String,
     pub rows: usize,

@@ -179,8 +179,8 @@ impl<B: Ball> Recursion<B> {
                 return Ok(());
             }
             start = end;
-            count = count + 1;
-            cost = cost + ball.cost();
+            count += 1;
+            cost += ball.cost();
         }
         division.incumbent.offer_cover(&self.balls[..count]);
         Ok(())
