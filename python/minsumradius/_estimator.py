@@ -24,7 +24,7 @@ class MinSumRadius(BallEstimator):
         For "haversine", X holds longitude and latitude in degrees, and radii are in metres. A
         frame whose column names put latitude first is taken by name, with a warning.
     max_steps : int, default=None
-        The search allowance. None is the default of the `msr` command.
+        The search budget. None is the default of the `msr` command.
     outliers : int or str, default=None
         How many points may stay uncovered, or a share of them such as "2%".
     ball_cost : float or str, default=None

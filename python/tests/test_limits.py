@@ -1,4 +1,4 @@
-"""The right values where options meet: limits, wide weights, small allowances and memory."""
+"""The right values where options meet: limits, wide weights, small budgets and memory."""
 
 import os
 import re
@@ -135,7 +135,7 @@ def test_whole_weights_give_the_tree_of_repeated_rows(rules):
     assert weighted.equals(minsumradius.tree(rows[copies], "v", "g", **rules).labeled)
 
 
-def test_a_small_allowance_leaves_zones_better_than_a_valley_tree():
+def test_a_small_budget_leaves_zones_better_than_a_valley_tree():
     rows = frame(np.random.default_rng(1).random((40_000, 2)))
     leaves = len(minsumradius.tree(rows, "v", split="valley", max_radius=0.05).clusters)
     assert len(minsumradius.cluster(rows, "v", max_radius=0.05, max_steps=0).clusters) <= leaves
@@ -155,7 +155,7 @@ def test_one_zone_takes_in_two_dense_places(dim, form):
     assert labels.to_list() == [0] * 3000 + [-1] * 3000
 
 
-def test_no_allowance_makes_large_weights_abort():
+def test_no_budget_makes_large_weights_abort():
     rng = np.random.default_rng(0)
     rows = frame(rng.random((60, 2)), w=rng.integers(10**8, 10**9, 60))
     for steps in 10**15, 2**64 - 1:

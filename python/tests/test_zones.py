@@ -145,6 +145,4 @@ def test_a_verbose_job_says_which_method_settled_the_groups(here):
     log = run(f"cluster {CITIES} --coords lon,lat --group country -o o.arrow -v --log-format json")
     lines = [json.loads(line) for line in log.splitlines()]
     settled = {line["method"]: line["groups"] for line in lines if line.get("event") == "settled"}
-    assert (
-        sum(settled.values()) == lines[-1]["groups"] and settled["the search for few balls"] > 100
-    )
+    assert sum(settled.values()) == lines[-1]["groups"] and settled["the best-first search"] > 100

@@ -41,8 +41,8 @@ struct OptionFlags {
     #[arg(long, value_enum, default_value_t, help_heading = POINTS)]
     metric: Metric,
 
-    /// Search allowance a group (in a tree, a split), counted in work so that results repeat.
-    /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
+    /// Search budget a group (in a tree, a split), counted in work so that results repeat.
+    /// By default: no limit for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
     /// haversine, outliers or a largest radius, 60 million steps and 30 more a coordinate
     #[arg(long, value_name = "N", help_heading = RESOURCES)]
     max_steps: Option<u64>,
@@ -145,7 +145,7 @@ pub(super) struct TreeFlags {
     #[arg(long, value_enum, default_value_t, help_heading = SPLIT)]
     split: Split,
 
-    /// Search allowance for all exact or weighted splits of a group together. Where it is spent, the
+    /// Search budget for all exact or weighted splits of a group together. Where it is spent, the
     /// tree goes on with valley splits
     #[arg(long, value_name = "N", help_heading = SPLIT)]
     max_tree_steps: Option<u64>,

@@ -127,7 +127,8 @@ impl From<JobFlags> for Job {
 #[derive(Args)]
 #[command(group = clap::ArgGroup::new("saved").args(["model", "clusters"]).required(true))]
 struct AssignFlags {
-    /// A model from `cluster` or `tree`, which gives that job's rows their own labels again
+    /// A model from `cluster` or `tree`, which gives each row of that job its cluster again.
+    /// The job's outliers count as new rows
     #[arg(long, value_name = "FILE", value_parser = PlaceParser)]
     model: Option<PathBuf>,
 
@@ -175,8 +176,8 @@ impl From<AssignFlags> for AssignJob {
 
 #[derive(Args)]
 struct ResourceFlags {
-    /// Memory to stay within, such as 512MiB or 2GiB; each group must fit, and other rows spill
-    /// to TMPDIR [default: half of the machine's or container's]
+    /// Memory to stay within, such as 512MiB or 2GiB; rows beyond it spill to TMPDIR, but a
+    /// single group that does not fit is refused [default: half of the machine's or container's]
     #[arg(long, value_name = "SIZE", value_parser = size, help_heading = RESOURCES)]
     memory_limit: Option<usize>,
 

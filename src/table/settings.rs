@@ -92,7 +92,7 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight: Option<String>,
 
-    /// The metric, the budgets of a cover, and the search allowance
+    /// The metric, the outliers and ball cost of a cover, and the search budget
     #[serde(flatten)]
     pub options: Options,
 

@@ -187,7 +187,7 @@ fn chain(totals: &Totals, method: &Method) -> Option<String> {
 }
 
 fn unproven(totals: &Totals, method: &Method) -> Option<String> {
-    let allowance = match method {
+    let setting = match method {
         // The other splits do not try for the optimum.
         Method::Tree(rules) if rules.split != Split::Exact => return None,
         Method::Tree(rules) if rules.max_tree_steps.is_some() => "⟦max_tree_steps⟧",
@@ -196,7 +196,7 @@ fn unproven(totals: &Totals, method: &Method) -> Option<String> {
     (totals.unproven > 0).then(|| {
         format!(
             "{} got the best cover found, not a proven optimum (optimal = false); a larger \
-             {allowance} may prove it, unless a haversine group is wider than a hemisphere",
+             {setting} may prove it, unless a haversine group is wider than a hemisphere",
             count(totals.unproven, "group")
         )
     })

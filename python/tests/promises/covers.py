@@ -7,7 +7,7 @@ import numpy as np
 
 from . import optimum
 from .geometry import EARTH_RADIUS, EXACT, distances, rounding
-from .jobs import FEW_ROWS, HUGE_ALLOWANCES
+from .jobs import FEW_ROWS, HUGE_BUDGETS
 
 
 @dataclass
@@ -101,6 +101,6 @@ def check(job, group):
     if job.metric == "haversine" and enclosing > 0.78 * EARTH_RADIUS:
         return
     check_optimum(job, group, form, value)
-    has_allowance = job["max_steps"] in (None, *HUGE_ALLOWANCES)
-    if len(group.points) <= FEW_ROWS and has_allowance:
+    has_budget = job["max_steps"] in (None, *HUGE_BUDGETS)
+    if len(group.points) <= FEW_ROWS and has_budget:
         assert group.stats["optimal"], "a small group is proven"

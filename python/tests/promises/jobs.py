@@ -7,9 +7,9 @@ import numpy as np
 from . import groups
 from .groups import pick
 
-HUGE_ALLOWANCES = [10**15, 2**64 - 1]
+HUGE_BUDGETS = [10**15, 2**64 - 1]
 METRES_A_DEGREE = 111_195
-# Up to this many rows a group, any search ends soon, so that the allowance may be any.
+# Up to this many rows a group, any search ends soon, so that the budget may be any.
 FEW_ROWS = 14
 
 
@@ -85,7 +85,7 @@ def tree_settings(rng, lengths, counts):
     if not rules and split != "linked":
         rules = {"full": True}
     others = {"min_points": counts, "levels": ["1,3", "5,2,40"]}
-    others["max_tree_steps"] = [0, 1000, 100_000, *HUGE_ALLOWANCES]
+    others["max_tree_steps"] = [0, 1000, 100_000, *HUGE_BUDGETS]
     return {"split": split} | rules | some(rng, 0.25, **others)
 
 
@@ -125,13 +125,13 @@ def draw(seed):
     command = pick(rng, ["cluster", "cluster", "cluster", "tree", "tree"])
     settings = (cover_settings if command == "cluster" else tree_settings)(rng, lengths, counts)
     settings["metric"] = metric
-    allowances = [0, 1, 300, 10_000, 200_000]
+    budgets = [0, 1, 300, 10_000, 200_000]
     if most_rows > 1000 and dim <= 3 and rng.random() < 0.1:
-        allowances = [3_000_000]
+        budgets = [3_000_000]
     if most_rows <= FEW_ROWS:
-        settings |= some(rng, 0.5, max_steps=[*allowances[:3], *HUGE_ALLOWANCES])
+        settings |= some(rng, 0.5, max_steps=[*budgets[:3], *HUGE_BUDGETS])
     elif command == "cluster" or dim > 3 or rng.random() < 0.5:
-        settings["max_steps"] = pick(rng, allowances)
+        settings["max_steps"] = pick(rng, budgets)
 
     source = pick(rng, ["in.parquet"] * 8 + ["in.arrow", "in.csv"])
     is_map = dim == 2 and metric != "cosine" and np.nan_to_num(abs(points)).max() < 1e12

@@ -130,7 +130,7 @@ mod tests {
     }
 
     #[test]
-    fn a_spent_allowance_leaves_a_valid_matching() {
+    fn a_spent_budget_leaves_a_valid_matching() {
         // Each later taker searches the whole chain of the earlier ones, which is quadratic work.
         let link = |taker: u32| BTreeMap::from([(taker, 5), ((taker + 1) % 3000, 5)]);
         let mut offers: Vec<_> = (0..3000).map(link).collect();

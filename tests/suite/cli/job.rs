@@ -79,7 +79,7 @@ fn a_tree_writes_its_nodes_and_names_the_other_split() {
 }
 
 #[test]
-fn a_spent_allowance_warns_once() {
+fn a_spent_budget_warns_once() {
     let folder = Folder::new();
     let log = folder.run(
         "cluster cities.parquet --coords lon,lat --group country -k 5 --max-steps 10 -o o.arrow",
