@@ -41,7 +41,6 @@ methods! {
         IncrementalBalls: "incremental balls",
         WidestGaps: "widest gaps",
         ThreeSlabs: "three slabs",
-        OverlapBound: "overlap bound",
         Series: "series",
         Screening: "screening",
         Portfolio: "portfolio",

@@ -48,7 +48,7 @@ pub(crate) struct Slabs {
     /// Projections in the order of the source.
     pub projections: Vec<f64>,
     /// Projections in the order of `points`.
-    pub arranged: Vec<f64>,
+    arranged: Vec<f64>,
     places: Vec<u32>,
     coarse: Vec<Separator>,
     column: Vec<f64>,
