@@ -186,7 +186,7 @@ pub(super) struct TreeFlags {
     #[arg(long, value_name = "M", allow_negative_numbers = true, help_heading = LEAVES)]
     min_points: Option<f64>,
 
-    /// Further label columns, such as cluster_4: the tree as it stood at so many clusters
+    /// Further label columns, such as cluster_4: the tree as it stood at that many clusters
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = LEAVES)]
     pub levels: Vec<usize>,
 }
@@ -222,7 +222,7 @@ struct TableFlags {
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = POINTS)]
     group: Vec<String>,
 
-    /// A numeric column, by which a row counts as so many copies. Every count of rows in an option is
+    /// A numeric column, by which a row counts as that many copies. Every count of rows in an option is
     /// then a weight
     #[arg(long, value_name = "COLUMN", help_heading = POINTS)]
     weight: Option<String>,

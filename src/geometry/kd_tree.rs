@@ -52,7 +52,8 @@ fn arrange(points: Points, order: &mut [u32], keys: &mut [(Ordered, u32)]) {
     keys.select_nth_unstable(middle);
     order.iter_mut().zip(&*keys).for_each(|(index, key)| *index = key.1);
     let is_large = order.len() >= PARALLEL_POINTS;
-    let (order, keys) = (order.split_at_mut(middle), keys.split_at_mut(middle));
+    let order = order.split_at_mut(middle);
+    let keys = keys.split_at_mut(middle);
     let mut first = || arrange(points, order.0, keys.0);
     let mut second = || arrange(points, order.1, keys.1);
     if is_large {
@@ -108,7 +109,8 @@ impl Nearest {
 
 impl KdTree {
     pub fn new(points: Points, is_round: bool) -> Self {
-        let (len, dim) = (points.len(), points.dim());
+        let len = points.len();
+        let dim = points.dim();
         let mut order: Vec<u32> = (0..len as u32).collect();
         arrange(points, &mut order, &mut vec![Default::default(); len]);
         let rows = order.iter().flat_map(|&index| points.point(index as usize)).collect();

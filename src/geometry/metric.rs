@@ -68,7 +68,8 @@ impl Metric {
     pub(crate) fn distance(self, points: Points, index: usize, center: &[f64]) -> f64 {
         // Assigning rows in the plane spends most of its time here.
         if let (Self::Euclidean, &[x, y]) = (self, center) {
-            let (across, up) = (points.at(index, 0) - x, points.at(index, 1) - y);
+            let across = points.at(index, 0) - x;
+            let up = points.at(index, 1) - y;
             let squared = across * across + up * up;
             if SAFE_SQUARES.contains(&squared) {
                 return squared.sqrt();
@@ -247,7 +248,8 @@ fn greatest_square<const D: usize>(
             let columns: [&[f64]; D] =
                 std::array::from_fn(|axis| &points.column(axis)[..labels.len()]);
             // Floats from 0 up order as their bits do, and a maximum of integers vectorises.
-            let (mut count, mut most) = (0u64, 0i64);
+            let mut count = 0u64;
+            let mut most = 0i64;
             for index in 0..labels.len() {
                 let square = |axis: usize| {
                     (columns[axis][index] - center[axis]) * (columns[axis][index] - center[axis])

@@ -37,7 +37,8 @@ impl<B: Ball> Score for Nearest<'_, B> {
 
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let (mut least, mut owner) = (lanes.splat(f64::MAX), lanes.splat(0.0));
+        let mut least = lanes.splat(f64::MAX);
+        let mut owner = lanes.splat(0.0);
         for (position, (ball, &factor)) in (0i32..).zip(self.balls.iter().zip(&self.factors)) {
             let excess = ball.raw_distance(lanes, points, index) - lanes.splat(ball.raw_reach());
             let excess = excess * lanes.splat(factor);

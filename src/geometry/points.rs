@@ -192,7 +192,8 @@ impl PointBuf {
 
     /// Copies columns of one length, at least one.
     pub fn from_columns(columns: &[&[f64]]) -> Self {
-        let (len, dim) = (columns[0].len(), columns.len());
+        let len = columns[0].len();
+        let dim = columns.len();
         Self { data: columns.concat(), stride: len, len, dim }
     }
 

@@ -1,6 +1,6 @@
 //! Rows that wait for their labels, so that they need not be read again.
 //!
-//! A pipe cannot be read twice, and text is dear to parse. Where groups are so long that too many
+//! A pipe cannot be read twice, and text is slow to parse. Where groups are so long that too many
 //! rows would wait, the rest of a file is read a second time after all.
 
 use std::collections::VecDeque;

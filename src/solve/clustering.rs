@@ -57,7 +57,8 @@ impl Balls {
 
     pub fn get(&self, index: usize) -> Cluster<'_> {
         let center = &self.centers[index * self.dim..][..self.dim];
-        let (size, weight) = (self.sizes[index] as usize, self.weights[index]);
+        let size = self.sizes[index] as usize;
+        let weight = self.weights[index];
         Cluster { size, weight, radius: self.radii[index], center }
     }
 

@@ -95,7 +95,8 @@ impl HighBall {
     fn factor_last_edge(&mut self) {
         let dim = self.dim;
         let old = self.edges() - 1;
-        let (anchor, point) = (&self.support[..dim], &self.support[(old + 1) * dim..]);
+        let anchor = &self.support[..dim];
+        let point = &self.support[(old + 1) * dim..];
         self.basis.extend(point.iter().zip(anchor).map(|(point, anchor)| point - anchor));
         self.triangle.resize(column_start(old + 1), 0.0);
         let (basis, edge) = self.basis.split_at_mut(old * dim);
@@ -416,7 +417,8 @@ impl Ball for HighBall {
 
     fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
         let from = &self.support[direction * self.dim..][..self.dim];
-        let (anchor, offset) = (&self.support, &self.offset);
+        let anchor = &self.support;
+        let offset = &self.offset;
         kernel::active().fill(
             &Projection { from, anchor, offset, radius: self.radius },
             points,

@@ -260,7 +260,8 @@ impl<const D: usize> Ball for LowBall<D> {
     }
 
     fn projections(&self, direction: usize, points: Points, out: &mut [f64]) {
-        let (from, anchor) = (&self.support[direction], &self.support[0]);
+        let from = &self.support[direction];
+        let anchor = &self.support[0];
         let projection = Projection { from, anchor, offset: &self.offset, radius: self.radius };
         kernel::active().fill(&projection, points, out);
     }

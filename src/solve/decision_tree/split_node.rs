@@ -59,7 +59,8 @@ impl SplitNode {
         if let (Measure::Projection, &[across, up], &[x, y]) =
             (self.measure, &self.vector[..], &self.center[..])
         {
-            let (xs, ys) = (points.column(0), points.column(1));
+            let xs = points.column(0);
+            let ys = points.column(1);
             return seconds
                 .extend(chosen.map(|at| (xs[at] - x) * across + (ys[at] - y) * up > self.limit));
         }

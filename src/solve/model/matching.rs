@@ -64,7 +64,8 @@ pub(super) fn heaviest_matching(
             holders.insert(held[newcomer], (newcomer, 0));
             continue;
         }
-        let (mut queue, mut reached) = (BinaryHeap::new(), BTreeMap::new());
+        let mut queue = BinaryHeap::new();
+        let mut reached = BTreeMap::new();
         let price = |item| holders.get(&item).map_or(0, |holder| holder.1);
         let mut taker = newcomer;
         let mut loss = 0;

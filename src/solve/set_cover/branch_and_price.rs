@@ -246,7 +246,8 @@ impl BranchAndPrice<'_, '_> {
 
     /// Restricts a parent's relaxation to one of its children.
     fn narrow(&self, relaxation: &mut Relaxation<Constraints>, node: &Node) {
-        let (sets, points) = (self.instance.sets.len() as u32, self.instance.points());
+        let sets = self.instance.sets.len() as u32;
+        let points = self.instance.points();
         relaxation.set_limits(points, node.count.map(|count| count.min(points) as f64));
         if let Some(&set) = node.taken.last() {
             relaxation.require(set, Column::Set(set), self.instance.costs[set as usize]);

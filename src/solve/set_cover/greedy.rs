@@ -23,7 +23,8 @@ impl Greedy<'_> {
 
     /// A set's gain for its cost; `None` if it is not worth taking.
     fn rate(&self, set: u32) -> Option<f64> {
-        let (terms, cost) = (&self.instance.terms, self.instance.costs[set as usize]);
+        let terms = &self.instance.terms;
+        let cost = self.instance.costs[set as usize];
         if terms.must_cover_all() {
             // Weights make no difference then.
             let fresh = self.instance.sets.items(set).filter(|&point| self.counts[point] == 0);
@@ -70,7 +71,8 @@ impl Greedy<'_> {
 
     /// Drops the sets that are redundant or cost more than they gain, the least useful first.
     fn prune(&mut self) {
-        let (terms, costs) = (&self.instance.terms, &self.instance.costs);
+        let terms = &self.instance.terms;
+        let costs = &self.instance.costs;
         let mut chosen = std::mem::take(&mut self.chosen);
         chosen.sort_by_cached_key(|&set| {
             (Ordered::new(self.weight_with(set, 1)), Reverse(Ordered::new(costs[set as usize])))

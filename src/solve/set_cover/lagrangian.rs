@@ -201,7 +201,8 @@ impl<'a> SubgradientAscent<'a> {
         budget: &mut Budget,
         mut build: impl FnMut(&[u32], &[u32]) -> Vec<u32>,
     ) -> Result<(), Stop> {
-        let (instance, all) = (self.instance, Node::whole(self.instance));
+        let instance = self.instance;
+        let all = Node::whole(self.instance);
         for _ in 0..ROUNDS {
             budget.charge(3 * ENTRY_WORK * instance.sets.entries())?;
             let relaxed = LagrangianBound::new(instance, &all, &self.multipliers);
@@ -257,12 +258,12 @@ impl<'a> SubgradientAscent<'a> {
         let mut favoured = relaxed.cheapest(all, self.instance.points());
         favoured.retain(|&set| {
             let worth: f64 = self.instance.sets.items(set).map(|point| multipliers[point]).sum();
-            let pays =
+            let is_kept =
                 worth >= (1.0 - OVERLAP) * (self.instance.costs[set as usize] - relaxed.marginal);
-            if pays {
+            if is_kept {
                 self.instance.sets.items(set).for_each(|point| multipliers[point] = 0.0);
             }
-            pays
+            is_kept
         });
         favoured
     }

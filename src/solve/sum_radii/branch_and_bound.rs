@@ -162,7 +162,8 @@ impl<B: Ball> BranchAndBound<B> {
             let working = self.working.view();
             Problem::plain(working, used).measure_outside(balls, &mut self.outside, run.budget)?;
             // `lost` is the uncovered weight that no ball can take without passing the cutoff.
-            let (mut uncovered, mut lost) = (0.0, 0.0);
+            let mut uncovered = 0.0;
+            let mut lost = 0.0;
             let mut farthest = 0;
             let mut most = 0.0;
             let mut tested = 0;

@@ -55,7 +55,8 @@ pub(super) trait Splitter: Sync {
 
     /// Whether its splits can be proven optimal.
     const CAN_PROVE: bool = false;
-    /// One thread grows the whole branch below a node of up to this many points.
+    /// One thread grows the whole branch below a node of up to this many points. A higher limit saves
+    /// handing nodes between threads, and shares the work less evenly.
     const BRANCH_POINTS: usize = 0;
 
     /// The points of the root, and of any node by their positions in the task's group.

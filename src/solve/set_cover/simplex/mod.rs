@@ -416,7 +416,8 @@ impl<M: Matrix> Relaxation<M> {
         for (variable, entry) in self.variables.iter_mut().zip(&*entries) {
             variable.reduced_cost -= step * entry;
         }
-        let (mut moved, mut column) = (vec![0.0; stride], vec![0.0; stride]);
+        let mut moved = vec![0.0; stride];
+        let mut column = vec![0.0; stride];
         for &position in &flipped {
             let variable = &mut self.variables[position];
             let before = variable.rest_value();

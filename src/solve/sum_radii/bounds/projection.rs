@@ -218,7 +218,8 @@ impl Line {
         let keeps_choices = states * self.projections.len() <= MAX_CHOICES;
         // In `open` the last interval may still grow, and its start is already subtracted. `closed`
         // is the best value so far.
-        let (mut open, mut closed) = (vec![f64::INFINITY; states], vec![0.0; states]);
+        let mut open = vec![f64::INFINITY; states];
+        let mut closed = vec![0.0; states];
         let mut before = closed.clone();
         let mut choices =
             vec![0; if keeps_choices { states * self.projections.len() } else { states }];

@@ -225,7 +225,8 @@ impl<B: Ball> LocalSearch<B> {
         let members = cluster.members.view();
         let point = cluster.ball.outermost(members) as u32;
         let others: Vec<u32> = (0..members.len() as u32).filter(|&index| index != point).collect();
-        let (mut rest, mut single) = (PointBuf::default(), PointBuf::default());
+        let mut rest = PointBuf::default();
+        let mut single = PointBuf::default();
         rest.gather(members, &others);
         single.gather(members, &[point]);
         let mut ball = cluster.ball.clone();

@@ -75,7 +75,8 @@ fn best_threshold<'a>(balls: impl Iterator<Item = &'a Used>) -> Threshold {
 
 /// The two branches, the likelier first; `None` if the solution is integral.
 pub(super) fn branches(relaxation: &Relaxation) -> Option<[Branch; 2]> {
-    let (mut solution, rows) = (relaxation.solution(), &relaxation.matrix);
+    let mut solution = relaxation.solution();
+    let rows = &relaxation.matrix;
     sort_by_float(&mut solution, |used| -used.column.radius);
     let is_fraction = |used: &&Used| used.amount > WHOLE && used.amount < 1.0 - WHOLE;
     let &Used { id, column: candidate, .. } = solution.iter().find(is_fraction)?;

@@ -183,7 +183,8 @@ fn list_squares(
     budget: &mut Budget,
 ) -> Result<(), Stop> {
     for axis in 0..2 {
-        let (along, across) = (points.column(axis), points.column(1 - axis));
+        let along = points.column(axis);
+        let across = points.column(1 - axis);
         let mut order: Vec<usize> = (0..points.len()).collect();
         sort_by_float(&mut order, |&point| across[point]);
         for (a, b) in order.iter().flat_map(|&a| order.iter().map(move |&b| (a, b))) {

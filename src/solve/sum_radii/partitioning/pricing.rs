@@ -38,7 +38,8 @@ fn price(
     duals: &[f64],
     reduced: &mut Vec<f64>,
 ) -> f64 {
-    let (rows, limits) = (&relaxation.matrix, &relaxation.limits);
+    let rows = &relaxation.matrix;
+    let limits = &relaxation.limits;
     // A lookup table for each eight consecutive points, with the sum of the duals of every subset.
     let mut tables = vec![[0.0; 256]; rows.points.div_ceil(8)];
     for (table, duals) in tables.iter_mut().zip(duals[..rows.points].chunks(8)) {

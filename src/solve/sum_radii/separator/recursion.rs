@@ -102,7 +102,8 @@ impl<B: Ball> Recursion<B> {
         debug_assert!(k >= 3 && separators.is_sorted_by_key(|separator| separator.at));
         self.widest.reset(k - 1, division.least_gap);
         separators.iter().for_each(|separator| self.widest.add(separator.gap()));
-        let (all_gaps, widest) = (self.widest.sum, self.widest.gaps[k - 2]);
+        let all_gaps = self.widest.sum;
+        let widest = self.widest.gaps[k - 2];
         if !separators.is_empty()
             && all_gaps > division.needed_gaps()
             && division.budget.is_on(Method::WidestGaps)

@@ -181,11 +181,13 @@ struct Removal<'a, B> {
 impl<'a, B: Ball> Removal<'a, B> {
     fn new(root: &'a B, points: Points, budget: &mut Budget) -> Result<Self, Stop> {
         budget.charge(2 * points.size())?;
-        let (mut support, mut own) = (PointBuf::default(), PointBuf::default());
+        let mut support = PointBuf::default();
+        let mut own = PointBuf::default();
         root.support(&mut support);
         own.clear(points.dim());
         own.extend(points);
-        let (known, distances) = (vec![None; support.len()], vec![0.0; points.len()]);
+        let known = vec![None; support.len()];
+        let distances = vec![0.0; points.len()];
         Ok(Self { root, support, points: own, known, distances })
     }
 
@@ -197,7 +199,8 @@ impl<'a, B: Ball> Removal<'a, B> {
         cutoff: f64,
         budget: &mut Budget,
     ) -> Result<B, Stop> {
-        let (support, points) = (self.support.view(), self.points.view());
+        let support = self.support.view();
+        let points = self.points.view();
         let mut is_kept = vec![true; support.len()];
         for &position in positions {
             is_kept[position] = false;

@@ -309,7 +309,8 @@ impl<B: Ball> Sweep<B> {
         side: Range<usize>,
         cutoff: f64,
     ) -> Result<(), Stop> {
-        let (ball, points): (&mut B, Points) = (&mut self.balls[ball], line.slabs.points.view());
+        let ball = &mut self.balls[ball];
+        let points: Points = line.slabs.points.view();
         ball.grow_to_cover(points.slice(joined), cutoff, line.budget, |_| ())?;
         line.budget.charge(work::SCALAR_COORDINATE * points.dim() * self.witnesses.len())?;
         while ball.cost() < cutoff {

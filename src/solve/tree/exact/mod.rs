@@ -26,7 +26,9 @@ pub(super) struct Exact;
 
 /// The points of a node. Planning a split already divides them, so they may be in two halves.
 #[derive(Default)]
-pub(super) struct ExactNode([ShellRows; 2]);
+pub(super) struct ExactNode {
+    halves: [ShellRows; 2],
+}
 
 pub(super) struct ExactSplit {
     /// Their weights are not yet known.
@@ -45,14 +47,16 @@ impl Splitter for Exact {
     const CAN_PROVE: bool = true;
 
     fn root(&self, task: &Task) -> ExactNode {
-        ExactNode([
-            ShellRows::new((0..task.group.points.len() as u32).collect()),
-            ShellRows::default(),
-        ])
+        ExactNode {
+            halves: [
+                ShellRows::new((0..task.group.points.len() as u32).collect()),
+                ShellRows::default(),
+            ],
+        }
     }
 
     fn members(&self, rows: &ExactNode) -> impl Iterator<Item = usize> {
-        rows.0.iter().flat_map(ShellRows::all)
+        rows.halves.iter().flat_map(ShellRows::all)
     }
 
     fn plan(
@@ -76,7 +80,7 @@ impl Splitter for Exact {
         &self,
         task: &Task,
         _: &mut Worker<PointBuf>,
-        ExactNode(rows): ExactNode,
+        ExactNode { halves: rows }: ExactNode,
         ball: Cluster,
         ExactSplit { mut balls, is_proven, .. }: ExactSplit,
     ) -> Result<Halves<ExactNode>, Abort> {
@@ -85,7 +89,7 @@ impl Splitter for Exact {
         balls.weights[0] = ball.weight - balls.weights[1];
 
         Ok(Halves {
-            rows: rows.map(|rows| ExactNode([rows, ShellRows::default()])),
+            rows: rows.map(|rows| ExactNode { halves: [rows, ShellRows::default()] }),
             balls,
             cut: Cut::Balls,
             is_proven,
@@ -101,7 +105,7 @@ impl ExactNode {
         worker: &mut Worker<PointBuf>,
         ball: Cluster,
     ) -> Result<ExactSplit, Abort> {
-        let rows = &mut self.0[0];
+        let rows = &mut self.halves[0];
         let points = task.group.points;
         let metric = task.options.metric;
         let mut work = 0;
@@ -135,7 +139,7 @@ impl ExactNode {
             Some(answer) => answer,
             None => split_shell(task, worker, rows, &mut work)?,
         };
-        self.0[1] =
+        self.halves[1] =
             rows.split_off(&cover.labels, cover.clusters().nth(1).map_or(0, |ball| ball.size));
         let split = ExactSplit {
             balls: cover.balls.clone(),
@@ -157,7 +161,7 @@ impl ExactNode {
     ) -> Result<ExactSplit, Abort> {
         let points = task.group.points;
         let mut balls = Balls::default();
-        for (rows, side) in self.0.iter_mut().zip(stretch.split()) {
+        for (rows, side) in self.halves.iter_mut().zip(stretch.split()) {
             *rows = ShellRows::default();
             if side.rows().len() >= SHELL_FROM
                 && side.push_ball(points, task.options.metric, &mut balls)

@@ -134,7 +134,8 @@ impl PrincipalComponents {
     /// `scale`. Returns false if the points have no spread.
     #[inline(always)]
     pub fn measure(&mut self, group: Group, scale: f64) -> bool {
-        let (points, dim) = (group.points, group.points.dim());
+        let points = group.points;
+        let dim = group.points.dim();
         self.weigh(group);
         let mut total = 0.0;
         let per_row = 1.0 / self.count;
@@ -252,7 +253,8 @@ impl PrincipalComponents {
     #[inline(always)]
     fn diagonalize<const N: usize>(&mut self, count: usize, per_row: f32) {
         const SWEEPS: usize = 8;
-        let (mut matrix, mut vectors) = ([[0.0; N]; N], [[0.0; N]; N]);
+        let mut matrix = [[0.0; N]; N];
+        let mut vectors = [[0.0; N]; N];
         for (a, b) in (0..count).flat_map(|a| (0..=a).map(move |b| (a, b))) {
             matrix[a][b] = self.columns().product(a, b) * per_row;
             matrix[b][a] = matrix[a][b];

@@ -39,7 +39,8 @@ impl Graph {
         let mut linked = Vec::new();
         for (cell, points) in cells.iter().enumerate() {
             for point in points.clone() {
-                let (list, own) = (neighbours.of(point), neighbours.weights[point]);
+                let list = neighbours.of(point);
+                let own = neighbours.weights[point];
                 let weight = |&(_, other): &(f64, u32)| neighbours.weights[other as usize];
                 // A point that is heavier than its neighbours is mostly linked to its own copies.
                 let around: f64 = list.iter().map(weight).sum();

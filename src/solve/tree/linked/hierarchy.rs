@@ -98,7 +98,8 @@ fn best_groups(
 }
 
 fn line_up(joins: &[Join]) -> Vec<Range<u32>> {
-    let (atoms, mut runs) = (joins.len() + 1, vec![0..1; joins.len() + 1]);
+    let atoms = joins.len() + 1;
+    let mut runs = vec![0..1; atoms];
     for join in joins {
         runs.push(0..join.parts.iter().map(|&part| runs[part as usize].end).sum());
     }

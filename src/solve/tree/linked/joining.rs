@@ -72,7 +72,8 @@ impl<'a> Joining<'a> {
         left: usize,
         may_join: impl Fn(&Part, &Part) -> bool,
     ) -> Result<(), Abort> {
-        let (mut offers, mut lightest) = (BinaryHeap::new(), BinaryHeap::new());
+        let mut offers = BinaryHeap::new();
+        let mut lightest = BinaryHeap::new();
         let mut fresh: Vec<u32> =
             (0..self.parts.len() as u32).filter(|&part| self.is_whole(part)).collect();
         while self.graph.vertices.len() - self.joins.len() > left {

@@ -126,7 +126,8 @@ impl Density {
 
     /// Each pair of linked cells with the density between them, densest first.
     fn passes(&self, neighbours: &Neighbours) -> Vec<(Ordered, [usize; 2])> {
-        let (mut passes, mut links) = (Vec::new(), Vec::new());
+        let mut passes = Vec::new();
+        let mut links = Vec::new();
         for (cell, points) in neighbours.cells.iter().enumerate() {
             links.clear();
             for point in points.clone() {
@@ -216,7 +217,8 @@ impl Basin {
 
 /// For each cell, the number of its peak.
 fn peaks(neighbours: &Neighbours, density: &Density) -> Vec<u32> {
-    let (count, all) = (density.cells.len(), density.scales.len() as f64);
+    let count = density.cells.len();
+    let all = density.scales.len() as f64;
     let mut basins: Vec<Basin> = (0..count).map(|cell| Basin::of_cell(neighbours, cell)).collect();
     let is_flat = density.deviation(neighbours) < FLAT_DEVIATION;
     // The root of each set is its peak.

@@ -188,7 +188,8 @@ impl Neighbours {
 
     /// The points of the cells that are nearest to any of a batch.
     fn candidates(&self, batch: &[usize]) -> Vec<u32> {
-        let (centers, mut squares): (Points, _) = (self.centers.view(), Vec::new());
+        let centers: Points = self.centers.view();
+        let mut squares = Vec::new();
         let mut least = vec![f64::INFINITY; self.cells.len()];
         for &cell in batch {
             squared_distances(centers, &centers.point(cell).collect::<Vec<_>>(), &mut squares);

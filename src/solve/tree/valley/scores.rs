@@ -261,7 +261,8 @@ impl<const N: usize> Scores<N> {
         sure_saving: f32,
     ) -> [f32x16<S>; 2] {
         let zero = f32x16::splat(simd, 0.0);
-        let (rows, total) = (self.below[high].0[0][0], self.below[high].0[1][0]);
+        let rows = self.below[high].0[0][0];
+        let total = self.below[high].0[1][0];
         let whole = (rows * total).sqrt();
         let mut peaks = f32x16::from_slice(simd, &self.densities[high].0[0]);
         let mut scores = zero - 1.0;

@@ -79,7 +79,8 @@ impl Cutter {
 fn by_position(group: Group, least: f64) -> Option<Scored> {
     let total = group.total();
     let mut below = 0.0;
-    let (mut lighter_side, mut projection) = (0.0, 0.0);
+    let mut lighter_side = 0.0;
+    let mut projection = 0.0;
     for at in 1..group.points.len() {
         below += group.weight(at - 1);
         // Different longitudes can be one point of the sphere.

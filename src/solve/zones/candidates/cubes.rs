@@ -107,7 +107,8 @@ impl Slide<'_> {
             return self.add(members.iter().copied(), all);
         }
         let [first, second] = self.held.map(|point| self.range(point, axis));
-        let (low, high) = (first[0].max(second[0]), first[1].min(second[1]));
+        let low = first[0].max(second[0]);
+        let high = first[1].min(second[1]);
         // A cube can be slid until it ends at a point on each axis. On the first axis, only cubes
         // that end at the anchor need listing.
         let low = if axis == 0 && self.radius.is_none() { high } else { low };

@@ -45,7 +45,8 @@ struct Knapsack<'a> {
 impl Knapsack<'_> {
     /// The wider rim that covers most of the missing weight for its length, and that rate.
     fn growth(&self, ball: usize) -> Option<(usize, f64)> {
-        let (rims, now) = (&self.rims[ball], self.chosen[ball]);
+        let rims = &self.rims[ball];
+        let now = self.chosen[ball];
         let rate = |wider: &Rim| {
             (rims[now].left_out - wider.left_out).min(-self.slack)
                 / (wider.radius - rims[now].radius)
@@ -58,7 +59,8 @@ impl Knapsack<'_> {
 
     /// The narrower rim that saves most radius for its weight, and that rate.
     fn shrinkage(&self, ball: usize) -> Option<(usize, f64)> {
-        let (rims, now) = (&self.rims[ball], self.chosen[ball]);
+        let rims = &self.rims[ball];
+        let now = self.chosen[ball];
         let weight = |rim: usize| rims[rim].left_out - rims[now].left_out;
         let narrower = (now + 1..rims.len()).take_while(|&rim| weight(rim) <= self.slack);
         best_move(narrower.map(|rim| (rim, (rims[now].radius - rims[rim].radius) / weight(rim))))

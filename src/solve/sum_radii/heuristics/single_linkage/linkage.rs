@@ -151,7 +151,8 @@ impl Dendrogram {
     /// The cheapest choice of at most 1, 2, ... `k` subtrees.
     pub fn choose(&self, terms: Terms, k: usize) -> Vec<Choice> {
         // For each subtree and each number of balls from 0 on: the least cost, and its plan.
-        let (mut costs, mut plans) = (Vec::<f64>::new(), Vec::<u8>::new());
+        let mut costs = Vec::<f64>::new();
+        let mut plans = Vec::<u8>::new();
         let mut starts = vec![0];
         for subtree in &self.subtrees {
             let start = costs.len();

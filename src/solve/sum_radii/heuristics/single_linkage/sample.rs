@@ -86,7 +86,8 @@ pub(super) fn sample<B: Ball>(
     work: u64,
     control: &Control,
 ) -> Result<GroupBuf, Cancelled> {
-    let (len, total) = (group.points.len(), group.total());
+    let len = group.points.len();
+    let total = group.total();
     let owners = Owners { sites: vec![0; len], distances: vec![f64::INFINITY; len] };
     let mut cells = Cells { owners, cells: Vec::new(), scatter: 0.0 };
     let mut fresh = Owners::default();
