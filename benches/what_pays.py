@@ -1,7 +1,7 @@
 """Switches off each optional method in turn, and sets what is lost against the method's lines.
 
 A method runs on every input of its family in `solver_inputs.py`; none is chosen for it.
-`python what_pays.py [METHOD...]` prints the table of `docs/algorithms.md`.
+`python what_pays.py [METHOD...]` prints the figures of `docs/algorithms.md`.
 """
 
 import re
@@ -144,10 +144,13 @@ class Losses:
         def slowdown(ratio: float) -> str:
             return f"over {MOST_SLOWDOWN}" if ratio > MOST_SLOWDOWN else f"{ratio:.1f}"
 
+        def rise(ratio: float) -> str:
+            return f"{ratio:.0f} times the cost" if ratio > 2 else f"{ratio - 1:.1%} more cost"
+
         measures: list[tuple[dict[str, float] | dict[str, int], Callable[[float], str]]] = [
             (self.times, lambda ratio: f"{slowdown(ratio)} times the time"),
             (self.proofs, lambda count: f"{count} fewer proven"),
-            (self.costs, lambda ratio: f"{ratio - 1:.1%} more cost"),
+            (self.costs, rise),
             (self.bounds, lambda share: f"{share:.0%} of the bound"),
         ]
         said = []
