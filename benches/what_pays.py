@@ -39,6 +39,7 @@ METHODS: dict[Family, dict[str, str]] = {
         "sum_radii/separator/side_bounds.rs",
         "widest gaps": "sum_radii/separator/recursion.rs:separate_at_widest_gaps",
         "three slabs": "sum_radii/separator/three_slabs.rs",
+        "overlap bound": "sum_radii/separator/overlap.rs",
         "series": "sum_radii/separator/mod.rs:series_axis,settle_series",
         "screening": "sum_radii/separator/screening.rs",
     },

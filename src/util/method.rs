@@ -41,6 +41,7 @@ methods! {
         IncrementalBalls: "incremental balls",
         WidestGaps: "widest gaps",
         ThreeSlabs: "three slabs",
+        OverlapBound: "overlap bound",
         Series: "series",
         Screening: "screening",
         Portfolio: "portfolio",

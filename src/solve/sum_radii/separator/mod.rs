@@ -10,6 +10,7 @@
 //! `slabs` lists the separators of a direction. `sweep` tries them for two balls, and `recursion`
 //! for more. The other files are pruning rules.
 
+mod overlap;
 mod recursion;
 mod screening;
 mod side_bounds;

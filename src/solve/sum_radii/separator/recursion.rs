@@ -8,6 +8,7 @@
 
 use std::ops::Range;
 
+use super::overlap::Overlap;
 use super::side_bounds::SideBounds;
 use super::slabs::{Separator, Slabs};
 use super::three_slabs::ThreeSlabs;
@@ -16,8 +17,8 @@ use crate::solve::sum_radii::incumbent::{Incumbent, PartSolver};
 use crate::solve::work;
 use crate::util::{Budget, Method, Stop};
 
-/// For k = 3, `three_slabs` runs if more separators than this pass the simple bounds.
-/// With fewer, solving each is quicker than setting it up.
+/// For k = 3, `three_slabs` and `overlap` run if more separators than this pass the simple bounds.
+/// With fewer, solving each is quicker than setting those rules up.
 const MANY_SEPARATORS: usize = 4;
 
 /// A separator, with lower bounds on the cost of the points below it and above it.
@@ -27,6 +28,9 @@ struct Candidate {
     bounds: [f64; 2],
     /// The most that the gaps of a cover with this separator can add up to.
     gaps: f64,
+    /// A lower bound on the sum of both sides. Unlike `bounds`, it does not carry over to other
+    /// separators.
+    floor: f64,
 }
 
 impl Candidate {
@@ -43,6 +47,7 @@ pub(crate) struct Recursion<B> {
     widest: Widest,
     balls: Vec<B>,
     side_bounds: SideBounds<B>,
+    overlap: Overlap<B>,
     pub(super) three_slabs: ThreeSlabs<B>,
     sides: [Incumbent<B>; 2],
 }
@@ -135,6 +140,13 @@ impl<B: Ball> Recursion<B> {
                 one_gap = true;
                 self.list_candidates(division, counts, one_gap);
             }
+            if one_gap
+                && division.budget.is_on(Method::OverlapBound)
+                && B::is_euclidean(division.points)
+                && self.has_many_promising(division)
+            {
+                self.bound_overlaps(division, usize::from(below == 1))?;
+            }
             self.visit_candidates(division, counts)?;
         }
         Ok(())
@@ -182,6 +194,29 @@ impl<B: Ball> Recursion<B> {
         self.candidates.iter().filter(promising).nth(MANY_SEPARATORS).is_some()
     }
 
+    /// Tightens the bounds of the promising separators. `side` is the side with two balls.
+    fn bound_overlaps(&mut self, division: &mut Division<B>, side: usize) -> Result<(), Stop> {
+        let threshold = division.incumbent.prune_threshold();
+        let needed = division.needed_gaps();
+        self.overlap.start(division.slabs, side);
+        for (position, candidate) in self.candidates.iter_mut().enumerate() {
+            if candidate.is_promising(threshold, needed) {
+                let single = candidate.bounds[1 - side];
+                let cutoff = division.incumbent.cutoff() - single;
+                let noise = NOISE * division.root.cost();
+                candidate.floor = single
+                    + self.overlap.bound(
+                        division.slabs,
+                        position,
+                        cutoff,
+                        noise,
+                        division.budget,
+                    )?;
+            }
+        }
+        Ok(())
+    }
+
     fn settle_three_slabs(
         &mut self,
         division: &mut Division<B>,
@@ -203,6 +238,7 @@ impl<B: Ball> Recursion<B> {
             at: separator.at,
             bounds: [0.0; 2],
             gaps: separator.gap(),
+            floor: 0.0,
         };
         self.candidates.clear();
         self.candidates.extend(slabs.separators.iter().map(candidate));
@@ -245,7 +281,8 @@ impl<B: Ball> Recursion<B> {
             let needed = division.needed_gaps();
             let bounds =
                 |candidate: &Candidate| [0, 1].map(|side| candidate.bounds[side].max(known[side]));
-            let total = |candidate: &Candidate| bounds(candidate).iter().sum::<f64>();
+            let total =
+                |candidate: &Candidate| bounds(candidate).iter().sum::<f64>().max(candidate.floor);
             let mut end = run.start;
             for position in run.clone() {
                 let candidate = self.candidates[position];

@@ -48,7 +48,7 @@ pub(crate) struct Slabs {
     /// Projections in the order of the source.
     pub projections: Vec<f64>,
     /// Projections in the order of `points`.
-    arranged: Vec<f64>,
+    pub arranged: Vec<f64>,
     places: Vec<u32>,
     coarse: Vec<Separator>,
     column: Vec<f64>,
