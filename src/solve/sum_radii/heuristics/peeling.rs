@@ -153,9 +153,9 @@ impl<B: Ball> Peeling<B> {
                 break;
             }
         }
-        next.sort_by(|a, b| {
-            a.is_repeat.cmp(&b.is_repeat).then(a.ball.cost().total_cmp(&b.ball.cost()))
-        });
+        // Repeats last, and otherwise by cost.
+        sort_by_float(&mut next, |child| child.ball.cost());
+        sort_by_float(&mut next, |child| f64::from(child.is_repeat));
         // Level j has about j^(d - 1) balls, unless many points share a rim.
         let level = next.first().map_or(0, |child| child.left_out.len());
         let most = (level + 2)

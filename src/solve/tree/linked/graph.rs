@@ -29,6 +29,11 @@ pub(super) struct Graph {
     pub centers: PointBuf,
 }
 
+/// Sorts links by their far end. Equal ends keep their order, so their strengths add up alike.
+pub(super) fn sort_links(links: &mut [(u32, f64)]) {
+    links.sort_by_key(|link| link.0);
+}
+
 impl Graph {
     /// `weights` are those of the cells.
     pub fn of_cells(neighbours: &Neighbours, weights: &[f64]) -> Self {
@@ -71,7 +76,7 @@ impl Graph {
     fn tidy(mut vertices: Vec<Vertex>, centers: PointBuf) -> Self {
         for (own, vertex) in (0..).zip(&mut vertices) {
             let mut links = std::mem::take(&mut vertex.links);
-            links.sort_by_key(|link| link.0);
+            sort_links(&mut links);
             for same in links.chunk_by(|a, b| a.0 == b.0) {
                 let strength: f64 = same.iter().map(|link| link.1).sum();
                 if same[0].0 == own {

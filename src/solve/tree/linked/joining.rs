@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Graph, renumber};
+use super::graph::{Graph, renumber, sort_links};
 use crate::geometry::squared_distances;
 use crate::util::{Abort, Control, Ordered, UnionFind};
 
@@ -106,7 +106,7 @@ impl<'a> Joining<'a> {
     ) {
         let mut links = std::mem::take(&mut self.parts[part as usize].links);
         links.iter_mut().for_each(|link| link.0 = self.holder(link.0));
-        links.sort_by_key(|link| link.0);
+        sort_links(&mut links);
         for same in links.chunk_by(|a, b| a.0 == b.0).filter(|same| same[0].0 != part) {
             let other = same[0].0;
             let strength = same.iter().map(|link| link.1).sum::<f64>();

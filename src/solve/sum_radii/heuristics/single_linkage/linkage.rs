@@ -90,7 +90,9 @@ impl Dendrogram {
             for child in children {
                 tops.attach(child, subtrees.len());
             }
-            children.sort_by_key(|&child| std::cmp::Reverse(subtrees[child].run.len()));
+            if subtrees[children[0]].run.len() < subtrees[children[1]].run.len() {
+                children.reverse();
+            }
             let [first, second] = children.map(|child| &subtrees[child]);
             let size = first.run.len() + second.run.len();
             let weight = first.weight + second.weight;

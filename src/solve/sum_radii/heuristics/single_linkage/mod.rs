@@ -205,7 +205,9 @@ impl<B: Ball> SingleLinkage<B> {
         let Some(linkage) = &self.linkage else { return Ok(Vec::new()) };
         let mut choices: Vec<&Choice> =
             self.choices.iter().map(|all| &all[problem.k - 1]).collect();
-        choices.sort_by(|a, b| a.left_out.total_cmp(&b.left_out).then(a.cost.total_cmp(&b.cost)));
+        // By the weight left out, and then by cost.
+        sort_by_float(&mut choices, |choice| choice.cost);
+        sort_by_float(&mut choices, |choice| choice.left_out);
         let mut starts = Vec::new();
         let mut cheapest = f64::INFINITY;
         for choice in choices {
