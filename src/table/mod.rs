@@ -23,6 +23,7 @@
 
 pub(crate) mod columns;
 pub(crate) mod grouping;
+pub(crate) mod kernels;
 pub(crate) mod metadata;
 pub(crate) mod model;
 pub(crate) mod nested;

@@ -10,8 +10,9 @@ use arrow_array::{
     make_array, new_null_array,
 };
 use arrow_buffer::OffsetBuffer;
-use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, Schema};
+
+use super::kernels::{cast, strict_cast};
 
 pub(crate) type ArrowResult<T> = Result<T, ArrowError>;
 
@@ -118,11 +119,6 @@ pub(crate) fn leaves(field: &FieldRef) -> Vec<FieldRef> {
 /// Whether a field, or any field within it, passes a test.
 pub(crate) fn contains(field: &Field, test: &dyn Fn(&Field) -> bool) -> bool {
     test(field) || children(field.data_type()).iter().any(|child| contains(child, test))
-}
-
-/// A cast that fails where it would otherwise give a null.
-pub(crate) fn strict_cast(array: &dyn Array, to: &DataType) -> ArrowResult<ArrayRef> {
-    cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })
 }
 
 /// Gives an array the type of `to`, calling `leaf` on each leaf from left to right.
@@ -252,5 +248,5 @@ pub(in crate::table) fn plain_field(field: &Field) -> FieldRef {
 
 /// A cast that gives null for what does not fit.
 pub(in crate::table) fn lenient_cast(column: &ArrayRef, to: &Field) -> ArrowResult<ArrayRef> {
-    convert(column, to, &mut |leaf, to| arrow_cast::cast(leaf, to.data_type()))
+    convert(column, to, &mut |leaf, to| cast(leaf, to.data_type()))
 }

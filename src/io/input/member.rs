@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array, new_null_array};
+use arrow_array::{ArrayRef, RecordBatch, StringArray, new_null_array};
 use arrow_schema::{DataType, Field, FieldRef, Schema};
 
 use super::file::DataFile;
@@ -11,7 +11,7 @@ use super::locate::Located;
 use super::merge::{Column, Layout, Source, types};
 use crate::error::{Error, Result};
 use crate::io::failure;
-use crate::table::nested;
+use crate::table::{kernels, nested};
 
 const MAX_NESTING: usize = 32;
 
@@ -106,12 +106,7 @@ impl Member {
             Source::Partition(Some(value)) => {
                 let value =
                     types::convert(Arc::new(StringArray::from(vec![value.as_str()])), field)?;
-                arrow_select::take::take(
-                    &value,
-                    &UInt32Array::from_value(0, batch.num_rows()),
-                    None,
-                )
-                .map_err(failure)
+                kernels::repeat(&value, batch.num_rows()).map_err(failure)
             }
             Source::Partition(None) | Source::Missing => {
                 Ok(new_null_array(field.data_type(), batch.num_rows()))

@@ -11,7 +11,8 @@ use arrow_select::concat::concat;
 use arrow_select::take::take;
 
 use super::key_set::KeySet;
-use crate::table::nested::{ArrowResult, strict_cast};
+use crate::table::kernels::{look_up, strict_cast};
+use crate::table::nested::ArrowResult;
 
 /// Distinct values, none of them null, numbered in the order in which they were added.
 pub(crate) struct Categories {
@@ -105,7 +106,7 @@ impl Categories {
     /// Adds the values of a dictionary column, and returns each row's number.
     pub fn codes(&mut self, column: &ArrayRef) -> ArrowResult<ArrayRef> {
         let column = column.as_any_dictionary();
-        take(self.add(column.values())?, column.keys(), None)
+        look_up(self.add(column.values())?, column.keys())
     }
 
     /// A column, plain or with a dictionary, as one of the type `to` whose dictionary begins with
@@ -123,7 +124,7 @@ impl Categories {
         })?;
         let all = if fresh.is_empty() { known } else { concat(&[&known, &fresh])? };
         match packed {
-            Some(packed) => dictionary(&take(&numbers, packed.keys(), None)?, &all, to),
+            Some(packed) => dictionary(&look_up(&numbers, packed.keys())?, &all, to),
             None => dictionary(&numbers, &all, to),
         }
     }

@@ -14,6 +14,7 @@ use super::categories::Categories;
 use super::key_set::{Keys, same};
 use crate::error::{Error, Result};
 use crate::table::arrow_error;
+use crate::table::kernels::strict_cast;
 use crate::table::nested::{self, ArrowResult};
 
 /// Turns key columns into keys and back.
@@ -125,7 +126,7 @@ impl KeyCodec {
         let mut known = self.dictionaries.iter().flat_map(|columns| &columns[position]);
         nested::convert(column, &self.fields[position], &mut |leaf, field| {
             let to = field.data_type();
-            let DataType::Dictionary(_, values) = to else { return nested::strict_cast(leaf, to) };
+            let DataType::Dictionary(_, values) = to else { return strict_cast(leaf, to) };
             let afresh = || Categories::new(values)?.encode(leaf, to);
             known.next().and_then(|known| known.encode(leaf, to).ok()).map_or_else(afresh, Ok)
         })

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type};
+use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, Float64Array};
 use arrow_schema::{DataType, Fields};
 
 use crate::error::{Error, Result};
 use crate::solve::MAX_DIM;
-use crate::table::arrow_error;
+use crate::table::{arrow_error, kernels};
 
 /// Takes a row and its values, and may object to them.
 pub(super) type Visit<'a> = dyn FnMut(usize, &[f64]) -> Result<(), String> + 'a;
@@ -18,16 +18,8 @@ pub(super) type Visit<'a> = dyn FnMut(usize, &[f64]) -> Result<(), String> + 'a;
 pub(super) type Objection = (usize, String);
 
 pub(super) fn floats(column: &dyn Array) -> Result<Float64Array> {
-    // These loops vectorise. Arrow's cast checks each value, and is compiled for size.
-    Ok(match column.data_type() {
-        DataType::Float32 => column.as_primitive::<Float32Type>().unary(f64::from),
-        DataType::Int32 => column.as_primitive::<Int32Type>().unary(f64::from),
-        DataType::Int64 => column.as_primitive::<Int64Type>().unary(|value| value as f64),
-        _ => {
-            let floats = arrow_cast::cast(column, &DataType::Float64).map_err(arrow_error)?;
-            floats.as_primitive::<Float64Type>().clone()
-        }
-    })
+    let floats = kernels::cast(column, &DataType::Float64).map_err(arrow_error)?;
+    Ok(floats.as_primitive::<Float64Type>().clone())
 }
 
 /// The numbers inside a list column, with NaN for a null, and each row's share of them.

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use arrow_array::{BooleanArray, RecordBatch};
+use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_buffer::BooleanBufferBuilder;
 use parquet::file::reader::ChunkReader;
 use roaring::RoaringTreemap;
@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::log::{broken, file_path};
 use crate::error::{Error, Result};
 use crate::io::{failure, guarded, place, table_refusal};
+use crate::table::kernels::gather;
 
 /// What precedes a bitmap in Roaring's portable form.
 const MAGIC: [u8; 4] = 1_681_511_377_u32.to_le_bytes();
@@ -118,6 +119,16 @@ pub(super) fn remaining(
         }
         kept.set_bit(row as usize, false);
     }
-    arrow_select::filter::filter_record_batch(batch, &BooleanArray::from(kept.finish()))
+    let kept = kept.finish();
+    let rows = kept.count_set_bits();
+    if rows == batch.num_rows() {
+        return Ok(batch.clone());
+    }
+    let columns = batch.columns().iter().map(|column| {
+        let mut runs = kept.set_slices().map(|(start, end)| start..end);
+        gather(column, &mut runs, rows).map_err(failure)
+    });
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(batch.schema(), columns.collect::<Result<_>>()?, &options)
         .map_err(failure)
 }

@@ -23,7 +23,7 @@ use self::schema::Columns;
 pub(super) use self::view::View;
 use super::hive::{self, Partition};
 use crate::error::Result;
-use crate::table::nested::strict_cast;
+use crate::table::kernels::strict_cast;
 
 pub(super) struct Table {
     pub columns: Arc<Columns>,

@@ -13,6 +13,7 @@ use super::schema::{Columns, without_metadata};
 use crate::error::{Error, Result};
 use crate::io::input::formats::Piece;
 use crate::io::{Batches, failure};
+use crate::table::kernels::strict_cast;
 use crate::table::metadata::spark;
 use crate::table::nested::{self, ArrowResult, children, list_item, with_children};
 
@@ -124,7 +125,7 @@ fn convert(column: &ArrayRef, renamed: &Field, field: &Field) -> Result<ArrayRef
     if column.data_type() == field.data_type() {
         return Ok(column);
     }
-    let mut leaf = |values: &ArrayRef, to: &Field| nested::strict_cast(values, to.data_type());
+    let mut leaf = |values: &ArrayRef, to: &Field| strict_cast(values, to.data_type());
     nested::convert(&column, field, &mut leaf).map_err(|_| {
         Error::data(format!(
             "column {:?} has {} values that do not fit {}, its type in the Delta table; rewrite the file",

@@ -4,6 +4,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::{Field, FieldRef};
 
 use crate::table::columns::categories::Categories;
+use crate::table::kernels::strict_cast;
 use crate::table::nested::{self, ArrowResult};
 
 /// Polars lists the categories of an Enum under these keys of the field's metadata.
@@ -32,9 +33,8 @@ impl Orders {
     pub fn new(field: &FieldRef) -> ArrowResult<Self> {
         let start = |leaf: &FieldRef| {
             let values = nested::unpacked(leaf.data_type());
-            let known = |names: Vec<&str>| {
-                nested::strict_cast(&arrow_array::StringArray::from(names), values)
-            };
+            let known =
+                |names: Vec<&str>| strict_cast(&arrow_array::StringArray::from(names), values);
             match enum_values(leaf) {
                 _ if !is_ordered(leaf) => Ok(None),
                 Some(names) => Categories::of(&known(names)?).map(Some),

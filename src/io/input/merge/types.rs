@@ -7,9 +7,10 @@ use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Metadata, Time
 
 use super::categories::{ENUM_KEYS, enum_values, is_ordered};
 use crate::error::{Error, Result, quoted};
+use crate::table::kernels::strict_cast;
 use crate::table::metadata::geo::{self, Declared};
 use crate::table::metadata::{self, EXTENSION_METADATA, EXTENSION_NAME, ParquetType};
-use crate::table::nested::{self, children, list_item, strict_cast, with_children};
+use crate::table::nested::{self, children, list_item, with_children};
 
 /// Extension types whose values mean the same without them.
 const MERE_LABELS: [&str; 2] = ["arrow.json", "arrow.uuid"];

@@ -36,6 +36,7 @@ use super::sink::Sink;
 use crate::error::{Error, Result};
 use crate::io::{failure, guarded, parquet_types};
 use crate::table::columns::categories::{Categories, index_holds};
+use crate::table::kernels::strict_cast;
 use crate::table::nested;
 
 /// A row group ends at either. It is held in memory until then.
@@ -181,7 +182,7 @@ impl ParquetWriter {
                             .categories
                             .codes(leaf)
                     }
-                    (None, _) => nested::strict_cast(leaf, to.data_type()),
+                    (None, _) => strict_cast(leaf, to.data_type()),
                 }
             };
             let converted = match column.data_type() == field.data_type() {
@@ -252,10 +253,8 @@ impl ParquetWriter {
         )| {
             let (mut chunk, column) = (writer.close()?, layout.file.column(leaf));
             if let Some(Dictionary { categories, written, .. }) = dictionary.take() {
-                let values = nested::strict_cast(
-                    &categories.values()?.slice(0, written),
-                    &DataType::LargeBinary,
-                )?;
+                let values =
+                    strict_cast(&categories.values()?.slice(0, written), &DataType::LargeBinary)?;
                 return dictionary_pages::chunk(chunk, values.as_binary(), column, codec)
                     .map(Chunk::Own);
             } else if layout.stand_ins[leaf] == Some(StandIn::Int96) {

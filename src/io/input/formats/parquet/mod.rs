@@ -26,6 +26,7 @@ use crate::io::place::SharedFile;
 use crate::io::{BATCH_BYTES, Batches, failure, guarded, parquet_types, unreadable};
 use crate::table::BATCH_ROWS;
 use crate::table::columns::categories::Categories;
+use crate::table::kernels::strict_cast;
 use crate::table::metadata::ParquetType;
 use crate::table::nested::{self, map_numbered};
 
@@ -70,7 +71,7 @@ fn as_meant(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
         (_, to @ DataType::Dictionary(_, values)) if array.data_type() != to => {
             Categories::new(values)?.encode(array, to)
         }
-        (_, to) => nested::strict_cast(array, to),
+        (_, to) => strict_cast(array, to),
     };
     let columns = batch.columns().iter().zip(schema.fields()).map(|(column, field)| {
         match column.data_type() == field.data_type() {
