@@ -4,6 +4,9 @@ Every type goes in as a key and as a carried column, from one file and from a pa
 through `cluster` and `assign`, and out as Parquet and as Arrow.
 """
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -29,6 +32,35 @@ from column_types import (
 from conftest import run
 
 pytestmark = pytest.mark.usefixtures("here")
+
+COMMAND_LOOP = """
+import os, sys
+from minsumradius import _native
+for line in sys.stdin:
+    folder, words = line.split("\\t")
+    os.chdir(folder)
+    print(_native.main(["msr", *words.split()]), flush=True)
+"""
+
+
+@pytest.fixture(scope="session")
+def succeed(tmp_path_factory):
+    """Runs a command that must end with status 0. One process runs them all, since there are 7,000
+    and a start takes longer than such a job."""
+    log = tmp_path_factory.mktemp("commands") / "log"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        log.open("w") as written,
+        log.open() as unread,
+        subprocess.Popen([sys.executable, "-c", COMMAND_LOOP], stderr=written, **pipes) as loop,
+    ):
+
+        def succeed(line):
+            print(os.getcwd(), line, sep="\t", file=loop.stdin, flush=True)
+            status, said = loop.stdout.readline(), unread.read()
+            assert status == "0\n", said
+
+        yield succeed
 
 
 def read_arrow(path, int96_unit="ns"):
@@ -251,7 +283,7 @@ def reordered(value, name):
     CASES,
     ids=[f"{tool.__name__}-{name}-{ending}" for tool, name, ending in CASES],
 )
-def test_a_column_comes_out_as_it_went_in(kind, name, ending, request):
+def test_a_column_comes_out_as_it_went_in(kind, name, ending, request, succeed):
     tool = Spark(request.getfixturevalue("spark")) if kind is Spark else kind()
     value, source, outputs = TYPES[kind][name], f"in.{ending}", ["parquet", "arrow"]
     tool.write(value, source)
@@ -274,12 +306,12 @@ def test_a_column_comes_out_as_it_went_in(kind, name, ending, request):
             carried, keyed, stats, saved, assigned = (
                 f"{table}{number}.{output}" for table in "abcde"
             )
-            run(f"cluster {given} --coords x -o {carried} {more}")
-            run(
+            succeed(f"cluster {given} --coords x -o {carried} {more}")
+            succeed(
                 f"cluster {given} --coords x --group v -o {keyed} {more} "
                 f"--stats {stats} --clusters {saved}"
             )
-            run(f"assign {given} --clusters {saved} -o {assigned} {more}")
+            succeed(f"assign {given} --clusters {saved} -o {assigned} {more}")
             for path in (carried, assigned):
                 assert reader.read(path) == (dtype, values), path
             assert reader.read(stats) == (dtype, [values[row] for row in FIRST_ROWS[:groups]]), (

@@ -64,12 +64,6 @@ impl Logging {
             .event_format(Lines { format: self.log_format.unwrap_or(LogFormat::Text), spelling })
             .finish();
         _ = logs.with(own).try_init();
-        let report_panic = std::panic::take_hook();
-        std::panic::set_hook(Box::new(move |panic| {
-            if !crate::io::is_guarded() {
-                report_panic(panic);
-            }
-        }));
     }
 
     pub fn progress_bar(self) -> ProgressBar {
@@ -85,6 +79,16 @@ impl Logging {
         bar.enable_steady_tick(Duration::from_millis(120));
         bar
     }
+}
+
+/// Prints no panic that is caught and turned into an error, as those of the file readers are.
+pub(super) fn hide_caught_panics() {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::io::is_guarded() {
+            report_panic(panic);
+        }
+    }));
 }
 
 fn style(template: &str) -> ProgressStyle {

@@ -16,6 +16,7 @@ mod signals;
 
 use std::ffi::OsString;
 use std::io::Write;
+use std::sync::Once;
 use std::time::Instant;
 
 use clap::{CommandFactory, Parser};
@@ -29,6 +30,7 @@ const FAILURE: u8 = 1;
 const WRONG_CALL: u8 = 2;
 
 /// Runs the command line, whose first word is the program's name, and returns the exit status.
+/// A process may call it again, and then keeps the log settings of its first call.
 pub fn main(words: Vec<OsString>) -> u8 {
     let arguments = match Arguments::try_parse_from(&words) {
         Ok(arguments) => arguments,
@@ -45,7 +47,11 @@ pub fn main(words: Vec<OsString>) -> u8 {
         command => Ok(command),
     };
     logging.start(spelling);
-    signals::handle();
+    static HANDLERS: Once = Once::new();
+    HANDLERS.call_once(|| {
+        logging::hide_caught_panics();
+        signals::handle();
+    });
     match command.and_then(|command| execute(&command, check_only, logging)) {
         Ok(()) => 0,
         // The reader of standard output has gone, as `head` does.
