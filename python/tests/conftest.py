@@ -17,7 +17,10 @@ CITIES = ROOT / "sample_data" / "cities.parquet"
 MSR = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug" / "msr"
 PLACE = {"coords": ["lon", "lat"], "group": ["country"]}
 RULES = {"split": "valley", "max_clusters": 5, "min_leaf": 2, "metric": "haversine"}
-QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
+QUICK_START = (
+    "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -XX:+IgnoreUnrecognizedVMOptions "
+    "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
