@@ -9,12 +9,14 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal32Type, Decimal64Type, Decimal128Type, DecimalType, Float16Type, Float32Type, Int64Type,
+    BinaryType, ByteArrayType, Decimal32Type, Decimal64Type, Decimal128Type, DecimalType,
+    Float16Type, Float32Type, Int64Type, LargeBinaryType, LargeUtf8Type, Utf8Type,
 };
 use arrow_array::{
-    Array, ArrayRef, ArrowPrimitiveType, Float64Array, Int32Array, Int64Array, PrimitiveArray,
-    UInt32Array, downcast_integer, make_array,
+    Array, ArrayRef, ArrowPrimitiveType, Float64Array, GenericByteArray, Int32Array, Int64Array,
+    PrimitiveArray, UInt32Array, downcast_integer, make_array,
 };
+use arrow_buffer::{ArrowNativeType, OffsetBuffer};
 use arrow_cast::{CastOptions, cast_with_options, single_decimal_to_float_lossy};
 use arrow_data::transform::MutableArrayData;
 use arrow_schema::{ArrowError, DataType};
@@ -25,24 +27,52 @@ const REPEAT_BLOCK: usize = 256;
 
 /// As `arrow_cast::cast`: a value that does not fit becomes null.
 pub(crate) fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef, ArrowError> {
-    cast_numbers(array, to).map_or_else(|| arrow_cast::cast(array, to), Ok)
+    quick_cast(array, to).map_or_else(|| arrow_cast::cast(array, to), Ok)
 }
 
 /// A cast that fails where it would otherwise give a null.
 pub(crate) fn strict_cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef, ArrowError> {
     let strict = CastOptions { safe: false, ..CastOptions::default() };
-    cast_numbers(array, to).map_or_else(|| cast_with_options(array, to, &strict), Ok)
+    quick_cast(array, to).map_or_else(|| cast_with_options(array, to, &strict), Ok)
 }
 
-/// Numbers as `Float64`, or integers as other integers. `None` leaves the cast to Arrow.
+/// `None` leaves the cast to Arrow.
+fn quick_cast(array: &dyn Array, to: &DataType) -> Option<ArrayRef> {
+    use DataType::*;
+    match (array.data_type(), to) {
+        (from, to) if from == to => None,
+        (Utf8, LargeUtf8) => cast_offsets::<Utf8Type, LargeUtf8Type>(array),
+        (LargeUtf8, Utf8) => cast_offsets::<LargeUtf8Type, Utf8Type>(array),
+        (Binary, LargeBinary) => cast_offsets::<BinaryType, LargeBinaryType>(array),
+        (Dictionary(_, values), Utf8 | LargeUtf8) if **values == *to && array.null_count() == 0 => {
+            let dictionary = array.as_any_dictionary();
+            let keys = widened(dictionary.keys())?;
+            let mut runs = keys.values().iter().map(|&key| key as usize..key as usize + 1);
+            gather(dictionary.values(), &mut runs, keys.len()).ok()
+        }
+        _ => cast_numbers(array, to),
+    }
+}
+
+/// The same bytes, with offsets of another width.
+fn cast_offsets<A: ByteArrayType, B: ByteArrayType>(array: &dyn Array) -> Option<ArrayRef> {
+    let array = array.as_bytes::<A>();
+    let offsets = array.value_offsets();
+    let start = offsets[0].as_usize();
+    let len = offsets[array.len()].as_usize() - start;
+    B::Offset::from_usize(len)?;
+    let offsets = offsets.iter().map(|offset| B::Offset::usize_as(offset.as_usize() - start));
+    let offsets = OffsetBuffer::new(offsets.collect());
+    let bytes = array.values().slice_with_length(start, len);
+    Some(Arc::new(GenericByteArray::<B>::try_new(offsets, bytes, array.nulls().cloned()).ok()?))
+}
+
+/// Numbers as `Float64`, or integers as other integers.
 fn cast_numbers(array: &dyn Array, to: &DataType) -> Option<ArrayRef> {
     macro_rules! narrow {
         ($to:ty) => {
             Some(Arc::new(cast_integers::<Int64Type, $to>(&widened(array)?)?))
         };
-    }
-    if array.data_type() == to {
-        return None;
     }
     downcast_integer! {
         to => (narrow),
@@ -169,6 +199,23 @@ mod tests {
                     assert_eq!(&cast(&array, to).unwrap(), &arrow_cast::cast(&array, to).unwrap());
                     let expected = cast_with_options(&array, to, &strict);
                     assert_eq!(strict_cast(&array, to).ok(), expected.ok(), "{array:?} as {to}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn casts_of_text_equal_those_of_arrow() {
+        let texts = StringArray::from(vec![None, Some("é"), Some(""), Some("ab"), Some("é"), None]);
+        let packed = |values: DataType| Dictionary(UInt8.into(), values.into());
+        for from in [Utf8, LargeUtf8, Binary, packed(Utf8), packed(LargeUtf8)] {
+            let whole = arrow_cast::cast(&texts, &from).unwrap();
+            for array in [whole.slice(0, 6), whole.slice(2, 3), whole.slice(3, 0)] {
+                for to in [Utf8, LargeUtf8, LargeBinary] {
+                    assert_eq!(
+                        &cast(&array, &to).unwrap(),
+                        &arrow_cast::cast(&array, &to).unwrap()
+                    );
                 }
             }
         }

@@ -17,7 +17,7 @@ use crate::solve::check_dimension;
 use crate::table::metadata::geo::{self, Declared};
 use crate::table::metadata::units::Unit;
 use crate::table::nested::{is_bytes, list_item, unpacked};
-use crate::table::{OnInvalid, Settings, arrow_error};
+use crate::table::{OnInvalid, Settings, arrow_error, kernels};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Layout {
@@ -284,7 +284,7 @@ impl Coordinates {
         let failed = |error: Error| (0, error.to_string());
         if self.layout == Layout::Geometry {
             let is_text = unpacked(column.data_type()).is_string();
-            let column = arrow_cast::cast(column, &DataType::LargeBinary)
+            let column = kernels::cast(column, &DataType::LargeBinary)
                 .map_err(arrow_error)
                 .map_err(failed)?;
             for (row, bytes) in column.as_binary::<i64>().iter().enumerate() {
