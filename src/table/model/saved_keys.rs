@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::table::arrow_error;
 use crate::table::columns::key_set::KeySet;
 use crate::table::columns::keys::KeyCodec;
+use crate::table::kernels::cast;
 use crate::table::nested::{ArrowResult, lenient_cast, plain_field};
 
 /// Every whole number up to this one is a float.
@@ -39,7 +40,7 @@ fn whole_part(text: &str) -> Option<&str> {
 }
 
 fn map_text(column: &ArrayRef, change: impl Fn(&str) -> String) -> ArrowResult<ArrayRef> {
-    let texts = arrow_cast::cast(column, &DataType::Utf8)?;
+    let texts = cast(column, &DataType::Utf8)?;
     let changed = texts.as_string::<i32>().iter().map(|text| text.map(&change));
     Ok(Arc::new(changed.collect::<StringArray>()))
 }
@@ -71,7 +72,7 @@ impl SavedKeys {
         {
             converted.push(lenient_cast(column, field).map_err(arrow_error)?);
             if field.data_type().is_string() {
-                let texts = arrow_cast::cast(column, &DataType::Utf8).map_err(arrow_error)?;
+                let texts = cast(column, &DataType::Utf8).map_err(arrow_error)?;
                 let texts = texts.as_string::<i32>().iter().flatten();
                 numerals.extend(texts.filter(|text| whole_part(text).is_some()).map(String::from));
             }

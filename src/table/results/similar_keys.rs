@@ -10,6 +10,7 @@ use hashbrown::HashMap;
 
 use crate::error::Result;
 use crate::table::columns::key_set::Keys;
+use crate::table::kernels::cast;
 use crate::table::{Plan, Warning, arrow_error};
 
 /// What the table takes for each key, beside the key itself.
@@ -58,7 +59,7 @@ impl<'a> SimilarKeys<'a> {
             return Ok(());
         }
         let columns = self.plan.inputs.keys.columns(keys.iter().copied())?;
-        let texts = columns.iter().map(|column| arrow_cast::cast(column, &DataType::Utf8));
+        let texts = columns.iter().map(|column| cast(column, &DataType::Utf8));
         let texts = texts.collect::<Result<Vec<_>, _>>().map_err(arrow_error)?;
         let mut plain = String::new();
         for (row, key) in keys.iter().enumerate() {
