@@ -258,13 +258,25 @@ impl TreeRules {
     }
 
     /// The least weight of a side of a split.
-    pub(super) fn least_side(&self) -> Option<f64> {
+    pub(crate) fn least_side(&self) -> Option<f64> {
         self.min_leaf.map(|rows| rows as f64).or(self.min_leaf_weight)
     }
 
     pub(crate) fn has_stop_rule(&self) -> bool {
         let Self { split, min_points, max_tree_steps, .. } = *self;
         *self != Self { split, min_points, max_tree_steps, ..Self::default() }
+    }
+
+    /// Whether it has stop rules, and each is a least size of a node or of a side.
+    pub(crate) fn stops_only_by_size(&self) -> bool {
+        let others = Self {
+            min_size: None,
+            min_leaf: None,
+            min_size_weight: None,
+            min_leaf_weight: None,
+            ..*self
+        };
+        self.has_stop_rule() && !others.has_stop_rule()
     }
 
     /// Whether a leaf may be no cluster.

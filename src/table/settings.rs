@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::solve::{DEFAULT_K, Options, TreeRules, setters};
+use crate::solve::{DEFAULT_K, Options, Split, TreeRules, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
 
@@ -61,6 +61,10 @@ impl Method {
 
     pub(crate) fn is_tree(&self) -> bool {
         matches!(self, Self::Tree(_))
+    }
+
+    pub(crate) fn is_linked(&self) -> bool {
+        matches!(self, Self::Tree(rules) if rules.split == Split::Linked)
     }
 }
 

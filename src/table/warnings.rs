@@ -90,6 +90,7 @@ impl Findings {
             ("rounding", rounding(totals)),
             ("metres", metres(totals, method, settings)),
             ("ball_cost", ball_cost(totals)),
+            ("least_size", least_size(method)),
             (HINT, chain(totals, method)),
             (UNPROVEN, unproven(totals, method)),
         ];
@@ -170,6 +171,19 @@ fn ball_cost(totals: &Totals) -> Option<String> {
             count(totals.outliers_set_cost, "group")
         )
     })
+}
+
+/// These rules read like the least size of a cluster in HDBSCAN, but mean something else.
+fn least_size(method: &Method) -> Option<String> {
+    let rules = match method {
+        Method::Tree(rules) if method.is_linked() && rules.stops_only_by_size() => rules,
+        Method::Tree(_) | Method::Cluster(_) | Method::Zones => return None,
+    };
+    let rule = if rules.least_side().is_some() { "⟦min_leaf⟧" } else { "⟦min_size⟧" };
+    Some(format!(
+        "{rule} is a stop rule, so clusters are cut until their pieces are about that small; to find \
+         whole clusters and leave out the small ones, use ⟦min_points⟧ in its place"
+    ))
 }
 
 fn chain(totals: &Totals, method: &Method) -> Option<String> {

@@ -21,7 +21,9 @@ def due_warnings(job, groups):
     clusters = [cluster for group in groups for cluster in group.clusters]
     is_tree, lacks_unit = job.command == "tree", not isinstance(job["max_radius"], str | None)
     is_unproven = not all(group.stats["optimal"] for group in groups)
+    rules = {rule for rule in trees.STOP_RULES.split() if job[rule] is not None}
     due = {
+        "least_size": job["split"] == "linked" and set() < rules <= {"min_leaf", "min_size"},
         "skipped": any(group.stats["n_skipped"] for group in groups),
         "unproven": is_unproven and job["split"] in (None, "exact"),
         "too_wide": is_tree and any(trees.is_too_wide(job, leaf) for leaf in clusters),

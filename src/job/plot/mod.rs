@@ -7,9 +7,8 @@ use self::panel::{Panel, SIDE};
 use self::text::escape;
 use crate::error::shortened_to;
 use crate::geometry::Metric;
-use crate::solve::Split;
+use crate::table::Plan;
 use crate::table::results::plot_sample::PlottedGroup;
-use crate::table::{Method, Plan};
 
 const MARGIN: [usize; 2] = [66, 48];
 /// A panel with its title and its tick labels.
@@ -37,7 +36,9 @@ pub(super) fn draw(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64)
     for (position, (title, group)) in plotted.iter().enumerate() {
         let (x, y) =
             (position % columns * CELL[0] + MARGIN[0], position / columns * CELL[1] + MARGIN[1]);
-        let panel = Panel::new(group, plan.settings.options.metric, !is_linked(plan)).draw(title);
+        // Linked clusters have any shape, so their balls would mislead.
+        let panel =
+            Panel::new(group, plan.settings.options.metric, !plan.method.is_linked()).draw(title);
         svg += &format!("<g transform=\"translate({x} {y})\">\n{panel}</g>\n");
     }
     for (line, note) in (1..).zip(notes) {
@@ -49,11 +50,6 @@ pub(super) fn draw(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64)
         );
     }
     svg + "</svg>\n"
-}
-
-/// Such clusters have any shape, so their balls would mislead.
-fn is_linked(plan: &Plan) -> bool {
-    matches!(plan.method, Method::Tree(rules) if rules.split == Split::Linked)
 }
 
 fn notes(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> Vec<String> {
