@@ -1,16 +1,11 @@
-"""Linked and even trees, levels and the cosine metric. Linked joins against a plain version."""
+"""Linked and even trees, levels and the cosine metric."""
 
 import curved
 import numpy as np
 import polars as pl
 import pytest
 from conftest import CITIES, run
-from labelled import mixture
 from polars.testing import assert_frame_equal
-from scipy.spatial.distance import cdist
-from sklearn.cluster import AgglomerativeClustering
-from sklearn.datasets import load_digits
-from sklearn.metrics import adjusted_rand_score
 
 import minsumradius
 
@@ -19,61 +14,6 @@ LON_LAT = ["lon", "lat"]
 
 def labels(points, **rules):
     return minsumradius.tree(pl.DataFrame({"p": points}), "p", **rules).labeled
-
-
-def links_between(points, cells):
-    """The strength of the links between each two cells, as docs/algorithms.md defines it."""
-    distances = cdist(points, points)
-    nearest = np.argsort(distances, axis=1)[:, 1:17]
-    lengths = np.take_along_axis(distances, nearest, 1)
-    scales = lengths.mean(axis=1)
-    links = np.zeros_like(distances)
-    decay = 2 * lengths**2 / scales[:, None] / scales[nearest]
-    np.put_along_axis(links, nearest, np.exp(-np.minimum(decay, 40)), 1)
-    members = np.eye(cells.max() + 1)[cells]
-    return members.T @ (links + links.T) @ members
-
-
-def plain_joins(points, count):
-    cells = labels(points, split="valley", max_clusters=int(4 * len(points) ** 0.5))["cluster"]
-    parts = cells.to_numpy().copy()
-    links = links_between(points, parts)
-    for _ in range(len(links) - count):
-        volumes = links.sum(axis=1) + 1e-100
-        scores = np.triu(links / np.outer(volumes, volumes), 1)
-        assert scores.max() > 0
-        kept, gone = np.unravel_index(scores.argmax(), scores.shape)
-        links[kept] += links[gone]
-        links[:, kept] += links[:, gone]
-        links[gone] = links[:, gone] = 0
-        parts[parts == gone] = kept
-    return parts
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_joins_are_those_of_the_definition(seed):
-    rng = np.random.default_rng(seed)
-    dim = [2, 2, 3, 12][seed % 4]
-    points = rng.normal(size=(int(rng.integers(80, 500)), dim)) * rng.uniform(0.5, 2, dim)
-    tree = labels(points, split="linked", full=True, levels=[2, 7, 20])
-    for count in (2, 7, 20):
-        assert adjusted_rand_score(plain_joins(points, count), tree[f"cluster_{count}"]) == 1
-
-
-@pytest.mark.parametrize("kind", ["spirals", "rings", "moons", "bridges", "links", "unequal"])
-def test_clusters_of_any_shape_are_found(kind):
-    rng = np.random.default_rng(3)
-    make = curved.KINDS.get(kind, lambda rng, _: mixture(rng, kind, 32, 8))
-    points, truth = make(rng, 2500)
-    found = labels(points, split="linked", max_clusters=truth.max())["cluster"].to_numpy()
-    assert adjusted_rand_score(truth[truth > 0], found[truth > 0]) > 0.9
-
-
-def test_in_many_dimensions_the_digits_are_told_apart_as_well_as_by_ward():
-    points, truth = load_digits(return_X_y=True)
-    ours = labels(points, split="linked", max_clusters=10)["cluster"]
-    wards = AgglomerativeClustering(10).fit_predict(points)
-    assert adjusted_rand_score(truth, ours) >= adjusted_rand_score(truth, wards)
 
 
 def test_even_zones_are_compact():

@@ -217,7 +217,7 @@ def test_a_damaged_model_is_refused_with_the_cause(rows, here):
         position = good.column_names.index(name)
         return good.set_column(position, name, pa.array(values, good[name].type))
 
-    newer = good.schema.metadata | {b"minsumradius.format_version": b"2"}
+    newer = good.schema.metadata | {b"minsumradius.format_version": b"3"}
     for table, cause in (
         (changed("first", 2, 1), "loop"),
         (changed("second", 1, 99), "no ball"),

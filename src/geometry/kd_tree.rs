@@ -6,6 +6,8 @@ use std::ops::{ControlFlow, Range};
 use super::points::Points;
 use crate::util::{Ordered, parallel};
 
+/// Up to this dimension the tree finds nearest neighbours. Beyond it a scan is quicker.
+pub(crate) const INDEXED_DIM: usize = 8;
 /// A node of up to this many points is a leaf. Larger leaves mean fewer boxes to test and more
 /// points.
 const LEAF: usize = 16;
@@ -17,6 +19,7 @@ const JUDGES: usize = 32;
 const PARALLEL_POINTS: usize = 1 << 14;
 
 /// Each node has the first and the second half of its parent's points.
+#[derive(Clone, Debug)]
 pub(crate) struct KdTree {
     dim: usize,
     /// Whether distances are straight, or else the largest difference on any axis.

@@ -25,7 +25,7 @@ pub(crate) use ball::{
     Ball, Cap, Cube, Distance, F32Filter, HighBall, LowBall, NOISE, OutsideAll, RoundedBall, SLACK,
     ThreePointBall, Trials, wide_cap,
 };
-pub(crate) use kd_tree::{KdTree, Nearest};
+pub(crate) use kd_tree::{INDEXED_DIM, KdTree, Nearest};
 
 pub use metric::Metric;
 pub(crate) use metric::{farthest_from_first, squared_distances};

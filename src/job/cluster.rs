@@ -109,7 +109,8 @@ impl Job {
                         &plan,
                         table,
                         matches!(Format::of(path)?, Format::Csv(_)),
-                    );
+                    )
+                    .with_anchors(earlier.as_ref().is_some_and(Earlier::has_anchors));
                     Writer::check(path, &builder.schema)?;
                     builders.push(builder);
                 }

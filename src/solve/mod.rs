@@ -46,7 +46,7 @@ pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use cover::{CoverSettings, DEFAULT_K};
 pub(crate) use decision_tree::{
-    DecisionTree, Descent, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
+    Anchor, DecisionTree, Descent, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
 };
 pub(crate) use dispatch::Solver;
 pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_until};

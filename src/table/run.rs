@@ -175,7 +175,9 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
     let kinds =
         [Table::Stats, Table::Clusters].into_iter().chain(method.is_tree().then_some(Table::Nodes));
     let kinds = kinds.chain(run.wants_model.then_some(Table::Model));
-    let builders: Vec<_> = kinds.map(|table| TableBuilder::new(&plan, table, false)).collect();
+    let has_anchors = earlier.as_ref().is_some_and(Earlier::has_anchors);
+    let builder = |table| TableBuilder::new(&plan, table, false).with_anchors(has_anchors);
+    let builders: Vec<_> = kinds.map(builder).collect();
     let context = Context {
         plan: &plan,
         cancel,

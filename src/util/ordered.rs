@@ -45,6 +45,13 @@ pub(crate) fn sort_by_float<T>(items: &mut [T], key: impl Fn(&T) -> f64) {
     }
 }
 
+/// The value below which this share of some values lies. There must be one.
+pub(crate) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<Ordered> = values.map(Ordered::new).collect();
+    let rank = (share * (values.len() - 1) as f64).round() as usize;
+    values.select_nth_unstable(rank).1.value()
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

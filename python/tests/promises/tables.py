@@ -158,7 +158,8 @@ def check_files(job, run, groups):
     for file, table in {"output": "labeled", "stats": "stats", "model": "model"}.items():
         metadata = run.table(file).schema.metadata
         assert metadata[b"minsumradius.table"].decode() == table
-        assert metadata[b"minsumradius.format_version"] == b"1"
+        version = b"2" if table == "model" and job["split"] == "linked" else b"1"
+        assert metadata[b"minsumradius.format_version"] == version
         assert json.loads(metadata[b"minsumradius.settings"])["metric"] == job.metric
     if "plot" in job.handling:
         assert ElementTree.parse(run.folder / "plot.svg").getroot().tag.endswith("svg")

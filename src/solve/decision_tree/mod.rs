@@ -1,8 +1,10 @@
 //! The decision tree that leads a new point to its cluster. It is the model of one group.
 
+mod anchors;
 mod skip_list;
 mod split_node;
 
+pub(crate) use self::anchors::Anchor;
 pub(crate) use self::split_node::{Located, Measure, Next, Position, SplitNode};
 
 use std::cell::OnceCell;
@@ -12,6 +14,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use smallvec::{SmallVec, smallvec};
 
+use self::anchors::AnchorIndex;
 use self::skip_list::SkipList;
 use super::ball_tree::BallTree;
 use super::clustering::Cluster;
@@ -45,8 +48,9 @@ impl Leaf {
     }
 }
 
-/// The model of one group. A point follows the split nodes from the first. If there are none, it
-/// takes the smallest ball that holds it, or else the nearest.
+/// The model of one group. A point follows the split nodes from where its nearest anchor leads, or
+/// else from the first. If there are neither, it takes the smallest ball that holds it, or else the
+/// nearest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct DecisionTree {
     pub splits: Vec<SplitNode>,
@@ -54,12 +58,16 @@ pub(crate) struct DecisionTree {
     /// The training points that would otherwise reach a wrong leaf, in coordinate order, each with
     /// its right leaf.
     pub exceptions: Vec<(Position, u32)>,
+    /// Only the model of a linked tree has them.
+    pub anchors: Vec<Anchor>,
     /// For the labels and each level: the least number that the group has never had.
     pub unused: LeafLabels,
     #[serde(skip)]
     index: Option<BallTree>,
     #[serde(skip)]
     skips: Option<SkipList>,
+    #[serde(skip)]
+    anchor_index: Option<Box<AnchorIndex>>,
 }
 
 fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
@@ -67,8 +75,13 @@ fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
 }
 
 impl DecisionTree {
-    pub(crate) fn new(splits: Vec<SplitNode>, leaves: Vec<Leaf>, metric: Metric) -> Self {
-        let mut decision_tree = Self { splits, leaves, ..Self::default() };
+    pub(crate) fn new(
+        splits: Vec<SplitNode>,
+        leaves: Vec<Leaf>,
+        anchors: Vec<Anchor>,
+        metric: Metric,
+    ) -> Self {
+        let mut decision_tree = Self { splits, leaves, anchors, ..Self::default() };
         decision_tree.prepare(metric);
         decision_tree
     }
@@ -77,7 +90,8 @@ impl DecisionTree {
     pub fn prepare(&mut self, metric: Metric) {
         self.sort_exceptions();
         self.skips = SkipList::new(&self.splits, metric);
-        if self.splits.is_empty() && !self.leaves.is_empty() {
+        self.anchor_index = AnchorIndex::new(&self.anchors, metric).map(Box::new);
+        if self.splits.is_empty() && self.anchors.is_empty() && !self.leaves.is_empty() {
             let index = self.index.insert(BallTree::new(metric));
             for (number, leaf) in (0..).zip(&self.leaves) {
                 index.push(number, leaf.radius, leaf.center.iter().copied());
@@ -86,19 +100,55 @@ impl DecisionTree {
         }
     }
 
+    /// The work of finding a point's anchor.
+    pub(crate) fn anchor_work(&self) -> usize {
+        self.anchor_index.as_ref().map_or(0, |anchors| anchors.work)
+    }
+
+    /// Turns the exceptions into anchors, which also draw the points around them. It returns false
+    /// where there are none, or the model has no anchors or no room for more.
+    pub(crate) fn anchor_exceptions(&mut self, metric: Metric) -> bool {
+        if self.exceptions.is_empty()
+            || !self.anchor_index.as_ref().is_some_and(|index| index.has_room())
+        {
+            return false;
+        }
+        // An anchor leads to the first split node above its leaf, since it draws other leaves' points too.
+        let mut tops = Vec::from_iter((0..self.splits.len() as u32).map(Next::Split));
+        let mut entries = Vec::from_iter((0..self.leaves.len() as u32).map(Next::Leaf));
+        for (number, split) in self.splits.iter().enumerate() {
+            for next in split.next {
+                match next {
+                    Next::Split(below) => tops[below as usize] = tops[number],
+                    Next::Leaf(leaf) => entries[leaf as usize] = tops[number],
+                }
+            }
+        }
+        for (position, leaf) in self.exceptions.drain(..) {
+            let cell = self.anchors.len() as u32;
+            self.anchors.push(Anchor { position, cell, next: entries[leaf as usize] });
+        }
+        self.prepare(metric);
+        true
+    }
+
     pub(crate) fn sort_exceptions(&mut self) {
         self.exceptions.sort_by(|a, b| compare(a.0.iter().copied(), &b.0));
         self.exceptions.dedup();
     }
 
-    /// Where a point starts: at its leaf, if it is an exception or there are no split nodes. There
-    /// must be leaves.
+    /// Where a point starts: at its leaf, if it is an exception or the model is one of balls alone.
+    /// There must be leaves.
     #[inline(always)]
     fn start(&self, points: Points, index: usize, budget: &mut Budget) -> Result<Next, Stop> {
         let by_position =
             |exception: &(Position, u32)| compare(points.point(index), &exception.0).reverse();
         if let Ok(exception) = self.exceptions.binary_search_by(by_position) {
             return Ok(Next::Leaf(self.exceptions[exception].1));
+        }
+        if let Some(anchors) = &self.anchor_index {
+            budget.charge(anchors.work)?;
+            return Ok(self.anchors[anchors.nearest(points, index)].next);
         }
         match &self.index {
             Some(balls) => Ok(Next::Leaf(balls.locate(points, index, budget)?.0 as u32)),
@@ -144,7 +194,7 @@ impl DecisionTree {
         Ok(&scratch.leaves)
     }
 
-    /// Unless the tree has a skip list, all points pass each split node together. That avoids
+    /// Unless the tree has a skip list or anchors, all points pass each split node together. That avoids
     /// mispredicted branches, and lets the processor work on several points at once.
     fn descend(
         &self,
@@ -157,7 +207,7 @@ impl DecisionTree {
         leaves.clear();
         order.clear();
         parts.clear();
-        if self.skips.is_some() || self.leaves.is_empty() {
+        if self.skips.is_some() || !self.anchors.is_empty() || self.leaves.is_empty() {
             for index in 0..points.len() {
                 leaves.extend(self.find(metric, points, index, budget)?);
             }

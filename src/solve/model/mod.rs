@@ -19,6 +19,10 @@ use crate::util::{Budget, Cancelled, Control};
 /// as an exception. Fewer would make models quicker to build, and larger.
 const LEAST_DISTANCES: usize = 512;
 
+/// In a model with anchors, the points that go astray become anchors this many times, as in Hart's
+/// condensed nearest-neighbour rule. Each round is a pass over the points, and leaves fewer exceptions.
+const ANCHOR_ROUNDS: usize = 2;
+
 /// The decision tree for a cover of `points`, which is the leaves of `tree` if there is one.
 ///
 /// Each point is sent down it, within its share of the budget. One that does not reach its own leaf is
@@ -36,7 +40,7 @@ pub(crate) fn build_model(
         Some(tree) => tree.decision_tree(metric).0,
         None => {
             let leaves = (0..).zip(cover.clusters()).map(|(label, ball)| Leaf::new(ball, label));
-            DecisionTree::new(Vec::new(), leaves.collect(), metric)
+            DecisionTree::new(Vec::new(), leaves.collect(), Vec::new(), metric)
         }
     };
     let mut leaf_of = vec![0; cover.clusters().len()];
@@ -48,17 +52,24 @@ pub(crate) fn build_model(
         }
     }
     let share = SearchLimits::new(options, points, Memory::default()).work / points.len() as u64;
-    let work = share + (LEAST_DISTANCES * distance_work(points.dim())) as u64;
-    let mut exceptions = Vec::new();
-    for (point, &label) in cover.labels().iter().enumerate() {
-        let Some(&leaf) = leaf_of.get(label as usize) else { continue };
-        if model.find(metric, points, point, &mut Budget::new(control, work)) != Ok(Some(leaf)) {
-            control.check()?;
-            exceptions.push((points.point(point).collect(), leaf));
+    for round in 0..=ANCHOR_ROUNDS {
+        let work =
+            share + (LEAST_DISTANCES * distance_work(points.dim()) + model.anchor_work()) as u64;
+        let mut exceptions = Vec::new();
+        for (point, &label) in cover.labels().iter().enumerate() {
+            let Some(&leaf) = leaf_of.get(label as usize) else { continue };
+            if model.find(metric, points, point, &mut Budget::new(control, work)) != Ok(Some(leaf))
+            {
+                control.check()?;
+                exceptions.push((points.point(point).collect(), leaf));
+            }
+        }
+        model.exceptions = exceptions;
+        model.sort_exceptions();
+        if round == ANCHOR_ROUNDS || !model.anchor_exceptions(metric) {
+            break;
         }
     }
-    model.exceptions = exceptions;
     model.unused = labels.unused[..].into();
-    model.sort_exceptions();
     Ok(model)
 }

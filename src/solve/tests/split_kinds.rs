@@ -99,7 +99,7 @@ fn one_blob_mostly_stays_one_cluster_and_twenty_that_touch_do_not() {
             sizes(&grow(&points, rules(Split::Linked))).len() == 1
         };
         let ones = (0..20).filter(&mut is_one).count();
-        assert!(ones >= 16, "{ones} of 20, for {len} points of {dim} dimensions; flat: {is_flat}");
+        assert!(ones >= 18, "{ones} of 20, for {len} points of {dim} dimensions; flat: {is_flat}");
     }
     let blob = |row: usize| {
         [row % 5, row / 5 % 4].map(|step| 4.5 * step as f64 + normal(&mut rng)).to_vec()

@@ -156,8 +156,8 @@ fn levels_nest_and_are_the_tree_of_fewer_leaves() {
         );
         assert_eq!(parents.len(), sizes(&tree).len().min(8));
         assert_eq!(tree.labels_at(usize::MAX), tree.leaves().labels());
-        // The other two make their first splits for the number that is asked for.
-        if !matches!(split, Split::Linked | Split::Even) {
+        // Even splits are made for the number that is asked for.
+        if split != Split::Even {
             assert_eq!(
                 fine,
                 grow_in(metric, &points, rules(split).with_max_clusters(8)).leaves().labels(),

@@ -3,7 +3,7 @@
 
 use super::Tree;
 use crate::geometry::Metric;
-use crate::solve::decision_tree::{DecisionTree, Leaf, Measure, Next, SplitNode};
+use crate::solve::decision_tree::{Anchor, DecisionTree, Leaf, Measure, Next, SplitNode};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cut {
@@ -12,8 +12,8 @@ pub(super) enum Cut {
     /// To the second child if it lies higher than this along the normal. Projections count from the
     /// node's centre, and on the sphere they are those of unit vectors.
     Plane { normal: Vec<f64>, projection: f64 },
-    /// By its cell. A point enters the tree below all such cuts.
-    Cells,
+    /// By its nearest anchor. A point enters the tree below all such cuts.
+    Anchors,
 }
 
 impl Cut {
@@ -41,23 +41,22 @@ impl Tree {
             }
         }
         self.add_splits(&mut places, &mut splits);
-        if let Some(cells) = &self.cells {
-            let entry = |label: Option<u32>| {
-                label.map_or(Next::Leaf(0), |cell| places[cells.entries[cell as usize] as usize])
-            };
-            let mut of_cells: Vec<Next> =
-                cells.tree.links.iter().map(|link| entry(link.label)).collect();
-            cells.tree.add_splits(&mut of_cells, &mut splits);
-        }
+        let entry = |Anchor { position, cell, next }: Anchor<u32>| Anchor {
+            position,
+            cell,
+            next: places[next as usize],
+        };
+        let mut anchors: Vec<Anchor> = self.anchors.iter().cloned().map(entry).collect();
         // They were added from the bottom up.
         splits.reverse();
         let count = splits.len() as u32;
-        for next in splits.iter_mut().flat_map(|split| &mut split.next) {
+        let of_splits = splits.iter_mut().flat_map(|split| &mut split.next);
+        for next in of_splits.chain(anchors.iter_mut().map(|anchor| &mut anchor.next)) {
             if let Next::Split(number) = next {
                 *number = count - 1 - *number;
             }
         }
-        (DecisionTree::new(splits, leaves, metric), nodes)
+        (DecisionTree::new(splits, leaves, anchors, metric), nodes)
     }
 
     /// `places` says where a point goes from each leaf, and is filled in for the other nodes.
@@ -70,7 +69,7 @@ impl Tree {
             places[node] = next[0];
             let (measure, center, vector, limit) = match &self.forks[fork].cut {
                 _ if next[0] == next[1] => continue,
-                Cut::Cells => continue,
+                Cut::Anchors => continue,
                 Cut::Plane { normal, projection }
                     if projection.is_finite() && normal.iter().all(|part| part.is_finite()) =>
                 {

@@ -6,6 +6,8 @@ use crate::solve::weights::Scale;
 
 pub(super) struct Limits {
     pub has_stop_rule: bool,
+    /// A weight of 1, which a row has if none is given.
+    pub row: f64,
     pub max_clusters: Option<usize>,
     pub max_depth: usize,
     pub min_gain: Option<f64>,
@@ -26,6 +28,7 @@ impl Limits {
         let at_least = |weight: f64| scale.at_least(weight).ceil();
         Self {
             has_stop_rule: rules.has_stop_rule(),
+            row: scale.at_least(1.0),
             max_clusters: rules.max_clusters,
             max_depth: rules.max_depth.unwrap_or(usize::MAX),
             min_gain: rules.min_gain,

@@ -28,6 +28,7 @@ use self::limits::Limits;
 use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
 use super::clustering::{Balls, Cluster, Clustering, label_order};
+use super::decision_tree::Anchor;
 use super::group::{Distinct, Group, GroupBuf};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
@@ -48,16 +49,8 @@ pub struct Tree {
     ranked: Vec<Leaf>,
     /// Each cluster's weight, in the units by which the labels were ordered.
     units: Vec<f64>,
-    cells: Option<Box<Cells>>,
-}
-
-/// How a point enters a linked tree.
-#[derive(Clone, Debug, PartialEq)]
-struct Cells {
-    /// Its leaves are the cells.
-    tree: Tree,
-    /// For each cell, the lowest node that is made of whole cells and holds it.
-    entries: Vec<u32>,
+    /// Of a linked tree: a new point enters at the node of the nearest.
+    anchors: Vec<Anchor<u32>>,
 }
 
 /// One split.
@@ -123,24 +116,6 @@ impl Tree {
             forks[child.parent.unwrap_or(0) as usize] = Some(fork);
         }
         forks
-    }
-
-    /// Records where a new point enters a linked tree from each cell. `cell_of` has the cell of
-    /// each point.
-    fn enter_by(&mut self, cells: Self, cell_of: &[u32]) {
-        let mut entries = vec![0; cells.units.len()];
-        cell_of
-            .iter()
-            .zip(&self.leaves.labels)
-            .for_each(|(&cell, &leaf)| entries[cell as usize] = leaf);
-        for node in &mut entries {
-            while let Some(parent) = self.links[*node as usize].parent
-                && self.forks[(*node as usize - 1) / 2].cut != Cut::Cells
-            {
-                *node = parent;
-            }
-        }
-        self.cells = Some(Box::new(Cells { tree: cells, entries }));
     }
 
     /// Numbers the leaves that are clusters, which the background and those below `least` are not.

@@ -13,7 +13,9 @@ use std::sync::Arc;
 use arrow_schema::{Field, FieldRef, Metadata, Schema, SchemaRef};
 use serde_json::Value;
 
+/// A table has the lowest format version that can hold it. Only a model with anchors needs the second.
 pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const ANCHORS_VERSION: u32 = 2;
 pub(crate) const VERSION_KEY: &str = "minsumradius.format_version";
 pub(crate) const SETTINGS_KEY: &str = "minsumradius.settings";
 pub(crate) const TABLE_KEY: &str = "minsumradius.table";

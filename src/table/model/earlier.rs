@@ -75,6 +75,11 @@ impl Earlier {
         Ok(Self { model, columns, is_present })
     }
 
+    /// Whether the groups that it hands on may have anchors.
+    pub fn has_anchors(&self) -> bool {
+        self.model.has_anchors()
+    }
+
     /// For each of some keys, the number of its group if the model has it.
     pub fn find(&self, keys: &[ArrayRef], len: usize) -> Result<Vec<Option<usize>>> {
         self.model.0.keys.find(keys, len)

@@ -14,8 +14,10 @@ use rayon::prelude::*;
 use super::{Reader, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, OUTLIER};
-use crate::solve::{DecisionTree, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN};
-use crate::table::results::model_table::{BALL, GROUP, NEARER, PLANE, POINT, columns};
+use crate::solve::{
+    Anchor, DecisionTree, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
+};
+use crate::table::results::model_table::{ANCHOR, BALL, GROUP, NEARER, PLANE, POINT, columns};
 
 const OUT_OF_PLACE: &str = "items of its group are missing, repeated or out of order";
 
@@ -35,6 +37,7 @@ enum Part {
     Split(SplitNode, [u32; 2]),
     Leaf(Leaf),
     Exception(Position, u32),
+    Anchor(Anchor<u32>),
 }
 
 /// What has been read of a group. One whose rows come together is whole at once, which saves memory.
@@ -165,6 +168,11 @@ impl Items {
                 center,
             }),
             POINT => Part::Exception(center, whole(rows.firsts)?),
+            ANCHOR => Part::Anchor(Anchor {
+                position: center,
+                cell: whole(rows.seconds)?,
+                next: whole(rows.firsts)?,
+            }),
             _ => return None,
         };
         Some((number, part))
@@ -184,9 +192,11 @@ impl Items {
             Part::Group { last, .. } if last as usize + 1 == items.len() => {
                 decision_tree_of(items).map(Gathered::Whole)
             }
-            Part::Group { .. } | Part::Split(..) | Part::Leaf(_) | Part::Exception(..) => {
-                Ok(Gathered::Partly(items))
-            }
+            Part::Group { .. }
+            | Part::Split(..)
+            | Part::Leaf(_)
+            | Part::Exception(..)
+            | Part::Anchor(..) => Ok(Gathered::Partly(items)),
         }
     }
 }
@@ -247,20 +257,20 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
             Part::Group { last, .. } => place == 0 && last == count - 1,
             Part::Split(..) => (1..=splits).contains(&place),
             Part::Leaf(_) => leaf_at(place).is_some(),
-            Part::Exception(..) => place > splits + leaves,
+            Part::Exception(..) | Part::Anchor(..) => place > splits + leaves,
         };
         if number != place || !is_in_place {
             return Err(damaged(row, OUT_OF_PLACE));
         }
         let astray = || damaged(row, "it leads to no ball or later cut, and so could form a loop");
+        let lead = |first_cut: u32, target: u32| {
+            let cut = (first_cut..=splits).contains(&target).then(|| Next::Split(target - 1));
+            cut.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
+        };
         match part {
             Part::Group { unused, .. } => tree.unused = unused,
             Part::Split(split, targets) => {
-                let [first, second] = targets.map(|target| {
-                    let later =
-                        (place + 1..=splits).contains(&target).then(|| Next::Split(target - 1));
-                    later.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
-                });
+                let [first, second] = targets.map(|target| lead(place + 1, target));
                 tree.splits.push(SplitNode { next: [first?, second?], ..split });
             }
             Part::Leaf(leaf) => {
@@ -274,6 +284,9 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
                     ));
                 }
                 tree.leaves.push(leaf);
+            }
+            Part::Anchor(Anchor { position, cell, next }) => {
+                tree.anchors.push(Anchor { position, cell, next: lead(1, next)? })
             }
             Part::Exception(point, target) => {
                 tree.exceptions.push((point, leaf_at(target).ok_or_else(astray)?))

@@ -21,7 +21,7 @@ pub(crate) use self::earlier::Earlier;
 use self::saved_keys::SavedKeys;
 use super::columns::coordinates::SavedAxes;
 use super::metadata::{
-    self, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
+    self, ANCHORS_VERSION, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
 };
 use super::plan::schema_of;
 use super::results::{Table, model_table};
@@ -87,9 +87,11 @@ fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<Settings
              text do not keep; {remedy}"
         )));
     };
-    if !version.parse().is_ok_and(|version: u32| (1..=FORMAT_VERSION).contains(&version)) {
+    let is_model = stored(TABLE_KEY).is_some_and(|table| table == Table::Model.name());
+    let newest = if is_model { ANCHORS_VERSION } else { FORMAT_VERSION };
+    if !version.parse().is_ok_and(|version: u32| (1..=newest).contains(&version)) {
         return Err(Error::data(format!(
-            "it has format version {version}, but this msr reads up to version {FORMAT_VERSION}; upgrade msr"
+            "it has format version {version}, but this msr reads up to version {newest}; upgrade msr"
         )));
     }
     if let Some(table) = stored(TABLE_KEY).filter(|&table| table != wanted) {
@@ -114,8 +116,11 @@ impl Model {
     /// # Errors
     /// If Arrow cannot build the keys.
     pub fn to_batches(&self) -> Result<Vec<RecordBatch>> {
-        let schema =
+        let mut schema =
             model_table::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
+        if self.has_anchors() {
+            model_table::allow_anchors(&mut schema);
+        }
         let mut batches = vec![RecordBatch::new_empty(schema.clone())];
         let all: Vec<usize> = (0..self.0.groups.len()).collect();
         for groups in all.chunks(model_table::GROUPS_A_BATCH) {
@@ -171,6 +176,10 @@ impl Model {
     /// Whether a tree has made it.
     pub(crate) fn is_of_tree(&self) -> bool {
         metadata::json(self.0.schema.metadata(), SETTINGS_KEY).get("tree").is_some()
+    }
+
+    fn has_anchors(&self) -> bool {
+        self.0.groups.iter().any(|group| !group.anchors.is_empty())
     }
 
     fn key_fields(&self) -> &[FieldRef] {

@@ -1,7 +1,7 @@
 //! A model as a table, which `docs/tables.md` describes.
 //!
-//! A group's rows are its items: one for the group, then its cuts, its balls and its points. An item
-//! leads only to later cuts or to balls, so that no point can go round in a loop.
+//! A group's rows are its items: one for the group, then its cuts, its balls, its points and its
+//! anchors. A cut leads only to later cuts or to balls, so that no point can go round in a loop.
 
 use std::sync::Arc;
 
@@ -11,6 +11,7 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
 use crate::solve::{DecisionTree, Leaf, Measure, Next, SplitNode, UNKNOWN};
+use crate::table::metadata::{ANCHORS_VERSION, VERSION_KEY};
 use crate::table::settings::own_name;
 use crate::table::{Settings, arrow_error};
 
@@ -21,6 +22,7 @@ pub(in crate::table) const PLANE: &str = "plane";
 pub(in crate::table) const NEARER: &str = "nearer";
 pub(in crate::table) const BALL: &str = "ball";
 pub(in crate::table) const POINT: &str = "point";
+pub(in crate::table) const ANCHOR: &str = "anchor";
 
 pub(in crate::table) fn columns() -> [(&'static str, DataType); 8] {
     let list = |item| DataType::new_list(item, true);
@@ -56,6 +58,11 @@ pub(in crate::table) fn schema_like(
     ))
 }
 
+/// Gives a model that may have anchors the format version that they need.
+pub(in crate::table) fn allow_anchors(schema: &mut SchemaRef) {
+    Arc::make_mut(schema).metadata.insert(VERSION_KEY, ANCHORS_VERSION.to_string());
+}
+
 /// One row. What its kind does not have is empty.
 #[derive(Default)]
 struct Item<'a> {
@@ -72,7 +79,8 @@ fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
         Next::Split(split) => Some(1 + split),
         Next::Leaf(leaf) => Some(1 + tree.splits.len() as u32 + leaf),
     };
-    let last = (tree.splits.len() + tree.leaves.len() + tree.exceptions.len()) as u32;
+    let last =
+        (tree.splits.len() + tree.leaves.len() + tree.exceptions.len() + tree.anchors.len()) as u32;
     let group =
         Item { kind: GROUP, labels: &tree.unused, next: [None, Some(last)], ..Item::default() };
     let splits =
@@ -103,7 +111,13 @@ fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
         next: [number(Next::Leaf(*leaf)), None],
         ..Item::default()
     });
-    [group].into_iter().chain(splits).chain(leaves).chain(exceptions)
+    let anchors = tree.anchors.iter().map(move |anchor| Item {
+        kind: ANCHOR,
+        center: &anchor.position,
+        next: [number(anchor.next), Some(anchor.cell)],
+        ..Item::default()
+    });
+    [group].into_iter().chain(splits).chain(leaves).chain(exceptions).chain(anchors)
 }
 
 /// The rows of some groups. `keys` has one row for each.

@@ -148,7 +148,15 @@ impl<'a> TableBuilder<'a> {
             let axes = plan.inputs.coordinates.to_save().map(|axes| serde_json::json!(axes));
             set_json(&mut Arc::make_mut(&mut builder.schema).metadata, COORDINATES_KEY, axes);
         }
-        builder
+        builder.with_anchors(plan.method.is_linked())
+    }
+
+    /// The same, for a model that has anchors if `has_anchors`. Other tables stay as they are.
+    pub fn with_anchors(mut self, has_anchors: bool) -> Self {
+        if has_anchors && self.table == Table::Model {
+            model_table::allow_anchors(&mut self.schema);
+        }
+        self
     }
 
     fn columns(&self, rows: &[Row]) -> Vec<Column> {

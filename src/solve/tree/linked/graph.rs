@@ -1,189 +1,198 @@
-//! The similarity graph of the cells, which sums a k-nearest-neighbour graph with a self-tuning
-//! Gaussian kernel. It rates a grouping of cells by its normalised cut and its modularity.
+//! The k-nearest-neighbour graph of the sample, with a self-tuning Gaussian kernel, and the density
+//! at each point.
+//!
+//! A point counts once, however many rows lie there, so that copies and skewed weights shape
+//! nothing. The exception is weight that varies smoothly, as counts on a grid do.
 
-use super::neighbours::Neighbours;
-use crate::geometry::PointBuf;
+use libm::{exp, log};
+use smallvec::SmallVec;
+
+use super::neighbours::{NEIGHBOURS, Neighbours};
+use crate::util::{Ordered, UnionFind};
 
 /// A link of length d between points with the local scales a and b weighs exp(-`SHARPNESS` d² /
 /// ab). A higher value separates clusters at thinner gaps, and breaks up sparse ones sooner.
 const SHARPNESS: f64 = 2.0;
 /// The exponent is capped at this, so that the links of a far point do not underflow to 0.
 const MOST_DECAY: f64 = 40.0;
-/// The most rounds of moves. Each is a pass over the graph, and nearly all moves happen in the
-/// first two.
-const ROUNDS: usize = 8;
+/// Weights count as density if their logarithms correlate this well between nearest neighbours. A
+/// lower value would let the chance of skewed weights make clusters.
+const SMOOTH_WEIGHTS: f64 = 0.6;
+/// A point climbs to one of this many neighbours. More make larger cells, which are quicker to join
+/// and lie across a border more often.
+const CLIMB: usize = 6;
+/// It does not climb along a link that is this many times the shortest at either end. A lower value
+/// keeps tiny clusters apart at narrower gaps, and makes more cells.
+const LONGEST_CLIMB: f64 = 10.0;
+/// The most rounds of votes. Nearly all moves happen in the first two.
+const ROUNDS: usize = 4;
 
-#[derive(Clone, Default)]
-pub(super) struct Vertex {
-    /// The other vertices in order, with the strength of all links to each.
-    pub links: Vec<(u32, f64)>,
-    /// The strength of the links inside it, and of all its links. Each counts at both its ends.
-    pub inner: f64,
-    pub volume: f64,
-    pub weight: f64,
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub other: usize,
+    pub length: f64,
+    pub strength: f64,
 }
 
-/// Its vertices are cells, or groups of them.
 pub(super) struct Graph {
-    pub vertices: Vec<Vertex>,
-    pub centers: PointBuf,
-}
-
-/// Sorts links by their far end. Equal ends keep their order, so their strengths add up alike.
-pub(super) fn sort_links(links: &mut [(u32, f64)]) {
-    links.sort_by_key(|link| link.0);
+    pub neighbours: Neighbours,
+    /// The number of dimensions that the points fill.
+    pub dim: f64,
+    /// The mean distance of each point from its neighbours.
+    pub scales: Vec<f64>,
+    /// What each point counts for, which is 1 unless the weights are smooth.
+    pub masses: Vec<f64>,
+    /// The logarithm of the density at each point, over minus the dimension. With equal masses that
+    /// is the logarithm of its scale.
+    pub sparsities: Vec<f64>,
+    /// For each entry of the lists of neighbours. On average those at a point add up to 1.
+    strengths: Vec<f32>,
+    /// The entries that lead to each point, and where those of each point begin.
+    incoming: Vec<u32>,
+    starts: Vec<u32>,
 }
 
 impl Graph {
-    /// `weights` are those of the cells.
-    pub fn of_cells(neighbours: &Neighbours, weights: &[f64]) -> Self {
-        let Neighbours { scales, cell_of, cells, .. } = neighbours;
-        let mut vertices: Vec<Vertex> =
-            weights.iter().map(|&weight| Vertex { weight, ..Vertex::default() }).collect();
-        let mut sums = vec![0.0; cells.len()];
-        let mut linked = Vec::new();
-        for (cell, points) in cells.iter().enumerate() {
-            for point in points.clone() {
-                let list = neighbours.of(point);
-                let own = neighbours.weights[point];
-                let weight = |&(_, other): &(f64, u32)| neighbours.weights[other as usize];
-                // A point that is heavier than its neighbours is mostly linked to its own copies.
-                let around: f64 = list.iter().map(weight).sum();
-                let copies = (own - around / list.len().max(1) as f64).max(0.0);
-                let share = own / (around + copies);
-                vertices[cell].inner += 2.0 * share * copies;
-                for link @ &(distance, other) in list {
-                    let decay = SHARPNESS
-                        * (distance / scales[point])
-                        * (distance / scales[other as usize]);
-                    let other = cell_of[other as usize] as usize;
-                    if sums[other] == 0.0 {
-                        linked.push(other);
-                    }
-                    sums[other] += share * weight(link) * libm::exp(-decay.min(MOST_DECAY));
-                }
-            }
-            for other in linked.drain(..) {
-                let strength = std::mem::take(&mut sums[other]);
-                vertices[cell].links.push((other as u32, strength));
-                vertices[other].links.push((cell as u32, strength));
-            }
+    pub fn new(neighbours: Neighbours) -> Self {
+        let Neighbours { count, ref lists, .. } = neighbours;
+        let mean = |list: &[(f64, u32)]| list.iter().map(|link| link.0).sum::<f64>() / count as f64;
+        let scales: Vec<f64> = lists.chunks(count).map(mean).collect();
+        let strength = |(entry, &(length, other)): (usize, &(f64, u32))| {
+            let decay = length / scales[entry / count] * (length / scales[other as usize]);
+            libm::expf(-(SHARPNESS * decay).min(MOST_DECAY) as f32)
+        };
+        let mut strengths: Vec<f32> = lists.iter().enumerate().map(strength).collect();
+        let total: f64 = strengths.iter().map(|&strength| 2.0 * f64::from(strength)).sum();
+        strengths.iter_mut().for_each(|strength| *strength *= (scales.len() as f64 / total) as f32);
+
+        let mut starts = vec![0; scales.len() + 1];
+        lists.iter().for_each(|link| starts[link.1 as usize] += 1);
+        (1..starts.len()).for_each(|point| starts[point] += starts[point - 1]);
+        let mut incoming = vec![0; lists.len()];
+        for (entry, link) in lists.iter().enumerate() {
+            starts[link.1 as usize] -= 1;
+            incoming[starts[link.1 as usize] as usize] = entry as u32;
         }
-        Self::tidy(vertices, neighbours.centers.clone())
+
+        let dim = neighbours.dimension(count.div_ceil(4), count);
+        let masses = masses(&neighbours);
+        let sparsities = scales
+            .iter()
+            .zip(&masses)
+            .map(|(&scale, &mass)| log(scale) - log(mass) / dim)
+            .collect();
+        Self { neighbours, dim, scales, masses, sparsities, strengths, incoming, starts }
     }
 
-    /// Adds up the links that have the same ends.
-    fn tidy(mut vertices: Vec<Vertex>, centers: PointBuf) -> Self {
-        for (own, vertex) in (0..).zip(&mut vertices) {
-            let mut links = std::mem::take(&mut vertex.links);
-            sort_links(&mut links);
-            for same in links.chunk_by(|a, b| a.0 == b.0) {
-                let strength: f64 = same.iter().map(|link| link.1).sum();
-                if same[0].0 == own {
-                    vertex.inner += strength;
-                } else {
-                    vertex.links.push((same[0].0, strength));
-                }
-            }
-            vertex.volume = vertex.inner + vertex.links.iter().map(|link| link.1).sum::<f64>();
-        }
-        Self { vertices, centers }
+    pub fn len(&self) -> usize {
+        self.scales.len()
     }
 
-    /// The graph of some groups, which are numbered from 0 without a gap.
-    pub fn of_groups(&self, groups: &[u32]) -> Self {
-        let mut merged = vec![Vertex::default(); count_of(groups)];
-        for (vertex, &group) in self.vertices.iter().zip(groups) {
-            let own = &mut merged[group as usize];
-            own.weight += vertex.weight;
-            own.inner += vertex.inner;
-            own.links.extend(
-                vertex.links.iter().map(|&(other, strength)| (groups[other as usize], strength)),
-            );
-        }
-        let source = self.centers.view();
-        let mut centers = PointBuf::default();
-        centers.resize(source.dim(), merged.len());
-        for axis in 0..source.dim() {
-            let column = centers.column_mut(axis);
-            column.fill(0.0);
-            for ((value, vertex), &group) in
-                source.column(axis).iter().zip(&self.vertices).zip(groups)
-            {
-                column[group as usize] += value * vertex.weight / merged[group as usize].weight;
+    /// The links to a point's neighbours, and from the points whose neighbour it is.
+    pub fn links(&self, point: usize) -> impl Iterator<Item = Link> {
+        let Neighbours { count, ref lists, .. } = self.neighbours;
+        let link = move |entry: usize, other| Link {
+            other,
+            length: lists[entry].0,
+            strength: self.strengths[entry].into(),
+        };
+        let own =
+            (point * count..(point + 1) * count).map(move |at| link(at, lists[at].1 as usize));
+        let incoming = &self.incoming[self.starts[point] as usize..self.starts[point + 1] as usize];
+        own.chain(incoming.iter().map(move |&at| link(at as usize, (at / count as u32) as usize)))
+    }
+
+    /// Quick shift: each point follows its nearest denser neighbour. Those that reach the same peak
+    /// make a cell.
+    pub fn cells(&self) -> Vec<u32> {
+        let mut peaks = UnionFind::new(self.len());
+        let height = |point: usize| (Ordered::new(self.sparsities[point]), point);
+        let shortest = |point: usize| self.neighbours.of(point)[0].0;
+        // Where every point is a neighbour of all others, their scales show no density.
+        for point in (0..self.len()).filter(|_| self.len() > NEIGHBOURS) {
+            let may_climb = |&&(length, other): &&(f64, u32)| {
+                height(other as usize) < height(point)
+                    && length <= LONGEST_CLIMB * shortest(point).min(shortest(other as usize))
+            };
+            if let Some(&(_, other)) = self.neighbours.of(point)[..CLIMB].iter().find(may_climb) {
+                let peak = peaks.find(other as usize);
+                peaks.attach(point, peak);
             }
         }
-        Self::tidy(merged, centers)
+        renumbered((0..self.len()).map(|point| peaks.find(point) as u32))
     }
 
-    /// The share of the links that lie inside the groups, less the share that chance would put there.
-    pub fn modularity(&self, groups: &[u32]) -> f64 {
-        let groups = self.of_groups(groups).vertices;
-        let all: f64 = groups.iter().map(|group| group.volume).sum();
-        groups.iter().map(|group| group.inner / all - (group.volume / all).powi(2)).sum()
-    }
-
-    /// Moves single vertices to another group while that lowers the normalised cut, which it returns:
-    /// the sum over the groups of the share of their links that leaves them.
-    pub fn improve(&self, groups: &mut [u32]) -> f64 {
-        let mut sizes = vec![0; count_of(groups)];
-        groups.iter().for_each(|&group| sizes[group as usize] += 1);
-        let mut sums = self.of_groups(groups).vertices;
-        let mut towards = vec![0.0; sums.len()];
+    /// Label propagation: each point takes the label that it is most linked to. A cluster keeps as
+    /// many points as one has neighbours, since the links of a smaller one mostly leave it.
+    pub fn vote(&self, labels: &mut [u32]) {
+        let mut sizes = vec![0; count_of(labels)];
+        labels.iter().for_each(|&label| sizes[label as usize] += 1);
+        let mut votes = vec![0.0; sizes.len()];
+        let is_at_border =
+            |&point: &usize| self.links(point).any(|link| labels[link.other] != labels[point]);
+        let mut voters: Vec<usize> = (0..self.len()).filter(is_at_border).collect();
         for _ in 0..ROUNDS {
-            let mut has_moved = false;
-            for (at, vertex) in self.vertices.iter().enumerate() {
-                let own = groups[at] as usize;
-                let near = || {
-                    vertex
-                        .links
-                        .iter()
-                        .map(|&(other, strength)| (groups[other as usize] as usize, strength))
-                };
-                near().for_each(|(group, strength)| towards[group] += strength);
-                // The inner strength and the volume of a group that gains or loses the vertex.
-                let changed = |group: usize, sign: f64| {
-                    let inner = sums[group].inner + sign * (vertex.inner + 2.0 * towards[group]);
-                    (inner, sums[group].volume + sign * vertex.volume)
-                };
-                let gain = |group: usize, sign: f64| {
-                    let (inner, volume) = changed(group, sign);
-                    (inner / volume).clamp(0.0, 1.0) - sums[group].inner / sums[group].volume
-                };
-                let others = near().map(|(group, _)| group).filter(|&group| group != own);
-                let best = others.max_by(|&a, &b| gain(a, 1.0).total_cmp(&gain(b, 1.0)));
-                let best = best
-                    .filter(|&best| sizes[own] > 1 && gain(best, 1.0) + gain(own, -1.0) > 1e-12);
-                let change = best.map(|best| (best, changed(best, 1.0), changed(own, -1.0)));
-                near().for_each(|(group, _)| towards[group] = 0.0);
-                if let Some((best, larger, smaller)) = change {
-                    (sums[best].inner, sums[best].volume) = larger;
-                    (sums[own].inner, sums[own].volume) = smaller;
-                    sizes[best] += 1;
-                    sizes[own] -= 1;
-                    groups[at] = best as u32;
-                    has_moved = true;
+            let choice = |&point: &usize| {
+                let label = |link: &Link| labels[link.other] as usize;
+                self.links(point).for_each(|link| votes[label(&link)] += link.strength);
+                let best = self.links(point).max_by_key(|link| Ordered::new(votes[label(link)]));
+                self.links(point).for_each(|link| votes[label(&link)] = 0.0);
+                (point, labels[best.map_or(point, |link| link.other)])
+            };
+            let choices: Vec<(usize, u32)> = voters.iter().map(choice).collect();
+            voters.clear();
+            for (point, label) in choices {
+                if label != labels[point] && sizes[labels[point] as usize] > NEIGHBOURS {
+                    sizes[labels[point] as usize] -= 1;
+                    sizes[label as usize] += 1;
+                    labels[point] = label;
+                    voters.extend(self.links(point).map(|link| link.other));
                 }
             }
-            if !has_moved {
-                break;
-            }
+            voters.sort_unstable();
+            voters.dedup();
         }
-        sums.iter().map(|group| 1.0 - group.inner / group.volume).sum()
     }
 }
 
-pub(super) fn count_of(groups: &[u32]) -> usize {
-    groups.iter().max().map_or(0, |&last| last as usize + 1)
+/// The geometric mean of the weights of each point and its nearest neighbour, if those correlate.
+fn masses(neighbours: &Neighbours) -> Vec<f64> {
+    let len = neighbours.len();
+    let mut logs: Vec<f64> = neighbours.weights.iter().map(|&weight| log(weight)).collect();
+    let mean = logs.iter().sum::<f64>() / len as f64;
+    logs.iter_mut().for_each(|value| *value -= mean);
+    let beside = |point: usize| logs[neighbours.of(point)[0].1 as usize];
+    let covariance: f64 = (0..len).map(|point| logs[point] * beside(point)).sum();
+    let variance: f64 = logs.iter().map(|value| value * value).sum();
+    if len > NEIGHBOURS && covariance > SMOOTH_WEIGHTS * variance {
+        (0..len).map(|point| exp(0.5 * (logs[point] + beside(point)))).collect()
+    } else {
+        vec![1.0; len]
+    }
 }
 
-/// Numbers some groups from 0 without a gap, in the order in which they come.
-pub(super) fn renumber(groups: &mut [u32]) {
-    let mut numbers = vec![None; count_of(groups)];
-    let mut next = 0..;
-    for group in groups {
-        let number = &mut numbers[*group as usize];
-        *number = number.or_else(|| next.next());
-        *group = number.unwrap_or(0);
-    }
+/// The number of labels, which are 0, 1, ... without a gap.
+pub(super) fn count_of(labels: &[u32]) -> usize {
+    labels.iter().max().map_or(0, |&last| last as usize + 1)
+}
+
+/// Numbers some labels from 0 without a gap, in the order in which they come.
+pub(super) fn renumbered(labels: impl Iterator<Item = u32>) -> Vec<u32> {
+    common_parts(labels.map(|label| (label, 0)))
+}
+
+/// The same for pairs of labels.
+pub(super) fn common_parts(pairs: impl Iterator<Item = (u32, u32)>) -> Vec<u32> {
+    let mut known: Vec<SmallVec<[(u32, u32); 2]>> = Vec::new();
+    let mut count = 0;
+    let number = |(first, second): (u32, u32)| {
+        known.resize(known.len().max(first as usize + 1), SmallVec::new());
+        let known = &mut known[first as usize];
+        known.iter().find(|pair| pair.0 == second).map(|pair| pair.1).unwrap_or_else(|| {
+            known.push((second, count));
+            count += 1;
+            count - 1
+        })
+    };
+    pairs.map(number).collect()
 }

@@ -1,26 +1,35 @@
-//! The dendrogram of the cells, shaped so that its top levels fit the stop rules.
+//! The clusters of a group, and a dendrogram above and below them.
 
 use std::ops::Range;
 
-use super::graph::{Graph, count_of, renumber};
-use super::joining::{Join, Joining};
-use super::modes;
-use super::neighbours::Neighbours;
-use crate::solve::tree::Tree;
+use super::background;
+use super::border::narrowness;
+use super::bridges::bridges;
+use super::gaps::are_stacks;
+use super::graph::{Graph, common_parts, count_of};
+use super::joining::{Cut, Join, Joining, Part};
+use super::separation::Separation;
+use crate::geometry::OUTLIER;
 use crate::solve::tree::splitter::Task;
-use crate::util::{Abort, Control, Ordered};
+use crate::util::Abort;
 
-/// If on average more than this share of a group's links leave it, as among text embeddings, the
-/// lowest normalised cut is that of a few tight groups and one huge one. Modularity then chooses
-/// the grouping. A lower value would apply modularity to curved clusters too, which it tends to
-/// break up.
-const MOST_LEAK: f64 = 0.1;
+/// The narrowness of a border counts up to this, which a gap also gets. A higher value parts small,
+/// clear clusters before larger ones that touch.
+const NARROWEST: f64 = 8.0;
+/// Any border counts as this narrow, so that sizes still order the wide ones.
+const WIDEST: f64 = 0.1;
 
-/// A dendrogram. Its leaves are *atoms*: groups of cells that it never divides. They are its first
+/// The borders inside the clusters are smoothed by votes down to twice as many parts as there are
+/// clusters, and this many more. A level of more parts keeps the ragged borders of the cells. More
+/// would leave the upper borders less free to move.
+const SMOOTHED_PARTS: usize = 6;
+
+/// A dendrogram. Its leaves are *atoms*: sets of points that it never divides. They are its first
 /// parts, and each join adds one more.
 pub(super) struct Hierarchy {
-    /// The atom of each cell.
-    atoms: Vec<u32>,
+    /// The atom and the cell of each point of the group.
+    pub atoms: Vec<u32>,
+    pub cells: Vec<u32>,
     joins: Vec<Join>,
     /// The atoms can be lined up so that each part is a run of them. These are the runs.
     runs: Vec<Range<u32>>,
@@ -28,30 +37,30 @@ pub(super) struct Hierarchy {
 }
 
 impl Hierarchy {
-    pub fn new(task: &Task, cells: &Tree, neighbours: &Neighbours) -> Result<Self, Abort> {
-        let control = task.control;
-        let limits = task.limits;
-        let graph = Graph::of_cells(neighbours, &cells.leaves.balls.weights);
-        let (atoms, background) = if limits.has_stop_rule {
-            let mut joining = Joining::new(&graph, control);
-            joining.run(1, |a, b| a.weight.min(b.weight) < limits.least_side)?;
-            (joining.groups(), None)
-        } else {
-            modes::clusters(neighbours, &graph)
+    pub fn new(task: &Task, graph: &Graph) -> Result<Self, Abort> {
+        let leaders = &graph.neighbours.leaders;
+        let spread = |labels: &[u32]| {
+            Vec::from_iter(leaders.iter().map(|leader| labels[leader.point as usize]))
         };
-        let graph = graph.of_groups(&atoms);
-        let mut joining = Joining::new(&graph, control);
-        if let Some(count) =
-            limits.max_clusters.filter(|count| (2..graph.vertices.len()).contains(count))
-        {
-            let groups = best_groups(&graph, count, &atoms, cells, control)?;
-            joining.run(count, |a, b| groups[a.vertex] == groups[b.vertex])?;
+        let mut weights = vec![0.0; graph.len()];
+        for (point, leader) in leaders.iter().enumerate() {
+            weights[leader.point as usize] += task.group.weight(point);
         }
-        if let Some(last) = background {
-            joining.run(2, |a, b| ![a.vertex, b.vertex].contains(&(last as usize)))?;
+        let builder = Builder { task, graph, weights };
+        let cells = graph.cells();
+        let mut clusters = builder.clusters(&cells)?;
+        if task.limits.has_stop_rule {
+            let pieces = builder.pieces(&cells, &clusters)?;
+            let atoms = builder.atoms(&cells, &[&pieces, &clusters])?;
+            let joins = builder.joins(&atoms, &[&pieces, &clusters])?;
+            let (atoms, cells) = (spread(&atoms), spread(&cells));
+            return Ok(Self { atoms, cells, runs: line_up(&joins), joins, background: None });
         }
-        joining.run(1, |_, _| true)?;
-        Ok(Self { runs: line_up(&joining.joins), atoms, joins: joining.joins, background })
+        let mut atoms = background::labels(graph, &mut clusters);
+        let mut joins = builder.joins(&clusters, &[])?;
+        let background = atoms.contains(&OUTLIER).then(|| add_atom(&mut joins));
+        atoms.iter_mut().for_each(|atom| *atom = background.unwrap_or(OUTLIER).min(*atom));
+        Ok(Self { atoms, cells: spread(&cells), runs: line_up(&joins), joins, background })
     }
 
     pub fn root(&self) -> u32 {
@@ -63,38 +72,115 @@ impl Hierarchy {
         Some(self.joins[(part as usize).checked_sub(self.joins.len() + 1)?])
     }
 
-    pub fn holds(&self, part: u32, cell: u32) -> bool {
-        self.runs[part as usize].contains(&self.runs[self.atoms[cell as usize] as usize].start)
+    pub fn holds(&self, part: u32, point: usize) -> bool {
+        self.runs[part as usize].contains(&self.runs[self.atoms[point] as usize].start)
     }
 }
 
-/// `count` groups of atoms, with a low normalised cut. Agglomeration finds curved clusters, and the
-/// valley tree often does better on round ones that touch.
-fn best_groups(
-    graph: &Graph,
-    count: usize,
-    atoms: &[u32],
-    cells: &Tree,
-    control: &Control,
-) -> Result<Vec<u32>, Abort> {
-    let mut joining = Joining::new(graph, control);
-    joining.run(count, |_, _| true)?;
-    let joined = joining.groups();
-    let mut straight = vec![0; graph.vertices.len()];
-    atoms.iter().zip(cells.level(count)).for_each(|(&atom, leaf)| straight[atom as usize] = leaf);
-    renumber(&mut straight);
+/// Its labels are those of the points of the sample.
+struct Builder<'a> {
+    task: &'a Task<'a>,
+    graph: &'a Graph,
+    /// The weight of all rows that each point stands for.
+    weights: Vec<f64>,
+}
 
-    let mut improved = joined.clone();
-    let cut = graph.improve(&mut improved);
-    let mut candidates = vec![improved];
-    if count_of(&straight) == count && graph.improve(&mut straight) < cut {
-        candidates.push(straight);
+impl Builder<'_> {
+    fn clusters(&self, cells: &[u32]) -> Result<Vec<u32>, Abort> {
+        let mut joining = Joining::new(self.graph, &self.weights, cells, self.task.control);
+        joining.run(1, &mut Separation::new(self.graph, self.task.limits.row))?;
+        let mut clusters = joining.labels();
+        self.graph.vote(&mut clusters);
+        if count_of(&clusters) == 1 && are_stacks(&self.weights, self.task.limits.row) {
+            return Ok((0..clusters.len() as u32).collect());
+        }
+        Ok(clusters)
     }
-    if cut <= MOST_LEAK * count as f64 {
-        return Ok(candidates.pop().unwrap_or(joined));
+
+    /// The clusters in a few parts each, with smooth borders.
+    fn pieces(&self, cells: &[u32], clusters: &[u32]) -> Result<Vec<u32>, Abort> {
+        let cells = cut_by(cells, clusters);
+        let mut joining = Joining::new(self.graph, &self.weights, &cells, self.task.control);
+        joining.run(2 * count_of(clusters) + SMOOTHED_PARTS, &mut within(clusters))?;
+        let mut pieces = joining.labels();
+        self.graph.vote(&mut pieces);
+        Ok(cut_by(&pieces, clusters))
     }
-    let by_modularity = |groups: &Vec<u32>| Ordered::new(graph.modularity(groups));
-    Ok(std::iter::once(joined).chain(candidates).max_by_key(by_modularity).unwrap_or_default())
+
+    /// The cells, cut along the borders of the first of some partitions, which nest in the later
+    /// ones. They are joined while one is too light for a side.
+    fn atoms(&self, cells: &[u32], partitions: &[&[u32]]) -> Result<Vec<u32>, Abort> {
+        let atoms = cut_by(cells, partitions[0]);
+        let least = self.task.limits.least_side;
+        if least <= 1.0 {
+            return Ok(atoms);
+        }
+        let is_light = |parts: [&Part; 2]| parts.iter().any(|part| part.weight < least);
+        Ok(self.join(&atoms, partitions, &is_light)?.labels())
+    }
+
+    fn joins(&self, atoms: &[u32], partitions: &[&[u32]]) -> Result<Vec<Join>, Abort> {
+        match count_of(atoms) {
+            1 => Ok(Vec::new()),
+            _ => Ok(self.join(atoms, partitions, &|_| true)?.joins),
+        }
+    }
+
+    /// Joins parts that `may_join` by their affinity within each of some partitions in turn, and then
+    /// the least distinct ones.
+    fn join<'a>(
+        &'a self,
+        atoms: &'a [u32],
+        partitions: &[&[u32]],
+        may_join: &dyn Fn([&Part; 2]) -> bool,
+    ) -> Result<Joining<'a>, Abort> {
+        let control = self.task.control;
+        let mut joining = Joining::new(self.graph, &self.weights, atoms, control);
+        let points = self.graph.neighbours.points.view();
+        for (cells, gap) in bridges(points, atoms, joining.linked_cells(), control)? {
+            joining.bridge(cells, gap);
+        }
+        for labels in partitions {
+            joining.run(1, &mut |parts: [&Part; 2], cut: &Cut| {
+                within(labels)(parts, cut).filter(|_| may_join(parts))
+            })?;
+        }
+        joining.run(1, &mut |parts: [&Part; 2], cut: &Cut| {
+            may_join(parts).then(|| -self.distinctness(parts, cut))
+        })?;
+        Ok(joining)
+    }
+
+    /// What a join of two clusters loses. It grows with the smaller one's size, the narrowness of
+    /// their border, and the gap in radii of the larger one.
+    fn distinctness(&self, [small, large]: [&Part; 2], cut: &Cut) -> f64 {
+        let size = small.points.len() as f64;
+        let narrowness = narrowness(small.points.len(), self.graph.dim, cut.strength);
+        let scale = self.graph.scales[large.points[0] as usize];
+        let radius = (large.squares / large.points.len() as f64).sqrt() + scale;
+        size * narrowness.clamp(WIDEST, NARROWEST) * (1.0 + cut.gap / radius)
+    }
+}
+
+/// The rule that joins parts of one label by their affinity.
+fn within(labels: &[u32]) -> impl Fn([&Part; 2], &Cut) -> Option<f64> {
+    |[small, large], cut| {
+        let are_together = labels[small.points[0] as usize] == labels[large.points[0] as usize];
+        are_together.then(|| small.affinity(large, cut))
+    }
+}
+
+fn cut_by(labels: &[u32], others: &[u32]) -> Vec<u32> {
+    common_parts(labels.iter().copied().zip(others.iter().copied()))
+}
+
+/// Adds an atom after the others, which is joined last, and returns its number.
+fn add_atom(joins: &mut Vec<Join>) -> u32 {
+    let atom = joins.len() as u32 + 1;
+    let moved = |part: u32| part + u32::from(part >= atom);
+    joins.iter_mut().for_each(|join| join.parts = join.parts.map(moved));
+    joins.push(Join { parts: [atom, moved(2 * (atom - 1))], gain: 1.0 });
+    atom
 }
 
 fn line_up(joins: &[Join]) -> Vec<Range<u32>> {

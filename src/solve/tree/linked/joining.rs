@@ -1,12 +1,16 @@
-//! Agglomerative clustering of a graph: it repeatedly joins the two parts with the greatest link
-//! strength over the product of their volumes.
+//! Agglomerative clustering of cells on the graph. A [`Rule`] says which two parts are joined next,
+//! and may refuse a join.
 
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Graph, renumber, sort_links};
-use crate::geometry::squared_distances;
-use crate::util::{Abort, Control, Ordered, UnionFind};
+use super::graph::{Graph, count_of, renumbered};
+use crate::solve::group::members;
+use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
+
+/// Two parts stay apart without a new test while this share of the links between them has been
+/// refused. A higher share corrects more chance refusals, and lets a large part swallow more of the
+/// clusters around it.
+const REFUSED_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {
@@ -15,18 +19,89 @@ pub(super) struct Join {
     pub gain: f64,
 }
 
-pub(super) struct Part {
-    pub weight: f64,
-    /// One of its vertices.
-    pub vertex: usize,
-    volume: f64,
-    /// To parts that may since have been joined.
-    links: Vec<(u32, f64)>,
+/// All links from one part to another.
+#[derive(Clone, Copy)]
+pub(super) struct Cut {
+    other: u32,
+    pub strength: f64,
+    /// The same, where each link counts by the densities at its ends.
+    pull: f64,
+    refused: f64,
+    /// The length of the shortest.
+    pub gap: f64,
 }
 
-/// The first parts are the vertices, and each join adds one.
+impl Cut {
+    fn add(&mut self, more: &Self) {
+        self.strength += more.strength;
+        self.pull += more.pull;
+        self.refused += more.refused;
+        self.gap = self.gap.min(more.gap);
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Part {
+    /// Its points of the sample, in the order in which they were joined.
+    pub points: Vec<u32>,
+    /// The weight of all its rows.
+    pub weight: f64,
+    /// The sum of the squared distances of its points from their mean.
+    pub squares: f64,
+    mean: Vec<f64>,
+    /// The strength of all links of its points, and the same by their densities.
+    volume: f64,
+    dense_volume: f64,
+    /// They lead to parts that may since have been joined.
+    cuts: Vec<Cut>,
+}
+
+impl Part {
+    /// How strongly two parts are linked for their sizes. Dense points count more, so that sparse
+    /// ones are shared out last.
+    pub fn affinity(&self, other: &Self, cut: &Cut) -> f64 {
+        cut.pull / self.dense_volume / other.dense_volume
+    }
+
+    fn add(&mut self, mut other: Self) {
+        let (own, more) = (self.points.len() as f64, other.points.len() as f64);
+        let share = more / (own + more);
+        self.squares += other.squares;
+        for (mean, to) in self.mean.iter_mut().zip(other.mean) {
+            self.squares += own * share * (to - *mean).powi(2);
+            *mean += share * (to - *mean);
+        }
+        self.weight += other.weight;
+        self.volume += other.volume;
+        self.dense_volume += other.dense_volume;
+        self.points.append(&mut other.points);
+        self.cuts.append(&mut other.cuts);
+    }
+}
+
+/// Which of two parts holds a point, if any.
+pub(super) type PartOf<'a> = &'a mut dyn FnMut(usize) -> Option<usize>;
+
+pub(super) trait Rule {
+    /// The highest goes first. Without one the parts are not joined. The first has fewer points.
+    fn priority(&self, parts: [&Part; 2], cut: &Cut) -> Option<f64>;
+
+    /// Asked when a join's turn has come.
+    fn refuses(&mut self, _parts: [&Part; 2], _part_of: PartOf) -> bool {
+        false
+    }
+}
+
+impl<F: Fn([&Part; 2], &Cut) -> Option<f64>> Rule for F {
+    fn priority(&self, parts: [&Part; 2], cut: &Cut) -> Option<f64> {
+        self(parts, cut)
+    }
+}
+
+/// The first parts are the cells, and each join adds one.
 pub(super) struct Joining<'a> {
-    graph: &'a Graph,
+    /// For each point of the sample.
+    cell_of: &'a [u32],
     control: &'a Control<'a>,
     /// The root of each set is the part that now holds it.
     holders: UnionFind,
@@ -34,130 +109,152 @@ pub(super) struct Joining<'a> {
     pub joins: Vec<Join>,
 }
 
-/// A possible join: the link strength over the two volumes, the strength itself, and the two parts.
+/// A possible join: its priority, minus the gap, and the two parts.
 type Offer = (Ordered, Ordered, [u32; 2]);
 
 impl<'a> Joining<'a> {
-    pub fn new(graph: &'a Graph, control: &'a Control) -> Self {
-        let parts = graph.vertices.iter().enumerate().map(|(vertex, own)| Part {
-            weight: own.weight,
-            vertex,
-            volume: own.volume,
-            links: own.links.clone(),
-        });
-        let holders = UnionFind::new(2 * graph.vertices.len());
-        Self { graph, control, holders, parts: parts.collect(), joins: Vec::new() }
-    }
-
-    /// The part that now holds one.
-    fn holder(&mut self, part: u32) -> u32 {
-        self.holders.find(part as usize) as u32
-    }
-
-    fn is_whole(&self, part: u32) -> bool {
-        self.holders.is_root(part as usize)
-    }
-
-    /// For each vertex, the number of its part among those that are left.
-    pub fn groups(&mut self) -> Vec<u32> {
-        let mut groups: Vec<u32> =
-            (0..self.graph.vertices.len() as u32).map(|vertex| self.holder(vertex)).collect();
-        renumber(&mut groups);
-        groups
-    }
-
-    /// Joins pairs that `may_join`, until there is none or only `left` parts remain.
-    pub fn run(
-        &mut self,
-        left: usize,
-        may_join: impl Fn(&Part, &Part) -> bool,
-    ) -> Result<(), Abort> {
-        let mut offers = BinaryHeap::new();
-        let mut lightest = BinaryHeap::new();
-        let mut fresh: Vec<u32> =
-            (0..self.parts.len() as u32).filter(|&part| self.is_whole(part)).collect();
-        while self.graph.vertices.len() - self.joins.len() > left {
-            self.control.check()?;
-            for part in fresh.drain(..) {
-                self.add_offers(part, &may_join, &mut offers);
-                lightest.push(Reverse((Ordered::new(self.parts[part as usize].weight), part)));
+    /// `weights` has those of all rows that each point stands for.
+    pub fn new(graph: &Graph, weights: &[f64], cell_of: &'a [u32], control: &'a Control) -> Self {
+        let middle = quantile(graph.sparsities.iter().copied(), 0.5);
+        // The cap keeps products of two finite.
+        let density = |&sparsity: &f64| libm::exp((middle - sparsity).clamp(-100.0, 100.0));
+        let densities: Vec<f64> = graph.sparsities.iter().map(density).collect();
+        let cells = members(cell_of, count_of(cell_of));
+        let mut places = vec![0; cells.len()];
+        let part = |points: Vec<u32>| {
+            let mut part = Part::default();
+            for point in points.iter().map(|&point| point as usize) {
+                part.weight += weights[point];
+                for link in graph.links(point) {
+                    part.volume += link.strength;
+                    part.dense_volume += link.strength * densities[point];
+                    let other = cell_of[link.other];
+                    if other != cell_of[point] {
+                        let pull = link.strength * (densities[point] * densities[link.other]);
+                        let (strength, gap) = (link.strength, link.length);
+                        let cut = Cut { other, strength, pull, refused: 0.0, gap };
+                        add_cut(&mut part.cuts, cut, &mut places);
+                    }
+                }
             }
-            let (parts, strength) = if let Some((_, strength, parts)) = offers.pop() {
-                (parts, strength.value())
-            } else {
-                // No link is left, so the lightest part joins the nearest.
-                let Some(Reverse((_, part))) = lightest.pop() else { return Ok(()) };
-                let Some(nearest) = self.nearest(part, &may_join) else { continue };
-                ([part, nearest], 0.0)
+            let all = graph.neighbours.points.view();
+            for axis in 0..all.dim() {
+                let values = || points.iter().map(|&point| all.at(point as usize, axis));
+                let mean = values().sum::<f64>() / points.len() as f64;
+                part.squares += values().map(|value| (value - mean).powi(2)).sum::<f64>();
+                part.mean.push(mean);
+            }
+            Part { points, ..part }
+        };
+        let parts: Vec<Part> = cells.into_iter().map(part).collect();
+        let holders = UnionFind::new(2 * parts.len());
+        Self { cell_of, control, holders, parts, joins: Vec::new() }
+    }
+
+    /// Each pair of cells with a link between them. This and [`Self::bridge`] are for the time
+    /// before the first join.
+    pub fn linked_cells(&self) -> impl Iterator<Item = [u32; 2]> {
+        let cells = (0..).zip(&self.parts);
+        cells.flat_map(|(cell, part)| part.cuts.iter().map(move |cut| [cell, cut.other]))
+    }
+
+    /// Lets two cells be joined that have no link.
+    pub fn bridge(&mut self, [a, b]: [u32; 2], gap: f64) {
+        for (own, other) in [(a, b), (b, a)] {
+            let cut = Cut { other, strength: 0.0, pull: 0.0, refused: 0.0, gap };
+            self.parts[own as usize].cuts.push(cut);
+        }
+    }
+
+    /// For each point of the sample, the number of its part among those that are left.
+    pub fn labels(&mut self) -> Vec<u32> {
+        renumbered(self.cell_of.iter().map(|&cell| self.holders.find(cell as usize) as u32))
+    }
+
+    /// Joins parts by a rule, until it allows no more or only `left` parts remain.
+    pub fn run(&mut self, left: usize, rule: &mut dyn Rule) -> Result<(), Abort> {
+        let mut offers = BinaryHeap::new();
+        let mut places = vec![0; 2 * (self.parts.len() - self.joins.len())];
+        for part in 0..self.parts.len() {
+            self.add_offers(part, rule, &mut places, &mut offers);
+        }
+        while self.parts.len() - 2 * self.joins.len() > left {
+            let Some((.., pair)) = offers.pop() else { break };
+            let mut pair = pair.map(|part| part as usize);
+            if pair.iter().any(|&part| !self.holders.is_root(part)) {
+                continue;
+            }
+            self.control.check()?;
+            pair.sort_by_key(|&part| self.parts[part].points.len());
+            let part_of = &mut |point: usize| {
+                let holder = self.holders.find(self.cell_of[point] as usize);
+                pair.iter().position(|&part| part == holder)
             };
-            if parts.iter().all(|&part| self.is_whole(part)) {
-                fresh.push(self.join(parts, strength));
+            if rule.refuses(pair.map(|part| &self.parts[part]), part_of) {
+                for [own, other] in [pair, [pair[1], pair[0]]] {
+                    self.cuts_between(own, other).for_each(|cut| cut.refused = cut.strength);
+                }
+            } else {
+                self.join(pair);
+                self.add_offers(self.parts.len() - 1, rule, &mut places, &mut offers);
             }
         }
         Ok(())
     }
 
-    /// Brings the links of a part up to date, and offers each to an earlier part.
+    fn cuts_between(&mut self, own: usize, other: usize) -> impl Iterator<Item = &mut Cut> {
+        let holders = &mut self.holders;
+        self.parts[own].cuts.iter_mut().filter(move |cut| holders.find(cut.other as usize) == other)
+    }
+
+    /// Brings the cuts of a part up to date, and offers each that leads to an earlier part.
     fn add_offers(
         &mut self,
-        part: u32,
-        may_join: impl Fn(&Part, &Part) -> bool,
+        part: usize,
+        rule: &dyn Rule,
+        places: &mut [usize],
         offers: &mut BinaryHeap<Offer>,
     ) {
-        let mut links = std::mem::take(&mut self.parts[part as usize].links);
-        links.iter_mut().for_each(|link| link.0 = self.holder(link.0));
-        sort_links(&mut links);
-        for same in links.chunk_by(|a, b| a.0 == b.0).filter(|same| same[0].0 != part) {
-            let other = same[0].0;
-            let strength = same.iter().map(|link| link.1).sum::<f64>();
-            let (a, b) = (&self.parts[part as usize], &self.parts[other as usize]);
-            if other < part && may_join(a, b) {
-                offers.push((
-                    Ordered::new(strength / a.volume / b.volume),
-                    Ordered::new(strength),
-                    [other, part],
-                ));
+        let mut cuts = Vec::new();
+        for cut in std::mem::take(&mut self.parts[part].cuts) {
+            let other = self.holders.find(cut.other as usize) as u32;
+            if other as usize != part {
+                add_cut(&mut cuts, Cut { other, ..cut }, places);
             }
-            self.parts[part as usize].links.push((other, strength));
         }
+        for cut in cuts.iter().filter(|cut| (cut.other as usize) < part) {
+            let mut parts = [&self.parts[cut.other as usize], &self.parts[part]];
+            parts.sort_by_key(|part| part.points.len());
+            if cut.refused <= REFUSED_SHARE * cut.strength
+                && let Some(priority) = rule.priority(parts, cut)
+            {
+                let pair = [cut.other, part as u32];
+                offers.push((Ordered::new(priority), Ordered::new(-cut.gap), pair));
+            }
+        }
+        self.parts[part].cuts = cuts;
     }
 
-    /// The part with the centre nearest to one of this part's, if this is still whole.
-    fn nearest(&mut self, part: u32, may_join: impl Fn(&Part, &Part) -> bool) -> Option<u32> {
-        if !self.is_whole(part) {
-            return None;
-        }
-        let centers = self.graph.centers.view();
-        let holders: Vec<u32> =
-            (0..centers.len() as u32).map(|vertex| self.holder(vertex)).collect();
-        let is_other = |&vertex: &usize| {
-            holders[vertex] != part
-                && may_join(&self.parts[part as usize], &self.parts[holders[vertex] as usize])
-        };
-        let others: Vec<usize> = (0..centers.len()).filter(is_other).collect();
-        others.first()?;
-        let mut squares = Vec::new();
-        let own = (0..centers.len()).filter(|&vertex| holders[vertex] == part);
-        let nearest = own.take_while(|_| self.control.check().is_ok()).filter_map(|vertex| {
-            squared_distances(centers, &centers.point(vertex).collect::<Vec<_>>(), &mut squares);
-            others.iter().map(|&other| (Ordered::new(squares[other]), holders[other])).min()
-        });
-        nearest.min().map(|found| found.1)
+    fn join(&mut self, pair @ [small, large]: [usize; 2]) {
+        let strength: f64 = self.cuts_between(small, large).map(|cut| cut.strength).sum();
+        let [small, mut large] = pair.map(|part| std::mem::take(&mut self.parts[part]));
+        let gain = 1.0 - strength / small.volume - strength / large.volume;
+        self.joins.push(Join { parts: pair.map(|part| part as u32), gain });
+        pair.iter().for_each(|&part| self.holders.attach(part, self.parts.len()));
+        large.add(small);
+        self.parts.push(large);
     }
+}
 
-    fn join(&mut self, parts: [u32; 2], strength: f64) -> u32 {
-        let within = self.parts.len() as u32;
-        let links = parts.map(|part| std::mem::take(&mut self.parts[part as usize].links)).concat();
-        parts.iter().for_each(|&part| self.holders.attach(part as usize, within as usize));
-        let [a, b] = parts.map(|part| &self.parts[part as usize]);
-        self.joins.push(Join { parts, gain: 1.0 - strength / a.volume - strength / b.volume });
-        let joined = Part {
-            weight: a.weight + b.weight,
-            vertex: a.vertex,
-            volume: a.volume + b.volume,
-            links,
-        };
-        self.parts.push(joined);
-        within
+/// Adds a cut to the one with the same end, or else appends it. `places` remembers where in the
+/// list each end was last put, and needs no clearing.
+fn add_cut(cuts: &mut Vec<Cut>, cut: Cut, places: &mut [usize]) {
+    let place = &mut places[cut.other as usize];
+    match cuts.get_mut(*place).filter(|same| same.other == cut.other) {
+        Some(same) => same.add(&cut),
+        None => {
+            *place = cuts.len();
+            cuts.push(cut);
+        }
     }
 }

@@ -1,24 +1,36 @@
-//! Linked splits: agglomerative clustering on a k-nearest-neighbour graph. A node is split where
-//! its points are least linked to their neighbours. It is a heuristic.
+//! Linked splits: agglomerative clustering on a k-nearest-neighbour graph, in which statistical tests
+//! may refuse a join. It is a heuristic.
 //!
-//! The group is first cut into many small valley leaves, its cells. `neighbours` finds the nearest
-//! points of each point, `graph` sums their links from cell to cell, and `joining` joins the cells
-//! until one part is left. Read from the top, that is the tree. Without a stop rule, `modes` says
-//! which cells make a cluster. Inside a cell the splits are valley splits.
+//! `neighbours` finds the nearest points of each point, and `graph` turns them into links, densities
+//! and small cells. `joining` joins the cells, and the parts that `separation` keeps apart are the
+//! clusters: `gaps` and `valleys` have its tests. `hierarchy` arranges the cells and the clusters in
+//! one dendrogram, whatever number is asked for. Read from the top, that is the tree. Inside a cell
+//! the splits are valley splits.
 
+mod anchors;
+mod background;
+mod blocks;
+mod border;
+mod bridges;
+mod dip;
+mod gaps;
 mod graph;
 mod hierarchy;
 mod joining;
-mod modes;
 mod neighbours;
+mod sample;
+mod separation;
+#[cfg(test)]
+mod tests;
+mod valleys;
 
+use self::graph::Graph;
 use self::hierarchy::Hierarchy;
 use self::neighbours::Neighbours;
 use super::Tree;
 use super::cut::Cut;
 use super::grow::grow;
 use super::hyperplane::Plane;
-use super::limits::Limits;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::valley::{Cutter, Valley};
@@ -26,46 +38,21 @@ use crate::solve::clustering::Cluster;
 use crate::solve::group::Group;
 use crate::util::Abort;
 
-/// There are `CELLS` √n cells, or `CELLS` for each cluster that is asked for, if that is more. More
-/// cells follow curved shapes more closely, and slow the joining.
-const CELLS: usize = 4;
-/// The second number is capped here, beyond which joining dominates the time.
-const MOST_ASKED_CELLS: usize = 16_384;
-/// In many dimensions a hyperplane separates more neighbours, so the cells must be finer. Their
-/// number is multiplied by the dimension over this, up to [`MOST_REFINEMENT`].
-const DIMS_A_REFINEMENT: usize = 16;
-const MOST_REFINEMENT: usize = 8;
-/// Refinement stops at this many cells, so that each keeps about 16 points of the sample in
-/// `neighbours`.
-const MOST_REFINED_CELLS: usize = 4096;
-
-fn cell_count(task: &Task) -> usize {
-    let points = task.group.points;
-    let plain = (CELLS * CELLS * points.len()).isqrt();
-    let refinement = (points.dim() / DIMS_A_REFINEMENT).min(MOST_REFINEMENT);
-    let asked = task.limits.max_clusters.unwrap_or(0).saturating_mul(CELLS);
-    plain.max((plain * refinement).min(MOST_REFINED_CELLS)).max(asked.min(MOST_ASKED_CELLS))
-}
-
 pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Abort> {
-    let limits = &Limits::of_leaves(cell_count(task));
-    let mut cells = grow(
-        &Task { limits, most_nodes: usize::MAX, progress: &|_| (), ..*task },
-        &Valley,
-        workers,
-    )?;
-    cells.label_points();
-    let hierarchy = Hierarchy::new(task, &cells, &Neighbours::find(task, &cells)?)?;
-    let cell_of = std::mem::take(&mut cells.leaves.labels);
-    let mut tree = grow(task, &Linked { hierarchy, cell_of: &cell_of }, workers)?;
-    tree.enter_by(cells, &cell_of);
+    if task.group.points.len() == 1 {
+        return grow(task, &Valley, workers);
+    }
+    let graph = Graph::new(Neighbours::find(task, workers)?);
+    let hierarchy = Hierarchy::new(task, &graph)?;
+    let mut tree = grow(task, &Linked { hierarchy: &hierarchy }, workers)?;
+    if task.needs_cuts {
+        tree.anchors = anchors::anchors(task, &tree, &hierarchy.cells, &graph.neighbours);
+    }
     Ok(tree)
 }
 
 struct Linked<'a> {
-    hierarchy: Hierarchy,
-    /// For each point.
-    cell_of: &'a [u32],
+    hierarchy: &'a Hierarchy,
 }
 
 struct LinkedNode {
@@ -140,10 +127,10 @@ impl Splitter for Linked<'_> {
         };
         let mut sides = [Vec::new(), Vec::new()];
         for (position, point) in (0..).zip(sorted.members()) {
-            sides[usize::from(self.hierarchy.holds(parts[1], self.cell_of[point]))].push(position);
+            sides[usize::from(self.hierarchy.holds(parts[1], point))].push(position);
         }
         let rows = sorted.split(task, [&sides[0], &sides[1]]);
-        let halves = SortedRows::halves(rows, Cut::Cells, task, worker)?;
+        let halves = SortedRows::halves(rows, Cut::Anchors, task, worker)?;
         Ok(halves.map(|side, sorted| LinkedNode { sorted, part: Some(parts[side]) }))
     }
 }

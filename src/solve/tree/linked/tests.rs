@@ -1,0 +1,118 @@
+//! The joining and the bridges against plain versions.
+
+use fastrand::Rng;
+
+use super::bridges::bridges;
+use super::graph::{Graph, count_of, renumbered};
+use super::joining::{Cut, Joining, Part, PartOf, Rule};
+use super::neighbours::Neighbours;
+use super::sample::Leader;
+use crate::geometry::PointBuf;
+use crate::util::{Control, UnionFind, scatter, sort_by_float};
+
+fn graph_of(rng: &mut Rng, len: usize, count: usize) -> Graph {
+    let points = PointBuf::from_rows(&Vec::from_iter((0..2 * len).map(|_| rng.f64())), 2);
+    let list = |point: usize| {
+        let others = (0..len).filter(|&other| other != point);
+        let link =
+            |other: usize| (points.view().squared_distance(point, other).sqrt(), other as u32);
+        let mut list = Vec::from_iter(others.map(link));
+        sort_by_float(&mut list, |link| link.0);
+        list.into_iter().take(count)
+    };
+    let lists = (0..len).flat_map(list).collect();
+    let drawn = Vec::from_iter(0..len as u32);
+    let leaders = drawn.iter().map(|&point| Leader { point, distance: 0.0 }).collect();
+    Graph::new(Neighbours { points, drawn, weights: vec![1.0; len], count, lists, leaders })
+}
+
+/// The strongest cut goes first, and one join in three is refused.
+struct Capricious;
+
+fn is_refused(points: impl Iterator<Item = u32>) -> bool {
+    scatter(points.sum::<u32>() as usize).is_multiple_of(3)
+}
+
+impl Rule for Capricious {
+    fn priority(&self, _: [&Part; 2], cut: &Cut) -> Option<f64> {
+        Some(cut.strength)
+    }
+
+    fn refuses(&mut self, parts: [&Part; 2], part_of: PartOf) -> bool {
+        for (side, part) in parts.iter().enumerate() {
+            assert!(part.points.iter().all(|&point| part_of(point as usize) == Some(side)));
+        }
+        is_refused(parts.iter().flat_map(|part| part.points.iter().copied()))
+    }
+}
+
+/// The same, with every sum made afresh from the links of the points.
+fn plain_parts(graph: &Graph, mut labels: Vec<u32>) -> Vec<u32> {
+    let links =
+        (0..graph.len()).flat_map(|point| graph.links(point).map(move |link| (point, link)));
+    let mut links =
+        Vec::from_iter(links.map(|(point, link)| ([point, link.other], link.strength, false)));
+    let count = count_of(&labels);
+    loop {
+        let mut sums = vec![[0.0; 2]; count * count];
+        let pair = |ends: [usize; 2]| labels[ends[0]] as usize * count + labels[ends[1]] as usize;
+        for &(ends, strength, was_refused) in &links {
+            sums[pair(ends)][0] += strength;
+            sums[pair(ends)][1] += if was_refused { strength } else { 0.0 };
+        }
+        let is_open = |&at: &usize| {
+            at / count < at % count && sums[at][0] > 0.0 && sums[at][1] <= 0.1 * sums[at][0]
+        };
+        let best =
+            (0..sums.len()).filter(is_open).max_by(|&a, &b| sums[a][0].total_cmp(&sums[b][0]));
+        let Some(best) = best else { return renumbered(labels.into_iter()) };
+        let parts = [best / count, best % count].map(|part| part as u32);
+        if is_refused((0..labels.len() as u32).filter(|&at| parts.contains(&labels[at as usize]))) {
+            links.iter_mut().for_each(|link| {
+                link.2 |= pair(link.0) == best || pair([link.0[1], link.0[0]]) == best
+            });
+        } else {
+            labels
+                .iter_mut()
+                .filter(|label| **label == parts[1])
+                .for_each(|label| *label = parts[0]);
+        }
+    }
+}
+
+#[test]
+fn joins_and_refusals_are_those_of_a_plain_version() {
+    let mut rng = Rng::with_seed(1);
+    let mut parts = 0;
+    for len in (20..400).step_by(19) {
+        let graph = graph_of(&mut rng, len, 16);
+        let cells = graph.cells();
+        let mut joining = Joining::new(&graph, &graph.neighbours.weights, &cells, Control::plain());
+        joining.run(1, &mut Capricious).unwrap();
+        assert_eq!(joining.labels(), plain_parts(&graph, cells.clone()), "{len}");
+        parts += count_of(&joining.labels());
+    }
+    assert!(parts > 40, "too few joins were refused");
+}
+
+#[test]
+fn the_bridges_of_single_points_are_a_minimum_spanning_tree() {
+    let mut rng = Rng::with_seed(2);
+    for len in 2..33 {
+        // On a grid many distances are equal.
+        let values = Vec::from_iter((0..2 * len).map(|_| f64::from(rng.u8(..9))));
+        let points = PointBuf::from_rows(&values, 2);
+        let length = |[a, b]: [usize; 2]| points.view().squared_distance(a, b).sqrt();
+        let mut pairs = Vec::from_iter((0..len).flat_map(|a| (0..a).map(move |b| [a, b])));
+        sort_by_float(&mut pairs, |&pair| length(pair));
+        let mut sets = UnionFind::new(len);
+        pairs.retain(|pair| {
+            let [a, b] = pair.map(|point| sets.find(point));
+            (a != b).then(|| sets.attach(a, b)).is_some()
+        });
+        let cells = Vec::from_iter(0..len as u32);
+        let mut found = bridges(points.view(), &cells, [].into_iter(), Control::plain()).unwrap();
+        sort_by_float(&mut found, |bridge| bridge.1);
+        assert!(found.iter().map(|bridge| bridge.1).eq(pairs.into_iter().map(length)), "{len}");
+    }
+}
