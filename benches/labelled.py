@@ -74,4 +74,6 @@ def collections(
     if folder:
         paths = sorted(Path(folder).glob("*.csv"))
         frames = [pl.read_csv(path, infer_schema_length=None) for path in paths]
-        yield "wut", [(one.drop("label").to_numpy(), one["label"].to_numpy()) for one in frames]
+        sets = [(one.drop("label").to_numpy(), one["label"].to_numpy()) for one in frames]
+        yield "public, first half", sets[::2]
+        yield "public, second half", sets[1::2]

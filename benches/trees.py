@@ -34,6 +34,7 @@ def tree(points: Floats, **rules: Any) -> Any:
 
 
 def methods() -> dict[str, Method]:
+    from fast_plscan import PLSCAN
     from genieclust import Genie
     from lumbermark import Lumbermark
 
@@ -45,6 +46,7 @@ def methods() -> dict[str, Method]:
         "Lumbermark": lambda x, k: Lumbermark(k).fit_predict(x.copy()),
         "`linked`, not told": lambda x, _: tree(x, split="linked"),
         "HDBSCAN": lambda x, _: HDBSCAN(15, copy=True).fit_predict(x),
+        "PLSCAN": lambda x, _: PLSCAN().fit_predict(x),
     }
 
 
@@ -69,7 +71,7 @@ def quality(folder: str | None) -> Rows:
 
 
 def speed(_: str | None) -> Rows:
-    rng, peers = np.random.default_rng(0), ["Genie", "Lumbermark"]
+    rng, peers = np.random.default_rng(0), ["Genie", "Lumbermark", "PLSCAN"]
     yield ["30 blobs in the plane", "`linked`", *peers, "Ours / Genie"]
     for rows in (10**5, 10**6):
         points = rng.uniform(0, 100, (30, 2))[rng.integers(30, size=rows)] + rng.normal(
@@ -137,23 +139,32 @@ def embedded(texts: list[str]) -> Floats:
 
 def texts(_: str | None) -> Rows:
     from evoc import EVoC
+    from umap import UMAP
 
     words, truth = described_operations()
     points = embedded(words)
+    reduced = UMAP(n_components=5, min_dist=0, random_state=0).fit_transform(points).astype(float)
     others: dict[str, Method] = {
         "Ward": lambda x, k: AgglomerativeClustering(k).fit_predict(x),
         "EVoC, not told": lambda x, _: EVoC(random_state=0).fit_predict(x.astype(np.float32)),
     }
-    ours = {name: method for name, method in methods().items() if "`" in name}
-    yield [f"{len(words):,} texts", "Adjusted Rand index", "Clusters", "Largest"]
-    for name, method in (ours | others).items():
-        found = method(points, len(set(truth)))
+    chosen = {name: one for name, one in methods().items() if name not in ("Genie", "Lumbermark")}
+    yield [
+        f"{len(words):,} texts",
+        "Adjusted Rand index",
+        "Clusters",
+        "Largest",
+        "Index after UMAP",
+    ]
+    for name, method in (chosen | others).items():
+        found, after = (method(vectors, len(set(truth))) for vectors in (points, reduced))
         largest = np.bincount(found[found >= 0]).max() / len(found)
         yield [
             name,
             f"{adjusted_rand_score(truth, found):.2f}",
             str(found.max() + 1),
             f"{largest:.0%}",
+            f"{adjusted_rand_score(truth, after):.2f}",
         ]
 
 
