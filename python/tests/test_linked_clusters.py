@@ -114,6 +114,27 @@ def test_in_many_dimensions_the_digits_are_told_apart_as_well_as_by_ward():
     assert adjusted_rand_score(truth, labels(points)) >= wards
 
 
+@pytest.mark.parametrize(
+    ("kind", "rows", "dim"),
+    [
+        ("cube", 65_000, 4),
+        ("cube", 65_000, 5),
+        ("gaussian", 70_000, 2),
+        ("gaussian", 300_000, 1),
+        ("sphere", 2000, 200),
+    ],
+)
+def test_a_large_blob_stays_whole(kind, rows, dim):
+    counts = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        points = rng.random((rows, dim)) if kind == "cube" else rng.normal(size=(rows, dim))
+        if kind == "sphere":
+            points /= np.linalg.norm(points, axis=1, keepdims=True)
+        counts.append(labels(points).max() + 1)
+    assert counts == [1] * 4
+
+
 @pytest.mark.parametrize("dim", [1, 2, 3, 10, 300])
 @pytest.mark.parametrize(
     ("count", "size", "copies"), [(100, 12, 1), (60, 5, 1), (3, 8, 1), (3, 2, 10), (20, 1, 30)]

@@ -41,7 +41,7 @@ const ALIKE: f64 = 4.0;
 
 pub(super) struct Gaps<'a> {
     graph: &'a Graph,
-    /// The weight of one row.
+    /// The weight that a point of the sample stands for, if no row has a weight or a copy.
     row: f64,
     /// The dimension that the points fill between their two nearest neighbours.
     dim: f64,
@@ -52,8 +52,10 @@ pub(super) struct Gaps<'a> {
 }
 
 impl<'a> Gaps<'a> {
+    /// `row` is the weight of one row.
     pub fn new(graph: &'a Graph, row: f64) -> Self {
         let neighbours = &graph.neighbours;
+        let row = row * (neighbours.leaders.len() as f64 / graph.len() as f64);
         let dim = neighbours.dimension(1, neighbours.count.min(2)).min(MOST_DIM);
         let spacing = quantile(graph.scales.iter().copied(), SINGLE_SPACING);
         let nearest = (0..graph.len()).map(|point| neighbours.of(point)[0].0);

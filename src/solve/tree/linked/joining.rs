@@ -11,6 +11,10 @@ use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
 /// refused. A higher share corrects more chance refusals, and lets a large part swallow more of the
 /// clusters around it.
 const REFUSED_SHARE: f64 = 0.1;
+/// They get one all the same once the smaller has this many times the points that it had then, since
+/// a valley between two fragments of a cluster may be none between its halves. A lower value has the
+/// same two effects.
+const REGROWTH: u32 = 4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Join {
@@ -20,13 +24,15 @@ pub(super) struct Join {
 }
 
 /// All links from one part to another.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Cut {
     other: u32,
     pub strength: f64,
     /// The same, where each link counts by the densities at its ends.
     pull: f64,
+    /// The strength of those that were refused, and the most points that a smaller part had then.
     refused: f64,
+    refused_size: u32,
     /// The length of the shortest.
     pub gap: f64,
 }
@@ -36,7 +42,13 @@ impl Cut {
         self.strength += more.strength;
         self.pull += more.pull;
         self.refused += more.refused;
+        self.refused_size = self.refused_size.max(more.refused_size);
         self.gap = self.gap.min(more.gap);
+    }
+
+    fn is_open(&self, small: &Part) -> bool {
+        self.refused <= REFUSED_SHARE * self.strength
+            || small.points.len() as u32 >= REGROWTH * self.refused_size
     }
 }
 
@@ -132,7 +144,7 @@ impl<'a> Joining<'a> {
                     if other != cell_of[point] {
                         let pull = link.strength * (densities[point] * densities[link.other]);
                         let (strength, gap) = (link.strength, link.length);
-                        let cut = Cut { other, strength, pull, refused: 0.0, gap };
+                        let cut = Cut { other, strength, pull, gap, ..Cut::default() };
                         add_cut(&mut part.cuts, cut, &mut places);
                     }
                 }
@@ -161,8 +173,7 @@ impl<'a> Joining<'a> {
     /// Lets two cells be joined that have no link.
     pub fn bridge(&mut self, [a, b]: [u32; 2], gap: f64) {
         for (own, other) in [(a, b), (b, a)] {
-            let cut = Cut { other, strength: 0.0, pull: 0.0, refused: 0.0, gap };
-            self.parts[own as usize].cuts.push(cut);
+            self.parts[own as usize].cuts.push(Cut { other, gap, ..Cut::default() });
         }
     }
 
@@ -191,9 +202,7 @@ impl<'a> Joining<'a> {
                 pair.iter().position(|&part| part == holder)
             };
             if rule.refuses(pair.map(|part| &self.parts[part]), part_of) {
-                for [own, other] in [pair, [pair[1], pair[0]]] {
-                    self.cuts_between(own, other).for_each(|cut| cut.refused = cut.strength);
-                }
+                self.refuse(pair);
             } else {
                 self.join(pair);
                 self.add_offers(self.parts.len() - 1, rule, &mut places, &mut offers);
@@ -225,7 +234,7 @@ impl<'a> Joining<'a> {
         for cut in cuts.iter().filter(|cut| (cut.other as usize) < part) {
             let mut parts = [&self.parts[cut.other as usize], &self.parts[part]];
             parts.sort_by_key(|part| part.points.len());
-            if cut.refused <= REFUSED_SHARE * cut.strength
+            if cut.is_open(parts[0])
                 && let Some(priority) = rule.priority(parts, cut)
             {
                 let pair = [cut.other, part as u32];
@@ -233,6 +242,15 @@ impl<'a> Joining<'a> {
             }
         }
         self.parts[part].cuts = cuts;
+    }
+
+    fn refuse(&mut self, [small, large]: [usize; 2]) {
+        let size = self.parts[small].points.len() as u32;
+        for [own, other] in [[small, large], [large, small]] {
+            for cut in self.cuts_between(own, other) {
+                (cut.refused, cut.refused_size) = (cut.strength, size);
+            }
+        }
     }
 
     fn join(&mut self, pair @ [small, large]: [usize; 2]) {

@@ -51,26 +51,35 @@ fn plain_parts(graph: &Graph, mut labels: Vec<u32>) -> Vec<u32> {
     let links =
         (0..graph.len()).flat_map(|point| graph.links(point).map(move |link| (point, link)));
     let mut links =
-        Vec::from_iter(links.map(|(point, link)| ([point, link.other], link.strength, false)));
+        Vec::from_iter(links.map(|(point, link)| ([point, link.other], link.strength, 0)));
     let count = count_of(&labels);
     loop {
         let mut sums = vec![[0.0; 2]; count * count];
+        let mut refused_sizes = vec![0; count * count];
         let pair = |ends: [usize; 2]| labels[ends[0]] as usize * count + labels[ends[1]] as usize;
-        for &(ends, strength, was_refused) in &links {
+        for &(ends, strength, refused_size) in &links {
             sums[pair(ends)][0] += strength;
-            sums[pair(ends)][1] += if was_refused { strength } else { 0.0 };
+            sums[pair(ends)][1] += if refused_size > 0 { strength } else { 0.0 };
+            refused_sizes[pair(ends)] = refused_sizes[pair(ends)].max(refused_size);
         }
+        let size = |part: usize| labels.iter().filter(|&&label| label as usize == part).count();
+        let smaller = |at: usize| size(at / count).min(size(at % count));
         let is_open = |&at: &usize| {
-            at / count < at % count && sums[at][0] > 0.0 && sums[at][1] <= 0.1 * sums[at][0]
+            let [all, refused] = sums[at];
+            at / count < at % count
+                && all > 0.0
+                && (refused <= 0.1 * all || smaller(at) >= 4 * refused_sizes[at])
         };
         let best =
             (0..sums.len()).filter(is_open).max_by(|&a, &b| sums[a][0].total_cmp(&sums[b][0]));
         let Some(best) = best else { return renumbered(labels.into_iter()) };
         let parts = [best / count, best % count].map(|part| part as u32);
         if is_refused((0..labels.len() as u32).filter(|&at| parts.contains(&labels[at as usize]))) {
-            links.iter_mut().for_each(|link| {
-                link.2 |= pair(link.0) == best || pair([link.0[1], link.0[0]]) == best
-            });
+            for link in &mut links {
+                if pair(link.0) == best || pair([link.0[1], link.0[0]]) == best {
+                    link.2 = smaller(best);
+                }
+            }
         } else {
             labels
                 .iter_mut()

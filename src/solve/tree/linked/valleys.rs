@@ -3,12 +3,13 @@
 //! from the border, which follows any shape. `docs/algorithms.md` says on which data the constants
 //! were chosen.
 
-use libm::{exp, log};
+use libm::{exp, log, pow};
 
 use super::border::{Border, narrowness, thinned};
 use super::dip::{self, Dip, Profile};
 use super::graph::Graph;
 use super::joining::{Part, PartOf};
+use super::neighbours::NEIGHBOURS;
 use crate::geometry::PointBuf;
 use crate::util::quantile;
 
@@ -35,12 +36,17 @@ const USUAL_POINTS: f64 = 1000.0;
 const MANY_VALLEYS: [f64; 2] = [2.0, 12.0];
 
 /// A bent or branched shape also has a valley in its projection, where its points are no sparser.
-/// So this share of the depth must show in their density. A lower share breaks more such shapes,
-/// and a higher one joins more small blobs.
-const THINNING: f64 = 0.6;
-/// That holds between these dimensions of a part. A curve gets no straight test, and in more
-/// dimensions the distances to neighbours hardly show a valley.
-const THINNING_DIMS: [f64; 2] = [1.4, 3.0];
+/// So a share of the depth must show in their density: the first for a part of up to [`SOLID_DIM`]
+/// dimensions, and the second beyond, where neighbourhoods blur more of a valley. Lower shares break
+/// more such shapes, and higher ones join more small blobs.
+const THINNING: [f64; 2] = [0.6, 0.3];
+const SOLID_DIM: f64 = 3.0;
+/// Beyond that dimension, a part that is fewer neighbourhoods wide need not thin at all. A higher
+/// value breaks more large blobs, and a lower one joins more small ones.
+const LEAST_WIDTH: f64 = 1.7;
+/// A part of up to this dimension is a curve, and gets no straight test. A lower value breaks more
+/// curves at their bends.
+const CURVE_DIM: f64 = 1.4;
 
 /// The curved test looks at this many points on either side for each point at the border. More
 /// reach parts of a winding shape that only pass near each other, and fewer miss the peaks.
@@ -56,6 +62,11 @@ const NARROWNESS: f64 = 0.8;
 const PERSISTENCE: f64 = 1.7;
 const CONTRAST: f64 = 0.8;
 const DIMENSION: f64 = 4.0;
+/// In more dimensions than this any border is narrow, since a part touches all others. There the
+/// straight test must show a trace of the valley, in standard errors. A higher dimension or a lower
+/// trace breaks more blobs, and the opposite joins more small clusters.
+const MOST_CURVED_DIM: f64 = 8.0;
+const TRACE: f64 = 1.0;
 /// The contrast counts up to this. More would make clusters of stray points beside dense ones.
 const MOST_CONTRAST: f64 = 2.5;
 /// The curved test is skipped where it would need a depth of more than the first of these, in
@@ -124,10 +135,18 @@ impl<'a> Valleys<'a> {
             return false;
         }
         let (curved, dim) = self.curved([&small.points, &facing], border);
-        let is_thinner = dim > THINNING_DIMS[1]
-            || graph.neighbours.points.view().dim() == 1
-            || dim > THINNING_DIMS[0] && dim * straight.thinning >= THINNING * straight.depth;
-        curved.z + signs.evidence(dim) > needed || is_thinner && straight.z > self.needed(&STRAIGHT)
+        let may_curve = dim < MOST_CURVED_DIM || straight.z > TRACE;
+        may_curve && curved.z + signs.evidence(dim) > needed
+            || straight.z > self.needed(&STRAIGHT) && self.is_real(&straight, size, dim)
+    }
+
+    /// Whether a straight dip is one of the density, for a part of this size and dimension.
+    fn is_real(&self, dip: &Dip, size: usize, dim: f64) -> bool {
+        let is_beyond = dim > SOLID_DIM;
+        let width = pow(size as f64 / NEIGHBOURS as f64, 1.0 / dim);
+        self.graph.neighbours.points.view().dim() == 1
+            || is_beyond && width < LEAST_WIDTH
+            || dim > CURVE_DIM && dim * dip.thinning >= THINNING[usize::from(is_beyond)] * dip.depth
     }
 
     fn needed(&self, threshold: &Threshold) -> f64 {
