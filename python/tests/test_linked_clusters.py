@@ -114,6 +114,19 @@ def test_in_many_dimensions_the_digits_are_told_apart_as_well_as_by_ward():
     assert adjusted_rand_score(truth, labels(points)) >= wards
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_topics_that_are_clumpy_at_every_scale_make_no_heap(seed):
+    rng = np.random.default_rng(seed)
+    points, truth = rng.normal(size=(1000, 64)), np.arange(1000) % 12
+    # Like a text, each point varies an earlier one of its topic, by little or beyond recognition.
+    for row in range(12, len(points)):
+        change = rng.uniform(0.1, 1) ** (2 / 3)
+        earlier = points[row - 12 * rng.integers(1, row // 12 + 1)]
+        points[row] = (1 - change**2) ** 0.5 * earlier + change * points[row]
+    found = labels(points / np.linalg.norm(points, axis=1, keepdims=True))
+    assert adjusted_rand_score(truth, found) > 0.25 and (found == 0).mean() < 0.15
+
+
 @pytest.mark.parametrize(
     ("kind", "rows", "dim"),
     [

@@ -62,7 +62,7 @@ pub(super) struct Part {
     pub squares: f64,
     mean: Vec<f64>,
     /// The strength of all links of its points, and the same by their densities.
-    volume: f64,
+    pub volume: f64,
     dense_volume: f64,
     /// They lead to parts that may since have been joined.
     cuts: Vec<Cut>,

@@ -3,15 +3,16 @@
 //!
 //! `neighbours` finds the nearest points of each point, and `graph` turns them into links, densities
 //! and small cells. `joining` joins the cells, and the parts that `separation` keeps apart are the
-//! clusters: `gaps` and `valleys` have its tests. `hierarchy` arranges the cells and the clusters in
-//! one dendrogram, whatever number is asked for. Read from the top, that is the tree. Inside a cell
-//! the splits are valley splits.
+//! clusters: `gaps`, `valleys` and `communities` have its tests. `hierarchy` arranges the cells and
+//! the clusters in one dendrogram, whatever number is asked for. Read from the top, that is the
+//! tree. Inside a cell the splits are valley splits.
 
 mod anchors;
 mod background;
 mod blocks;
 mod border;
 mod bridges;
+mod communities;
 mod dip;
 mod gaps;
 mod graph;

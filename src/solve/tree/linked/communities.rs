@@ -1,0 +1,56 @@
+//! Groups that are clumpy at every scale, as text embeddings are. Their topics touch everywhere, so
+//! no gap or valley parts them. Their clusters are the communities of the graph, by modularity.
+
+use super::border::thinned;
+use super::graph::Graph;
+use super::joining::Part;
+use super::neighbours::dimension;
+use crate::geometry::{INDEXED_DIM, PointBuf, squared_distances};
+use crate::util::{Ordered, quantile};
+
+/// The resolution of the modularity: parts are joined if they have this many times the links that
+/// a random graph would give them. A higher value makes more and smaller communities.
+const RESOLUTION: f64 = 2.0;
+/// The dimension is judged between each two of these ranks of neighbours. Higher ranks need larger
+/// groups, and with lower ones a few near copies of each row would pass for clumps.
+const RANKS: [usize; 4] = [1, 4, 16, 64];
+/// In a clumpy group it grows by this factor from each of those scales to the next. That of a smooth
+/// density falls. A lower factor finds more embeddings, and breaks more blobs by chance.
+const LEAST_GROWTH: f64 = 1.1;
+/// This many points judge it, among a sample of the others. More are steadier, and slower.
+const JUDGES: usize = 128;
+const SAMPLE: usize = 4096;
+/// In a smaller group the last rank would reach its edge.
+const LEAST_POINTS: usize = 256;
+
+/// Whether the points fill ever more dimensions at ever larger scales. In few coordinates they
+/// cannot, and there clumps have valleys between them.
+pub(super) fn is_clumpy(graph: &Graph) -> bool {
+    let all = graph.neighbours.points.view();
+    if all.dim() <= INDEXED_DIM || all.len() < LEAST_POINTS {
+        return false;
+    }
+    let sample = thinned(&Vec::from_iter(0..all.len() as u32), SAMPLE);
+    let mut points = PointBuf::default();
+    points.gather(all, &sample);
+    let mut squares = Vec::new();
+    let distances = |judge: u32| {
+        squared_distances(points.view(), &Vec::from_iter(all.point(judge as usize)), &mut squares);
+        let mut keys = Vec::from_iter(squares.iter().map(|&square| Ordered::new(square)));
+        // The judge itself has the rank 0.
+        let least = |square: f64| square.max(f64::MIN_POSITIVE);
+        RANKS.map(|rank| least(keys.select_nth_unstable(rank).1.value()).sqrt())
+    };
+    let distances = Vec::from_iter(thinned(&sample, JUDGES).into_iter().map(distances));
+    let dims = [0, 1, 2].map(|scale| {
+        let usual = quantile(distances.iter().map(|own| own[scale + 1] / own[scale]), 0.5);
+        dimension(RANKS[scale], RANKS[scale + 1], [usual].into_iter())
+    });
+    dims.windows(2).all(|pair| pair[1] > LEAST_GROWTH * pair[0])
+}
+
+/// Whether a join across links of this strength would lower the modularity.
+pub(super) fn are_communities(graph: &Graph, [small, large]: [&Part; 2], strength: f64) -> bool {
+    // The volumes of all points add up to their number.
+    strength * (graph.len() as f64) < RESOLUTION * small.volume * large.volume
+}
