@@ -17,6 +17,7 @@ mod dip;
 mod gaps;
 mod graph;
 mod hierarchy;
+mod islands;
 mod joining;
 mod neighbours;
 mod sample;
