@@ -197,12 +197,15 @@ def test_counts_on_a_grid_are_densities():
     assert adjusted_rand_score(truth, labels(np.round(points * 4))) > 0.85
 
 
-@pytest.mark.parametrize(("dim", "clutter"), [(2, 860), (2, 2000), (3, 2000)])
-def test_up_to_half_the_rows_may_be_clutter(dim, clutter):
+@pytest.mark.parametrize(
+    ("dim", "size", "clutter"), [(2, 500, 860), (2, 500, 2000), (3, 500, 2000), (2, 8000, 32_000)]
+)
+def test_up_to_half_the_rows_may_be_clutter(dim, size, clutter):
     rng = np.random.default_rng(dim)
     centers = 12 * np.array([[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0]])[:, :dim]
-    (points, truth), noise = blobs(rng, centers, 500), rng.uniform(-6, 18, (clutter, dim))
-    found, of_noise = np.split(labels(np.r_[points, noise]), [2000])
+    (points, truth), noise = blobs(rng, centers, size), rng.uniform(-6, 18, (clutter, dim))
+    found, of_noise = np.split(labels(np.r_[points, noise]), [4 * size])
+    assert max(found.max(), of_noise.max()) == 3
     assert adjusted_rand_score(truth, found) > 0.93
     assert (of_noise[cdist(noise, centers).min(axis=1) > 4.5] == -1).mean() > 0.9
 
