@@ -60,6 +60,13 @@ impl<'a> Points<'a> {
         (0..self.dim).map(move |axis| self.at(index, axis))
     }
 
+    /// A copy of the listed points.
+    pub fn gathered(self, indices: &[u32]) -> PointBuf {
+        let mut gathered = PointBuf::default();
+        gathered.gather(self, indices);
+        gathered
+    }
+
     /// The square of the straight distance between two of the points.
     #[inline]
     pub fn squared_distance(self, a: usize, b: usize) -> f64 {

@@ -20,7 +20,7 @@ use super::sum_radii::Task;
 use super::tree::{TreeSettings, TreeSolver};
 use super::weights::{Weighed, narrowed, true_total};
 use super::zones::ZoneTask;
-use crate::geometry::{OUTLIER, PointBuf, Points};
+use crate::geometry::{OUTLIER, Points};
 use crate::util::{Abort, Cancelled, Control, without_limit};
 
 /// The number of balls if neither it nor a limit on the radius is given.
@@ -132,8 +132,8 @@ impl Solver {
             return Ok(false);
         }
         let rows = (0..).zip(cover.labels()).filter(|(_, label)| **label != OUTLIER);
-        let mut covered = PointBuf::default();
-        covered.gather(request.group.points, &rows.map(|(row, _)| row).collect::<Vec<u32>>());
+        let covered =
+            request.group.points.gathered(&rows.map(|(row, _)| row).collect::<Vec<u32>>());
         let ball = self.enclose(Request { group: Group::unweighted(covered.view()), ..request })?;
         Ok(cover.enclosing_radius() > 2.0 * ball.radius)
     }

@@ -64,8 +64,7 @@ pub(crate) trait Ball: Clone + Default + Send + Sync {
 
     /// The smallest ball around the listed points.
     fn around_subset(points: Points, members: &[u32], budget: &mut Budget) -> Result<Self, Stop> {
-        let mut subset = PointBuf::default();
-        subset.gather(points, members);
+        let subset = points.gathered(members);
         Self::around(subset.view(), budget)
     }
 

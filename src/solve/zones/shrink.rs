@@ -181,8 +181,7 @@ pub(crate) fn take_in_left_out<B: Ball>(
     if left_out.is_empty() {
         return Ok(());
     }
-    let mut outer = PointBuf::default();
-    outer.gather(problem.group.points, &left_out);
+    let outer = problem.group.points.gathered(&left_out);
     let space = Space::<B>::new(outer.view());
     for (label, mut members) in (0..).zip(zones.clusters()) {
         // A cube's centre moves with each point that it takes, and so may bring in more.

@@ -29,8 +29,7 @@ fn assert_moves_reach<B: Ball>(side: u32, dim: u32, radius: f64, spare: usize, f
     let open = (0..len).filter(|point| !clusters.iter().any(|members| members.contains(point)));
     assert!(open.count() <= spare);
     for members in &clusters {
-        let mut own = PointBuf::default();
-        own.gather(points.view(), members);
+        let own = points.view().gathered(members);
         assert!(B::around(own.view(), &mut budget).unwrap().cost() <= radius);
     }
 }

@@ -44,9 +44,7 @@ impl Context<'_> {
         let step = rows.len().div_ceil(self.plan.batch_rows()).max(1);
         let is_valid = |&row: &u32| rows.point(row as usize).all(f64::is_finite);
         let chosen: Vec<u32> = (0..rows.len() as u32).step_by(step).filter(is_valid).collect();
-        let mut sample = PointBuf::default();
-        sample.gather(rows, &chosen);
-        sample
+        rows.gathered(&chosen)
     }
 
     /// The bytes that solving a group takes, if it is like a sample.
@@ -96,8 +94,7 @@ impl Context<'_> {
         let (nodes, mut power) = (nodes_of(sample), 1.0);
         if rules.max_radius.is_some() && rules.max_size.is_none() {
             // Leaves of a given radius fill up, so their number grows ever more slowly.
-            let mut half = PointBuf::default();
-            half.gather(sample, &Vec::from_iter((0..sample.len() as u32).step_by(2)));
+            let half = sample.gathered(&Vec::from_iter((0..sample.len() as u32).step_by(2)));
             power = libm::log2(nodes / nodes_of(half.view())).clamp(0.0, 1.0);
         }
         (nodes * libm::pow(rows as f64 / sample.len() as f64, power)) as usize

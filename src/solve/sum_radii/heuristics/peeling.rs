@@ -51,8 +51,7 @@ impl<B: Ball> Peeling<B> {
         kernel::active().fill(&Distance(root), problem.points, &mut depths);
         let mut order: Vec<u32> = (0..depths.len() as u32).collect();
         sort_by_float(&mut order, |&point| -depths[point as usize]);
-        let mut points = PointBuf::default();
-        points.gather(problem.points, &order);
+        let points = problem.points.gathered(&order);
         let weights = order.iter().map(|&index| problem.weight(index as usize)).collect();
         let depths: Vec<f64> = order.iter().map(|&index| depths[index as usize]).collect();
         let on_rim = depths.iter().take_while(|&&depth| depth >= depths[0] * (1.0 - RIM));

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::graph::Graph;
 use super::joining::{Part, PartOf};
-use crate::geometry::{PointBuf, squared_distances};
+use crate::geometry::squared_distances;
 use crate::util::sort_by_float;
 
 /// Distances from the border are measured from this many of its points. More follow a long border
@@ -87,8 +87,7 @@ impl<'a> Border<'a> {
     }
 
     fn nearest_to(&self, points: &[u32], count: usize, places: &[Vec<f64>]) -> Vec<u32> {
-        let mut gathered = PointBuf::default();
-        gathered.gather(self.graph.neighbours.points.view(), points);
+        let gathered = self.graph.neighbours.points.view().gathered(points);
         let mut ranked = Vec::from_iter(points.iter().map(|&point| (f64::INFINITY, point)));
         let mut squares = Vec::new();
         for place in places {

@@ -1,7 +1,7 @@
 //! Connects the components of the graph, so that a tree can join them: Borůvka's method finds a
 //! minimum spanning tree of some points of each.
 
-use crate::geometry::{KdTree, Nearest, PointBuf, Points};
+use crate::geometry::{KdTree, Nearest, Points};
 use crate::solve::group::members;
 use crate::util::{Abort, Control, Ordered, UnionFind, parallel};
 
@@ -37,8 +37,7 @@ pub(super) fn bridges(
             *own = own.iter().copied().step_by(own.len().div_ceil(JUDGES)).collect();
         }
         let all = judges.concat();
-        let mut gathered = PointBuf::default();
-        gathered.gather(points, &all);
+        let gathered = points.gathered(&all);
         let index = KdTree::new(gathered.view(), true);
         let shortest = |own: &Vec<u32>| {
             control.check()?;

@@ -5,7 +5,7 @@ use super::border::thinned;
 use super::graph::Graph;
 use super::joining::Part;
 use super::neighbours::dimension;
-use crate::geometry::{INDEXED_DIM, PointBuf, squared_distances};
+use crate::geometry::{INDEXED_DIM, squared_distances};
 use crate::util::{Ordered, quantile};
 
 /// The resolution of the modularity: parts are joined if they have this many times the links that
@@ -31,8 +31,7 @@ pub(super) fn is_clumpy(graph: &Graph) -> bool {
         return false;
     }
     let sample = thinned(&Vec::from_iter(0..all.len() as u32), SAMPLE);
-    let mut points = PointBuf::default();
-    points.gather(all, &sample);
+    let points = all.gathered(&sample);
     let mut squares = Vec::new();
     let distances = |judge: u32| {
         squared_distances(points.view(), &Vec::from_iter(all.point(judge as usize)), &mut squares);

@@ -135,8 +135,7 @@ impl<'a> Sample<'a> {
                 near.take(wanted + own).collect()
             }
         };
-        let mut gathered = PointBuf::default();
-        gathered.gather(self.points.view(), &candidates);
+        let gathered = self.points.view().gathered(&candidates);
         let few = candidates.len().min(FEW_CANDIDATES + members.len());
         let (mut lists, mut leaders) = (Vec::new(), Vec::new());
         let (mut center, mut squares, mut found) = (Vec::new(), Vec::new(), Vec::new());

@@ -187,9 +187,7 @@ impl<'a> Valleys<'a> {
     }
 
     fn gather(&self, points: &[u32]) -> PointBuf {
-        let mut gathered = PointBuf::default();
-        gathered.gather(self.graph.neighbours.points.view(), points);
-        gathered
+        self.graph.neighbours.points.view().gathered(points)
     }
 
     fn profile(&self, points: &[u32], along: &[f64]) -> Profile {

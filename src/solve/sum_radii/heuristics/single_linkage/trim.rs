@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 
 use super::knapsack::{self, Rim};
-use crate::geometry::{Ball, Distance, Owners, PointBuf, Points, Site, kernel};
+use crate::geometry::{Ball, Distance, Owners, Points, Site, kernel};
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::sum_radii::problem::Problem;
 use crate::solve::work;
@@ -162,10 +162,8 @@ fn around_nearest<B: Ball>(
         spare >= 0.0
     };
     let left_out = sort_outermost(&mut members, most)[..most].iter().take_while(fits).count();
-    let mut kept = PointBuf::default();
-    kept.gather(
-        group.points,
-        &members[left_out..].iter().map(|member| member.1).collect::<Vec<_>>(),
-    );
+    let kept = group
+        .points
+        .gathered(&members[left_out..].iter().map(|member| member.1).collect::<Vec<_>>());
     without_limit(control, |budget| B::around(kept.view(), budget))
 }
