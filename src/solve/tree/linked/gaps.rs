@@ -21,9 +21,6 @@ const SINGLE_SPACING: f64 = 0.9;
 /// The gap must be this many spacings of the larger part. A lower value makes clusters of near
 /// copies inside a blob.
 const LEAST_GAP: f64 = 4.0;
-/// Chance may make such a gap in about one of e to this power of all groups. A lower value finds
-/// narrower gaps, and breaks thin curves.
-const SURPRISE: f64 = 5.0;
 /// The most dimensions that the test assumes. More would trust a gap of little over one spacing.
 const MOST_DIM: f64 = 3.0;
 /// A part of this many rows needs no test where the gap is [`CLEAR_GAP`] spacings of both. Lower
@@ -63,7 +60,7 @@ impl<'a> Gaps<'a> {
     }
 
     /// In d dimensions, j neighbours lie within 1 / r of a distance with a chance of about r to the
-    /// power -jd. Each point of the group is one try.
+    /// power -jd.
     pub fn is_wide(&self, [small, large]: [&Part; 2], border: &Border) -> bool {
         let (other, other_rank) = self.spacings(border.gap, large, &border.ends[1], OTHER_RANK);
         if other < LEAST_GAP {
@@ -74,7 +71,7 @@ impl<'a> Gaps<'a> {
         let dim =
             if small.points.len() > NEIGHBOURS { self.dim.min(self.graph.dim) } else { self.dim };
         let surprise = dim * (own_rank * log(own) + other_rank * log(other / LEAST_GAP));
-        let is_significant = own_rank > 1.0 && surprise > log(self.graph.len() as f64) + SURPRISE;
+        let is_significant = own_rank > 1.0 && self.graph.is_significant(surprise);
         let is_clear = own.min(other) > CLEAR_GAP && border.gap > self.clear_gap;
         own > LEAST_GAP && is_significant || is_clear && small.weight >= HEAVY_ROWS * self.row
     }

@@ -26,6 +26,9 @@ const CLIMB: usize = 6;
 const LONGEST_CLIMB: f64 = 10.0;
 /// The most rounds of votes. Nearly all moves happen in the first two.
 const ROUNDS: usize = 4;
+/// Chance may pass a test for a gap or an island in about one of e to this power of all groups. A
+/// lower value finds narrower gaps and fainter clusters, and more false ones.
+const SURPRISE: f64 = 5.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Link {
@@ -86,6 +89,12 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.scales.len()
+    }
+
+    /// Whether a finding is significant after a Bonferroni correction, with one try for each point.
+    /// `surprise` is minus the logarithm of its chance.
+    pub fn is_significant(&self, surprise: f64) -> bool {
+        surprise > log(self.len() as f64) + SURPRISE
     }
 
     /// The links to a point's neighbours, and from the points whose neighbour it is.

@@ -1,14 +1,11 @@
 //! The connected pieces that remain of a cluster once its clutter is taken out.
 
-use libm::{exp, log};
+use libm::exp;
 
 use super::graph::Graph;
 use super::neighbours::NEIGHBOURS;
 use crate::util::quantile;
 
-/// Chance may make an island in the clutter of about one of e to this power of all groups. A lower
-/// value finds fainter clusters, and more false ones.
-const SURPRISE: f64 = 5.0;
 /// An island is the fringe of another cluster if this share of its links lead there. A lower share
 /// loses more small clusters that touch another.
 const FRINGE_SHARE: f64 = 0.02;
@@ -72,13 +69,13 @@ fn islands(
 }
 
 /// A Poisson likelihood-ratio test against clutter of the sparsity `floor`, as in a spatial scan
-/// statistic. Each point of the group is one try.
+/// statistic.
 fn stands_out(graph: &Graph, island: &[usize], floor: f64) -> bool {
     let sparsity = quantile(island.iter().map(|&point| graph.sparsities[point]), 0.5);
     // The logarithm of its density over the clutter's.
     let rise = (graph.dim * (floor - sparsity)).max(0.0);
     let surprise = island.len() as f64 * (rise - 1.0 + exp(-rise));
-    island.len() >= NEIGHBOURS && surprise > log(graph.len() as f64) + SURPRISE
+    island.len() >= NEIGHBOURS && graph.is_significant(surprise)
 }
 
 fn is_fringe(graph: &Graph, island: &[usize], clusters: &[u32], is_clutter: &[bool]) -> bool {

@@ -4,7 +4,7 @@ use crate::geometry::squared_distances;
 use crate::solve::group::Group;
 use crate::solve::tree::hyperplane::Plane;
 use crate::solve::tree::hyperplane::projections::Projections;
-use crate::util::{dot, sort_by_float};
+use crate::util::{dot, quantile, sort_by_float};
 
 /// A node's median is estimated from about this many points. It need only be rough.
 const JUDGES: usize = 64;
@@ -53,10 +53,7 @@ pub(super) fn without_far_rows(group: Group, least: f64) -> Option<(Vec<u32>, f6
     let points = group.points;
     let mut squares = Vec::new();
     let median = |axis: usize| {
-        let mut values: Vec<f64> =
-            points.column(axis).iter().copied().step_by(points.len().div_ceil(JUDGES)).collect();
-        let middle = values.len() / 2;
-        *values.select_nth_unstable_by(middle, f64::total_cmp).1
+        quantile(points.column(axis).iter().copied().step_by(points.len().div_ceil(JUDGES)), 0.5)
     };
     squared_distances(points, &(0..points.dim()).map(median).collect::<Vec<_>>(), &mut squares);
     let greatest = squares.iter().copied().fold(0.0, f64::max);
