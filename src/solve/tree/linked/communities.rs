@@ -17,14 +17,15 @@ const RANKS: [usize; 4] = [1, 4, 16, 64];
 /// In a clumpy group it grows by this factor from each of those scales to the next. That of a smooth
 /// density falls. A lower factor finds more embeddings, and breaks more blobs by chance.
 const LEAST_GROWTH: f64 = 1.1;
-/// This many points judge it, among a sample of the others. More are steadier, and slower.
+/// The dimension is judged from [`JUDGES`] points, with neighbours from a sample of [`SAMPLE`]. More
+/// of either are steadier, and slower.
 const JUDGES: usize = 128;
 const SAMPLE: usize = 4096;
 /// In a smaller group the last rank would reach its edge.
 const LEAST_POINTS: usize = 256;
 
-/// Whether the points fill ever more dimensions at ever larger scales. In few coordinates they
-/// cannot, and there clumps have valleys between them.
+/// Whether the points fill ever more dimensions at ever larger scales. Groups of few coordinates
+/// are not tested, since their clumps have valleys between them.
 pub(super) fn is_clumpy(graph: &Graph) -> bool {
     let all = graph.neighbours.points.view();
     if all.dim() <= INDEXED_DIM || all.len() < LEAST_POINTS {

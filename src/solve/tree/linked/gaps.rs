@@ -9,8 +9,8 @@ use super::joining::Part;
 use super::neighbours::NEIGHBOURS;
 use crate::util::quantile;
 
-/// The spacing of the smaller part is the distance to the neighbour of this rank, and that of the
-/// larger one to the neighbour of the next. Higher ranks are steadier, and hide narrower gaps.
+/// A part's spacing is the distance to the neighbour of a rank: the first for the smaller part, and
+/// the second for the larger. Higher ranks are steadier, and hide narrower gaps.
 const OWN_RANK: usize = 4;
 const OTHER_RANK: usize = 2;
 /// A spacing is the median of up to this many points. More are steadier, and slower.

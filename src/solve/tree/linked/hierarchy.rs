@@ -28,7 +28,7 @@ const SMOOTHED_PARTS: usize = 6;
 /// parts, and each join adds one more.
 pub(super) struct Hierarchy {
     /// The atom and the cell of each point of the group.
-    pub atoms: Vec<u32>,
+    atoms: Vec<u32>,
     pub cells: Vec<u32>,
     joins: Vec<Join>,
     /// The atoms can be lined up so that each part is a run of them. These are the runs.

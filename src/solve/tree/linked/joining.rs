@@ -11,9 +11,9 @@ use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
 /// refused. A higher share corrects more chance refusals, and lets a large part swallow more of the
 /// clusters around it.
 const REFUSED_SHARE: f64 = 0.1;
-/// They get one all the same once the smaller has this many times the points that it had then, since
-/// a valley between two fragments of a cluster may be none between its halves. A lower value has the
-/// same two effects.
+/// Two parts are also tested again once the smaller has grown by this factor since a refusal: a
+/// valley between two fragments of a cluster may be none between its halves. A lower factor acts as
+/// a higher [`REFUSED_SHARE`] does.
 const REGROWTH: u32 = 4;
 
 #[derive(Clone, Copy)]

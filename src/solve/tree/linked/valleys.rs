@@ -86,13 +86,14 @@ pub(super) struct Valleys<'a> {
     found: usize,
 }
 
-/// What points to a valley besides its profile. All are logarithms.
+/// What points to a valley besides its profile.
 struct Signs {
+    /// The size of the smaller part and the strength of the border, which give its narrowness.
     points: usize,
     strength: f64,
-    /// The density of the sparser part over that of the best way from one to the other.
+    /// The logarithm of the sparser part's density over that of the best way to the other part.
     persistence: f64,
-    /// The density of the larger part over that of the smaller.
+    /// The logarithm of the larger part's density over the smaller one's.
     contrast: f64,
 }
 
