@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::breaches::Breaches;
 use super::outcome::SettledBy;
-use super::weights::{Scale, true_sums, true_total};
+use super::weights::{WeightScale, true_sums, true_total};
 use crate::geometry::Points;
 
 /// One ball, and how many points belong to it.
@@ -51,7 +51,7 @@ impl Balls {
         self.centers.clear();
     }
 
-    pub(super) fn rescale(&mut self, scale: Scale) {
+    pub(super) fn rescale(&mut self, scale: WeightScale) {
         self.weights.iter_mut().for_each(|weight| *weight = scale.to_weight(*weight));
     }
 
@@ -151,7 +151,7 @@ impl Clustering {
     }
 
     /// Turns its weights from units into those of the user.
-    pub(super) fn rescale(&mut self, scale: Scale) {
+    pub(super) fn rescale(&mut self, scale: WeightScale) {
         self.total_weight =
             scale.to_weight(self.balls.weights.iter().sum::<f64>() + self.outlier_weight);
         self.balls.rescale(scale);

@@ -23,14 +23,14 @@ const LEAST_NARROWING: f64 = 1024.0;
 
 /// The conversion between weights and units: a weight of `per` is `units` units.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Scale {
+pub(super) struct WeightScale {
     units: f64,
     per: f64,
     /// Whether each weight is a whole number of units.
     pub is_exact: bool,
 }
 
-impl Scale {
+impl WeightScale {
     pub const ONE: Self = Self { units: 1.0, per: 1.0, is_exact: true };
 
     fn of(weights: &[f64]) -> Self {
@@ -116,7 +116,7 @@ pub(super) fn narrowed(weights: &[f64], limit: f64, room: f64) -> Option<Vec<f64
     }
     let total = true_total(weights);
     // Such weights could also come as repeated rows, which must give the same result.
-    if total <= MAX_ROWS as f64 && Scale::of(weights).is_exact {
+    if total <= MAX_ROWS as f64 && WeightScale::of(weights).is_exact {
         return None;
     }
     let factor = room * limit * weights.len() as f64 / total;
@@ -127,14 +127,14 @@ pub(super) fn narrowed(weights: &[f64], limit: f64, room: f64) -> Option<Vec<f64
 
 /// Weights whose sums are exact in any order.
 pub(super) fn in_units(weights: &[f64]) -> Vec<f64> {
-    let scale = Scale::of(weights);
+    let scale = WeightScale::of(weights);
     weights.iter().map(|&weight| scale.whole(weight)).collect()
 }
 
 /// A group with its weights in units. A row of weight 0 counts as no copy at all, and so is kept from
 /// the solver.
 pub(super) struct Weighed<'a> {
-    pub scale: Scale,
+    pub scale: WeightScale,
     points: Points<'a>,
     units: Vec<f64>,
     /// Where some rows weigh nothing: the distinct points, and those of them that weigh something.
@@ -144,7 +144,7 @@ pub(super) struct Weighed<'a> {
 impl<'a> Weighed<'a> {
     /// The weights must be finite and 0 or more.
     pub fn new(points: Points<'a>, weights: &[f64]) -> Self {
-        let scale = Scale::of(weights);
+        let scale = WeightScale::of(weights);
         let units: Vec<f64> = weights.iter().map(|&weight| scale.whole(weight)).collect();
         let sieve = units.contains(&0.0).then(|| {
             let distinct = Distinct::of(Group { points, weights: &units });

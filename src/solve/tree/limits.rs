@@ -2,7 +2,7 @@
 
 use crate::solve::clustering::Cluster;
 use crate::solve::options::TreeRules;
-use crate::solve::weights::Scale;
+use crate::solve::weights::WeightScale;
 
 pub(super) struct Limits {
     pub has_stop_rule: bool,
@@ -24,7 +24,7 @@ pub(super) struct Limits {
 }
 
 impl Limits {
-    pub fn new(rules: &TreeRules, scale: Scale) -> Self {
+    pub fn new(rules: &TreeRules, scale: WeightScale) -> Self {
         let at_least = |weight: f64| scale.at_least(weight).ceil();
         Self {
             has_stop_rule: rules.has_stop_rule(),
@@ -43,7 +43,7 @@ impl Limits {
 
     /// No rule but a number of leaves.
     pub fn of_leaves(count: usize) -> Self {
-        Self::new(&TreeRules::default().with_max_clusters(count), Scale::ONE)
+        Self::new(&TreeRules::default().with_max_clusters(count), WeightScale::ONE)
     }
 
     /// The most that a leaf weighs, if the rules limit that.

@@ -33,7 +33,7 @@ use super::group::{Distinct, Group, GroupBuf};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
-use super::weights::{EXACT_TOLERANCE, Scale, Weighed, narrowed, true_sums};
+use super::weights::{EXACT_TOLERANCE, Weighed, WeightScale, narrowed, true_sums};
 use crate::geometry::{PointBuf, Points};
 use crate::util::{Abort, Control, Method, without_limit};
 
@@ -245,7 +245,7 @@ impl TreeSolver {
         let weighed = narrow.as_deref().or(weights).map(|weights| Weighed::new(points, weights));
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
         let limits =
-            &Limits::new(rules, weighed.as_ref().map_or(Scale::ONE, |weighed| weighed.scale));
+            &Limits::new(rules, weighed.as_ref().map_or(WeightScale::ONE, |weighed| weighed.scale));
         let is_searched = matches!(rules.split, Split::Exact | Split::Weighted);
         // Points of weight 0 find their leaves by the cuts, which count from the nodes' centres.
         let needs_cuts = !leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
