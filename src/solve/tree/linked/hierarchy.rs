@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::background;
-use super::border::narrowness;
 use super::bridges::bridges;
 use super::gaps::are_stacks;
 use super::graph::{Graph, common_parts, count_of};
@@ -12,12 +11,6 @@ use super::separation::Separation;
 use crate::geometry::OUTLIER;
 use crate::solve::tree::splitter::Task;
 use crate::util::Abort;
-
-/// The narrowness of a border counts up to this, which a gap also gets. A higher value parts small,
-/// clear clusters before larger ones that touch.
-const NARROWEST: f64 = 8.0;
-/// Any border counts as this narrow, so that sizes still order the wide ones.
-const WIDEST: f64 = 0.1;
 
 /// The borders inside the clusters are smoothed by votes down to twice as many parts as there are
 /// clusters, and this many more. A level of more parts keeps the ragged borders of the cells. More
@@ -120,10 +113,17 @@ impl Builder<'_> {
     }
 
     fn joins(&self, atoms: &[u32], partitions: &[&[u32]]) -> Result<Vec<Join>, Abort> {
-        match count_of(atoms) {
-            1 => Ok(Vec::new()),
-            _ => Ok(self.join(atoms, partitions, &|_| true)?.joins),
+        if count_of(atoms) == 1 {
+            return Ok(Vec::new());
         }
+        let mut joins = self.join(atoms, partitions, &|_| true)?.joins;
+        // Later joins are to be undone first, so each is made weaker than the next.
+        let mut next = f64::MAX;
+        for join in joins.iter_mut().rev() {
+            join.score = join.score.min(next.next_down());
+            next = join.score;
+        }
+        Ok(joins)
     }
 
     /// Joins parts that `may_join` by their affinity within each of some partitions in turn, and then
@@ -146,19 +146,9 @@ impl Builder<'_> {
             })?;
         }
         joining.run(1, &mut |parts: [&Part; 2], cut: &Cut| {
-            may_join(parts).then(|| -self.distinctness(parts, cut))
+            may_join(parts).then(|| -parts[0].distinctness(parts[1], cut, self.graph))
         })?;
         Ok(joining)
-    }
-
-    /// What a join of two clusters loses. It grows with the smaller one's size, the narrowness of
-    /// their border, and the gap in radii of the larger one.
-    fn distinctness(&self, [small, large]: [&Part; 2], cut: &Cut) -> f64 {
-        let size = small.points.len() as f64;
-        let narrowness = narrowness(small.points.len(), self.graph.dim, cut.strength);
-        let scale = self.graph.scales[large.points[0] as usize];
-        let radius = (large.squares / large.points.len() as f64).sqrt() + scale;
-        size * narrowness.clamp(WIDEST, NARROWEST) * (1.0 + cut.gap / radius)
     }
 }
 
@@ -179,7 +169,7 @@ fn add_atom(joins: &mut Vec<Join>) -> u32 {
     let atom = joins.len() as u32 + 1;
     let moved = |part: u32| part + u32::from(part >= atom);
     joins.iter_mut().for_each(|join| join.parts = join.parts.map(moved));
-    joins.push(Join { parts: [atom, moved(2 * (atom - 1))], gain: 1.0 });
+    joins.push(Join { parts: [atom, moved(2 * (atom - 1))], gain: 1.0, score: f64::MAX });
     atom
 }
 

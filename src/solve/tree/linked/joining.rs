@@ -3,6 +3,7 @@
 
 use std::collections::BinaryHeap;
 
+use super::border::narrowness;
 use super::graph::{Graph, count_of, renumbered};
 use crate::solve::group::members;
 use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
@@ -16,11 +17,19 @@ const REFUSED_SHARE: f64 = 0.1;
 /// a higher [`REFUSED_SHARE`] does.
 const REGROWTH: u32 = 4;
 
+/// The narrowness of a border counts up to this, which a gap also gets. A higher value parts small,
+/// clear clusters before larger ones that touch.
+const NARROWEST: f64 = 8.0;
+/// Any border counts as this narrow, so that sizes still order the wide ones.
+const WIDEST: f64 = 0.1;
+
 #[derive(Clone, Copy)]
 pub(super) struct Join {
     pub parts: [u32; 2],
     /// The gain of splitting here: 1 less the normalised cut between the two parts.
     pub gain: f64,
+    /// The score of splitting here: the [`Part::distinctness`] of the two.
+    pub score: f64,
 }
 
 /// All links from one part to another.
@@ -75,6 +84,16 @@ impl Part {
         cut.pull / self.dense_volume / other.dense_volume
     }
 
+    /// What a join with a part of more points loses. It grows with this one's size, the narrowness of
+    /// their border, and the gap in radii of the larger one.
+    pub fn distinctness(&self, large: &Self, cut: &Cut, graph: &Graph) -> f64 {
+        let size = self.points.len() as f64;
+        let narrowness = narrowness(self.points.len(), graph.dim, cut.strength);
+        let scale = graph.scales[large.points[0] as usize];
+        let radius = (large.squares / large.points.len() as f64).sqrt() + scale;
+        size * narrowness.clamp(WIDEST, NARROWEST) * (1.0 + cut.gap / radius)
+    }
+
     fn add(&mut self, mut other: Self) {
         let (own, more) = (self.points.len() as f64, other.points.len() as f64);
         let share = more / (own + more);
@@ -112,6 +131,7 @@ impl<F: Fn([&Part; 2], &Cut) -> Option<f64>> Rule for F {
 
 /// The first parts are the cells, and each join adds one.
 pub(super) struct Joining<'a> {
+    graph: &'a Graph,
     /// For each point of the sample.
     cell_of: &'a [u32],
     control: &'a Control<'a>,
@@ -126,7 +146,12 @@ type Offer = (Ordered, Ordered, [u32; 2]);
 
 impl<'a> Joining<'a> {
     /// `weights` has those of all rows that each point stands for.
-    pub fn new(graph: &Graph, weights: &[f64], cell_of: &'a [u32], control: &'a Control) -> Self {
+    pub fn new(
+        graph: &'a Graph,
+        weights: &[f64],
+        cell_of: &'a [u32],
+        control: &'a Control,
+    ) -> Self {
         let middle = quantile(graph.sparsities.iter().copied(), 0.5);
         // The cap keeps products of two finite.
         let density = |&sparsity: &f64| libm::exp((middle - sparsity).clamp(-100.0, 100.0));
@@ -160,7 +185,7 @@ impl<'a> Joining<'a> {
         };
         let parts: Vec<Part> = cells.into_iter().map(part).collect();
         let holders = UnionFind::new(2 * parts.len());
-        Self { cell_of, control, holders, parts, joins: Vec::new() }
+        Self { graph, cell_of, control, holders, parts, joins: Vec::new() }
     }
 
     /// Each pair of cells with a link between them. This and [`Self::bridge`] are for the time
@@ -254,10 +279,12 @@ impl<'a> Joining<'a> {
     }
 
     fn join(&mut self, pair @ [small, large]: [usize; 2]) {
-        let strength: f64 = self.cuts_between(small, large).map(|cut| cut.strength).sum();
+        let mut cut = Cut { gap: f64::INFINITY, ..Cut::default() };
+        self.cuts_between(small, large).for_each(|more| cut.add(more));
         let [small, mut large] = pair.map(|part| std::mem::take(&mut self.parts[part]));
-        let gain = 1.0 - strength / small.volume - strength / large.volume;
-        self.joins.push(Join { parts: pair.map(|part| part as u32), gain });
+        let gain = 1.0 - cut.strength / small.volume - cut.strength / large.volume;
+        let score = small.distinctness(&large, &cut, self.graph);
+        self.joins.push(Join { parts: pair.map(|part| part as u32), gain, score });
         pair.iter().for_each(|&part| self.holders.attach(part, self.parts.len()));
         large.add(small);
         self.parts.push(large);

@@ -101,8 +101,7 @@ impl Splitter for Linked<'_> {
         if let Some(part) = rows.part
             && let Some(join) = self.hierarchy.join_of(part)
         {
-            // Later joins have higher numbers, and are undone first.
-            let planned = Planned::new(part.into(), LinkedSplit::Parts(join.parts));
+            let planned = Planned::new(join.score, LinkedSplit::Parts(join.parts));
             return Ok(task.limits.is_worth(join.gain).then_some(planned));
         }
         if !task.limits.has_stop_rule {
