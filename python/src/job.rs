@@ -120,7 +120,11 @@ impl Job {
             .with_ball_cost(Amount::Absolute(0.0))
             .with_max_radius(0.0)
             .with_min_points(0.0);
-        let example = Settings::default().with_weight("").with_levels([1]).with_options(options);
+        let example = Settings::default()
+            .with_weight("")
+            .with_levels([1])
+            .with_describe(true)
+            .with_options(options);
         let k: Option<Option<usize>> = keywords.remove("k").map(|k| read("k", k)).transpose()?;
         let rules = match k {
             Some(_) => TreeRules::default(),

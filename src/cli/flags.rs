@@ -235,13 +235,28 @@ struct TableFlags {
     #[arg(long, value_enum, default_value_t, help_heading = POINTS)]
     on_invalid: OnInvalid,
 
+    /// Add columns by which to judge the result: the clusters' shares, means and spreads, the explained
+    /// variance, and the order and score of a tree's splits
+    #[arg(long, help_heading = OUTPUTS)]
+    describe: bool,
+
     #[command(flatten)]
     options: Options,
 }
 
 impl From<TableFlags> for Settings {
     fn from(flags: TableFlags) -> Self {
-        let TableFlags { coords, group, weight, options, label_column, on_invalid } = flags;
-        Self { coords, group, weight, options, label_column, on_invalid, ..Self::default() }
+        let TableFlags { coords, group, weight, options, label_column, on_invalid, describe } =
+            flags;
+        Self {
+            coords,
+            group,
+            weight,
+            options,
+            label_column,
+            on_invalid,
+            describe,
+            ..Self::default()
+        }
     }
 }

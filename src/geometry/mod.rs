@@ -1,7 +1,7 @@
 //! Points, metrics, enclosing balls and vector kernels. Nothing here knows the layers above.
 //!
 //! Every operation gives the same bits whatever the order of the points, the thread count or the
-//! instruction set: there are no sums across points and no fused multiply-adds, sines and
+//! instruction set: sums across points are reproducible, no multiply-add is fused, sines and
 //! logarithms come from `libm`, and ties go to the lowest point in coordinate order. The searches
 //! inherit that property.
 
@@ -11,6 +11,7 @@ mod kd_tree;
 pub(crate) mod kernel;
 
 mod metric;
+mod moments;
 mod nearest;
 
 mod outside;
@@ -29,6 +30,7 @@ pub(crate) use kd_tree::{INDEXED_DIM, KdTree, Nearest};
 
 pub use metric::Metric;
 pub(crate) use metric::{farthest_from_first, squared_distances};
+pub(crate) use moments::{Moments, Weighting, to_one};
 pub(crate) use nearest::{
     MOST_BALLS, OUTLIER, Owners, Site, label_by_nearest, mark_outliers, rename_labels,
 };

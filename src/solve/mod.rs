@@ -16,6 +16,7 @@ mod breaches;
 mod clustering;
 mod cover;
 mod decision_tree;
+mod description;
 mod dispatch;
 mod embedding;
 mod functions;
@@ -48,6 +49,7 @@ pub(crate) use cover::{CoverSettings, DEFAULT_K};
 pub(crate) use decision_tree::{
     Anchor, DecisionTree, Descent, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
 };
+pub(crate) use description::{Describer, Description, GivenRows, Means};
 pub(crate) use dispatch::Solver;
 pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_until};
 pub use input::Input;
@@ -56,6 +58,6 @@ pub(crate) use model::{Labels, build_model};
 pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Split, TreeRules};
 pub(crate) use outcome::SettledBy;
-pub(crate) use tree::{Link, TreeSettings, TreeSolver};
+pub(crate) use tree::{Link, SplitRank, TreeSettings, TreeSolver};
 pub use tree::{Node, Tree};
 pub(crate) use zones::likely_bytes;

@@ -110,6 +110,10 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<usize>,
 
+    /// Whether the tables get columns by which to judge the result: shares, means and explained variance
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub describe: bool,
+
     /// Whether the largest radius was written with a unit, so that no warning has to name it.
     #[doc(hidden)]
     #[serde(skip)]
@@ -155,6 +159,7 @@ impl Settings {
         with_options: options = Options;
         with_label_column: label_column = &str;
         with_on_invalid: on_invalid = OnInvalid;
+        with_describe: describe = bool;
     }
 }
 
@@ -165,6 +170,7 @@ impl Default for Settings {
             group: Vec::new(),
             weight: None,
             levels: Vec::new(),
+            describe: false,
             radius_has_unit: false,
             options: Options::default(),
             label_column: LABEL_COLUMN.into(),

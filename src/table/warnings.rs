@@ -63,7 +63,7 @@ impl Findings {
     /// Those of one group that was covered without tables.
     pub fn of_cover(cover: &Clustering) -> Self {
         let mut outcome = Outcome { points: cover.labels().len() as u64, ..Outcome::default() };
-        outcome.describe(cover);
+        outcome.take_figures(cover);
         let mut findings = Self::default();
         findings.totals.add(&outcome);
         findings

@@ -24,6 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use self::cut::Cut;
 use self::grow::grow;
+pub(crate) use self::levels::SplitRank;
 use self::limits::Limits;
 use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
@@ -34,7 +35,8 @@ use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
 use super::weights::{EXACT_TOLERANCE, Weighed, WeightScale, narrowed, true_sums};
-use crate::geometry::{PointBuf, Points};
+use crate::geometry::sphere::EARTH_RADIUS;
+use crate::geometry::{Metric, PointBuf, Points};
 use crate::util::{Abort, Control, Method, without_limit};
 
 /// A binary hierarchy of clusters.
@@ -49,6 +51,8 @@ pub struct Tree {
     ranked: Vec<Leaf>,
     /// Each cluster's weight, in the units by which the labels were ordered.
     units: Vec<f64>,
+    /// What turns the score of a fork into the user's weights and lengths.
+    score_unit: f64,
     /// Of a linked tree: a new point enters at the node of the nearest.
     anchors: Vec<Anchor<u32>>,
 }
@@ -210,6 +214,15 @@ fn narrowed_for(rules: &TreeRules, weights: &[f64]) -> Option<Vec<f64>> {
     if has_light_row { narrowed(weights, limit, ROOM) } else { None }
 }
 
+/// Splitters score in units of weight, and valley splits on a sphere of radius 1.
+fn score_unit(split: Split, metric: Metric, scale: WeightScale) -> f64 {
+    match split {
+        Split::Exact | Split::Linked => 1.0,
+        Split::Valley if metric == Metric::Haversine => scale.to_weight(EARTH_RADIUS),
+        Split::Weighted | Split::Valley | Split::Even => scale.to_weight(1.0),
+    }
+}
+
 /// The settings of one call.
 #[derive(Clone, Copy)]
 pub(crate) struct TreeSettings<'a> {
@@ -244,8 +257,8 @@ impl TreeSolver {
         let narrow = weights.and_then(|weights| narrowed_for(rules, weights));
         let weighed = narrow.as_deref().or(weights).map(|weights| Weighed::new(points, weights));
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
-        let limits =
-            &Limits::new(rules, weighed.as_ref().map_or(WeightScale::ONE, |weighed| weighed.scale));
+        let scale = weighed.as_ref().map_or(WeightScale::ONE, |weighed| weighed.scale);
+        let limits = &Limits::new(rules, scale);
         let is_searched = matches!(rules.split, Split::Exact | Split::Weighted);
         // Points of weight 0 find their leaves by the cuts, which count from the nodes' centres.
         let needs_cuts = !leaves_only || weighed.as_ref().is_some_and(Weighed::has_weightless);
@@ -278,6 +291,7 @@ impl TreeSolver {
             }
         }
         tree.label_points();
+        tree.score_unit = score_unit(rules.split, options.metric, scale);
         tree.leaves.breaches = breaches::breaches_of(&tree, rules);
         Ok(tree)
     }

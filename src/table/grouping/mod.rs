@@ -6,6 +6,7 @@
 
 mod collector;
 mod contiguous;
+mod group_solver;
 mod memory_budget;
 mod merge;
 mod needs;

@@ -1,24 +1,17 @@
 //! What one thread does with a group: its rows in, their marks and its outcome out.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use super::group_solver::GroupSolver;
 use super::{Context, SlowGroup};
 use crate::error::Result;
-use crate::geometry::{PointBuf, Points};
-use crate::solve::{
-    Clustering, CoverSettings, Labels, Memory, SettledBy, Solver, Tree, TreeSettings, TreeSolver,
-    build_model,
-};
-use crate::table::Method;
+use crate::geometry::PointBuf;
+use crate::solve::SettledBy;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
-use crate::table::results::{FIRST_ROW, NO_LABEL, Table};
+use crate::table::results::{FIRST_ROW, NO_LABEL};
 use crate::util::{Abort, Control, WorkLog};
-
-/// A tree of this many rows can take long enough to be worth reporting on.
-const LONG_TREE_ROWS: usize = 500;
 
 /// A group that takes this long is reported, if the job asks for that. A shorter time would flood the
 /// log of a job with many groups.
@@ -37,19 +30,9 @@ pub(super) struct Task<'a> {
 
 #[derive(Default)]
 pub(super) struct Worker {
-    solvers: Solvers,
+    solver: GroupSolver,
     valid: PointBuf,
     valid_rows: Vec<u32>,
-}
-
-#[derive(Default)]
-struct Solvers {
-    solver: Solver,
-    trees: TreeSolver,
-    cover: Clustering,
-    tree: Tree,
-    /// The labels of the rows, where they are not just those of the cover.
-    labels: Vec<u32>,
 }
 
 impl Worker {
@@ -97,7 +80,7 @@ impl Worker {
                 let log = watch.as_ref().map(|(_, log, _)| log);
                 let control = &Control { log, ..Control::new(context.cancel) };
                 let solved =
-                    self.solvers.solve(context, rows, earlier, memory, control, &mut outcome);
+                    self.solver.solve(context, rows, earlier, memory, control, &mut outcome);
                 if let Some((report, log, start)) = &watch
                     && start.elapsed() >= SLOW_GROUP
                 {
@@ -128,80 +111,5 @@ impl Worker {
             outcome.append_to(&mut records)?;
         }
         Ok(records)
-    }
-}
-
-impl Solvers {
-    /// Solves valid rows, at least one, and returns their labels. `earlier` is their group in the model
-    /// whose labels are kept.
-    fn solve<'a>(
-        &'a mut self,
-        context: &Context,
-        rows: Points,
-        earlier: Option<usize>,
-        memory: Memory,
-        control: &Control,
-        outcome: &mut Outcome<'a>,
-    ) -> Result<&'a [u32], Abort> {
-        let (settings, method) = (&context.plan.settings, &context.plan.method);
-        let (points, weights) = context.plan.points_and_weights(rows);
-        let options = &settings.options;
-        let cover = match method {
-            Method::Cluster(_) | Method::Zones => {
-                self.solver.recycle(std::mem::take(&mut self.cover));
-                let settings = CoverSettings { k: method.k(), options, memory, control };
-                self.cover = self.solver.cover(points, weights, settings)?;
-                &self.cover
-            }
-            Method::Tree(rules) => {
-                let progress =
-                    if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
-                self.tree = Tree::default();
-                let leaves_only = !context.wants(Table::Nodes) && !context.wants(Table::Model);
-                let settings =
-                    TreeSettings { rules, options, leaves_only, memory, control, progress };
-                self.tree = self.trees.tree(points, weights, settings)?;
-                describe_tree(context, &self.tree, outcome);
-                self.tree.leaves()
-            }
-        };
-        outcome.describe(cover);
-        if context.wants(Table::Clusters) {
-            outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
-        }
-        let mut of_rows = cover.labels();
-        if earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model) {
-            let tree = method.is_tree().then_some(&self.tree);
-            let (mut labels, details) = (
-                Labels::new(cover, tree, &settings.levels),
-                outcome.details.get_or_insert_default(),
-            );
-            if let Some((model, group)) = context.earlier.zip(earlier) {
-                labels.keep(&model.take(group), cover, points, weights, options, control)?;
-                details.kept_labels.clone_from(&labels.columns[0]);
-            }
-            details.decision_tree = context
-                .wants(Table::Model)
-                .then(|| build_model(cover, tree, &labels, points, options, control))
-                .transpose()?;
-            self.labels.clear();
-            self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));
-            of_rows = &self.labels;
-        }
-        if let Some(plot_sample) = context.plot_sample {
-            plot_sample.offer(outcome.key, points, cover, &outcome.details().kept_labels);
-        }
-        Ok(of_rows)
-    }
-}
-
-fn describe_tree<'a>(context: &Context, tree: &'a Tree, outcome: &mut Outcome<'a>) {
-    outcome.depth = tree.depth() as u32;
-    outcome.splits = (tree.nodes().len() / 2) as u32;
-    outcome.single_splits = tree.single_splits() as u32;
-    if context.wants(Table::Nodes) {
-        let details = outcome.details.get_or_insert_default();
-        details.node_balls = Cow::Borrowed(&tree.balls);
-        details.links = Cow::Borrowed(&tree.links);
     }
 }

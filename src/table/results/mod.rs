@@ -1,5 +1,6 @@
 //! From labels and outcomes, in input order, to the batches of the result tables.
 
+mod column_list;
 pub(super) mod model_table;
 pub(super) mod outcome;
 pub(crate) mod plot_sample;

@@ -6,7 +6,10 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::{Balls, Breach, Breaches, Clustering, DecisionTree, Link, SettledBy};
+use crate::solve::{
+    Balls, Breach, Breaches, Clustering, DecisionTree, Description, Link, Means, SettledBy,
+    SplitRank,
+};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::table) struct Outcome<'a> {
@@ -32,6 +35,8 @@ pub(in crate::table) struct Outcome<'a> {
     pub alone: u64,
     /// Whether outliers have made a ball's cost, as a share, far higher than it is without them.
     pub outliers_set_cost: bool,
+    /// Only in a job that asks for it.
+    pub description: Option<Description>,
     /// Only where a table wants them. They are boxed to keep the other outcomes small.
     pub details: Option<Box<Details<'a>>>,
 }
@@ -41,6 +46,9 @@ pub(in crate::table) struct Details<'a> {
     pub balls: Cow<'a, Balls>,
     pub node_balls: Cow<'a, Balls>,
     pub links: Cow<'a, [Link]>,
+    /// These two are only for a job that describes its results.
+    pub means: Means,
+    pub split_ranks: Vec<Option<SplitRank>>,
     /// The label of each cluster, where that is not its number.
     pub kept_labels: Vec<u32>,
     pub decision_tree: Option<DecisionTree>,
@@ -51,7 +59,7 @@ pub(in crate::table) const PREFIX: usize = 8;
 
 impl<'a> Outcome<'a> {
     /// Takes the figures of a cover, or of a tree's leaves.
-    pub fn describe(&mut self, cover: &Clustering) {
+    pub fn take_figures(&mut self, cover: &Clustering) {
         self.outliers = cover.outliers() as u64;
         self.outlier_weight = cover.outlier_weight();
         self.weight = cover.total_weight;

@@ -2,18 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow_array::{
-    ArrayRef, BooleanArray, Float64Array, Int32Array, Int64Array, ListArray, RecordBatch,
-    UInt32Array,
-};
-use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
+use arrow_array::{ArrayRef, Int32Array, RecordBatch, UInt32Array};
+use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Serialize;
 
+use super::column_list::{Column, ColumnList, Row};
 use super::model_table;
 use super::outcome::Outcome;
 use crate::error::Result;
-use crate::solve::{Cluster, Link};
 use crate::table::metadata::{COORDINATES_KEY, Columns, set_json};
 use crate::table::nested::{lenient_cast, plain_field};
 use crate::table::settings::own_name;
@@ -108,21 +105,9 @@ impl Plan {
 pub(crate) struct TableBuilder<'a> {
     plan: &'a Plan,
     pub table: Table,
-    /// Whether the centre is one column a coordinate, as CSV needs.
+    /// Whether a centre or a mean is one column a coordinate, as CSV needs.
     flat: bool,
     pub schema: SchemaRef,
-}
-
-/// One row of a table: its group, and its position among that group's clusters or nodes.
-type Row<'a> = (&'a Outcome<'a>, usize);
-type Column = (String, ArrayRef);
-
-fn column<A: FromIterator<T> + arrow_array::Array + 'static, T>(
-    name: &str,
-    rows: &[Row],
-    value: impl Fn(&Row) -> T,
-) -> Column {
-    (name.into(), Arc::new(rows.iter().map(value).collect::<A>()))
 }
 
 impl<'a> TableBuilder<'a> {
@@ -160,109 +145,14 @@ impl<'a> TableBuilder<'a> {
     }
 
     fn columns(&self, rows: &[Row]) -> Vec<Column> {
-        let cost = |name, value: fn(&Outcome) -> f64| {
-            column::<Float64Array, _>(name, rows, |(group, _)| {
-                (group.points > 0).then(|| value(group))
-            })
-        };
-        let int = |name, value: &dyn Fn(&Row) -> Option<u32>| {
-            column::<Int32Array, _>(name, rows, |row| value(row).map(|x| x as i32))
-        };
-        let link = |(group, node): &Row| -> Link { group.details().links[*node] };
-        let options = &self.plan.settings.options;
-        // One column, or none in a job without weights.
-        let weight = |name, value: &dyn Fn(&Row) -> f64| {
-            Vec::from_iter(
-                self.plan
-                    .settings
-                    .weight
-                    .as_ref()
-                    .map(|_| column::<Float64Array, _>(name, rows, value)),
-            )
-        };
+        let mut columns = ColumnList::new(self.plan, rows, self.flat);
         match self.table {
-            Table::Stats => {
-                let mut columns = vec![
-                    column::<Int64Array, _>("n_points", rows, |row| row.0.points as i64),
-                    column::<Int64Array, _>("n_skipped", rows, |row| row.0.skipped as i64),
-                    int("n_clusters", &|row| Some(row.0.clusters)),
-                    cost("cost", |group| group.cost),
-                    cost("enclosing_radius", |group| group.enclosing_radius),
-                    cost("gain", |group| group.gain()),
-                    match self.plan.method.is_tree() {
-                        true => int("depth", &|row| Some(row.0.depth)),
-                        false => cost("lower_bound", |group| group.lower_bound),
-                    },
-                    column::<BooleanArray, _>("optimal", rows, |row| {
-                        Some(row.0.settled_by.is_some())
-                    }),
-                ];
-                let has_outliers = options.outliers.is_some()
-                    || options.max_radius.is_some()
-                    || matches!(self.plan.method, Method::Tree(rules) if rules.may_leave_out());
-                if has_outliers {
-                    columns.push(column::<Int64Array, _>("n_outliers", rows, |row| {
-                        row.0.outliers as i64
-                    }));
-                }
-                if options.ball_cost.is_some() || options.max_radius.is_some() {
-                    columns.push(cost("objective", |group| group.objective));
-                }
-                columns.extend(weight("weight", &|row| row.0.weight));
-                if has_outliers {
-                    columns.extend(weight("outlier_weight", &|row| row.0.outlier_weight));
-                }
-                columns
-            }
-            Table::Model => Vec::new(),
-            Table::Clusters => [
-                vec![int("cluster", &|row| Some(row.0.label_of(row.1 as u32)))],
-                self.ball_columns(rows, |(group, label)| group.details().balls.get(*label)),
-                weight("weight", &|(group, label)| group.details().balls.weights[*label]),
-            ]
-            .concat(),
-            Table::Nodes => [
-                vec![
-                    int("node", &|row| Some(row.1 as u32)),
-                    int("parent", &|row| link(row).parent),
-                    int("depth", &|row| Some(link(row).depth)),
-                ],
-                self.ball_columns(rows, |(group, node)| group.details().node_balls.get(*node)),
-                vec![int("cluster", &|row| link(row).label.map(|label| row.0.label_of(label)))],
-                weight("weight", &|(group, node)| group.details().node_balls.weights[*node]),
-            ]
-            .concat(),
+            Table::Stats => columns.add_stats(),
+            Table::Clusters => columns.add_clusters(),
+            Table::Nodes => columns.add_nodes(),
+            Table::Model => {}
         }
-    }
-
-    fn ball_columns(
-        &self,
-        rows: &[Row],
-        ball: impl for<'r> Fn(&Row<'r>) -> Cluster<'r>,
-    ) -> Vec<Column> {
-        let mut columns = vec![
-            column::<Int64Array, _>("n_points", rows, |row| ball(row).size as i64),
-            column::<Float64Array, _>("radius", rows, |row| ball(row).radius),
-        ];
-        if self.flat {
-            let axes = self.plan.axis_names().into_iter().enumerate();
-            columns.extend(axes.map(|(axis, name)| {
-                column::<Float64Array, _>(&format!("center_{name}"), rows, |row| {
-                    ball(row).center[axis]
-                })
-            }));
-        } else {
-            let values = Float64Array::from_iter_values(
-                rows.iter().flat_map(|row| ball(row).center).copied(),
-            );
-            let offsets = OffsetBuffer::from_repeated_length(self.plan.dim(), rows.len());
-            let item = Arc::new(Field::new_list_field(DataType::Float64, true));
-            columns.push((
-                "center".into(),
-                Arc::new(ListArray::new(item, offsets, Arc::new(values), None)),
-            ));
-        }
-        columns
+        columns.finish()
     }
 
     fn emit(&self, rows: &[Row], emit: &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> {

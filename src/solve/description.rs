@@ -1,0 +1,232 @@
+//! Figures by which to judge a clustering: the mean and the spread of each cluster, and the share of
+//! the variance that the clusters explain. None of them depends on the order of the rows.
+
+use serde::{Deserialize, Serialize};
+
+use super::clustering::{Balls, Clustering};
+use super::embedding::frame_of;
+use crate::geometry::kernel::PARALLEL_SIZE;
+use crate::geometry::sphere::{EARTH_RADIUS, Frame};
+use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting, squared_distances, to_one};
+use crate::util::parallel;
+
+/// A group's rows as the user gave them.
+#[derive(Clone, Copy)]
+pub(crate) struct GivenRows<'a> {
+    pub points: Points<'a>,
+    pub weights: Option<&'a [f64]>,
+    pub metric: Metric,
+}
+
+/// The shares are of the group's weight. Without any weight there are none.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Description {
+    /// Those of the heaviest and the lightest cluster, if there is one.
+    pub largest_share: Option<f64>,
+    pub smallest_share: Option<f64>,
+    pub covered_share: Option<f64>,
+    /// The share of the covered rows' variance that lies between the clusters.
+    pub explained: Option<f64>,
+}
+
+impl Description {
+    pub(super) fn of(cover: &Clustering, explained: f64) -> Self {
+        let weights = &cover.balls.weights;
+        let covered = weights.iter().fold(0.0, |sum, weight| sum + weight);
+        let total = covered + cover.outlier_weight();
+        let share = |weight: &f64| Some(weight / total).filter(|share| !share.is_nan());
+        Self {
+            largest_share: weights.first().and_then(share),
+            smallest_share: weights.last().and_then(share),
+            covered_share: share(&covered),
+            explained: (total > 0.0).then_some(explained),
+        }
+    }
+}
+
+/// The mean of each cluster, one after another, and the root-mean-square distance of its rows from it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Means {
+    pub means: Vec<f64>,
+    pub spreads: Vec<f64>,
+}
+
+/// The rows of one group in the space where means are taken: on the unit sphere under haversine, and
+/// otherwise as they are. It is also scratch memory for one group after another.
+#[derive(Default)]
+pub(crate) struct Describer {
+    on_sphere: PointBuf,
+    frame: Frame,
+    /// The rows of cluster after cluster, without those of weight 0, and where each cluster's end.
+    members: Vec<u32>,
+    ends: Vec<u32>,
+    weighting: Weighting,
+    values: Vec<f64>,
+    /// For each cluster, one for each axis of that space.
+    moments: Vec<Moments>,
+    squares: SumsOfSquares,
+}
+
+/// The clusters of a group, in a unit of length and one of weight in which no square overflows.
+#[derive(Default)]
+pub(super) struct SumsOfSquares {
+    /// The weight of each cluster, and its mean as a step from that of the first.
+    pub weights: Vec<f64>,
+    pub means: Vec<f64>,
+    /// The sum of squares within the clusters, and that of their means around the common mean.
+    within: f64,
+    between: f64,
+}
+
+impl SumsOfSquares {
+    /// A sum of squares as a share of that of all covered rows around their common mean.
+    pub fn share(&self, squares: f64) -> f64 {
+        let total = self.within + self.between;
+        if total > 0.0 { (squares / total).min(1.0) } else { 0.0 }
+    }
+
+    pub fn explained(&self) -> f64 {
+        self.share(self.between)
+    }
+
+    fn measure(&mut self, balls: &Balls, moments: &[Moments], dim: usize) {
+        // Lengths are halved first, so that the step between two means is finite.
+        let step = |at: usize| 0.5 * moments[at].mean - 0.5 * moments[at % dim].mean;
+        let deviation = |at: usize| 0.5 * moments[at].deviation;
+        let sizes = (0..moments.len()).map(|at| step(at).abs().max(deviation(at)));
+        let scale = to_one(sizes.fold(0.0, f64::max));
+        self.means.clear();
+        self.means.extend((0..moments.len()).map(|at| step(at) * scale));
+        let per_weight = to_one(balls.weights.iter().copied().fold(0.0, f64::max));
+        self.weights.clear();
+        self.weights.extend(balls.weights.iter().map(|weight| weight.min(f64::MAX) * per_weight));
+
+        let total: f64 = self.weights.iter().sum();
+        self.within = 0.0;
+        self.between = 0.0;
+        for axis in 0..dim {
+            let clusters = || (axis..).step_by(dim).zip(&self.weights);
+            let mean = clusters().map(|(at, weight)| weight * self.means[at]).sum::<f64>() / total;
+            for (at, weight) in clusters() {
+                self.within += weight * (deviation(at) * scale).powi(2);
+                self.between += weight * (self.means[at] - mean).powi(2);
+            }
+        }
+    }
+}
+
+impl Describer {
+    /// Call this before the others, once for each group.
+    pub fn start(&mut self, rows: GivenRows) {
+        if rows.metric == Metric::Haversine {
+            self.frame = frame_of(rows.points);
+            self.frame.embed_all(rows.points, &mut self.on_sphere);
+        }
+    }
+
+    pub fn describe(&mut self, rows: GivenRows, cover: &Clustering) -> Description {
+        self.measure(rows, cover);
+        Description::of(cover, self.squares.explained())
+    }
+
+    fn measure(&mut self, rows: GivenRows, cover: &Clustering) {
+        self.sort_by_cluster(cover, rows.weights);
+        let is_on_sphere = rows.metric == Metric::Haversine;
+        let points = if is_on_sphere { self.on_sphere.view() } else { rows.points };
+        self.moments.clear();
+        for members in clusters(&self.members, &self.ends, &cover.balls) {
+            self.weighting.gather(rows.weights, members);
+            add_moments(points, members, &self.weighting, &mut self.values, &mut self.moments);
+        }
+        self.squares.measure(&cover.balls, &self.moments, points.dim());
+    }
+
+    /// Those of the clustering that it has last described, in the user's coordinates.
+    pub fn means(&mut self, rows: GivenRows, cover: &Clustering) -> Means {
+        if rows.metric == Metric::Haversine {
+            return self.means_on_sphere(rows, cover);
+        }
+        let spread =
+            |moments: &[Moments]| moments.iter().map(|axis| axis.deviation).fold(0.0, libm::hypot);
+        Means {
+            means: self.moments.iter().map(|axis| axis.mean).collect(),
+            spreads: self.moments.chunks(rows.points.dim()).map(spread).collect(),
+        }
+    }
+
+    /// The position above each mean of unit vectors, and the great-circle distances from it.
+    fn means_on_sphere(&mut self, rows: GivenRows, cover: &Clustering) -> Means {
+        let mut found = Means::default();
+        let mut embedded = PointBuf::default();
+        let mut squared_chords = Vec::new();
+        let clusters = clusters(&self.members, &self.ends, &cover.balls).zip(cover.clusters());
+        for ((members, ball), moments) in clusters.zip(self.moments.chunks(3)) {
+            if ball.radius == 0.0 {
+                // The way there and back would round the one position.
+                found.means.extend(ball.center);
+                found.spreads.push(0.0);
+                continue;
+            }
+            let mean = self.frame.position([0, 1, 2].map(|axis| moments[axis].mean));
+            self.frame.embed_all(Points::single(&mean), &mut embedded);
+            let pole = [0, 1, 2].map(|axis| embedded.view().at(0, axis));
+            embedded.gather(self.on_sphere.view(), members);
+            squared_distances(embedded.view(), &pole, &mut squared_chords);
+            let angle = |square: &f64| 2.0 * libm::asin((0.5 * square.sqrt()).min(1.0));
+            self.values.clear();
+            self.values.extend(squared_chords.iter().map(angle));
+            self.weighting.gather(rows.weights, members);
+            let angles = self.weighting.moments(&self.values);
+            found.means.extend(mean);
+            found.spreads.push(EARTH_RADIUS * libm::hypot(angles.mean, angles.deviation));
+        }
+        found
+    }
+
+    /// A counting sort.
+    fn sort_by_cluster(&mut self, cover: &Clustering, weights: Option<&[f64]>) {
+        self.ends.clear();
+        self.ends.extend(starts(&cover.balls));
+        self.members.resize(cover.labels().len(), 0);
+        for (row, &label) in cover.labels().iter().enumerate() {
+            if let Some(end) = self.ends.get_mut(label as usize) {
+                self.members[*end as usize] = row as u32;
+                *end += u32::from(weights.is_none_or(|weights| weights[row] > 0.0));
+            }
+        }
+    }
+}
+
+/// Where each cluster begins in a list that has room for all its rows.
+fn starts(balls: &Balls) -> impl Iterator<Item = u32> {
+    balls.sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)))
+}
+
+fn clusters<'a>(
+    members: &'a [u32],
+    ends: &[u32],
+    balls: &Balls,
+) -> impl Iterator<Item = &'a [u32]> {
+    starts(balls).zip(ends).map(|(start, &end)| &members[start as usize..end as usize])
+}
+
+/// Appends the moments of the listed points along each axis. `values` is scratch memory.
+pub(super) fn add_moments(
+    points: Points,
+    members: &[u32],
+    weighting: &Weighting,
+    values: &mut Vec<f64>,
+    moments: &mut Vec<Moments>,
+) {
+    let along = |axis: usize, values: &mut Vec<f64>| {
+        let column = points.column(axis);
+        values.clear();
+        values.extend(members.iter().map(|&row| column[row as usize]));
+        weighting.moments(values)
+    };
+    if members.len() * points.dim() > PARALLEL_SIZE {
+        moments.extend(parallel::map(0..points.dim(), 1, |axis| along(axis, &mut Vec::new())));
+    } else {
+        moments.extend((0..points.dim()).map(|axis| along(axis, values)));
+    }
+}
