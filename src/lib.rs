@@ -70,6 +70,6 @@ pub use geometry::Metric;
 #[doc(hidden)]
 pub use job::shapes_of;
 pub use solve::{
-    Amount, Cluster, Clustering, Input, Node, Options, Split, Tree, TreeRules, assign,
+    Amount, Cluster, Clustering, Input, Node, Options, Scale, Split, Tree, TreeRules, assign,
     assign_until, cluster, cluster_until, tree, tree_until,
 };

@@ -91,6 +91,7 @@ impl Run<'_> {
             stats: to_frame(&tables.stats)?,
             clusters: to_frame(&tables.clusters)?,
             nodes: tables.nodes.as_deref().map(to_frame).transpose()?,
+            curve: tables.curve.as_deref().map(to_frame).transpose()?,
             model: tables.model,
             warnings: tables.warnings,
         })

@@ -3,7 +3,7 @@
 
 use minsumradius::bindings::Findings;
 use minsumradius::table::{Method, Settings};
-use minsumradius::{Amount, Metric, Options, TreeRules};
+use minsumradius::{Amount, Metric, Options, Scale, TreeRules};
 use pyo3::PyErr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use serde::Serialize;
@@ -116,6 +116,7 @@ impl Job {
         read_units(&mut keywords)?;
         // These are written only where they are set.
         let options = Options::default()
+            .with_scale(Scale::Standard)
             .with_outliers(Amount::Absolute(0.0))
             .with_ball_cost(Amount::Absolute(0.0))
             .with_max_radius(0.0)

@@ -8,7 +8,7 @@ use super::headings::{COVER, LEAVES, OUTPUTS, POINTS, RESOURCES, SPLIT, STOP, ZO
 use super::macros::{parsed_through, values};
 use crate::error::Result;
 use crate::geometry::Metric;
-use crate::solve::{Amount, Options, Split, TreeRules};
+use crate::solve::{Amount, Options, Scale, Split, TreeRules};
 use crate::table::{LABEL_COLUMN, OnInvalid, Settings};
 
 values!(Metric {
@@ -26,6 +26,10 @@ values!(Split {
     Even "even": "Compact leaves of equal weight",
 });
 
+values!(Scale {
+    Standard "standard": "Divide each by its standard deviation within the group",
+});
+
 values!(OnInvalid {
     Skip "skip": "Give it a null label, and count it",
     Error "error": "Fail, naming the row",
@@ -41,6 +45,11 @@ struct OptionFlags {
     #[arg(long, value_enum, default_value_t, help_heading = POINTS)]
     metric: Metric,
 
+    /// Put the coordinates on one scale, so that the widest does not decide. Lengths are then in
+    /// deviations, and centres stay in the coordinates' units
+    #[arg(long, value_enum, help_heading = POINTS)]
+    scale: Option<Scale>,
+
     /// Search budget a group (in a tree, a split), counted in work so that results repeat.
     /// By default: no limit for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
     /// haversine, outliers or a largest radius, 60 million steps and 30 more a coordinate
@@ -49,8 +58,8 @@ struct OptionFlags {
 }
 
 impl From<OptionFlags> for Options {
-    fn from(OptionFlags { metric, max_steps }: OptionFlags) -> Self {
-        Self { metric, max_steps, ..Self::default() }
+    fn from(OptionFlags { metric, scale, max_steps }: OptionFlags) -> Self {
+        Self { metric, scale, max_steps, ..Self::default() }
     }
 }
 

@@ -79,6 +79,11 @@ struct JobFlags {
     #[arg(long, value_name = "FILE", value_parser = PlaceParser, help_heading = OUTPUTS)]
     clusters: Option<PathBuf>,
 
+    /// One row for each group and each k up to the job's, or each level of a tree: what it costs, covers
+    /// and explains
+    #[arg(long, value_name = "FILE", value_parser = PlaceParser, help_heading = OUTPUTS)]
+    curve: Option<PathBuf>,
+
     /// The clusters as polygons, for a map: .geojson, or .parquet as GeoParquet
     #[arg(long, value_name = "FILE", value_parser = PlaceParser, help_heading = OUTPUTS)]
     shapes: Option<PathBuf>,
@@ -113,6 +118,7 @@ impl From<JobFlags> for Job {
             files: flags.files.into(),
             stats: flags.stats,
             clusters: flags.clusters,
+            curve: flags.curve,
             shapes: flags.shapes,
             model: flags.model,
             keep_labels: flags.keep_labels,

@@ -51,11 +51,13 @@ impl Job {
         progress: &Progress,
     ) -> Result<Summary> {
         method.check(&self.settings)?;
+        self.curve.iter().try_for_each(|_| method.check_for_curve())?;
         self.model.iter().try_for_each(|path| models::check_name(path, "⟦model⟧"))?;
         let stats = self.stats_path()?;
         let tables = [
             (Table::Clusters, self.clusters.as_deref()),
             (Table::Nodes, nodes),
+            (Table::Curve, self.curve.as_deref()),
             (Table::Model, self.model.as_deref()),
             (Table::Stats, stats.as_deref()),
         ];
@@ -67,6 +69,7 @@ impl Job {
             ("stats", stats.as_deref()),
             ("clusters", self.clusters.as_deref()),
             ("nodes", nodes),
+            ("curve", self.curve.as_deref()),
             ("model", self.model.as_deref()),
             ("shapes", self.shapes.as_deref()),
             ("plot", self.plot.as_deref()),

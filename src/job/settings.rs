@@ -26,6 +26,7 @@ pub(crate) struct Job {
     pub files: Files,
     pub stats: Option<PathBuf>,
     pub clusters: Option<PathBuf>,
+    pub curve: Option<PathBuf>,
     pub shapes: Option<PathBuf>,
     pub model: Option<PathBuf>,
     pub keep_labels: Option<PathBuf>,

@@ -96,6 +96,7 @@ pub struct Clustering {
     /// Whether a ball's cost is a share of the enclosing radius, and the outliers have more than
     /// doubled that radius.
     pub(crate) outliers_set_cost: bool,
+    pub(super) scale_factors: Vec<f64>,
 }
 
 impl Clustering {
@@ -148,6 +149,12 @@ impl Clustering {
     /// Whether the cover is proven optimal; for the leaves of a tree, whether every split is.
     pub fn is_optimal(&self) -> bool {
         self.settled_by.is_some()
+    }
+
+    /// Under [`Options::scale`](crate::Options): what each coordinate was divided by. Divide new points
+    /// and the centres by these before [`assign`](crate::assign). Without that option it is empty.
+    pub fn scale_factors(&self) -> &[f64] {
+        &self.scale_factors
     }
 
     /// Turns its weights from units into those of the user.

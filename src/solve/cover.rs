@@ -30,6 +30,8 @@ pub(crate) const DEFAULT_K: usize = 2;
 #[derive(Clone, Copy)]
 pub(crate) struct CoverSettings<'a> {
     pub k: Option<usize>,
+    /// Whether the search keeps its steps, and takes a step that it has kept in place of searching.
+    pub is_on_curve: bool,
     pub options: &'a Options,
     pub memory: Memory,
     pub control: &'a Control<'a>,
@@ -38,11 +40,13 @@ pub(crate) struct CoverSettings<'a> {
 impl<'a> CoverSettings<'a> {
     /// `tree_weights` are those of [`ZoneTask`].
     fn question<'b>(&self, tree_weights: &'b [f64]) -> Question<'b> {
+        let k = self.k.unwrap_or(DEFAULT_K);
         match self.options.max_radius {
             Some(max_radius) => {
                 Question::Zones(ZoneTask { k: self.k, max_radius, tree_weights, valley_labels })
             }
-            None => Question::SumOfRadii(Task::Cover(self.k.unwrap_or(DEFAULT_K))),
+            None if self.is_on_curve => Question::SumOfRadii(Task::OnCurve(k)),
+            None => Question::SumOfRadii(Task::Cover(k)),
         }
     }
 
@@ -104,6 +108,11 @@ impl Solver {
         let ball_cost =
             request.options.ball_cost.map(|cost| Amount::Absolute(cost.of(enclosing_radius)));
         let options = &Options { ball_cost, ..*request.options };
+        // The recorded steps are those of the blurred points.
+        let question = match question {
+            Question::SumOfRadii(task) => Question::SumOfRadii(Task::Cover(task.k())),
+            Question::Zones(_) => question,
+        };
         let mut second = self.solve(question, Request { group, options, ..request })?.cover;
         if second.objective() > first.objective() {
             return Ok(first);

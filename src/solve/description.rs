@@ -16,6 +16,14 @@ pub(crate) struct GivenRows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
     pub metric: Metric,
+    /// What each coordinate is divided by. It is empty if they are not scaled.
+    pub factors: &'a [f64],
+}
+
+impl GivenRows<'_> {
+    fn scaled(&self, axis: usize, length: f64) -> f64 {
+        self.factors.get(axis).map_or(length, |factor| length / factor)
+    }
 }
 
 /// The shares are of the group's weight. Without any weight there are none.
@@ -69,10 +77,11 @@ pub(crate) struct Describer {
 
 /// The clusters of a group, in a unit of length and one of weight in which no square overflows.
 #[derive(Default)]
-pub(super) struct SumsOfSquares {
+pub(crate) struct SumsOfSquares {
     /// The weight of each cluster, and its mean as a step from that of the first.
     pub weights: Vec<f64>,
     pub means: Vec<f64>,
+    deviations: Vec<f64>,
     /// The sum of squares within the clusters, and that of their means around the common mean.
     within: f64,
     between: f64,
@@ -85,18 +94,19 @@ impl SumsOfSquares {
         if total > 0.0 { (squares / total).min(1.0) } else { 0.0 }
     }
 
-    pub fn explained(&self) -> f64 {
-        self.share(self.between)
-    }
-
-    fn measure(&mut self, balls: &Balls, moments: &[Moments], dim: usize) {
+    fn measure(&mut self, rows: GivenRows, balls: &Balls, moments: &[Moments], dim: usize) {
         // Lengths are halved first, so that the step between two means is finite.
-        let step = |at: usize| 0.5 * moments[at].mean - 0.5 * moments[at % dim].mean;
-        let deviation = |at: usize| 0.5 * moments[at].deviation;
-        let sizes = (0..moments.len()).map(|at| step(at).abs().max(deviation(at)));
-        let scale = to_one(sizes.fold(0.0, f64::max));
         self.means.clear();
-        self.means.extend((0..moments.len()).map(|at| step(at) * scale));
+        self.deviations.clear();
+        for cluster in moments.chunks_exact(dim) {
+            for (axis, (own, first)) in cluster.iter().zip(moments).enumerate() {
+                self.means.push(rows.scaled(axis, 0.5 * own.mean - 0.5 * first.mean));
+                self.deviations.push(rows.scaled(axis, 0.5 * own.deviation));
+            }
+        }
+        let lengths = self.means.iter().chain(&self.deviations);
+        let scale = to_one(lengths.fold(0.0, |most, length| length.abs().max(most)));
+        self.means.iter_mut().chain(&mut self.deviations).for_each(|length| *length *= scale);
         let per_weight = to_one(balls.weights.iter().copied().fold(0.0, f64::max));
         self.weights.clear();
         self.weights.extend(balls.weights.iter().map(|weight| weight.min(f64::MAX) * per_weight));
@@ -108,7 +118,7 @@ impl SumsOfSquares {
             let clusters = || (axis..).step_by(dim).zip(&self.weights);
             let mean = clusters().map(|(at, weight)| weight * self.means[at]).sum::<f64>() / total;
             for (at, weight) in clusters() {
-                self.within += weight * (deviation(at) * scale).powi(2);
+                self.within += weight * self.deviations[at].powi(2);
                 self.between += weight * (self.means[at] - mean).powi(2);
             }
         }
@@ -125,11 +135,10 @@ impl Describer {
     }
 
     pub fn describe(&mut self, rows: GivenRows, cover: &Clustering) -> Description {
-        self.measure(rows, cover);
-        Description::of(cover, self.squares.explained())
+        Description::of(cover, self.explained(rows, cover))
     }
 
-    fn measure(&mut self, rows: GivenRows, cover: &Clustering) {
+    pub(super) fn explained(&mut self, rows: GivenRows, cover: &Clustering) -> f64 {
         self.sort_by_cluster(cover, rows.weights);
         let is_on_sphere = rows.metric == Metric::Haversine;
         let points = if is_on_sphere { self.on_sphere.view() } else { rows.points };
@@ -138,16 +147,24 @@ impl Describer {
             self.weighting.gather(rows.weights, members);
             add_moments(points, members, &self.weighting, &mut self.values, &mut self.moments);
         }
-        self.squares.measure(&cover.balls, &self.moments, points.dim());
+        self.squares.measure(rows, &cover.balls, &self.moments, points.dim());
+        self.squares.share(self.squares.between)
     }
 
-    /// Those of the clustering that it has last described, in the user's coordinates.
+    /// Those of the clustering that it has last described.
+    pub fn squares(&self) -> &SumsOfSquares {
+        &self.squares
+    }
+
+    /// Likewise. The means are in the user's coordinates, and the spreads are scaled lengths.
     pub fn means(&mut self, rows: GivenRows, cover: &Clustering) -> Means {
         if rows.metric == Metric::Haversine {
             return self.means_on_sphere(rows, cover);
         }
-        let spread =
-            |moments: &[Moments]| moments.iter().map(|axis| axis.deviation).fold(0.0, libm::hypot);
+        let spread = |moments: &[Moments]| {
+            let axes = moments.iter().enumerate();
+            axes.map(|(axis, along)| rows.scaled(axis, along.deviation)).fold(0.0, libm::hypot)
+        };
         Means {
             means: self.moments.iter().map(|axis| axis.mean).collect(),
             spreads: self.moments.chunks(rows.points.dim()).map(spread).collect(),

@@ -119,6 +119,15 @@ impl Solver {
         Ok(Answer { cover, work, is_forced: raw.is_forced, normal: raw.normal, blur: raw.blur })
     }
 
+    /// Call this before the first cover of a group that is on a curve.
+    pub fn forget_steps(&mut self) {
+        self.cubes.forget_steps();
+        self.plane.forget_steps();
+        self.space.forget_steps();
+        self.high.forget_steps();
+        self.caps.forget_steps();
+    }
+
     /// Takes back a result that is no longer needed, so that the next one can reuse its memory.
     pub fn recycle(&mut self, cover: Clustering) {
         self.buffers.labels = cover.labels;

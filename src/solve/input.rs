@@ -8,6 +8,7 @@ use super::cover::CoverSettings;
 use super::dispatch::Solver;
 use super::memory::Memory;
 use super::options::{MAX_ROWS, Options, TreeRules, check_dimension};
+use super::scaling::Scaling;
 use super::tree::{Tree, TreeSettings, TreeSolver};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, PointBuf};
@@ -84,9 +85,16 @@ impl<'a> Input<'a> {
         // meanwhile.
         thread_local!(static KEPT: Cell<Option<Box<Solver>>> = const { Cell::new(None) });
         let mut solver = KEPT.take().unwrap_or_default();
-        let settings =
-            CoverSettings { k, options, memory: Memory::default(), control: &self.control };
-        let clustering = solver.cover(points.view(), self.weights, settings)?;
+        let settings = CoverSettings {
+            k,
+            is_on_curve: false,
+            options,
+            memory: Memory::default(),
+            control: &self.control,
+        };
+        let scaling = Scaling::new(points.view(), self.weights, options);
+        let mut clustering = solver.cover(scaling.points(), self.weights, settings)?;
+        scaling.restore_cover(&mut clustering);
         KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
         Ok(clustering)
     }
@@ -120,7 +128,9 @@ impl<'a> Input<'a> {
             control: &self.control,
             progress: &|_| (),
         };
-        let tree = solver.tree(points.view(), self.weights, settings)?;
+        let scaling = Scaling::new(points.view(), self.weights, options);
+        let mut tree = solver.tree(scaling.points(), self.weights, settings)?;
+        scaling.restore_tree(&mut tree);
         KEPT.set((self.coordinates.len() <= KEPT_SOLVER_SIZE).then_some(solver));
         Ok(tree)
     }

@@ -25,6 +25,15 @@ macro_rules! setters {
 }
 pub(crate) use setters;
 
+/// How the coordinates of each group are scaled before distances are measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Scale {
+    /// Each is divided by its standard deviation, by weight. A constant one stays as it is
+    Standard,
+}
+
 /// How to measure, what a cover may leave out and pays for, and how long to search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,6 +41,11 @@ pub(crate) use setters;
 pub struct Options {
     /// How distance is measured
     pub metric: Metric,
+
+    /// With it, lengths in settings and results are those of the scaled points, and centres are in the
+    /// points' own units. Not under haversine or cosine.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scale: Option<Scale>,
 
     /// Search budget a group (in a tree, a split), counted in work so that results repeat.
     /// By default: none for k = 2, or k = 3 in up to three dimensions; otherwise, and always for
@@ -63,6 +77,7 @@ pub struct Options {
 impl Options {
     setters! {
         with_metric: metric = Metric;
+        with_scale: scale = Scale;
         with_max_steps: max_steps = u64;
         with_outliers: outliers = Amount;
         with_ball_cost: ball_cost = Amount;
@@ -79,6 +94,7 @@ impl Options {
     }
 
     pub(crate) fn check_for_cover(&self, k: Option<usize>, is_weighted: bool) -> Result<()> {
+        self.check_scale()?;
         self.check_form(k)?;
         let is_part_of_a_row = |amount| matches!(amount, Amount::Absolute(rows) if rows.fract() != 0.0 && !is_weighted);
         if let Some(amount) =
@@ -94,6 +110,17 @@ impl Options {
             )));
         }
         Ok(())
+    }
+
+    fn check_scale(&self) -> Result<()> {
+        let metric = match self.metric {
+            Metric::Haversine if self.scale.is_some() => "⟦metric=haversine⟧ measures metres",
+            Metric::Cosine if self.scale.is_some() => "⟦metric=cosine⟧ compares directions",
+            Metric::Euclidean | Metric::Chebyshev | Metric::Haversine | Metric::Cosine => {
+                return Ok(());
+            }
+        };
+        Err(Error::usage(format!("{metric}, which ⟦scale⟧ would distort; drop one of the two")))
     }
 
     /// Checks the number of balls, and that the options make one of the questions that have an answer.
@@ -134,6 +161,7 @@ impl Options {
     }
 
     pub(crate) fn check_for_tree(&self) -> Result<()> {
+        self.check_scale()?;
         if self.max_radius.is_some() || self.min_points.is_some() {
             return Err(Error::usage(
                 "a tree takes ⟦max_radius⟧ and ⟦min_points⟧ among its rules, not its options",

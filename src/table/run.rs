@@ -27,6 +27,8 @@ pub struct Tables<T = Vec<RecordBatch>> {
     pub clusters: T,
     /// One row a node, for a tree.
     pub nodes: Option<T>,
+    /// One row for each group and k. Only if [`Run::with_curve`] has asked for it.
+    pub curve: Option<T>,
     /// Only if [`Run::with_model`] has asked for it.
     pub model: Option<Model>,
     /// What the caller should tell its user, such as that rows were skipped. Whether a result is
@@ -82,6 +84,7 @@ pub struct Run<'a> {
     pub(crate) settings: &'a Settings,
     cancel: &'a AtomicBool,
     wants_model: bool,
+    wants_curve: bool,
     earlier: Option<&'a Model>,
 }
 
@@ -89,7 +92,14 @@ impl<'a> Run<'a> {
     /// The job of [`run`].
     pub fn new(method: &'a Method, settings: &'a Settings) -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
-        Self { method, settings, cancel: &NEVER, wants_model: false, earlier: None }
+        Self {
+            method,
+            settings,
+            cancel: &NEVER,
+            wants_model: false,
+            wants_curve: false,
+            earlier: None,
+        }
     }
 
     /// It stops soon after another thread sets `cancel`.
@@ -102,6 +112,12 @@ impl<'a> Run<'a> {
     #[must_use]
     pub fn with_model(self) -> Self {
         Self { wants_model: true, ..self }
+    }
+
+    /// It also gives [`Tables::curve`]. Zones then need a k.
+    #[must_use]
+    pub fn with_curve(self) -> Self {
+        Self { wants_curve: true, ..self }
     }
 
     /// Its clusters take over the labels of an earlier model, so that the most weight keeps its own.
@@ -161,6 +177,9 @@ impl Plan {
 
 fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
     let Run { method, settings, cancel, .. } = *run;
+    if run.wants_curve {
+        method.check_for_curve()?;
+    }
     let plan = Plan::for_batches(batches, method, settings)?;
     let earlier = run.earlier.map(|model| Earlier::new(model.clone(), &plan)).transpose()?;
     let (mut slices, mut rows) = (Vec::new(), 0);
@@ -174,6 +193,7 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
     }
     let kinds =
         [Table::Stats, Table::Clusters].into_iter().chain(method.is_tree().then_some(Table::Nodes));
+    let kinds = kinds.chain(run.wants_curve.then_some(Table::Curve));
     let kinds = kinds.chain(run.wants_model.then_some(Table::Model));
     let has_anchors = earlier.as_ref().is_some_and(Earlier::has_anchors);
     let builder = |table| TableBuilder::new(&plan, table, false).with_anchors(has_anchors);
@@ -217,7 +237,7 @@ fn has_text_keys(plan: &Plan) -> bool {
 
 struct InMemory {
     labels: Vec<i32>,
-    tables: [Vec<RecordBatch>; 4],
+    tables: [Vec<RecordBatch>; 5],
 }
 
 impl Destination for InMemory {
@@ -265,6 +285,7 @@ impl InMemory {
             stats: take(Table::Stats).unwrap_or_default(),
             clusters: take(Table::Clusters).unwrap_or_default(),
             nodes: take(Table::Nodes),
+            curve: take(Table::Curve),
             model: take(Table::Model).as_deref().map(Model::from_batches).transpose()?,
             warnings: Vec::new(),
         })

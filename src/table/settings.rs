@@ -6,6 +6,8 @@ use crate::error::{Error, Result};
 use crate::solve::{DEFAULT_K, Options, Split, TreeRules, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
+/// A larger k stands for "no limit", and its curve would fill the disk with equal rows.
+const LONGEST_CURVE: usize = 1_000_000;
 
 /// What to do with each group.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -56,6 +58,20 @@ impl Method {
             }
             Self::Cluster(_) | Self::Zones => options.check_for_cover(self.k(), weight.is_some()),
             Self::Tree(rules) => rules.check(weight.is_some()).and(options.check_for_tree()),
+        }
+    }
+
+    pub(crate) fn check_for_curve(&self) -> Result<()> {
+        match *self {
+            Self::Zones => Err(Error::usage(
+                "⟦curve⟧ has a row for each number of zones up to k; add ⟦k⟧, such as the number that \
+                 this job finds without ⟦curve⟧",
+            )),
+            Self::Cluster(k) if k > LONGEST_CURVE => Err(Error::usage(format!(
+                "⟦curve⟧ has a row for each number of zones up to k, which is {k}; lower it to \
+                 {LONGEST_CURVE} or less"
+            ))),
+            Self::Cluster(_) | Self::Tree(_) => Ok(()),
         }
     }
 

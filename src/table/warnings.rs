@@ -32,6 +32,7 @@ impl Plan {
             Method::Tree(rules) => rules.max_radius.map(|_| "⟦max_radius⟧"),
         };
         let message = match (options.metric, unit) {
+            _ if options.scale.is_some() => return None,
             (Metric::Haversine, Unit::Degree) => return None,
             (Metric::Haversine, Unit::Other) => "the points' reference system is not in degrees, \
                 but the haversine metric takes them so; use ⟦metric=euclidean⟧, or reproject them to \

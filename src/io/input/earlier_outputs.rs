@@ -11,10 +11,11 @@ use crate::table::metadata::TABLE_KEY;
 /// Enough for the header of a CSV output.
 const START_BYTES: u64 = 1 << 20;
 /// What only our pictures and our CSV tables have in their first line.
-const OWN_STARTS: [&str; 3] = [
+const OWN_STARTS: [&str; 4] = [
     "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"11\"",
     "n_skipped,n_clusters,cost,enclosing_radius,gain,",
     ",n_points,radius,center_",
+    "k,n_clusters,cost,optimal,covered_share,",
 ];
 
 /// How our GeoJSON begins.
@@ -35,7 +36,7 @@ fn first_line(path: &Path) -> String {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Origin {
     Data,
-    /// Statistics, clusters or nodes that have columns by the names of the coordinates.
+    /// Statistics, clusters, nodes or a curve that have columns by the names of the coordinates.
     Summary,
     /// An output that could not be an input: it has the columns that the job adds, or it lacks the
     /// coordinates.
@@ -50,10 +51,12 @@ pub(super) fn origin(path: &Path, file: Option<&DataFile>, request: Request) -> 
     let rows_table = if request.added.len() == 1 { "labeled" } else { "assigned" };
     let table = file.and_then(|file| file.schema.metadata().get(TABLE_KEY)).map(String::as_str);
     let is_output = match table {
-        Some("stats" | "clusters" | "nodes") if has_coordinates && !request.writes(path) => {
+        Some("stats" | "clusters" | "nodes" | "curve")
+            if has_coordinates && !request.writes(path) =>
+        {
             return Origin::Summary;
         }
-        Some("stats" | "clusters" | "nodes") => true,
+        Some("stats" | "clusters" | "nodes" | "curve") => true,
         Some(table) => table == rows_table && has(label),
         None => (!has_coordinates || has(label)) && is_own_text(path, request),
     };

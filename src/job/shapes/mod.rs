@@ -104,6 +104,11 @@ impl<'a> Shapes<'a> {
                 "under ⟦metric=cosine⟧ a cluster is a set of directions, and has no shape on a map; drop ⟦shapes⟧",
             ));
         }
+        if plan.settings.options.scale.is_some() {
+            return Err(Error::usage(
+                "under ⟦scale⟧ a radius is in deviations, and is no length on a map; drop ⟦shapes⟧ or ⟦scale⟧",
+            ));
+        }
         let system = plan.inputs.coordinates.system();
         if let Some(system) =
             system.filter(|system| format == MapFormat::GeoJson && system != geo::LON_LAT)

@@ -19,7 +19,7 @@ use self::skip_list::SkipList;
 use super::ball_tree::BallTree;
 use super::clustering::Cluster;
 use super::work::distance_work;
-use crate::geometry::{Metric, OUTLIER, Points};
+use crate::geometry::{Metric, OUTLIER, Points, coordinate_order};
 use crate::util::{Budget, Cancelled, Control, Stop, without_limit};
 
 /// Stands for a label that is not known.
@@ -62,6 +62,9 @@ pub(crate) struct DecisionTree {
     pub anchors: Vec<Anchor>,
     /// For the labels and each level: the least number that the group has never had.
     pub unused: LeafLabels,
+    /// What a point's coordinates are to be divided by first, since the positions and lengths above are
+    /// those of scaled points. It is empty if they are not.
+    pub factors: Box<[f64]>,
     #[serde(skip)]
     index: Option<BallTree>,
     #[serde(skip)]
@@ -71,7 +74,7 @@ pub(crate) struct DecisionTree {
 }
 
 fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
-    a.partial_cmp(b.iter().copied()).unwrap_or(Ordering::Equal)
+    coordinate_order(a, b.iter().copied())
 }
 
 impl DecisionTree {
@@ -98,6 +101,12 @@ impl DecisionTree {
             }
             index.build();
         }
+    }
+
+    /// The number of coordinates of its points, where it shows that.
+    pub fn dim(&self) -> Option<usize> {
+        let of_factors = Some(self.factors.len()).filter(|&len| len > 0);
+        self.leaves.first().map(|leaf| leaf.center.len()).or(of_factors)
     }
 
     /// The work of finding a point's anchor.

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::matching::heaviest_matching;
-use crate::geometry::{OUTLIER, Points};
+use crate::geometry::{OUTLIER, PointBuf, Points};
 use crate::solve::clustering::Clustering;
 use crate::solve::decision_tree::{DecisionTree, UNKNOWN};
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
+use crate::solve::scaling::divided;
 use crate::solve::search_limits::SearchLimits;
 use crate::solve::tree::Tree;
 use crate::solve::weights::in_units;
@@ -39,7 +40,7 @@ impl Labels {
     }
 
     /// Renames the labels to those of an earlier model with the same columns, so that the most
-    /// weight keeps its label. Only points inside their earlier ball count.
+    /// weight keeps its label. Only points inside their earlier ball count. They come unscaled.
     pub fn keep(
         &mut self,
         earlier: &DecisionTree,
@@ -50,6 +51,8 @@ impl Labels {
         control: &Control,
     ) -> Result<(), Cancelled> {
         let metric = options.metric;
+        let mut scaled = PointBuf::default();
+        let points = divided(points, &earlier.factors, &mut scaled);
         let units = weights.map(in_units).unwrap_or_default();
         // The weight that each cluster shares with each earlier leaf.
         let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();

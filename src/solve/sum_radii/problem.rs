@@ -10,6 +10,9 @@ use crate::util::{Budget, Stop, sort_by_float};
 pub(crate) enum Task {
     /// At most this many balls.
     Cover(usize),
+    /// The same, from the steps that the engine has recorded. If they lack this k, the search runs and
+    /// records its own. They must be of the same group and options.
+    OnCurve(usize),
     /// Two balls, even where one would do, unless all points are equal.
     Split,
     /// The same with the least sum of weight times radius, and `least` weight or more on each side.
@@ -18,12 +21,16 @@ pub(crate) enum Task {
 
 impl Task {
     pub fn is_split(self) -> bool {
-        !matches!(self, Self::Cover(_))
+        matches!(self, Self::Split | Self::WeightedSplit { .. })
+    }
+
+    pub fn is_on_curve(self) -> bool {
+        matches!(self, Self::OnCurve(_))
     }
 
     pub fn k(self) -> usize {
         match self {
-            Self::Cover(k) => k,
+            Self::Cover(k) | Self::OnCurve(k) => k,
             Self::Split | Self::WeightedSplit { .. } => 2,
         }
     }

@@ -228,7 +228,7 @@ impl<S: Splitter> Growth<'_, S> {
             cut.flip();
         }
         nodes.is_unproven |= !is_proven;
-        let [first, second] = nodes.split(node, Fork { score, cut }, balls);
+        let [first, second] = nodes.split(node, Fork { score, cut, is_proven }, balls);
         worker.spare_balls = halves;
         let [larger, smaller] = rows;
         Ok([Open { node: first, rows: larger }, Open { node: second, rows: smaller }])

@@ -4,6 +4,7 @@
 
 mod breaches;
 mod budgeted;
+mod curve;
 mod cut;
 mod even;
 mod exact;
@@ -42,7 +43,7 @@ use crate::util::{Abort, Control, Method, without_limit};
 /// A binary hierarchy of clusters.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tree {
-    leaves: Clustering,
+    pub(super) leaves: Clustering,
     pub(crate) balls: Balls,
     pub(crate) links: Vec<Link>,
     /// The children of the split number n are the nodes 2n + 1 and 2n + 2.
@@ -62,6 +63,7 @@ pub struct Tree {
 struct Fork {
     score: f64,
     cut: Cut,
+    is_proven: bool,
 }
 
 /// A node's place in its tree.

@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use super::Context;
 use crate::geometry::Points;
 use crate::solve::{
-    Clustering, CoverSettings, Describer, GivenRows, Labels, Memory, Solver, Tree, TreeSettings,
-    TreeSolver, build_model,
+    Clustering, CoverSettings, CurvePoint, Describer, GivenRows, Labels, Memory, Scaling, Solver,
+    Tree, TreeSettings, TreeSolver, build_model,
 };
-use crate::table::Method;
 use crate::table::results::Table;
-use crate::table::results::outcome::Outcome;
+use crate::table::results::outcome::{Details, Outcome};
+use crate::table::{Method, Settings};
 use crate::util::{Abort, Control};
 
 /// A tree of this many rows can take long enough to be worth reporting on.
@@ -22,10 +22,41 @@ pub(super) struct GroupSolver {
     solver: Solver,
     trees: TreeSolver,
     describer: Describer,
-    cover: Clustering,
-    tree: Tree,
+    result: LastResult,
     /// The labels of the rows, where they are not just those of the cover.
     labels: Vec<u32>,
+}
+
+/// A job fills only one of the two.
+#[derive(Default)]
+struct LastResult {
+    cover: Clustering,
+    tree: Tree,
+}
+
+impl LastResult {
+    fn clusters(&self, context: &Context) -> &Clustering {
+        if context.plan.method.is_tree() { self.tree.leaves() } else { &self.cover }
+    }
+}
+
+/// One group of a job, with all that governs its search.
+#[derive(Clone, Copy)]
+struct Group<'a> {
+    context: &'a Context<'a>,
+    given: GivenRows<'a>,
+    scaling: &'a Scaling<'a>,
+    memory: Memory,
+    control: &'a Control<'a>,
+}
+
+impl Group<'_> {
+    fn cover_settings(&self) -> CoverSettings<'_> {
+        let Self { context, memory, control, .. } = *self;
+        let options = &context.plan.settings.options;
+        let is_on_curve = context.wants(Table::Curve);
+        CoverSettings { k: context.plan.method.k(), is_on_curve, options, memory, control }
+    }
 }
 
 impl GroupSolver {
@@ -40,63 +71,121 @@ impl GroupSolver {
         control: &Control,
         outcome: &mut Outcome<'a>,
     ) -> Result<&'a [u32], Abort> {
-        let (settings, method) = (&context.plan.settings, &context.plan.method);
+        let settings = &context.plan.settings;
         let (points, weights) = context.plan.points_and_weights(rows);
-        let options = &settings.options;
-        let cover = match method {
-            Method::Cluster(_) | Method::Zones => {
-                self.solver.recycle(std::mem::take(&mut self.cover));
-                let settings = CoverSettings { k: method.k(), options, memory, control };
-                self.cover = self.solver.cover(points, weights, settings)?;
-                &self.cover
-            }
-            Method::Tree(rules) => {
-                let progress =
-                    if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
-                self.tree = Tree::default();
-                let leaves_only = !context.wants(Table::Nodes) && !context.wants(Table::Model);
-                let settings =
-                    TreeSettings { rules, options, leaves_only, memory, control, progress };
-                self.tree = self.trees.tree(points, weights, settings)?;
-                take_tree(context, &self.tree, outcome);
-                self.tree.leaves()
-            }
-        };
+        let scaling = &Scaling::new(points, weights, &settings.options);
+        let metric = settings.options.metric;
+        let given = GivenRows { points, weights, metric, factors: scaling.factors() };
+        let group = Group { context, given, scaling, memory, control };
+
+        self.search(group)?;
+        if settings.describe || context.wants(Table::Curve) {
+            self.describe(group, outcome)?;
+        }
+        let has_other_labels =
+            earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model);
+        if has_other_labels {
+            self.label(group, earlier, outcome.details.get_or_insert_default())?;
+        }
+        if let Some(plot_sample) = context.plot_sample {
+            let cover = self.result.clusters(context);
+            plot_sample.offer(outcome.key, scaling, cover, &outcome.details().kept_labels);
+        }
+        // The steps above work on the scaled points, and the tables have the user's units.
+        if context.plan.method.is_tree() {
+            scaling.restore_tree(&mut self.result.tree);
+            take_tree(context, &self.result.tree, outcome);
+        } else {
+            scaling.restore_cover(&mut self.result.cover);
+        }
+        let cover = self.result.clusters(context);
         outcome.take_figures(cover);
         if context.wants(Table::Clusters) {
             outcome.details.get_or_insert_default().balls = Cow::Borrowed(&cover.balls);
         }
-        if settings.describe {
-            let rows = GivenRows { points, weights, metric: options.metric };
-            self.describer.start(rows);
-            outcome.description = Some(self.describer.describe(rows, cover));
-            if context.wants(Table::Clusters) {
-                outcome.details.get_or_insert_default().means = self.describer.means(rows, cover);
+        Ok(if has_other_labels { &self.labels } else { cover.labels() })
+    }
+
+    fn search(&mut self, group: Group) -> Result<(), Abort> {
+        let Group { context, memory, control, .. } = group;
+        let points = group.scaling.points();
+        let weights = group.given.weights;
+        if let Method::Tree(rules) = &context.plan.method {
+            let options = &context.plan.settings.options;
+            let progress = if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
+            let with_inner_nodes = [Table::Nodes, Table::Curve, Table::Model];
+            let leaves_only = !with_inner_nodes.into_iter().any(|table| context.wants(table));
+            let settings = TreeSettings { rules, options, leaves_only, memory, control, progress };
+            self.result.tree = Tree::default();
+            self.result.tree = self.trees.tree(points, weights, settings)?;
+        } else {
+            let settings = group.cover_settings();
+            if settings.is_on_curve {
+                self.solver.forget_steps();
             }
+            self.solver.recycle(std::mem::take(&mut self.result.cover));
+            self.result.cover = self.solver.cover(points, weights, settings)?;
         }
-        let mut of_rows = cover.labels();
-        if earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model) {
-            let tree = method.is_tree().then_some(&self.tree);
-            let (mut labels, details) = (
-                Labels::new(cover, tree, &settings.levels),
-                outcome.details.get_or_insert_default(),
-            );
-            if let Some((model, group)) = context.earlier.zip(earlier) {
-                labels.keep(&model.take(group), cover, points, weights, options, control)?;
-                details.kept_labels.clone_from(&labels.columns[0]);
-            }
-            details.decision_tree = context
-                .wants(Table::Model)
-                .then(|| build_model(cover, tree, &labels, points, options, control))
-                .transpose()?;
-            self.labels.clear();
-            self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));
-            of_rows = &self.labels;
+        Ok(())
+    }
+
+    /// Gives the outcome its description, and the means and the curve where they are wanted.
+    fn describe(&mut self, group: Group, outcome: &mut Outcome) -> Result<(), Abort> {
+        let Group { context, given, .. } = group;
+        let cover = self.result.clusters(context);
+        let describer = &mut self.describer;
+        describer.start(given);
+        let description = describer.describe(given, cover);
+        outcome.description = Some(description);
+        if context.plan.settings.describe && context.wants(Table::Clusters) {
+            outcome.details.get_or_insert_default().means = describer.means(given, cover);
         }
-        if let Some(plot_sample) = context.plot_sample {
-            plot_sample.offer(outcome.key, points, cover, &outcome.details().kept_labels);
+        if context.wants(Table::Curve) {
+            let last = CurvePoint::of(cover, description);
+            outcome.details.get_or_insert_default().curve = match context.plan.method {
+                Method::Tree(rules) => {
+                    self.result.tree.curve(rules.split, last, describer.squares())
+                }
+                Method::Cluster(_) | Method::Zones => {
+                    let points = group.scaling.points();
+                    self.solver.curve(points, given, group.cover_settings(), last, describer)?
+                }
+            };
         }
-        Ok(of_rows)
+        Ok(())
+    }
+
+    /// Fills `labels` with the kept labels and those of the levels, and builds the model if it is wanted.
+    fn label(
+        &mut self,
+        group: Group,
+        earlier: Option<usize>,
+        details: &mut Details,
+    ) -> Result<(), Abort> {
+        let Group { context, given, scaling, control, .. } = group;
+        let Settings { options, levels, .. } = &context.plan.settings;
+        let cover = self.result.clusters(context);
+        let tree = context.plan.method.is_tree().then_some(&self.result.tree);
+        let mut labels = Labels::new(cover, tree, levels);
+        if let Some((model, number)) = context.earlier.zip(earlier) {
+            labels.keep(
+                &model.take(number),
+                cover,
+                given.points,
+                given.weights,
+                options,
+                control,
+            )?;
+            details.kept_labels.clone_from(&labels.columns[0]);
+        }
+        if context.wants(Table::Model) {
+            let mut model = build_model(cover, tree, &labels, scaling.points(), options, control)?;
+            model.factors = scaling.factors().into();
+            details.decision_tree = Some(model);
+        }
+        self.labels.clear();
+        self.labels.extend(cover.labels().iter().flat_map(|&cluster| labels.of(cluster)));
+        Ok(())
     }
 }
 

@@ -41,12 +41,20 @@ enum Candidates {
 impl Needs {
     /// A group's memory `is_reserved` if its size is known before it is read. Otherwise that memory
     /// doubles as it fills, and is there twice for a moment.
-    pub fn of(plan: &Plan, tables: impl Iterator<Item = Table>, is_reserved: bool) -> Self {
+    pub fn of(plan: &Plan, tables: impl Iterator<Item = Table> + Clone, is_reserved: bool) -> Self {
         let options = &plan.settings.options;
         // The sphere takes three more coordinates, and weights are also kept in units.
         let on_sphere = if options.metric == Metric::Haversine { 24 } else { 0 };
         let in_units = if plan.settings.weight.is_some() { 8 } else { 0 };
         let point = 8 * plan.width();
+        let scaled = if options.scale.is_some() { 8 * plan.dim() } else { 0 };
+        let has_curve = tables.clone().any(|table| table == Table::Curve);
+        // A list of each cluster's rows, a copy of their weights and of one or two of their columns,
+        // and the labels of another k.
+        let described = match (plan.settings.describe, has_curve) {
+            (false, false) => 0,
+            _ => 4 + in_units + 16 + 2 * on_sphere + 4 * usize::from(has_curve),
+        };
         let (mut a_node, mut most_nodes) = (0, 0);
         let mut candidates = Candidates::OfWorkingSet(0);
         let a_row = match plan.method {
@@ -71,7 +79,7 @@ impl Needs {
                 [7 * point + 110; 3]
             }
         };
-        let beside = on_sphere + in_units + 12 * plan.settings.levels.len();
+        let beside = on_sphere + in_units + scaled + described + 12 * plan.settings.levels.len();
         Self { a_row: a_row.map(|bytes| bytes + beside), a_node, most_nodes, candidates }
     }
 
@@ -129,6 +137,7 @@ fn node_bytes(rules: &TreeRules, center: usize, tables: impl Iterator<Item = Tab
     let in_table = |table| match table {
         Table::Clusters => 2 * center + 20,
         Table::Nodes => 3 * center + 40,
+        Table::Curve => 3 * center / 2 + 150,
         Table::Model => 5 * center + 100,
         Table::Stats => 0,
     };

@@ -7,8 +7,8 @@ use super::{Context, MemoryBudget};
 use crate::error::Error;
 use crate::geometry::{PointBuf, Points};
 use crate::solve::{
-    CoverSettings, MAX_ROWS, Memory, Options, Solver, Split, Stage, TreeRules, TreeSettings,
-    TreeSolver,
+    CoverSettings, MAX_ROWS, Memory, Options, Scaling, Solver, Split, Stage, TreeRules,
+    TreeSettings, TreeSolver,
 };
 use crate::table::Method;
 use crate::util::Control;
@@ -61,8 +61,9 @@ impl Context<'_> {
                 of_tree(TreeRules::default().with_split(Split::Valley).with_max_radius(radius))
             }
             (Method::Cluster(k), None) if self.plan.settings.options.outliers.is_none() => {
-                let points = self.plan.points_and_weights(sample).0;
-                needs.bytes(rows, self.stage_of(points, k, rows), 0)
+                let (points, weights) = self.plan.points_and_weights(sample);
+                let scaling = Scaling::new(points, weights, &self.plan.settings.options);
+                needs.bytes(rows, self.stage_of(scaling.points(), k, rows), 0)
             }
             (Method::Cluster(_) | Method::Zones, None) => needs.most_bytes(rows),
         }
@@ -88,7 +89,8 @@ impl Context<'_> {
         };
         let nodes_of = |part: Points| {
             let (points, weights) = self.plan.points_and_weights(part);
-            let tree = TreeSolver::default().tree(points, weights, settings);
+            let scaling = Scaling::new(points, weights, &self.plan.settings.options);
+            let tree = TreeSolver::default().tree(scaling.points(), weights, settings);
             tree.map_or(2 * part.len(), |tree| tree.nodes().len().max(1)) as f64
         };
         let (nodes, mut power) = (nodes_of(sample), 1.0);
@@ -109,7 +111,13 @@ impl Context<'_> {
         let suffices = |&last_stage: &Stage| {
             let memory = Memory { last_stage, ..Memory::default() };
             let control = &Control::new(self.cancel);
-            let settings = CoverSettings { k: Some(k), options: &options, memory, control };
+            let settings = CoverSettings {
+                k: Some(k),
+                is_on_curve: false,
+                options: &options,
+                memory,
+                control,
+            };
             Solver::default().cover(points, None, settings).is_ok()
         };
         STAGES[..2].iter().copied().find(suffices).unwrap_or(Stage::ThinSearch)

@@ -13,9 +13,10 @@ use std::sync::Arc;
 use arrow_schema::{Field, FieldRef, Metadata, Schema, SchemaRef};
 use serde_json::Value;
 
-/// A table has the lowest format version that can hold it. Only a model with anchors needs the second.
+/// A table has the lowest format version that can hold it. The second is for what `assign` of the first
+/// would misread: a model with anchors, and the model and the clusters of scaled points.
 pub(crate) const FORMAT_VERSION: u32 = 1;
-pub(crate) const ANCHORS_VERSION: u32 = 2;
+pub(crate) const SECOND_VERSION: u32 = 2;
 pub(crate) const VERSION_KEY: &str = "minsumradius.format_version";
 pub(crate) const SETTINGS_KEY: &str = "minsumradius.settings";
 pub(crate) const TABLE_KEY: &str = "minsumradius.table";
@@ -84,6 +85,10 @@ pub(crate) fn extension(field: &Field) -> Option<String> {
         parameters if parameters == serde_json::json!({}) => name.into(),
         parameters => format!("{name} {parameters}"),
     })
+}
+
+pub(crate) fn require_second_version(schema: &mut SchemaRef) {
+    Arc::make_mut(schema).metadata.insert(VERSION_KEY, SECOND_VERSION.to_string());
 }
 
 /// Sets a key, or removes it.

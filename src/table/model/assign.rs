@@ -10,7 +10,8 @@ use rayon::prelude::*;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::solve::{Descent, setters};
+use crate::geometry::PointBuf;
+use crate::solve::{Descent, divided, setters};
 use crate::table::columns::positions::Positions;
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free, schema_of};
@@ -199,7 +200,8 @@ impl<'a> Assigner<'a> {
             (vec![-1; width * groups.len()], vec![f64::NAN; groups.len()]);
         let tasks = labels.par_chunks_mut(width * ROWS_A_TASK);
         let tasks = tasks.zip(distances.par_chunks_mut(ROWS_A_TASK)).enumerate();
-        tasks.try_for_each_init(Descent::default, |scratch, (task, (labels, distances))| {
+        let scratch = || (Descent::default(), PointBuf::default());
+        tasks.try_for_each_init(scratch, |(scratch, scaled), (task, (labels, distances))| {
             let first = task * ROWS_A_TASK;
             let (groups, mut end) = (&groups[first..first + distances.len()], 0);
             for run in groups.chunk_by(Option::eq) {
@@ -211,6 +213,7 @@ impl<'a> Assigner<'a> {
                     continue;
                 };
                 let own = points.slice(first + rows.start..first + rows.end);
+                let own = divided(own, &tree.factors, scaled);
                 let leaves = tree.find_each(metric, own, scratch, &Control::new(self.cancel))?;
                 for (row, &leaf) in leaves.iter().enumerate() {
                     let leaf = &tree.leaves[leaf as usize];

@@ -52,12 +52,14 @@ impl Earlier {
             let names = axes.and_then(|axes| axes.axes.as_ref()).unwrap_or(&settings.coords);
             let metric = format!("{:?}", settings.options.metric).to_lowercase();
             let system = axes.and_then(|axes| axes.crs.clone());
-            [Some(list(&settings.group)), Some(list(names)), Some(metric), system]
+            let scale = settings.options.scale.map_or("none".into(), |scale| format!("{scale:?}"));
+            let scale = scale.to_lowercase();
+            [Some(list(&settings.group)), Some(list(names)), Some(metric), Some(scale), system]
         };
         let pairs =
             described(saved, model.0.axes.as_ref()).into_iter().zip(described(settings, axes));
         for (what, pair) in
-            ["keys", "coordinates", "metric", "reference system"].into_iter().zip(pairs)
+            ["keys", "coordinates", "metric", "scale", "reference system"].into_iter().zip(pairs)
         {
             if let (Some(old), Some(new)) = pair
                 && old != new

@@ -31,6 +31,7 @@ struct Read {
 enum Part {
     Group {
         unused: LeafLabels,
+        factors: Box<[f64]>,
         last: u32,
     },
     /// It leads to items, whatever its `next` says.
@@ -41,6 +42,7 @@ enum Part {
 }
 
 /// What has been read of a group. One whose rows come together is whole at once, which saves memory.
+#[expect(clippy::large_enum_variant, reason = "nearly every group is whole")]
 enum Gathered {
     Partly(Vec<Read>),
     Whole(DecisionTree),
@@ -49,6 +51,7 @@ enum Gathered {
 pub(super) struct Items {
     columns: Vec<usize>,
     metric: Metric,
+    is_scaled: bool,
     /// How many labels a ball has, and coordinates a centre.
     labels: usize,
     dim: Option<usize>,
@@ -110,9 +113,11 @@ impl<'a> ItemColumns<'a> {
         }
     }
 
-    /// The number of coordinates of the first centre, if there is any.
-    fn dim(&self) -> Option<usize> {
-        (0..self.numbers.len()).map(|row| self.centers.row(row).len()).find(|&len| len > 0)
+    /// The length of the first centre, or of the first scale factors, if there are any.
+    fn dim(&self, is_scaled: bool) -> Option<usize> {
+        let lists = if is_scaled { &self.vectors } else { &self.centers };
+        let length = |row| lists.row(row).len().max(self.centers.row(row).len());
+        (0..self.numbers.len()).map(length).find(|&len| len > 0)
     }
 }
 
@@ -121,7 +126,8 @@ impl Items {
         let columns = columns().iter().map(|(name, _)| source.own(name)).collect::<Result<_>>()?;
         let (metric, labels) = (source.settings.options.metric, 1 + source.settings.levels.len());
         let dim = (metric == Metric::Haversine).then_some(2);
-        Ok(Self { columns, metric, labels, dim, groups: Vec::new() })
+        let is_scaled = source.settings.options.scale.is_some();
+        Ok(Self { columns, metric, is_scaled, labels, dim, groups: Vec::new() })
     }
 
     /// Nothing if a value is missing, or cannot be.
@@ -148,7 +154,13 @@ impl Items {
         let number = whole(rows.numbers)?;
         let kind = rows.kinds.is_valid(row).then(|| rows.kinds.value(row))?;
         if kind == GROUP {
-            return Some((number, Part::Group { unused: labels()?, last: whole(rows.seconds)? }));
+            let count = if self.is_scaled { self.dim? } else { 0 };
+            let are_positive = |factors: &Position| factors.iter().all(|&factor| factor > 0.0);
+            let factors = floats(&rows.vectors, count).filter(are_positive)?.into_boxed_slice();
+            return Some((
+                number,
+                Part::Group { unused: labels()?, factors, last: whole(rows.seconds)? },
+            ));
         }
         let dim = self.dim?;
         let center = floats(&rows.centers, dim)?;
@@ -214,7 +226,7 @@ impl Reader for Items {
         let columns: Vec<ArrayRef> =
             self.columns.iter().zip(columns()).map(cast).collect::<Result<_>>()?;
         let rows = ItemColumns::new(&columns);
-        self.dim = self.dim.or_else(|| rows.dim());
+        self.dim = self.dim.or_else(|| rows.dim(self.is_scaled));
         let mut runs: Vec<Range<usize>> = Vec::new();
         for run in groups.chunk_by(usize::eq) {
             let start = runs.last().map_or(0, |before| before.end);
@@ -268,7 +280,10 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
             cut.or(leaf_at(target).map(Next::Leaf)).ok_or_else(astray)
         };
         match part {
-            Part::Group { unused, .. } => tree.unused = unused,
+            Part::Group { unused, factors, .. } => {
+                tree.unused = unused;
+                tree.factors = factors;
+            }
             Part::Split(split, targets) => {
                 let [first, second] = targets.map(|target| lead(place + 1, target));
                 tree.splits.push(SplitNode { next: [first?, second?], ..split });

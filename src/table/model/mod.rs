@@ -21,7 +21,7 @@ pub(crate) use self::earlier::Earlier;
 use self::saved_keys::SavedKeys;
 use super::columns::coordinates::SavedAxes;
 use super::metadata::{
-    self, ANCHORS_VERSION, COORDINATES_KEY, FORMAT_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
+    self, COORDINATES_KEY, FORMAT_VERSION, SECOND_VERSION, SETTINGS_KEY, TABLE_KEY, VERSION_KEY,
 };
 use super::plan::schema_of;
 use super::results::{Table, model_table};
@@ -88,7 +88,13 @@ fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<Settings
         )));
     };
     let is_model = stored(TABLE_KEY).is_some_and(|table| table == Table::Model.name());
-    let newest = if is_model { ANCHORS_VERSION } else { FORMAT_VERSION };
+    if !is_model && metadata::json(schema.metadata(), SETTINGS_KEY).get("scale").is_some() {
+        return Err(Error::data(
+            "its job has scaled the points, and only a model holds the factors; write one with \
+             ⟦model=FILE.parquet⟧, and give that as ⟦model⟧",
+        ));
+    }
+    let newest = if is_model { SECOND_VERSION } else { FORMAT_VERSION };
     if !version.parse().is_ok_and(|version: u32| (1..=newest).contains(&version)) {
         return Err(Error::data(format!(
             "it has format version {version}, but this msr reads up to version {newest}; upgrade msr"
@@ -119,7 +125,7 @@ impl Model {
         let mut schema =
             model_table::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
         if self.has_anchors() {
-            model_table::allow_anchors(&mut schema);
+            metadata::require_second_version(&mut schema);
         }
         let mut batches = vec![RecordBatch::new_empty(schema.clone())];
         let all: Vec<usize> = (0..self.0.groups.len()).collect();
@@ -166,9 +172,7 @@ impl Model {
         groups
             .par_iter_mut()
             .for_each(|decision_tree| decision_tree.prepare(settings.options.metric));
-        let dim = groups
-            .iter()
-            .find_map(|decision_tree| Some(decision_tree.leaves.first()?.center.len()));
+        let dim = groups.iter().find_map(DecisionTree::dim);
         let axes = serde_json::from_value(metadata::json(schema.metadata(), COORDINATES_KEY)).ok();
         Ok(Self(Arc::new(Saved { schema, settings, axes, keys, groups, dim })))
     }

@@ -7,7 +7,7 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 
 use super::outcome::Outcome;
-use crate::solve::{Cluster, Description};
+use crate::solve::{Cluster, CurvePoint, Description};
 use crate::table::{Method, Plan};
 
 /// One row of a table: its group, and its position among that group's rows.
@@ -93,6 +93,25 @@ impl<'a> ColumnList<'a> {
             let rank = |(group, node): Row| group.details().split_ranks[node];
             self.int("order", &|row| Some(rank(row)?.order));
             self.float("score", &|row| Some(rank(row)?.score));
+        }
+    }
+
+    pub fn add_curve(&mut self) {
+        let point = |(group, at): Row| -> CurvePoint {
+            let curve = &group.details().curve;
+            curve.get(at).or(curve.last()).copied().unwrap_or(CurvePoint::EMPTY)
+        };
+        self.int("k", &|(_, at)| Some(at as u32 + 1));
+        self.int("n_clusters", &|row| Some(point(row).clusters));
+        self.cost("cost", &|row| point(row).cost);
+        self.add::<BooleanArray, _>("optimal", &|row| Some(point(row).is_optimal));
+        self.float("covered_share", &|row| point(row).covered_share);
+        self.float("explained", &|row| point(row).explained);
+        if !self.plan.method.is_tree() {
+            self.cost("lower_bound", &|row| point(row).lower_bound);
+        }
+        if self.has_objective() {
+            self.cost("objective", &|row| point(row).objective);
         }
     }
 

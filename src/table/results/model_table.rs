@@ -11,7 +11,6 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
 use crate::solve::{DecisionTree, Leaf, Measure, Next, SplitNode, UNKNOWN};
-use crate::table::metadata::{ANCHORS_VERSION, VERSION_KEY};
 use crate::table::settings::own_name;
 use crate::table::{Settings, arrow_error};
 
@@ -58,11 +57,6 @@ pub(in crate::table) fn schema_like(
     ))
 }
 
-/// Gives a model that may have anchors the format version that they need.
-pub(in crate::table) fn allow_anchors(schema: &mut SchemaRef) {
-    Arc::make_mut(schema).metadata.insert(VERSION_KEY, ANCHORS_VERSION.to_string());
-}
-
 /// One row. What its kind does not have is empty.
 #[derive(Default)]
 struct Item<'a> {
@@ -81,8 +75,13 @@ fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
     };
     let last =
         (tree.splits.len() + tree.leaves.len() + tree.exceptions.len() + tree.anchors.len()) as u32;
-    let group =
-        Item { kind: GROUP, labels: &tree.unused, next: [None, Some(last)], ..Item::default() };
+    let group = Item {
+        kind: GROUP,
+        labels: &tree.unused,
+        vector: &tree.factors,
+        next: [None, Some(last)],
+        ..Item::default()
+    };
     let splits =
         tree.splits.iter().map(move |SplitNode { measure, center, vector, limit, next }| {
             let kind = match measure {

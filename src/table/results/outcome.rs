@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::solve::{
-    Balls, Breach, Breaches, Clustering, DecisionTree, Description, Link, Means, SettledBy,
-    SplitRank,
+    Balls, Breach, Breaches, Clustering, CurvePoint, DecisionTree, Description, Link, Means,
+    SettledBy, SplitRank,
 };
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -49,6 +49,8 @@ pub(in crate::table) struct Details<'a> {
     /// These two are only for a job that describes its results.
     pub means: Means,
     pub split_ranks: Vec<Option<SplitRank>>,
+    /// For k = 1, 2, ... The last point holds for each further k.
+    pub curve: Vec<CurvePoint>,
     /// The label of each cluster, where that is not its number.
     pub kept_labels: Vec<u32>,
     pub decision_tree: Option<DecisionTree>,

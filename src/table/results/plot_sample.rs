@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use crate::geometry::Points;
 use crate::lock::locked;
-use crate::solve::{Balls, Clustering};
+use crate::solve::{Balls, Clustering, Scaling};
 use crate::table::Plan;
 
 const PANELS: usize = 12;
@@ -41,10 +41,11 @@ impl PlotSample {
     pub(in crate::table) fn offer(
         &self,
         key: &[u8],
-        points: Points,
+        scaling: &Scaling,
         cover: &Clustering,
         kept_labels: &[u32],
     ) {
+        let points = scaling.points();
         let mut groups = locked(&self.0);
         let place = groups.partition_point(|other| {
             (Reverse(other.size), &other.key[..]) < (Reverse(points.len()), key)

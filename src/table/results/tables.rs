@@ -11,17 +11,18 @@ use super::column_list::{Column, ColumnList, Row};
 use super::model_table;
 use super::outcome::Outcome;
 use crate::error::Result;
-use crate::table::metadata::{COORDINATES_KEY, Columns, set_json};
+use crate::table::metadata::{COORDINATES_KEY, Columns, require_second_version, set_json};
 use crate::table::nested::{lenient_cast, plain_field};
 use crate::table::settings::own_name;
 use crate::table::{Method, Plan, Settings, arrow_error};
 
-/// A table with one row a group, cluster, node or item of a model.
+/// A table with one row a group, cluster, node, value of k or item of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Table {
     Stats,
     Clusters,
     Nodes,
+    Curve,
     Model,
 }
 
@@ -31,6 +32,7 @@ impl Table {
             Self::Stats => "stats",
             Self::Clusters => "clusters",
             Self::Nodes => "nodes",
+            Self::Curve => "curve",
             Self::Model => "model",
         }
     }
@@ -123,7 +125,7 @@ impl<'a> TableBuilder<'a> {
                 plan.inputs.keys.fields().iter().map(|key| plain_field(key)).collect(),
                 model_table::fields(&plan.settings),
             ),
-            Table::Stats | Table::Clusters | Table::Nodes => {
+            Table::Stats | Table::Clusters | Table::Nodes | Table::Curve => {
                 (plan.inputs.keys.fields().to_vec(), own.collect())
             }
         };
@@ -132,6 +134,9 @@ impl<'a> TableBuilder<'a> {
         if matches!(table, Table::Clusters | Table::Model) {
             let axes = plan.inputs.coordinates.to_save().map(|axes| serde_json::json!(axes));
             set_json(&mut Arc::make_mut(&mut builder.schema).metadata, COORDINATES_KEY, axes);
+            if plan.settings.options.scale.is_some() {
+                require_second_version(&mut builder.schema);
+            }
         }
         builder.with_anchors(plan.method.is_linked())
     }
@@ -139,7 +144,7 @@ impl<'a> TableBuilder<'a> {
     /// The same, for a model that has anchors if `has_anchors`. Other tables stay as they are.
     pub fn with_anchors(mut self, has_anchors: bool) -> Self {
         if has_anchors && self.table == Table::Model {
-            model_table::allow_anchors(&mut self.schema);
+            require_second_version(&mut self.schema);
         }
         self
     }
@@ -150,6 +155,7 @@ impl<'a> TableBuilder<'a> {
             Table::Stats => columns.add_stats(),
             Table::Clusters => columns.add_clusters(),
             Table::Nodes => columns.add_nodes(),
+            Table::Curve => columns.add_curve(),
             Table::Model => {}
         }
         columns.finish()
@@ -197,10 +203,11 @@ impl<'a> TableBuilder<'a> {
         outcomes: &[Outcome],
         emit: &mut dyn FnMut(RecordBatch) -> Result<()>,
     ) -> Result<()> {
-        let count: fn(&Outcome) -> usize = match self.table {
-            Table::Stats => |_| 1,
-            Table::Clusters => |group| group.details().balls.len(),
-            Table::Nodes => |group| group.details().links.len(),
+        let count: &dyn Fn(&Outcome) -> usize = match self.table {
+            Table::Stats => &|_| 1,
+            Table::Clusters => &|group| group.details().balls.len(),
+            Table::Nodes => &|group| group.details().links.len(),
+            Table::Curve => &|group| self.plan.method.k().unwrap_or(group.clusters as usize),
             Table::Model => {
                 return outcomes
                     .chunks(model_table::GROUPS_A_BATCH)

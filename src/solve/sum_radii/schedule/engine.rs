@@ -1,6 +1,7 @@
 //! The state of the searches for one kind of ball, and the steps before and after a search.
 
 use super::exact_searches::ExactSearches;
+use super::recorded_steps::RecordedSteps;
 use crate::geometry::{Ball, PointBuf, Points};
 use crate::solve::group::Group;
 use crate::solve::raw_cover::RawCover;
@@ -14,16 +15,37 @@ use crate::util::{Budget, Cancelled, Control, Method, Stop, without_limit};
 pub(crate) struct Engine<B> {
     pub(super) searches: ExactSearches<B>,
     pub(super) incumbent: Incumbent<B>,
+    pub(super) recorded: RecordedSteps<B>,
     distinct: Vec<usize>,
     members: PointBuf,
 }
 
 impl<B: Ball> Engine<B> {
     /// Resets it for new points. The incumbent becomes the one ball around them.
-    pub(super) fn start(&mut self, points: Points, control: &Control) -> Result<(), Cancelled> {
-        without_limit(control, |budget| self.searches.start(points, budget))?;
+    pub(super) fn start(
+        &mut self,
+        task: Task,
+        points: Points,
+        control: &Control,
+    ) -> Result<(), Cancelled> {
+        match &self.recorded.root {
+            Some((root, outermost)) if task.is_on_curve() => {
+                self.searches.start_at(root, *outermost, points);
+            }
+            _ => {
+                without_limit(control, |budget| self.searches.start(points, budget))?;
+                if task.is_on_curve() {
+                    self.recorded.root =
+                        Some((self.searches.root.clone(), self.searches.outermost));
+                }
+            }
+        }
         self.incumbent.start_with(&self.searches.root);
         Ok(())
+    }
+
+    pub fn forget_steps(&mut self) {
+        self.recorded.clear();
     }
 
     /// Gives each distinct point a ball of its own, and returns true, if there are no more than k.

@@ -64,6 +64,13 @@ impl<B: Ball> ExactSearches<B> {
         Ok(())
     }
 
+    /// The same for points whose smallest ball is known.
+    pub fn start_at(&mut self, root: &B, outermost: usize, points: Points) {
+        self.root.clone_from(root);
+        self.outermost = outermost;
+        self.clear_working_sets(points);
+    }
+
     fn clear_working_sets(&mut self, points: Points) {
         self.branch_and_bound.start(Problem::plain(points, 1));
         self.best_first.start();
@@ -200,9 +207,7 @@ impl<B: Ball> PartSolver<B> for Parts<B> {
         let problem = Problem::plain(points, k);
         let searches = self.0.get_or_insert_default();
         if let Some(root) = root {
-            searches.root.clone_from(root);
-            searches.outermost = root.outermost(points);
-            searches.clear_working_sets(points);
+            searches.start_at(root, root.outermost(points), points);
         } else {
             searches.start(points, budget)?;
             incumbent.offer_cover(std::slice::from_ref(&searches.root));

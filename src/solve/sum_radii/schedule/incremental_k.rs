@@ -83,23 +83,29 @@ impl<'a, B: Ball> IncrementalK<'a, B> {
         self.settled_by = SettledBy::Bound;
     }
 
-    /// Replaces the incumbent by the cover with the least objective, and returns the outcome for
-    /// that objective.
-    pub fn finish(mut self, incumbent: &mut Incumbent<B>) -> Outcome {
-        if let Some(winner) = self.winner.take() {
-            *incumbent = winner;
-        }
+    /// The cover with the least objective so far, and the outcome for that objective.
+    pub fn best<'b>(&'b self, incumbent: &'b Incumbent<B>) -> (&'b Incumbent<B>, Outcome) {
+        let best = self.winner.as_ref().unwrap_or(incumbent);
         let mut of_cost = 0f64;
-        let mut bound = self.objective(incumbent);
+        let mut bound = self.objective(best);
         for k in (1..=self.k).rev() {
             // A bound for more balls holds for fewer too.
             of_cost = of_cost.max(self.bounds[k]);
             bound = bound.min(self.problem.objective(of_cost, k));
         }
-        if bound >= self.to_beat(incumbent) * (1.0 - FEWER_BALLS_MARGIN) {
-            Outcome::Proven(self.settled_by)
+        if bound >= self.to_beat(best) * (1.0 - FEWER_BALLS_MARGIN) {
+            (best, Outcome::Proven(self.settled_by))
         } else {
-            Outcome::Bounded(bound)
+            (best, Outcome::Bounded(bound))
         }
+    }
+
+    /// Replaces the incumbent by the [best](Self::best) cover, and returns its outcome.
+    pub fn finish(self, incumbent: &mut Incumbent<B>) -> Outcome {
+        let (_, outcome) = self.best(incumbent);
+        if let Some(winner) = self.winner {
+            *incumbent = winner;
+        }
+        outcome
     }
 }

@@ -14,12 +14,14 @@
 //!
 //! `exact_searches` has steps 1 and 2, and `long_search` steps 3 and 4. Once the steps take long, a
 //! [direct attempt](attempt_directly) goes straight to the final k. With many outliers no proof is in
-//! reach, and only step 3 runs. `shares` divides the budget.
+//! reach, and only step 3 runs. `shares` divides the budget, and `recorded_steps` keeps each k's
+//! result for a curve.
 
 mod engine;
 pub(super) mod exact_searches;
 mod incremental_k;
 mod long_search;
+mod recorded_steps;
 mod shares;
 mod sphere;
 
@@ -29,6 +31,7 @@ pub(crate) use self::engine::Engine;
 use self::exact_searches::ExactSearches;
 use self::incremental_k::IncrementalK;
 use self::long_search::LongSearch;
+use self::recorded_steps::RecordedSteps;
 use self::shares::{ExactShares, FEW_OUTLIERS, Share};
 use super::incumbent::Incumbent;
 use super::problem::{Problem, Task};
@@ -62,7 +65,7 @@ pub(crate) fn solve<B: Ball>(
     let mut raw = buffers.raw_cover();
     let embedding =
         Embedding::new(request.group.points, request.options.metric, &mut buffers.embedded);
-    engine.start(embedding.points(), request.control)?;
+    engine.start(task, embedding.points(), request.control)?;
     let problem = problem_of(task, request, &embedding, engine.searches.root.cost());
     raw = search(engine, task, problem, request, raw)?;
     raw = engine.finish(raw, task, problem.points, request.control)?;
@@ -82,7 +85,7 @@ pub(crate) fn solve_on_sphere(
     let embedding =
         Embedding::new(request.group.points, request.options.metric, &mut buffers.embedded);
     let points = embedding.points();
-    engine.start(points, control)?;
+    engine.start(task, points, control)?;
     let root = engine.searches.root;
     let whole = if root.is_proper() { None } else { Some(wide_cap::enclose(points, control)?) };
     let enclosing_angle = whole.as_ref().map_or(root.cost(), |cap| cap.angle);
@@ -129,9 +132,16 @@ fn search<B: Ball>(
         if problem.ball_cost.is_none() && engine.cover_distinct_points(problem, &mut raw.labels) {
             return Ok(raw);
         }
-        let Engine { searches, incumbent, .. } = engine;
-        (raw.outcome, raw.work) =
-            increase_k(problem, request.limits(), searches, incumbent, request.control)?;
+        let Engine { searches, incumbent, recorded, .. } = engine;
+        let recorded = task.is_on_curve().then_some(recorded);
+        if let Some(step) = recorded.as_ref().and_then(|recorded| recorded.get(problem.k)) {
+            incumbent.clone_from(&step.cover);
+            raw.outcome = step.outcome;
+        } else {
+            let limits = request.limits();
+            (raw.outcome, raw.work) =
+                increase_k(problem, limits, searches, incumbent, recorded, request.control)?;
+        }
     }
     problem.label(&engine.incumbent.balls, &mut raw.labels);
     Ok(raw)
@@ -144,6 +154,7 @@ fn increase_k<B: Ball>(
     mut limits: SearchLimits,
     searches: &mut ExactSearches<B>,
     incumbent: &mut Incumbent<B>,
+    mut recorded: Option<&mut RecordedSteps<B>>,
     control: &Control,
 ) -> Result<(Outcome, u64), Abort> {
     // Sorting costs more than most searches, so the distinct points are found only on demand.
@@ -191,7 +202,7 @@ fn increase_k<B: Ball>(
             proof = searches.separators_alone(step, incumbent, &mut budget)?;
         }
         if proof.is_none() && on_distinct().points.len() < problem.points.len() {
-            let outcome = restart(on_distinct(), limits, incumbent, control)?;
+            let outcome = restart(on_distinct(), limits, incumbent, recorded, control)?;
             return Ok((outcome, all_work));
         }
 
@@ -211,6 +222,9 @@ fn increase_k<B: Ball>(
                 .run(step, is_unlimited, searches, incumbent, &mut budget)?,
         };
         steps.record(outcome, incumbent);
+        if let Some(recorded) = recorded.as_mut().filter(|_| k < problem.k) {
+            recorded.add(k, steps.best(incumbent));
+        }
         all_work = all_work.saturating_add(granted - budget.left());
         if !is_unlimited {
             shares.spend(granted - budget.left());
@@ -222,6 +236,10 @@ fn increase_k<B: Ball>(
         let bound = long.final_bound(steps.k, steps.bound(), &searches.root, incumbent)?;
         steps.raise_bound(bound, incumbent);
     }
+    if let Some(recorded) = recorded {
+        // The steps have ended early if no cover by more balls could win.
+        (steps.k + 1..problem.k).for_each(|k| recorded.add(k, steps.best(incumbent)));
+    }
     Ok((steps.finish(incumbent), all_work))
 }
 
@@ -231,13 +249,14 @@ fn restart<B: Ball>(
     problem: Problem,
     limits: SearchLimits,
     incumbent: &mut Incumbent<B>,
+    recorded: Option<&mut RecordedSteps<B>>,
     control: &Control,
 ) -> Result<Outcome, Abort> {
     let mut searches = ExactSearches::default();
     without_limit(control, |budget| searches.start(problem.points, budget))?;
     incumbent.start_with(&searches.root);
-    let (outcome, _) =
-        increase_k(problem, limits.on(problem.points), &mut searches, incumbent, control)?;
+    let limits = limits.on(problem.points);
+    let (outcome, _) = increase_k(problem, limits, &mut searches, incumbent, recorded, control)?;
     Ok(outcome)
 }
 

@@ -1,0 +1,117 @@
+//! Puts the coordinates of a group on one scale, as [`Options::scale`] asks, and brings the centres of
+//! a result back. The searches see only the scaled points.
+
+use super::clustering::{Balls, Clustering};
+use super::description::add_moments;
+use super::options::{Options, Scale};
+use super::tree::Tree;
+use crate::geometry::{Moments, PointBuf, Points, Weighting, coordinate_order};
+
+pub(crate) struct Scaling<'a> {
+    given: Points<'a>,
+    /// Both are empty if the points are not scaled.
+    factors: Vec<f64>,
+    scaled: PointBuf,
+}
+
+impl<'a> Scaling<'a> {
+    pub fn new(given: Points<'a>, weights: Option<&[f64]>, options: &Options) -> Self {
+        let factors = match options.scale {
+            Some(Scale::Standard) => deviations(given, weights),
+            None => Vec::new(),
+        };
+        let mut scaled = PointBuf::default();
+        divided(given, &factors, &mut scaled);
+        Self { given, factors, scaled }
+    }
+
+    /// The points to solve.
+    pub fn points(&self) -> Points<'_> {
+        if self.factors.is_empty() { self.given } else { self.scaled.view() }
+    }
+
+    /// What each coordinate is divided by.
+    pub fn factors(&self) -> &[f64] {
+        &self.factors
+    }
+
+    pub fn restore_cover(&self, cover: &mut Clustering) {
+        self.restore(&mut cover.balls);
+        cover.scale_factors.clone_from(&self.factors);
+    }
+
+    pub fn restore_tree(&self, tree: &mut Tree) {
+        self.restore(&mut tree.balls);
+        self.restore_cover(&mut tree.leaves);
+    }
+
+    /// Brings the centres back to the user's units.
+    fn restore(&self, balls: &mut Balls) {
+        if self.factors.is_empty() {
+            return;
+        }
+        let single_rows = self.rows_at_centers(balls);
+        for center in balls.centers.chunks_mut(self.factors.len()) {
+            for (value, factor) in center.iter_mut().zip(&self.factors) {
+                *value = (*value * factor).clamp(f64::MIN, f64::MAX);
+            }
+        }
+        // The way there and back would round a point out of its own ball.
+        for (ball, row) in single_rows {
+            balls.set(ball, &Vec::from_iter(self.given.point(row).map(|value| value + 0.0)), 0.0);
+        }
+    }
+
+    /// Each ball of radius 0 with the lowest row that lies at its scaled centre.
+    fn rows_at_centers(&self, balls: &Balls) -> Vec<(usize, usize)> {
+        let scaled = self.scaled.view();
+        let center = |ball: usize| balls.get(ball).center.iter().copied();
+        let mut singles: Vec<usize> =
+            (0..balls.len()).filter(|&ball| balls.radii[ball] == 0.0).collect();
+        singles.sort_unstable_by(|&a, &b| coordinate_order(center(a), center(b)));
+        let mut rows = vec![None; singles.len()];
+        for row in 0..scaled.len() {
+            let found =
+                singles.binary_search_by(|&ball| coordinate_order(center(ball), scaled.point(row)));
+            if let Ok(at) = found {
+                rows[at] = Some(rows[at].map_or(row, |other| self.given.lower(other, row)));
+            }
+        }
+        singles.into_iter().zip(rows).filter_map(|(ball, row)| Some((ball, row?))).collect()
+    }
+}
+
+/// The standard deviation of each coordinate, or 1 if it has none.
+fn deviations(points: Points, weights: Option<&[f64]>) -> Vec<f64> {
+    let counts = |&row: &u32| weights.is_none_or(|weights| weights[row as usize] > 0.0);
+    let rows: Vec<u32> = (0..points.len() as u32).filter(counts).collect();
+    if rows.is_empty() {
+        return vec![1.0; points.dim()];
+    }
+    let mut weighting = Weighting::default();
+    weighting.gather(weights, &rows);
+    let mut moments = Vec::new();
+    add_moments(points, &rows, &weighting, &mut Vec::new(), &mut moments);
+    let factor = |Moments { deviation, .. }| if deviation > 0.0 { deviation } else { 1.0 };
+    moments.into_iter().map(factor).collect()
+}
+
+/// The points with each coordinate divided by its factor, in `buffer`; without factors, the points as
+/// they are.
+#[inline]
+pub(crate) fn divided<'a>(
+    points: Points<'a>,
+    factors: &[f64],
+    buffer: &'a mut PointBuf,
+) -> Points<'a> {
+    if factors.is_empty() {
+        return points;
+    }
+    buffer.resize(points.dim(), points.len());
+    for (axis, factor) in factors.iter().enumerate() {
+        for (scaled, value) in buffer.column_mut(axis).iter_mut().zip(points.column(axis)) {
+            *scaled = (value / factor).clamp(f64::MIN, f64::MAX);
+        }
+    }
+    buffer.view()
+}
