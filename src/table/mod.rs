@@ -36,7 +36,7 @@ pub(crate) mod warnings;
 
 pub use model::{AssignOptions, Model};
 pub(crate) use plan::{Inputs, Plan};
-pub(crate) use results::outcome::Totals;
+pub(crate) use results::totals::Totals;
 pub use run::{Run, Tables, run, run_until};
 pub(crate) use settings::{LABEL_COLUMN, own_name};
 pub use settings::{Method, OnInvalid, Settings};

@@ -2,7 +2,8 @@
 
 use super::columns::positions::Positions;
 use super::metadata::units::Unit;
-use super::results::outcome::{Outcome, Totals};
+use super::results::outcome::Outcome;
+use super::results::totals::Totals;
 use super::{Method, Plan, Settings, Warning};
 use crate::error::count;
 use crate::geometry::Metric;

@@ -3,8 +3,9 @@
 use super::Context;
 use crate::error::Result;
 use crate::table::Findings;
-use crate::table::results::outcome::{Outcome, Totals};
+use crate::table::results::outcome::Outcome;
 use crate::table::results::similar_keys::SimilarKeys;
+use crate::table::results::totals::Totals;
 use crate::table::results::{Destination, Solved, Table};
 
 /// Outcomes are gathered to this size, so that the batches do not depend on how the work happened

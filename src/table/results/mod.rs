@@ -6,6 +6,7 @@ pub(super) mod outcome;
 pub(crate) mod plot_sample;
 pub(super) mod similar_keys;
 mod tables;
+pub(super) mod totals;
 
 use arrow_array::RecordBatch;
 

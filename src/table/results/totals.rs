@@ -1,0 +1,77 @@
+//! Sums over all groups of a job, for its summary and its warnings.
+
+use super::outcome::Outcome;
+use crate::solve::{Breach, SettledBy};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Totals {
+    pub groups: u64,
+    pub points: u64,
+    pub skipped: u64,
+    pub outliers: u64,
+    pub clusters: u64,
+    pub cost: f64,
+    /// Groups whose result is not proven optimal.
+    pub unproven: u64,
+    /// The other groups, in the order of [`SettledBy::ALL`].
+    pub settled: [u64; SettledBy::ALL.len()],
+    pub splits: u64,
+    pub single_splits: u64,
+    pub too_wide: Breach,
+    pub too_heavy: Breach,
+    /// Groups that miss a limit by rounding.
+    pub rounded: u64,
+    /// Of the groups with two points or more: their number, the rows that have a cluster, and those
+    /// in clusters of radius 0.
+    pub spread_groups: u64,
+    pub covered: u64,
+    pub alone: u64,
+    pub outliers_set_cost: u64,
+}
+
+impl Totals {
+    pub(in crate::table) fn add(&mut self, outcome: &Outcome) {
+        self.groups += 1;
+        self.points += outcome.points;
+        self.skipped += outcome.skipped;
+        self.outliers += outcome.outliers;
+        self.clusters += u64::from(outcome.clusters);
+        self.cost += outcome.cost;
+        match outcome.settled_by {
+            Some(method) => self.settled[method as usize] += 1,
+            None => self.unproven += 1,
+        }
+        self.splits += u64::from(outcome.splits);
+        self.single_splits += u64::from(outcome.single_splits);
+        self.too_wide.add(outcome.breaches.too_wide);
+        self.too_heavy.add(outcome.breaches.too_heavy);
+        self.rounded += u64::from(outcome.breaches.by_rounding);
+        if outcome.enclosing_radius > 0.0 {
+            self.spread_groups += 1;
+            self.covered += outcome.points - outcome.outliers;
+            self.alone += outcome.alone;
+        }
+        self.outliers_set_cost += u64::from(outcome.outliers_set_cost);
+    }
+
+    /// Adds the sums of other groups.
+    pub(in crate::table) fn merge(&mut self, other: &Self) {
+        self.groups += other.groups;
+        self.points += other.points;
+        self.skipped += other.skipped;
+        self.outliers += other.outliers;
+        self.clusters += other.clusters;
+        self.cost += other.cost;
+        self.unproven += other.unproven;
+        self.settled.iter_mut().zip(other.settled).for_each(|(own, other)| *own += other);
+        self.splits += other.splits;
+        self.single_splits += other.single_splits;
+        self.too_wide.add(other.too_wide);
+        self.too_heavy.add(other.too_heavy);
+        self.rounded += other.rounded;
+        self.spread_groups += other.spread_groups;
+        self.covered += other.covered;
+        self.alone += other.alone;
+        self.outliers_set_cost += other.outliers_set_cost;
+    }
+}
