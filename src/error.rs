@@ -146,6 +146,20 @@ pub(crate) fn count(count: u64, noun: &str) -> String {
     format!("{digits} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// A length on the Earth to about four digits, in metres or kilometres.
+#[cfg(feature = "cli")]
+pub(crate) fn metres(metres: f64) -> String {
+    let (value, unit) = if metres < 1000.0 { (metres, "m") } else { (metres / 1000.0, "km") };
+    match value {
+        0.0 => "0 m".into(),
+        ..0.001 => format!("{value:.3e} {unit}"),
+        ..10.0 => format!("{value:.3} {unit}"),
+        ..100.0 => format!("{value:.2} {unit}"),
+        ..1000.0 => format!("{value:.1} {unit}"),
+        _ => format!("{} {unit}", indicatif::HumanCount(value.round() as u64)),
+    }
+}
+
 /// The start of a text that may be very long, for a message.
 pub(crate) fn shortened(text: &str) -> String {
     shortened_to(text, 60)

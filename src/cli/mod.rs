@@ -112,7 +112,7 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
         if check_only {
             report::checked()
         } else {
-            report::clustered(&summary, &method, start.elapsed())
+            report::clustered(&summary, &method, &job.settings, start.elapsed())
         }
     })
 }

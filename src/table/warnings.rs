@@ -195,7 +195,7 @@ fn chain(totals: &Totals, method: &Method) -> Option<String> {
     (is_exact_tree && is_chain).then(|| {
         format!(
             "{} of {} took off a single point, as exact splits tend to; to find clusters use \
-             ⟦split=linked⟧",
+             ⟦split=linked⟧, and for segments of features ⟦split=weighted⟧",
             totals.single_splits,
             count(totals.splits, "split")
         )

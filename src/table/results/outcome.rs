@@ -35,6 +35,11 @@ pub(in crate::table) struct Outcome<'a> {
     pub alone: u64,
     /// Whether outliers have made a ball's cost, as a share, far higher than it is without them.
     pub outliers_set_cost: bool,
+    /// How far the weight of a cluster is at most from the mean of them all, as a share of that.
+    pub imbalance: f32,
+    /// Whether it has one large cluster, and others of a row or two. It is `None` for a group that is
+    /// too small to tell.
+    pub is_peeled: Option<bool>,
     /// Only in a job that asks for it.
     pub description: Option<Description>,
     /// Only where a table wants them. They are boxed to keep the other outcomes small.
@@ -59,6 +64,25 @@ pub(in crate::table) struct Details<'a> {
 /// The length that goes before each record.
 pub(in crate::table) const PREFIX: usize = 8;
 
+/// A cluster of up to this many rows is a remote point or two.
+const PEELED_ROWS: u32 = 2;
+/// Such clusters tell something only where the mean cluster has this many rows. In a smaller group
+/// any cover has them.
+const LEAST_MEAN_ROWS: usize = 5;
+
+/// The weights fall.
+fn imbalance(weights: &[f64]) -> f64 {
+    let [heaviest, .., lightest] = *weights else { return 0.0 };
+    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+    (heaviest / mean - 1.0).max(1.0 - lightest / mean)
+}
+
+fn is_peeled(sizes: &[u32]) -> Option<bool> {
+    let rows: usize = sizes.iter().map(|&size| size as usize).sum();
+    let large = sizes.iter().filter(|&&size| size > PEELED_ROWS).count();
+    (rows >= LEAST_MEAN_ROWS * sizes.len().max(2)).then_some(large == 1 && sizes.len() > 1)
+}
+
 impl<'a> Outcome<'a> {
     /// Takes the figures of a cover, or of a tree's leaves.
     pub fn take_figures(&mut self, cover: &Clustering) {
@@ -75,6 +99,8 @@ impl<'a> Outcome<'a> {
         self.outliers_set_cost = cover.outliers_set_cost;
         let singles = cover.clusters().filter(|ball| ball.radius == 0.0);
         self.alone = singles.map(|ball| ball.size as u64).sum();
+        self.imbalance = imbalance(&cover.balls.weights) as f32;
+        self.is_peeled = is_peeled(&cover.balls.sizes);
     }
 
     pub fn append_to(&self, records: &mut Vec<u8>) -> Result<()> {

@@ -27,6 +27,17 @@ pub(crate) struct Totals {
     pub covered: u64,
     pub alone: u64,
     pub outliers_set_cost: u64,
+    /// In a job with weights: that of all rows, and of those without a cluster.
+    weight: f64,
+    outlier_weight: f64,
+    /// Of the groups with two clusters or more: their number, and the sum and the greatest of their
+    /// imbalances.
+    pub split_groups: u64,
+    imbalances: f64,
+    pub worst_imbalance: f64,
+    /// The groups that only set a remote point or two apart, and all that are large enough to tell.
+    pub peeled: u64,
+    pub peelable: u64,
 }
 
 impl Totals {
@@ -52,6 +63,13 @@ impl Totals {
             self.alone += outcome.alone;
         }
         self.outliers_set_cost += u64::from(outcome.outliers_set_cost);
+        self.weight += outcome.weight;
+        self.outlier_weight += outcome.outlier_weight;
+        self.split_groups += u64::from(outcome.clusters > 1);
+        self.imbalances += f64::from(outcome.imbalance);
+        self.worst_imbalance = self.worst_imbalance.max(outcome.imbalance.into());
+        self.peeled += u64::from(outcome.is_peeled == Some(true));
+        self.peelable += u64::from(outcome.is_peeled.is_some());
     }
 
     /// Adds the sums of other groups.
@@ -73,5 +91,25 @@ impl Totals {
         self.covered += other.covered;
         self.alone += other.alone;
         self.outliers_set_cost += other.outliers_set_cost;
+        self.weight += other.weight;
+        self.outlier_weight += other.outlier_weight;
+        self.split_groups += other.split_groups;
+        self.imbalances += other.imbalances;
+        self.worst_imbalance = self.worst_imbalance.max(other.worst_imbalance);
+        self.peeled += other.peeled;
+        self.peelable += other.peelable;
+    }
+
+    /// The share of all weight, or else of all valid rows, that has a cluster.
+    pub fn covered_share(&self, is_weighted: bool) -> Option<f64> {
+        let left_out = match is_weighted {
+            true => self.outlier_weight / self.weight,
+            false => self.outliers as f64 / self.points as f64,
+        };
+        (!left_out.is_nan()).then_some(1.0 - left_out)
+    }
+
+    pub fn mean_imbalance(&self) -> f64 {
+        self.imbalances / self.split_groups as f64
     }
 }
