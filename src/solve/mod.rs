@@ -62,6 +62,6 @@ pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Scale, Split, TreeRules};
 pub(crate) use outcome::SettledBy;
 pub(crate) use scaling::{Scaling, divided};
-pub(crate) use tree::{Link, SplitRank, TreeSettings, TreeSolver};
+pub(crate) use tree::{Link, PrincipalPlane, SplitRank, TreeSettings, TreeSolver};
 pub use tree::{Node, Tree};
 pub(crate) use zones::likely_bytes;

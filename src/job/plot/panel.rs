@@ -1,8 +1,9 @@
 //! One group's panel.
 
-use super::text::{escape, number, ticks};
-use crate::error::count;
-use crate::error::shortened_to;
+use super::colors::{Disc, colors};
+use super::numbers::Numbers;
+use super::text::{escape, fitted, number, ticks, width, wrapped};
+use crate::error::{count, metres};
 use crate::geometry::Metric;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame, wrap};
 use crate::solve::{Cluster, Clustering};
@@ -10,10 +11,13 @@ use crate::table::results::plot_sample::PlottedGroup;
 
 /// The side of the square in which points are drawn, in pixels.
 pub(super) const SIDE: usize = 260;
-/// Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint on
-/// white, and gives way to Tol's wine.
-const COLORS: [&str; 8] =
-    ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"];
+/// The title, the caption and the labels of the ticks may reach this far beyond its right side.
+pub(super) const OVERHANG: usize = 22;
+/// The height of a line of the caption.
+pub(super) const CAPTION_LINE: usize = 15;
+const FONT_SIZE: f64 = 11.0;
+/// The title is bold and of size 14, and so as wide as plain text of this size.
+const TITLE_SIZE: f64 = 15.5;
 /// More crosses than this are drawn paler, or they would be all that one sees.
 const FEW_CROSSES: usize = 50;
 /// A full tree has a ball for every point; only the first are outlined.
@@ -22,6 +26,18 @@ const MAX_BALLS: usize = 5000;
 /// everything.
 const FEW_BALLS: usize = 100;
 const LEAST_RING: f64 = 4.5;
+/// Only so many clusters get their label, the heaviest first. More labels would hide the dots.
+const MAX_LABELS: usize = 64;
+
+pub(super) struct DrawnPanel {
+    /// Its origin is the upper left corner of the square.
+    pub svg: String,
+    /// The room that the labels of the ticks take on the left, and the lines of the caption.
+    pub left: usize,
+    pub lines: usize,
+    /// Whether a cluster's label has found no room.
+    pub lacks_labels: bool,
+}
 
 pub(super) struct Panel<'a> {
     group: &'a PlottedGroup,
@@ -85,11 +101,6 @@ impl<'a> Panel<'a> {
         (0..self.group.balls.len().min(most)).map(|label| self.group.balls.get(label))
     }
 
-    fn color(&self, cluster: u32) -> &'static str {
-        let label = self.group.kept_labels.get(cluster as usize).unwrap_or(&cluster);
-        COLORS[*label as usize % COLORS.len()]
-    }
-
     /// The rim of such a cap runs through every longitude.
     fn holds_pole(&self, ball: Cluster) -> bool {
         self.metric == Metric::Haversine
@@ -125,58 +136,88 @@ impl<'a> Panel<'a> {
         [half + half * x, half - half * y]
     }
 
-    pub fn draw(&self, title: &str) -> String {
-        let group = self.group;
-        let unit = if self.metric == Metric::Haversine { " m" } else { "" };
-        let outliers = if group.outliers > 0 {
-            format!(", {}", count(group.outliers as u64, "outlier"))
-        } else {
-            String::new()
-        };
+    pub fn draw(&self, title: &str) -> DrawnPanel {
+        let room = (SIDE + OVERHANG) as f64;
+        let caption = wrapped(&self.caption(), ", ", FONT_SIZE, room);
+        let line_y = |line: usize| 8 + CAPTION_LINE * (caption.len() - line);
+        let title = escape(&fitted(title, TITLE_SIZE, room));
         let mut svg = format!(
-            "<text y=\"-23\" font-size=\"14\" font-weight=\"bold\">{}</text>\n<text y=\"-8\">cost {}{unit}, {}, {}{outliers}</text>\n",
-            escape(&shortened_to(title, 30)),
-            number(group.cost, group.cost / 1000.0),
+            "<text y=\"-{}\" font-size=\"14\" font-weight=\"bold\">{title}</text>\n",
+            line_y(0)
+        );
+        for (line, text) in (1..).zip(&caption) {
+            svg += &format!("<text y=\"-{}\">{text}</text>\n", line_y(line));
+        }
+        let (axes, left) = self.axes();
+        svg += &axes;
+        let (clusters, lacks_labels) = self.clusters();
+        svg += &clusters;
+        DrawnPanel { svg, left, lines: caption.len(), lacks_labels }
+    }
+
+    fn caption(&self) -> String {
+        let group = self.group;
+        let cost = match self.metric {
+            Metric::Haversine => metres(group.cost),
+            Metric::Euclidean | Metric::Chebyshev | Metric::Cosine => {
+                number(group.cost, group.cost / 1000.0)
+            }
+        };
+        let mut facts = vec![
+            format!("cost {cost}"),
             count(group.balls.len() as u64, "cluster"),
             count(group.size as u64, "point"),
-        );
-        svg += &self.axes();
-        svg += "<g clip-path=\"url(#frame)\">\n";
-        for (cluster, ball) in (0..).zip(self.balls()) {
-            svg += &self.ball(ball, self.color(cluster));
+        ];
+        if group.outliers > 0 {
+            facts.push(count(group.outliers as u64, "outlier"));
+        }
+        if let Some(share) = group.shown_variance {
+            facts.push(format!("{:.0}% of the variance shown", 100.0 * share));
+        }
+        facts.join(", ")
+    }
+
+    /// The balls, the dots and the labels; and whether a label is left out.
+    fn clusters(&self) -> (String, bool) {
+        let group = self.group;
+        let in_pixels = |&(cluster, dot): &(u32, _)| (cluster, self.pixel(self.unwrap(dot)));
+        let dots: Vec<_> = group.dots.iter().map(in_pixels).collect();
+        let (covered, outliers) =
+            dots.split_at(dots.partition_point(|dot| dot.0 != Clustering::OUTLIER));
+        let discs: Vec<Disc> = self.balls().map(|ball| self.disc(ball)).collect();
+        let colors = colors(&group.labels, covered, &discs, SIDE);
+
+        let mut svg = "<g clip-path=\"url(#frame)\">\n".to_string();
+        for (ball, color) in self.balls().zip(&colors) {
+            svg += &self.ball(ball, color);
         }
         // Crosses go below the dots, which many of them would hide.
-        let (covered, outliers) =
-            group.dots.split_at(group.dots.partition_point(|dot| dot.0 != Clustering::OUTLIER));
         if !outliers.is_empty() {
-            svg += &self.crosses(outliers);
+            svg += &crosses(outliers);
         }
+        let mut numbers = Numbers::new(SIDE);
         for dots in covered.chunk_by(|a, b| a.0 == b.0) {
-            let (radius, opacity) = if dots.len() > 200 || group.balls.len() > FEW_BALLS {
-                (1.3, 0.6)
-            } else {
-                (2.0, 0.85)
-            };
-            svg += &format!("<g fill=\"{}\" fill-opacity=\"{opacity}\">", self.color(dots[0].0));
-            for [x, y] in dots.iter().map(|dot| self.pixel(self.unwrap(dot.1))) {
+            let cluster = dots[0].0 as usize;
+            let is_crowded = dots.len() > 200 || group.balls.len() > FEW_BALLS;
+            let (radius, opacity) = if is_crowded { (1.3, 0.6) } else { (2.0, 0.85) };
+            svg += &format!("<g fill=\"{}\" fill-opacity=\"{opacity}\">", colors[cluster]);
+            for (_, [x, y]) in dots {
                 svg += &format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius}\"/>");
             }
             svg += "</g>\n";
+            if cluster < MAX_LABELS {
+                numbers.add(group.labels[cluster], dots);
+            }
         }
-        svg + "</g>\n"
+        svg += &format!(
+            "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" fill=\"#111\" \
+             stroke=\"#fff\" stroke-width=\"2.5\" stroke-linejoin=\"round\" paint-order=\"stroke\">{}</g>\n",
+            numbers.svg
+        );
+        (svg, numbers.is_incomplete || group.balls.len() > MAX_LABELS)
     }
 
-    fn crosses(&self, outliers: &[(u32, [f64; 2])]) -> String {
-        let pixels = outliers.iter().map(|dot| self.pixel(self.unwrap(dot.1)));
-        let path: String =
-            pixels.map(|[x, y]| format!("M{:.1} {:.1}l5 5m0-5l-5 5", x - 2.5, y - 2.5)).collect();
-        let grey = if outliers.len() > FEW_CROSSES { "#aaa" } else { "#555" };
-        format!("<path class=\"outliers\" d=\"{path}\" stroke=\"{grey}\" fill=\"none\"/>\n")
-    }
-
-    fn ball(&self, ball: Cluster, color: &str) -> String {
-        let style = format!("stroke=\"{color}\" fill=\"{color}\" fill-opacity=\"0.07\"");
-        let [x, y] = self.pixel(self.unwrap(plane(ball.center)));
+    fn disc(&self, ball: Cluster) -> Disc {
         let radius = match self.metric {
             Metric::Haversine => (ball.radius / EARTH_RADIUS).to_degrees(),
             Metric::Euclidean | Metric::Chebyshev | Metric::Cosine => ball.radius,
@@ -184,6 +225,12 @@ impl<'a> Panel<'a> {
         // A ring of some least size shows where a single point is a cluster.
         let least = if self.group.balls.len() > FEW_BALLS { 0.5 } else { LEAST_RING };
         let radius = ((radius / self.reach[1]).min(9.0) * SIDE as f64 / 2.0).max(least);
+        (self.pixel(self.unwrap(plane(ball.center))), radius)
+    }
+
+    fn ball(&self, ball: Cluster, color: &str) -> String {
+        let style = format!("stroke=\"{color}\" fill=\"{color}\" fill-opacity=\"0.07\"");
+        let ([x, y], radius) = self.disc(ball);
         match self.metric {
             Metric::Chebyshev => {
                 format!(
@@ -218,30 +265,55 @@ impl<'a> Panel<'a> {
         }
     }
 
-    fn axes(&self) -> String {
-        let mut svg = String::new();
-        for axis in 0..self.group.balls.dim.min(2) {
-            let (values, step) =
-                ticks(self.middle[axis] - self.reach[axis], self.middle[axis] + self.reach[axis]);
-            let on_sphere = self.metric == Metric::Haversine;
-            for value in
-                values.into_iter().filter(|value| !on_sphere || axis == 0 || value.abs() <= 90.0)
-            {
-                let at = self.pixel([value; 2])[axis];
-                let label =
-                    number(if on_sphere && axis == 0 { wrap(value % 360.0) } else { value }, step);
-                svg += &match axis {
-                    0 => format!(
-                        "<path d=\"M{at:.1} 0v{SIDE}\" stroke=\"#eee\"/><text x=\"{at:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>\n",
-                        SIDE + 14
-                    ),
-                    _ => format!(
-                        "<path d=\"M0 {at:.1}h{SIDE}\" stroke=\"#eee\"/><text x=\"-5\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>\n",
-                        at + 4.0
-                    ),
-                };
-            }
-        }
-        svg + &format!("<rect width=\"{SIDE}\" height=\"{SIDE}\" fill=\"none\" stroke=\"#999\"/>\n")
+    /// The ticks of an axis: each one's place in pixels, and its label.
+    fn ticks(&self, axis: usize) -> Vec<(f64, String)> {
+        let unit = self.group.axis_units[axis];
+        let end = |side: f64| (self.middle[axis] + side * self.reach[axis]) * unit;
+        let (values, step) = ticks(end(-1.0), end(1.0));
+        let on_sphere = self.metric == Metric::Haversine;
+        let tick = |value: f64| {
+            let shown = if on_sphere && axis == 0 { wrap(value % 360.0) } else { value };
+            (self.pixel([value / unit; 2])[axis], number(shown, step))
+        };
+        let exists = |value: &f64| !on_sphere || axis == 0 || value.abs() <= 90.0;
+        values.into_iter().filter(exists).map(tick).collect()
     }
+
+    /// The grid with its labels, and the room that those take on the left.
+    fn axes(&self) -> (String, usize) {
+        /// The room on each side of a label, in pixels.
+        const SPACE: f64 = 5.0;
+        let mut svg = String::new();
+        let mut free_from = -(OVERHANG as f64);
+        for (at, label) in self.ticks(0) {
+            svg += &format!("<path d=\"M{at:.1} 0v{SIDE}\" stroke=\"#eee\"/>");
+            let half = 0.5 * width(&label, FONT_SIZE);
+            if at - half >= free_from && at + half <= (SIDE + OVERHANG) as f64 {
+                let y = SIDE + 14;
+                svg +=
+                    &format!("<text x=\"{at:.1}\" y=\"{y}\" text-anchor=\"middle\">{label}</text>");
+                free_from = at + half + SPACE;
+            }
+            svg += "\n";
+        }
+        let mut left = 0f64;
+        for (at, label) in if self.group.balls.dim > 1 { self.ticks(1) } else { Vec::new() } {
+            svg += &format!(
+                "<path d=\"M0 {at:.1}h{SIDE}\" stroke=\"#eee\"/><text x=\"-{SPACE}\" y=\"{:.1}\" text-anchor=\"end\">{label}</text>\n",
+                at + 4.0
+            );
+            left = left.max(width(&label, FONT_SIZE) + 2.0 * SPACE);
+        }
+        svg +=
+            &format!("<rect width=\"{SIDE}\" height=\"{SIDE}\" fill=\"none\" stroke=\"#999\"/>\n");
+        (svg, left.ceil() as usize)
+    }
+}
+
+fn crosses(outliers: &[(u32, [f64; 2])]) -> String {
+    let cross =
+        |(_, [x, y]): &(u32, [f64; 2])| format!("M{:.1} {:.1}l5 5m0-5l-5 5", x - 2.5, y - 2.5);
+    let path: String = outliers.iter().map(cross).collect();
+    let grey = if outliers.len() > FEW_CROSSES { "#aaa" } else { "#555" };
+    format!("<path class=\"outliers\" d=\"{path}\" stroke=\"{grey}\" fill=\"none\"/>\n")
 }

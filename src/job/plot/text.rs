@@ -14,6 +14,47 @@ pub(super) fn escape(text: &str) -> String {
     text.chars().map(escaped).collect()
 }
 
+/// The most pixels that a text takes once it is escaped. The viewer chooses the font, so these are the
+/// widths of a wide one.
+pub(super) fn width(text: &str, font_size: f64) -> f64 {
+    let of_letter = |letter: char| match letter {
+        ' ' | '.' | ',' | '-' | ':' | '\'' | 'f' | 'i' | 'j' | 'l' | 'r' | 't' => 0.42,
+        'm' | 'w' | 'M' | 'W' | '@' | '%' => 1.0,
+        'a'..='z' | '0'..='9' => 0.64,
+        _ if letter.is_control() => 4.0,
+        _ if letter.is_ascii() => 0.84,
+        _ => 1.1,
+    };
+    font_size * text.chars().map(of_letter).sum::<f64>()
+}
+
+/// The text, or as much of its start as fits into `room` pixels with three dots after it.
+pub(super) fn fitted(text: &str, font_size: f64, room: f64) -> String {
+    if width(text, font_size) <= room {
+        return text.into();
+    }
+    let mut used = width("...", font_size);
+    let fits = |letter: &char| {
+        used += width(letter.encode_utf8(&mut [0; 4]), font_size);
+        used <= room
+    };
+    text.chars().take_while(fits).chain("...".chars()).collect()
+}
+
+/// The text in lines that fit into `room` pixels, broken only after a `separator`.
+pub(super) fn wrapped(text: &str, separator: &str, font_size: f64, room: f64) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for part in text.split_inclusive(separator) {
+        match lines.last_mut() {
+            Some(line) if width(line, font_size) + width(part.trim_end(), font_size) <= room => {
+                *line += part;
+            }
+            _ => lines.push(part.into()),
+        }
+    }
+    lines.iter().map(|line| fitted(line.trim_end(), font_size, room)).collect()
+}
+
 /// A number, exact to about `step`.
 pub(super) fn number(value: f64, step: f64) -> String {
     if value == 0.0 || !value.is_finite() {

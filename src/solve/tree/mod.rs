@@ -25,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 use self::cut::Cut;
 use self::grow::grow;
+pub(crate) use self::hyperplane::principal_plane::PrincipalPlane;
 pub(crate) use self::levels::SplitRank;
 use self::limits::Limits;
 use self::nodes::Leaf;

@@ -5,9 +5,9 @@ use std::sync::{Mutex, PoisonError};
 
 use hashbrown::HashMap;
 
-use crate::geometry::Points;
+use crate::geometry::{PointBuf, Points};
 use crate::lock::locked;
-use crate::solve::{Balls, Clustering, Scaling};
+use crate::solve::{Balls, Clustering, PrincipalPlane, Scaling};
 use crate::table::Plan;
 
 const PANELS: usize = 12;
@@ -23,11 +23,46 @@ pub(crate) struct PlottedGroup {
     pub size: usize,
     pub outliers: usize,
     pub cost: f64,
+    /// With more than two coordinates, the centres and the dots are in the plane of the first two
+    /// principal components, which holds this share of the variance.
+    pub shown_variance: Option<f64>,
+    /// What turns each coordinate of a centre or a dot into the user's units.
+    pub axis_units: [f64; 2],
     pub balls: Balls,
-    /// The label of each, where that is not its number.
-    pub kept_labels: Vec<u32>,
-    /// The label and the first two coordinates of the points that are kept, by label.
+    /// The label of each.
+    pub labels: Vec<u32>,
+    /// The cluster and the position of each point that is kept, by cluster.
     pub dots: Vec<(u32, [f64; 2])>,
+}
+
+impl PlottedGroup {
+    fn new(key: &[u8], scaling: &Scaling, cover: &Clustering, kept_labels: &[u32]) -> Self {
+        let mut points = scaling.points();
+        let mut balls = Balls { dim: points.dim(), ..cover.balls.clone() };
+        let mut axis_units = [0, 1].map(|axis| scaling.factors().get(axis).copied().unwrap_or(1.0));
+        let plane = (points.dim() > 2).then(|| PrincipalPlane::of(points));
+        let projected;
+        if let Some(plane) = &plane {
+            projected = plane.project(points);
+            points = projected.view();
+            let centers = plane.project(PointBuf::from_rows(&balls.centers, balls.dim).view());
+            balls.centers = (0..balls.len()).flat_map(|ball| centers.view().point(ball)).collect();
+            balls.dim = 2;
+            axis_units = [1.0; 2];
+        }
+        let label = |cluster: u32| kept_labels.get(cluster as usize).copied().unwrap_or(cluster);
+        Self {
+            key: key.to_vec(),
+            size: points.len(),
+            outliers: cover.outliers(),
+            cost: cover.cost(),
+            shown_variance: plane.map(|plane| plane.share),
+            axis_units,
+            labels: (0..balls.len() as u32).map(label).collect(),
+            dots: thin(points, cover, &balls),
+            balls,
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -45,25 +80,12 @@ impl PlotSample {
         cover: &Clustering,
         kept_labels: &[u32],
     ) {
-        let points = scaling.points();
+        let size = scaling.points().len();
         let mut groups = locked(&self.0);
-        let place = groups.partition_point(|other| {
-            (Reverse(other.size), &other.key[..]) < (Reverse(points.len()), key)
-        });
+        let place = groups
+            .partition_point(|other| (Reverse(other.size), &other.key[..]) < (Reverse(size), key));
         if place < PANELS {
-            let dots = thin(points, cover);
-            groups.insert(
-                place,
-                PlottedGroup {
-                    key: key.to_vec(),
-                    size: points.len(),
-                    outliers: cover.outliers(),
-                    cost: cover.cost(),
-                    balls: Balls { dim: points.dim(), ..cover.balls.clone() },
-                    kept_labels: kept_labels.to_vec(),
-                    dots,
-                },
-            );
+            groups.insert(place, PlottedGroup::new(key, scaling, cover, kept_labels));
             groups.truncate(PANELS);
         }
     }
@@ -89,8 +111,8 @@ impl PlotSample {
 }
 
 /// Keeps an even share of each cluster, all of a small one, and the outermost points of each.
-fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
-    let sizes = &cover.balls.sizes;
+fn thin(points: Points, cover: &Clustering, balls: &Balls) -> Vec<(u32, [f64; 2])> {
+    let sizes = &balls.sizes;
     let least = (4 * DOTS / sizes.len().max(1)).clamp(1, LEAST_DOTS_A_CLUSTER);
     let (mut seen, mut dots) = (vec![0; sizes.len()], Vec::new());
     // For each cluster and each of 16 sectors around its centre: the farthest point.
@@ -104,7 +126,7 @@ fn thin(points: Points, cover: &Clustering) -> Vec<(u32, [f64; 2])> {
         dots.push((label, plane(&mut points.point(index))));
     }
     for (index, &label) in labeled().filter(|entry| *entry.1 != Clustering::OUTLIER) {
-        let (ball, count) = (cover.balls.get(label as usize), &mut seen[label as usize]);
+        let (ball, count) = (balls.get(label as usize), &mut seen[label as usize]);
         let quota = (DOTS * ball.size / points.len()).max(least);
         let (dot, center) =
             (plane(&mut points.point(index)), plane(&mut ball.center.iter().copied()));

@@ -2,6 +2,7 @@
 //! sample.
 
 pub(super) mod principal_components;
+pub(super) mod principal_plane;
 pub(super) mod projections;
 pub(super) mod sample;
 
