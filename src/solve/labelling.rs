@@ -53,7 +53,7 @@ impl Labeller {
         if outliers > 0 {
             outliers -= self.take_in_outliers(points, &mut labels, metric);
         }
-        if outliers > 0 || !group.weights.is_empty() {
+        if !group.weights.is_empty() {
             self.weigh(group, &labels);
         }
         self.rank(points, &labels);
@@ -98,6 +98,7 @@ impl Labeller {
             if let Some(ball) = (0..self.measured.len()).find(holds) {
                 *label = ball as u32;
                 self.measured.sizes[ball] += 1;
+                self.measured.weights[ball] += 1.0;
                 count += 1;
             }
         }
@@ -105,11 +106,13 @@ impl Labeller {
     }
 
     fn weigh(&mut self, group: Group, labels: &[u32]) {
-        self.measured.weights.fill(0.0);
-        for (index, &label) in labels.iter().enumerate() {
-            if let Some(weight) = self.measured.weights.get_mut(label as usize) {
-                *weight += group.weight(index);
-            }
+        // Units are whole, and an addition of integers need not wait for the one before.
+        let mut units = [0; MAX_K + 1];
+        for (&weight, &label) in group.weights.iter().zip(labels) {
+            units[MAX_K.min(label as usize)] += weight as i64;
+        }
+        for (weight, units) in self.measured.weights.iter_mut().zip(units) {
+            *weight = units as f64;
         }
     }
 

@@ -6,7 +6,7 @@
 
 use super::group::{Distinct, Group, GroupBuf};
 use super::options::MAX_ROWS;
-use crate::geometry::{OUTLIER, Points};
+use crate::geometry::{OUTLIER, Points, kernel};
 use crate::util::Cancelled;
 
 /// All units together are fewer than this, so that a float counts them exactly.
@@ -21,6 +21,9 @@ const ROUNDED_TOLERANCE: f64 = 1e-10;
 /// would gain little precision, and solve more groups twice.
 const LEAST_NARROWING: f64 = 1024.0;
 
+/// Weights are tested this many at a time for being whole. More would waste work on those that are not.
+const BLOCK: usize = 32;
+
 /// The conversion between weights and units: a weight of `per` is `units` units.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct WeightScale {
@@ -33,11 +36,15 @@ pub(super) struct WeightScale {
 impl WeightScale {
     pub const ONE: Self = Self { units: 1.0, per: 1.0, is_exact: true };
 
+    #[inline(always)]
     fn of(weights: &[f64]) -> Self {
         for places in 0..=MOST_PLACES {
             let units = 10f64.powi(places);
             let in_units = |weight: &f64| (weight * units).round();
-            if weights.iter().all(|weight| in_units(weight) / units == *weight)
+            let is_whole = |weight: &f64| in_units(weight) / units == *weight;
+            // Without a branch for each weight, the test of a block is vector code.
+            let are_whole = |block: &[f64]| block.iter().fold(true, |all, one| all & is_whole(one));
+            if weights.chunks(BLOCK).all(are_whole)
                 && weights.iter().map(in_units).sum::<f64>() < MOST_UNITS
             {
                 return Self { units, ..Self::ONE };
@@ -51,6 +58,7 @@ impl WeightScale {
     }
 
     /// A weight in units, as a whole number if it is one but for rounding.
+    #[inline(always)]
     fn to_units(self, weight: f64) -> f64 {
         let units = (weight / self.per * self.units).min(4.0 * MOST_UNITS);
         if (units - units.round()).abs() <= EXACT_TOLERANCE * units { units.round() } else { units }
@@ -68,6 +76,7 @@ impl WeightScale {
         self.to_units(weight) * (1.0 - margin)
     }
 
+    #[inline(always)]
     fn whole(self, weight: f64) -> f64 {
         if weight > 0.0 { self.to_units(weight).round().max(1.0) } else { 0.0 }
     }
@@ -126,9 +135,20 @@ pub(super) fn narrowed(weights: &[f64], limit: f64, room: f64) -> Option<Vec<f64
 }
 
 /// Weights whose sums are exact in any order.
-pub(super) fn in_units(weights: &[f64]) -> Vec<f64> {
-    let scale = WeightScale::of(weights);
-    weights.iter().map(|&weight| scale.whole(weight)).collect()
+pub(super) fn in_units(weights: &[f64]) -> (Vec<f64>, WeightScale) {
+    let mut units = weights.to_vec();
+    // Without the newer instructions, each rounding is a call of the C library.
+    let scale = kernel::active().vectorize(
+        #[inline(always)]
+        || {
+            let scale = WeightScale::of(weights);
+            for weight in &mut units {
+                *weight = scale.whole(*weight);
+            }
+            scale
+        },
+    );
+    (units, scale)
 }
 
 /// A group with its weights in units. A row of weight 0 counts as no copy at all, and so is kept from
@@ -144,8 +164,7 @@ pub(super) struct Weighed<'a> {
 impl<'a> Weighed<'a> {
     /// The weights must be finite and 0 or more.
     pub fn new(points: Points<'a>, weights: &[f64]) -> Self {
-        let scale = WeightScale::of(weights);
-        let units: Vec<f64> = weights.iter().map(|&weight| scale.whole(weight)).collect();
+        let (units, scale) = in_units(weights);
         let sieve = units.contains(&0.0).then(|| {
             let distinct = Distinct::of(Group { points, weights: &units });
             let mut kept = GroupBuf::default();

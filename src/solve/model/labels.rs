@@ -53,7 +53,7 @@ impl Labels {
         let metric = options.metric;
         let mut scaled = PointBuf::default();
         let points = divided(points, &earlier.factors, &mut scaled);
-        let units = weights.map(in_units).unwrap_or_default();
+        let units = weights.map(|weights| in_units(weights).0).unwrap_or_default();
         // The weight that each cluster shares with each earlier leaf.
         let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
         for (point, &cluster) in
