@@ -1,13 +1,16 @@
 //! Figures by which to judge a clustering: the mean and the spread of each cluster, and the share of
 //! the variance that the clusters explain. None of them depends on the order of the rows.
 
+mod squares;
+
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::squares::SumsOfSquares;
 use super::clustering::{Balls, Clustering};
 use super::embedding::frame_of;
 use crate::geometry::kernel::PARALLEL_SIZE;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame};
-use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting, squared_distances, to_one};
+use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting, squared_distances};
 use crate::util::parallel;
 
 /// A group's rows as the user gave them.
@@ -20,7 +23,12 @@ pub(crate) struct GivenRows<'a> {
     pub factors: &'a [f64],
 }
 
-impl GivenRows<'_> {
+impl<'a> GivenRows<'a> {
+    /// The points in the space where means are taken, given those on the sphere if there are any.
+    fn in_space(&self, on_sphere: &'a PointBuf) -> Points<'a> {
+        if self.metric == Metric::Haversine { on_sphere.view() } else { self.points }
+    }
+
     fn scaled(&self, axis: usize, length: f64) -> f64 {
         self.factors.get(axis).map_or(length, |factor| length / factor)
     }
@@ -75,56 +83,6 @@ pub(crate) struct Describer {
     squares: SumsOfSquares,
 }
 
-/// The clusters of a group, in a unit of length and one of weight in which no square overflows.
-#[derive(Default)]
-pub(crate) struct SumsOfSquares {
-    /// The weight of each cluster, and its mean as a step from that of the first.
-    pub weights: Vec<f64>,
-    pub means: Vec<f64>,
-    deviations: Vec<f64>,
-    /// The sum of squares within the clusters, and that of their means around the common mean.
-    within: f64,
-    between: f64,
-}
-
-impl SumsOfSquares {
-    /// A sum of squares as a share of that of all covered rows around their common mean.
-    pub fn share(&self, squares: f64) -> f64 {
-        let total = self.within + self.between;
-        if total > 0.0 { (squares / total).min(1.0) } else { 0.0 }
-    }
-
-    fn measure(&mut self, rows: GivenRows, balls: &Balls, moments: &[Moments], dim: usize) {
-        // Lengths are halved first, so that the step between two means is finite.
-        self.means.clear();
-        self.deviations.clear();
-        for cluster in moments.chunks_exact(dim) {
-            for (axis, (own, first)) in cluster.iter().zip(moments).enumerate() {
-                self.means.push(rows.scaled(axis, 0.5 * own.mean - 0.5 * first.mean));
-                self.deviations.push(rows.scaled(axis, 0.5 * own.deviation));
-            }
-        }
-        let lengths = self.means.iter().chain(&self.deviations);
-        let scale = to_one(lengths.fold(0.0, |most, length| length.abs().max(most)));
-        self.means.iter_mut().chain(&mut self.deviations).for_each(|length| *length *= scale);
-        let per_weight = to_one(balls.weights.iter().copied().fold(0.0, f64::max));
-        self.weights.clear();
-        self.weights.extend(balls.weights.iter().map(|weight| weight.min(f64::MAX) * per_weight));
-
-        let total: f64 = self.weights.iter().sum();
-        self.within = 0.0;
-        self.between = 0.0;
-        for axis in 0..dim {
-            let clusters = || (axis..).step_by(dim).zip(&self.weights);
-            let mean = clusters().map(|(at, weight)| weight * self.means[at]).sum::<f64>() / total;
-            for (at, weight) in clusters() {
-                self.within += weight * self.deviations[at].powi(2);
-                self.between += weight * (self.means[at] - mean).powi(2);
-            }
-        }
-    }
-}
-
 impl Describer {
     /// Call this before the others, once for each group.
     pub fn start(&mut self, rows: GivenRows) {
@@ -132,6 +90,7 @@ impl Describer {
             self.frame = frame_of(rows.points);
             self.frame.embed_all(rows.points, &mut self.on_sphere);
         }
+        self.squares.start(rows, rows.in_space(&self.on_sphere));
     }
 
     pub fn describe(&mut self, rows: GivenRows, cover: &Clustering) -> Description {
@@ -139,16 +98,13 @@ impl Describer {
     }
 
     pub(super) fn explained(&mut self, rows: GivenRows, cover: &Clustering) -> f64 {
-        self.sort_by_cluster(cover, rows.weights);
-        let is_on_sphere = rows.metric == Metric::Haversine;
-        let points = if is_on_sphere { self.on_sphere.view() } else { rows.points };
-        self.moments.clear();
-        for members in clusters(&self.members, &self.ends, &cover.balls) {
-            self.weighting.gather(rows.weights, members);
-            add_moments(points, members, &self.weighting, &mut self.values, &mut self.moments);
+        let points = rows.in_space(&self.on_sphere);
+        let dim = points.dim();
+        if !self.squares.try_one_pass(rows, points, cover) {
+            self.find_moments(rows, cover);
+            self.squares.take_moments(rows, &cover.balls, &self.moments, dim);
         }
-        self.squares.measure(rows, &cover.balls, &self.moments, points.dim());
-        self.squares.share(self.squares.between)
+        self.squares.explained()
     }
 
     /// Those of the clustering that it has last described.
@@ -156,8 +112,9 @@ impl Describer {
         &self.squares
     }
 
-    /// Likewise. The means are in the user's coordinates, and the spreads are scaled lengths.
+    /// The means are in the user's coordinates, and the spreads are scaled lengths.
     pub fn means(&mut self, rows: GivenRows, cover: &Clustering) -> Means {
+        self.find_moments(rows, cover);
         if rows.metric == Metric::Haversine {
             return self.means_on_sphere(rows, cover);
         }
@@ -168,6 +125,16 @@ impl Describer {
         Means {
             means: self.moments.iter().map(|axis| axis.mean).collect(),
             spreads: self.moments.chunks(rows.points.dim()).map(spread).collect(),
+        }
+    }
+
+    fn find_moments(&mut self, rows: GivenRows, cover: &Clustering) {
+        self.sort_by_cluster(cover, rows.weights);
+        let points = rows.in_space(&self.on_sphere);
+        self.moments.clear();
+        for members in clusters(&self.members, &self.ends, &cover.balls) {
+            self.weighting.gather(rows.weights, members);
+            add_moments(points, members, &self.weighting, &mut self.values, &mut self.moments);
         }
     }
 
