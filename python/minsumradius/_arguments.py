@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any
@@ -11,6 +12,11 @@ def wrong_type(argument: str, value: object, wanted: str, remedy: str = "") -> T
     library, kind = type(value).__module__.partition(".")[0], type(value).__name__
     found = kind if library == "builtins" else f"a {library} {kind}"
     return TypeError(f"{argument} takes {wanted}, not {found}{remedy and '; '}{remedy}")
+
+
+def is_instance(value: object, library: str, name: str) -> bool:
+    """It imports nothing, since no value can be of a library that has not been imported."""
+    return library in sys.modules and isinstance(value, getattr(sys.modules[library], name))
 
 
 def is_expression(value: object) -> bool:

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from . import _native
 from ._estimator_base import BallEstimator, in_c_order
-from ._settings import Metric, encode
+from ._settings import Metric, Scale, encode
 from ._warnings import warn
 
 
@@ -23,6 +23,9 @@ class MinSumRadius(BallEstimator):
     metric : {"euclidean", "chebyshev", "haversine", "cosine"}, default="euclidean"
         For "haversine", X holds longitude and latitude in degrees, and radii are in metres. A
         frame whose column names put latitude first is taken by name, with a warning.
+    scale : {"standard"}, default=None
+        Divide each feature by its standard deviation. Lengths are then in deviations, and the
+        centres stay in the units of X.
     max_steps : int, default=None
         The search budget. None is the default of the `msr` command.
     outliers : int or str, default=None
@@ -65,6 +68,7 @@ class MinSumRadius(BallEstimator):
         n_clusters: int | None = 2,
         *,
         metric: Metric = "euclidean",
+        scale: Scale | None = None,
         max_steps: int | None = None,
         outliers: float | str | None = None,
         ball_cost: float | str | None = None,
@@ -74,6 +78,7 @@ class MinSumRadius(BallEstimator):
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
+        self.scale = scale
         self.max_steps = max_steps
         self.outliers = outliers
         self.ball_cost = ball_cost
@@ -89,18 +94,19 @@ class MinSumRadius(BallEstimator):
     ) -> MinSumRadius:
         """Find the cover of the rows of X, each as so many copies as its weight. `y` is ignored."""
         points, weights = self._rows_to_fit(X, sample_weight)
-        fitted = _native.fit(points, self._job(), weights)
-        labels, centers, radii, self.objective_, self.lower_bound_, self.optimal_, notes = fitted
+        labels, centers, radii, *figures, factors, notes = _native.fit(points, self._job(), weights)
+        self.objective_, self.lower_bound_, self.optimal_ = figures
         self.labels_ = np.frombuffer(labels, np.int32)
-        self._set_balls(centers, radii)
+        self._set_balls(centers, radii, factors)
         self.cost_ = float(np.cumsum([0.0, *radii])[-1])
         warn(notes, 2, ConvergenceWarning)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int32]:
         """Label each row by the smallest ball that holds it, or else by the nearest, if any."""
-        points, radii = self._new_rows(X), in_c_order(self.cluster_radii_)
+        points, centers = self._scaled_with_centers(X)
+        radii = in_c_order(self.cluster_radii_)
         if len(radii) == 0:
             return np.full(len(points), -1, np.int32)
-        found = _native.predict(points, self._ordered(self.cluster_centers_), radii, self._job())
+        found = _native.predict(points, centers, radii, self._job())
         return np.frombuffer(found, np.int32)

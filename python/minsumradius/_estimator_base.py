@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -19,7 +20,7 @@ from sklearn.utils.validation import _check_sample_weight, check_is_fitted, vali
 
 from . import _native
 from ._arguments import setting
-from ._settings import Metric, encode, order_warnings
+from ._settings import Metric, Scale, encode, order_warnings
 from ._warnings import Note, warn
 
 Floats = NDArray[np.float64]
@@ -32,8 +33,10 @@ def in_c_order(array: ArrayLike) -> Floats:
 
 class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]  # scikit-learn has no types.
     metric: Metric
-    # For an estimator that was pickled by a release without it.
+    # For an estimator that was pickled by a release without them.
     n_jobs: int | None = None
+    scale: Scale | None = None
+    _scale_factors: Sequence[float] = ()
 
     def _threads(self) -> int:
         """0 is one a core."""
@@ -77,7 +80,15 @@ class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         check_is_fitted(self)
         return self._ordered(validate_data(self, X, dtype=np.float64, reset=False))
 
-    def _set_balls(self, centers: ArrayLike, radii: ArrayLike) -> None:
+    def _scaled_with_centers(self, X: ArrayLike) -> tuple[Floats, Floats]:
+        """New rows and the centres, as the radii measure them."""
+        points, centers = self._new_rows(X), self._ordered(self.cluster_centers_)
+        if not self._scale_factors:
+            return points, centers
+        return points / self._scale_factors, centers / self._scale_factors
+
+    def _set_balls(self, centers: ArrayLike, radii: ArrayLike, factors: Sequence[float]) -> None:
+        self._scale_factors = factors
         self.cluster_centers_ = self._ordered(np.reshape(centers, (-1, self.n_features_in_)))
         self.cluster_radii_ = np.array(radii)
 
@@ -87,7 +98,7 @@ class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
 
     def transform(self, X: ArrayLike) -> Floats:
         """The distance of each row from each cluster's ball, which is 0 inside it."""
-        points, centers = self._new_rows(X), self._ordered(self.cluster_centers_)
+        points, centers = self._scaled_with_centers(X)
         job = encode({"k": 1, "metric": self.metric, "threads": self._threads()})
         found = _native.distances(points, centers, in_c_order(self.cluster_radii_), job)
         return np.frombuffer(found).reshape(len(points), len(centers))

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from . import _keys
-from ._arguments import column_name
+from ._arguments import column_name, is_instance
 from ._native import Stream
 
 
@@ -30,6 +30,9 @@ class ArrowFrame:
         # A stream may be there to be read only once.
         self.given = Stream(self.given)
         return self.given, [column_name("group", key, None) for key in keys]
+
+    def add_computed(self, columns: dict[Any, Any]) -> None:
+        """Takes the coordinates and weights that the given frame lacks, by their names."""
 
     def source(self, by_value: bool = False) -> Any:
         return self.frame
@@ -63,6 +66,9 @@ class PolarsFrame(ArrowFrame):
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
         return _keys.of_polars(self.given, keys, self.coords + self.added)
+
+    def add_computed(self, columns: dict[Any, Any]) -> None:
+        self.frame = self.frame.hstack([column.alias(name) for name, column in columns.items()])
 
     def source(self, by_value: bool = False) -> Any:
         import polars as pl
@@ -126,6 +132,10 @@ class PandasFrame(ArrowFrame):
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
         return _keys.of_pandas(self.given, keys, self.coords + self.added)
+
+    def add_computed(self, columns: dict[Any, Any]) -> None:
+        for name, column in columns.items():
+            self.frame[name] = column.array
 
     def source(self, by_value: bool = False) -> Any:
         import pyarrow as pa
@@ -213,18 +223,17 @@ class PandasFrame(ArrowFrame):
         return result
 
 
-def _is(frame: object, library: str, name: str) -> bool:
-    return library in sys.modules and isinstance(frame, getattr(sys.modules[library], name))
+def collected(frame: Any) -> Any:
+    return frame.collect() if is_instance(frame, "polars", "LazyFrame") else frame
 
 
 def wrap(frame: Any, coords: list[Any], group: list[Any], added: list[str]) -> ArrowFrame:
-    if _is(frame, "polars", "LazyFrame"):
-        frame = frame.collect()
-    if _is(frame, "polars", "DataFrame"):
+    frame = collected(frame)
+    if is_instance(frame, "polars", "DataFrame"):
         return PolarsFrame(frame, coords, group, added)
-    if _is(frame, "pandas", "DataFrame"):
+    if is_instance(frame, "pandas", "DataFrame"):
         return PandasFrame(frame, coords, group, added)
-    if _is(frame, "pyspark.sql", "DataFrame"):
+    if is_instance(frame, "pyspark.sql", "DataFrame"):
         raise TypeError("for a Spark frame use minsumradius.spark, which runs on the executors")
     if hasattr(frame, "__arrow_c_stream__"):
         return ArrowFrame(frame, coords, group, added)

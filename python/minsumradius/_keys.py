@@ -43,28 +43,36 @@ def of_polars(frame: Any, keys: list[Any], taken: list[Any]) -> tuple[Any, list[
     names = [key for key in keys if isinstance(key, str)]
     ordered, made = [], []
     for key in keys:
-        if isinstance(key, str) and (key in frame.columns or not re.fullmatch(r"\^.*\$", key)):
+        if isinstance(key, str) and not is_pattern(key, frame):
             ordered.append(key)
             continue
-        for column in _polars_columns(frame, key):
+        for column in polars_columns(frame, key, "group"):
             made.append(column.alias(free_name(column.name, taken + names + ordered)))
             ordered.append(made[-1].name)
     return frame.with_columns(made), ordered
 
 
-def _polars_columns(frame: Any, key: Any) -> Iterator[Any]:
+def is_pattern(name: object, frame: Any) -> bool:
+    """Whether Polars takes it for a regular expression."""
+    is_unknown = isinstance(name, str) and name not in frame.columns
+    return is_unknown and re.fullmatch(r"\^.*\$", str(name)) is not None
+
+
+def polars_columns(frame: Any, key: Any, argument: str) -> Iterator[Any]:
     """The value of a key in each row, for each column that it stands for."""
     pl = sys.modules["polars"]
     if not isinstance(key, str | pl.Expr | pl.Series):
-        raise wrong_type("group", key, "a name, an expression or a Series for each key")
+        raise wrong_type(argument, key, "a name, an expression or a Series for each key")
     for column in frame.select(key).get_columns():
         if len(column) not in (1, len(frame)):
-            raise _wrong_length(column, frame)
+            raise _wrong_length(argument, column, frame)
         yield column if len(column) == len(frame) else column.new_from_index(0, len(frame))
 
 
-def _wrong_length(key: Any, frame: Any) -> ValueError:
-    return ValueError(f"a key of group has {len(key)} values, but the frame has {len(frame)} rows")
+def _wrong_length(argument: str, key: Any, frame: Any) -> ValueError:
+    return ValueError(
+        f"a column of {argument} has {len(key)} values, but the frame has {len(frame)} rows"
+    )
 
 
 def of_pandas(frame: Any, keys: list[Any], taken: list[Any]) -> tuple[Any, list[Any]]:
@@ -72,7 +80,7 @@ def of_pandas(frame: Any, keys: list[Any], taken: list[Any]) -> tuple[Any, list[
     names, wider = [key for key in keys if is_pandas_column(key, frame)], frame.copy(deep=False)
     ordered: list[Any] = []
     for place, key in enumerate(keys):
-        column = None if is_pandas_column(key, frame) else _pandas_column(frame, key)
+        column = None if is_pandas_column(key, frame) else pandas_column(frame, key, "group")
         if column is None:
             key = column_name("group", key, frame)
         else:
@@ -83,7 +91,7 @@ def of_pandas(frame: Any, keys: list[Any], taken: list[Any]) -> tuple[Any, list[
     return wider, ordered
 
 
-def _pandas_column(frame: Any, key: Any) -> Any:
+def pandas_column(frame: Any, key: Any, argument: str) -> Any:
     """The value of a key in each row; None for what is no key of the frame."""
     pd, np = sys.modules["pandas"], sys.modules["numpy"]
     if is_expression(key):
@@ -92,7 +100,7 @@ def _pandas_column(frame: Any, key: Any) -> Any:
         return key if key.index.equals(frame.index) else key.reindex(frame.index)
     if isinstance(key, list) or getattr(key, "ndim", None) == 1:
         if len(key) != len(frame):
-            raise _wrong_length(key, frame)
+            raise _wrong_length(argument, key, frame)
         return pd.Series(key.to_flat_index() if isinstance(key, pd.MultiIndex) else key)
     if isinstance(key, dict) or callable(key):
         return frame.index.map(key)

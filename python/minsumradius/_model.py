@@ -76,9 +76,15 @@ class Assignment:
         renamed = {} if label is None else {"label_column": new_name("label_column", label)}
         self.added = [*label_columns(settings | renamed), new_name("distance_column", distance)]
 
-    def run(self, rows: Any) -> tuple[_native.Stream, list[Note], str]:
-        """The assigned rows, what to warn of, and the counts for `judge_positions`."""
-        return self.native.assign(rows, self.limit, (self.added[0], self.added[-1]), self.threads)
+    def run(
+        self, rows: Any, expression: int | None = None
+    ) -> tuple[_native.Stream, list[Note], str]:
+        """The assigned rows, what to warn of, and the counts for `judge_positions`.
+
+        For rows of a Polars `expression`, the engine itself warns once the query has ended.
+        """
+        names = self.added[0], self.added[-1]
+        return self.native.assign(rows, self.limit, names, self.threads, expression)
 
 
 def without_earlier(job: Mapping[str, Any]) -> tuple[dict[str, Any], _native.Model | None]:

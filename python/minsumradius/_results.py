@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
-import sys
-from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Real
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar
 
+from . import _linkage
 from ._model import Model
 
 if TYPE_CHECKING:
@@ -29,11 +26,12 @@ class Origin(Protocol):
 
     def model(self) -> Model: ...
     def shapes(self, clusters: Any) -> Any: ...
+    def described_nodes(self) -> Any: ...
 
 
-def result_of(kind: type[Made], tables: list[Any], origin: Origin) -> Made:
-    result = kind(**dict(zip(("labeled", "stats", "clusters", "nodes"), tables, strict=False)))
-    vars(result)["_origin"] = origin
+def result_of(kind: type[Made], tables: dict[str, Any], origin: Origin) -> Made:
+    result = kind(**{name: table for name, table in tables.items() if name != "curve"})
+    vars(result).update(_origin=origin, _curve=tables.get("curve"))
     return result
 
 
@@ -47,6 +45,13 @@ class Result(Generic[Frame]):
     """One row a group."""
     clusters: Frame
     """One row a cluster."""
+
+    # It is no field, so that `astuple` and the like give what they give without the option.
+    @property
+    def curve(self) -> Frame | None:
+        """One row for each group and k. It is None unless the call had `curve=True`."""
+        curve: Frame | None = vars(self).get("_curve")
+        return curve
 
     def _job(self) -> Origin:
         if "_origin" not in vars(self):
@@ -76,71 +81,23 @@ class TreeResult(Result[Frame]):
     nodes: Frame
     """One row a node."""
 
-    def linkage(self, *key: object) -> Matrix:
+    def linkage(self, *key: object, heights: Literal["radius", "score"] = "radius") -> Matrix:
         """One group's tree as a SciPy linkage matrix, for `dendrogram` or `fcluster`.
 
-        The observations are the leaves in the order of their labels, with those of -1 last. A
-        merge's height is the node's radius.
-        With several groups, `key` gives the value of each key column.
+        Args:
+            key: With several groups, the value of each key column.
+            heights: With "radius", a merge's height is its node's radius. The observations are the
+                leaves in the order of their labels, with those of -1 last. With "score" it is the
+                score of its split, and a cut into m clusters is the tree's level m. Leaves of -1
+                are then no observations. Without `describe`, its first use runs the job again.
         """
         import numpy as np
 
-        names, rows = _rows(self.nodes)
-        # Where a key has the name of one of our columns, ours is later and ends in underscores.
-        place = {str(name).rstrip("_"): position for position, name in enumerate(names)}
-        own = [place[name] for name in ("node", "parent", "radius", "cluster")]
-        if key:
-            is_pandas, keys = hasattr(self.nodes, "iloc"), slice(place["node"])
-            wanted = _comparable(key, is_pandas)
-            rows = [row for row in rows if _comparable(row[keys], is_pandas) == wanted]
-        nodes = [[row[at] for at in own] for row in rows]
-        roots = sum(node[0] == 0 for node in nodes)
-        if roots != 1:
-            raise ValueError(
-                f"{roots} trees match the key {key}; give one group's value for each key column"
-            )
-        if len(nodes) == 1:
-            raise ValueError("the tree is a single leaf, and a linkage needs two")
-
-        children: dict[int, list[int]] = {}
-        for node, parent, *_ in nodes[1:]:
-            children.setdefault(int(parent), []).append(node)
-        leaves = [(label < 0, label, node) for node, *_, label in nodes if node not in children]
-        ids = {node: place for place, (*_, node) in enumerate(sorted(leaves))}
-        sizes, heights = dict.fromkeys(ids, 1), [radius for _, _, radius, _ in nodes]
-        for node in sorted(children, reverse=True):
-            # Rounding may leave a parent's radius a hair below its child's.
-            heights[node] = max(heights[other] for other in [node, *children[node]])
-            sizes[node] = sum(sizes[child] for child in children[node])
-        merges = []
-        for node in sorted(children, key=lambda node: (heights[node], -node)):
-            merges.append([*(ids[child] for child in children[node]), heights[node], sizes[node]])
-            ids[node] = len(ids)
-        return np.array(merges, dtype=np.float64)
-
-
-def _comparable(value: Any, nan_is_null: bool) -> Any:
-    """A key in plain Python, in which NaN equals NaN. To pandas NaN is one more way to be null."""
-    value = value.as_py() if hasattr(value, "as_py") else value
-    if isinstance(value, dict):
-        return {name: _comparable(item, False) for name, item in value.items()}
-    if isinstance(value, Collection) and not isinstance(value, str | bytes):
-        return [_comparable(item, nan_is_null) for item in value]
-    if nan_is_null and sys.modules["pandas"].isna(value):
-        return None
-    # Lists compare their items by identity first.
-    return math.nan if isinstance(value, Real) and math.isnan(value) else value
-
-
-def _rows(table: Any) -> tuple[list[Any], list[tuple[Any, ...]]]:
-    """The names of the columns, and the rows."""
-    if hasattr(table, "rows"):  # Polars
-        return table.columns, list(table.rows())
-    if hasattr(table, "itertuples"):  # pandas
-        plain = table.astype(object).where(table.notna(), None)
-        return list(table.columns), list(plain.itertuples(index=False, name=None))
-    if hasattr(table, "to_pydict"):  # pyarrow
-        return table.column_names, list(zip(*table.to_pydict().values(), strict=True))
-    raise TypeError(
-        "linkage needs a local frame; filter the group's rows and pass them to minsumradius.tree"
-    )
+        if heights not in ("radius", "score"):
+            raise ValueError(f'heights is {heights!r}, but must be "radius" or "score"')
+        trees = _linkage.Trees(vars(self).get("_described_nodes", self.nodes))
+        if heights == "score" and not trees.has_scores:
+            vars(self)["_described_nodes"] = self._job().described_nodes()
+            trees = _linkage.Trees(vars(self)["_described_nodes"])
+        merges = _linkage.by_score if heights == "score" else _linkage.by_radius
+        return np.array(merges(trees.nodes_of(key)), dtype=np.float64)

@@ -13,17 +13,18 @@ from . import _native
 from ._arguments import as_list, setting
 from ._warnings import Note
 
-Names = str | Iterable[str]
 Metric = Literal["euclidean", "chebyshev", "haversine", "cosine"]
+Scale = Literal["standard"]
 Split = Literal["exact", "weighted", "valley", "linked", "even"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Search(TypedDict, total=False):
     metric: Annotated[Metric, "euclidean", 'Under "haversine" a length may have a unit: "50km".']
+    scale: Annotated[Scale | None, None, '"standard" divides each coordinate by its deviation.']
     max_steps: Annotated[int | None, None, "How long a search may try for a proof."]
     on_invalid: Annotated[Literal["skip", "error"], "skip", "A skipped row gets a null label."]
-    weight: Annotated[Any, None, "A column by which a row counts as so many copies."]
+    weight: Annotated[Any, None, "A column or expression by which a row counts as so many copies."]
 
 
 class Budgets(TypedDict, total=False):
@@ -33,8 +34,7 @@ class Budgets(TypedDict, total=False):
     min_points: Annotated[float | None, None, "With max_radius: the rows that a ball must bring."]
 
 
-class Rules(TypedDict, total=False):
-    split: Annotated[Split, "exact", '"linked" finds clusters, and "even" makes equal zones.']
+class Limits(TypedDict, total=False):
     max_depth: Annotated[int | None, None, "Stop at this depth; the root is 0."]
     max_clusters: Annotated[int | None, None, "Stop at this many leaves."]
     max_radius: Annotated[float | str | None, None, "Split until no leaf has a larger radius."]
@@ -45,10 +45,19 @@ class Rules(TypedDict, total=False):
     full: Annotated[bool, False, "Split down to distinct points."]
     min_points: Annotated[float | None, None, "A leaf with fewer rows gets the label -1."]
     max_tree_steps: Annotated[int | None, None, "How long all searches of a tree may take."]
+
+
+class Rules(Limits, total=False):
+    split: Annotated[Split, "exact", '"linked" finds clusters, and "even" makes equal zones.']
     levels: Annotated[Sequence[int], (), "Further labels: the tree at so many clusters."]
 
 
-class Options(Search, total=False):
+class Described(Search, total=False):
+    describe: Annotated[bool, False, "Add shares, means and the explained variance to the tables."]
+
+
+class Options(Described, total=False):
+    curve: Annotated[bool, False, "Also give `curve`: a row for each group and each k or level."]
     label_column: Annotated[str, "cluster", "The name of the column that is added."]
     threads: Annotated[int | None, None, "By default one a core."]
     keep_labels: Annotated[Any, None, "An earlier `Model`, whose labels the clusters take over."]
@@ -59,6 +68,10 @@ class CoverSearch(Search, Budgets, total=False):
 
 
 class CoverOptions(Options, Budgets, total=False):
+    pass
+
+
+class StatsSearch(Described, Limits, Budgets, total=False):
     pass
 
 

@@ -25,6 +25,7 @@ from pyspark.sql.types import (
 from ._arguments import column_name, wrong_type
 from ._keys import key_list
 
+Columns = str | Column | Iterable[str | Column]
 Keys = str | int | Column | Iterable[str | int | Column] | None
 
 
@@ -72,21 +73,39 @@ def check_free(frame: DataFrame, argument: str, added: list[str], taken: list[st
 
 def with_keys(frame: DataFrame, group: Keys, added: list[str]) -> tuple[DataFrame, list[str]]:
     """The frame with a last column for each key that is not one already, and the keys' names."""
-    wider, keys = frame, []
-    for key in (_named(frame, given) for given in key_list(group, frame)):
-        if isinstance(key, str):
-            keys.append(key)
+    keys = [_named(frame, given) for given in key_list(group, frame)]
+    return _with_columns(frame, "group", keys, added)
+
+
+def with_points(
+    frame: DataFrame, argument: str, given: list[Any], added: list[str]
+) -> tuple[DataFrame, list[str]]:
+    """The same for coordinates, or a weight."""
+    columns = [one if isinstance(one, Column) else own_name(frame, argument, one) for one in given]
+    return _with_columns(frame, argument, columns, added)
+
+
+def _with_columns(
+    frame: DataFrame, argument: str, columns: list[str | Column], added: list[str]
+) -> tuple[DataFrame, list[str]]:
+    wider, names = frame, []
+    for column in columns:
+        if isinstance(column, str):
+            names.append(column)
             continue
-        name, *more = frame.select(key).columns
+        alone = frame.select(column)
+        name, *more = alone.columns
         if more:
-            raise ValueError("a key of group stands for several columns; give each by itself")
+            raise ValueError(
+                f"an item of {argument} stands for several columns; give each by itself"
+            )
         quoted = "`" + name.replace("`", "``") + "`"
-        if frame.columns.count(name) == 1 and frame.select(key).sameSemantics(frame.select(quoted)):
-            keys.append(name)
+        if frame.columns.count(name) == 1 and alone.sameSemantics(frame.select(quoted)):
+            names.append(name)
         else:
-            keys.append(free_name(frame, name, wider.columns + added))
-            wider = wider.select("*", key.alias(keys[-1]))
-    return wider, keys
+            names.append(free_name(frame, name, wider.columns + added))
+            wider = wider.select("*", column.alias(names[-1]))
+    return wider, names
 
 
 def _named(frame: DataFrame, key: object) -> str | Column:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._arguments import as_list, column_name
-from ._frames import ArrowFrame, wrap
+from ._frames import ArrowFrame, collected, wrap
 from ._keys import key_list
 from ._model import Model, without_earlier
+from ._points import PointColumns
 from ._results import Result, TreeResult, result_of
 from ._settings import (
     CoverOptions,
-    Names,
     TreeOptions,
     cluster_job,
     encode,
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 @with_keywords(CoverOptions)
 def cluster(
     frame: Any,
-    coords: Names,
+    coords: Any,
     group: Any = None,
     k: int | None = None,
     **settings: Unpack[CoverOptions],
@@ -39,7 +39,8 @@ def cluster(
 
     Args:
         frame: A Polars, pyarrow or pandas frame, or anything with the Arrow stream interface.
-        coords: Numeric columns, or one list, struct or point-geometry column.
+        coords: Numeric columns, or one list, struct or point-geometry column. They may be
+            expressions, selectors or Series of the frame's own library.
         group: Key columns, or whatever else the frame's own group-by takes, such as a level of
             a pandas index or a Polars expression. Without them the frame is one group.
         k: The most balls a group, from 1 to 64. None is 2, or no limit under `max_radius`.
@@ -52,7 +53,7 @@ def cluster(
 
 @with_keywords(TreeOptions)
 def tree(
-    frame: Any, coords: Names, group: Any = None, **settings: Unpack[TreeOptions]
+    frame: Any, coords: Any, group: Any = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[Any]:
     """Split each group in two, again and again, until a stop rule ends it.
 
@@ -70,31 +71,48 @@ class _Origin:
     earlier: _native.Model | None
     clusters: _native.Stream
 
-    def model(self) -> Model:
-        source = self.wrapped.source(by_value=True)
-        tables, _, model = _native.run(source, self.job, self.earlier, wants_model=True)
-        if model is None or tables[2].numbers("center") != self.clusters.numbers("center"):
+    def _again(self, job: str, by_value: bool, wants_model: bool) -> tuple[Any, Any]:
+        """The tables and the model of a second run."""
+        source = self.wrapped.source(by_value=by_value)
+        tables, _, model = _native.run(source, job, self.earlier, wants_model)
+        if tables["clusters"].numbers("center") != self.clusters.numbers("center"):
             raise ValueError("the frame has changed since it was clustered; cluster it again")
-        return Model(model)
+        return tables, model
+
+    def model(self) -> Model:
+        job = encode(json.loads(self.job) | {"curve": False})
+        return Model(self._again(job, by_value=True, wants_model=True)[1])
+
+    def described_nodes(self) -> Any:
+        job = encode(json.loads(self.job) | {"curve": False, "describe": True})
+        tables, _ = self._again(job, by_value=self.earlier is not None, wants_model=False)
+        return self.wrapped.table(tables["nodes"])
 
     def shapes(self, clusters: Any) -> Any:
         shapes = _native.shapes(self.wrapped.source(), self.job, self.clusters)
         return self.wrapped.with_shapes(clusters, shapes, self.metric)
 
 
-def _run(frame: Any, coords: Names, group: Any, job: dict[str, Any]) -> tuple[list[Any], _Origin]:
+def _run(
+    frame: Any, coords: Any, group: Any, job: dict[str, Any]
+) -> tuple[dict[str, Any], _Origin]:
     job, earlier = without_earlier(job)
-    coords = [column_name("coords", name, frame) for name in as_list(coords)]
-    weight = [] if job.get("weight") is None else [column_name("weight", job["weight"], frame)]
+    frame = collected(frame)
+    points = PointColumns(frame, label_columns(job))
+    coords, weight = points.coords(coords), points.weight(job.get("weight"))
     # The weight leaves its library as the coordinates do.
     wrapped = wrap(frame, coords + weight, key_list(group, frame), label_columns(job))
+    wrapped.add_computed(points.computed)
     columns = {
         "coords": list(map(str, coords)),
         "group": list(map(str, wrapped.group)),
         "weight": str(weight[0]) if weight else None,
     }
     text, source = encode(job | columns), wrapped.source(by_value=earlier is not None)
-    (labeled, *others), notes, _ = _native.run(source, text, earlier)
+    streams, notes, _ = _native.run(source, text, earlier)
     warn(notes, 3)
-    origin = _Origin(wrapped, text, job.get("metric"), earlier, others[1])
-    return [wrapped.labeled(labeled), *map(wrapped.table, others)], origin
+    origin = _Origin(wrapped, text, job.get("metric"), earlier, streams["clusters"])
+    labeled = wrapped.labeled(streams.pop("labeled"))
+    return {"labeled": labeled} | {
+        name: wrapped.table(one) for name, one in streams.items()
+    }, origin

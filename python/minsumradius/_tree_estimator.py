@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from . import _native
 from ._estimator_base import BallEstimator
-from ._settings import Metric, Split, encode, tree_job
+from ._settings import Metric, Scale, Split, encode, tree_job
 from ._warnings import warn
 
 
@@ -23,7 +23,7 @@ class TreeClustering(BallEstimator):
     split : {"linked", "even", "valley", "weighted", "exact"}, default="linked"
     max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points, max_tree_steps
         As for `minsumradius.tree`.
-    metric, max_steps, n_jobs
+    metric, scale, max_steps, n_jobs
         As for `MinSumRadius`.
 
     Attributes
@@ -50,6 +50,7 @@ class TreeClustering(BallEstimator):
         full: bool = False,
         min_points: float | None = None,
         metric: Metric = "euclidean",
+        scale: Scale | None = None,
         max_steps: int | None = None,
         max_tree_steps: int | None = None,
         n_jobs: int | None = None,
@@ -65,6 +66,7 @@ class TreeClustering(BallEstimator):
         self.full = full
         self.min_points = min_points
         self.metric = metric
+        self.scale = scale
         self.max_steps = max_steps
         self.max_tree_steps = max_tree_steps
         self.n_jobs = n_jobs
@@ -78,13 +80,16 @@ class TreeClustering(BallEstimator):
         settings = self._settings(TreeClustering, "max_clusters")
         job = encode(tree_job(settings | columns | {"on_invalid": "error"}))
         rows = _native.Stream.of_array(points, weights)
-        (labeled, _, clusters, _), notes, model = _native.run(rows, job, wants_model=True)
+        tables, notes, model = _native.run(rows, job, wants_model=True)
+        labeled, clusters = tables["labeled"], tables["clusters"]
         assert model is not None
         warn(notes, 2, ConvergenceWarning)
         self._model = model
         self.labels_ = np.frombuffer(labeled.numbers("cluster")).astype(np.int32)
         centers, radii = (np.frombuffer(clusters.numbers(name)) for name in ("center", "radius"))
-        self._set_balls(centers, radii)
+        # A model's first vector holds the factors.
+        vectors = np.frombuffer(model.table().numbers("vector")) if self.scale else np.zeros(0)
+        self._set_balls(centers, radii, vectors[: self.n_features_in_].tolist())
         self.n_clusters_ = len(radii)
         return self
 

@@ -5,7 +5,9 @@ For very many small groups, `group=` is quicker than `over`, as it groups in Rus
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -13,12 +15,26 @@ from polars.plugins import register_plugin_function
 
 from . import _native
 from ._arguments import as_list, wrong_type
-from ._settings import CoverSearch, TreeSearch, cluster_job, encode, tree_job, with_keywords
+from ._frames import wrap
+from ._keys import free_name
+from ._model import Assignment, Model
+from ._settings import (
+    Budgets,
+    CoverSearch,
+    Limits,
+    Split,
+    StatsSearch,
+    TreeSearch,
+    cluster_job,
+    encode,
+    tree_job,
+    with_keywords,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-__all__ = ["cluster", "stats", "tree"]
+__all__ = ["assign", "cluster", "stats", "tree"]
 
 Coordinate = str | pl.Expr | pl.Series
 
@@ -50,20 +66,67 @@ def tree(
     return _expression(coords, tree_job(settings), "cluster", group)
 
 
-@with_keywords(CoverSearch)
+@with_keywords(StatsSearch)
 def stats(
     *coords: Coordinate | Iterable[Coordinate],
     k: int | None = None,
+    split: Split | None = None,
     group: Coordinate | Iterable[Coordinate] | None = None,
-    **settings: Unpack[CoverSearch],
+    **settings: Unpack[StatsSearch],
 ) -> pl.Expr:
     """One struct a group, named `stats`, with the fields of the statistics table.
 
-    With `group`, each row gets that of its group, as under `.over(group)`.
+    They are those of a cover by `k` balls, or with `split` those of a tree. With `group`, each row
+    gets that of its group, as under `.over(group)`.
     """
+    # The defaults of a cover's settings are no fault in a tree, nor the reverse.
+    optional = {*Limits.__annotations__, *Budgets.__annotations__}
+    given: dict[str, Any] = {
+        name: one
+        for name, one in settings.items()
+        if name not in optional or not (one is None or one is False)
+    }
+    if split is not None:
+        job = tree_job(given | {"split": split} | ({} if k is None else {"k": k}))
+        if not job["levels"]:
+            del job["levels"]
+    elif rules := (given.keys() & Limits.__annotations__) - Budgets.__annotations__.keys():
+        raise TypeError(f"{min(rules)} is a rule of a tree; add split, as in split='valley'")
+    else:
+        job = cluster_job(k, given)
     keys = _listed("group", [group])
-    expression = _expression(coords, cluster_job(k, settings), "stats")
+    expression = _expression(coords, job, "stats")
     return expression.over(keys) if keys else expression
+
+
+def assign(model: Model, max_distance: float | str | None = None) -> pl.Expr:
+    """A struct, named `cluster`, of the columns that `Model.assign` adds.
+
+    It reads the model's coordinates and keys by their names. It works row by row, and so streams.
+    """
+    if not isinstance(model, Model):
+        raise wrong_type("model", model, "a Model, such as result.model or Model.load(path)")
+    call = Assignment(model, max_distance, None, "distance")
+    coords, keys = call.inputs
+    types = [pl.Int32] * (len(call.added) - 1) + [pl.Float64]
+    columns = pl.struct(pl.col(name) for name in dict.fromkeys(coords + keys))
+    assign_rows = partial(_assign_rows, model, max_distance, call.added, secrets.randbits(64))
+    dtype = pl.Struct(dict(zip(call.added, types, strict=True)))
+    return columns.map_batches(assign_rows, dtype, is_elementwise=True).alias("cluster")
+
+
+def _assign_rows(
+    model: Model, max_distance: object, added: list[str], expression: int, rows: pl.Series
+) -> pl.Series:
+    """`expression` tells the parts of one expression from those of others, for their warnings."""
+    frame = rows.struct.unnest()
+    # In the struct, a column may have the name of a coordinate.
+    distance = free_name("distance", [*frame.columns, *added[:-1]])
+    call = Assignment(model, max_distance, None, distance)
+    wrapped = wrap(frame, *call.inputs, call.added)
+    assigned, _, _ = call.run(wrapped.source(by_value=True), expression)
+    columns = pl.DataFrame(assigned).get_columns()[-len(added) :]
+    return pl.DataFrame(dict(zip(added, columns, strict=True))).to_struct()
 
 
 def _listed(argument: str, given: Iterable[object]) -> list[pl.Expr]:
@@ -101,7 +164,12 @@ def _expression(
     columns, keys = _listed("coords", coords), _listed("group", [group])
     if not columns:
         raise TypeError("name at least one coordinate column")
-    if unknown := job.keys() - {"k", *CoverSearch.__annotations__, *TreeSearch.__annotations__}:
+    known = [CoverSearch, StatsSearch if name == "stats" else TreeSearch]
+    if unknown := job.keys() - {
+        "k",
+        "split",
+        *(key for one in known for key in one.__annotations__),
+    }:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
     if job.get("weight") is not None:
         weights = _listed("weight", [job["weight"]])

@@ -28,7 +28,6 @@ from ._model import Assignment, Model, without_earlier
 from ._results import Result, TreeResult, result_of
 from ._settings import (
     CoverOptions,
-    Names,
     TreeOptions,
     cluster_job,
     encode,
@@ -37,6 +36,7 @@ from ._settings import (
     with_keywords,
 )
 from ._spark_columns import (
+    Columns,
     Keys,
     as_saved,
     by_position,
@@ -48,6 +48,7 @@ from ._spark_columns import (
     renamed,
     sample_of,
     with_keys,
+    with_points,
 )
 from ._warnings import Note, warn
 
@@ -59,7 +60,6 @@ __all__ = ["assign", "cluster", "tree"]
 _HASH = "__minsumradius_key_hash"
 # Whole groups are gathered up to about this many rows for each call of the engine.
 _CALL_ROWS = 65_536
-_TABLES = ["labeled", "stats", "clusters", "nodes"]
 # Those after the keys, of which the first numbers the items of a group.
 _MODEL_COLUMNS = 8
 # The kinds of warning that the call gives, and those that an executor gives of its own rows. The
@@ -71,7 +71,7 @@ _OF_ANY_ROWS = {"skipped", "too_wide", "too_heavy", "rounding", "ball_cost", "un
 @with_keywords(CoverOptions)
 def cluster(
     frame: DataFrame,
-    coords: Names,
+    coords: Columns,
     group: Keys = None,
     k: int | None = None,
     **settings: Unpack[CoverOptions],
@@ -82,7 +82,7 @@ def cluster(
 
 @with_keywords(TreeOptions)
 def tree(
-    frame: DataFrame, coords: Names, group: Keys = None, **settings: Unpack[TreeOptions]
+    frame: DataFrame, coords: Columns, group: Keys = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[DataFrame]:
     """As `minsumradius.tree`. A group must fit one executor's memory."""
     return result_of(TreeResult, *_plan(frame, coords, group, tree_job(settings)))
@@ -204,17 +204,22 @@ class _Job:
 
     def table(self, name: str, rows: pa.Table) -> tuple[pa.Table, list[Note]]:
         """One of the tables of some whole groups, and what to warn of."""
-        tables, notes, model = _native.run(rows, self.text, self.earlier, name == "model", True)
+        # A curve costs time, so only its own frame asks for it.
+        text = json.dumps(json.loads(self.text) | {"curve": name == "curve"})
+        tables, notes, model = _native.run(rows, text, self.earlier, name == "model", True)
         if model is not None:
             # The groups that only the earlier model has come last, and are left to the driver.
-            table, stats = pa.table(model.table()), pa.table(tables[1])
+            table, stats = pa.table(model.table()), pa.table(tables["stats"])
             sizes = stats.column(table.num_columns - _MODEL_COLUMNS).to_numpy()
             starts = [*_first_items(table), len(table)]
             return table.slice(0, starts[np.count_nonzero(sizes)]), notes
         if name == "shapes":
-            table, shapes = pa.table(tables[2]), _native.shapes(rows, self.text, tables[2])
+            table, shapes = (
+                pa.table(tables["clusters"]),
+                _native.shapes(rows, self.text, tables["clusters"]),
+            )
             return table.append_column("geometry", pa.table(shapes).column(0)), notes
-        return pa.table(tables[_TABLES.index(name)]), notes
+        return pa.table(tables[name]), notes
 
     def check_points(self, rows: pa.Table) -> None:
         """Raises unless all points have the length and the reference system of the first."""
@@ -239,17 +244,21 @@ class _Origin:
     def shapes(self, clusters: Any) -> Any:
         return self.table("shapes")
 
+    def described_nodes(self) -> Any:
+        return self.table("nodes")
+
 
 def _plan(
-    frame: DataFrame, given: Names, group: Keys, job: dict[str, Any]
-) -> tuple[list[DataFrame], _Origin]:
+    frame: DataFrame, given: Columns, group: Keys, job: dict[str, Any]
+) -> tuple[dict[str, DataFrame], _Origin]:
     width, (job, earlier) = len(frame.columns), without_earlier(job)
-    coords = [own_name(frame, "coords", name) for name in as_list(given)]
-    weight = [] if job.get("weight") is None else [own_name(frame, "weight", job["weight"])]
+    check_free(frame, "label_column", label_columns(job), frame.columns)
+    frame, coords = with_points(frame, "coords", as_list(given), label_columns(job))
+    weights = [] if job.get("weight") is None else [job["weight"]]
+    frame, weight = with_points(frame, "weight", weights, label_columns(job))
     # Spark already runs a task on each core.
     job = {"threads": 1, **job, "coords": coords, "weight": None}
     points_only = encode(job)
-    check_free(frame, "label_column", label_columns(job), frame.columns)
     frame, keys = with_keys(frame, group, label_columns(job))
     text = encode(job | {"group": keys, "weight": weight[0] if weight else None})
 
@@ -274,7 +283,7 @@ def _plan(
         shuffled = sent.repartition(_HASH).sortWithinPartitions(_HASH)
         return _mapped(shuffled, partial(_solve, work, used, name, width), kept)
 
-    return list(map(table, _TABLES[: len(tables)])), _Origin(work, sample, table)
+    return {name: table(name) for name in tables}, _Origin(work, sample, table)
 
 
 def _with_hash(

@@ -12,8 +12,8 @@ use crate::stream::float_bytes;
 use crate::{Notes, exception, pool};
 
 /// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, whether
-/// it is optimal, and what to warn of.
-type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool, Notes);
+/// it is optimal, the scale factors, and what to warn of.
+type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool, Vec<f64>, Notes);
 
 /// The numbers of a float64 array in C order, and the length of its last axis.
 pub fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
@@ -74,6 +74,7 @@ pub fn fit<'py>(
         cover.objective(),
         cover.lower_bound(),
         cover.is_optimal(),
+        cover.scale_factors().into(),
         job.notes(&Findings::of_cover(&cover)),
     ))
 }

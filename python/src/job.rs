@@ -15,6 +15,7 @@ use crate::{Notes, notes};
 pub struct Job {
     pub method: Method,
     pub settings: Settings,
+    pub wants_curve: bool,
     /// 0 is one a core.
     pub threads: usize,
 }
@@ -132,10 +133,11 @@ impl Job {
             None => take_rules(&mut keywords)?,
         };
         let threads: Option<u16> = read("threads", keywords.remove("threads").unwrap_or_default())?;
+        let wants_curve = read("curve", keywords.remove("curve").unwrap_or(false.into()))?;
         let mut settings = take(example, &mut keywords)?;
         settings.radius_has_unit = radius_has_unit;
         let method = k.map_or(Method::Tree(rules), |k| Method::cover(k, &settings.options));
-        let job = Self { method, settings, threads: threads.map_or(0, usize::from) };
+        let job = Self { method, settings, wants_curve, threads: threads.map_or(0, usize::from) };
         keywords.into_iter().next().map_or(Ok(job), |(name, _)| Err(Refusal::UnknownKeyword(name)))
     }
 }

@@ -7,6 +7,7 @@ mod plugin;
 mod pool;
 mod stream;
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 
 use arrow_array::RecordBatch;
@@ -31,12 +32,14 @@ fn exception(error: Error) -> PyErr {
 /// The kind and the text of each warning.
 type Notes = Vec<(&'static str, String)>;
 
+type Streams = HashMap<&'static str, Stream>;
+
 fn notes(warnings: impl IntoIterator<Item = Warning>) -> Notes {
     warnings.into_iter().map(|warning| (warning.event, warning.text())).collect()
 }
 
-/// Runs a job on an Arrow stream. It keeps the labels of an earlier model. Returns the tables, what
-/// to warn of, and the model if it is wanted. A part of a job is not refused for its positions.
+/// Runs a job on an Arrow stream. It keeps the labels of an earlier model. Returns the tables by
+/// their names, what to warn of, and the model if it is wanted. A part of a job is not refused for its positions.
 #[pyfunction]
 #[pyo3(signature = (frame, job, earlier=None, wants_model=false, is_part=false))]
 fn run(
@@ -45,7 +48,7 @@ fn run(
     earlier: Option<&Model>,
     wants_model: bool,
     is_part: bool,
-) -> PyResult<(Vec<Stream>, Notes, Option<Model>)> {
+) -> PyResult<(Streams, Notes, Option<Model>)> {
     let (job, batches) = (Job::parse(job)?, stream::read(frame)?);
     let mut run = Run::new(&job.method, &job.settings);
     if let Some(earlier) = earlier {
@@ -54,13 +57,23 @@ fn run(
     if wants_model {
         run = run.with_model();
     }
+    if job.wants_curve {
+        run = run.with_curve();
+    }
     let solve = |cancel: &_| run.with_cancel(cancel).on_part(&batches);
     let (tables, findings) = pool::run(frame.py(), job.threads, solve)?.map_err(exception)?;
     if !is_part {
         findings.positions.check().map_err(exception)?;
     }
-    let Tables { labeled, stats, clusters, nodes, model, .. } = tables;
-    let streams = [labeled, stats, clusters].into_iter().chain(nodes).map(Stream);
+    let Tables { labeled, stats, clusters, nodes, curve, model, .. } = tables;
+    let named = [
+        ("labeled", Some(labeled)),
+        ("stats", Some(stats)),
+        ("clusters", Some(clusters)),
+        ("nodes", nodes),
+        ("curve", curve),
+    ];
+    let streams = named.into_iter().filter_map(|(name, table)| Some((name, Stream(table?))));
     Ok((streams.collect(), job.notes(&findings), model.map(Model)))
 }
 

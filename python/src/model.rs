@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use minsumradius::table::{self, AssignOptions};
 use pyo3::prelude::*;
 
+use crate::plugin::warnings::{self, Source};
 use crate::stream::{self, Stream};
 use crate::{Notes, exception, notes, pool};
 
@@ -48,12 +49,17 @@ impl Model {
 
     /// Returns the assigned rows, what to warn of, and the counts of their positions, which the
     /// caller is to judge. `names` are those of the label and the distance.
+    ///
+    /// With `expression`, the rows are a part of those that a Polars expression of this number gets. The
+    /// warnings then come for all parts together, when the query has ended.
+    #[pyo3(signature = (frame, max_distance, names, threads, expression=None))]
     fn assign(
         &self,
         frame: &Bound<'_, PyAny>,
         max_distance: Option<&str>,
         names: (String, String),
         threads: usize,
+        expression: Option<u64>,
     ) -> PyResult<(Stream, Notes, String)> {
         let mut options =
             AssignOptions::default().with_label_column(names.0).with_distance_column(&names.1);
@@ -61,10 +67,15 @@ impl Model {
         options.max_distance =
             max_distance.map(|text| metric.length(text)).transpose().map_err(exception)?;
         let batches = stream::read(frame)?;
-        let (assigned, warnings, positions) = pool::run(frame.py(), threads, |cancel| {
+        let (assigned, findings) = pool::run(frame.py(), threads, |cancel| {
             self.0.assign_part(&batches, &options, cancel)
         })?
         .map_err(exception)?;
-        Ok((Stream(assigned), notes(warnings), serde_json::json!(positions).to_string()))
+        let positions = serde_json::json!(findings.positions).to_string();
+        let notes = notes(findings.warnings_of_assigning());
+        if let Some(number) = expression {
+            warnings::send(Source::Assigning(number), findings);
+        }
+        Ok((Stream(assigned), notes, positions))
     }
 }

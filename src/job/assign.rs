@@ -15,7 +15,7 @@ use crate::io::output::Written;
 use crate::io::{failure, place};
 use crate::table::model::Assigner;
 use crate::table::results::{NO_LABEL, Table};
-use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning, warnings};
+use crate::table::{AssignOptions, Findings, LABEL_COLUMN, Model, Totals, Warning};
 use crate::util::parallel;
 
 #[derive(Clone, Debug)]
@@ -107,7 +107,8 @@ impl AssignJob {
         let (totals, written) = if_unchanged(&[&dataset], written)?;
         let positions = assigner.inputs.coordinates.take_positions();
         positions.check().map_err(|error| error.at(dataset.name()))?;
-        let warnings = warnings::of_assigning(&positions, totals.skipped);
+        let warnings =
+            Findings::of_assigning(positions, totals.skipped, None).warnings_of_assigning();
         Ok(Summary { totals, warnings, spilled_bytes: 0, files: written.commit()? })
     }
 

@@ -100,17 +100,25 @@ impl Findings {
             of_totals.into_iter().filter_map(|(event, text)| Some(Warning::new(event, text?)));
         self.remarks.iter().cloned().chain(self.positions.warning()).chain(of_totals).collect()
     }
-}
 
-/// What to tell the user when rows have been assigned, of which so many got no label.
-pub(crate) fn of_assigning(positions: &Positions, skipped: u64) -> Vec<Warning> {
-    let rows = count(skipped, "row");
-    let message = format!("{rows} with an unknown group or an invalid coordinate got no label");
-    positions
-        .warning()
-        .into_iter()
-        .chain((skipped > 0).then(|| Warning::new(SKIPPED, message)))
-        .collect()
+    /// Those of assigned rows, of which so many got no label.
+    pub(crate) fn of_assigning(
+        positions: Positions,
+        skipped: u64,
+        remark: Option<Warning>,
+    ) -> Self {
+        let mut findings = Self { positions, remarks: Vec::from_iter(remark), ..Self::default() };
+        findings.totals.skipped = skipped;
+        findings
+    }
+
+    /// As [`Self::warnings`], for assigned rows.
+    pub fn warnings_of_assigning(&self) -> Vec<Warning> {
+        let rows = count(self.totals.skipped, "row");
+        let message = format!("{rows} with an unknown group or an invalid coordinate got no label");
+        let skipped = (self.totals.skipped > 0).then(|| Warning::new(SKIPPED, message));
+        self.remarks.iter().cloned().chain(self.positions.warning()).chain(skipped).collect()
+    }
 }
 
 fn skipped(totals: &Totals, settings: &Settings) -> Option<String> {

@@ -1,7 +1,7 @@
 //! The Polars expression plugin. Polars calls it once a group, or with keys once for all groups.
 
 mod abi;
-mod warnings;
+pub mod warnings;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -19,6 +19,7 @@ use minsumradius::Metric;
 use minsumradius::bindings::Findings;
 use minsumradius::table::{Method, Run, Tables};
 
+use self::warnings::Source;
 use crate::job::Job;
 use crate::pool::pool;
 
@@ -31,7 +32,7 @@ struct Column {
 }
 
 /// One expression's arguments.
-struct Call {
+pub struct Call {
     /// As Polars passes them. They differ between the expressions of a query.
     pickled: Vec<u8>,
     job: Job,
@@ -145,7 +146,7 @@ impl Call {
         }
         let cover = minsumradius::cluster(&points, dim, k, options).ok()?;
         if !cover.is_optimal() {
-            warnings::send(self, Findings::of_cover(&cover));
+            warnings::send(Source::Solving(self.clone()), Findings::of_cover(&cover));
         }
         Some(Arc::new(Int32Array::from_iter_values(
             cover.labels().iter().map(|label| label.cast_signed()),
@@ -195,7 +196,7 @@ impl Call {
         if has_all_rows {
             findings.positions.check()?;
         }
-        warnings::send(self, findings);
+        warnings::send(Source::Solving(self.clone()), findings);
         self.result(&tables)
     }
 

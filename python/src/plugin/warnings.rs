@@ -11,11 +11,35 @@ use minsumradius::bindings::{Findings, PerProcess};
 use pyo3::prelude::*;
 
 use super::Call;
+use crate::{Notes, notes};
+
+/// An expression: one that solves, or one that assigns, by its number.
+pub enum Source {
+    Solving(Arc<Call>),
+    Assigning(u64),
+}
 
 /// One expression, and what its calls have found so far.
 struct Waiting {
-    call: Arc<Call>,
+    source: Source,
     findings: Findings,
+}
+
+impl Waiting {
+    fn is_of(&self, source: &Source) -> bool {
+        match (&self.source, source) {
+            (Source::Solving(own), Source::Solving(other)) => own.pickled == other.pickled,
+            (Source::Assigning(own), Source::Assigning(other)) => own == other,
+            (Source::Solving(_) | Source::Assigning(_), _) => false,
+        }
+    }
+
+    fn notes(&self) -> Notes {
+        match &self.source {
+            Source::Solving(call) => call.job.notes(&self.findings),
+            Source::Assigning(_) => notes(self.findings.warnings_of_assigning()),
+        }
+    }
 }
 
 fn waiting() -> MutexGuard<'static, Vec<Waiting>> {
@@ -25,7 +49,7 @@ fn waiting() -> MutexGuard<'static, Vec<Waiting>> {
 
 extern "C" fn raise(_: *mut c_void) -> c_int {
     let all = std::mem::take(&mut *waiting());
-    let notes: Vec<_> = all.iter().flat_map(|one| one.call.job.notes(&one.findings)).collect();
+    let notes: Vec<_> = all.iter().flat_map(Waiting::notes).collect();
     if notes.is_empty() {
         return 0;
     }
@@ -42,12 +66,12 @@ extern "C" fn raise(_: *mut c_void) -> c_int {
     })
 }
 
-pub(super) fn send(call: &Arc<Call>, findings: Findings) {
+pub fn send(source: Source, findings: Findings) {
     let mut waiting = waiting();
-    if let Some(same) = waiting.iter_mut().find(|one| one.call.pickled == call.pickled) {
+    if let Some(same) = waiting.iter_mut().find(|one| one.is_of(&source)) {
         return same.findings.add(findings);
     }
-    waiting.push(Waiting { call: call.clone(), findings });
+    waiting.push(Waiting { source, findings });
     // SAFETY: Python has loaded this library, and allows this call from any thread at any time.
     let is_full = waiting.len() == 1
         && unsafe { pyo3::ffi::Py_AddPendingCall(Some(raise), std::ptr::null_mut()) } != 0;

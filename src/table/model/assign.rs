@@ -12,11 +12,10 @@ use super::Model;
 use crate::error::{Error, Result};
 use crate::geometry::PointBuf;
 use crate::solve::{Descent, divided, setters};
-use crate::table::columns::positions::Positions;
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free, schema_of};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
-use crate::table::{OnInvalid, Settings, Warning, arrow_error, warnings};
+use crate::table::{Findings, OnInvalid, Settings, Warning, arrow_error};
 use crate::util::Control;
 
 /// A thread takes this many rows at a time.
@@ -73,9 +72,9 @@ impl Model {
         options: &AssignOptions,
         cancel: &AtomicBool,
     ) -> Result<(Vec<RecordBatch>, Vec<String>)> {
-        let (assigned, warnings, positions) = self.assign_part(batches, options, cancel)?;
-        positions.check()?;
-        Ok((assigned, warnings.iter().map(Warning::text).collect()))
+        let (assigned, findings) = self.assign_part(batches, options, cancel)?;
+        findings.positions.check()?;
+        Ok((assigned, findings.warnings_of_assigning().iter().map(Warning::text).collect()))
     }
 
     /// The same for some rows of a job that may have more. The caller is to judge their positions.
@@ -85,14 +84,15 @@ impl Model {
         batches: &[RecordBatch],
         options: &AssignOptions,
         cancel: &AtomicBool,
-    ) -> Result<(Vec<RecordBatch>, Vec<Warning>, Positions)> {
+    ) -> Result<(Vec<RecordBatch>, Findings)> {
         let mut assigner = Assigner::new(self.clone(), &*schema_of(batches)?, options, cancel)?;
         for batch in batches {
             assigner
                 .inputs
                 .learn(&batch.project(&assigner.inputs.columns).map_err(arrow_error)?)?;
         }
-        let (mut warnings, mut rows) = (Vec::from_iter(assigner.follow_saved_axes()?), 0);
+        let remark = assigner.follow_saved_axes()?;
+        let mut rows = 0;
         let assign = |batch: &RecordBatch| {
             rows += batch.num_rows();
             assigner.assign(batch, rows - batch.num_rows())
@@ -101,8 +101,7 @@ impl Model {
         let distances = assigned.iter().filter_map(|batch| batch.columns().last());
         let skipped: usize = distances.map(|distances| distances.null_count()).sum();
         let positions = assigner.inputs.coordinates.take_positions();
-        warnings.extend(warnings::of_assigning(&positions, skipped as u64));
-        Ok((assigned, warnings, positions))
+        Ok((assigned, Findings::of_assigning(positions, skipped as u64, remark)))
     }
 
     /// The settings for the rows that are to be assigned.
