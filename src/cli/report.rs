@@ -148,12 +148,13 @@ fn peeling_note(totals: &Totals, method: &Method, settings: &Settings) -> Option
     if !is_plain_cover || 2 * totals.peeled <= totals.peelable {
         return None;
     }
-    let covers = match totals.groups {
-        1 => "the cover only sets".into(),
-        _ => format!("in {} the cover only sets", count(totals.peeled, "group")),
+    let kind = if totals.peelable < totals.groups { "larger group" } else { "group" };
+    let groups = match totals.groups {
+        1 => String::new(),
+        _ => format!("in {} of {} ", HumanCount(totals.peeled), count(totals.peelable, kind)),
     };
     Some(format!(
-        "; {covers} a remote point or two apart: leave such points out with ⟦outliers⟧, or divide the \
+        "; {groups}the cover only sets a remote point or two apart: leave such points out with ⟦outliers⟧, or divide the \
          bulk by a tree with ⟦split=weighted⟧"
     ))
 }

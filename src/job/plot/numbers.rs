@@ -1,14 +1,21 @@
 //! Writes each cluster's label among its dots.
 
 use super::text::width;
+use crate::util::sort_by_float;
 
-const FONT_SIZE: f64 = 11.0;
+pub(super) const FONT_SIZE: f64 = 10.0;
 /// The height of a digit with its white rim, in pixels.
-const HEIGHT: f64 = 11.0;
-/// A cluster that is narrower than this has its label beside it, or the label would hide it.
-const HIDDEN_WIDTH: f64 = 24.0;
-/// The room between such a cluster's middle and its label.
-const GAP: f64 = 6.0;
+const HEIGHT: f64 = 10.0;
+/// The room on each side of a label. With less, two labels read as one number.
+const SPACE: f64 = 2.0;
+/// A cluster whose dots are all this near to one of them has its label beside it, so as not to be hidden.
+const HIDDEN_REACH: f64 = 9.0;
+/// The room between such a cluster's dot and its label.
+const GAP: f64 = 4.0;
+/// So many of a cluster's dots are tried as the place of its label. More would take longer.
+const PLACES: usize = 100;
+/// The dots within about this many pixels of a place count towards its density.
+const BANDWIDTH: f64 = 20.0;
 
 /// The labels of one panel, and the boxes that they fill: a middle and half the width.
 pub(super) struct Numbers {
@@ -24,28 +31,31 @@ impl Numbers {
         Self { side: side as f64, boxes: Vec::new(), svg: String::new(), is_incomplete: false }
     }
 
-    /// Adds the label of a cluster with these dots, at least one, unless it would cover another.
-    pub fn add(&mut self, label: u32, dots: &[(u32, [f64; 2])]) {
+    /// Adds the label of a cluster with these dots, at least one, where they are densest and it covers
+    /// no other label.
+    pub fn add(&mut self, label: u32, color: &str, dots: &[(u32, [f64; 2])]) {
+        let square = |[x, y]: [f64; 2], [u, v]: [f64; 2]| (x - u).powi(2) + (y - v).powi(2);
         let positions = || dots.iter().map(|dot| dot.1);
-        let mean =
-            [0, 1].map(|axis| positions().map(|dot| dot[axis]).sum::<f64>() / dots.len() as f64);
-        let from_mean = |[x, y]: &[f64; 2]| libm::hypot(x - mean[0], y - mean[1]);
-        // The mean of a ring may lie in another cluster.
-        let [x, y] =
-            positions().min_by(|a, b| from_mean(a).total_cmp(&from_mean(b))).unwrap_or(mean);
-        let is_small = positions().all(|dot| 2.0 * from_mean(&dot) < HIDDEN_WIDTH);
-
-        let half_width = 0.5 * width(&label.to_string(), FONT_SIZE) + 1.0;
+        let mut places: Vec<[f64; 2]> = positions().step_by(dots.len().div_ceil(PLACES)).collect();
+        sort_by_float(&mut places, |&place| {
+            positions().map(|dot| -1.0 / (square(dot, place) + BANDWIDTH.powi(2))).sum()
+        });
+        let [x, y] = places[0];
+        if positions().all(|dot| square(dot, [x, y]) < HIDDEN_REACH.powi(2)) {
+            places.clear();
+        }
+        let half_width = 0.5 * width(&label.to_string(), FONT_SIZE) + SPACE;
         let across = half_width + GAP;
         let up = 0.5 * HEIGHT + GAP;
-        let places = [[x, y], [x + across, y], [x - across, y], [x, y - up], [x, y + up]];
-        let mut places = places.into_iter().skip(usize::from(is_small));
-        let Some([x, y]) = places.find(|&place| self.is_free(place, half_width)) else {
+        places.extend([[x + across, y], [x - across, y], [x, y - up], [x, y + up]]);
+        let Some([x, y]) = places.into_iter().find(|&place| self.is_free(place, half_width)) else {
             self.is_incomplete = true;
             return;
         };
         self.boxes.push(([x, y], half_width));
-        self.svg += &format!("<text x=\"{x:.1}\" y=\"{:.1}\">{label}</text>", y + 4.0);
+        let baseline = y + 0.35 * FONT_SIZE;
+        self.svg +=
+            &format!("<text x=\"{x:.1}\" y=\"{baseline:.1}\" fill=\"{color}\">{label}</text>");
     }
 
     fn is_free(&self, [x, y]: [f64; 2], half_width: f64) -> bool {

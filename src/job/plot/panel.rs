@@ -1,7 +1,7 @@
 //! One group's panel.
 
 use super::colors::{Disc, colors};
-use super::numbers::Numbers;
+use super::numbers::{self, Numbers};
 use super::text::{escape, fitted, number, ticks, width, wrapped};
 use crate::error::{count, metres};
 use crate::geometry::Metric;
@@ -206,12 +206,13 @@ impl<'a> Panel<'a> {
             }
             svg += "</g>\n";
             if cluster < MAX_LABELS {
-                numbers.add(group.labels[cluster], dots);
+                numbers.add(group.labels[cluster], &colors[cluster], dots);
             }
         }
         svg += &format!(
-            "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" fill=\"#111\" \
-             stroke=\"#fff\" stroke-width=\"2.5\" stroke-linejoin=\"round\" paint-order=\"stroke\">{}</g>\n",
+            "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" font-size=\"{}\" \
+             stroke=\"#fff\" stroke-width=\"3\" stroke-linejoin=\"round\" paint-order=\"stroke\">{}</g>\n",
+            numbers::FONT_SIZE,
             numbers.svg
         );
         (svg, numbers.is_incomplete || group.balls.len() > MAX_LABELS)
