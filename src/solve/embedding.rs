@@ -113,10 +113,15 @@ impl<'a> Embedding<'a> {
         Self { given, points: given, map: Map::Identity }
     }
 
-    fn on_sphere(given: Points<'a>, buffer: &'a mut PointBuf) -> Self {
+    pub fn on_sphere(given: Points<'a>, buffer: &'a mut PointBuf) -> Self {
         let frame = frame_of(given);
         frame.embed_all(given, buffer);
         Self { given, points: buffer.view(), map: Map::Sphere(frame) }
+    }
+
+    /// The same, where `buffer` still has these points from [`Self::on_sphere`].
+    pub fn already_on_sphere(given: Points<'a>, buffer: &'a PointBuf) -> Self {
+        Self { given, points: buffer.view(), map: Map::Sphere(frame_of(given)) }
     }
 
     /// The points in the solver's coordinates.

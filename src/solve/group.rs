@@ -5,8 +5,8 @@ use crate::geometry::{OUTLIER, PointBuf, Points};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group<'a> {
     pub points: Points<'a>,
-    /// Empty if each point weighs 1. They are whole numbers of 1 or more that add up to less than
-    /// 2^53, so that their sums are exact in any order.
+    /// Empty if each point weighs 1. They are whole numbers of 1 or more that add up to at most
+    /// 2^52, so that their sums are exact in any order.
     pub weights: &'a [f64],
 }
 

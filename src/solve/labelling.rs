@@ -8,7 +8,7 @@ use super::outcome::Outcome;
 use super::raw_cover::RawCover;
 use super::request::Request;
 use super::rounding;
-use crate::geometry::{Metric, OUTLIER, PointBuf, Points, rename_labels};
+use crate::geometry::{Metric, OUTLIER, PointBuf, Points, kernel, rename_labels};
 use crate::util::Abort;
 
 /// A finished search is a proof if the measured cost is within this fraction of the search's own. That
@@ -106,14 +106,19 @@ impl Labeller {
     }
 
     fn weigh(&mut self, group: Group, labels: &[u32]) {
-        // Units are whole, and an addition of integers need not wait for the one before.
-        let mut units = [0; MAX_K + 1];
-        for (&weight, &label) in group.weights.iter().zip(labels) {
-            units[MAX_K.min(label as usize)] += weight as i64;
-        }
-        for (weight, units) in self.measured.weights.iter_mut().zip(units) {
-            *weight = units as f64;
-        }
+        /// Adding this leaves a whole number below it in the low bits, and a sum of integers vectorises.
+        const SHIFT: f64 = (1u64 << 52) as f64;
+        let units = |weight: &f64| (weight + SHIFT).to_bits().wrapping_sub(SHIFT.to_bits());
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                for (ball, sum) in (0..).zip(&mut self.measured.weights) {
+                    let own = |(weight, &label)| if label == ball { units(weight) } else { 0 };
+                    let rows = group.weights.iter().zip(labels);
+                    *sum = rows.map(own).fold(0, u64::wrapping_add) as f64;
+                }
+            },
+        );
     }
 
     /// Fills `order` with the balls that have points, and `ranks` with their places in it.

@@ -82,8 +82,14 @@ pub(crate) fn solve_on_sphere(
 ) -> Result<RawCover, Abort> {
     let control = request.control;
     let mut raw = buffers.raw_cover();
-    let embedding =
-        Embedding::new(request.group.points, request.options.metric, &mut buffers.embedded);
+    // A curve keeps the points on the sphere from one k to the next.
+    let mut kept = std::mem::take(&mut engine.recorded.on_sphere);
+    let given = request.group.points;
+    let embedding = match (task.is_on_curve(), &engine.recorded.root) {
+        (true, Some(_)) => Embedding::already_on_sphere(given, &kept),
+        (true, None) => Embedding::on_sphere(given, &mut kept),
+        (false, _) => Embedding::on_sphere(given, &mut buffers.embedded),
+    };
     let points = embedding.points();
     engine.start(task, points, control)?;
     let root = engine.searches.root;
@@ -98,7 +104,9 @@ pub(crate) fn solve_on_sphere(
     raw = engine.finish(raw, task, points, control)?;
     sphere::place_wide_centers(&mut raw, &engine.incumbent.balls, wide, points, control)?;
     raw.enclosing_radius = enclosing_angle;
-    Ok(embedding.cover_to_user(raw))
+    raw = embedding.cover_to_user(raw);
+    engine.recorded.on_sphere = kept;
+    Ok(raw)
 }
 
 /// The problem in the solver's coordinates, in which all points have this enclosing radius.
@@ -133,9 +141,9 @@ fn search<B: Ball>(
             return Ok(raw);
         }
         let Engine { searches, incumbent, recorded, .. } = engine;
-        let recorded = task.is_on_curve().then_some(recorded);
-        if let Some(step) = recorded.as_ref().and_then(|recorded| recorded.get(problem.k)) {
-            incumbent.clone_from(&step.cover);
+        let mut recorded = task.is_on_curve().then_some(recorded);
+        if let Some(step) = recorded.as_mut().and_then(|recorded| recorded.take(problem.k)) {
+            *incumbent = step.cover;
             raw.outcome = step.outcome;
         } else {
             let limits = request.limits();

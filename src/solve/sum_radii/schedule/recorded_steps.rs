@@ -1,6 +1,6 @@
 //! What a search has found on its way through k, kept for the curve over k.
 
-use crate::geometry::Ball;
+use crate::geometry::{Ball, PointBuf};
 use crate::solve::outcome::Outcome;
 use crate::solve::sum_radii::incumbent::Incumbent;
 
@@ -8,6 +8,8 @@ use crate::solve::sum_radii::incumbent::Incumbent;
 pub(super) struct RecordedSteps<B> {
     /// The ball around all points, and a point on its rim.
     pub root: Option<(B, usize)>,
+    /// Under haversine: the points on the unit sphere, once there is a root.
+    pub on_sphere: PointBuf,
     steps: Vec<RecordedStep<B>>,
 }
 
@@ -31,7 +33,8 @@ impl<B: Ball> RecordedSteps<B> {
 
     /// The first that was recorded for this k. A search that has started again for a larger k may have
     /// found another cover of the same cost.
-    pub fn get(&self, k: usize) -> Option<&RecordedStep<B>> {
-        self.steps.iter().find(|step| step.k == k)
+    pub fn take(&mut self, k: usize) -> Option<RecordedStep<B>> {
+        let position = self.steps.iter().position(|step| step.k == k)?;
+        Some(self.steps.remove(position))
     }
 }
