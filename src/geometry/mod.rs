@@ -36,4 +36,4 @@ pub(crate) use nearest::{
 };
 
 pub(crate) use outside::Outside;
-pub(crate) use points::{PointBuf, Points, coordinate_order};
+pub(crate) use points::{PointBuf, Points};

@@ -11,6 +11,9 @@ const LANES: usize = 8;
 /// A term is cut into these bits and the rest, so that its products with a whole weight below 2^26
 /// are exact.
 const UPPER_BITS: u64 = !0 << 27;
+/// A deviation below this fraction of the mean may be mostly the mean's rounding, as beside one very
+/// heavy row. The mean is then corrected once.
+const TINY_DEVIATION: f64 = 1e-10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Moments {
@@ -53,11 +56,18 @@ impl Weighting {
         kernel::active().vectorize(
             #[inline(always)]
             || {
-                let mean = self.mean(values, high.max(-low), |value| value * scale);
-                let mean = mean.clamp(low, high) + 0.0;
-                let reach = (high - mean).max(mean - low);
-                let square = |value: f64| (value * scale - mean) * (value * scale - mean);
-                let variance = self.mean(values, reach * reach, square);
+                let mut mean = 0.0;
+                let mut variance = 0.0;
+                for _ in 0..2 {
+                    let reach = |mean: f64| (high - mean).max(mean - low);
+                    mean += self.mean(values, reach(mean), |value| value * scale - mean);
+                    mean = mean.clamp(low, high) + 0.0;
+                    let square = |value: f64| (value * scale - mean).powi(2);
+                    variance = self.mean(values, reach(mean).powi(2), square);
+                    if variance > (TINY_DEVIATION * mean).powi(2) {
+                        break;
+                    }
+                }
                 Moments { mean: mean / scale, deviation: (variance.sqrt() / scale).min(f64::MAX) }
             },
         )
@@ -193,6 +203,10 @@ mod tests {
     fn extreme_values_and_weights_keep_their_digits() {
         for size in [f64::MAX, 1e200, 1e-200, 5e-324] {
             assert_eq!(moments(&[size, -size], None), Moments { mean: 0.0, deviation: size });
+        }
+        for heavy in (1..100).map(|step| f64::from(step) / 7.0) {
+            let found = moments(&[heavy, heavy + 1.0], Some(&[3e100, 3.0]));
+            assert!(found.mean == heavy && (found.deviation / 1e-50 - 1.0).abs() < 1e-12);
         }
         let light_and_far = moments(&[1.0, 3.0, 1e20], Some(&[1e100, 1e100, 2e60]));
         assert_eq!(light_and_far.mean, 2.0);

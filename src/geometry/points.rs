@@ -113,7 +113,7 @@ impl<'a> Points<'a> {
 
     /// Compares two points in coordinate order.
     pub fn compare(self, a: usize, b: usize) -> Ordering {
-        coordinate_order(self.point(a), self.point(b))
+        self.point(a).partial_cmp(self.point(b)).unwrap_or(Ordering::Equal)
     }
 
     /// The positions of the points in coordinate order.
@@ -137,15 +137,6 @@ impl<'a> Points<'a> {
     pub fn lower(self, a: usize, b: usize) -> usize {
         if self.compare(b, a).is_lt() { b } else { a }
     }
-}
-
-/// Compares the coordinates of two points, from the first on.
-#[inline(always)]
-pub(crate) fn coordinate_order(
-    a: impl Iterator<Item = f64>,
-    b: impl Iterator<Item = f64>,
-) -> Ordering {
-    a.partial_cmp(b).unwrap_or(Ordering::Equal)
 }
 
 fn sort_in_halves(keys: &mut [u64]) {

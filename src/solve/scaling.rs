@@ -5,7 +5,7 @@ use super::clustering::{Balls, Clustering};
 use super::description::add_moments;
 use super::options::{Options, Scale};
 use super::tree::Tree;
-use crate::geometry::{Moments, PointBuf, Points, Weighting, coordinate_order};
+use crate::geometry::{Moments, PointBuf, Points, Weighting};
 
 pub(crate) struct Scaling<'a> {
     given: Points<'a>,
@@ -45,39 +45,28 @@ impl<'a> Scaling<'a> {
         self.restore_cover(&mut tree.leaves);
     }
 
-    /// Brings the centres back to the user's units.
+    /// Brings the centres back to the user's units. The way there and back would round a value that all
+    /// rows of a ball share, so a centre takes a row's own value wherever it has that row's scaled one.
     fn restore(&self, balls: &mut Balls) {
-        if self.factors.is_empty() {
-            return;
-        }
-        let single_rows = self.rows_at_centers(balls);
-        for center in balls.centers.chunks_mut(self.factors.len()) {
-            for (value, factor) in center.iter_mut().zip(&self.factors) {
-                *value = (*value * factor).clamp(f64::MIN, f64::MAX);
+        let dim = self.factors.len();
+        for (axis, factor) in self.factors.iter().enumerate() {
+            let mut values: Vec<f64> =
+                balls.centers.iter().skip(axis).step_by(dim).copied().collect();
+            values.sort_unstable_by(f64::total_cmp);
+            let place = |value: f64| values.partition_point(|&other| other < value);
+            let mut of_rows: Vec<Option<f64>> = vec![None; values.len()];
+            for (&scaled, &given) in self.points().column(axis).iter().zip(self.given.column(axis))
+            {
+                let at = place(scaled);
+                if values.get(at) == Some(&scaled) {
+                    of_rows[at] = Some(of_rows[at].unwrap_or(given).min(given) + 0.0);
+                }
+            }
+            for value in balls.centers.iter_mut().skip(axis).step_by(dim) {
+                let product = (*value * factor).clamp(f64::MIN, f64::MAX);
+                *value = of_rows[place(*value)].unwrap_or(product);
             }
         }
-        // The way there and back would round a point out of its own ball.
-        for (ball, row) in single_rows {
-            balls.set(ball, &Vec::from_iter(self.given.point(row).map(|value| value + 0.0)), 0.0);
-        }
-    }
-
-    /// Each ball of radius 0 with the lowest row that lies at its scaled centre.
-    fn rows_at_centers(&self, balls: &Balls) -> Vec<(usize, usize)> {
-        let scaled = self.scaled.view();
-        let center = |ball: usize| balls.get(ball).center.iter().copied();
-        let mut singles: Vec<usize> =
-            (0..balls.len()).filter(|&ball| balls.radii[ball] == 0.0).collect();
-        singles.sort_unstable_by(|&a, &b| coordinate_order(center(a), center(b)));
-        let mut rows = vec![None; singles.len()];
-        for row in 0..scaled.len() {
-            let found =
-                singles.binary_search_by(|&ball| coordinate_order(center(ball), scaled.point(row)));
-            if let Ok(at) = found {
-                rows[at] = Some(rows[at].map_or(row, |other| self.given.lower(other, row)));
-            }
-        }
-        singles.into_iter().zip(rows).filter_map(|(ball, row)| Some((ball, row?))).collect()
     }
 }
 

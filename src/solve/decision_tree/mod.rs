@@ -19,7 +19,7 @@ use self::skip_list::SkipList;
 use super::ball_tree::BallTree;
 use super::clustering::Cluster;
 use super::work::distance_work;
-use crate::geometry::{Metric, OUTLIER, Points, coordinate_order};
+use crate::geometry::{Metric, OUTLIER, Points};
 use crate::util::{Budget, Cancelled, Control, Stop, without_limit};
 
 /// Stands for a label that is not known.
@@ -74,7 +74,7 @@ pub(crate) struct DecisionTree {
 }
 
 fn compare(a: impl Iterator<Item = f64>, b: &[f64]) -> Ordering {
-    coordinate_order(a, b.iter().copied())
+    a.partial_cmp(b.iter().copied()).unwrap_or(Ordering::Equal)
 }
 
 impl DecisionTree {

@@ -46,7 +46,8 @@ impl PrincipalPlane {
     pub fn project(&self, points: Points) -> PointBuf {
         let mut projected = PointBuf::default();
         projected.resize(2, points.len());
-        for (sums, parts) in projected.columns_mut::<2>().into_iter().zip(&self.axes) {
+        for (component, parts) in self.axes.iter().enumerate() {
+            let sums = projected.column_mut(component);
             for (axis, (part, origin)) in parts.iter().zip(&self.origin).enumerate() {
                 for (sum, value) in sums.iter_mut().zip(points.column(axis)) {
                     *sum += part * (value * SHRINK - origin);
