@@ -34,8 +34,8 @@ def reason(message):
     return plain(re.sub(r"^.*?(latitude|longitude) .*?(?=\(\d|$)", "position", message))
 
 
-def keywords(job):
-    settings = job.settings | job.handling
+def keywords(job, *but):
+    settings = {name: one for name, one in (job.settings | job.handling).items() if name not in but}
     if "levels" in settings:
         settings["levels"] = [int(level) for level in settings["levels"].split(",")]
     return settings if job.weights is None else settings | {"weight": "w"}
@@ -66,20 +66,24 @@ def command(job, folder):
     if done.status:
         return Answer(error=reason(done.log[-1]["message"]))
     names = ["stats", "clusters", *(["nodes"] if job.command == "tree" else [])]
+    names += ["curve"] if job["curve"] else []
     tables = {name: done.table(name) for name in names} | {"labeled": done.table("output")}
     said = {plain(line["message"]): line["event"] for line in done.log[:-1]}
     return Answer({name: pl.DataFrame(table) for name, table in tables.items()}, said)
 
 
 def _tables(result):
-    return {name: _typed(table) for name, table in vars(result).items() if not name.startswith("_")}
+    tables = {name: table for name, table in vars(result).items() if not name.startswith("_")}
+    tables |= {} if result.curve is None else {"curve": result.curve}
+    return {name: _typed(table) for name, table in tables.items()}
 
 
 def _typed(table):
     """pandas holds lists as objects, so without a row Polars cannot tell their type."""
     if isinstance(table, pd.DataFrame) and table.empty and "center" in table:
         assert table["center"].dtype == object
-        return table.astype({"center": pd.ArrowDtype(pa.large_list(pa.float64()))})
+        lists = table.columns.intersection(["center", "mean"])
+        return table.astype(dict.fromkeys(lists, pd.ArrowDtype(pa.large_list(pa.float64()))))
     return table
 
 
@@ -101,7 +105,8 @@ def expression(job, grouped, engine):
 
     def call():
         function = getattr(minsumradius.polars, job.command)
-        labels = grouped(lambda **keys: function(*job.coords, **keywords(job), **keys))
+        settings = keywords(job, "describe", "curve")
+        labels = grouped(lambda **keys: function(*job.coords, **settings, **keys))
         labeled = rows.with_columns(labels).collect(engine=engine)
         return {"labeled": labeled.unnest("cluster") if job["levels"] else labeled}
 
@@ -111,7 +116,8 @@ def expression(job, grouped, engine):
 def statistics(job, engine):
     def call():
         groups = pl.DataFrame(running.input_table(job)).lazy().group_by("g", maintain_order=True)
-        stats = minsumradius.polars.stats(job.coords, **keywords(job))
+        split = {"split": "exact"} if job.command == "tree" else {}
+        stats = minsumradius.polars.stats(job.coords, **split | keywords(job, "curve", "levels"))
         return {"stats": groups.agg(stats).unnest("stats").collect(engine=engine)}
 
     return answer(call)
@@ -119,7 +125,9 @@ def statistics(job, engine):
 
 def estimator(job):
     """For a job of one group, without levels."""
-    settings = dict(job.settings)
+    settings = {
+        name: one for name, one in job.settings.items() if name not in ("describe", "curve")
+    }
     if job.command == "tree":
         settings.setdefault("split", "exact")
         model = minsumradius.TreeClustering(settings.pop("max_clusters", None), **settings)
@@ -153,12 +161,16 @@ def spark(job, session, monkeypatch):
     def call():
         function = getattr(minsumradius.spark, job.command)
         result = function(rows, job.coords, "g", **keywords(job))
-        shuffled, work = tasks[0]
+        shuffled, work = next(task for task in tasks if "labeled" in task[1].args)
         labeled = pl.DataFrame(result.labeled.toArrow()).sort("row").drop("row")
         list(work(shuffled.toArrow().to_batches(7)))
         stats = pl.DataFrame(result.stats.toArrow())
         keys = labeled.select("g").unique(maintain_order=True)
-        return {"labeled": labeled, "stats": keys.join(stats, "g", maintain_order="left")}
+        tables = {"labeled": labeled, "stats": keys.join(stats, "g", maintain_order="left")}
+        if job["curve"]:
+            curve = pl.DataFrame(result.curve.toArrow()).sort("k")
+            tables["curve"] = keys.join(curve, "g", maintain_order="left_right")
+        return tables
 
     monkeypatch.setattr(minsumradius.spark, "_mapped", noting)
     return answer(call)

@@ -35,10 +35,10 @@ def test_an_expression_in_place_of_a_setting_is_refused_by_name(wrong):
     for command in ("cluster", "tree"):
         function, expression = getattr(minsumradius, command), getattr(msr, command)
         # A Series is a list of levels, and a column for an expression.
-        names = set(keywords_of(function)) - {"levels"}
+        names = set(keywords_of(function)) - {"levels", "weight"}
         for rows in (convert(ROWS) for convert in KINDS):
             assert_each_is_named(lambda f=function, r=rows, **one: f(r, "x", **one), names, wrong)
-        names &= set(keywords_of(expression)) - {"weight"}
+        names &= set(keywords_of(expression))
         assert_each_is_named(lambda f=expression, **one: f("x", **one), names, wrong)
     model = minsumradius.cluster(ROWS, "x").model
     names = ["max_distance", "label_column", "distance_column"]
@@ -54,19 +54,22 @@ def test_an_expression_in_place_of_a_name_is_refused_by_name(convert):
         return minsumradius.tree(convert(ROWS), coords, full=True, **others)
 
     for wrong in (pl.col("x"), [pl.col("x")], pc.field("x")):
-        assert_each_is_named(tree, ["coords", "levels"], wrong)
+        assert_each_is_named(tree, ["levels"], wrong)
+        # Only a frame's own library can evaluate an expression.
+        if convert is not pl.DataFrame or isinstance(wrong, pc.Expression):
+            assert_each_is_named(tree, ["coords", "weight"], wrong)
     assert_each_is_named(tree, ["group"], pc.field("g"))
 
 
-def test_spark_refuses_its_columns_in_place_of_names_and_settings(spark):
+def test_spark_refuses_its_columns_in_place_of_settings(spark):
     frame, model = spark.createDataFrame(ROWS.to_arrow()), minsumradius.cluster(ROWS, "x").model
     for function in (minsumradius.spark.cluster, minsumradius.spark.tree):
 
         def call(coords="x", function=function, **others):
             return function(frame, coords, **others)
 
-        assert_each_is_named(call, ["coords", *keywords_of(function)], F.col("x"))
-        assert_each_is_named(call, ["group"], pl.col("g"))
+        assert_each_is_named(call, set(keywords_of(function)) - {"weight"}, F.col("x"))
+        assert_each_is_named(call, ["coords", "weight", "group"], pl.col("g"))
     names = ["max_distance", "label_column", "distance_column"]
     assert_each_is_named(
         lambda **one: minsumradius.spark.assign(frame, model, **one), names, F.lit(1)

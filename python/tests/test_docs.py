@@ -61,7 +61,7 @@ def test_what_a_page_refers_to_exists(page):
 def test_the_page_on_tables_names_every_column_with_its_type(expected, cities):
     page = (ROOT / "docs" / "tables.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (Int32|Int64|Float64|Boolean) ", page, re.MULTILINE))
-    settings = {"outliers": 1, "ball_cost": 1, "weight": "population"}
+    settings = {"outliers": 1, "ball_cost": 1, "weight": "population", "describe": True}
     budgets = minsumradius.cluster(cities[:9], ["lon", "lat"], **settings)
     found = budgets.stats.schema | expected["tree"]["stats"].schema
     assert listed == {name: str(dtype) for name, dtype in found.items() if name != "country"}

@@ -97,7 +97,7 @@ def test_frames_and_expressions(name, tmp_path):
     for engine in in_turn(["in-memory", "streaming"], name):
         assert_same(front_ends.expression(job, lambda call: call(group="g"), engine), wanted)
         by_group = [front_ends.expression(job, lambda call: call().over("g"), engine)]
-        by_group += [front_ends.statistics(job, engine)] if job.command == "cluster" else []
+        by_group += [front_ends.statistics(job, engine)]
         for found in by_group:
             if name == "many swapped":
                 # No call for one group can know that the job is to be refused.

@@ -10,7 +10,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import msr
-from promises import covers, jobs, logs, reruns, running, tables, trees
+from promises import covers, descriptions, jobs, logs, reruns, running, tables, trees
 
 FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-99").split("-"))
 
@@ -28,6 +28,7 @@ def check(job, folder):
         tables.check_clusters(job, group)
         tables.check_stats(job, group)
         (trees if job.command == "tree" else covers).check(job, group)
+        descriptions.check(job, group)
     tables.check_files(job, done, groups)
     logs.check(job, done, groups)
     for related in reruns.checks_for(job):

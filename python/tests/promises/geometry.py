@@ -34,6 +34,14 @@ def distances(metric, points, center):
     return abs(steps).max(axis=-1) if metric == "chebyshev" else lengths(steps)
 
 
+def moments(points, weights):
+    """The mean and the standard deviation of each coordinate, in floats whose squares all exist."""
+    origin = points[weights.argmax()].astype(np.longdouble)
+    shares = (weights / weights.sum(dtype=np.longdouble))[:, None]
+    step = (shares * (points - origin)).sum(axis=0)
+    return origin + step, np.sqrt((shares * (points - origin - step) ** 2).sum(axis=0))
+
+
 def rounding(metric, points):
     """What rounding a centre can add to the radius of a ball with these points, and no others."""
     if metric == "haversine":

@@ -106,6 +106,12 @@ def draw_handling(rng, source, is_map):
     return handling
 
 
+def in_deviations(settings, unit):
+    """The lengths among some settings, for scaled points."""
+    lengths = {name: settings.get(name) for name in ("max_radius", "ball_cost")}
+    return {name: one / unit for name, one in lengths.items() if isinstance(one, float)}
+
+
 def draw(seed):
     rng = np.random.default_rng(seed)
     metric = pick(rng, ["euclidean", "euclidean", "chebyshev", "haversine", "cosine"])
@@ -138,4 +144,15 @@ def draw(seed):
     handling = draw_handling(rng, source, is_map)
     assigning = some(rng, 0.3, max_distance=[0, lengths[1]], distance_column=["far"])
     keys = np.repeat(rng.permutation(len(sizes)), sizes)
+    settings |= some(rng, 0.5, describe=[True])
+    # The curve of zones takes a search for each k.
+    if (
+        "max_radius" not in settings
+        or command == "tree"
+        or settings.get("k", np.inf) <= 5
+        or ("k" in settings and most_rows <= FEW_ROWS)
+    ):
+        settings |= some(rng, 0.5, curve=[True])
+    if metric in ("euclidean", "chebyshev") and "shapes" not in handling and rng.random() < 0.25:
+        settings |= {"scale": "standard"} | in_deviations(settings, unit)
     return Job(command, settings, handling, assigning, source, keys, points, weights)

@@ -1,6 +1,8 @@
 """The promises of a job's log: each warning where it is due and nowhere else, and the summary."""
 
-from math import isclose
+from math import fsum, isclose
+
+import numpy as np
 
 from . import trees
 
@@ -39,6 +41,22 @@ def check_causes(job, message):
     assert named or "cannot be divided" in message, message
 
 
+def check_answer(job, summary, groups):
+    """What the summary says of the question that was asked."""
+    total = fsum(fsum(group.weights) for group in groups)
+    if total:
+        covered = 1 - fsum(group.weight_of(-1) for group in groups) / total
+        assert isclose(summary["covered_share"], covered, abs_tol=1e-12)
+        is_zones = job.command == "cluster" and bool(job["max_radius"])
+        assert ("reached" in summary["message"]) == is_zones
+    weights = [[trees.weight(cluster) for cluster in group.clusters] for group in groups]
+    imbalances = [abs(np.divide(own, np.mean(own)) - 1).max() for own in weights if len(own) > 1]
+    if job["split"] == "even" and imbalances:
+        assert isclose(summary["imbalance"], max(imbalances), rel_tol=1e-6, abs_tol=1e-12)
+    else:
+        assert "imbalance" not in summary
+
+
 def check(job, run, groups):
     if job.handling.get("quiet"):
         assert not run.log
@@ -57,3 +75,4 @@ def check(job, run, groups):
     assert summary["unproven"] == sum(not row["optimal"] for row in stats)
     cost = sum(row["cost"] or 0 for row in stats)
     assert cost > 1e308 or isclose(summary["cost"], cost, rel_tol=1e-12)
+    check_answer(job, summary, groups)

@@ -39,6 +39,9 @@ def check_assign(job, first, groups):
 def check_assign_by_balls(job, first, groups):
     """By a clusters table, a row's distance is that from the nearest ball."""
     done = msr(first.folder, "assign", job.source, assign_options(job, clusters="clusters.parquet"))
+    if job["scale"]:
+        assert done.status == 1 and "--model" in done.log[-1]["message"]
+        return
     assert done.status == 0, done.log
     outside = np.asarray(first.table("assigned")[job.assigning.get("distance_column", "distance")])
     for group in groups:
@@ -60,7 +63,7 @@ def check_order(job, first, groups):
     for column in name, *levels.values():
         before, after = (labels(done.table("output"), column) for done in (first, other))
         assert np.array_equal(before[order], after)
-    for table in "stats", "clusters":
+    for table in "stats", "clusters", *(["curve"] if job["curve"] else []):
         before, after = (done.table(table).sort_by("g").to_pylist() for done in (first, other))
         assert before == after
 
@@ -88,6 +91,7 @@ def check_copies(job, first, groups):
 def check_valley_tree(job, first, groups):
     """Zones are no worse than the best of a valley tree's leaves."""
     rules = {"split": "valley", "max_radius": job["max_radius"], "metric": job.metric}
+    rules["scale"] = job["scale"]
     tree = replace(job, command="tree", settings=rules)
     leaves = by_key(tables.read_groups(tree, rerun(tree, first, "valley")))
     for group in groups:
@@ -116,6 +120,31 @@ def check_fewer_balls(job, first, groups):
         assert (group.stats[name] or 0) <= (other[name] or 0) * (1 + EXACT) + noise
 
 
+def check_plain_job(job, first, groups):
+    """Describing a result does not change it."""
+    plain = rerun(job, first, "plain", describe=None, curve=None)
+    for name in "stats", "clusters":
+        table = plain.table(name)
+        assert first.table(name).select(range(table.num_columns)).to_pylist() == table.to_pylist()
+    name, _ = tables.label_columns(job)
+    assert plain.table("output")[name] == first.table("output")[name]
+
+
+def check_curve(job, first, groups):
+    """A proven row of a cover's curve has what a job of that k gives, and any bound is true."""
+    last = job["k"] or 2
+    for k in {1, last // 2, last - 1} - {0}:
+        stats = rerun(job, first, f"k{k}", k=k, describe=True, curve=None).table("stats")
+        for group, wanted in zip(groups, stats.to_pylist(), strict=True):
+            row = {name: one for name, one in group.curve[k - 1].items() if name != "k"}
+            if row["optimal"] and wanted["optimal"]:
+                assert row == {name: wanted[name] for name in row}
+            else:
+                name = "objective" if "objective" in row else "cost"
+                assert row["lower_bound"] <= min(row[name], wanted[name] * (1 + EXACT))
+                assert wanted["lower_bound"] <= row[name] * (1 + EXACT)
+
+
 def checks_for(job):
     checks = [check_assign, check_assign_by_balls, check_order, check_kept_labels]
     counts = [job[name] for name in ("outliers", "min_size", "min_leaf")]
@@ -126,4 +155,8 @@ def checks_for(job):
         checks.append(check_valley_tree)
     elif job.command == "cluster" and (job["k"] or 0) > 1:
         checks.append(check_fewer_balls)
+    if job["describe"] or job["curve"]:
+        checks.append(check_plain_job)
+    if job.command == "cluster" and job["curve"]:
+        checks.append(check_curve)
     return checks

@@ -50,7 +50,8 @@ def write_input(job, folder):
 
 def job_options(job, **more):
     nodes = {"nodes": "nodes.parquet"} if job.command == "tree" else {}
-    return job.options() | OUTPUTS | nodes | {"log_format": "json"} | more
+    curve = {"curve": "curve.parquet"} if job["curve"] else {}
+    return job.options() | OUTPUTS | nodes | curve | {"log_format": "json"} | more
 
 
 def assign_options(job, **saved):

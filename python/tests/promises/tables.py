@@ -16,12 +16,16 @@ from .running import input_table, labels
 TRUE_SUM = 1e-13
 # Showing that a ball is the smallest is slow, so only so many of a group are tried.
 TRIED_BALLS = 6
+LARGEST = np.finfo(float).max
 
 
 @dataclass
 class Group:
-    """The valid rows of one key, and what the job has written of them."""
+    """The valid rows of one key, and what the job has written of them. Points and centres are
+    divided by the factors of `--scale`."""
 
+    given: np.ndarray
+    factors: np.ndarray
     points: np.ndarray
     weights: np.ndarray
     labels: np.ndarray
@@ -29,6 +33,7 @@ class Group:
     stats: dict
     clusters: list[dict]
     nodes: list[dict]
+    curve: list[dict]
 
     def weight_of(self, label):
         return fsum(self.weights[self.labels == label])
@@ -53,6 +58,27 @@ def label_columns(job):
     return name, {int(level): f"{name}_{level}" for level in levels}
 
 
+def read_factors(job, run, key, points, weights):
+    """Those of a group's model, which must be the standard deviations."""
+    ones = np.ones(points.shape[1])
+    if not job["scale"] or len(points) == 0:
+        return ones
+    items = run.table("model").select(["g", "kind", "vector"]).to_pylist()
+    (factors,) = (item["vector"] for item in items if (item["g"], item["kind"]) == (key, "group"))
+    wanted, noise = ones, 0
+    if weights.any():
+        points, weights = points[weights > 0], weights[weights > 0]
+        wanted = geometry.moments(points, weights)[1]
+        noise = np.where(wanted == 0, 0, geometry.EPSILON * abs(points).max(axis=0))
+    assert (abs(factors - np.where(wanted == 0, 1, wanted)) <= EXACT * wanted + noise).all()
+    return np.array(factors)
+
+
+def balls_of(balls, key, factors):
+    own = (ball for ball in balls if ball["g"] == key)
+    return [ball | {"center": (ball["center"] / factors).tolist()} for ball in own]
+
+
 def read_groups(job, run):
     """Checks the labelled rows and the keys on the way."""
     output, given, is_valid = run.table("output"), input_table(job), valid_rows(job)
@@ -65,20 +91,26 @@ def read_groups(job, run):
         assert np.array_equal(labels(output, column) != -2, is_valid), "just valid rows have labels"
     stats, clusters = run.table("stats").to_pylist(), run.table("clusters").to_pylist()
     nodes = run.table("nodes").to_pylist() if job.command == "tree" else []
+    curve = run.table("curve").to_pylist() if job["curve"] else []
     assert [int(row["g"]) for row in stats] == list(dict.fromkeys(job.keys))
     weights = np.ones(len(job.keys)) if job.weights is None else job.weights
     for row in stats:
         is_own = job.keys == int(row["g"])
         rows = is_own & is_valid
         assert (row["n_points"], row["n_skipped"]) == (rows.sum(), (is_own & ~is_valid).sum())
+        points = points_as_solved(job)[rows]
+        factors = read_factors(job, run, row["g"], points, weights[rows])
         yield Group(
-            points_as_solved(job)[rows],
+            points,
+            factors,
+            (points / factors).clip(-LARGEST, LARGEST),
             weights[rows],
             labels(output, name)[rows],
             {level: labels(output, column)[rows] for level, column in levels.items()},
             row,
-            [cluster for cluster in clusters if cluster["g"] == row["g"]],
-            [node for node in nodes if node["g"] == row["g"]],
+            balls_of(clusters, row["g"], factors),
+            balls_of(nodes, row["g"], factors),
+            [point for point in curve if point["g"] == row["g"]],
         )
 
 
@@ -96,9 +128,13 @@ def check_labels(group):
     assert ranks == sorted(ranks), "labels count from the heaviest, and then the lowest point"
 
 
-def check_ball(metric, points, ball, must_be_smallest):
+def check_ball(job, points, ball, must_be_smallest):
+    metric = job.metric
     farthest = distances(metric, points, ball["center"]).max()
     noise = 1e-8 if metric == "haversine" else 0
+    if job["scale"]:
+        # The centre is rounded once more on its way to the user's units.
+        noise = rounding(metric, points)
     # The radius of a node on a line has room for the bend of that line.
     assert farthest <= ball["radius"] * (1 + 1e-13) + noise, "every row lies within its ball"
     assert ball["radius"] <= farthest * (1 + EXACT) + noise, "some row lies on the rim"
@@ -110,9 +146,9 @@ def check_clusters(job, group):
     for label, cluster in enumerate(group.clusters):
         members = group.points[group.labels == label]
         assert cluster["n_points"] == len(members)
-        check_ball(job.metric, members, cluster, must_be_smallest=False)
+        check_ball(job, members, cluster, must_be_smallest=False)
         if label < TRIED_BALLS and (job["max_radius"] or job.command == "tree"):
-            check_ball(job.metric, group.shapers_of(label), cluster, must_be_smallest=True)
+            check_ball(job, group.shapers_of(label), cluster, must_be_smallest=True)
         if job.weights is not None:
             assert isclose(cluster["weight"], group.weight_of(label), rel_tol=TRUE_SUM)
 
@@ -158,7 +194,7 @@ def check_files(job, run, groups):
     for file, table in {"output": "labeled", "stats": "stats", "model": "model"}.items():
         metadata = run.table(file).schema.metadata
         assert metadata[b"minsumradius.table"].decode() == table
-        version = b"2" if table == "model" and job["split"] == "linked" else b"1"
+        version = b"2" if table == "model" and (job["split"] == "linked" or job["scale"]) else b"1"
         assert metadata[b"minsumradius.format_version"] == version
         assert json.loads(metadata[b"minsumradius.settings"])["metric"] == job.metric
     if "plot" in job.handling:

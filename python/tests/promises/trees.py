@@ -62,7 +62,7 @@ def check_nodes(job, group):
             assert not is_stopped(job, node, -1e-6), "a node that a rule stops is not split"
         elif node["cluster"] >= 0:
             cluster = group.clusters[node["cluster"]]
-            assert all(node[name] == cluster[name] for name in cluster)
+            assert all(node[name] == cluster[name] for name in cluster.keys() - {"mean", "spread"})
     assert sum(leaf["cluster"] >= 0 for leaf in leaves(group)) == len(group.clusters)
 
 

@@ -14,7 +14,7 @@ fn keys_stay_text_and_extra_coordinates_are_noted() {
     );
     assert!(
         svg.contains("cost 2.000, 1 cluster, 2 points")
-            && svg.contains("Only the first two of the 3 coordinates")
+            && svg.contains("The first two principal components of each group's 3 coordinates")
     );
 }
 
