@@ -289,6 +289,27 @@ class Bench:
         for name, run in runs.items():
             yield [name, str(run), f"{run.seconds / base.seconds:.2f}"]
 
+    def judging(self) -> Rows:
+        yield ["Work", "The job alone", "With `--describe`", "With `--curve`"]
+        ordered, cover = self.data("sorted", 10**7), "cluster -k 3 --group g"
+        zones = "cluster -k 3 --group country --metric haversine --max-radius 50km"
+        tree = "tree --group g --split valley --max-clusters 8"
+        for work, path, words in (
+            ("100,000 groups of 100, k = 3", ordered, cover),
+            ("The same, `haversine`", ordered, f"{cover} --metric haversine"),
+            ("The same, with weights", self.data("weighted", 10**7), f"{cover} --weight w"),
+            ("One group of 5M points, k = 3", self.data("three blobs", 5 * 10**6), "cluster -k 3"),
+            ("20,000 groups of 100, 8 valley leaves", self.data("sorted", 2 * 10**6), tree),
+            ("Cities, 3 zones of 50 km a country", CITIES, zones),
+        ):
+            coords = "lon,lat" if path == CITIES else "x,y"
+            alone, *others = (
+                partial(seconds, partial(self.once, path, f"{words} {more}", coords))
+                for more in ("", "--describe", f"--curve {self.folder / 'curve.parquet'}")
+            )
+            found = [in_turns(other, alone) for other in others]
+            yield [work, f"{found[0].theirs:.3f} s", *(one.ratio() for one in found)]
+
     def larger_k(self) -> Rows:
         yield ["Data", "k = 4", "k = 5", "k = 6", "Groups unproven"]
         cases = [
@@ -368,6 +389,7 @@ def main() -> None:
         "trees",
         "scaling",
         "variations",
+        "judging",
         "larger_k",
         "budgets",
         "many_balls",

@@ -85,6 +85,8 @@ def grouped(layout: str, rows: int, dim: int) -> pl.DataFrame:
     points = blobs(group, dim)
     names = ["x", "y"] if dim == 2 else [f"x{axis}" for axis in range(dim)]
     frame = pl.DataFrame({"g": group}).hstack(pl.from_numpy(points, names))
+    if layout == "weighted":
+        return frame.with_columns(w=rng.integers(1, 100, len(frame)))
     return frame[rng.permutation(len(frame))] if layout == "shuffled" else frame
 
 
