@@ -7,7 +7,7 @@ mod plugin;
 mod pool;
 mod stream;
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 
 use arrow_array::RecordBatch;
@@ -32,7 +32,7 @@ fn exception(error: Error) -> PyErr {
 /// The kind and the text of each warning.
 type Notes = Vec<(&'static str, String)>;
 
-type Streams = HashMap<&'static str, Stream>;
+type Streams = BTreeMap<&'static str, Stream>;
 
 fn notes(warnings: impl IntoIterator<Item = Warning>) -> Notes {
     warnings.into_iter().map(|warning| (warning.event, warning.text())).collect()

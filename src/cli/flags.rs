@@ -150,7 +150,7 @@ impl CoverFlags {
 
 #[derive(Clone, Debug, Args)]
 pub(super) struct TreeFlags {
-    /// How a node is split. To find clusters, use linked
+    /// How a node is split. To find clusters, use linked, and for segments of features valley or weighted
     #[arg(long, value_enum, default_value_t, help_heading = SPLIT)]
     split: Split,
 

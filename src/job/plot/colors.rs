@@ -1,6 +1,6 @@
 //! Colours the clusters of a panel so that no two neighbours share one: greedy graph colouring.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// Okabe and Ito's colours, which stay apart under colour blindness. Their yellow is too faint on
 /// white, and gives way to Tol's wine.
@@ -8,6 +8,9 @@ const PALETTE: [&str; 8] =
     ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"];
 /// Further colours turn by the golden angle, in radians, so that each new hue falls into a gap.
 const HUE_STEP: f64 = 2.399_963;
+/// Of the clusters in one pixel, each differs from so many below it. More would not show, and would take
+/// quadratic time for a full tree.
+const STACK: usize = 16;
 
 /// A ball as it is drawn: its centre and its radius, in pixels.
 pub(super) type Disc = ([f64; 2], f64);
@@ -25,12 +28,16 @@ impl Neighbours {
     /// Spreads each dot's cluster over the pixels nearest to it, and links the clusters that meet.
     fn link_regions(&mut self, dots: &[(u32, [f64; 2])], side: usize) {
         let mut owners = vec![None; side * side];
+        let mut stacks = BTreeMap::new();
         let mut queue = VecDeque::new();
         for &(cluster, position) in dots {
             let [x, y] = position.map(|value| (value as usize).min(side - 1));
-            if let Some(hidden) = owners[y * side + x].replace(cluster) {
-                self.link(hidden, cluster);
+            let stack: &mut Vec<u32> = stacks.entry((x, y)).or_default();
+            if stack.last() != Some(&cluster) {
+                stack.iter().rev().take(STACK).for_each(|&below| self.link(below, cluster));
+                stack.push(cluster);
             }
+            owners[y * side + x] = Some(cluster);
             queue.push_back((cluster, x, y));
         }
         while let Some((cluster, x, y)) = queue.pop_front() {

@@ -206,11 +206,11 @@ impl<'a> Panel<'a> {
             }
             svg += "</g>\n";
             if cluster < MAX_LABELS {
-                numbers.add(group.labels[cluster], &colors[cluster], dots);
+                numbers.add(group.labels[cluster], dots);
             }
         }
         svg += &format!(
-            "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" font-size=\"{}\" \
+            "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" font-size=\"{}\" fill=\"#111\" \
              stroke=\"#fff\" stroke-width=\"3\" stroke-linejoin=\"round\" paint-order=\"stroke\">{}</g>\n",
             numbers::FONT_SIZE,
             numbers.svg
