@@ -96,6 +96,10 @@ impl Solver {
         request: Request,
     ) -> Result<Clustering, Abort> {
         let first = answer.cover;
+        let task = match question {
+            Question::SumOfRadii(task) => task,
+            Question::Zones(task) => return self.unblurred_zones(first, task, request),
+        };
         let is_blurred = first.objective() > 0.0 && first.objective() < answer.blur;
         if !is_blurred {
             return Ok(first);
@@ -109,10 +113,7 @@ impl Solver {
             request.options.ball_cost.map(|cost| Amount::Absolute(cost.of(enclosing_radius)));
         let options = &Options { ball_cost, ..*request.options };
         // The recorded steps are those of the blurred points.
-        let question = match question {
-            Question::SumOfRadii(task) => Question::SumOfRadii(Task::Cover(task.k())),
-            Question::Zones(_) => question,
-        };
+        let question = Question::SumOfRadii(Task::Cover(task.k()));
         let mut second = self.solve(question, Request { group, options, ..request })?.cover;
         if second.objective() > first.objective() {
             return Ok(first);
@@ -129,6 +130,29 @@ impl Solver {
             }
         }
         Ok(Clustering { enclosing_radius, ..second })
+    }
+
+    /// The same for zones whose radii count. Where these are so far below their limit that their squares
+    /// may have underflowed, the limit is lowered, since no better cover has a radius above the objective.
+    fn unblurred_zones(
+        &mut self,
+        first: Clustering,
+        task: ZoneTask,
+        request: Request,
+    ) -> Result<Clustering, Abort> {
+        /// The search loses lengths from about 1e-106 of the limit down. This leaves a wide margin.
+        const BLUR: f64 = 1e-80;
+        let limit = task.max_radius.min(first.enclosing_radius);
+        let is_blurred = first.objective() > 0.0 && first.objective() < BLUR * limit;
+        if request.options.ball_cost.is_none() || !is_blurred {
+            return Ok(first);
+        }
+        let task = ZoneTask { max_radius: 2.0 * first.objective(), ..task };
+        let second = self.solve(Question::Zones(task), request)?.cover;
+        if second.objective() > first.objective() {
+            return Ok(Clustering { settled_by: None, lower_bound: second.lower_bound, ..first });
+        }
+        self.unblurred_zones(second, task, request)
     }
 
     /// Whether the ball around all points is more than twice as wide as that of the covered ones.
