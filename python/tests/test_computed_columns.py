@@ -59,7 +59,7 @@ def test_a_series_is_one_coordinate_unless_it_lists_names():
         frame = convert(ROWS[:2])
         names = convert(pl.DataFrame({"names": ["x", "y"]}))["names"]
         for coords, dim in (frame["x"], 1), (names, 2):
-            assert len(list(minsumradius.cluster(frame, coords).clusters["center"])[0]) == dim
+            assert set(map(len, minsumradius.cluster(frame, coords).clusters["center"])) == {dim}
     with pytest.raises(ValueError, match="weight stands for 2 columns"):
         minsumradius.cluster(ROWS, "x", weight=cs.integer())
 

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
 use arrow_array::{ArrayRef, Int32Array, RecordBatch};
 use arrow_cast::cast;
 use arrow_schema::{DataType, TimeUnit};
-use minsumradius::table::{self, Method, Settings};
-use minsumradius::{ErrorKind, Metric};
+use minsumradius::table::{self, Method, Run, Settings};
+use minsumradius::{ErrorKind, Metric, Options, Scale};
 
 use crate::batches::{batch, floats, names, numbers, random_rows, texts};
 use crate::{naive, shapes};
@@ -159,4 +161,27 @@ fn assign_agrees_with_trying_every_ball() {
             assert!(label == best.2 && (distance - best.0).abs() < 1e-9 * unit);
         }
     }
+}
+
+#[test]
+fn scaled_points_give_a_curve_and_centres_in_their_own_units() {
+    let x = [0.0, 100.0, 200.0, 300.0, 0.0, 100.0, 200.0, 300.0];
+    let y = [0.1, 0.1, 0.1, 0.1, 0.7, 0.7, 0.7, 0.7];
+    let options = Options::default().with_scale(Scale::Standard);
+    let points: Vec<f64> = x.into_iter().zip(y).flat_map(<[f64; 2]>::from).collect();
+    let cover = minsumradius::cluster(&points, 2, 1, &options).unwrap();
+    let [across, up] = *cover.scale_factors() else { panic!("one factor a coordinate") };
+    assert!((across - 12_500f64.sqrt()).abs() < 1e-12 && (up - 0.3).abs() < 1e-15);
+    assert!((cover.cost() - 2.8f64.sqrt()).abs() < 1e-12);
+    let center = cover.clusters().next().unwrap().center;
+    assert!((center[0] - 150.0).abs() < 1e-12 && (center[1] - 0.4).abs() < 1e-15);
+
+    let rows = batch([("x", floats(x)), ("y", floats(y))]);
+    let settings = Settings::new(["x", "y"]).with_options(options).with_describe(true);
+    let tables = Run::new(&Method::Cluster(8), &settings).with_curve().on(&[rows]).unwrap();
+    let curve = &tables.curve.unwrap()[0];
+    let ends = |name: &str| [0, 7].map(|row| curve[name].as_primitive::<Float64Type>().value(row));
+    assert_eq!(ends("cost"), [cover.cost(), 0.0]);
+    assert!(ends("explained")[0] == 0.0 && ends("explained")[1] > 1.0 - 1e-12);
+    assert_eq!(&tables.stats[0]["explained"], &curve["explained"].slice(7, 1));
 }
