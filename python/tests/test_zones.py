@@ -151,6 +151,6 @@ def test_a_verbose_job_says_which_method_settled_the_groups(here):
 @pytest.mark.parametrize("tiny", [1e-100, 1e-170, 1e-310])
 @pytest.mark.parametrize(("ball_cost", "balls"), [(0, 5), (1, 4), (50, 3)])
 def test_tiny_distances_beside_ordinary_ones_count(tiny, ball_cost, balls):
-    frame = pl.DataFrame({"x": [0, tiny, 0, 1, 1], "y": [0, 0, 9 * tiny, 1, 1.1]})
+    frame = pl.DataFrame({"x": [0.0, tiny, 0, 1, 1], "y": [0.0, 0, 9 * tiny, 1, 1.1]})
     result = minsumradius.cluster(frame, ["x", "y"], max_radius=0.0005, ball_cost=ball_cost * tiny)
     assert result.stats["n_clusters", "optimal"].row(0) == (balls, True)

@@ -1,50 +1,10 @@
-//! The curve over k: what each number of clusters costs, covers and explains.
+//! The curve of a cover over k: what each number of balls costs, covers and explains.
 
-use serde::{Deserialize, Serialize};
-
-use super::clustering::Clustering;
 use super::cover::CoverSettings;
-use super::description::{Describer, Description, GivenRows};
+use super::description::{CurvePoint, Describer, Description, GivenRows};
 use super::dispatch::Solver;
 use crate::geometry::Points;
 use crate::util::Abort;
-
-/// The figures of the result for one k.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct CurvePoint {
-    pub clusters: u32,
-    pub cost: f64,
-    pub is_optimal: bool,
-    pub covered_share: Option<f64>,
-    pub explained: Option<f64>,
-    pub lower_bound: f64,
-    pub objective: f64,
-}
-
-impl CurvePoint {
-    /// That of a group without a valid row.
-    pub const EMPTY: Self = Self {
-        clusters: 0,
-        cost: 0.0,
-        is_optimal: true,
-        covered_share: None,
-        explained: None,
-        lower_bound: 0.0,
-        objective: 0.0,
-    };
-
-    pub fn of(cover: &Clustering, description: Description) -> Self {
-        Self {
-            clusters: cover.clusters().len() as u32,
-            cost: cover.cost(),
-            is_optimal: cover.is_optimal(),
-            covered_share: description.covered_share,
-            explained: description.explained,
-            lower_bound: cover.lower_bound(),
-            objective: cover.objective(),
-        }
-    }
-}
 
 impl Solver {
     /// The curve of a group whose cover by k balls it has just found with these `settings`, and whose

@@ -48,11 +48,10 @@ pub(crate) use breaches::{Breach, Breaches};
 pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use cover::{CoverSettings, DEFAULT_K};
-pub(crate) use curve::CurvePoint;
 pub(crate) use decision_tree::{
     Anchor, DecisionTree, Descent, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
 };
-pub(crate) use description::{Describer, Description, GivenRows, Means};
+pub(crate) use description::{CurvePoint, Describer, Description, GivenRows, Means};
 pub(crate) use dispatch::Solver;
 pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_until};
 pub use input::Input;

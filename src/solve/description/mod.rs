@@ -1,10 +1,12 @@
 //! Figures by which to judge a clustering: the mean and the spread of each cluster, and the share of
 //! the variance that the clusters explain. None of them depends on the order of the rows.
 
+mod curve_point;
 mod squares;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::curve_point::CurvePoint;
 pub(super) use self::squares::SumsOfSquares;
 use super::clustering::{Balls, Clustering};
 use super::embedding::frame_of;

@@ -2,8 +2,7 @@
 
 use super::Tree;
 use crate::geometry::OUTLIER;
-use crate::solve::curve::CurvePoint;
-use crate::solve::description::SumsOfSquares;
+use crate::solve::description::{CurvePoint, SumsOfSquares};
 use crate::solve::options::Split;
 
 impl Tree {

@@ -1,0 +1,43 @@
+//! One row of a curve over k, of a cover or a tree.
+
+use serde::{Deserialize, Serialize};
+
+use super::Description;
+use crate::solve::clustering::Clustering;
+
+/// The figures of the result for one k.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct CurvePoint {
+    pub clusters: u32,
+    pub cost: f64,
+    pub is_optimal: bool,
+    pub covered_share: Option<f64>,
+    pub explained: Option<f64>,
+    pub lower_bound: f64,
+    pub objective: f64,
+}
+
+impl CurvePoint {
+    /// That of a group without a valid row.
+    pub const EMPTY: Self = Self {
+        clusters: 0,
+        cost: 0.0,
+        is_optimal: true,
+        covered_share: None,
+        explained: None,
+        lower_bound: 0.0,
+        objective: 0.0,
+    };
+
+    pub fn of(cover: &Clustering, description: Description) -> Self {
+        Self {
+            clusters: cover.clusters().len() as u32,
+            cost: cover.cost(),
+            is_optimal: cover.is_optimal(),
+            covered_share: description.covered_share,
+            explained: description.explained,
+            lower_bound: cover.lower_bound(),
+            objective: cover.objective(),
+        }
+    }
+}
