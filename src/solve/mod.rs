@@ -39,6 +39,7 @@ mod sum_radii;
 #[allow(clippy::disallowed_methods, reason = "tests may use the C library")]
 pub(crate) mod tests;
 mod tree;
+mod unblur;
 mod weights;
 mod work;
 mod zones;
