@@ -56,8 +56,10 @@ impl SumsOfSquares {
         self.axes.clear();
         for axis in 0..points.dim() {
             let (low, high) = kernel::active().range(points.column(axis));
-            self.axes.push((low.midpoint(high), 0.0));
-            extent = extent.max(rows.scaled(axis, 0.5 * high - 0.5 * low));
+            let middle = low.midpoint(high);
+            self.axes.push((middle, 0.0));
+            // Between two neighbouring floats, the middle is one of them.
+            extent = extent.max(rows.scaled(axis, (high - middle).max(middle - low)));
         }
         for (axis, (_, per_length)) in self.axes.iter_mut().enumerate() {
             *per_length = rows.scaled(axis, 1.0 / extent);
