@@ -285,7 +285,7 @@ def test_covers_that_part_the_bulk_get_no_note(here):
 
 def test_rows_that_differ_in_their_last_bit_are_explained():
     step = np.spacing(0.3)
-    frame = pl.DataFrame({"x": [0.3, 0.3 + step] * 2, "y": [0, 0, step / 4, step / 4]})
+    frame = pl.DataFrame({"x": [0.3, 0.3 + step] * 2, "y": [0.0, 0, step / 4, step / 4]})
     result = minsumradius.cluster(frame, ["x", "y"], describe=True)
     assert result.labeled["cluster"].to_list() == [0, 1, 0, 1]
     assert result.stats["explained"].item() == pytest.approx(16 / 17)

@@ -99,12 +99,6 @@ impl<'a> Border<'a> {
     }
 }
 
-/// The logarithm of how many times weaker a border is than the cross-section of a round part with so
-/// many points.
-pub(super) fn narrowness(points: usize, dim: f64, strength: f64) -> f64 {
-    (1.0 - 1.0 / dim) * libm::log(points as f64) - libm::log(strength)
-}
-
 /// Up to `count` of some points, at even steps.
 pub(super) fn thinned(points: &[u32], count: usize) -> Vec<u32> {
     let count = count.min(points.len());

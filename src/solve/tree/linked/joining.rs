@@ -3,7 +3,6 @@
 
 use std::collections::BinaryHeap;
 
-use super::border::narrowness;
 use super::graph::{Graph, count_of, renumbered};
 use crate::solve::group::members;
 use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
@@ -289,6 +288,12 @@ impl<'a> Joining<'a> {
         large.add(small);
         self.parts.push(large);
     }
+}
+
+/// The logarithm of how many times weaker a border is than the cross-section of a round part with so
+/// many points.
+pub(super) fn narrowness(points: usize, dim: f64, strength: f64) -> f64 {
+    (1.0 - 1.0 / dim) * libm::log(points as f64) - libm::log(strength)
 }
 
 /// Adds a cut to the one with the same end, or else appends it. `places` remembers where in the

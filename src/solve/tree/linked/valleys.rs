@@ -5,10 +5,10 @@
 
 use libm::{exp, log, pow};
 
-use super::border::{Border, narrowness, thinned};
+use super::border::{Border, thinned};
 use super::dip::{self, Dip, Profile};
 use super::graph::Graph;
-use super::joining::{Part, PartOf};
+use super::joining::{Part, PartOf, narrowness};
 use super::neighbours::NEIGHBOURS;
 use crate::geometry::PointBuf;
 use crate::util::quantile;
