@@ -38,6 +38,14 @@ impl LastResult {
     fn clusters(&self, context: &Context) -> &Clustering {
         if context.plan.method.is_tree() { self.tree.leaves() } else { &self.cover }
     }
+
+    fn restore_centers(&mut self, context: &Context, scaling: &Scaling) {
+        if context.plan.method.is_tree() {
+            scaling.restore_tree(&mut self.tree);
+        } else {
+            scaling.restore_cover(&mut self.cover);
+        }
+    }
 }
 
 /// One group of a job, with all that governs its search.
@@ -92,11 +100,11 @@ impl GroupSolver {
             plot_sample.offer(outcome.key, scaling, cover, &outcome.details().kept_labels);
         }
         // The steps above work on the scaled points, and the tables have the user's units.
+        if context.wants(Table::Clusters) || context.wants(Table::Nodes) {
+            self.result.restore_centers(context, scaling);
+        }
         if context.plan.method.is_tree() {
-            scaling.restore_tree(&mut self.result.tree);
             take_tree(context, &self.result.tree, outcome);
-        } else {
-            scaling.restore_cover(&mut self.result.cover);
         }
         let cover = self.result.clusters(context);
         outcome.take_figures(cover);
