@@ -52,11 +52,8 @@ enum Map {
 }
 
 impl<'a> Embedding<'a> {
-    /// The embedding for the sum of radii. The converted points live in `buffer`.
-    pub fn new(given: Points<'a>, metric: Metric, buffer: &'a mut PointBuf) -> Self {
-        if metric == Metric::Haversine {
-            return Self::on_sphere(given, buffer);
-        }
+    /// The embedding for the sum of radii under a flat metric. The converted points live in `buffer`.
+    pub fn new(given: Points<'a>, buffer: &'a mut PointBuf) -> Self {
         if scaling_factor(largest_coordinate(given)).is_none() {
             return Self { given, points: given, map: Map::Identity };
         }
@@ -113,6 +110,7 @@ impl<'a> Embedding<'a> {
         Self { given, points: given, map: Map::Identity }
     }
 
+    /// The embedding of longitudes and latitudes, for any problem.
     pub fn on_sphere(given: Points<'a>, buffer: &'a mut PointBuf) -> Self {
         let frame = frame_of(given);
         frame.embed_all(given, buffer);

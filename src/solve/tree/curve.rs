@@ -18,7 +18,7 @@ impl Tree {
             return Vec::new();
         }
         let forks = self.forks_of_nodes();
-        let saved = self.saved_squares(squares);
+        let saved = self.saved_squares(&forks, squares);
         let ranks = self.split_ranks();
         // Each split with its level: the first that has it. Those that add no cluster belong to the
         // level of their parent.
@@ -62,7 +62,7 @@ impl Tree {
 
     /// For each node with clusters on both sides: what its split takes off the sum of squares, as in
     /// Ward's method.
-    fn saved_squares(&self, squares: &SumsOfSquares) -> Vec<Option<f64>> {
+    fn saved_squares(&self, forks: &[Option<usize>], squares: &SumsOfSquares) -> Vec<Option<f64>> {
         let dim = squares.means.len() / squares.weights.len();
         let mut weights = squares.weights.clone();
         let mut means = squares.means.clone();
@@ -70,7 +70,7 @@ impl Tree {
         let place_of = |label: Option<u32>| Some(label.filter(|&label| label != OUTLIER)? as usize);
         let mut places: Vec<_> = self.links.iter().map(|link| place_of(link.label)).collect();
         let mut saved = vec![None; self.links.len()];
-        for (node, fork) in self.forks_of_nodes().into_iter().enumerate().rev() {
+        for (node, &fork) in forks.iter().enumerate().rev() {
             let Some(fork) = fork else { continue };
             let sides = [places[2 * fork + 1], places[2 * fork + 2]];
             places[node] = sides[0].or(sides[1]);

@@ -63,8 +63,7 @@ pub(crate) fn solve<B: Ball>(
     buffers: &mut Buffers,
 ) -> Result<RawCover, Abort> {
     let mut raw = buffers.raw_cover();
-    let embedding =
-        Embedding::new(request.group.points, request.options.metric, &mut buffers.embedded);
+    let embedding = Embedding::new(request.group.points, &mut buffers.embedded);
     engine.start(task, embedding.points(), request.control)?;
     let problem = problem_of(task, request, &embedding, engine.searches.root.cost());
     raw = search(engine, task, problem, request, raw)?;
