@@ -113,6 +113,5 @@ def _run(
     warn(notes, 3)
     origin = _Origin(wrapped, text, job.get("metric"), earlier, streams["clusters"])
     labeled = wrapped.labeled(streams.pop("labeled"))
-    return {"labeled": labeled} | {
-        name: wrapped.table(one) for name, one in streams.items()
-    }, origin
+    tables = {name: wrapped.table(stream) for name, stream in streams.items()}
+    return {"labeled": labeled, **tables}, origin

@@ -164,12 +164,9 @@ def _expression(
     columns, keys = _listed("coords", coords), _listed("group", [group])
     if not columns:
         raise TypeError("name at least one coordinate column")
-    known = [CoverSearch, StatsSearch if name == "stats" else TreeSearch]
-    if unknown := job.keys() - {
-        "k",
-        "split",
-        *(key for one in known for key in one.__annotations__),
-    }:
+    declared = StatsSearch if name == "stats" else TreeSearch
+    known = {"k", "split", *CoverSearch.__annotations__, *declared.__annotations__}
+    if unknown := job.keys() - known:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
     if job.get("weight") is not None:
         weights = _listed("weight", [job["weight"]])

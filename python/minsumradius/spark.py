@@ -214,10 +214,8 @@ class _Job:
             starts = [*_first_items(table), len(table)]
             return table.slice(0, starts[np.count_nonzero(sizes)]), notes
         if name == "shapes":
-            table, shapes = (
-                pa.table(tables["clusters"]),
-                _native.shapes(rows, self.text, tables["clusters"]),
-            )
+            table = pa.table(tables["clusters"])
+            shapes = _native.shapes(rows, self.text, tables["clusters"])
             return table.append_column("geometry", pa.table(shapes).column(0)), notes
         return pa.table(tables[name]), notes
 

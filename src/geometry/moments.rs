@@ -148,7 +148,7 @@ impl Sums {
     }
 }
 
-/// It takes a normal number above 0.
+/// The greatest power of two up to `value`, which must be a normal number above 0.
 #[inline(always)]
 fn power_of_two_below(value: f64) -> f64 {
     f64::from_bits(value.to_bits() & f64::INFINITY.to_bits())

@@ -36,7 +36,8 @@ impl<'a> GivenRows<'a> {
     }
 }
 
-/// The shares are of the group's weight. Without any weight there are none.
+/// What `describe` adds to a group's statistics. The shares are of the group's weight.
+/// Each figure is `None` if no row has weight.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Description {
     /// Those of the heaviest and the lightest cluster, if there is one.
@@ -109,7 +110,7 @@ impl Describer {
         self.squares.explained()
     }
 
-    /// Those of the clustering that it has last described.
+    /// The sums of squares of the clustering that was last described.
     pub fn squares(&self) -> &SumsOfSquares {
         &self.squares
     }

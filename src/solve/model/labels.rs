@@ -40,7 +40,7 @@ impl Labels {
     }
 
     /// Renames the labels to those of an earlier model with the same columns, so that the most
-    /// weight keeps its label. Only points inside their earlier ball count. They come unscaled.
+    /// weight keeps its label. Only points inside their earlier ball count. `points` are in the user's units.
     pub fn keep(
         &mut self,
         earlier: &DecisionTree,

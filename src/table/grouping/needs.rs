@@ -51,10 +51,8 @@ impl Needs {
         let has_curve = tables.clone().any(|table| table == Table::Curve);
         // A list of each cluster's rows, a copy of their weights and of one or two of their columns,
         // and the labels of another k.
-        let described = match (plan.settings.describe, has_curve) {
-            (false, false) => 0,
-            _ => 4 + in_units + 16 + 2 * on_sphere + 4 * usize::from(has_curve),
-        };
+        let to_describe = 4 + in_units + 16 + 2 * on_sphere + 4 * usize::from(has_curve);
+        let described = if plan.settings.describe || has_curve { to_describe } else { 0 };
         let (mut a_node, mut most_nodes) = (0, 0);
         let mut candidates = Candidates::OfWorkingSet(0);
         let a_row = match plan.method {

@@ -70,13 +70,14 @@ const PEELED_ROWS: u32 = 2;
 /// any cover has them.
 const LEAST_MEAN_ROWS: usize = 5;
 
-/// The weights fall.
+/// [`Outcome::imbalance`] of clusters with these weights, the heaviest first.
 fn imbalance(weights: &[f64]) -> f64 {
     let [heaviest, .., lightest] = *weights else { return 0.0 };
     let mean = weights.iter().sum::<f64>() / weights.len() as f64;
     (heaviest / mean - 1.0).max(1.0 - lightest / mean)
 }
 
+/// [`Outcome::is_peeled`] of clusters with these numbers of rows.
 fn is_peeled(sizes: &[u32]) -> Option<bool> {
     let rows: usize = sizes.iter().map(|&size| size as usize).sum();
     let large = sizes.iter().filter(|&&size| size > PEELED_ROWS).count();
