@@ -3,28 +3,21 @@
 //! A node knows how many leaves it is to make, and its cut gives each side a whole number of those
 //! shares. `lookahead` chooses the direction and the shares.
 
+mod cutter;
 mod lookahead;
 mod select;
 
-use self::lookahead::Choice;
-use self::select::{Item, lighter_end};
-use super::hyperplane::principal_components::PrincipalComponents;
-use super::hyperplane::projections::Projections;
-use super::hyperplane::sample::draw;
-use super::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
+use self::cutter::{EvenCut, EvenCutter};
+use super::hyperplane::{gain, in_space, rough_radius};
 use super::limits::Limits;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::geometry::PointBuf;
 use crate::solve::clustering::Cluster;
-use crate::solve::group::{Group, GroupBuf};
+use crate::solve::group::Group;
 use crate::solve::work;
-use crate::util::{Abort, Method, Ordered, dot};
+use crate::util::{Abort, Method, dot};
 
-/// The direction is chosen on this many points for each leaf, within the limits of
-/// [`SAMPLE_POINTS`]. More give slightly rounder leaves, and slower rollouts.
-const SAMPLE_A_LEAF: usize = 128;
-const SAMPLE_POINTS: [usize; 2] = [512, 2048];
 /// A leaf is planned to stay at most this fraction below its weight limit. More room absorbs
 /// heavier rows, and needs more leaves.
 const MOST_ROOM: f64 = 0.03;
@@ -37,25 +30,10 @@ pub(super) struct EvenNode {
     most_leaves: Option<usize>,
 }
 
-pub(super) struct EvenCut {
-    plane: Plane,
-    /// Their positions among the node's points. The plane alone would not part equal projections.
-    sides: [Vec<u32>; 2],
-    most_leaves: [Option<usize>; 2],
-}
-
 #[derive(Default)]
 pub(super) struct Scratch {
     on_sphere: PointBuf,
     cutter: EvenCutter,
-}
-
-#[derive(Default)]
-struct EvenCutter {
-    sample: GroupBuf,
-    components: PrincipalComponents,
-    projections: Projections,
-    items: Vec<Item>,
 }
 
 /// The fewest leaves that are all light enough, if the rules limit their weight.
@@ -161,56 +139,5 @@ impl Splitter for Even {
         let rows = rows.sorted.split(task, [&sides[0], &sides[1]]);
         let halves = SortedRows::halves(rows, cut, task, worker)?;
         Ok(halves.map(|side, sorted| EvenNode { sorted, most_leaves: most_leaves[side] }))
-    }
-}
-
-impl EvenCutter {
-    /// The first cut of a node that is to make this many leaves.
-    fn cut(&mut self, group: Group, radius: f64, leaves: usize, limits: &Limits) -> EvenCut {
-        let Choice { direction: normal, share } = self.choose(group, radius, leaves, limits);
-        self.projections.measure(&normal, group.points);
-        self.items.clear();
-        self.items.extend(
-            self.projections.values().iter().map(|&projection| Ordered::new(projection)).zip(0..),
-        );
-        let wanted = group.total() * share as f64 / leaves as f64;
-        let count = lighter_end(&mut self.items, |at| group.weight(at as usize), wanted);
-        let (lower, upper) = self.items.split_at(count);
-        let around = [lower.iter().max(), upper.iter().min()];
-        let [below, above] = around.map(|item| item.map_or(0.0, |item| item.0.value()));
-        let sides = [lower, upper].map(|items| {
-            let mut side: Vec<u32> = items.iter().map(|item| item.1).collect();
-            side.sort_unstable();
-            side
-        });
-        EvenCut {
-            plane: Plane { normal, projection: below.midpoint(above) },
-            sides,
-            most_leaves: [None; 2],
-        }
-    }
-
-    /// Its direction is a normal for [`Projections`].
-    fn choose(
-        &mut self,
-        group: Group,
-        radius: f64,
-        leaves: usize,
-        limits: &Limits,
-    ) -> Choice<Vec<f64>> {
-        let size = leaves.saturating_mul(SAMPLE_A_LEAF).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1]);
-        let mut sample = group;
-        if group.points.len() > size {
-            draw(group, size, &mut self.sample);
-            sample = self.sample.view();
-        }
-        if !PLAIN_RADII.contains(&radius) || !self.components.measure(sample, 1.0 / radius) {
-            return Choice { direction: Vec::new(), share: leaves / 2 };
-        }
-        // Unequal shares would take more depth.
-        let must_halve = limits.max_depth != usize::MAX;
-        let mut choice = lookahead::choose(&self.components, leaves, must_halve);
-        choice.direction.iter_mut().for_each(|part| *part /= radius);
-        choice
     }
 }
