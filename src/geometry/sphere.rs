@@ -191,6 +191,13 @@ impl Frame {
         [outward * cos - east * sin, outward * sin + east * cos, up * self.sin + north * self.cos]
     }
 
+    /// The inverse of [`Self::to_global`].
+    pub fn to_local(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
+        let (sin, cos) = libm::sincos(self.origin[0].to_radians());
+        let outward = x * cos + y * sin;
+        [y * cos - x * sin, z * self.cos - outward * self.sin, outward * self.cos + z * self.sin]
+    }
+
     /// The longitude and latitude above or below a point of this frame.
     pub fn position(&self, point: [f64; 3]) -> [f64; 2] {
         let [east, north, up] = from_sphere_center(point);

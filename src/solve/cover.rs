@@ -188,6 +188,7 @@ fn valley_labels(request: Request, weights: &[f64], radius: f64) -> Result<Vec<u
         rules: &TreeRules::default().with_split(Split::Valley).with_max_radius(radius),
         options: &Options::default().with_metric(request.options.metric),
         leaves_only: true,
+        earlier: None,
         memory: request.memory,
         control: request.control,
         progress: &|_| (),

@@ -124,6 +124,7 @@ impl<'a> Input<'a> {
             rules,
             options,
             leaves_only,
+            earlier: None,
             memory: Memory::default(),
             control: &self.control,
             progress: &|_| (),

@@ -281,7 +281,7 @@ impl TreeRules {
     }
 
     /// The least weight of a node that is split.
-    pub(super) fn least_split(&self) -> Option<f64> {
+    pub(crate) fn least_split(&self) -> Option<f64> {
         self.min_size.map(|rows| rows as f64).or(self.min_size_weight)
     }
 

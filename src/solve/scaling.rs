@@ -1,14 +1,18 @@
 //! Puts the coordinates of a group on one scale, as [`Options::scale`] asks, and brings the centres of
 //! a result back. The searches see only the scaled points.
 
+use std::borrow::Cow;
+
 use super::clustering::{Balls, Clustering};
+use super::decision_tree::{DecisionTree, Measure};
 use super::description::add_moments;
 use super::options::{Options, Scale};
 use super::tree::Tree;
-use crate::geometry::{Moments, PointBuf, Points, Weighting};
+use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting};
 
 pub(crate) struct Scaling<'a> {
     given: Points<'a>,
+    metric: Metric,
     /// Both are empty if the points are not scaled.
     factors: Vec<f64>,
     scaled: PointBuf,
@@ -22,7 +26,7 @@ impl<'a> Scaling<'a> {
         };
         let mut scaled = PointBuf::default();
         divided(given, &factors, &mut scaled);
-        Self { given, factors, scaled }
+        Self { given, metric: options.metric, factors, scaled }
     }
 
     /// The points to solve.
@@ -33,6 +37,30 @@ impl<'a> Scaling<'a> {
     /// What each coordinate is divided by.
     pub fn factors(&self) -> &[f64] {
         &self.factors
+    }
+
+    /// An earlier model with its planes and exceptions on this scale. Its balls stay as they are.
+    pub fn borders_of<'m>(&self, earlier: &'m DecisionTree) -> Cow<'m, DecisionTree> {
+        if *earlier.factors == *self.factors {
+            return Cow::Borrowed(earlier);
+        }
+        let mut model = earlier.clone();
+        for split in model.splits.iter_mut().filter(|split| split.measure == Measure::Projection) {
+            for (axis, (old, new)) in earlier.factors.iter().zip(&self.factors).enumerate() {
+                split.center[axis] *= old / new;
+                split.vector[axis] *= new / old;
+            }
+        }
+        // An exception must equal its row exactly, which only scaling that row again can ensure.
+        let mut buffer = PointBuf::default();
+        let as_earlier = divided(self.given, &earlier.factors, &mut buffer);
+        let exception = |row| {
+            let leaf = earlier.exception(as_earlier, row)?;
+            Some((self.points().point(row).collect(), leaf))
+        };
+        model.exceptions = (0..self.given.len()).filter_map(exception).collect();
+        model.prepare(self.metric);
+        Cow::Owned(model)
     }
 
     pub fn restore_cover(&self, cover: &mut Clustering) {

@@ -146,14 +146,20 @@ impl DecisionTree {
         self.exceptions.dedup();
     }
 
+    /// The leaf of a point that is an exception.
+    #[inline(always)]
+    pub(crate) fn exception(&self, points: Points, index: usize) -> Option<u32> {
+        let by_position =
+            |exception: &(Position, u32)| compare(points.point(index), &exception.0).reverse();
+        Some(self.exceptions[self.exceptions.binary_search_by(by_position).ok()?].1)
+    }
+
     /// Where a point starts: at its leaf, if it is an exception or the model is one of balls alone.
     /// There must be leaves.
     #[inline(always)]
     fn start(&self, points: Points, index: usize, budget: &mut Budget) -> Result<Next, Stop> {
-        let by_position =
-            |exception: &(Position, u32)| compare(points.point(index), &exception.0).reverse();
-        if let Ok(exception) = self.exceptions.binary_search_by(by_position) {
-            return Ok(Next::Leaf(self.exceptions[exception].1));
+        if let Some(leaf) = self.exception(points, index) {
+            return Ok(Next::Leaf(leaf));
         }
         if let Some(anchors) = &self.anchor_index {
             budget.charge(anchors.work)?;

@@ -37,7 +37,7 @@ pub(crate) struct SplitNode {
 
 impl SplitNode {
     #[inline(always)]
-    pub(super) fn is_second(&self, point: &Located) -> bool {
+    pub fn is_second(&self, point: &Located) -> bool {
         let value = match self.measure {
             Measure::Projection => point.projection(&self.vector, &self.center),
             Measure::Distances => point.distance(&self.center) - point.distance(&self.vector),

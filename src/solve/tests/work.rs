@@ -155,6 +155,7 @@ fn a_tree_stops_at_the_nodes_that_fit() {
             rules: &rules.with_max_clusters(leaves),
             options: &Options::default(),
             leaves_only: false,
+            earlier: None,
             memory: Memory { most_nodes: 100, ..Memory::default() },
             control: Control::plain(),
             progress: &|_| (),

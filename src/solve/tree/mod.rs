@@ -31,7 +31,7 @@ use self::limits::Limits;
 use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
 use super::clustering::{Balls, Cluster, Clustering, label_order};
-use super::decision_tree::Anchor;
+use super::decision_tree::{Anchor, DecisionTree};
 use super::group::{Distinct, Group, GroupBuf};
 use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
@@ -57,6 +57,8 @@ pub struct Tree {
     score_unit: f64,
     /// Of a linked tree: a new point enters at the node of the nearest.
     anchors: Vec<Anchor<u32>>,
+    /// Of an even tree: whether it has given up the earlier borders.
+    pub(crate) is_cut_afresh: bool,
 }
 
 /// One split.
@@ -233,6 +235,8 @@ pub(crate) struct TreeSettings<'a> {
     pub options: &'a Options,
     /// Whether only the leaves will be looked at, so that inner nodes need no balls and no cuts.
     pub leaves_only: bool,
+    /// A model of points on the same scale, from whose borders an even tree starts.
+    pub earlier: Option<&'a DecisionTree>,
     pub memory: Memory,
     pub control: &'a Control<'a>,
     /// It is told now and then how many points are in leaves.
@@ -256,7 +260,8 @@ impl TreeSolver {
         weights: Option<&[f64]>,
         settings: TreeSettings,
     ) -> Result<Tree, Abort> {
-        let TreeSettings { rules, options, leaves_only, memory, control, progress } = settings;
+        let TreeSettings { rules, options, leaves_only, earlier, memory, control, progress } =
+            settings;
         let narrow = weights.and_then(|weights| narrowed_for(rules, weights));
         let weighed = narrow.as_deref().or(weights).map(|weights| Weighed::new(points, weights));
         let group = weighed.as_ref().map_or(Group::unweighted(points), Weighed::group);
@@ -281,7 +286,7 @@ impl TreeSolver {
         };
         let mut tree = Tree::default();
         if group.points.len() > 0 {
-            tree = self.grow(task, rules.split)?;
+            tree = self.grow(task, rules.split, earlier)?;
         } else {
             tree.leaves.settled_by = Some(SettledBy::NoSearch);
         }
@@ -301,7 +306,12 @@ impl TreeSolver {
 
     /// Grows a tree on the distinct points in coordinate order. No sum and no count of work can then
     /// depend on the order of the rows, or on whether copies come as rows or as a weight.
-    fn grow(&self, task: Task, split: Split) -> Result<Tree, Abort> {
+    fn grow(
+        &self,
+        task: Task,
+        split: Split,
+        earlier: Option<&DecisionTree>,
+    ) -> Result<Tree, Abort> {
         let distinct = Distinct::of(task.group);
         let task = &Task { group: distinct.group(), ..task };
         let mut tree = match split {
@@ -311,7 +321,7 @@ impl TreeSolver {
             }
             Split::Valley => grow(task, &valley::Valley, &self.valley),
             Split::Linked => linked::tree(task, &self.valley),
-            Split::Even => grow(task, &even::Even, &self.even),
+            Split::Even => even::tree(task, earlier, &self.even),
         }?;
         let of_points = std::mem::take(&mut tree.leaves.labels);
         distinct.spread(&of_points, &mut tree.leaves.labels);

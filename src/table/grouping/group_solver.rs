@@ -123,7 +123,7 @@ impl GroupSolver {
             let progress = if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
             let with_inner_nodes = [Table::Nodes, Table::Curve, Table::Model];
             let leaves_only = !with_inner_nodes.into_iter().any(|table| context.wants(table));
-            let settings = TreeSettings { rules, options, leaves_only, memory, control, progress };
+            let settings = TreeSettings { rules, options, leaves_only, earlier: None, memory, control, progress };
             self.result.tree = Tree::default();
             self.result.tree = self.trees.tree(points, weights, settings)?;
         } else {

@@ -83,6 +83,7 @@ impl Context<'_> {
             rules: &rules,
             options: &options,
             leaves_only: false,
+            earlier: None,
             memory: Memory::default(),
             control,
             progress: &|_| (),

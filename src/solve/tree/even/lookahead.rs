@@ -3,12 +3,12 @@
 //!
 //! The best cut in two is often a poor start for many leaves. So each cut is rated by a rollout:
 //! plain cuts across principal components make the leaves below it, and the least sum of squared
-//! deviations wins.
+//! deviations wins. Where single points are heavy, that sum is raised for a rollout whose leaves are uneven.
 
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use super::select::{Item, lighter_end};
+use super::select::{Balance, Item, lighter_end, rebalance};
 use crate::solve::tree::hyperplane::principal_components::{
     FIRST_AXIS, PrincipalComponents, WIDE, plus_times,
 };
@@ -26,6 +26,10 @@ const FEW_LEAVES: usize = 40;
 /// Otherwise up to this many divisions of the leaves are tried, the most even first. Each takes a
 /// rollout in every direction.
 const MOST_SHARES: usize = 4;
+/// A rollout's squared deviation is raised by this many times the part of a share by which its most uneven
+/// leaf is off, beyond [`FREE_IMBALANCE`]. More gives more even leaves, and less round ones.
+const IMBALANCE_PRICE: f32 = 8.0;
+const FREE_IMBALANCE: f32 = 0.03;
 
 pub(super) struct Choice<D> {
     pub direction: D,
@@ -33,16 +37,17 @@ pub(super) struct Choice<D> {
     pub share: usize,
 }
 
-/// `components` has measured the sample.
+/// `components` has measured the sample. `tolerance` is that of [`Sample`], as a part of all weight.
 pub(super) fn choose(
     components: &PrincipalComponents,
     leaves: usize,
     must_halve: bool,
+    tolerance: Option<f64>,
 ) -> Choice<Vec<f64>> {
     match FIRST_AXIS + components.variances.len() {
-        ..=4 => choose_among::<4>(components, leaves, must_halve),
-        5..=8 => choose_among::<8>(components, leaves, must_halve),
-        _ => choose_among::<WIDE>(components, leaves, must_halve),
+        ..=4 => choose_among::<4>(components, leaves, must_halve, tolerance),
+        5..=8 => choose_among::<8>(components, leaves, must_halve, tolerance),
+        _ => choose_among::<WIDE>(components, leaves, must_halve, tolerance),
     }
 }
 
@@ -50,15 +55,18 @@ fn choose_among<const N: usize>(
     components: &PrincipalComponents,
     leaves: usize,
     must_halve: bool,
+    tolerance: Option<f64>,
 ) -> Choice<Vec<f64>> {
-    let mut sample = Sample::<N>(Vec::new());
-    components.fill(&mut sample.0);
+    let mut records = Vec::new();
+    components.fill::<N>(&mut records);
+    let total = components.count as f32;
+    let sample = Sample { records, tolerance: tolerance.map(|part| part * components.count) };
     let mut items: Vec<Item> =
-        (0..sample.0.len() as u32).map(|at| (Ordered::default(), at)).collect();
+        (0..sample.records.len() as u32).map(|at| (Ordered::default(), at)).collect();
     let least_share =
         if leaves <= FEW_LEAVES && !must_halve { leaves.div_ceil(4) } else { leaves / 2 };
     let shares = (least_share..=leaves / 2).rev().take(MOST_SHARES);
-    let mut best = (-1.0, Choice { direction: [0.0; N], share: leaves / 2 });
+    let mut best = (f32::NEG_INFINITY, Choice { direction: [0.0; N], share: leaves / 2 });
     for share in shares {
         // For equal shares the other half of the circle gives the same cuts.
         let steps = if 2 * share == leaves { DIRECTIONS / 2 } else { DIRECTIONS };
@@ -76,18 +84,49 @@ fn choose_among<const N: usize>(
             }
             let below = if leaves <= FEW_LEAVES { [share, leaves - share] } else { [1, 1] };
             let (lower, upper) = items.split_at_mut(count);
-            let saved =
-                sample.saved_by_cuts(lower, below[0]) + sample.saved_by_cuts(upper, below[1]);
-            if saved > best.0 {
-                best = (saved, Choice { direction, share });
+            let rollout = sample.rollout(lower, below[0]).and(sample.rollout(upper, below[1]));
+            let mut worth = rollout.saved;
+            if tolerance.is_some() && leaves <= FEW_LEAVES {
+                let excess = rollout.imbalance(total / leaves as f32) - FREE_IMBALANCE;
+                worth -= IMBALANCE_PRICE * excess.max(0.0) * (total - rollout.saved);
+            }
+            if worth > best.0 {
+                best = (worth, Choice { direction, share });
             }
         }
     }
     Choice { direction: components.to_coordinates(&best.1.direction), share: best.1.share }
 }
 
-/// The records of [`PrincipalComponents`]. A direction has the same layout, with 0 before its first component.
-struct Sample<const N: usize>(Vec<[f32; N]>);
+/// The leaves that plain cuts make of some points.
+#[derive(Clone, Copy)]
+struct Rollout {
+    /// By how much they lower the squared deviation from the sample's mean.
+    saved: f32,
+    lightest: f32,
+    heaviest: f32,
+}
+
+impl Rollout {
+    fn and(self, other: Self) -> Self {
+        Self {
+            saved: self.saved + other.saved,
+            lightest: self.lightest.min(other.lightest),
+            heaviest: self.heaviest.max(other.heaviest),
+        }
+    }
+
+    fn imbalance(self, share: f32) -> f32 {
+        (self.heaviest - share).max(share - self.lightest) / share
+    }
+}
+
+struct Sample<const N: usize> {
+    /// Those of [`PrincipalComponents`]. A direction has the same layout, with 0 before its first component.
+    records: Vec<[f32; N]>,
+    /// That of a [`Balance`], if some point is so heavy that a plain cut can miss it.
+    tolerance: Option<f64>,
+}
 
 fn along<const N: usize>(record: &[f32; N], direction: &[f32; N]) -> f32 {
     (FIRST_AXIS..N).map(|axis| record[axis] * direction[axis]).sum()
@@ -95,7 +134,7 @@ fn along<const N: usize>(record: &[f32; N], direction: &[f32; N]) -> f32 {
 
 impl<const N: usize> Sample<N> {
     fn records<'a>(&'a self, items: &'a [Item]) -> impl Iterator<Item = &'a [f32; N]> {
-        items.iter().map(|item| &self.0[item.1 as usize])
+        items.iter().map(|item| &self.records[item.1 as usize])
     }
 
     /// The weight of some points, and their mean.
@@ -115,11 +154,18 @@ impl<const N: usize> Sample<N> {
     fn cut(&self, items: &mut [Item], direction: &[f32; N], share: usize, leaves: usize) -> usize {
         let mut total = 0.0;
         for (projection, at) in &mut *items {
-            let record = &self.0[*at as usize];
+            let record = &self.records[*at as usize];
             *projection = Ordered::new(along(record, direction).into());
             total += f64::from(record[0]);
         }
-        lighter_end(items, |at| self.0[at as usize][0].into(), total * share as f64 / leaves as f64)
+        let weight = |at: u32| self.records[at as usize][0].into();
+        let wanted = total * share as f64 / leaves as f64;
+        let count = lighter_end(items, weight, wanted);
+        let balance = self.tolerance.map(|tolerance| Balance { range: [wanted; 2], tolerance });
+        match balance.filter(|balance| !balance.is_kept(&items[..count], weight)) {
+            Some(balance) => rebalance(items, count, weight, balance),
+            None => count,
+        }
     }
 
     /// Nearly the first principal component of some points with this mean, by two steps of the power method.
@@ -140,12 +186,12 @@ impl<const N: usize> Sample<N> {
         axis
     }
 
-    /// The rollout: by how much making `leaves` leaves of some points lowers their squared
-    /// deviation from the sample's mean.
-    fn saved_by_cuts(&self, items: &mut [Item], leaves: usize) -> f32 {
+    /// Makes `leaves` leaves of some points, by plain cuts.
+    fn rollout(&self, items: &mut [Item], leaves: usize) -> Rollout {
         let (weight, mean) = self.mean(items);
         if leaves == 1 || items.len() == 1 {
-            return weight * along(&mean, &mean);
+            let lightest = if leaves == 1 { weight } else { 0.0 };
+            return Rollout { saved: weight * along(&mean, &mean), lightest, heaviest: weight };
         }
         // Estimate how many rows of round leaves fit along the axis, and cut between the middle
         // two.
@@ -162,6 +208,6 @@ impl<const N: usize> Sample<N> {
         let share = (leaves * (rows / 2) + rows / 2) / rows;
         let count = self.cut(items, &axis, share, leaves);
         let (lower, upper) = items.split_at_mut(count);
-        self.saved_by_cuts(lower, share) + self.saved_by_cuts(upper, leaves - share)
+        self.rollout(lower, share).and(self.rollout(upper, leaves - share))
     }
 }

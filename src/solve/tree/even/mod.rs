@@ -1,143 +1,110 @@
 //! Even splits: balanced recursive bisection into compact leaves of equal weight.
 //!
 //! A node knows how many leaves it is to make, and its cut gives each side a whole number of those
-//! shares. `lookahead` chooses the direction and the shares.
+//! shares. `splitter` counts the leaves, `cutter` makes a cut, and `lookahead` chooses its direction.
+//! This file compares whole trees: those of several numbers of leaves, and one that starts from
+//! earlier `borders` with a fresh one.
 
+mod borders;
 mod cutter;
 mod lookahead;
+mod rating;
 mod select;
+mod shares;
+mod splitter;
 
-use self::cutter::{EvenCut, EvenCutter};
-use super::hyperplane::{gain, in_space, rough_radius};
-use super::limits::Limits;
-use super::sorted_rows::SortedRows;
-use super::splitter::{Halves, Planned, Splitter, Task, Worker};
-use crate::geometry::PointBuf;
-use crate::solve::clustering::Cluster;
-use crate::solve::group::Group;
-use crate::solve::work;
-use crate::util::{Abort, Method, dot};
+use std::sync::atomic::AtomicBool;
 
-/// A leaf is planned to stay at most this fraction below its weight limit. More room absorbs
-/// heavier rows, and needs more leaves.
-const MOST_ROOM: f64 = 0.03;
+use self::borders::Borders;
+use self::rating::Rating;
+pub(crate) use self::shares::even_share;
+use self::shares::{leaves_with_room, needed_leaves};
+use self::splitter::Even;
+pub(super) use self::splitter::Scratch;
+use super::Tree;
+use super::grow::grow;
+use super::splitter::{Task, Workers};
+use crate::solve::decision_tree::DecisionTree;
+use crate::util::Abort;
 
-pub(super) struct Even;
+/// Under a limit on the weight of a leaf, up to this many numbers of leaves are tried, from the lower bound
+/// up. More would save a leaf in larger trees, and each try takes part of a tree's time.
+const MOST_TARGETS: usize = 16;
+/// Under such a limit, the earlier number of leaves is kept if the group would need it with this much more
+/// weight. A higher figure changes the number less often, and allows more spare leaves.
+const SPARE_WEIGHT: f64 = 0.05;
 
-pub(super) struct EvenNode {
-    sorted: SortedRows,
-    /// The most leaves that it may make, if the rules count them.
-    most_leaves: Option<usize>,
-}
-
-#[derive(Default)]
-pub(super) struct Scratch {
-    on_sphere: PointBuf,
-    cutter: EvenCutter,
-}
-
-/// The fewest leaves that are all light enough, if the rules limit their weight.
-fn needed_leaves(limits: &Limits, weight: f64) -> Option<usize> {
-    limits.heaviest_leaf().map(|heaviest| (weight / heaviest).ceil() as usize)
-}
-
-/// As [`needed_leaves`], with spare room in each leaf, since a cut cannot divide a row. Without it,
-/// many deep nodes would each need one more leaf.
-fn leaves_with_room(limits: &Limits, group: Group) -> Option<usize> {
-    let heaviest = limits.heaviest_leaf()?;
-    let total = group.total();
-    let room = if group.weights.iter().all(|&weight| weight == group.weights[0]) {
-        heaviest % group.weight(0)
-    } else {
-        // Half the weight of the row that a cut is likely to meet.
-        0.5 * dot(group.weights, group.weights) / total
+/// The tree starts from the borders of `earlier`, unless that makes it much worse than a fresh one.
+pub(super) fn tree(
+    task: &Task,
+    earlier: Option<&DecisionTree>,
+    workers: &Workers<Scratch>,
+) -> Result<Tree, Abort> {
+    let mut fresh = fresh_tree(task, workers)?;
+    let borders = earlier.map(|earlier| Borders::new(task, earlier)).transpose()?.flatten();
+    let Some(borders) = borders.filter(|borders| !has_leaves_of(&fresh, borders)) else {
+        return Ok(fresh);
     };
-    Some((total / (heaviest - room.min(MOST_ROOM * heaviest))).ceil() as usize)
+    let task = &Task { progress: &|_| (), ..*task };
+    let of_fresh = Rating::of(task, &fresh);
+    for target in targets_from(task, &borders, leaves_of(&fresh)) {
+        let band = of_fresh.band;
+        let kept =
+            grow(task, &Even { target, band, borders: Some(&borders), has_missed: None }, workers)?;
+        if Rating::of(task, &kept).is_near(&of_fresh) {
+            return Ok(kept);
+        }
+    }
+    fresh.is_cut_afresh = true;
+    Ok(fresh)
 }
 
-impl Splitter for Even {
-    type Rows = EvenNode;
-    type Plan = EvenCut;
-    type Scratch = Scratch;
+fn leaves_of(tree: &Tree) -> usize {
+    tree.ranked.len()
+}
 
-    const BRANCH_POINTS: usize = 2048;
+/// The weight limit of a leaf, if that decides the number of leaves.
+fn deciding_weight(task: &Task) -> Option<f64> {
+    task.limits.heaviest_leaf().filter(|_| task.limits.max_radius.is_none())
+}
 
-    fn root(&self, task: &Task) -> EvenNode {
-        let Limits { max_clusters, least_side, max_depth, .. } = *task.limits;
-        let by_weight = (least_side > 1.0).then(|| (task.group.total() / least_side) as usize);
-        let by_depth = u32::try_from(max_depth).ok().and_then(|depth| 1usize.checked_shl(depth));
-        let most_leaves = [max_clusters, by_weight, by_depth].into_iter().flatten().min();
-        EvenNode { sorted: SortedRows::all(task), most_leaves }
-    }
-
-    fn members(&self, rows: &EvenNode) -> impl Iterator<Item = usize> {
-        rows.sorted.members()
-    }
-
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a EvenNode) -> Option<Group<'a>> {
-        Some(rows.sorted.group(task))
-    }
-
-    fn plan(
-        &self,
-        task: &Task,
-        worker: &mut Worker<Scratch>,
-        rows: &mut EvenNode,
-        ball: Cluster,
-    ) -> Result<Option<Planned<EvenCut>>, Abort> {
-        let limits = task.limits;
-        let metric = task.options.metric;
-        let Scratch { on_sphere, cutter } = &mut worker.scratch;
-        let group = in_space(rows.sorted.group(task), metric, on_sphere);
-        task.control.record(Method::EvenSplit, work::hyperplane(group.points), None);
-        let radius = rough_radius(group.points);
-        let most = rows.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
-        let needed = match needed_leaves(limits, ball.weight) {
-            Some(3..) => leaves_with_room(limits, group),
-            few => few,
-        };
-        // Without a number to reach, or if it is light enough but too wide, a node is halved.
-        let leaves = needed.or(rows.most_leaves).unwrap_or(2).max(2).min(most);
-        if leaves < 2 {
-            return Ok(None);
+/// Nodes that each count their own leaves waste some on uneven weights. So smaller numbers are tried for
+/// the whole tree, with the cuts that a limit on the number would give.
+fn fresh_tree(task: &Task, workers: &Workers<Scratch>) -> Result<Tree, Abort> {
+    let tree = grow(task, &Even::default(), workers)?;
+    let Some(heaviest) = deciding_weight(task) else { return Ok(tree) };
+    let task = &Task { progress: &|_| (), ..*task };
+    let needed = needed_leaves(task.limits, task.group).unwrap_or_default();
+    for target in (needed..leaves_of(&tree)).take(MOST_TARGETS) {
+        let has_missed = Some(AtomicBool::new(false));
+        let tried =
+            grow(task, &Even { target: Some(target), has_missed, ..Even::default() }, workers)?;
+        if rating::too_heavy(&tried, heaviest) == 0 {
+            return Ok(tried);
         }
-        let weight_of =
-            |side: &[u32]| side.iter().map(|&at| group.weight(at as usize)).sum::<f64>();
-        let mut plan = cutter.cut(group, radius, leaves, limits);
-        let needed_after =
-            plan.sides.iter().filter_map(|side| needed_leaves(limits, weight_of(side)));
-        if leaves < most && needed_after.sum::<usize>() > leaves {
-            // An indivisible row has pushed a side over its share. EvenCut one more leaf, so that all
-            // leaves share the spare room.
-            plan = cutter.cut(group, radius, leaves + 1, limits);
-        }
-        let sides = [&plan.sides[0][..], &plan.sides[1][..]];
-        let weights = sides.map(weight_of);
-        if weights[0].min(weights[1]) < limits.least_side
-            || limits.min_gain.is_some() && !limits.is_worth(gain(group, radius, sides))
-        {
-            return Ok(None);
-        }
-        if rows.most_leaves.is_some() {
-            let share = (most as f64 * weights[0] / ball.weight).round() as usize;
-            let first = share
-                .clamp(most.saturating_sub(sides[1].len()).max(1), sides[0].len().min(most - 1));
-            plan.most_leaves = [Some(first), Some(most - first)];
-        }
-        Ok(Some(Planned::new(ball.weight, plan)))
     }
+    Ok(tree)
+}
 
-    fn divide(
-        &self,
-        task: &Task,
-        worker: &mut Worker<Scratch>,
-        rows: EvenNode,
-        ball: Cluster,
-        EvenCut { plane, sides, most_leaves }: EvenCut,
-    ) -> Result<Halves<EvenNode>, Abort> {
-        let cut = plane.into_cut(task, &rows.sorted, ball.center);
-        let rows = rows.sorted.split(task, [&sides[0], &sides[1]]);
-        let halves = SortedRows::halves(rows, cut, task, worker)?;
-        Ok(halves.map(|side, sorted| EvenNode { sorted, most_leaves: most_leaves[side] }))
-    }
+/// The numbers of leaves to aim at from earlier borders, the best first.
+fn targets_from(task: &Task, borders: &Borders, fresh: usize) -> Vec<Option<usize>> {
+    let Some(heaviest) = deciding_weight(task) else { return vec![None] };
+    let least = needed_leaves(task.limits, task.group).unwrap_or_default();
+    let most = leaves_with_room(task.group, heaviest / (1.0 + SPARE_WEIGHT)).max(fresh);
+    let earlier = Some(borders.leaves()).filter(|count| (least..=most).contains(count));
+    let mut targets = Vec::from_iter(earlier.into_iter().chain([fresh]).map(Some));
+    targets.dedup();
+    targets
+}
+
+/// Whether a tree parts the points as the earlier borders do.
+fn has_leaves_of(tree: &Tree, borders: &Borders) -> bool {
+    let earlier_of = |point: u32| borders.leaf_of_points[point as usize];
+    let mut of_nodes = vec![0; tree.links.len()];
+    tree.ranked.iter().for_each(|leaf| of_nodes[leaf.node as usize] = earlier_of(leaf.lowest));
+    let mut distinct = Vec::from_iter(tree.ranked.iter().map(|leaf| earlier_of(leaf.lowest)));
+    distinct.sort_unstable();
+    distinct.dedup();
+    let is_in_place = |(point, &node): (u32, &u32)| of_nodes[node as usize] == earlier_of(point);
+    distinct.len() == leaves_of(tree) && (0..).zip(&tree.leaves.labels).all(is_in_place)
 }

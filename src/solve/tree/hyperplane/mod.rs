@@ -33,6 +33,16 @@ pub(super) fn in_space<'a>(
     Group { points: Embedding::for_hyperplanes(group.points, metric, on_sphere).points(), ..group }
 }
 
+/// The normal of a [`Cut`] of some rows, for their points [`in_space`].
+pub(super) fn normal_in_space(task: &Task, rows: &SortedRows, normal: &[f64]) -> Vec<f64> {
+    match *normal {
+        [x, y, z] if task.options.metric == Metric::Haversine => {
+            frame_of(rows.group(task).points).to_local([x, y, z]).to_vec()
+        }
+        _ => normal.to_vec(),
+    }
+}
+
 /// Half the greatest distance from the first point, which is from a half to the whole of their radius.
 pub(super) fn rough_radius(points: Points) -> f64 {
     0.5 * farthest_from_first(points)
