@@ -60,6 +60,7 @@ struct Tutorial;
 pub mod bindings {
     pub use crate::per_process::PerProcess;
     pub use crate::table::columns::positions::Positions;
+    pub use crate::table::model::{DistanceLimit, Verdict};
     pub use crate::table::warning::Warning;
     pub use crate::table::warnings::Findings;
 }

@@ -52,6 +52,11 @@ def setting(argument: str, value: Any) -> Any:
     return plain
 
 
+def distance_text(max_distance: object) -> str | None:
+    """`max_distance` as the engine takes it."""
+    return None if max_distance is None else str(setting("max_distance", max_distance))
+
+
 def new_name(argument: str, value: object) -> str:
     """The name of a column that is to be added."""
     if not isinstance(value, str):

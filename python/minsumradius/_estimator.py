@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from . import _native
+from ._arguments import distance_text
 from ._estimator_base import BallEstimator, in_c_order
 from ._settings import Metric, Scale, encode
 from ._warnings import warn
@@ -38,6 +39,9 @@ class MinSumRadius(BallEstimator):
         or with None their number. Under "haversine" it may have a unit, as in "50km".
     min_points : float, default=None
         With `max_radius`: the least weight that a ball must bring.
+    max_distance : float or str, default=None
+        For `predict`: a row that is farther than this outside its cluster's ball gets -1. With
+        "auto" that is a row beyond `max_radius` from the centre, or else beyond 1.5 radii.
     n_jobs : int, default=None
         The number of threads. None and -1 are one a core.
 
@@ -74,6 +78,7 @@ class MinSumRadius(BallEstimator):
         ball_cost: float | str | None = None,
         max_radius: float | str | None = None,
         min_points: float | None = None,
+        max_distance: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -84,6 +89,7 @@ class MinSumRadius(BallEstimator):
         self.ball_cost = ball_cost
         self.max_radius = max_radius
         self.min_points = min_points
+        self.max_distance = max_distance
         self.n_jobs = n_jobs
 
     def _job(self) -> str:
@@ -108,5 +114,7 @@ class MinSumRadius(BallEstimator):
         radii = in_c_order(self.cluster_radii_)
         if len(radii) == 0:
             return np.full(len(points), -1, np.int32)
-        found = _native.predict(points, centers, radii, self._job())
+        limit = distance_text(self.max_distance)
+        found, notes = _native.predict(points, centers, radii, self._job(), limit)
+        warn(notes, 2)
         return np.frombuffer(found, np.int32)

@@ -36,6 +36,7 @@ class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
     # For an estimator that was pickled by a release without them.
     n_jobs: int | None = None
     scale: Scale | None = None
+    max_distance: float | str | None = None
     _scale_factors: Sequence[float] = ()
 
     def _threads(self) -> int:
@@ -56,7 +57,7 @@ class BallEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMi
         settings = {
             name: setting(name, getattr(self, name, own.default)) for name, own in parameters
         }
-        del settings["n_jobs"]
+        del settings["n_jobs"], settings["max_distance"]
         settings[count] = settings.pop("n_clusters")
         return settings | {"threads": self._threads()}
 

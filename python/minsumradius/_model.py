@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import _native
-from ._arguments import new_name, setting
+from ._arguments import distance_text, new_name
 from ._frames import wrap
 from ._settings import label_columns
 from ._warnings import Note, warn
@@ -44,7 +44,9 @@ class Model:
 
         Args:
             frame: Any frame that `cluster` takes, with the job's coordinates and keys.
-            max_distance: A row that is farther than this outside its cluster's ball gets -1.
+            max_distance: A row that is farther than this outside its cluster's ball gets -1. With
+                "auto" that is a row beyond the `max_radius` of zones from the centre, or else
+                beyond 1.5 radii.
             label_column: By default the job's.
             distance_column: The name of the last column.
         """
@@ -71,7 +73,7 @@ class Assignment:
     ) -> None:
         settings = json.loads(model._native.settings())
         self.native, self.threads = model._native, threads
-        self.limit = None if max_distance is None else str(setting("max_distance", max_distance))
+        self.limit = distance_text(max_distance)
         self.inputs: tuple[list[str], list[str]] = settings["coords"], settings["group"]
         renamed = {} if label is None else {"label_column": new_name("label_column", label)}
         self.added = [*label_columns(settings | renamed), new_name("distance_column", distance)]
@@ -92,5 +94,7 @@ def without_earlier(job: Mapping[str, Any]) -> tuple[dict[str, Any], _native.Mod
     earlier = job.get("keep_labels")
     if not isinstance(earlier, Model | None):
         raise TypeError("keep_labels takes a Model, such as result.model or Model.load(path)")
+    if job.get("remember") and "keep_labels" not in job:
+        raise ValueError("remember needs keep_labels, which on the first night may be None")
     others = {name: value for name, value in job.items() if name != "keep_labels"}
     return others, None if earlier is None else earlier._native

@@ -61,6 +61,7 @@ class Options(Described, total=False):
     label_column: Annotated[str, "cluster", "The name of the column that is added."]
     threads: Annotated[int | None, None, "By default one a core."]
     keep_labels: Annotated[Any, None, "An earlier `Model`, whose labels the clusters take over."]
+    remember: Annotated[int, 0, "With keep_labels: the runs for which an absent cluster is kept."]
 
 
 class CoverSearch(Search, Budgets, total=False):

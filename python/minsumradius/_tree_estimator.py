@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from . import _native
+from ._arguments import distance_text
 from ._estimator_base import BallEstimator
 from ._settings import Metric, Scale, Split, encode, tree_job
 from ._warnings import warn
@@ -23,7 +24,7 @@ class TreeClustering(BallEstimator):
     split : {"linked", "even", "valley", "weighted", "exact"}, default="linked"
     max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points, max_tree_steps
         As for `minsumradius.tree`.
-    metric, scale, max_steps, n_jobs
+    metric, scale, max_steps, max_distance, n_jobs
         As for `MinSumRadius`.
 
     Attributes
@@ -53,6 +54,7 @@ class TreeClustering(BallEstimator):
         scale: Scale | None = None,
         max_steps: int | None = None,
         max_tree_steps: int | None = None,
+        max_distance: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -69,6 +71,7 @@ class TreeClustering(BallEstimator):
         self.scale = scale
         self.max_steps = max_steps
         self.max_tree_steps = max_tree_steps
+        self.max_distance = max_distance
         self.n_jobs = n_jobs
 
     def fit(
@@ -97,7 +100,7 @@ class TreeClustering(BallEstimator):
         """Label each row by the tree's cuts. A fitted row gets its own label again."""
         rows = _native.Stream.of_array(self._new_rows(X), None)
         assigned, notes, _ = self._model.assign(
-            rows, None, ("cluster", "distance"), self._threads()
+            rows, distance_text(self.max_distance), ("cluster", "distance"), self._threads()
         )
         warn(notes, 2)
         return np.nan_to_num(np.frombuffer(assigned.numbers("cluster")), nan=-1).astype(np.int32)

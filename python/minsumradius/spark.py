@@ -66,6 +66,7 @@ _MODEL_COLUMNS = 8
 # others rest on shares or on pairs of keys among all rows, which no executor sees.
 _OF_THE_COLUMNS = {"coordinates", "units"}
 _OF_ANY_ROWS = {"skipped", "too_wide", "too_heavy", "rounding", "ball_cost", "unproven"}
+_OF_ANY_ROWS |= {"uneven", "cut_afresh", "beyond_reach"}
 
 
 @with_keywords(CoverOptions)

@@ -1,15 +1,16 @@
 //! What the scikit-learn estimator needs. Arrays are reached by NumPy's array interface, so
 //! that its C interface is not needed.
 
-use minsumradius::Input;
-use minsumradius::bindings::Findings;
+use minsumradius::bindings::{DistanceLimit, Findings, Verdict};
+use minsumradius::table::AssignOptions;
+use minsumradius::{Clustering, Input};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
 use crate::job::Job;
 use crate::stream::float_bytes;
-use crate::{Notes, exception, pool};
+use crate::{Notes, exception, notes, pool};
 
 /// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, whether
 /// it is optimal, the scale factors, and what to warn of.
@@ -79,20 +80,32 @@ pub fn fit<'py>(
     ))
 }
 
-/// The label of each point, as Int32 bytes.
+/// The label of each point, as Int32 bytes, and what to warn of.
 #[pyfunction]
 pub fn predict<'py>(
     points: &Bound<'py, PyAny>,
     centers: &Bound<'py, PyAny>,
     radii: &Bound<'py, PyAny>,
     job: &str,
-) -> PyResult<Bound<'py, PyByteArray>> {
+    max_distance: Option<&str>,
+) -> PyResult<(Bound<'py, PyByteArray>, Notes)> {
     let ((values, dim), centers, radii) = (floats(points)?, floats(centers)?.0, floats(radii)?.0);
     let job = Job::parse(job)?;
+    let metric = job.settings.options.metric;
+    let limit = AssignOptions::of_max_distance(max_distance, metric)
+        .and_then(|options| DistanceLimit::new(&options, &job.method, &job.settings.options))
+        .map_err(exception)?;
     let found = pool::run(points.py(), job.threads, |cancel| {
-        minsumradius::assign_until(values, dim, centers, radii, job.settings.options.metric, cancel)
+        minsumradius::assign_until(values, dim, centers, radii, metric, cancel)
     })?;
-    label_bytes(points.py(), found.map_err(exception)?.into_iter().map(|found| found.0))
+    let mut doubtful = 0;
+    let labels = found.map_err(exception)?.into_iter().map(|(ball, outside)| {
+        let verdict = limit.judge(outside, radii[ball as usize]);
+        doubtful += u64::from(verdict == Verdict::Doubtful);
+        if verdict == Verdict::LeftOut { Clustering::OUTLIER } else { ball }
+    });
+    let labels = label_bytes(points.py(), labels)?;
+    Ok((labels, notes(Findings::of_doubtful_rows(doubtful).warnings_of_assigning())))
 }
 
 /// The distance of each point from each ball, as Float64 bytes.

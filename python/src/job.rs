@@ -126,6 +126,7 @@ impl Job {
             .with_weight("")
             .with_levels([1])
             .with_describe(true)
+            .with_remember(1)
             .with_options(options);
         let k: Option<Option<usize>> = keywords.remove("k").map(|k| read("k", k)).transpose()?;
         let rules = match k {

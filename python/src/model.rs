@@ -61,11 +61,9 @@ impl Model {
         threads: usize,
         expression: Option<u64>,
     ) -> PyResult<(Stream, Notes, String)> {
-        let mut options =
-            AssignOptions::default().with_label_column(names.0).with_distance_column(&names.1);
         let metric = self.0.settings().options.metric;
-        options.max_distance =
-            max_distance.map(|text| metric.length(text)).transpose().map_err(exception)?;
+        let options = AssignOptions::of_max_distance(max_distance, metric).map_err(exception)?;
+        let options = options.with_label_column(names.0).with_distance_column(&names.1);
         let batches = stream::read(frame)?;
         let (assigned, findings) = pool::run(frame.py(), threads, |cancel| {
             self.0.assign_part(&batches, &options, cancel)

@@ -273,7 +273,7 @@ def test_every_setting_of_the_command_is_a_keyword(command, rows):
         return settings - set(inspect.signature(elsewhere).parameters)
 
     assert others(getattr(minsumradius.spark, command)) == set()
-    of_frames = {"label_column", "threads", "keep_labels", "describe", "curve"}
+    of_frames = {"label_column", "threads", "keep_labels", "remember", "describe", "curve"}
     assert others(getattr(minsumradius.polars, command)) == of_frames
     estimator = minsumradius.TreeClustering if rule else minsumradius.MinSumRadius
     of_tables = {"coords", "group", "weight", "on_invalid", "levels", "k", "max_clusters"}

@@ -10,7 +10,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import msr
-from promises import covers, descriptions, jobs, logs, reruns, running, tables, trees
+from promises import covers, descriptions, jobs, logs, nights, reruns, running, tables, trees
 
 FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-99").split("-"))
 
@@ -33,6 +33,7 @@ def check(job, folder):
     logs.check(job, done, groups)
     for related in reruns.checks_for(job):
         related(job, done, groups)
+    nights.check(job, done, groups)
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
@@ -52,7 +53,7 @@ def test_the_generator_uses_every_option(command):
         used = [running.assign_options(job, model="", clusters="") for job in drawn]
     else:
         own = [job for job in drawn if job.command == command]
-        used = [running.job_options(job, keep_labels="") for job in own]
+        used = [running.job_options(job, keep_labels="", remember=nights.REMEMBER) for job in own]
     flags = re.findall(r"^ +(?:-\w, )?--([a-z-]+)", msr(command, "--help").stdout, re.MULTILINE)
     missing = {flag.replace("-", "_") for flag in flags}.difference(*used, ["help"])
     assert flags and not missing, f"add {missing} to promises/jobs.py, and check what they promise"

@@ -92,9 +92,15 @@ struct JobFlags {
     #[arg(long, value_name = "FILE", value_parser = PlaceParser, help_heading = MODELS)]
     model: Option<PathBuf>,
 
-    /// Give the clusters the labels that they have in an earlier model. It may be the file of --model
+    /// Give the clusters the labels that they have in an earlier model, and start even zones from its
+    /// borders. It may be the file of --model
     #[arg(long, value_name = "MODEL", value_parser = PlaceParser, help_heading = MODELS)]
     keep_labels: Option<PathBuf>,
+
+    /// Keep an absent cluster in the model for so many runs, so that it gets its label back if it returns
+    /// [default: 0]
+    #[arg(long, value_name = "N", requires = "keep_labels", help_heading = MODELS)]
+    remember: Option<u32>,
 
     /// A picture of the largest groups
     #[arg(long, value_name = "FILE.svg", value_parser = PlaceParser, help_heading = OUTPUTS)]
@@ -114,7 +120,7 @@ struct JobFlags {
 impl From<JobFlags> for Job {
     fn from(flags: JobFlags) -> Self {
         Self {
-            settings: flags.settings,
+            settings: flags.settings.with_remember(flags.remember.unwrap_or(0)),
             files: flags.files.into(),
             stats: flags.stats,
             clusters: flags.clusters,
@@ -143,8 +149,9 @@ struct AssignFlags {
     clusters: Option<PathBuf>,
 
     /// A row that is farther than this outside its cluster's ball gets the label -1. Under haversine
-    /// it may have a unit, as in 500m
-    #[arg(long, value_name = "D", allow_hyphen_values = true)]
+    /// it may have a unit, as in 500m. With auto, a row beyond its cluster's reach does: beyond the
+    /// --max-radius of zones from the centre, or else beyond 1.5 times the radius
+    #[arg(long, value_name = "D|auto", allow_hyphen_values = true)]
     max_distance: Option<String>,
 
     #[command(flatten)]

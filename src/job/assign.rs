@@ -15,7 +15,7 @@ use crate::io::output::Written;
 use crate::io::{failure, place};
 use crate::table::model::Assigner;
 use crate::table::results::{NO_LABEL, Table};
-use crate::table::{AssignOptions, Findings, LABEL_COLUMN, Model, Totals, Warning};
+use crate::table::{AssignOptions, LABEL_COLUMN, Model, Totals, Warning};
 use crate::util::parallel;
 
 #[derive(Clone, Debug)]
@@ -48,16 +48,14 @@ impl AssignJob {
     }
 
     fn options(&self, model: &Model) -> Result<AssignOptions> {
-        let length = |text: &String| {
-            model.settings().options.metric.length(text).map_err(|error| error.at("⟦max_distance⟧"))
-        };
+        let metric = model.settings().options.metric;
         Ok(AssignOptions {
-            max_distance: self.max_distance.as_ref().map(length).transpose()?,
             label_column: self
                 .label_column
                 .clone()
                 .or(self.clusters.as_ref().map(|_| LABEL_COLUMN.into())),
             distance_column: self.distance_column.clone(),
+            ..AssignOptions::of_max_distance(self.max_distance.as_deref(), metric)?
         })
     }
 
@@ -105,10 +103,9 @@ impl AssignJob {
             .for_each(warn);
         let written = self.write(&dataset, &assigner, wave_bytes, progress);
         let (totals, written) = if_unchanged(&[&dataset], written)?;
-        let positions = assigner.inputs.coordinates.take_positions();
-        positions.check().map_err(|error| error.at(dataset.name()))?;
-        let warnings =
-            Findings::of_assigning(positions, totals.skipped, None).warnings_of_assigning();
+        let findings = assigner.findings(totals.skipped, None);
+        findings.positions.check().map_err(|error| error.at(dataset.name()))?;
+        let warnings = findings.warnings_of_assigning();
         Ok(Summary { totals, warnings, spilled_bytes: 0, files: written.commit()? })
     }
 

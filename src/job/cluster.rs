@@ -113,7 +113,7 @@ impl Job {
                         table,
                         matches!(Format::of(path)?, Format::Csv(_)),
                     )
-                    .with_anchors(earlier.as_ref().is_some_and(Earlier::has_anchors));
+                    .with_new_items(earlier.as_ref().is_some_and(Earlier::hands_on_new_items));
                     Writer::check(path, &builder.schema)?;
                     builders.push(builder);
                 }

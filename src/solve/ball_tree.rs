@@ -7,6 +7,8 @@
 
 use std::ops::Range;
 
+use smallvec::{SmallVec, smallvec};
+
 use super::clustering::Balls;
 use super::work::distance_work;
 use crate::geometry::{Metric, Points};
@@ -97,6 +99,23 @@ impl BallTree {
         let mut best = (f64::INFINITY, f64::INFINITY, i32::MAX);
         self.search(points, index, 0..self.entries.len(), 0, &mut best, budget)?;
         Ok((best.2, best.0))
+    }
+
+    /// Gives `visit` the label of each ball that holds a point, and of some others near it.
+    pub fn each_near(&self, points: Points, index: usize, visit: &mut impl FnMut(i32)) {
+        let mut runs: SmallVec<[Range<usize>; 32]> = smallvec![0..self.entries.len()];
+        while let Some(run) = runs.pop() {
+            if run.len() <= LEAF {
+                self.entries[run].iter().for_each(|entry| visit(entry.label));
+                continue;
+            }
+            let middle = run.start.midpoint(run.end);
+            let pivot = &self.entries[middle];
+            if self.metric.distance(points, index, self.center(pivot)) * SURELY <= pivot.run_reach {
+                visit(pivot.label);
+                runs.extend([run.start..middle, middle + 1..run.end]);
+            }
+        }
     }
 
     fn search(

@@ -50,18 +50,19 @@ pub(crate) use clustering::Balls;
 pub use clustering::{Cluster, Clustering};
 pub(crate) use cover::{CoverSettings, DEFAULT_K};
 pub(crate) use decision_tree::{
-    Anchor, DecisionTree, Descent, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
+    Anchor, DecisionTree, Descent, History, IdleLevel, Leaf, LeafLabels, Measure, Next, PastBall,
+    Position, SplitNode, UNKNOWN,
 };
 pub(crate) use description::{CurvePoint, Describer, Description, GivenRows, Means};
 pub(crate) use dispatch::Solver;
 pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_until};
 pub use input::Input;
 pub(crate) use memory::{Memory, Stage};
-pub(crate) use model::{Labels, build_model};
+pub(crate) use model::{Labels, Past, Reach, build_model};
 pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
 pub use options::{Options, Scale, Split, TreeRules};
 pub(crate) use outcome::SettledBy;
 pub(crate) use scaling::{Scaling, divided};
-pub(crate) use tree::{Link, PrincipalPlane, SplitRank, TreeSettings, TreeSolver};
+pub(crate) use tree::{Link, PrincipalPlane, SplitRank, TreeSettings, TreeSolver, even_share};
 pub use tree::{Node, Tree};
 pub(crate) use zones::likely_bytes;

@@ -121,7 +121,8 @@ impl<'a> Run<'a> {
     }
 
     /// Its clusters take over the labels of an earlier model, so that the most weight keeps its own.
-    /// Groups that are absent now stay in the new model.
+    /// Groups that are absent now stay in the new model, and so do clusters under [`Settings::remember`].
+    /// An even tree starts from the earlier borders.
     #[must_use]
     pub fn with_labels_of(self, earlier: &'a Model) -> Self {
         Self { earlier: Some(earlier), ..self }
@@ -195,8 +196,8 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
         [Table::Stats, Table::Clusters].into_iter().chain(method.is_tree().then_some(Table::Nodes));
     let kinds = kinds.chain(run.wants_curve.then_some(Table::Curve));
     let kinds = kinds.chain(run.wants_model.then_some(Table::Model));
-    let has_anchors = earlier.as_ref().is_some_and(Earlier::has_anchors);
-    let builder = |table| TableBuilder::new(&plan, table, false).with_anchors(has_anchors);
+    let gets_new_items = earlier.as_ref().is_some_and(Earlier::hands_on_new_items);
+    let builder = |table| TableBuilder::new(&plan, table, false).with_new_items(gets_new_items);
     let builders: Vec<_> = kinds.map(builder).collect();
     let context = Context {
         plan: &plan,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::solve::{DEFAULT_K, Options, Split, TreeRules, setters};
+use crate::solve::{Amount, DEFAULT_K, Options, Split, TreeRules, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
 /// A larger k stands for "no limit", and its curve would fill the disk with equal rows.
@@ -75,6 +75,17 @@ impl Method {
         }
     }
 
+    /// Whether a job can give a valid row the label -1.
+    pub(crate) fn can_leave_rows_out(&self, options: &Options) -> bool {
+        let is_some = |amount| !matches!(amount, Amount::Absolute(0.0) | Amount::Percent(0.0));
+        let by_options = options.outliers.is_some_and(is_some) || options.min_points.is_some();
+        match self {
+            Self::Cluster(_) => by_options || options.max_radius.is_some(),
+            Self::Zones => by_options,
+            Self::Tree(rules) => rules.min_points.is_some() || !rules.has_stop_rule(),
+        }
+    }
+
     pub(crate) fn is_tree(&self) -> bool {
         matches!(self, Self::Tree(_))
     }
@@ -130,10 +141,19 @@ pub struct Settings {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub describe: bool,
 
+    /// Where labels are kept: for how many runs the model remembers an absent cluster, which gets its
+    /// label back if it returns
+    #[serde(skip_serializing_if = "is_zero")]
+    pub remember: u32,
+
     /// Whether the largest radius was written with a unit, so that no warning has to name it.
     #[doc(hidden)]
     #[serde(skip)]
     pub radius_has_unit: bool,
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
 }
 
 impl Settings {
@@ -176,6 +196,7 @@ impl Settings {
         with_label_column: label_column = &str;
         with_on_invalid: on_invalid = OnInvalid;
         with_describe: describe = bool;
+        with_remember: remember = u32;
     }
 }
 
@@ -187,12 +208,22 @@ impl Default for Settings {
             weight: None,
             levels: Vec::new(),
             describe: false,
+            remember: 0,
             radius_has_unit: false,
             options: Options::default(),
             label_column: LABEL_COLUMN.into(),
             on_invalid: OnInvalid::default(),
         }
     }
+}
+
+/// A job as the metadata of its tables has it.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredJob {
+    #[serde(flatten)]
+    pub settings: Settings,
+    #[serde(flatten)]
+    pub method: Method,
 }
 
 /// The name of one of our columns in a table with these keys. Keys keep their names, so ours

@@ -3,7 +3,7 @@
 use super::columns::positions::Positions;
 use super::metadata::units::Unit;
 use super::results::outcome::Outcome;
-use super::results::totals::Totals;
+use super::results::totals::{Totals, Unevenness};
 use super::{Method, Plan, Settings, Warning};
 use crate::error::count;
 use crate::geometry::Metric;
@@ -59,6 +59,8 @@ pub struct Findings {
     pub positions: Positions,
     /// The warnings that rest on no sum, at most one of each kind.
     pub(super) remarks: Vec<Warning>,
+    /// The assigned rows that got the label of a cluster which does not reach them.
+    pub(super) doubtful: u64,
 }
 
 impl Findings {
@@ -74,6 +76,7 @@ impl Findings {
     /// Adds those of other groups of the same job.
     pub fn add(&mut self, other: Self) {
         self.totals.merge(&other.totals);
+        self.doubtful += other.doubtful;
         self.positions.add(other.positions);
         for remark in other.remarks {
             if self.remarks.iter().all(|own| own.event != remark.event) {
@@ -85,39 +88,47 @@ impl Findings {
     /// What to tell the user of this job, at most one of each kind.
     pub fn warnings(&self, method: &Method, settings: &Settings) -> Vec<Warning> {
         let totals = &self.totals;
-        let of_totals = [
+        self.with_remarks([
             (SKIPPED, skipped(totals, settings)),
             ("too_wide", breach(totals.too_wide, "stayed wider than ⟦max_radius⟧")),
             ("too_heavy", breach(totals.too_heavy, "stayed larger than ⟦max_size⟧")),
+            ("uneven", uneven(totals, method)),
+            ("cut_afresh", cut_afresh(totals)),
             ("rounding", rounding(totals)),
             ("metres", metres(totals, method, settings)),
             ("ball_cost", ball_cost(totals)),
             ("least_size", least_size(method)),
             (HINT, chain(totals, method)),
             (UNPROVEN, unproven(totals, method)),
-        ];
-        let of_totals =
-            of_totals.into_iter().filter_map(|(event, text)| Some(Warning::new(event, text?)));
-        self.remarks.iter().cloned().chain(self.positions.warning()).chain(of_totals).collect()
+        ])
     }
 
-    /// Those of assigned rows, of which so many got no label.
-    pub(crate) fn of_assigning(
-        positions: Positions,
-        skipped: u64,
-        remark: Option<Warning>,
-    ) -> Self {
-        let mut findings = Self { positions, remarks: Vec::from_iter(remark), ..Self::default() };
-        findings.totals.skipped = skipped;
-        findings
+    /// Those of assigned rows, of which so many are [`Verdict::Doubtful`](super::model::Verdict).
+    pub fn of_doubtful_rows(doubtful: u64) -> Self {
+        Self { doubtful, ..Self::default() }
     }
 
     /// As [`Self::warnings`], for assigned rows.
     pub fn warnings_of_assigning(&self) -> Vec<Warning> {
-        let rows = count(self.totals.skipped, "row");
-        let message = format!("{rows} with an unknown group or an invalid coordinate got no label");
-        let skipped = (self.totals.skipped > 0).then(|| Warning::new(SKIPPED, message));
-        self.remarks.iter().cloned().chain(self.positions.warning()).chain(skipped).collect()
+        let of_rows =
+            |rows: u64, text: &str| (rows > 0).then(|| format!("{} {text}", count(rows, "row")));
+        let skipped = "with an unknown group or an invalid coordinate got no label";
+        let doubtful = "got the label of a cluster that does not reach so far, though the job \
+            could leave rows out; ⟦max_distance=auto⟧ gives such rows -1";
+        self.with_remarks([
+            (SKIPPED, of_rows(self.totals.skipped, skipped)),
+            ("beyond_reach", of_rows(self.doubtful, doubtful)),
+        ])
+    }
+
+    /// The remarks, and then the warnings of those events that have a text.
+    fn with_remarks(
+        &self,
+        of_totals: impl IntoIterator<Item = (&'static str, Option<String>)>,
+    ) -> Vec<Warning> {
+        let of_totals =
+            of_totals.into_iter().filter_map(|(event, text)| Some(Warning::new(event, text?)));
+        self.remarks.iter().cloned().chain(self.positions.warning()).chain(of_totals).collect()
     }
 }
 
@@ -143,6 +154,54 @@ fn breach(breach: Breach, fault: &str) -> Option<String> {
     }
     (breach.clusters > 0).then(|| {
         format!("{} {fault}, as {}", count(breach.clusters, "cluster"), causes.join(", and as "))
+    })
+}
+
+/// Says in how many groups an even zone is far from the others, and why.
+fn uneven(totals: &Totals, method: &Method) -> Option<String> {
+    let rules = match method {
+        Method::Tree(rules) if rules.split == Split::Even => rules,
+        Method::Tree(_) | Method::Cluster(_) | Method::Zones => return None,
+    };
+    // Under the other rules alone, nobody has asked for zones of one weight.
+    rules.max_clusters.or(rules.max_depth).map(drop).or(rules.max_size.map(drop))?;
+    let other_rules = [
+        ("⟦max_radius⟧", rules.max_radius.is_some()),
+        ("⟦min_gain⟧", rules.min_gain.is_some()),
+        ("⟦min_leaf⟧", rules.least_side().is_some()),
+        ("⟦min_size⟧", rules.least_split().is_some()),
+    ];
+    let other_rules = other_rules.iter().filter(|rule| rule.1);
+    let other_rules: String = other_rules.map(|rule| format!(", or {} decides", rule.0)).collect();
+    let Unevenness { groups, by_heavy_point, of_the_rest } = totals.unevenness;
+    let causes = [
+        (
+            by_heavy_point,
+            "the rows at one point outweigh a share, and so are a zone by themselves".into(),
+        ),
+        (
+            of_the_rest,
+            format!("the points are too few or too heavy to be shared more evenly{other_rules}"),
+        ),
+    ];
+    let causes = causes.iter().filter(|cause| cause.0 > 0);
+    let causes = Vec::from_iter(causes.map(|(groups, cause)| format!("in {groups}, {cause}")));
+    (groups > 0).then(|| {
+        format!(
+            "in {} a zone is over a tenth off an equal share: {}; fewer zones would be more even",
+            count(groups, "group"),
+            causes.join("; ")
+        )
+    })
+}
+
+fn cut_afresh(totals: &Totals) -> Option<String> {
+    (totals.cut_afresh > 0).then(|| {
+        format!(
+            "{} had to be cut afresh, as the earlier borders no longer gave zones that are as even as \
+             fresh ones and nearly as compact; many rows there may have another label",
+            count(totals.cut_afresh, "group")
+        )
     })
 }
 

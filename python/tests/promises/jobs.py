@@ -142,7 +142,7 @@ def draw(seed):
     source = pick(rng, ["in.parquet"] * 8 + ["in.arrow", "in.csv"])
     is_map = dim == 2 and metric != "cosine" and np.nan_to_num(abs(points)).max() < 1e12
     handling = draw_handling(rng, source, is_map)
-    assigning = some(rng, 0.3, max_distance=[0, lengths[1]], distance_column=["far"])
+    assigning = some(rng, 0.3, max_distance=[0, lengths[1], "auto"], distance_column=["far"])
     keys = np.repeat(rng.permutation(len(sizes)), sizes)
     settings |= some(rng, 0.5, describe=[True])
     # The curve of zones takes a search for each k.

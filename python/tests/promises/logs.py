@@ -19,6 +19,20 @@ def leaves_rows_alone(job, groups):
     return bool(spread) and 10 * alone >= 9 * sum(cluster["n_points"] for cluster in clusters)
 
 
+def unevenness(group):
+    """How far a zone is from an equal share: of all weight, or of what heavy points leave."""
+    weights = np.array([trees.weight(cluster) for cluster in group.clusters], float)
+    worst = 0
+    for heavy, cluster in enumerate(group.clusters):
+        off = weights[heavy:] / weights[heavy:].mean() - 1
+        is_rest = cluster["radius"] > 0 or off[0] <= 0
+        if is_rest or heavy == 0:
+            worst = max(worst, abs(off).max())
+        if is_rest:
+            break
+    return worst
+
+
 def due_warnings(job, groups):
     clusters = [cluster for group in groups for cluster in group.clusters]
     is_tree, lacks_unit = job.command == "tree", not isinstance(job["max_radius"], str | None)
@@ -30,6 +44,9 @@ def due_warnings(job, groups):
         "unproven": is_unproven and job["split"] in (None, "exact"),
         "too_wide": is_tree and any(trees.is_too_wide(job, leaf) for leaf in clusters),
         "too_heavy": is_tree and any(trees.is_too_heavy(job, leaf) for leaf in clusters),
+        "uneven": job["split"] == "even"
+        and rules & {"max_clusters", "max_size", "max_depth"}
+        and any(unevenness(group) > 0.1 + 1e-8 for group in groups),
         "metres": job.metric == "haversine" and lacks_unit and leaves_rows_alone(job, groups),
     }
     return {event for event, is_due in due.items() if is_due}

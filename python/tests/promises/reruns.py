@@ -31,9 +31,31 @@ def check_assign(job, first, groups):
         assert np.array_equal(labels(given, old)[has_cluster], labels(assigned, new)[has_cluster])
     outside = np.asarray(assigned[job.assigning.get("distance_column", "distance")])
     assert not outside[has_cluster].any()
-    limit = replace(job, settings=job.assigning).length("max_distance")
-    if limit is not None:
-        assert (labels(assigned, "again")[outside > limit] == -1).all()
+    is_left_out = labels(assigned, "again") == -1
+    limit = job.assigning.get("max_distance")
+    if limit not in (None, "auto"):
+        limit = replace(job, settings=job.assigning).length("max_distance")
+        assert is_left_out[outside > limit].all()
+    far = rows_beyond_reach(job, groups, labels(assigned, "again"), outside)
+    assert limit != "auto" or not far
+    is_due = far > 0 and limit is None and not job.handling.get("quiet")
+    warning = done.events("warn").get("beyond_reach")
+    assert bool(warning) <= is_due and (
+        not warning or warning["message"].startswith(f"{far:,} row")
+    )
+    assert warning or not (is_due and any(group.weight_of(-1) for group in groups))
+
+
+def rows_beyond_reach(job, groups, assigned, outside):
+    """The number of the rows that have got the label of a cluster which does not reach them."""
+    most = job.length("max_radius") if job.command == "cluster" else None
+    count = 0
+    for group in groups:
+        is_own = job.keys == int(group.stats["g"])
+        for ball in group.clusters:
+            margin = ball["radius"] / 2 if most is None else max(most - ball["radius"], 0)
+            count += np.sum(outside[is_own & (assigned == ball["cluster"])] > margin)
+    return count
 
 
 def check_assign_by_balls(job, first, groups):

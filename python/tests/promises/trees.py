@@ -82,14 +82,27 @@ def check_leaves(job, group):
             assert is_stopped(job, leaf, 1e-6) or is_one_place, "each leaf has its reason"
 
 
-def check_even_leaves(job, group):
+def check_even_leaves(job, group, is_fresh):
     rules = {rule for rule in STOP_RULES.split() if job[rule] is not None}
     is_plain = job.weights is None and len(np.unique(group.points, axis=0)) == len(group.points)
     if is_plain and rules in ({"max_clusters"}, {"max_size"}) and job.metric != "haversine":
         sizes = [leaf["n_points"] for leaf in leaves(group)]
         assert max(sizes) - min(sizes) <= 1
-        wanted = job["max_clusters"] or -(-len(group.points) // job["max_size"])
-        assert len(sizes) == min(wanted, len(group.points))
+        # From earlier borders, the zones may be as many as 5% more rows and their room would need.
+        fewest, most = (
+            min(job["max_clusters"] or -(-sum(sizes) * more // job["max_size"]), sum(sizes))
+            for more in (1, 1 if is_fresh else 1.09)
+        )
+        assert fewest <= len(sizes) <= most
+    if rules == {"max_clusters"} and job.metric != "haversine" and is_fresh:
+        point_of_rows = np.unique(group.points + 0.0, axis=0, return_inverse=True)[1]
+        points = np.bincount(point_of_rows.ravel(), group.weights)
+        assert len(leaves(group)) == min(job["max_clusters"], np.count_nonzero(points))
+        alone = sum(leaf["radius"] == 0 for leaf in leaves(group))
+        share = points.sum() / job["max_clusters"]
+        assert alone >= np.sum(points > share * (1 + 1e-6)), (
+            "a point above a share has its own zone"
+        )
 
 
 def check_levels(group):
@@ -103,7 +116,7 @@ def check_levels(group):
         finer = level
 
 
-def check(job, group):
+def check(job, group, is_fresh=True):
     if not group.weights.any():
         assert not group.nodes
         return
@@ -111,6 +124,6 @@ def check(job, group):
     check_leaves(job, group)
     check_levels(group)
     if job["split"] == "even":
-        check_even_leaves(job, group)
+        check_even_leaves(job, group, is_fresh)
     if job["split"] != "exact" and len(group.nodes) > 1:
         assert not group.stats["optimal"]

@@ -1,10 +1,12 @@
 //! The decision tree that leads a new point to its cluster. It is the model of one group.
 
 mod anchors;
+mod history;
 mod skip_list;
 mod split_node;
 
 pub(crate) use self::anchors::Anchor;
+pub(crate) use self::history::{History, IdleLevel, PastBall};
 pub(crate) use self::split_node::{Located, Measure, Next, Position, SplitNode};
 
 use std::cell::OnceCell;
@@ -65,6 +67,7 @@ pub(crate) struct DecisionTree {
     /// What a point's coordinates are to be divided by first, since the positions and lengths above are
     /// those of scaled points. It is empty if they are not.
     pub factors: Box<[f64]>,
+    pub history: History,
     #[serde(skip)]
     index: Option<BallTree>,
     #[serde(skip)]
@@ -106,7 +109,8 @@ impl DecisionTree {
     /// The number of coordinates of its points, where it shows that.
     pub fn dim(&self) -> Option<usize> {
         let of_factors = Some(self.factors.len()).filter(|&len| len > 0);
-        self.leaves.first().map(|leaf| leaf.center.len()).or(of_factors)
+        let past = self.history.past_balls.first().map(|ball| &ball.leaf);
+        self.leaves.first().or(past).map(|leaf| leaf.center.len()).or(of_factors)
     }
 
     /// The work of finding a point's anchor.

@@ -3,16 +3,24 @@
 use std::collections::BTreeMap;
 
 use super::matching::heaviest_matching;
-use crate::geometry::{OUTLIER, PointBuf, Points};
+use super::past::{Known, Past, Reaching};
+use crate::geometry::OUTLIER;
 use crate::solve::clustering::Clustering;
-use crate::solve::decision_tree::{DecisionTree, UNKNOWN};
+use crate::solve::decision_tree::UNKNOWN;
+use crate::solve::description::GivenRows;
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
-use crate::solve::scaling::divided;
 use crate::solve::search_limits::SearchLimits;
 use crate::solve::tree::Tree;
-use crate::solve::weights::in_units;
-use crate::util::{Cancelled, Control, without_limit};
+use crate::util::{Cancelled, Control};
+
+/// What a unit of weight is worth to the label of the nearest ball that reaches it, and to any other. Only
+/// a model that remembers has others. Their lower worth keeps a label from going to an absent neighbour.
+const NEAREST_WORTH: i64 = 4;
+const FARTHER_WORTH: i64 = 2;
+/// What a cluster offers in all for a label that has moved on from its place. It is less than any row does,
+/// so that it gets only a label that would stay free.
+const FORMER_WORTH: i64 = 1;
 
 #[derive(Debug, Default)]
 pub(crate) struct Labels {
@@ -40,52 +48,63 @@ impl Labels {
     }
 
     /// Renames the labels to those of an earlier model with the same columns, so that the most
-    /// weight keeps its label. Only points inside their earlier ball count. `points` are in the user's units.
+    /// weight keeps its label. Only rows within reach of an earlier ball count.
     pub fn keep(
         &mut self,
-        earlier: &DecisionTree,
+        past: &Past,
         cover: &Clustering,
-        points: Points,
-        weights: Option<&[f64]>,
+        rows: GivenRows,
         options: &Options,
         control: &Control,
     ) -> Result<(), Cancelled> {
-        let metric = options.metric;
-        let mut scaled = PointBuf::default();
-        let points = divided(points, &earlier.factors, &mut scaled);
-        let units = weights.map(|weights| in_units(weights).0).unwrap_or_default();
-        // The weight that each cluster shares with each earlier leaf.
-        let mut shared: BTreeMap<(u32, &[u32]), f64> = BTreeMap::new();
-        for (point, &cluster) in
-            cover.labels().iter().enumerate().filter(|entry| *entry.1 != OUTLIER)
-        {
-            let leaf =
-                without_limit(control, |budget| earlier.find(metric, points, point, budget))?;
-            let leaf = leaf.map(|leaf| &earlier.leaves[leaf as usize]);
-            if let Some(leaf) = leaf.filter(|leaf| leaf.distance(metric, points, point) == 0.0) {
-                *shared.entry((cluster, &leaf.labels)).or_default() +=
-                    units.get(point).unwrap_or(&1.0);
-            }
-        }
-        for (number, (column, unused)) in self.columns.iter_mut().zip(&mut self.unused).enumerate()
-        {
-            let mut offers = vec![BTreeMap::new(); *unused as usize];
-            for (&(cluster, labels), &weight) in &shared {
-                if labels[number] < UNKNOWN && weight > 0.0 {
-                    *offers[column[cluster as usize] as usize]
-                        .entry(labels[number])
-                        .or_default() += weight as i64;
-                }
-            }
-            *unused = earlier.unused[number];
+        let balls = past.balls();
+        let overlaps = past.overlaps(&balls, cover, rows, control)?;
+        let work = SearchLimits::new(options, rows.points, Memory::default()).work;
+        for number in 0..self.columns.len() {
+            let offers = self.offers(number, &balls, &overlaps);
+            let unused = &mut self.unused[number];
+            *unused = past.model.unused[number];
             let mut fresh = || std::mem::replace(unused, *unused + 1);
-            let work = SearchLimits::new(options, points, Memory::default()).work;
             let kept: Vec<u32> = heaviest_matching(&offers, work, control)?
                 .into_iter()
                 .map(|old| old.unwrap_or_else(&mut fresh))
                 .collect();
-            column.iter_mut().for_each(|label| *label = kept[*label as usize]);
+            self.columns[number].iter_mut().for_each(|label| *label = kept[*label as usize]);
         }
         Ok(())
+    }
+
+    /// For each fresh label of a column, what each earlier label is worth to it.
+    fn offers(
+        &self,
+        column: usize,
+        balls: &[Known],
+        overlaps: &BTreeMap<(u32, Reaching), f64>,
+    ) -> Vec<BTreeMap<u32, i64>> {
+        // The age of each label's latest ball, which comes first.
+        let mut last_seen = BTreeMap::new();
+        for ball in balls {
+            last_seen.entry(ball.leaf.labels[column]).or_insert(ball.age);
+        }
+        let mut offers = vec![BTreeMap::new(); self.unused[column] as usize];
+        for ((cluster, reaching), &weight) in overlaps.iter().filter(|entry| *entry.1 > 0.0) {
+            let own = &mut offers[self.columns[column][*cluster as usize] as usize];
+            let mut spoken_for = Reaching::new();
+            for Known { leaf, age, .. } in reaching.iter().map(|&ball| balls[ball as usize]) {
+                let label = leaf.labels[column];
+                if label >= UNKNOWN || spoken_for.contains(&label) {
+                    continue;
+                }
+                let offer = own.entry(label).or_insert(0);
+                if age > last_seen[&label] {
+                    *offer = FORMER_WORTH.max(*offer);
+                } else {
+                    let worth = if spoken_for.is_empty() { NEAREST_WORTH } else { FARTHER_WORTH };
+                    *offer += worth * weight as i64;
+                    spoken_for.push(label);
+                }
+            }
+        }
+        offers
     }
 }

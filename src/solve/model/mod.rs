@@ -3,8 +3,12 @@
 
 mod labels;
 mod matching;
+mod past;
+mod reach;
 
 pub(crate) use self::labels::Labels;
+pub(crate) use self::past::Past;
+pub(crate) use self::reach::Reach;
 use super::clustering::Clustering;
 use super::decision_tree::{DecisionTree, Leaf};
 use super::memory::Memory;

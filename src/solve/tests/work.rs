@@ -7,7 +7,10 @@ use fastrand::Rng;
 use super::shapes::{self, normal};
 use super::{Cloud, options, work_of};
 use crate::geometry::PointBuf;
-use crate::solve::{DecisionTree, Descent, Labels, Memory, TreeSettings, TreeSolver, build_model};
+use crate::solve::{
+    DecisionTree, Descent, GivenRows, Labels, Memory, Past, Reach, TreeSettings, TreeSolver,
+    build_model,
+};
 use crate::util::{Abort, Cancelled, Control};
 use crate::{Amount, ErrorKind, Input, Metric, Options, Split, TreeRules};
 
@@ -137,10 +140,10 @@ fn models_and_assigning_can_be_cancelled() {
             model.find_each(options.metric, rows.view(), &mut scratch, cancelled),
             Err(Cancelled)
         );
-        assert_eq!(
-            labels.keep(&model, cover, rows.view(), None, &options, cancelled),
-            Err(Cancelled)
-        );
+        let past = Past { model: &model, reach: Reach::of(&options), remember: 0 };
+        let given =
+            GivenRows { points: rows.view(), weights: None, metric: options.metric, factors: &[] };
+        assert_eq!(labels.keep(&past, cover, given, &options, cancelled), Err(Cancelled));
     }
     let found = crate::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);
     assert_eq!(found.unwrap_err().kind(), ErrorKind::Cancelled);

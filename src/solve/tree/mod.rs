@@ -24,6 +24,7 @@ use std::cell::OnceCell;
 use serde::{Deserialize, Serialize};
 
 use self::cut::Cut;
+pub(crate) use self::even::even_share;
 use self::grow::grow;
 pub(crate) use self::hyperplane::principal_plane::PrincipalPlane;
 pub(crate) use self::levels::SplitRank;

@@ -67,6 +67,7 @@ impl<'a, D: Destination> Collector<'a, D> {
             totals: self.totals,
             positions: plan.inputs.coordinates.take_positions(),
             remarks: Vec::from_iter(self.similar_keys.and_then(SimilarKeys::warning)),
+            doubtful: 0,
         };
         Ok(Finished { destination: self.destination, findings })
     }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use super::Context;
 use crate::geometry::Points;
 use crate::solve::{
-    Clustering, CoverSettings, CurvePoint, Describer, GivenRows, Labels, Memory, Scaling, Solver,
-    Tree, TreeSettings, TreeSolver, build_model,
+    Clustering, CoverSettings, CurvePoint, Describer, GivenRows, Labels, Memory, Past, Scaling,
+    Solver, Split, Tree, TreeSettings, TreeSolver, build_model,
 };
 use crate::table::results::Table;
 use crate::table::results::outcome::{Details, Outcome};
@@ -54,6 +54,8 @@ struct Group<'a> {
     context: &'a Context<'a>,
     given: GivenRows<'a>,
     scaling: &'a Scaling<'a>,
+    /// Its part of the model whose labels are kept.
+    past: Option<Past<'a>>,
     memory: Memory,
     control: &'a Control<'a>,
 }
@@ -84,16 +86,20 @@ impl GroupSolver {
         let scaling = &Scaling::new(points, weights, &settings.options);
         let metric = settings.options.metric;
         let given = GivenRows { points, weights, metric, factors: scaling.factors() };
-        let group = Group { context, given, scaling, memory, control };
+        let earlier =
+            context.earlier.zip(earlier).map(|(all, number)| (all.take(number), all.reach()));
+        let remember = settings.remember;
+        let past = earlier.as_ref().map(|(model, reach)| Past { model, reach: *reach, remember });
+        let group = Group { context, given, scaling, past, memory, control };
 
         self.search(group)?;
         if settings.describe || context.wants(Table::Curve) {
             self.describe(group, outcome)?;
         }
         let has_other_labels =
-            earlier.is_some() || !settings.levels.is_empty() || context.wants(Table::Model);
+            past.is_some() || !settings.levels.is_empty() || context.wants(Table::Model);
         if has_other_labels {
-            self.label(group, earlier, outcome.details.get_or_insert_default())?;
+            self.label(group, outcome.details.get_or_insert_default())?;
         }
         if let Some(plot_sample) = context.plot_sample {
             let cover = self.result.clusters(context);
@@ -123,7 +129,11 @@ impl GroupSolver {
             let progress = if points.len() >= LONG_TREE_ROWS { context.progress } else { &|_| () };
             let with_inner_nodes = [Table::Nodes, Table::Curve, Table::Model];
             let leaves_only = !with_inner_nodes.into_iter().any(|table| context.wants(table));
-            let settings = TreeSettings { rules, options, leaves_only, earlier: None, memory, control, progress };
+            let earlier = group.past.filter(|_| rules.split == Split::Even);
+            let earlier = earlier.map(|past| group.scaling.borders_of(past.model));
+            let earlier = earlier.as_deref();
+            let settings =
+                TreeSettings { rules, options, leaves_only, earlier, memory, control, progress };
             self.result.tree = Tree::default();
             self.result.tree = self.trees.tree(points, weights, settings)?;
         } else {
@@ -164,31 +174,22 @@ impl GroupSolver {
     }
 
     /// Fills `labels` with the kept labels and those of the levels, and builds the model if it is wanted.
-    fn label(
-        &mut self,
-        group: Group,
-        earlier: Option<usize>,
-        details: &mut Details,
-    ) -> Result<(), Abort> {
+    fn label(&mut self, group: Group, details: &mut Details) -> Result<(), Abort> {
         let Group { context, given, scaling, control, .. } = group;
         let Settings { options, levels, .. } = &context.plan.settings;
         let cover = self.result.clusters(context);
         let tree = context.plan.method.is_tree().then_some(&self.result.tree);
         let mut labels = Labels::new(cover, tree, levels);
-        if let Some((model, number)) = context.earlier.zip(earlier) {
-            labels.keep(
-                &model.take(number),
-                cover,
-                given.points,
-                given.weights,
-                options,
-                control,
-            )?;
+        if let Some(past) = &group.past {
+            labels.keep(past, cover, given, options, control)?;
             details.kept_labels.clone_from(&labels.columns[0]);
         }
         if context.wants(Table::Model) {
             let mut model = build_model(cover, tree, &labels, scaling.points(), options, control)?;
             model.factors = scaling.factors().into();
+            if let Some(past) = &group.past {
+                model.history = past.history(cover, &labels, given);
+            }
             details.decision_tree = Some(model);
         }
         self.labels.clear();
@@ -200,6 +201,7 @@ impl GroupSolver {
 fn take_tree<'a>(context: &Context, tree: &'a Tree, outcome: &mut Outcome<'a>) {
     outcome.depth = tree.depth() as u32;
     outcome.splits = (tree.nodes().len() / 2) as u32;
+    outcome.is_cut_afresh = tree.is_cut_afresh;
     outcome.single_splits = tree.single_splits() as u32;
     if context.wants(Table::Nodes) {
         let details = outcome.details.get_or_insert_default();

@@ -14,7 +14,7 @@ use arrow_schema::{Field, FieldRef, Metadata, Schema, SchemaRef};
 use serde_json::Value;
 
 /// A table has the lowest format version that can hold it. The second is for what `assign` of the first
-/// would misread: a model with anchors, and the model and the clusters of scaled points.
+/// would misread: a model with anchors or a history, and the model and the clusters of scaled points.
 pub(crate) const FORMAT_VERSION: u32 = 1;
 pub(crate) const SECOND_VERSION: u32 = 2;
 pub(crate) const VERSION_KEY: &str = "minsumradius.format_version";

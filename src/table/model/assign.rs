@@ -1,7 +1,7 @@
 //! Labels new rows by a model.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use arrow_buffer::NullBuffer;
@@ -9,9 +9,10 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use rayon::prelude::*;
 
 use super::Model;
+use super::assign_options::{AssignOptions, DistanceLimit, Verdict};
 use crate::error::{Error, Result};
-use crate::geometry::PointBuf;
-use crate::solve::{Descent, divided, setters};
+use crate::geometry::{OUTLIER, PointBuf};
+use crate::solve::{Descent, divided};
 use crate::table::metadata::SETTINGS_KEY;
 use crate::table::plan::{Inputs, check_free, schema_of};
 use crate::table::results::{NO_LABEL, extended_schema, label_columns, with_columns};
@@ -20,32 +21,6 @@ use crate::util::Control;
 
 /// A thread takes this many rows at a time.
 const ROWS_A_TASK: usize = 2048;
-
-/// How rows are assigned.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct AssignOptions {
-    /// A row that is farther than this outside its cluster's ball gets the label -1.
-    pub max_distance: Option<f64>,
-    /// The name of the added labels. By default it is that of the job which made the model.
-    pub label_column: Option<String>,
-    /// The name of the added distances.
-    pub distance_column: String,
-}
-
-impl Default for AssignOptions {
-    fn default() -> Self {
-        Self { max_distance: None, label_column: None, distance_column: "distance".into() }
-    }
-}
-
-impl AssignOptions {
-    setters! {
-        with_max_distance: max_distance = f64;
-        with_label_column: label_column = String;
-        with_distance_column: distance_column = &str;
-    }
-}
 
 impl Model {
     /// Adds to each row its label, its label at each level, and its distance from its cluster's ball.
@@ -100,8 +75,7 @@ impl Model {
         let assigned: Vec<RecordBatch> = batches.iter().map(assign).collect::<Result<_>>()?;
         let distances = assigned.iter().filter_map(|batch| batch.columns().last());
         let skipped: usize = distances.map(|distances| distances.null_count()).sum();
-        let positions = assigner.inputs.coordinates.take_positions();
-        Ok((assigned, Findings::of_assigning(positions, skipped as u64, remark)))
+        Ok((assigned, assigner.findings(skipped as u64, remark)))
     }
 
     /// The settings for the rows that are to be assigned.
@@ -116,7 +90,9 @@ impl Model {
 pub(crate) struct Assigner<'a> {
     cancel: &'a AtomicBool,
     model: Model,
-    max_distance: f64,
+    limit: DistanceLimit,
+    /// The rows so far with the verdict [`Verdict::Doubtful`].
+    doubtful: AtomicU64,
     pub inputs: Inputs,
     pub schema: SchemaRef,
 }
@@ -128,12 +104,7 @@ impl<'a> Assigner<'a> {
         options: &AssignOptions,
         cancel: &'a AtomicBool,
     ) -> Result<Self> {
-        let max_distance = options.max_distance.unwrap_or(f64::INFINITY);
-        if max_distance.is_nan() || max_distance < 0.0 {
-            return Err(Error::usage(format!(
-                "⟦max_distance⟧ is {max_distance}, but must be 0 or more"
-            )));
-        }
+        let limit = DistanceLimit::new(options, &model.0.method, &model.settings().options)?;
         let settings = model.settings_for(options);
         let (inputs, names) = (Inputs::new(schema, &settings)?, settings.label_columns());
         check_free(schema, &options.distance_column, "⟦distance_column⟧")?;
@@ -148,7 +119,8 @@ impl<'a> Assigner<'a> {
         Ok(Self {
             schema: extended_schema(schema, added, "assigned", stored),
             model,
-            max_distance,
+            limit,
+            doubtful: AtomicU64::new(0),
             inputs,
             cancel,
         })
@@ -174,6 +146,15 @@ impl<'a> Assigner<'a> {
             batch,
             label_columns(labels, self.labels_a_row()).into_iter().chain([distances]),
         )
+    }
+
+    /// What it has found in all rows, of which so many got no label.
+    pub fn findings(&self, skipped: u64, remark: Option<Warning>) -> Findings {
+        let mut findings = Findings::of_doubtful_rows(self.doubtful.load(Ordering::Relaxed));
+        findings.positions = self.inputs.coordinates.take_positions();
+        findings.totals.skipped = skipped;
+        findings.remarks.extend(remark);
+        findings
     }
 
     pub fn labels_a_row(&self) -> usize {
@@ -203,6 +184,7 @@ impl<'a> Assigner<'a> {
         tasks.try_for_each_init(scratch, |(scratch, scaled), (task, (labels, distances))| {
             let first = task * ROWS_A_TASK;
             let (groups, mut end) = (&groups[first..first + distances.len()], 0);
+            let mut doubtful = 0;
             for run in groups.chunk_by(Option::eq) {
                 let rows = end..end + run.len();
                 end = rows.end;
@@ -218,13 +200,17 @@ impl<'a> Assigner<'a> {
                     let leaf = &tree.leaves[leaf as usize];
                     let outside = leaf.distance(metric, own, row);
                     distances[rows.start + row] = outside;
-                    if outside <= self.max_distance {
+                    let verdict = self.limit.judge(outside, leaf.radius);
+                    doubtful +=
+                        u64::from(verdict == Verdict::Doubtful && leaf.labels[0] != OUTLIER);
+                    if verdict != Verdict::LeftOut {
                         for (label, given) in labels[width * row..].iter_mut().zip(&leaf.labels) {
                             *label = given.cast_signed();
                         }
                     }
                 }
             }
+            self.doubtful.fetch_add(doubtful, Ordering::Relaxed);
             Ok::<(), Error>(())
         })?;
         Ok((labels, distances))

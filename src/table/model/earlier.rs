@@ -5,11 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{FieldRef, SchemaRef};
+use smallvec::smallvec;
 
 use super::Model;
 use super::saved_keys::cast_exactly;
 use crate::error::{Error, Result, quoted};
-use crate::solve::{DecisionTree, UNKNOWN};
+use crate::solve::{DecisionTree, History, IdleLevel, LeafLabels, Reach, UNKNOWN};
 use crate::table::columns::coordinates::SavedAxes;
 use crate::table::results::model_table;
 use crate::table::{Plan, Settings};
@@ -18,8 +19,10 @@ const REMEDY: &str = "use the settings that made it, or drop ⟦keep_labels⟧ t
 
 pub(crate) struct Earlier {
     model: Model,
-    /// For each of the new label columns, that of the model; none if they are the same.
-    columns: Option<Vec<Option<usize>>>,
+    /// Those of the job.
+    levels: Vec<usize>,
+    /// Whether the job remembers absent clusters.
+    is_remembered: bool,
     /// Whether each of its groups has been solved again.
     is_present: Vec<AtomicBool>,
 }
@@ -70,16 +73,24 @@ impl Earlier {
             }
         }
         model.0.keys.check(keys)?;
-        let of_level = |level| Some(1 + saved.levels.iter().position(|own| own == level)?);
-        let columns = (saved.levels != settings.levels)
-            .then(|| [Some(0)].into_iter().chain(settings.levels.iter().map(of_level)).collect());
         let is_present = model.0.groups.iter().map(|_| AtomicBool::new(false)).collect();
-        Ok(Self { model, columns, is_present })
+        let levels = settings.levels.clone();
+        Ok(Self { model, levels, is_remembered: settings.remember > 0, is_present })
     }
 
-    /// Whether the groups that it hands on may have anchors.
-    pub fn has_anchors(&self) -> bool {
-        self.model.has_anchors()
+    /// Whether the job's model may get items of the second format version from it.
+    pub fn hands_on_new_items(&self) -> bool {
+        self.is_remembered || !self.dropped_levels().is_empty() || self.model.has_new_items()
+    }
+
+    pub fn reach(&self) -> Reach {
+        Reach::of(&self.model.settings().options)
+    }
+
+    /// The model's levels that the job lacks, each with its label column.
+    fn dropped_levels(&self) -> Vec<(usize, usize)> {
+        let saved = self.model.settings().levels.iter().copied().zip(1..);
+        saved.filter(|(level, _)| !self.levels.contains(level)).collect()
     }
 
     /// For each of some keys, the number of its group if the model has it.
@@ -91,15 +102,35 @@ impl Earlier {
     pub fn take(&self, group: usize) -> Cow<'_, DecisionTree> {
         self.is_present[group].store(true, Ordering::Relaxed);
         let mut tree = Cow::Borrowed(&self.model.0.groups[group]);
-        if let Some(columns) = &self.columns {
-            let pick = |labels: &[u32], missing| {
-                columns.iter().map(|column| column.map_or(missing, |at| labels[at])).collect()
-            };
-            let tree = tree.to_mut();
-            tree.unused = pick(&tree.unused, 0);
-            tree.leaves.iter_mut().for_each(|leaf| leaf.labels = pick(&leaf.labels, UNKNOWN));
+        if self.levels != self.model.settings().levels {
+            self.change_levels(tree.to_mut());
         }
         tree
+    }
+
+    /// Gives a group the job's label columns. A level that comes or goes keeps its count of the numbers
+    /// that it has given.
+    fn change_levels(&self, tree: &mut DecisionTree) {
+        let stored = |level: usize| level.min(i32::MAX as usize) as u32;
+        let History { past_balls, idle_levels } = &mut tree.history;
+        let saved = &self.model.settings().levels;
+        let mut columns = vec![Some(0)];
+        let mut unused: LeafLabels = smallvec![tree.unused[0]];
+        for level in &self.levels {
+            let column = saved.iter().position(|own| own == level).map(|at| 1 + at);
+            let idle = idle_levels.extract_if(.., |idle| idle.level == stored(*level));
+            let counts = idle.map(|idle| idle.unused).chain(column.map(|at| tree.unused[at]));
+            unused.push(counts.max().unwrap_or(0));
+            columns.push(column);
+        }
+        for (level, column) in self.dropped_levels() {
+            idle_levels.push(IdleLevel { level: stored(level), unused: tree.unused[column] });
+        }
+        tree.unused = unused;
+        for leaf in tree.leaves.iter_mut().chain(past_balls.iter_mut().map(|ball| &mut ball.leaf)) {
+            let label = |column: &Option<usize>| column.map_or(UNKNOWN, |at| leaf.labels[at]);
+            leaf.labels = columns.iter().map(label).collect();
+        }
     }
 
     /// The groups that the job has not met, as rows of a model with this schema.

@@ -15,9 +15,12 @@ use super::{Reader, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, OUTLIER};
 use crate::solve::{
-    Anchor, DecisionTree, Leaf, LeafLabels, Measure, Next, Position, SplitNode, UNKNOWN,
+    Anchor, DecisionTree, IdleLevel, Leaf, LeafLabels, Measure, Next, PastBall, Position,
+    SplitNode, UNKNOWN,
 };
-use crate::table::results::model_table::{ANCHOR, BALL, GROUP, NEARER, PLANE, POINT, columns};
+use crate::table::results::model_table::{
+    ANCHOR, BALL, GROUP, LEVEL, NEARER, PAST, PLANE, POINT, columns,
+};
 
 const OUT_OF_PLACE: &str = "items of its group are missing, repeated or out of order";
 
@@ -39,6 +42,8 @@ enum Part {
     Leaf(Leaf),
     Exception(Position, u32),
     Anchor(Anchor<u32>),
+    PastBall(PastBall),
+    IdleLevel(IdleLevel),
 }
 
 /// What has been read of a group. One whose rows come together is whole at once, which saves memory.
@@ -153,14 +158,17 @@ impl Items {
         };
         let number = whole(rows.numbers)?;
         let kind = rows.kinds.is_valid(row).then(|| rows.kinds.value(row))?;
-        if kind == GROUP {
+        let factors = || {
             let count = if self.is_scaled { self.dim? } else { 0 };
             let are_positive = |factors: &Position| factors.iter().all(|&factor| factor > 0.0);
-            let factors = floats(&rows.vectors, count).filter(are_positive)?.into_boxed_slice();
-            return Some((
-                number,
-                Part::Group { unused: labels()?, factors, last: whole(rows.seconds)? },
-            ));
+            Some(floats(&rows.vectors, count).filter(are_positive)?.into_boxed_slice())
+        };
+        if kind == GROUP {
+            let last = whole(rows.seconds)?;
+            return Some((number, Part::Group { unused: labels()?, factors: factors()?, last }));
+        } else if kind == LEVEL {
+            let idle = IdleLevel { level: whole(rows.firsts)?, unused: whole(rows.seconds)? };
+            return Some((number, Part::IdleLevel(idle)));
         }
         let dim = self.dim?;
         let center = floats(&rows.centers, dim)?;
@@ -170,14 +178,19 @@ impl Items {
             let split = SplitNode { measure, center, vector, limit, next: [Next::Leaf(0); 2] };
             Some(Part::Split(split, [whole(rows.firsts)?, whole(rows.seconds)?]))
         };
+        let leaf = |center| {
+            let radius = limit().filter(|&radius| radius >= 0.0)?;
+            Some(Leaf { labels: labels()?, radius, center })
+        };
         let part = match kind {
             PLANE if self.metric == Metric::Haversine => split(Measure::Projection, 3, center)?,
             PLANE => split(Measure::Projection, dim, center)?,
             NEARER => split(Measure::Distances, dim, center)?,
-            BALL => Part::Leaf(Leaf {
-                labels: labels()?,
-                radius: limit().filter(|&radius| radius >= 0.0)?,
-                center,
+            BALL => Part::Leaf(leaf(center)?),
+            PAST => Part::PastBall(PastBall {
+                leaf: leaf(center)?,
+                age: whole(rows.firsts).filter(|&age| age > 0)?,
+                factors: factors()?,
             }),
             POINT => Part::Exception(center, whole(rows.firsts)?),
             ANCHOR => Part::Anchor(Anchor {
@@ -200,15 +213,10 @@ impl Items {
                 .ok_or_else(|| damaged(row, "a value is missing or impossible"))?;
             items.push(Read { number, row, part });
         }
-        match items[0].part {
-            Part::Group { last, .. } if last as usize + 1 == items.len() => {
-                decision_tree_of(items).map(Gathered::Whole)
-            }
-            Part::Group { .. }
-            | Part::Split(..)
-            | Part::Leaf(_)
-            | Part::Exception(..)
-            | Part::Anchor(..) => Ok(Gathered::Partly(items)),
+        if matches!(items[0].part, Part::Group { last, .. } if last as usize + 1 == items.len()) {
+            decision_tree_of(items).map(Gathered::Whole)
+        } else {
+            Ok(Gathered::Partly(items))
         }
     }
 }
@@ -269,7 +277,9 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
             Part::Group { last, .. } => place == 0 && last == count - 1,
             Part::Split(..) => (1..=splits).contains(&place),
             Part::Leaf(_) => leaf_at(place).is_some(),
-            Part::Exception(..) | Part::Anchor(..) => place > splits + leaves,
+            Part::Exception(..) | Part::Anchor(..) | Part::PastBall(_) | Part::IdleLevel(_) => {
+                place > splits + leaves
+            }
         };
         if number != place || !is_in_place {
             return Err(damaged(row, OUT_OF_PLACE));
@@ -289,17 +299,14 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
                 tree.splits.push(SplitNode { next: [first?, second?], ..split });
             }
             Part::Leaf(leaf) => {
-                let is_given = |(&label, &unused): (&u32, &u32)| {
-                    unused < UNKNOWN && (label < unused || [UNKNOWN, OUTLIER].contains(&label))
-                };
-                if !leaf.labels.iter().zip(&tree.unused).all(is_given) {
-                    return Err(damaged(
-                        row,
-                        "its label is not among those that its group has had",
-                    ));
-                }
+                check_labels(&leaf, &tree.unused, row)?;
                 tree.leaves.push(leaf);
             }
+            Part::PastBall(ball) => {
+                check_labels(&ball.leaf, &tree.unused, row)?;
+                tree.history.past_balls.push(ball);
+            }
+            Part::IdleLevel(idle) => tree.history.idle_levels.push(idle),
             Part::Anchor(Anchor { position, cell, next }) => {
                 tree.anchors.push(Anchor { position, cell, next: lead(1, next)? })
             }
@@ -309,4 +316,14 @@ fn decision_tree_of(mut items: Vec<Read>) -> Result<DecisionTree> {
         }
     }
     Ok(tree)
+}
+
+fn check_labels(leaf: &Leaf, unused: &[u32], row: usize) -> Result<()> {
+    let is_given = |(&label, &unused): (&u32, &u32)| {
+        unused < UNKNOWN && (label < unused || [UNKNOWN, OUTLIER].contains(&label))
+    };
+    match leaf.labels.iter().zip(unused).all(is_given) {
+        true => Ok(()),
+        false => Err(damaged(row, "its label is not among those that its group has had")),
+    }
 }

@@ -4,6 +4,7 @@
 //! a simple one. `assign` labels rows by a model, and `earlier` hands its labels on to a new job.
 
 mod assign;
+mod assign_options;
 mod clusters;
 mod earlier;
 pub(super) mod items;
@@ -15,8 +16,8 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use rayon::prelude::*;
 
-pub use self::assign::AssignOptions;
 pub(crate) use self::assign::Assigner;
+pub use self::assign_options::{AssignOptions, DistanceLimit, Verdict};
 pub(crate) use self::earlier::Earlier;
 use self::saved_keys::SavedKeys;
 use super::columns::coordinates::SavedAxes;
@@ -25,7 +26,8 @@ use super::metadata::{
 };
 use super::plan::schema_of;
 use super::results::{Table, model_table};
-use super::{Settings, own_name};
+use super::settings::StoredJob;
+use super::{Method, Settings, own_name};
 use crate::error::{Error, Result};
 use crate::solve::DecisionTree;
 use crate::util::parallel;
@@ -40,6 +42,7 @@ struct Saved {
     /// That of the table that it was read from.
     schema: SchemaRef,
     settings: Settings,
+    method: Method,
     axes: Option<SavedAxes>,
     keys: SavedKeys,
     groups: Vec<DecisionTree>,
@@ -79,7 +82,7 @@ trait Reader: Send {
     fn finish(self: Box<Self>) -> Result<Vec<DecisionTree>>;
 }
 
-fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<Settings> {
+fn read_settings(schema: &Schema, wanted: &str, remedy: &str) -> Result<StoredJob> {
     let stored = |key: &str| schema.metadata().get(key).map(String::as_str);
     let Some(version) = stored(VERSION_KEY) else {
         return Err(Error::data(format!(
@@ -124,7 +127,7 @@ impl Model {
     pub fn to_batches(&self) -> Result<Vec<RecordBatch>> {
         let mut schema =
             model_table::schema_like(&self.0.schema, self.0.keys.fields(), self.settings());
-        if self.has_anchors() {
+        if self.has_new_items() {
             metadata::require_second_version(&mut schema);
         }
         let mut batches = vec![RecordBatch::new_empty(schema.clone())];
@@ -150,7 +153,7 @@ impl Model {
     ) -> Result<Self> {
         let (name, is_model) = (table.name(), table == Table::Model);
         let remedy = &format!("write one with ⟦{name}=FILE.parquet⟧, or FILE.arrow");
-        let mut settings = read_settings(&schema, name, remedy)?;
+        let StoredJob { mut settings, method } = read_settings(&schema, name, remedy)?;
         settings.levels.retain(|_| is_model);
         let source = Source { schema: &schema, settings: &settings, remedy };
         let key_columns =
@@ -174,16 +177,17 @@ impl Model {
             .for_each(|decision_tree| decision_tree.prepare(settings.options.metric));
         let dim = groups.iter().find_map(DecisionTree::dim);
         let axes = serde_json::from_value(metadata::json(schema.metadata(), COORDINATES_KEY)).ok();
-        Ok(Self(Arc::new(Saved { schema, settings, axes, keys, groups, dim })))
+        Ok(Self(Arc::new(Saved { schema, settings, method, axes, keys, groups, dim })))
     }
 
     /// Whether a tree has made it.
     pub(crate) fn is_of_tree(&self) -> bool {
-        metadata::json(self.0.schema.metadata(), SETTINGS_KEY).get("tree").is_some()
+        self.0.method.is_tree()
     }
 
-    fn has_anchors(&self) -> bool {
-        self.0.groups.iter().any(|group| !group.anchors.is_empty())
+    /// Whether it has a kind of item that the first format version lacks.
+    fn has_new_items(&self) -> bool {
+        self.0.groups.iter().any(|group| group.anchors.len() + group.history.len() > 0)
     }
 
     fn key_fields(&self) -> &[FieldRef] {

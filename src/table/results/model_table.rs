@@ -1,7 +1,7 @@
 //! A model as a table, which `docs/tables.md` describes.
 //!
-//! A group's rows are its items: one for the group, then its cuts, its balls, its points and its
-//! anchors. A cut leads only to later cuts or to balls, so that no point can go round in a loop.
+//! A group's rows are its items: one for the group, then its cuts, its balls, its points, its
+//! anchors and its history. A cut leads only to later cuts or to balls, so that no point can go round in a loop.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
-use crate::solve::{DecisionTree, Leaf, Measure, Next, SplitNode, UNKNOWN};
+use crate::solve::{DecisionTree, Leaf, Measure, Next, PastBall, SplitNode, UNKNOWN};
 use crate::table::settings::own_name;
 use crate::table::{Settings, arrow_error};
 
@@ -22,6 +22,8 @@ pub(in crate::table) const NEARER: &str = "nearer";
 pub(in crate::table) const BALL: &str = "ball";
 pub(in crate::table) const POINT: &str = "point";
 pub(in crate::table) const ANCHOR: &str = "anchor";
+pub(in crate::table) const PAST: &str = "past";
+pub(in crate::table) const LEVEL: &str = "level";
 
 pub(in crate::table) fn columns() -> [(&'static str, DataType); 8] {
     let list = |item| DataType::new_list(item, true);
@@ -68,13 +70,18 @@ struct Item<'a> {
     next: [Option<u32>; 2],
 }
 
+fn ball(Leaf { labels, radius, center }: &Leaf) -> Item<'_> {
+    Item { kind: BALL, labels, center, limit: Some(*radius), ..Item::default() }
+}
+
 fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
     let number = |next| match next {
         Next::Split(split) => Some(1 + split),
         Next::Leaf(leaf) => Some(1 + tree.splits.len() as u32 + leaf),
     };
+    let DecisionTree { splits, leaves, exceptions, anchors, history, .. } = tree;
     let last =
-        (tree.splits.len() + tree.leaves.len() + tree.exceptions.len() + tree.anchors.len()) as u32;
+        (splits.len() + leaves.len() + exceptions.len() + anchors.len() + history.len()) as u32;
     let group = Item {
         kind: GROUP,
         labels: &tree.unused,
@@ -82,41 +89,45 @@ fn items(tree: &DecisionTree) -> impl Iterator<Item = Item<'_>> {
         next: [None, Some(last)],
         ..Item::default()
     };
-    let splits =
-        tree.splits.iter().map(move |SplitNode { measure, center, vector, limit, next }| {
-            let kind = match measure {
-                Measure::Projection => PLANE,
-                Measure::Distances => NEARER,
-            };
-            Item {
-                kind,
-                center,
-                vector,
-                limit: Some(*limit),
-                next: next.map(number),
-                ..Item::default()
-            }
-        });
-    let leaves = tree.leaves.iter().map(|Leaf { labels, radius, center }| Item {
-        kind: BALL,
-        labels,
-        center,
-        limit: Some(*radius),
-        ..Item::default()
+    let splits = splits.iter().map(move |SplitNode { measure, center, vector, limit, next }| {
+        let kind = match measure {
+            Measure::Projection => PLANE,
+            Measure::Distances => NEARER,
+        };
+        Item {
+            kind,
+            center,
+            vector,
+            limit: Some(*limit),
+            next: next.map(number),
+            ..Item::default()
+        }
     });
-    let exceptions = tree.exceptions.iter().map(move |(center, leaf)| Item {
+    let exceptions = exceptions.iter().map(move |(center, leaf)| Item {
         kind: POINT,
         center,
         next: [number(Next::Leaf(*leaf)), None],
         ..Item::default()
     });
-    let anchors = tree.anchors.iter().map(move |anchor| Item {
+    let anchors = anchors.iter().map(move |anchor| Item {
         kind: ANCHOR,
         center: &anchor.position,
         next: [number(anchor.next), Some(anchor.cell)],
         ..Item::default()
     });
-    [group].into_iter().chain(splits).chain(leaves).chain(exceptions).chain(anchors)
+    let past_balls = history.past_balls.iter().map(|PastBall { leaf, age, factors }| Item {
+        kind: PAST,
+        vector: factors,
+        next: [Some(*age), None],
+        ..ball(leaf)
+    });
+    let idle_levels = history.idle_levels.iter().map(|idle| Item {
+        kind: LEVEL,
+        next: [Some(idle.level), Some(idle.unused)],
+        ..Item::default()
+    });
+    let rules = splits.chain(leaves.iter().map(ball)).chain(exceptions).chain(anchors);
+    [group].into_iter().chain(rules).chain(past_balls).chain(idle_levels)
 }
 
 /// The rows of some groups. `keys` has one row for each.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, ErrorKind, Result};
 use crate::solve::{
     Balls, Breaches, Clustering, CurvePoint, DecisionTree, Description, Link, Means, SettledBy,
-    SplitRank,
+    SplitRank, even_share,
 };
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -37,6 +37,10 @@ pub(in crate::table) struct Outcome<'a> {
     pub outliers_set_cost: bool,
     /// How far the weight of a cluster is at most from the mean of them all, as a share of that.
     pub imbalance: f32,
+    /// The same for the clusters other than points that outweigh a share, if there are such.
+    pub imbalance_of_the_rest: Option<f32>,
+    /// Whether an even tree has given up the earlier borders.
+    pub is_cut_afresh: bool,
     /// Whether it has one large cluster, and others of a row or two. It is `None` for a group that is
     /// too small to tell.
     pub is_peeled: Option<bool>,
@@ -77,6 +81,14 @@ fn imbalance(weights: &[f64]) -> f64 {
     (heaviest / mean - 1.0).max(1.0 - lightest / mean)
 }
 
+/// [`Outcome::imbalance_of_the_rest`] of some clusters, the heaviest first.
+fn imbalance_of_the_rest(Balls { weights, radii, .. }: &Balls) -> Option<f64> {
+    let points = radii.iter().take_while(|&&radius| radius == 0.0).count();
+    let share = (points > 0).then(|| even_share(weights, weights.iter().sum(), weights.len()))?;
+    let heavy = weights[..points].iter().take_while(|&&weight| weight > share).count();
+    (heavy > 0).then(|| imbalance(&weights[heavy..]))
+}
+
 /// [`Outcome::is_peeled`] of clusters with these numbers of rows.
 fn is_peeled(sizes: &[u32]) -> Option<bool> {
     let rows: usize = sizes.iter().map(|&size| size as usize).sum();
@@ -101,6 +113,7 @@ impl<'a> Outcome<'a> {
         let singles = cover.clusters().filter(|ball| ball.radius == 0.0);
         self.alone = singles.map(|ball| ball.size as u64).sum();
         self.imbalance = imbalance(&cover.balls.weights) as f32;
+        self.imbalance_of_the_rest = imbalance_of_the_rest(&cover.balls).map(|part| part as f32);
         self.is_peeled = is_peeled(&cover.balls.sizes);
     }
 

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int32Array, RecordBatch, UInt32Array};
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use serde::Serialize;
 
 use super::column_list::{Column, ColumnList, Row};
 use super::model_table;
@@ -13,8 +12,8 @@ use super::outcome::Outcome;
 use crate::error::Result;
 use crate::table::metadata::{COORDINATES_KEY, Columns, require_second_version, set_json};
 use crate::table::nested::{lenient_cast, plain_field};
-use crate::table::settings::own_name;
-use crate::table::{Method, Plan, Settings, arrow_error};
+use crate::table::settings::{StoredJob, own_name};
+use crate::table::{Plan, arrow_error};
 
 /// A table with one row a group, cluster, node, value of k or item of a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,15 +81,8 @@ pub(crate) fn with_columns(
 
 impl Plan {
     fn settings_json(&self) -> String {
-        #[derive(Serialize)]
-        struct Stored<'a> {
-            #[serde(flatten)]
-            settings: &'a Settings,
-            #[serde(flatten)]
-            method: Method,
-        }
-        serde_json::to_string(&Stored { settings: &self.settings, method: self.method })
-            .unwrap_or_default()
+        let job = StoredJob { settings: self.settings.clone(), method: self.method };
+        serde_json::to_string(&job).unwrap_or_default()
     }
 
     pub fn labeled_schema(&self) -> SchemaRef {
@@ -138,12 +130,12 @@ impl<'a> TableBuilder<'a> {
                 require_second_version(&mut builder.schema);
             }
         }
-        builder.with_anchors(plan.method.is_linked())
+        builder.with_new_items(plan.method.is_linked())
     }
 
-    /// The same, for a model that has anchors if `has_anchors`. Other tables stay as they are.
-    pub fn with_anchors(mut self, has_anchors: bool) -> Self {
-        if has_anchors && self.table == Table::Model {
+    /// The same, for a model that may have items of the second format version. Other tables stay as they are.
+    pub fn with_new_items(mut self, may_have_them: bool) -> Self {
+        if may_have_them && self.table == Table::Model {
             require_second_version(&mut self.schema);
         }
         self

@@ -3,6 +3,36 @@
 use super::outcome::Outcome;
 use crate::solve::{Breach, SettledBy};
 
+/// A cluster that is farther than this part from an equal share makes its group uneven.
+const UNEVEN: f32 = 0.1;
+
+/// The uneven groups, those of them in which a point outweighs a share, and those in which the other
+/// clusters are uneven among themselves.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Unevenness {
+    pub groups: u64,
+    pub by_heavy_point: u64,
+    pub of_the_rest: u64,
+}
+
+impl Unevenness {
+    fn of(outcome: &Outcome) -> Self {
+        let by_heavy_point = outcome.imbalance > UNEVEN && outcome.imbalance_of_the_rest.is_some();
+        let of_the_rest = outcome.imbalance_of_the_rest.unwrap_or(outcome.imbalance) > UNEVEN;
+        Self {
+            groups: u64::from(by_heavy_point || of_the_rest),
+            by_heavy_point: by_heavy_point.into(),
+            of_the_rest: of_the_rest.into(),
+        }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.groups += other.groups;
+        self.by_heavy_point += other.by_heavy_point;
+        self.of_the_rest += other.of_the_rest;
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Totals {
     pub groups: u64,
@@ -35,6 +65,9 @@ pub(crate) struct Totals {
     pub split_groups: u64,
     imbalances: f64,
     pub worst_imbalance: f64,
+    pub unevenness: Unevenness,
+    /// The even trees that have given up the earlier borders.
+    pub cut_afresh: u64,
     /// The groups that only set a remote point or two apart, and all that are large enough to tell.
     pub peeled: u64,
     pub peelable: u64,
@@ -68,6 +101,8 @@ impl Totals {
         self.split_groups += u64::from(outcome.clusters > 1);
         self.imbalances += f64::from(outcome.imbalance);
         self.worst_imbalance = self.worst_imbalance.max(outcome.imbalance.into());
+        self.unevenness.add(Unevenness::of(outcome));
+        self.cut_afresh += u64::from(outcome.is_cut_afresh);
         self.peeled += u64::from(outcome.is_peeled == Some(true));
         self.peelable += u64::from(outcome.is_peeled.is_some());
     }
@@ -96,6 +131,8 @@ impl Totals {
         self.split_groups += other.split_groups;
         self.imbalances += other.imbalances;
         self.worst_imbalance = self.worst_imbalance.max(other.worst_imbalance);
+        self.unevenness.add(other.unevenness);
+        self.cut_afresh += other.cut_afresh;
         self.peeled += other.peeled;
         self.peelable += other.peelable;
     }
