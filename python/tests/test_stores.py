@@ -178,6 +178,31 @@ def test_every_input_and_output_gives_the_bytes_of_local_files(store, cities):
         assert_same(store, line)
 
 
+@pytest.mark.parametrize("is_first_night", [False, True])
+@pytest.mark.parametrize("moment", ["while it works", "after its last look"])
+def test_a_model_that_another_run_has_replaced_stays(store, is_first_night, moment):
+    line = f"cluster {CITIES} {JOB} --model @/m.parquet --keep-labels @/m.parquet"
+    if not is_first_night:
+        store.run(f"{line} -o first.parquet")
+
+    def replace(method, path):
+        name = "m.parquet" if moment == "after its last look" else "o.parquet"
+        if method == "PUT" and name in path:
+            store.put("m.parquet", b"of another run")
+
+    store.proxy.trouble = replace
+    assert "m.parquet: another run" in store.run(f"{line} -o @/o.parquet", 1)
+    assert store.names() == ["m.parquet"] and store.get("m.parquet") == b"of another run"
+    assert store.scheme != "s3" or store.uploads() == []
+
+
+def test_a_store_without_conditional_writes_still_takes_a_model(s3):
+    s3.variables["AWS_CONDITIONAL_PUT"] = "disabled"
+    for _ in range(2):
+        s3.run(f"cluster {CITIES} {JOB} --model @/m.arrow --keep-labels @/m.arrow -o o.parquet")
+    assert s3.names() == ["m.arrow"] and s3.uploads() == []
+
+
 def test_a_large_object_goes_by_ranges_and_parts_through_trouble(store, large):
     Path("in.parquet").write_bytes(large)
     store.put("in.parquet", large)

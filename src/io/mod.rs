@@ -1,5 +1,6 @@
 //! Files: formats, datasets, spilling and atomic output. Nothing here knows geometry.
 
+pub(crate) mod checksum;
 mod format;
 pub(crate) mod input;
 pub(crate) mod output;

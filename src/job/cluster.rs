@@ -16,6 +16,7 @@ use super::{Job, Progress, Summary, if_unchanged, learn, models, plot, slow_grou
 use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Staged, Writer, Written};
+use crate::io::place::Version;
 use crate::io::{Format, SpillFile, failure, is_stdout, place};
 use crate::table::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
 use crate::table::model::Earlier;
@@ -29,6 +30,8 @@ struct Prepared<'a> {
     dataset: &'a Dataset,
     plan: &'a Plan,
     earlier: Option<&'a Earlier>,
+    /// The version of the earlier model, if the job's own replaces that.
+    replaced: Option<Version>,
     rows: &'a RowFiles<'a>,
     /// The tables besides the labelled rows, and their files, of which the statistics come last.
     /// One more table follows for the shapes.
@@ -105,7 +108,7 @@ impl Job {
                     .map_err(|error| error.at(dataset.name()))?;
                 learn(&dataset, &mut plan.inputs)?;
                 plan.warnings().iter().for_each(warn);
-                let earlier = self.earlier(&plan, &targets)?;
+                let (earlier, replaced) = self.earlier(&plan, &targets)?;
                 let mut builders = Vec::new();
                 for &(table, path) in &tables {
                     let builder = TableBuilder::new(
@@ -134,6 +137,7 @@ impl Job {
                     dataset: &dataset,
                     plan: &plan,
                     earlier: earlier.as_ref(),
+                    replaced,
                     rows: &rows,
                     tables: builders,
                     paths,
@@ -147,19 +151,23 @@ impl Job {
         )
     }
 
-    /// The model whose labels are to be kept. Of the job's `targets` only its model may replace it.
-    fn earlier(&self, plan: &Plan, targets: &[&Path]) -> Result<Option<Earlier>> {
-        let Some(path) = self.keep_labels.as_deref() else { return Ok(None) };
+    /// The model whose labels are to be kept, as [`models::read_earlier`] gives it. Of the job's `targets`
+    /// only its model may replace it.
+    fn earlier(
+        &self,
+        plan: &Plan,
+        targets: &[&Path],
+    ) -> Result<(Option<Earlier>, Option<Version>)> {
+        let Some(path) = self.keep_labels.as_deref() else { return Ok((None, None)) };
         let others: Vec<&Path> = targets
             .iter()
             .copied()
             .filter(|&target| Some(target) != self.model.as_deref())
             .collect();
         protect_inputs(&others, [path].into_iter())?;
-        let model = models::read_earlier(path, self.model.as_deref())?;
-        model
-            .map(|model| Earlier::new(model, plan).map_err(|error| error.at(path.display())))
-            .transpose()
+        let (model, version) = models::read_earlier(path, self.model.as_deref())?;
+        let earlier = model.map(|model| Earlier::new(model, plan)).transpose();
+        Ok((earlier.map_err(|error| error.at(path.display()))?, version))
     }
 }
 
@@ -242,12 +250,14 @@ impl<'a> Prepared<'a> {
             (Box::new(Scan::new(dataset, inputs.columns.clone(), wave_bytes, convert)), None)
         };
         let rows = RowWriter::new(self.rows, &inputs.columns, wave_bytes, held)?;
-        let tables = self
-            .tables
-            .iter()
-            .zip(&self.paths)
-            .map(|(table, path)| Writer::create(path, &table.schema, compression));
-        let tables = tables.collect::<Result<_>>()?;
+        let create = |(builder, path): (&TableBuilder, &&Path)| match builder.table == Table::Model
+        {
+            true => {
+                Writer::create_guarded(path, &builder.schema, compression, self.replaced.clone())
+            }
+            false => Writer::create(path, &builder.schema, compression),
+        };
+        let tables = self.tables.iter().zip(&self.paths).map(create).collect::<Result<_>>()?;
         let shapes = self.shapes.as_ref().map(|shapes| shapes.create(compression)).transpose()?;
         self.rows_done.store(0, Ordering::Relaxed);
         progress(0, dataset.rows());

@@ -6,7 +6,8 @@ use super::{if_unchanged, warn};
 use crate::error::{Error, Result};
 use crate::io::input::{Dataset, Request};
 use crate::io::output::{Writer, Written};
-use crate::io::{Format, is_stdout, place};
+use crate::io::place::Version;
+use crate::io::{Format, checksum, is_stdout, place};
 use crate::table::results::Table;
 use crate::table::{Model, Warning};
 
@@ -35,22 +36,30 @@ pub(super) fn read(path: &Path, table: Table) -> Result<(Model, Vec<PathBuf>)> {
         added: &[],
         targets: &[],
     };
+    let verify = |path: &Path| checksum::verify(path).map_err(|error| error.at(path.display()));
+    // A file is verified before its footer is trusted. A folder or a pattern must be opened first.
+    verify(path)?;
     let saved = Dataset::open(&[path.into()], request)?;
+    saved.paths().filter(|&file| file != path).try_for_each(verify)?;
     let model = Model::read(table, saved.schema.clone(), saved.batches(BYTES_AT_ONCE));
     let model = if_unchanged(&[&saved], model.map_err(|error| error.at(saved.name())))?;
     Ok((model, saved.paths().map(Into::into).collect()))
 }
 
-/// The model whose labels are to be kept. It may be missing if it is the one that the job writes.
-pub(super) fn read_earlier(path: &Path, written: Option<&Path>) -> Result<Option<Model>> {
-    if written.is_some_and(|written| place::resolve(written) == place::resolve(path))
-        && !place::exists(path)?
-    {
+/// The model whose labels are to be kept. If it is also the one that the job writes, it may be missing, and
+/// this also gives the version that the job may replace.
+pub(super) fn read_earlier(
+    path: &Path,
+    written: Option<&Path>,
+) -> Result<(Option<Model>, Option<Version>)> {
+    let is_written = written.is_some_and(|written| place::resolve(written) == place::resolve(path));
+    let version = is_written.then(|| Version::of(path)).transpose()?;
+    if version == Some(Version::Missing) {
         let message = format!("{} does not exist yet, so the labels begin afresh", path.display());
         warn(&Warning::new("keep_labels", message));
-        return Ok(None);
+        return Ok((None, version));
     }
-    read(path, Table::Model).map(|found| Some(found.0))
+    Ok((Some(read(path, Table::Model)?.0), version))
 }
 
 fn with_store_of<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -62,7 +71,7 @@ impl Model {
     /// may be a URL, as for `msr`.
     ///
     /// # Errors
-    /// If it cannot be read, or as [`Self::from_batches`].
+    /// If it cannot be read or does not match its checksum, or as [`Self::from_batches`].
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = &place::parse(path.as_ref())?;
         with_store_of(path, || read(path, Table::Model)).map(|found| found.0)
@@ -77,7 +86,7 @@ impl Model {
         check_name(path, "a model")?;
         Writer::check(path, &batches[0].schema())?;
         with_store_of(path, || {
-            let mut writer = Writer::create(path, &batches[0].schema(), None)?;
+            let mut writer = Writer::create_guarded(path, &batches[0].schema(), None, None)?;
             batches[1..].iter().try_for_each(|batch| writer.write(batch))?;
             Written { folder: None, files: Vec::from_iter(writer.finish()?) }.commit().map(drop)
         })

@@ -4,7 +4,6 @@ use std::fs::{File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
-use std::time::SystemTime;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
@@ -19,7 +18,7 @@ use super::locate::Located;
 use super::request::Request;
 use crate::error::{Error, ErrorKind, Result};
 
-use crate::io::place::{self, SharedFile};
+use crate::io::place::{self, FileVersion, SharedFile};
 use crate::io::spill::{temporary_failure, temporary_file};
 use crate::io::{Batches, failure, guarded};
 use crate::lock::locked;
@@ -54,32 +53,9 @@ pub(in crate::io) struct DataFile {
     /// The copy of a pipe, or an object of a store.
     copy: Option<SharedFile>,
     /// `None` for those two. Each pass opens a file anew, so that a dataset can have any number.
-    version: Option<Version>,
+    version: Option<FileVersion>,
     /// How its Delta table has it, unless that is as it is stored.
     view: Option<View>,
-}
-
-/// What changes when a file is written or replaced.
-#[derive(Clone, Copy, PartialEq)]
-struct Version {
-    len: u64,
-    modified: Option<SystemTime>,
-    /// The inode and its time of change, which unlike `modified` a writer cannot set back.
-    #[cfg(unix)]
-    inode: (u64, i64, i64),
-}
-
-impl Version {
-    fn of(file: &Metadata) -> Self {
-        #[cfg(unix)]
-        use std::os::unix::fs::MetadataExt;
-        Self {
-            len: file.len(),
-            modified: file.modified().ok(),
-            #[cfg(unix)]
-            inode: (file.ino(), file.ctime(), file.ctime_nsec()),
-        }
-    }
 }
 
 fn changed() -> Error {
@@ -149,7 +125,7 @@ impl DataFile {
             .transpose()
             .map_err(failure)?;
         let found = file.as_ref().map(File::metadata).transpose().map_err(failure)?;
-        let version = found.filter(Metadata::is_file).as_ref().map(Version::of);
+        let version = found.filter(Metadata::is_file).as_ref().map(FileVersion::of);
         let (mut handle, bytes): (Option<SharedFile>, ByteStream) = match (file, object.clone()) {
             (_, Some(object)) => (Some(object.clone()), Box::new(object)),
             (Some(file), _) if version.is_some() => {
@@ -232,7 +208,7 @@ impl DataFile {
 
     /// Fails if it is no longer the file that was first opened.
     pub(super) fn check_unchanged(&self) -> Result<()> {
-        let now = || self.path.metadata().ok().as_ref().map(Version::of);
+        let now = || self.path.metadata().ok().as_ref().map(FileVersion::of);
         if self.version.is_none() || self.version == now() {
             Ok(())
         } else {
@@ -245,7 +221,7 @@ impl DataFile {
             return Ok(copy.clone());
         }
         let file = File::open(&self.path).map_err(failure)?;
-        if Some(Version::of(&file.metadata().map_err(failure)?)) != self.version {
+        if Some(FileVersion::of(&file.metadata().map_err(failure)?)) != self.version {
             return Err(changed());
         }
         SharedFile::new(file).map_err(failure)

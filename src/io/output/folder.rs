@@ -65,7 +65,7 @@ impl Folder {
     pub fn stage(&mut self, name: &Path) -> Result<Staged> {
         let path = place::join(&self.path, name);
         let medium = if let Some(stores) = place::stores(&path) {
-            let upload = begin_upload(stores, &path)?;
+            let upload = begin_upload(stores, &path, None)?;
             self.leftovers.uploads.push(upload.clone());
             if self.names.is_empty() {
                 // A bucket that cannot be written fails the job before its work.

@@ -14,6 +14,7 @@ mod written;
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_ipc::CompressionType;
@@ -29,8 +30,11 @@ use self::parquet::ParquetWriter;
 pub(crate) use self::parquet::{GEOPARQUET_VERSION, ParquetCopy};
 pub(crate) use self::staged::{Staged, abandon_and_exit};
 pub(crate) use self::written::Written;
-use super::{Compression, Format, failure, guarded, is_stdout};
+use super::place::Version;
+use super::{Compression, Format, checksum, failure, guarded, is_stdout};
 use crate::error::{Error, Result};
+use crate::lock::locked;
+use crate::table::metadata::CHECKSUM_KEY;
 use crate::table::nested;
 
 type Bytes = Box<dyn Write + Send>;
@@ -114,6 +118,15 @@ impl Encoder {
         }
     }
 
+    /// Puts a blank stamp in the footer, if the format has one.
+    fn add_stamp(&mut self) {
+        match self {
+            Self::IpcFile(file) => file.write_metadata(CHECKSUM_KEY, checksum::BLANK),
+            Self::Parquet(parquet) => parquet.add_to_footer(CHECKSUM_KEY, checksum::BLANK),
+            Self::IpcStream(_) | Self::Spooled(..) | Self::Csv(_) => {}
+        }
+    }
+
     fn finish(self) -> Result<()> {
         match self {
             Self::IpcFile(mut file) => file.finish().and_then(|()| file.flush()).map_err(failure),
@@ -160,6 +173,20 @@ impl Writer {
         )
     }
 
+    /// For a file that later runs rely on. It gets a checksum, and given a version it replaces no other.
+    pub fn create_guarded(
+        path: &Path,
+        schema: &SchemaRef,
+        compression: Option<Compression>,
+        replaces: Option<Version>,
+    ) -> Result<Self> {
+        let mut staged = Staged::replacing(path, replaces)?;
+        staged.stamp = Some(Arc::default());
+        let mut writer = Self::new(Some(staged), Format::of(path)?, schema, compression)?;
+        writer.encoder.add_stamp();
+        Ok(writer)
+    }
+
     /// Without a file it writes to standard output.
     pub fn new(
         staged: Option<Staged>,
@@ -187,7 +214,16 @@ impl Writer {
 
     /// Completes the file, which is then ready for [`Written::commit`].
     pub fn finish(self) -> Result<Option<Staged>> {
+        let stamped =
+            self.staged.as_ref().and_then(|file| Some((file.stamp.as_ref()?, &file.medium)));
+        if let Some((stamp, _)) = stamped {
+            locked(stamp).end = Some(Vec::new());
+        }
         guarded(|| self.encoder.finish()).map_err(|error| error.at(&self.context))?;
+        if let Some((stamp, medium)) = stamped {
+            let stamp = std::mem::take(&mut *locked(stamp));
+            stamp.finish(medium.clone()).map_err(|error| failure(error).at(&self.context))?;
+        }
         Ok(self.staged)
     }
 }

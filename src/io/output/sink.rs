@@ -3,10 +3,12 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::splice::Splice;
+use crate::io::checksum::Checksum;
 use crate::io::place::Upload;
+use crate::lock::locked;
 
 #[derive(Clone)]
 pub(super) enum Medium {
@@ -14,8 +16,33 @@ pub(super) enum Medium {
     Object(Arc<dyn Upload>),
 }
 
+/// A file on its way to a checksum.
+#[derive(Default)]
+pub(super) struct Stamping {
+    checksum: Checksum,
+    /// Once it is set, the remaining bytes wait here for the stamp.
+    pub end: Option<Vec<u8>>,
+}
+
+impl Stamping {
+    fn write(&mut self, bytes: &[u8], medium: &mut Medium) -> io::Result<usize> {
+        match &mut self.end {
+            Some(end) => end.write(bytes),
+            None => medium.write_all(bytes).and_then(|()| self.checksum.write(bytes)),
+        }
+    }
+
+    pub fn finish(self, mut medium: Medium) -> io::Result<()> {
+        let mut end = self.end.unwrap_or_default();
+        self.checksum.stamp(&mut end)?;
+        medium.write_all(&end)
+    }
+}
+
 pub(crate) struct Sink {
     medium: Medium,
+    /// A file with a checksum has no splices.
+    stamp: Option<Arc<Mutex<Stamping>>>,
     /// While there is a buffer here, what is written waits in it, where it can still be changed.
     pub(super) held: Option<Vec<u8>>,
     /// The number of bytes that it has been given.
@@ -25,14 +52,15 @@ pub(crate) struct Sink {
 }
 
 impl Sink {
-    pub(super) fn new(medium: Medium) -> Self {
-        Self { medium, held: None, position: 0, splices: VecDeque::new() }
+    pub(super) fn new(medium: Medium, stamp: Option<Arc<Mutex<Stamping>>>) -> Self {
+        Self { medium, stamp, held: None, position: 0, splices: VecDeque::new() }
     }
 
     fn pass_on(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match (&mut self.held, &mut self.medium) {
+        match (&mut self.held, &self.stamp) {
             (Some(held), _) => held.write(bytes),
-            (_, medium) => medium.write(bytes),
+            (None, Some(stamp)) => locked(stamp).write(bytes, &mut self.medium),
+            (None, None) => self.medium.write(bytes),
         }
     }
 }

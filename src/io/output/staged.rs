@@ -1,16 +1,17 @@
 //! Outputs that nobody sees until all of them are whole: a local one has a hidden name until then,
 //! and an object is an upload that has not been completed.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 use hashbrown::HashSet;
 
-use super::sink::{Medium, Sink};
+use super::sink::{Medium, Sink, Stamping};
 use crate::error::{Error, ErrorKind, Result};
-use crate::io::place::{self, Sent, Upload, resolve};
+use crate::io::place::{self, Sent, Upload, Version, resolve};
 use crate::lock::locked;
 use crate::per_process::PerProcess;
 
@@ -106,6 +107,22 @@ pub(super) fn sync_names(folder: &Path) {
     _ = File::open(folder).and_then(|folder| folder.sync_all());
 }
 
+/// An advisory lock on a folder, if the system has those. A run holds it only for some renames. Whoever
+/// holds it for longer is no such run, and may be the script that has started this one.
+fn lock_folder(folder: &Path) -> Option<File> {
+    const TRIES: usize = 500;
+    const PAUSE: Duration = Duration::from_millis(10);
+    let folder = File::open(folder).ok()?;
+    for _ in 0..TRIES {
+        match folder.try_lock() {
+            Ok(()) => return Some(folder),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(PAUSE),
+            Err(TryLockError::Error(_)) => break,
+        }
+    }
+    None
+}
+
 fn sync_file(file: &File) -> io::Result<()> {
     match file.sync_all() {
         // On macOS that call also empties the drive's cache, which a network share refuses.
@@ -122,30 +139,45 @@ pub(crate) struct Staged {
     pub(super) medium: Medium,
     /// Empty for a file of a folder, which sees to those itself.
     leftovers: Leftovers,
+    /// The version of the target that the job has read, if it may replace no other.
+    replaces: Option<Version>,
+    /// Only for a file that gets a checksum.
+    pub(super) stamp: Option<Arc<Mutex<Stamping>>>,
 }
 
 impl Staged {
     pub fn create(path: &Path) -> Result<Self> {
-        let Some(stores) = place::stores(path) else {
+        Self::replacing(path, None)
+    }
+
+    /// With a version, the job fails if that is no longer what the path has when the file is complete.
+    pub(super) fn replacing(path: &Path, replaces: Option<Version>) -> Result<Self> {
+        let mut leftovers = Leftovers::default();
+        let medium = if let Some(stores) = place::stores(path) {
+            let upload = begin_upload(stores, path, replaces.as_ref())?;
+            leftovers.uploads.push(upload.clone());
+            Medium::Object(upload)
+        } else {
             // An ordinary file, so that it gets the permissions that the user's umask gives.
             let (file, hidden) = make_hidden(&resolve(path), |path| File::create_new(path))
                 .map_err(|error| unwritable(path, error))?;
-            let leftovers = Leftovers { paths: vec![hidden], ..Leftovers::default() };
-            return Ok(Self { path: path.into(), medium: Medium::File(Arc::new(file)), leftovers });
+            leftovers.paths.push(hidden);
+            Medium::File(Arc::new(file))
         };
-        let upload = begin_upload(stores, path)?;
-        let leftovers = Leftovers { uploads: vec![upload.clone()], ..Leftovers::default() };
-        let staged = Self { path: path.into(), medium: Medium::Object(upload), leftovers };
-        // A bucket that cannot be written fails the job before its work.
-        staged.sync()().map(|()| staged)
+        let staged = Self { path: path.into(), medium, leftovers, replaces, stamp: None };
+        if place::is_remote(path) {
+            // A bucket that cannot be written fails the job before its work.
+            staged.sync()()?;
+        }
+        Ok(staged)
     }
 
     pub(super) fn in_folder(path: PathBuf, medium: Medium) -> Self {
-        Self { path, medium, leftovers: Leftovers::default() }
+        Self { path, medium, leftovers: Leftovers::default(), replaces: None, stamp: None }
     }
 
     pub fn writer(&self) -> Sink {
-        Sink::new(self.medium.clone())
+        Sink::new(self.medium.clone(), self.stamp.clone())
     }
 
     /// What to say before an error in writing it.
@@ -160,6 +192,21 @@ impl Staged {
                 let synced = sync_file(file).map_err(|error| unwritable(&self.path, error));
                 Box::new(|| synced)
             }
+        }
+    }
+
+    pub(super) fn is_conditional(&self) -> bool {
+        self.replaces.is_some()
+    }
+
+    /// Fails if the target is not the version that it may replace. Other runs cannot get past this for a
+    /// local file while the returned lock lives.
+    pub(super) fn claim(&self) -> Result<Option<File>> {
+        let is_local = matches!(self.medium, Medium::File(_));
+        let lock = is_local.then(|| lock_folder(resolve(&self.path).parent()?)).flatten();
+        match self.replaces == Some(Version::of(&self.path)?) {
+            true => Ok(lock),
+            false => Err(place::replaced(&self.path)),
         }
     }
 
@@ -178,9 +225,13 @@ impl Staged {
     }
 }
 
-pub(super) fn begin_upload(stores: &dyn place::Stores, path: &Path) -> Result<Arc<dyn Upload>> {
+pub(super) fn begin_upload(
+    stores: &dyn place::Stores,
+    path: &Path,
+    replaces: Option<&Version>,
+) -> Result<Arc<dyn Upload>> {
     let mut pending = pending();
-    stores.upload(path).inspect(|upload| pending.uploads.push(upload.clone()))
+    stores.upload(path, replaces).inspect(|upload| pending.uploads.push(upload.clone()))
 }
 
 impl Drop for Staged {

@@ -14,15 +14,19 @@ pub(crate) struct Written {
 }
 
 impl Written {
-    /// Makes sure that all have arrived, and then shows them in order, the folder first. Returns
-    /// their names.
+    /// Makes sure that all have arrived, and then shows them: a file that may replace only one version, so
+    /// that nothing is shown if it cannot; the folder; and the other files in order. Returns their names.
     pub fn commit(self) -> Result<Vec<PathBuf>> {
         wait_for_all(self.files.iter().map(Staged::sync))?;
         let earlier = self.folder.as_ref().map(Folder::prepare).transpose()?.unwrap_or_default();
         {
+            let (conditional, others): (Vec<&Staged>, Vec<&Staged>) =
+                self.files.iter().partition(|file| file.is_conditional());
+            let _locks = conditional.iter().map(|file| file.claim()).collect::<Result<Vec<_>>>()?;
             let _no_signal = pending();
+            conditional.into_iter().try_for_each(Staged::publish)?;
             self.folder.iter().try_for_each(|folder| folder.publish(&earlier))?;
-            self.files.iter().try_for_each(Staged::publish)?;
+            others.into_iter().try_for_each(Staged::publish)?;
         }
         Ok(self
             .folder

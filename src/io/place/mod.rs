@@ -6,6 +6,7 @@ mod cloud;
 mod keys;
 mod shared_file;
 mod spelling;
+mod version;
 
 use std::fs::File;
 use std::io;
@@ -16,6 +17,8 @@ pub(super) use self::keys::HERE;
 pub(super) use self::shared_file::{SharedFile, read_at, write_at};
 use self::spelling::Url;
 pub(crate) use self::spelling::{parse, split_url};
+pub(crate) use self::version::Version;
+pub(super) use self::version::{FileVersion, replaced};
 use super::failure;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -63,7 +66,11 @@ pub(super) trait Stores: Sync {
     fn expect(&self, paths: &[&Path]);
     fn check_unchanged(&self, paths: &[&Path]) -> Result<()>;
 
-    fn upload(&self, path: &Path) -> Result<Arc<dyn Upload>>;
+    /// It asks the store, whatever it remembers.
+    fn version(&self, path: &Path) -> Result<Version>;
+
+    /// With `replaces`, the upload is completed only if that is still there, as far as the store can tell.
+    fn upload(&self, path: &Path, replaces: Option<&Version>) -> Result<Arc<dyn Upload>>;
     fn put_empty(&self, path: &Path) -> Result<()>;
     fn delete(&self, path: &Path) -> Sent;
 }
@@ -138,14 +145,6 @@ pub(crate) fn with_stores<T>(
 
 pub(super) fn unlistable(path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Io, format!("cannot read {}: {reason}", path.display()))
-}
-
-/// Whether there is a file. It fails where that cannot be told.
-pub(crate) fn exists(path: &Path) -> Result<bool> {
-    match stores(path) {
-        Some(stores) => Ok(stores.object(path)?.is_some()),
-        None => path.try_exists().map_err(|error| unlistable(path, error)),
-    }
 }
 
 /// The size of a file; `None` for a folder, or where nothing can be found.

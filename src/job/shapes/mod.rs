@@ -153,7 +153,7 @@ impl<'a> Shapes<'a> {
 
     pub fn create(&self, compression: Option<Compression>) -> Result<ShapeWriter<'a>> {
         let file = match self.format {
-            MapFormat::GeoJson => File::GeoJson(GeoJsonWriter::create(self.path)?),
+            MapFormat::GeoJson => File::GeoJson(Box::new(GeoJsonWriter::create(self.path)?)),
             MapFormat::GeoParquet => {
                 File::GeoParquet(Box::new(Writer::create(self.path, &self.schema, compression)?))
             }
@@ -196,7 +196,7 @@ impl<'a> Shapes<'a> {
 }
 
 enum File {
-    GeoJson(GeoJsonWriter),
+    GeoJson(Box<GeoJsonWriter>),
     GeoParquet(Box<Writer>),
 }
 

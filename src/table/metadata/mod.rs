@@ -22,13 +22,21 @@ pub(crate) const SETTINGS_KEY: &str = "minsumradius.settings";
 pub(crate) const TABLE_KEY: &str = "minsumradius.table";
 pub(crate) const COORDINATES_KEY: &str = "minsumradius.coordinates";
 pub(crate) const FILE_KEY: &str = "minsumradius.file";
+/// It belongs to one file, and not to its table.
+pub(crate) const CHECKSUM_KEY: &str = "minsumradius.checksum";
 
 pub(crate) const EXTENSION_NAME: &str = "ARROW:extension:name";
 pub(crate) const EXTENSION_METADATA: &str = "ARROW:extension:metadata";
 
 /// Descriptions that we do not rewrite, and that would be false of a table with more columns.
-const STALE_KEYS: [&str; 5] =
-    ["parquet.avro.schema", "avro.schema", "iceberg.schema", COORDINATES_KEY, FILE_KEY];
+const STALE_KEYS: [&str; 6] = [
+    "parquet.avro.schema",
+    "avro.schema",
+    "iceberg.schema",
+    COORDINATES_KEY,
+    FILE_KEY,
+    CHECKSUM_KEY,
+];
 
 /// A Parquet type that an Arrow type does not tell. It is noted in the field's metadata on reading,
 /// so that the column is written as it came. The note itself is never written.

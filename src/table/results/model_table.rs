@@ -11,6 +11,7 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use crate::error::Result;
 use crate::solve::{DecisionTree, Leaf, Measure, Next, PastBall, SplitNode, UNKNOWN};
+use crate::table::metadata::CHECKSUM_KEY;
 use crate::table::settings::own_name;
 use crate::table::{Settings, arrow_error};
 
@@ -53,10 +54,9 @@ pub(in crate::table) fn schema_like(
     keys: &[FieldRef],
     settings: &Settings,
 ) -> SchemaRef {
-    Arc::new(Schema::new_with_metadata(
-        [keys, &fields(settings)].concat(),
-        other.metadata().clone(),
-    ))
+    let mut metadata = other.metadata().clone();
+    metadata.remove(CHECKSUM_KEY);
+    Arc::new(Schema::new_with_metadata([keys, &fields(settings)].concat(), metadata))
 }
 
 /// One row. What its kind does not have is empty.

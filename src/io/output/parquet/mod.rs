@@ -277,6 +277,11 @@ impl ParquetWriter {
         group.close().map(drop).map_err(failure)
     }
 
+    /// The entry is not in the Arrow schema, so tools that read the table do not take it for part of that.
+    pub fn add_to_footer(&mut self, key: &str, value: &str) {
+        self.file.append_key_value_metadata(KeyValue::new(key.into(), value.to_owned()));
+    }
+
     pub fn finish(mut self) -> Result<()> {
         if self.rows > 0 {
             self.end_row_group()?;

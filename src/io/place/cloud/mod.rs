@@ -24,7 +24,7 @@ use self::client::{Address, CLIENTS, Purpose};
 use self::listing::{Extent, Listing, list, list_each};
 use self::requests::{FAILURE, Pending, in_turn, ready, start, wait};
 use self::upload::{Room, Upload};
-use super::{Denied, Level, Object as _, Sent, Stores, ancestors};
+use super::{Denied, Level, Object as _, Sent, Stores, Version, ancestors};
 use crate::error::{Error, Result};
 use crate::lock::locked;
 use crate::per_process::PerProcess;
@@ -76,6 +76,15 @@ impl Known {
 static KNOWN: PerProcess<Mutex<Known>> = PerProcess::new(Mutex::default);
 static ROOM: PerProcess<Mutex<Room>> = PerProcess::new(|| Mutex::new(Room::new(0)));
 
+fn head(own: Address) -> Result<Option<ObjectMeta>> {
+    wait(start(async move {
+        match own.client.head(&own.key).await {
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            found => found.map(Some).map_err(|error| own.failure("read", &error)),
+        }
+    }))
+}
+
 pub(super) struct Cloud;
 
 impl Stores for Cloud {
@@ -111,13 +120,7 @@ impl Stores for Cloud {
         if address.key.as_ref().is_empty() {
             return Ok(None);
         }
-        let own = address.clone();
-        let found = wait(start(async move {
-            match own.client.head(&own.key).await {
-                Err(object_store::Error::NotFound { .. }) => Ok(None),
-                found => found.map(Some).map_err(|error| own.failure("read", &error)),
-            }
-        }))?;
+        let found = head(address.clone())?;
         Ok(found.map(|found| locked(&KNOWN).add(&address, &found) as _))
     }
 
@@ -200,8 +203,16 @@ impl Stores for Cloud {
         asked.into_iter().try_for_each(|answer| wait(answer).map(drop))
     }
 
-    fn upload(&self, path: &Path) -> Result<Arc<dyn super::Upload>> {
-        Ok(Arc::new(Upload::begin(path, locked(&ROOM).clone())?))
+    fn version(&self, path: &Path) -> Result<Version> {
+        odd_keys::check(path)?;
+        let found = head(Address::of(path, Purpose::Answers)?)?;
+        let version =
+            |found: ObjectMeta| Version::Object { tag: found.e_tag, generation: found.version };
+        Ok(found.map_or(Version::Missing, version))
+    }
+
+    fn upload(&self, path: &Path, replaces: Option<&Version>) -> Result<Arc<dyn super::Upload>> {
+        Ok(Arc::new(Upload::begin(path, replaces, locked(&ROOM).clone())?))
     }
 
     fn put_empty(&self, path: &Path) -> Result<()> {

@@ -1,4 +1,5 @@
-//! Writes an object in parts, which go up while the job goes on.
+//! Writes an object in parts, which go up while the job goes on. An object that may replace only one
+//! version goes up whole at the end, since only such a write takes a condition in every store.
 
 use std::io;
 use std::path::Path;
@@ -7,18 +8,21 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use object_store::multipart::PartId;
+use object_store::{PutMode, PutPayload, UpdateVersion};
 use tokio::sync::Semaphore;
 
 use super::client::{Address, Purpose};
 use super::requests::{Pending, block_on, in_turn, noted, start, wait};
 use crate::error::{Error, Result};
-use crate::io::place::{self, Sent};
+use crate::io::place::{self, Sent, Version};
 use crate::lock::locked;
 
 /// Stores take 10,000 parts of 5 MiB to 5 GiB. Ours double after every so many, which allows
 /// terabytes, and below some gigabytes still suits the stores that want equal parts.
 const FIRST_PART_BYTES: usize = 8 << 20;
 const PARTS_OF_ONE_SIZE: usize = 1000;
+/// A larger object goes up in parts, without its condition. A higher limit holds more of it in memory.
+const MOST_WHOLE_BYTES: usize = 1 << 30;
 /// Giving up must not take long, whatever has become of the store.
 const ABORT_TIME: Duration = Duration::from_secs(10);
 
@@ -43,6 +47,8 @@ impl Room {
 #[derive(Default)]
 struct State {
     buffer: Vec<u8>,
+    /// While there is one, the buffer has all of the object.
+    condition: Option<PutMode>,
     parts: Vec<Pending<PartId>>,
     /// How many of them are known to have arrived.
     arrived: usize,
@@ -58,8 +64,35 @@ pub(super) struct Upload {
     state: Mutex<State>,
 }
 
+/// The condition that a version is still there, if the store has named it.
+fn condition_of(version: &Version) -> Option<PutMode> {
+    match version.clone() {
+        Version::Missing => Some(PutMode::Create),
+        Version::Object { tag: e_tag @ Some(_), generation: version } => {
+            Some(PutMode::Update(UpdateVersion { e_tag, version }))
+        }
+        Version::Object { .. } | Version::File(_) => None,
+    }
+}
+
+/// Writes a whole object on a condition, or without it in a store that has no conditional writes.
+async fn put_if(own: &Address, bytes: PutPayload, condition: PutMode) -> Result<()> {
+    use object_store::Error::{AlreadyExists, NotImplemented, Precondition};
+    let put = |mode: PutMode| in_turn(own.client.put_opts(&own.key, bytes.clone(), mode.into()));
+    let outcome = match put(condition).await {
+        Err(Precondition { .. } | AlreadyExists { .. }) => return Err(place::replaced(&own.path)),
+        Err(NotImplemented { .. }) => put(PutMode::Overwrite).await,
+        Err(error) if error.to_string().contains("status code: 501") => {
+            put(PutMode::Overwrite).await
+        }
+        outcome => outcome,
+    };
+    outcome.map(drop).map_err(|error| own.failure("write", &error))
+}
+
 impl Upload {
-    pub fn begin(path: &Path, room: Room) -> Result<Self> {
+    /// Even for a whole object it begins an upload in parts, which shows early whether it may write.
+    pub fn begin(path: &Path, replaces: Option<&Version>, room: Room) -> Result<Self> {
         let (answers, patient) =
             (Address::of(path, Purpose::Answers)?, Address::of(path, Purpose::Parts)?);
         let own = answers.clone();
@@ -69,7 +102,8 @@ impl Upload {
                 .await
                 .map_err(|error| own.failure("write", &error))
         }));
-        Ok(Self { answers, patient, id, room, state: Mutex::default() })
+        let state = State { condition: replaces.and_then(condition_of), ..State::default() };
+        Ok(Self { answers, patient, id, room, state: Mutex::new(state) })
     }
 
     /// Sends a part as soon as there is room for it. The state is not locked meanwhile, so that a
@@ -102,6 +136,18 @@ impl Upload {
 
 impl place::Upload for Upload {
     fn write(&self, mut bytes: &[u8]) -> io::Result<()> {
+        let mut state = locked(&self.state);
+        if state.condition.is_some() {
+            state.buffer.extend_from_slice(bytes);
+            if state.buffer.len() <= MOST_WHOLE_BYTES {
+                return Ok(());
+            }
+            state.condition = None;
+            let all = std::mem::take(&mut state.buffer);
+            drop(state);
+            return self.write(&all);
+        }
+        drop(state);
         while !bytes.is_empty() {
             let mut state = locked(&self.state);
             let size = part_bytes(state.parts.len());
@@ -120,7 +166,10 @@ impl place::Upload for Upload {
     }
 
     fn flush(&self) -> Sent {
-        let rest = std::mem::take(&mut locked(&self.state).buffer);
+        let mut state = locked(&self.state);
+        let is_in_parts = state.condition.is_none();
+        let rest = if is_in_parts { std::mem::take(&mut state.buffer) } else { Vec::new() };
+        drop(state);
         let sent = if rest.is_empty() { Ok(()) } else { self.send(rest) };
         let (id, parts) = (self.id.clone(), locked(&self.state).parts.clone());
         Box::new(move || {
@@ -132,7 +181,15 @@ impl place::Upload for Upload {
     fn complete(&self) -> Sent {
         let mut state = locked(&self.state);
         let (own, id, parts) = (self.patient.clone(), self.id.clone(), state.parts.clone());
+        let whole = state.condition.take().map(|mode| (std::mem::take(&mut state.buffer), mode));
         let end = start(async move {
+            if let Some((bytes, condition)) = whole {
+                put_if(&own, bytes.into(), condition).await?;
+                let id = id.await?;
+                _ = tokio::time::timeout(ABORT_TIME, own.client.abort_multipart(&own.key, &id))
+                    .await;
+                return Ok(());
+            }
             let (id, parts) = (id.await?, futures_util::future::try_join_all(parts).await?);
             let completed = in_turn(own.client.complete_multipart(&own.key, &id, parts)).await;
             completed.map(drop).map_err(|error| own.failure("write", &error))
