@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+import warnings
 
 import numpy as np
 import polars as pl
@@ -93,6 +94,51 @@ def test_far_rows_unknown_groups_and_invalid_rows(here):
     assert_frame_equal(pl.read_parquet("out.parquet")[:, -2:], assigned[:, -2:])
     assert "0 or more" in run("assign new.csv --model model.parquet --max-distance -1 -o o.csv", 2)
     assert "--model" in run("assign new.csv --clusters model.parquet -o out.parquet", 1)
+
+
+@pytest.mark.parametrize(
+    ("command", "settings", "warns"),
+    [
+        ("cluster", {"k": 1}, False),
+        ("cluster", {"k": 1, "outliers": 0}, False),
+        ("cluster", {"k": 1, "outliers": "1%"}, True),
+        ("cluster", {"max_radius": 9}, False),
+        ("cluster", {"max_radius": 9, "k": 2}, True),
+        ("cluster", {"max_radius": 9, "min_points": 2}, True),
+        ("tree", {"split": "linked", "max_clusters": 1}, False),
+        ("tree", {"split": "linked"}, True),
+        ("tree", {"split": "valley", "max_clusters": 1, "min_points": 2}, True),
+    ],
+)
+def test_rows_beyond_the_reach_get_a_warning_if_the_job_could_leave_rows_out(
+    command, settings, warns, here
+):
+    old = pl.DataFrame({"x": np.linspace(0, 1, 30)})
+    new = pl.DataFrame({"x": [0.5, -50, 50]})
+    model = getattr(minsumradius, command)(old, "x", **settings).model
+    named = {
+        {"k": "n_clusters", "max_clusters": "n_clusters"}.get(name, name): one
+        for name, one in settings.items()
+    }
+    kind = minsumradius.TreeClustering if command == "tree" else minsumradius.MinSumRadius
+    estimator = kind(**{"n_clusters": None} | named).fit(old)
+    for assign in (
+        lambda limit: model.assign(new, limit)["cluster"],
+        lambda limit: new.select(minsumradius.polars.assign(model, limit)).unnest("cluster")[:, 0],
+        lambda limit: estimator.set_params(max_distance=limit).predict(new),
+    ):
+        for limit, labels in (None, [0, 0, 0]), ("auto", [0, -1, -1]), (49.5, [0, -1, 0]):
+            with warnings.catch_warnings(record=True) as said:
+                warnings.simplefilter("always")
+                assert list(assign(limit)) == labels
+            texts = [str(one.message) for one in said]
+            assert len(texts) == (warns and limit is None)
+            assert all(re.match('2 rows .*max_distance = "auto"', text) for text in texts)
+    model.save("model.arrow")
+    new.write_csv("new.csv")
+    log = run("assign new.csv --model model.arrow -o out.csv")
+    assert log.count("--max-distance auto") == warns
+    assert "auto" in run("assign new.csv --model model.arrow -o out.csv --max-distance far", 2)
 
 
 def test_a_damaged_model_is_refused_with_the_cause(rows, here):
