@@ -3,9 +3,10 @@
 //! A *heavy* point outweighs a share, and gets a leaf to itself. So only the *light* points are balanced,
 //! and each heavy one adds a leaf to its side.
 
+use super::balance::{Balance, rebalance, tolerance};
 use super::lookahead::{self, Choice};
-use super::select::{Balance, Item, lighter_end, rebalance, tolerance};
-use super::shares::{balanced_range, even_share};
+use super::select::{Item, lighter_end};
+use super::shares::even_share;
 use crate::solve::group::{Group, GroupBuf};
 use crate::solve::tree::hyperplane::principal_components::PrincipalComponents;
 use crate::solve::tree::hyperplane::projections::Projections;
@@ -37,6 +38,8 @@ pub(super) struct Uncut<'a> {
     pub leaves: usize,
     /// Whether the sides are to make equally many, which takes the least depth.
     pub must_halve: bool,
+    /// The cut leaves room for the later ones to keep each leaf within this weight. It may be infinite.
+    pub heaviest: f64,
 }
 
 /// An earlier cut of a node.
@@ -73,12 +76,11 @@ impl EvenCutter {
         let mut count = self.light_items.len();
         if light_leaves > 1 {
             let light = self.light(group);
-            let wanted = light.total() * share as f64 / light_leaves as f64;
-            let is_uneven = !light.weights.is_empty();
-            let balance = Balance { range: [wanted; 2], tolerance: tolerance(light, light_leaves) };
+            let balance = Balance::new(light, [share, light_leaves], None, node.heaviest);
+            let is_weighted = !light.weights.is_empty();
             let weight = |at| group.weight(at as usize);
-            count = lighter_end(&mut self.light_items, weight, wanted);
-            if is_uneven && !balance.is_kept(&self.light_items[..count], weight) {
+            count = lighter_end(&mut self.light_items, weight, balance.range[0]);
+            if is_weighted && !balance.is_kept(&self.light_items[..count], weight) {
                 count = rebalance(&mut self.light_items, count, weight, balance);
             }
         }
@@ -115,8 +117,7 @@ impl EvenCutter {
             count = self.light_items.len();
         } else {
             let light = self.light(node.group);
-            let range = balanced_range(light.total(), share, light_leaves, band);
-            let balance = Balance { range, tolerance: tolerance(light, light_leaves) };
+            let balance = Balance::new(light, [share, light_leaves], Some(band), node.heaviest);
             let weight = |at| node.group.weight(at as usize);
             count = rebalance(&mut self.light_items, count, weight, balance);
         }

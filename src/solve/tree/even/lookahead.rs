@@ -8,7 +8,8 @@
 use std::array::from_fn;
 use std::f32::consts::PI;
 
-use super::select::{Balance, Item, lighter_end, rebalance};
+use super::balance::{Balance, rebalance};
+use super::select::{Item, lighter_end};
 use crate::solve::tree::hyperplane::principal_components::{
     FIRST_AXIS, PrincipalComponents, WIDE, plus_times,
 };
@@ -161,7 +162,7 @@ impl<const N: usize> Sample<N> {
         let weight = |at: u32| self.records[at as usize][0].into();
         let wanted = total * share as f64 / leaves as f64;
         let count = lighter_end(items, weight, wanted);
-        let balance = self.tolerance.map(|tolerance| Balance { range: [wanted; 2], tolerance });
+        let balance = self.tolerance.map(|tolerance| Balance::around(wanted, tolerance));
         match balance.filter(|balance| !balance.is_kept(&items[..count], weight)) {
             Some(balance) => rebalance(items, count, weight, balance),
             None => count,

@@ -5,6 +5,7 @@
 //! This file compares whole trees: those of several numbers of leaves, and one that starts from
 //! earlier `borders` with a fresh one.
 
+mod balance;
 mod borders;
 mod cutter;
 mod lookahead;
@@ -15,6 +16,7 @@ mod splitter;
 
 use std::sync::atomic::AtomicBool;
 
+use self::balance::with_room;
 use self::borders::Borders;
 use self::rating::Rating;
 pub(crate) use self::shares::even_share;
@@ -28,8 +30,9 @@ use crate::solve::decision_tree::DecisionTree;
 use crate::util::Abort;
 
 /// Under a limit on the weight of a leaf, up to this many numbers of leaves are tried, from the lower bound
-/// up. More would save a leaf in larger trees, and each try takes part of a tree's time.
+/// up, with up to this many leaves together. More can save a leaf, and each try takes nearly a tree's time.
 const MOST_TARGETS: usize = 16;
+const MOST_TRIED_LEAVES: usize = 1024;
 /// Under such a limit, the earlier number of leaves is kept if the group would need it with this much more
 /// weight. A higher figure changes the number less often, and allows more spare leaves.
 const SPARE_WEIGHT: f64 = 0.05;
@@ -48,7 +51,11 @@ pub(super) fn tree(
     let task = &Task { progress: &|_| (), ..*task };
     let of_fresh = Rating::of(task, &fresh);
     for target in targets_from(task, &borders, leaves_of(&fresh)) {
-        let band = of_fresh.band;
+        let mut band = of_fresh.band;
+        if let Some((leaves, heaviest)) = target.zip(deciding_weight(task)) {
+            let share = even_share(task.group.weights, task.group.total(), leaves);
+            band = with_room(band, share, heaviest);
+        }
         let kept =
             grow(task, &Even { target, band, borders: Some(&borders), has_missed: None }, workers)?;
         if Rating::of(task, &kept).is_near(&of_fresh) {
@@ -68,14 +75,15 @@ fn deciding_weight(task: &Task) -> Option<f64> {
     task.limits.heaviest_leaf().filter(|_| task.limits.max_radius.is_none())
 }
 
-/// Nodes that each count their own leaves waste some on uneven weights. So smaller numbers are tried for
-/// the whole tree, with the cuts that a limit on the number would give.
+/// The room that leaves are given for uneven weights may be more than they need. So smaller numbers are
+/// tried, with the cuts that a limit on the number would give.
 fn fresh_tree(task: &Task, workers: &Workers<Scratch>) -> Result<Tree, Abort> {
     let tree = grow(task, &Even::default(), workers)?;
     let Some(heaviest) = deciding_weight(task) else { return Ok(tree) };
     let task = &Task { progress: &|_| (), ..*task };
     let needed = needed_leaves(task.limits, task.group).unwrap_or_default();
-    for target in (needed..leaves_of(&tree)).take(MOST_TARGETS) {
+    let tries = MOST_TARGETS.min(MOST_TRIED_LEAVES / needed.max(1));
+    for target in (needed..leaves_of(&tree)).take(tries) {
         let has_missed = Some(AtomicBool::new(false));
         let tried =
             grow(task, &Even { target: Some(target), has_missed, ..Even::default() }, workers)?;
@@ -91,10 +99,14 @@ fn targets_from(task: &Task, borders: &Borders, fresh: usize) -> Vec<Option<usiz
     let Some(heaviest) = deciding_weight(task) else { return vec![None] };
     let least = needed_leaves(task.limits, task.group).unwrap_or_default();
     let most = leaves_with_room(task.group, heaviest / (1.0 + SPARE_WEIGHT)).max(fresh);
-    let earlier = Some(borders.leaves()).filter(|count| (least..=most).contains(count));
-    let mut targets = Vec::from_iter(earlier.into_iter().chain([fresh]).map(Some));
-    targets.dedup();
-    targets
+    // One more leaf gives all of them room, where the earlier number has next to none.
+    let near_earlier = [0, 1].map(|more| borders.leaves() + more);
+    let mut targets =
+        Vec::from_iter(near_earlier.into_iter().filter(|count| (least..=most).contains(count)));
+    if !targets.contains(&fresh) {
+        targets.push(fresh);
+    }
+    targets.into_iter().map(Some).collect()
 }
 
 /// Whether a tree parts the points as the earlier borders do.

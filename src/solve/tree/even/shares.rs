@@ -6,7 +6,7 @@ use crate::util::descending;
 
 /// A leaf is planned to stay at most this fraction below its weight limit. More room absorbs
 /// heavier rows, and needs more leaves.
-const MOST_ROOM: f64 = 0.03;
+const MOST_ROOM: f64 = 0.015;
 
 /// The weight of a leaf when a group is to make so many, by water-filling: each point above it takes a
 /// leaf to itself, and the other leaves share the rest. `weights` may be empty if all are equal.
@@ -72,14 +72,4 @@ pub(super) fn leaves_with_room(group: Group, heaviest: f64) -> usize {
         0.5 * light.map(|weight| weight * weight).sum::<f64>() / rest
     };
     heavy + (rest / (heaviest - room.min(MOST_ROOM * heaviest))).ceil() as usize
-}
-
-/// The least and the most that the lower side of a cut may weigh, so that its `share` of the leaves and the
-/// others can all lie in a band of weights. If they cannot, both are its part of the total.
-pub(super) fn balanced_range(total: f64, share: usize, leaves: usize, band: [f64; 2]) -> [f64; 2] {
-    let [light, heavy] = band;
-    let [lower, upper] = [share as f64, (leaves - share) as f64];
-    let least = (lower * light).max(total - upper * heavy);
-    let most = (lower * heavy).min(total - upper * light);
-    if least <= most { [least, most] } else { [total * lower / leaves as f64; 2] }
 }

@@ -18,10 +18,11 @@ use crate::util::{Abort, Method};
 
 #[derive(Default)]
 pub(super) struct Even<'a> {
-    /// Under a limit on the weight of a leaf: the number of leaves to aim at. Without it, or where it
-    /// turns out too small, each node works out its own.
+    /// Under a limit on the weight of a leaf: the number of leaves to aim at. Without it the root works one
+    /// out, and so does any node whose part of it turns out too small.
     pub target: Option<usize>,
-    /// If it is given, it is set once the target is out of reach, and growth ends.
+    /// If it is given, the cuts are those that the target would get without the limit. It is set once a leaf
+    /// must break the limit, and growth then ends.
     pub has_missed: Option<AtomicBool>,
     pub borders: Option<&'a Borders<'a>>,
     /// A border stays where it is if it lets the leaves weigh from the first of these to the second.
@@ -33,7 +34,7 @@ pub(super) struct Even<'a> {
 struct Allowance {
     /// The most leaves that it may make, if the rules count them.
     most_leaves: Option<usize>,
-    /// Its part of [`Even::target`].
+    /// Its part of the leaves that its parent aims at.
     target: Option<usize>,
     /// Its place in the earlier tree.
     earlier: Option<Next>,
@@ -111,11 +112,14 @@ impl Splitter for Even<'_> {
             return Ok(None);
         }
         let radius = rough_radius(group.points);
-        let mut node = Uncut { group, radius, leaves, must_halve: limits.max_depth != usize::MAX };
+        let must_halve = limits.max_depth != usize::MAX;
+        let heaviest = limits.heaviest_leaf().filter(|_| self.has_missed.is_none());
+        let heaviest = heaviest.unwrap_or(f64::INFINITY);
+        let mut node = Uncut { group, radius, leaves, must_halve, heaviest };
         let border = self.borders.zip(allowance.earlier).and_then(|(all, place)| all.at(place));
         let mut cut = |node| slide_or_cut(task, sorted, cutter, node, border, self.band);
         let (mut found, mut earlier) = cut(node);
-        if target.is_none() && leaves < most && needs_more_leaves(limits, node, &found) {
+        if leaves < most && needs_more_leaves(node, &found) {
             // With one more leaf, all of them share the spare room.
             node.leaves += 1;
             (found, earlier) = cut(node);
@@ -124,7 +128,7 @@ impl Splitter for Even<'_> {
             return Ok(None);
         }
         let most_leaves = allowance.most_leaves.map(|_| share_out(most, node, &found));
-        let targets = target.map(|_| share_out(leaves, node, &found));
+        let targets = needed.map(|_| share_out(node.leaves, node, &found));
         let allowances = [0, 1].map(|side| Allowance {
             most_leaves: most_leaves.map(|both| both[side]),
             target: targets.map(|both| both[side]),
@@ -174,11 +178,9 @@ fn side_weights<'a>(group: Group<'a>, side: &'a [u32]) -> impl Iterator<Item = f
 }
 
 /// Whether an indivisible row has pushed a side over what its leaves can hold.
-fn needs_more_leaves(limits: &Limits, node: Uncut, cut: &EvenCut) -> bool {
-    limits.heaviest_leaf().is_some_and(|heaviest| {
-        let needed = |side: &Vec<u32>| fewest_leaves(side_weights(node.group, side), heaviest);
-        cut.sides.iter().map(needed).sum::<usize>() > node.leaves
-    })
+fn needs_more_leaves(node: Uncut, cut: &EvenCut) -> bool {
+    let needed = |side: &Vec<u32>| fewest_leaves(side_weights(node.group, side), node.heaviest);
+    node.heaviest.is_finite() && cut.sides.iter().map(needed).sum::<usize>() > node.leaves
 }
 
 /// Whether the sides are heavy enough, and the cut saves enough.
