@@ -59,8 +59,8 @@ impl<'a, D: Destination> Collector<'a, D> {
         if let (Some(earlier), Some(position)) =
             (earlier, tables.iter().position(|builder| builder.table == Table::Model))
         {
-            for batch in earlier.absent_rows(&tables[position].schema)? {
-                self.destination.batch(position, batch)?;
+            for batch in earlier.absent_rows(&tables[position].schema) {
+                self.destination.batch(position, batch?)?;
             }
         }
         let findings = Findings {

@@ -133,11 +133,14 @@ impl Earlier {
         }
     }
 
-    /// The groups that the job has not met, as rows of a model with this schema.
-    pub fn absent_rows(&self, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+    /// The groups that the job has not met, as rows of a model with this schema. Each batch is made when it
+    /// is asked for.
+    pub fn absent_rows(&self, schema: &SchemaRef) -> impl Iterator<Item = Result<RecordBatch>> {
         let is_absent = |&group: &usize| !self.is_present[group].load(Ordering::Relaxed);
         let absent: Vec<usize> = (0..self.is_present.len()).filter(is_absent).collect();
-        let batch = |groups: &[usize]| {
+        let starts = (0..absent.len()).step_by(model_table::GROUPS_A_BATCH);
+        starts.map(move |start| {
+            let groups = &absent[start..absent.len().min(start + model_table::GROUPS_A_BATCH)];
             let keys = self.model.0.keys.columns(groups)?;
             let keys = keys.iter().zip(self.model.key_fields()).zip(schema.fields()).map(|((key, old), new)| {
                 cast_exactly(key, old, new).ok_or_else(|| {
@@ -156,8 +159,7 @@ impl Earlier {
                 &keys.collect::<Result<Vec<_>>>()?,
                 &trees.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
             )
-        };
-        absent.chunks(model_table::GROUPS_A_BATCH).map(batch).collect()
+        })
     }
 }
 
@@ -179,7 +181,9 @@ impl Model {
             earlier.is_present[group].store(true, Ordering::Relaxed);
         }
         let mut batches = self.to_batches()?;
-        batches.extend(earlier.absent_rows(&batches[0].schema())?);
+        for batch in earlier.absent_rows(&batches[0].schema()) {
+            batches.push(batch?);
+        }
         Self::from_batches(&batches)
     }
 }
