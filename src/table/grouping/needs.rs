@@ -4,7 +4,7 @@
 //! the other shares are seldom full at that time.
 
 use crate::geometry::Metric;
-use crate::solve::{Memory, Stage, TreeRules, likely_bytes};
+use crate::solve::{Memory, Split, Stage, TreeRules, likely_bytes};
 use crate::table::results::Table;
 use crate::table::{Method, Plan};
 
@@ -40,8 +40,13 @@ enum Candidates {
 
 impl Needs {
     /// A group's memory `is_reserved` if its size is known before it is read. Otherwise that memory
-    /// doubles as it fills, and is there twice for a moment.
-    pub fn of(plan: &Plan, tables: impl Iterator<Item = Table> + Clone, is_reserved: bool) -> Self {
+    /// doubles as it fills, and is there twice for a moment. A job `keeps_labels` of an earlier model.
+    pub fn of(
+        plan: &Plan,
+        tables: impl Iterator<Item = Table> + Clone,
+        keeps_labels: bool,
+        is_reserved: bool,
+    ) -> Self {
         let options = &plan.settings.options;
         // The sphere takes three more coordinates, and weights are also kept in units.
         let on_sphere = if options.metric == Metric::Haversine { 24 } else { 0 };
@@ -59,7 +64,9 @@ impl Needs {
             Method::Tree(rules) => {
                 a_node = node_bytes(&rules, 8 * plan.dim(), tables);
                 most_nodes = most_leaves(&rules).saturating_mul(2);
-                [5 * point + 50; 3]
+                // Such an even tree is compared with a second one, or sets its light points apart.
+                let is_larger = rules.split == Split::Even && (keeps_labels || in_units > 0);
+                [5 * point + 50 + if is_larger { point + 16 + on_sphere } else { 0 }; 3]
             }
             Method::Cluster(k) if options.max_radius.is_none() && options.outliers.is_none() => {
                 candidates = Candidates::OfWorkingSet(if k > 3 { 12 * k } else { 0 });

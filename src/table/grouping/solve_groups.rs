@@ -30,7 +30,8 @@ impl Context<'_> {
 
     pub(super) fn needs(&self) -> Needs {
         let is_reserved = self.rows.is_some() && self.plan.settings.group.is_empty();
-        Needs::of(self.plan, self.tables.iter().map(|builder| builder.table), is_reserved)
+        let tables = self.tables.iter().map(|builder| builder.table);
+        Needs::of(self.plan, tables, self.earlier.is_some(), is_reserved)
     }
 
     /// The most rows that one group may have, if it is an easy one.
