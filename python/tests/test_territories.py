@@ -62,20 +62,22 @@ def test_a_largest_size_needs_no_more_zones_than_a_number_has_shown(weights):
 
 
 @pytest.mark.parametrize(
-    ("weights", "rules", "cause"),
+    ("places", "rule", "cause"),
     [
-        ([1] * 40, {}, None),
-        ([100] + [1] * 39, {}, "in 1, the rows at one point outweigh a share"),
-        ([1] * 6, {}, "in 1, the points are too few or too heavy"),
-        ([1] * 40, {"min_gain": 0.6}, "--min-gain decides"),
+        (range(40), "", None),
+        ([0] * 99 + [*range(40)], "", "as the rows at one point outweigh a share"),
+        (range(6), "", "as the points are too few or too heavy"),
+        (
+            [*range(20), *range(1000, 1010), *range(1100, 1110)],
+            "--min-gain 0.6",
+            "--min-gain decides",
+        ),
+        (range(40), "--min-gain 0.1", None),
     ],
 )
-def test_the_job_says_why_a_zone_is_over_a_tenth_off(weights, rules, cause, here):
-    places = np.arange(len(weights)) + 1000 * (np.arange(len(weights)) >= 20)
-    places = np.where(places > 1009 + 20, places + 300, places)
-    pl.DataFrame({"x": places * 1.0, "w": weights}).write_parquet("in.parquet")
-    more = "".join(f" --min-gain {value}" for value in rules.values())
-    log = run(f"tree in.parquet --coords x --weight w --split even --max-clusters 4 -o o.csv{more}")
+def test_the_job_says_why_a_zone_is_over_a_tenth_off(places, rule, cause, here):
+    pl.DataFrame({"x": places}).write_parquet("in.parquet")
+    log = run(f"tree in.parquet --coords x --split even --max-clusters 4 -o out.csv {rule}")
     assert cause in log if cause else "a tenth off" not in log
 
 

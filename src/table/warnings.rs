@@ -164,33 +164,35 @@ fn uneven(totals: &Totals, method: &Method) -> Option<String> {
         Method::Tree(_) | Method::Cluster(_) | Method::Zones => return None,
     };
     // Under the other rules alone, nobody has asked for zones of one weight.
-    rules.max_clusters.or(rules.max_depth).map(drop).or(rules.max_size.map(drop))?;
+    let asks_for_equal_zones =
+        rules.max_clusters.is_some() || rules.max_depth.is_some() || rules.max_size.is_some();
     let other_rules = [
-        ("⟦max_radius⟧", rules.max_radius.is_some()),
-        ("⟦min_gain⟧", rules.min_gain.is_some()),
-        ("⟦min_leaf⟧", rules.least_side().is_some()),
-        ("⟦min_size⟧", rules.least_split().is_some()),
+        (" or ⟦max_radius⟧ decides", rules.max_radius.is_some()),
+        (" or ⟦min_gain⟧ decides", rules.min_gain.is_some()),
+        (" or ⟦min_leaf⟧ decides", rules.least_side().is_some()),
+        (" or ⟦min_size⟧ decides", rules.least_split().is_some()),
     ];
-    let other_rules = other_rules.iter().filter(|rule| rule.1);
-    let other_rules: String = other_rules.map(|rule| format!(", or {} decides", rule.0)).collect();
+    let other_rules =
+        String::from_iter(other_rules.iter().filter(|rule| rule.1).map(|rule| rule.0));
     let Unevenness { groups, by_heavy_point, of_the_rest } = totals.unevenness;
-    let causes = [
-        (
-            by_heavy_point,
-            "the rows at one point outweigh a share, and so are a zone by themselves".into(),
-        ),
-        (
-            of_the_rest,
-            format!("the points are too few or too heavy to be shared more evenly{other_rules}"),
-        ),
-    ];
-    let causes = causes.iter().filter(|cause| cause.0 > 0);
-    let causes = Vec::from_iter(causes.map(|(groups, cause)| format!("in {groups}, {cause}")));
-    (groups > 0).then(|| {
+    let mut causes = Vec::new();
+    if by_heavy_point > 0 {
+        let groups = count(by_heavy_point, "group");
+        causes.push(format!(
+            "the rows at one point outweigh a share and are a zone alone ({groups})"
+        ));
+    }
+    if of_the_rest > 0 {
+        let groups = count(of_the_rest, "group");
+        causes.push(format!(
+            "the points are too few or too heavy to share out{other_rules} ({groups})"
+        ));
+    }
+    (asks_for_equal_zones && groups > 0).then(|| {
         format!(
-            "in {} a zone is over a tenth off an equal share: {}; fewer zones would be more even",
+            "in {} a zone is over a tenth off an equal share, as {}; fewer zones would be more even",
             count(groups, "group"),
-            causes.join("; ")
+            causes.join(", and as ")
         )
     })
 }
