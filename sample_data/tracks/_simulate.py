@@ -1,4 +1,4 @@
-"""Writes the simulated tracks beside it: three vans on two days, with a GPS fix each minute."""
+"""Writes the simulated tracks beside it: three vans on three days, with a GPS fix each minute."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -12,7 +12,9 @@ DEPOT = np.array([5.12, 52.09])
 METRES_A_DEGREE = 111_195 * np.array([np.cos(np.radians(DEPOT[1])), 1])
 METRES_A_MINUTE = 250
 NOISE = 15
-DAYS = {"monday": datetime(2026, 3, 2, 8), "tuesday": datetime(2026, 3, 3, 8)}
+FIRST_MORNING = datetime(2026, 3, 2, 8)
+# The customers that each van visits.
+DAYS = {"monday": [0, 1, 2, 3], "tuesday": [0, 4, 2, 3], "wednesday": [0, 1, 4, 3]}
 
 rng = np.random.default_rng(3)
 
@@ -37,7 +39,8 @@ def round_trip(customers: Floats) -> Floats:
 
 def main() -> None:
     customers = {van: rng.uniform(-1500, 1500, (5, 2)) for van in "ABC"}
-    for (day, start), visited in zip(DAYS.items(), ([0, 1, 2, 3], [0, 4, 2, 3]), strict=True):
+    for number, (day, visited) in enumerate(DAYS.items()):
+        start = FIRST_MORNING + timedelta(days=number)
         frames = []
         for van, own in customers.items():
             lon, lat = (DEPOT + round_trip(own[visited]) / METRES_A_DEGREE).round(6).T
