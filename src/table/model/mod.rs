@@ -1,8 +1,10 @@
 //! Models: all that it takes to label new rows as a job has labelled its own.
 //!
-//! `format` writes the model as a table, `items` reads that, and `clusters` reads a clusters table as
-//! a simple one. `assign` labels rows by a model, and `earlier` hands its labels on to a new job.
+//! `items` reads the rows of a model's table, `assembly` puts those of a group together, and `clusters` reads
+//! a clusters table as a simple model. `assign` labels rows by a model, and `earlier`
+//! hands its labels on to a new job.
 
+mod assembly;
 mod assign;
 mod assign_options;
 mod clusters;
