@@ -112,6 +112,14 @@ def test_the_same_rows_again_move_no_border(weights):
     assert not afresh and not moved(second, third).any()
 
 
+def test_the_same_rows_keep_their_zones_beside_leaves_that_are_too_light():
+    rows = customers(7, 40, 120, "stacks").with_row_index("id")
+    rules = {"max_radius": 1, "min_points": 10}
+    first, _ = zones(rows, **rules)
+    second, afresh = zones(rows, keep_labels=first.model, **rules)
+    assert first.stats["n_outliers"].sum() and not afresh and not moved(first, second).any()
+
+
 def test_a_largest_size_keeps_a_spare_zone_but_no_more():
     rows = customers(5, 1, 1010).with_row_index("id")
     first, _ = zones(rows, max_size=100)

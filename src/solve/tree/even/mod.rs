@@ -26,6 +26,7 @@ pub(super) use self::splitter::Scratch;
 use super::Tree;
 use super::grow::grow;
 use super::splitter::{Task, Workers};
+use crate::geometry::OUTLIER;
 use crate::solve::decision_tree::DecisionTree;
 use crate::util::Abort;
 
@@ -109,14 +110,17 @@ fn targets_from(task: &Task, borders: &Borders, fresh: usize) -> Vec<Option<usiz
     targets.into_iter().map(Some).collect()
 }
 
-/// Whether a tree parts the points as the earlier borders do.
+/// Whether each cluster of a tree lies in an earlier leaf of its own. Outliers do not count, since a model
+/// need not lead them back to their leaves.
 fn has_leaves_of(tree: &Tree, borders: &Borders) -> bool {
-    let earlier_of = |point: u32| borders.leaf_of_points[point as usize];
-    let mut of_nodes = vec![0; tree.links.len()];
-    tree.ranked.iter().for_each(|leaf| of_nodes[leaf.node as usize] = earlier_of(leaf.lowest));
-    let mut distinct = Vec::from_iter(tree.ranked.iter().map(|leaf| earlier_of(leaf.lowest)));
-    distinct.sort_unstable();
-    distinct.dedup();
-    let is_in_place = |(point, &node): (u32, &u32)| of_nodes[node as usize] == earlier_of(point);
-    distinct.len() == leaves_of(tree) && (0..).zip(&tree.leaves.labels).all(is_in_place)
+    let mut earlier_of_nodes = vec![None; tree.links.len()];
+    for (&node, &earlier) in tree.leaves.labels.iter().zip(&borders.leaf_of_points) {
+        let is_cluster = tree.links[node as usize].label != Some(OUTLIER);
+        if is_cluster && *earlier_of_nodes[node as usize].get_or_insert(earlier) != earlier {
+            return false;
+        }
+    }
+    let mut earlier = Vec::from_iter(earlier_of_nodes.into_iter().flatten());
+    earlier.sort_unstable();
+    earlier.is_sorted_by(|a, b| a < b)
 }
