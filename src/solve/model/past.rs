@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
-use super::labels::Labels;
 use super::reach::Reach;
 use crate::geometry::{Metric, OUTLIER, PointBuf, Points};
 use crate::solve::ball_tree::BallTree;
@@ -107,14 +106,14 @@ impl<'a> Past<'a> {
             .collect()
     }
 
-    /// What the model of a new cover with these labels remembers: each ball that is not too old, unless
+    /// What the model of a new cover with these label columns remembers: each ball that is not too old, unless
     /// its cluster is still there and none of its labels is absent.
-    pub fn history(&self, cover: &Clustering, labels: &Labels, rows: GivenRows) -> History {
+    pub fn history(&self, cover: &Clustering, columns: &[Vec<u32>], rows: GivenRows) -> History {
         let numbered = |column: &Vec<u32>| column.iter().copied().zip(0..).collect();
-        let clusters_of: Vec<BTreeMap<u32, usize>> = labels.columns.iter().map(numbered).collect();
+        let clusters_of: Vec<BTreeMap<u32, usize>> = columns.iter().map(numbered).collect();
         let is_worth_keeping = |ball: &Known| {
-            let mut columns = ball.leaf.labels.iter().zip(&clusters_of);
-            columns.any(|(label, present)| *label < UNKNOWN && !present.contains_key(label))
+            let mut labels = ball.leaf.labels.iter().zip(&clusters_of);
+            labels.any(|(label, present)| *label < UNKNOWN && !present.contains_key(label))
                 || clusters_of[0].get(&ball.leaf.labels[0]).is_some_and(|&cluster| {
                     self.has_left(ball, cover.balls.get(cluster).center, rows)
                 })

@@ -188,7 +188,7 @@ impl GroupSolver {
             let mut model = build_model(cover, tree, &labels, scaling.points(), options, control)?;
             model.factors = scaling.factors().into();
             if let Some(past) = &group.past {
-                model.history = past.history(cover, &labels, given);
+                model.history = past.history(cover, &labels.columns, given);
             }
             details.decision_tree = Some(model);
         }
