@@ -12,7 +12,6 @@ use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting};
 
 pub(crate) struct Scaling<'a> {
     given: Points<'a>,
-    metric: Metric,
     /// Both are empty if the points are not scaled.
     factors: Vec<f64>,
     scaled: PointBuf,
@@ -26,7 +25,7 @@ impl<'a> Scaling<'a> {
         };
         let mut scaled = PointBuf::default();
         divided(given, &factors, &mut scaled);
-        Self { given, metric: options.metric, factors, scaled }
+        Self { given, factors, scaled }
     }
 
     /// The points to solve.
@@ -40,7 +39,11 @@ impl<'a> Scaling<'a> {
     }
 
     /// An earlier model with its planes and exceptions on this scale. Its balls stay as they are.
-    pub fn borders_of<'m>(&self, earlier: &'m DecisionTree) -> Cow<'m, DecisionTree> {
+    pub fn borders_of<'m>(
+        &self,
+        earlier: &'m DecisionTree,
+        metric: Metric,
+    ) -> Cow<'m, DecisionTree> {
         if *earlier.factors == *self.factors {
             return Cow::Borrowed(earlier);
         }
@@ -59,7 +62,7 @@ impl<'a> Scaling<'a> {
             Some((self.points().point(row).collect(), leaf))
         };
         model.exceptions = (0..self.given.len()).filter_map(exception).collect();
-        model.prepare(self.metric);
+        model.prepare(metric);
         Cow::Owned(model)
     }
 

@@ -18,8 +18,8 @@ use crate::util::{Cancelled, Control};
 /// a model that remembers has others. Their lower worth keeps a label from going to an absent neighbour.
 const NEAREST_WORTH: i64 = 4;
 const FARTHER_WORTH: i64 = 2;
-/// What a cluster offers in all for a label that has moved on from its place. It is less than any row does,
-/// so that it gets only a label that would stay free.
+/// The whole worth to a cluster of a label whose ball once lay there, and has since moved. It is less than
+/// that of any row, so the cluster gets the label only if no other keeps it.
 const FORMER_WORTH: i64 = 1;
 
 #[derive(Debug, Default)]

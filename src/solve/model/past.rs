@@ -94,8 +94,7 @@ impl<'a> Past<'a> {
         let index = |alike: &[Known<'a>]| {
             let mut index = BallTree::new(metric);
             for (Known { leaf, .. }, number) in alike.iter().zip(&mut numbers) {
-                let reach = leaf.radius + self.reach.margin(leaf.radius);
-                index.push(number, reach, leaf.center.iter().copied());
+                index.push(number, self.reach.radius(leaf.radius), leaf.center.iter().copied());
             }
             index.build();
             (alike[0].factors, index)
@@ -109,6 +108,10 @@ impl<'a> Past<'a> {
     /// What the model of a new cover with these label columns remembers: each ball that is not too old, unless
     /// its cluster is still there and none of its labels is absent.
     pub fn history(&self, cover: &Clustering, columns: &[Vec<u32>], rows: GivenRows) -> History {
+        let idle_levels = self.model.history.idle_levels.clone();
+        if self.remember == 0 {
+            return History { past_balls: Vec::new(), idle_levels };
+        }
         let numbered = |column: &Vec<u32>| column.iter().copied().zip(0..).collect();
         let clusters_of: Vec<BTreeMap<u32, usize>> = columns.iter().map(numbered).collect();
         let is_worth_keeping = |ball: &Known| {
@@ -124,10 +127,7 @@ impl<'a> Past<'a> {
             factors: factors.into(),
         };
         let young = self.balls().into_iter().filter(|ball| ball.age < self.remember);
-        History {
-            past_balls: young.filter(is_worth_keeping).map(aged).collect(),
-            idle_levels: self.model.history.idle_levels.clone(),
-        }
+        History { past_balls: young.filter(is_worth_keeping).map(aged).collect(), idle_levels }
     }
 
     /// Whether a cluster with this centre, on the scale of `rows`, has left a ball.
@@ -136,8 +136,7 @@ impl<'a> Past<'a> {
         for (value, (new, old)) in center.iter_mut().zip(rows.factors.iter().zip(ball.factors)) {
             *value *= new / old;
         }
-        let Leaf { radius, center: earlier, .. } = ball.leaf;
-        let reach = radius + self.reach.margin(*radius);
-        rows.metric.distance(Points::single(&center), 0, earlier) > LEFT_BEHIND * reach
+        let moved = rows.metric.distance(Points::single(&center), 0, &ball.leaf.center);
+        moved > LEFT_BEHIND * self.reach.radius(ball.leaf.radius)
     }
 }

@@ -17,7 +17,12 @@ impl Reach {
         Self { zone_radius: options.max_radius }
     }
 
-    /// How far it extends beyond a ball of this radius.
+    /// The radius of the reach of a ball with this radius.
+    pub fn radius(self, of_ball: f64) -> f64 {
+        of_ball + self.margin(of_ball)
+    }
+
+    /// How far the reach extends beyond a ball of this radius.
     #[inline]
     pub fn margin(self, radius: f64) -> f64 {
         self.zone_radius.map_or(WIDENING * radius, |most| (most - radius).max(0.0))

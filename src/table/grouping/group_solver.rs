@@ -130,7 +130,7 @@ impl GroupSolver {
             let with_inner_nodes = [Table::Nodes, Table::Curve, Table::Model];
             let leaves_only = !with_inner_nodes.into_iter().any(|table| context.wants(table));
             let earlier = group.past.filter(|_| rules.split == Split::Even);
-            let earlier = earlier.map(|past| group.scaling.borders_of(past.model));
+            let earlier = earlier.map(|past| group.scaling.borders_of(past.model, options.metric));
             let earlier = earlier.as_deref();
             let settings =
                 TreeSettings { rules, options, leaves_only, earlier, memory, control, progress };
@@ -201,8 +201,10 @@ impl GroupSolver {
 fn take_tree<'a>(context: &Context, tree: &'a Tree, outcome: &mut Outcome<'a>) {
     outcome.depth = tree.depth() as u32;
     outcome.splits = (tree.nodes().len() / 2) as u32;
-    outcome.is_cut_afresh = tree.is_cut_afresh;
     outcome.single_splits = tree.single_splits() as u32;
+    if matches!(context.plan.method, Method::Tree(rules) if rules.split == Split::Even) {
+        outcome.take_even_figures(tree);
+    }
     if context.wants(Table::Nodes) {
         let details = outcome.details.get_or_insert_default();
         details.node_balls = Cow::Borrowed(&tree.balls);

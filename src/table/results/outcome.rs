@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, ErrorKind, Result};
 use crate::solve::{
     Balls, Breaches, Clustering, CurvePoint, DecisionTree, Description, Link, Means, SettledBy,
-    SplitRank, even_share,
+    SplitRank, Tree, even_share,
 };
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -37,7 +37,7 @@ pub(in crate::table) struct Outcome<'a> {
     pub outliers_set_cost: bool,
     /// How far the weight of a cluster is at most from the mean of them all, as a share of that.
     pub imbalance: f32,
-    /// The same for the clusters other than points that outweigh a share, if there are such.
+    /// Of an even tree with points that outweigh a share: the imbalance of its other clusters.
     pub imbalance_of_the_rest: Option<f32>,
     /// Whether an even tree has given up the earlier borders.
     pub is_cut_afresh: bool,
@@ -113,8 +113,14 @@ impl<'a> Outcome<'a> {
         let singles = cover.clusters().filter(|ball| ball.radius == 0.0);
         self.alone = singles.map(|ball| ball.size as u64).sum();
         self.imbalance = imbalance(&cover.balls.weights) as f32;
-        self.imbalance_of_the_rest = imbalance_of_the_rest(&cover.balls).map(|part| part as f32);
         self.is_peeled = is_peeled(&cover.balls.sizes);
+    }
+
+    /// Takes the figures that only an even tree has.
+    pub fn take_even_figures(&mut self, tree: &Tree) {
+        let imbalance = imbalance_of_the_rest(&tree.leaves().balls);
+        self.imbalance_of_the_rest = imbalance.map(|part| part as f32);
+        self.is_cut_afresh = tree.is_cut_afresh;
     }
 
     pub fn append_to(&self, records: &mut Vec<u8>) -> Result<()> {

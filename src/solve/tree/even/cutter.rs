@@ -34,7 +34,7 @@ pub(super) struct Uncut<'a> {
     /// Its points where distances are straight, and their rough radius.
     pub group: Group<'a>,
     pub radius: f64,
-    /// It is to make two at least, and no more than it has points.
+    /// The leaves that the node is to make: two at least, and no more than it has points.
     pub leaves: usize,
     /// Whether the sides are to make equally many, which takes the least depth.
     pub must_halve: bool,

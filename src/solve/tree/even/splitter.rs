@@ -102,12 +102,13 @@ impl Splitter for Even<'_> {
         let group = in_space(sorted.group(task), task.options.metric, on_sphere);
         task.control.record(Method::EvenSplit, work::hyperplane(group.points), None);
         let most = allowance.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
-        let by_weight = match (needed, limits.heaviest_leaf()) {
+        let by_weight = || match (needed, limits.heaviest_leaf()) {
             (Some(3..), Some(heaviest)) => Some(leaves_with_room(group, heaviest)),
             _ => needed,
         };
         // Without a number to reach, or if it is light enough but too wide, a node is halved.
-        let leaves = target.or(by_weight).or(allowance.most_leaves).unwrap_or(2).max(2).min(most);
+        let leaves =
+            target.or_else(by_weight).or(allowance.most_leaves).unwrap_or(2).max(2).min(most);
         if leaves < 2 {
             return Ok(None);
         }
