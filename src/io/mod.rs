@@ -9,7 +9,7 @@ pub(crate) mod place;
 mod spill;
 
 pub(crate) use format::{Compression, Format, is_stdout};
-pub(crate) use spill::SpillFile;
+pub(crate) use spill::Spill;
 
 use std::cell::Cell;
 use std::error::Error as StdError;

@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::io::input::{Dataset, Request, Scan};
 use crate::io::output::{Staged, Writer, Written};
 use crate::io::place::Version;
-use crate::io::{Format, SpillFile, failure, is_stdout, place};
+use crate::io::{Format, Spill, failure, is_stdout, place};
 use crate::table::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
 use crate::table::model::Earlier;
 use crate::table::results::plot_sample::PlotSample;
@@ -173,13 +173,13 @@ impl Job {
 
 impl<'a> Prepared<'a> {
     fn run(&self) -> Result<Summary> {
-        let spill = Arc::new(SpillFile::default());
+        let spill = Arc::new(Spill::default());
         let (summary, written) = if_unchanged(&[self.dataset], self.write(spill.clone()))?;
         Ok(Summary { spilled_bytes: spill.bytes_written(), files: written.commit()?, ..summary })
     }
 
     /// Writes every output under its hidden name.
-    fn write(&self, spill: Arc<SpillFile>) -> Result<(Summary, Written)> {
+    fn write(&self, spill: Arc<Spill>) -> Result<(Summary, Written)> {
         let Self { job, dataset, plan, .. } = *self;
         let plot_sample = job.plot.as_ref().map(|_| PlotSample::default());
         let context = Context {

@@ -10,8 +10,12 @@ use crate::error::{Error, Result};
 
 /// Storage outside memory.
 pub(crate) trait Overflow: Send + Sync {
-    /// Appends bytes and returns their offset.
-    fn write(&self, bytes: &[u8]) -> Result<u64>;
+    /// Stores bytes. Returns the segment that has them, and their offset in it.
+    fn write(&self, bytes: &[u8]) -> Result<(Arc<dyn Segment>, u64)>;
+}
+
+/// A part of that storage, which is given back when nothing refers to it any more.
+pub(crate) trait Segment: Send + Sync {
     fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()>;
 }
 
@@ -24,7 +28,7 @@ pub(super) struct PageStore {
 
 pub(super) enum Page {
     Memory(Vec<u8>, Arc<AtomicUsize>),
-    Stored { overflow: Arc<dyn Overflow>, offset: u64, len: usize },
+    Stored { segment: Arc<dyn Segment>, offset: u64, len: usize },
 }
 
 impl PageStore {
@@ -35,11 +39,8 @@ impl PageStore {
     pub(super) fn put(&self, bytes: Vec<u8>) -> Result<Page> {
         match &self.overflow {
             Some((budget, overflow)) if self.used.load(Relaxed) + bytes.capacity() > *budget => {
-                Ok(Page::Stored {
-                    offset: overflow.write(&bytes)?,
-                    len: bytes.len(),
-                    overflow: overflow.clone(),
-                })
+                let (segment, offset) = overflow.write(&bytes)?;
+                Ok(Page::Stored { segment, offset, len: bytes.len() })
             }
             _ => {
                 self.used.fetch_add(bytes.capacity(), Relaxed);
@@ -60,9 +61,9 @@ impl Page {
     pub fn read(&self, range: Range<usize>) -> Result<Cow<'_, [u8]>> {
         match self {
             Self::Memory(bytes, _) => Ok(Cow::Borrowed(&bytes[range])),
-            Self::Stored { overflow, offset, .. } => {
+            Self::Stored { segment, offset, .. } => {
                 let mut bytes = vec![0; range.len()];
-                overflow.read(offset + range.start as u64, &mut bytes)?;
+                segment.read(offset + range.start as u64, &mut bytes)?;
                 Ok(Cow::Owned(bytes))
             }
         }
