@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::util::parallel;
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
-const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
+pub(super) const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
 
 /// From this many points, reading them a column at a time in vectors is quicker than one point at a
 /// time.

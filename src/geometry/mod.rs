@@ -16,6 +16,7 @@ mod nearest;
 
 mod outside;
 mod points;
+mod screening;
 
 pub(crate) mod sphere;
 #[cfg(test)]

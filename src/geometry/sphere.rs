@@ -106,6 +106,13 @@ impl Score for QuickHaversine {
     }
 }
 
+/// Replaces `haversines` with the [`QuickHaversine`] of each position.
+pub(super) fn quick_haversines(positions: Points, center: [f64; 2], haversines: &mut Vec<f64>) {
+    let quick = QuickHaversine { center, width: cos_latitude(center[1]) };
+    haversines.resize(positions.len(), 0.0);
+    kernel::active().fill(&quick, positions, haversines);
+}
+
 /// The number of positions with one label, and their greatest [`angle`] from a centre.
 pub(super) fn greatest_angle(
     positions: Points,

@@ -21,11 +21,14 @@ use self::skip_list::SkipList;
 use super::ball_tree::BallTree;
 use super::clustering::Cluster;
 use super::work::distance_work;
-use crate::geometry::{Metric, OUTLIER, Points};
+use crate::geometry::{MOST_BALLS, Metric, OUTLIER, Points};
 use crate::util::{Budget, Cancelled, Control, Stop, without_limit};
 
 /// Stands for a label that is not known.
 pub(crate) const UNKNOWN: u32 = OUTLIER - 1;
+
+/// From this many points, a vector pass for each ball is quicker than a search for each point.
+const SCREENED_POINTS: usize = 64;
 
 /// Short lists are stored inline, so that one group's model is contiguous in memory.
 pub(crate) type LeafLabels = SmallVec<[u32; 4]>;
@@ -213,6 +216,31 @@ impl DecisionTree {
         Ok(&scratch.leaves)
     }
 
+    /// For a model of balls alone: gives each point the smallest ball that holds it, where screening
+    /// settles that. The others get [`UNKNOWN`], or [`OUTLIER`] if no ball holds them.
+    fn screen(
+        &self,
+        metric: Metric,
+        points: Points,
+        leaves: &mut Vec<u32>,
+        scores: &mut Vec<f64>,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
+        let mut smallest_first = Vec::from_iter((0..).zip(&self.leaves));
+        smallest_first.sort_by(|a, b| a.1.radius.total_cmp(&b.1.radius));
+        leaves.resize(points.len(), OUTLIER);
+        for (number, ball) in smallest_first.into_iter().rev() {
+            budget.charge(points.size())?;
+            metric.screen(points, &ball.center, scores);
+            let rim = metric.rim(ball.radius);
+            for (leaf, &score) in leaves.iter_mut().zip(&*scores) {
+                let if_near = if score < rim.inner { number } else { UNKNOWN };
+                *leaf = if score > rim.outer { *leaf } else { if_near };
+            }
+        }
+        Ok(())
+    }
+
     /// Unless the tree has a skip list or anchors, all points pass each split node together. That avoids
     /// mispredicted branches, and lets the processor work on several points at once.
     fn descend(
@@ -222,8 +250,22 @@ impl DecisionTree {
         scratch: &mut Descent,
         budget: &mut Budget,
     ) -> Result<(), Stop> {
-        let Descent { leaves, order, seconds, parts, on_sphere } = scratch;
+        let Descent { leaves, order, seconds, parts, on_sphere, scores } = scratch;
         leaves.clear();
+        if self.index.is_some()
+            && self.leaves.len() <= MOST_BALLS
+            && points.len() >= SCREENED_POINTS
+        {
+            self.screen(metric, points, leaves, scores, budget)?;
+            for (index, leaf) in leaves.iter_mut().enumerate() {
+                if *leaf >= UNKNOWN {
+                    *leaf = self.find(metric, points, index, budget)?.unwrap_or(0);
+                } else if let Some(own) = self.exception(points, index) {
+                    *leaf = own;
+                }
+            }
+            return Ok(());
+        }
         order.clear();
         parts.clear();
         if self.skips.is_some() || !self.anchors.is_empty() || self.leaves.is_empty() {
@@ -280,6 +322,7 @@ pub(crate) struct Descent {
     parts: Vec<(Next, Range<usize>)>,
     seconds: Vec<bool>,
     on_sphere: Vec<[f64; 3]>,
+    scores: Vec<f64>,
 }
 
 /// Moves the points of the first child to the front, and returns their number. It has no branch,
