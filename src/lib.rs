@@ -61,6 +61,7 @@ pub mod bindings {
     pub use crate::per_process::PerProcess;
     pub use crate::table::columns::positions::Positions;
     pub use crate::table::model::{DistanceLimit, Verdict};
+    pub use crate::table::remote::{PartialTally, RemoteRows};
     pub use crate::table::warning::Warning;
     pub use crate::table::warnings::Findings;
 }

@@ -159,6 +159,11 @@ pub(super) struct TreeFlags {
     #[arg(long, value_name = "N", help_heading = SPLIT)]
     max_tree_steps: Option<u64>,
 
+    /// Fit a group of more rows on about this many, chosen by their coordinates, and label all rows by
+    /// its cuts. The group then need not fit the memory. Not with --max-radius, --max-size, --min-leaf or --full
+    #[arg(long, value_name = "N", help_heading = SPLIT)]
+    sample: Option<usize>,
+
     /// Stop at this depth; the root is 0
     #[arg(long, value_name = "D", help_heading = STOP)]
     max_depth: Option<usize>,
@@ -216,6 +221,7 @@ impl TreeFlags {
         rules.min_gain = self.min_gain;
         rules.min_points = self.min_points;
         rules.max_tree_steps = self.max_tree_steps;
+        rules.sample = self.sample;
         rules = self.min_size.map_or(rules, |weight| rules.with_min_size_weight(weight));
         Ok(self.min_leaf.map_or(rules, |weight| rules.with_min_leaf_weight(weight)))
     }

@@ -16,6 +16,8 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::error::Spelling;
+use crate::job::Progress;
+use crate::solve::passes::PassProgress;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum LogFormat {
@@ -74,8 +76,8 @@ impl Logging {
         {
             return ProgressBar::hidden();
         }
-        let bar =
-            ProgressBar::no_length().with_style(style("{spinner} {human_pos} rows, {elapsed}"));
+        let bar = ProgressBar::no_length()
+            .with_style(style("{spinner} {human_pos} rows, {elapsed}{wide_msg}"));
         bar.enable_steady_tick(Duration::from_millis(120));
         bar
     }
@@ -95,12 +97,22 @@ fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
 }
 
-pub(super) fn show_progress(bar: &ProgressBar, done: usize, total: Option<usize>) {
-    if let (Some(total), None) = (total, bar.length()) {
-        bar.set_style(style("{spinner} {bar:30} {human_pos} of {human_len} rows, {elapsed}"));
-        bar.set_length(total as u64);
+impl Progress for ProgressBar {
+    fn rows(&self, done: usize, total: Option<usize>) {
+        if let (Some(total), None) = (total, self.length()) {
+            self.set_style(style(
+                "{spinner} {bar:30} {human_pos} of {human_len} rows, {elapsed}{wide_msg}",
+            ));
+            self.set_length(total as u64);
+        }
+        self.set_position(done as u64);
+        self.set_message("");
     }
-    bar.set_position(done as u64);
+
+    fn pass(&self, PassProgress { number, purpose, done, rows }: PassProgress) {
+        let percent = 100 * done / rows.max(1);
+        self.set_message(format!("; pass {number}, {purpose}: {percent}%"));
+    }
 }
 
 /// An event's fields. One whose name ends in `_json` holds JSON text, as tracing has no lists.

@@ -79,7 +79,6 @@ fn refuse(error: &clap::Error, words: &[OsString]) -> u8 {
 
 fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> {
     let (start, bar) = (Instant::now(), logging.progress_bar());
-    let progress = |done, total| logging::show_progress(&bar, done, total);
     let (job, method, nodes) = match command {
         Command::Cluster { flags, job } => {
             let (mut job, options) = (job.clone(), flags.add_to(job.settings.options)?);
@@ -95,7 +94,7 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
             (job, Method::Tree(rules), nodes.as_deref())
         }
         Command::Assign(job) => {
-            let summary = job.run(&progress);
+            let summary = job.run(&bar);
             bar.finish_and_clear();
             return summary.map(|summary| report::assigned(&summary, start.elapsed()));
         }
@@ -106,7 +105,7 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
         }
         Command::Run { .. } => unreachable!("a pipeline file holds a cluster or tree job"),
     };
-    let summary = job.run(&method, nodes, check_only, &progress);
+    let summary = job.run(&method, nodes, check_only, &bar);
     bar.finish_and_clear();
     summary.map(|summary| {
         if check_only {

@@ -89,6 +89,10 @@ pub(super) fn clustered(summary: &Summary, method: &Method, settings: &Settings,
         facts.push(count(totals.outliers, "outlier"));
     }
     facts.push(format!("total cost {}", length(totals.cost, settings)));
+    if summary.passes > 0 {
+        let groups = count(summary.large_groups, "large group");
+        facts.push(format!("{} passes over {groups}", HumanCount(summary.passes)));
+    }
     facts.push(format!("{seconds:.2} s"));
     info!(
         event = "summary",
@@ -104,6 +108,7 @@ pub(super) fn clustered(summary: &Summary, method: &Method, settings: &Settings,
         imbalance,
         seconds,
         spilled_bytes = summary.spilled_bytes,
+        passes = summary.passes,
         files_json = serde_json::json!(names(summary)).to_string(),
         "{}{}{}",
         facts.join(", "),

@@ -34,7 +34,7 @@ pub(crate) struct AssignJob {
 
 impl AssignJob {
     /// In the summary's totals, `points` are the rows that got a label and `skipped` the rest.
-    pub fn run(&self, progress: &Progress) -> Result<Summary> {
+    pub fn run(&self, progress: &dyn Progress) -> Result<Summary> {
         self.files.check_targets(&[], None, None)?;
         let places = self
             .files
@@ -59,7 +59,7 @@ impl AssignJob {
         })
     }
 
-    fn assign(&self, wave_bytes: usize, progress: &Progress) -> Result<Summary> {
+    fn assign(&self, wave_bytes: usize, progress: &dyn Progress) -> Result<Summary> {
         let (model, saved) = match (&self.model, &self.clusters) {
             (Some(path), _) => models::read(path, Table::Model)?,
             (None, Some(path)) => models::read(path, Table::Clusters)?,
@@ -106,7 +106,7 @@ impl AssignJob {
         let findings = assigner.findings(totals.skipped, None);
         findings.positions.check().map_err(|error| error.at(dataset.name()))?;
         let warnings = findings.warnings_of_assigning();
-        Ok(Summary { totals, warnings, spilled_bytes: 0, files: written.commit()? })
+        Ok(Summary { totals, warnings, files: written.commit()?, ..Summary::default() })
     }
 
     fn write(
@@ -114,7 +114,7 @@ impl AssignJob {
         dataset: &Dataset,
         assigner: &Assigner,
         wave_bytes: usize,
-        progress: &Progress,
+        progress: &dyn Progress,
     ) -> Result<(Totals, Written)> {
         let files = RowFiles::new(&self.files, dataset, assigner.schema.clone())?;
         let label_column = assigner.schema.field(dataset.schema.fields().len()).name();
@@ -122,7 +122,7 @@ impl AssignJob {
         let mut count = |rows: usize, unlabeled: usize| {
             totals.points += (rows - unlabeled) as u64;
             totals.skipped += unlabeled as u64;
-            progress((totals.points + totals.skipped) as usize, dataset.rows());
+            progress.rows((totals.points + totals.skipped) as usize, dataset.rows());
         };
         while let Some(file) = files.next_file()? {
             if let Some(mut copy) = files.copy(&file, &assigner.inputs.columns)? {

@@ -3,12 +3,13 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
 use super::datasets::warn_if_among_partitions;
 use super::held_rows::read_once;
 use super::labeled_rows::RowWriter;
 use super::outputs::Outputs;
+use super::pass_log::PassLog;
 use super::row_files::RowFiles;
 use super::settings::protect_inputs;
 use super::shapes::Shapes;
@@ -39,7 +40,7 @@ struct Prepared<'a> {
     paths: Vec<&'a Path>,
     shapes: Option<Shapes<'a>>,
     memory: MemoryBudget,
-    progress: &'a Progress<'a>,
+    progress: &'a dyn Progress,
     rows_done: &'a AtomicUsize,
 }
 
@@ -51,7 +52,7 @@ impl Job {
         method: &Method,
         nodes: Option<&Path>,
         check_only: bool,
-        progress: &Progress,
+        progress: &dyn Progress,
     ) -> Result<Summary> {
         method.check(&self.settings)?;
         self.curve.iter().try_for_each(|_| method.check_for_curve())?;
@@ -182,16 +183,21 @@ impl<'a> Prepared<'a> {
     fn write(&self, spill: Arc<Spill>) -> Result<(Summary, Written)> {
         let Self { job, dataset, plan, .. } = *self;
         let plot_sample = job.plot.as_ref().map(|_| PlotSample::default());
+        let pass_log = PassLog::default();
         let context = Context {
             plan,
             // A signal ends the whole process.
             cancel: &AtomicBool::new(false),
             progress: &|rows| {
-                (self.progress)(self.rows_done.load(Ordering::Relaxed) + rows, dataset.rows())
+                self.progress.rows(self.rows_done.load(Ordering::Relaxed) + rows, dataset.rows())
+            },
+            report_pass: &|group, pass| {
+                pass_log.note(group, pass);
+                self.progress.pass(pass);
             },
             report_slow: tracing::enabled!(tracing::Level::TRACE).then_some(slow_groups::log),
             memory: self.memory,
-            overflow: Some(spill),
+            overflow: Some(spill.clone()),
             rows: dataset.rows(),
             tables: &self.tables,
             earlier: self.earlier,
@@ -206,13 +212,13 @@ impl<'a> Prepared<'a> {
         } else {
             RowOrder::Unknown
         };
-        let mut passes = 0;
+        let mut readings = 0;
         let Finished { destination, findings } = context.run(order, || {
-            passes += 1;
-            if passes > 1 {
+            readings += 1;
+            if readings > 1 {
                 tracing::debug!("the rows of a group are not contiguous; partitioning by key");
             }
-            self.begin_pass(passes == 1)
+            self.begin_reading(readings == 1, spill.clone())
         })?;
         findings.positions.check().map_err(|error| error.at(dataset.name()))?;
         let (totals, warnings) = (findings.totals, findings.warnings(&plan.method, &plan.settings));
@@ -226,11 +232,16 @@ impl<'a> Prepared<'a> {
                 .map_err(|error| failure(error).at(staged.context()))?;
             written.files.insert(written.files.len().saturating_sub(1), staged);
         }
-        Ok((Summary { totals, warnings, ..Summary::default() }, written))
+        let [large_groups, passes] = [pass_log.groups, pass_log.passes].map(AtomicU64::into_inner);
+        Ok((Summary { totals, warnings, large_groups, passes, ..Summary::default() }, written))
     }
 
     /// The keys and points from the first row on, and empty outputs.
-    fn begin_pass(&self, is_first: bool) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
+    fn begin_reading(
+        &self,
+        is_first: bool,
+        spill: Arc<Spill>,
+    ) -> Result<(Box<Waves<'a>>, Outputs<'a>)> {
         let Self { job, dataset, plan, progress, .. } = *self;
         let compression = job.files.compression;
         let (inputs, wave_bytes) = (&plan.inputs, self.memory.wave());
@@ -238,12 +249,9 @@ impl<'a> Prepared<'a> {
         let is_text_to_file =
             is_first && dataset.has_text() && !place::names_folder(&job.files.output);
         let (waves, held): (Box<Waves>, _) = if dataset.is_live() || is_text_to_file {
-            let (waves, rows) = read_once(
-                dataset,
-                inputs,
-                wave_bytes,
-                if dataset.is_live() { usize::MAX } else { self.memory.held_rows() },
-            );
+            let spill = dataset.is_live().then_some(spill);
+            let (waves, rows) =
+                read_once(dataset, inputs, wave_bytes, self.memory.held_rows(), spill);
             (waves, Some(rows))
         } else {
             let convert = move |batch, before| inputs.chunk(&batch, before);
@@ -260,7 +268,7 @@ impl<'a> Prepared<'a> {
         let tables = self.tables.iter().zip(&self.paths).map(create).collect::<Result<_>>()?;
         let shapes = self.shapes.as_ref().map(|shapes| shapes.create(compression)).transpose()?;
         self.rows_done.store(0, Ordering::Relaxed);
-        progress(0, dataset.rows());
+        progress.rows(0, dataset.rows());
         Ok((
             waves,
             Outputs {

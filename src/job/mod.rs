@@ -7,6 +7,7 @@ mod held_rows;
 mod labeled_rows;
 mod models;
 mod outputs;
+mod pass_log;
 mod plot;
 mod resources;
 mod row_files;
@@ -23,10 +24,16 @@ pub use shapes::shapes_of;
 
 use crate::error::Result;
 use crate::io::input::Dataset;
+use crate::solve::passes::PassProgress;
 use crate::table::{Inputs, Totals, Warning};
 
-/// Told the number of rows done, and how many there are if that is known.
-pub(crate) type Progress<'a> = dyn Fn(usize, Option<usize>) + Sync + 'a;
+/// Shows how far a job has come.
+pub(crate) trait Progress: Sync {
+    /// The number of rows done, and how many there are if that is known.
+    fn rows(&self, done: usize, total: Option<usize>);
+    /// A pass over a large group.
+    fn pass(&self, pass: PassProgress);
+}
 
 /// What a job did.
 #[derive(Debug, Default)]
@@ -34,6 +41,9 @@ pub(crate) struct Summary {
     pub totals: Totals,
     pub warnings: Vec<Warning>,
     pub spilled_bytes: u64,
+    /// The large groups that were solved in passes, and the passes over them all.
+    pub large_groups: u64,
+    pub passes: u64,
     pub files: Vec<PathBuf>,
 }
 

@@ -17,7 +17,7 @@ pub(super) struct Outputs<'a> {
     pub tables: Vec<Writer>,
     /// It takes the table after those.
     pub shapes: Option<ShapeWriter<'a>>,
-    pub progress: &'a Progress<'a>,
+    pub progress: &'a dyn Progress,
     pub rows_done: &'a AtomicUsize,
     pub rows_in_all: Option<usize>,
 }
@@ -26,7 +26,8 @@ impl Destination for Outputs<'_> {
     fn labels(&mut self, solved: &Solved) -> Result<()> {
         self.rows.write(solved.labels())?;
         let rows = solved.labels().len() / self.labels_a_row;
-        (self.progress)(self.rows_done.fetch_add(rows, Ordering::Relaxed) + rows, self.rows_in_all);
+        self.progress
+            .rows(self.rows_done.fetch_add(rows, Ordering::Relaxed) + rows, self.rows_in_all);
         Ok(())
     }
 

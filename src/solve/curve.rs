@@ -31,12 +31,10 @@ impl Solver {
                 self.cover(points, rows.weights, CoverSettings { k: Some(k), ..settings })?;
             let explained =
                 if cover.clusters().len() > 1 { describer.explained(rows, &cover) } else { 0.0 };
-            let mut point = CurvePoint::of(&cover, Description::of(&cover, explained));
-            // A bound for more balls holds for fewer too.
-            point.lower_bound = point.lower_bound.max(curve[k].lower_bound).min(point.objective);
-            curve[k - 1] = point;
+            curve[k - 1] = CurvePoint::of(&cover, Description::of(&cover, explained));
             self.recycle(cover);
         }
+        CurvePoint::share_bounds(&mut curve);
         Ok(curve)
     }
 }

@@ -8,6 +8,7 @@ use super::cover::CoverSettings;
 use super::dispatch::Solver;
 use super::memory::Memory;
 use super::options::{MAX_ROWS, Options, TreeRules, check_dimension};
+use super::passes::{self, Block};
 use super::scaling::Scaling;
 use super::tree::{Tree, TreeSettings, TreeSolver};
 use crate::error::{Error, Result};
@@ -118,8 +119,6 @@ impl<'a> Input<'a> {
         rules.check(self.weights.is_some())?;
         options.check_for_tree()?;
         let points = self.checked(options.metric)?;
-        thread_local!(static KEPT: Cell<Option<Box<TreeSolver>>> = const { Cell::new(None) });
-        let solver = KEPT.take().unwrap_or_default();
         let settings = TreeSettings {
             rules,
             options,
@@ -129,6 +128,12 @@ impl<'a> Input<'a> {
             control: &self.control,
             progress: &|_| (),
         };
+        if let Some(size) = rules.sample.filter(|&size| points.len() > size) {
+            let rows = Block { points: points.view(), weights: self.weights };
+            return passes::tree_in_memory(rows, size, settings);
+        }
+        thread_local!(static KEPT: Cell<Option<Box<TreeSolver>>> = const { Cell::new(None) });
+        let solver = KEPT.take().unwrap_or_default();
         let scaling = Scaling::new(points.view(), self.weights, options);
         let mut tree = solver.tree(scaling.points(), self.weights, settings)?;
         scaling.restore_tree(&mut tree);

@@ -15,7 +15,7 @@ use crate::util::Abort;
 /// is half of what "exact" allows, and the rest is for ties.
 const PROOF_TOLERANCE: f64 = 5e-10;
 /// The bound of an unproven cover is lowered by this fraction, to be true after rounding.
-const BOUND_MARGIN: f64 = 1e-9;
+pub(super) const BOUND_MARGIN: f64 = 1e-9;
 
 /// Finds the smallest ball around a group, in the user's coordinates.
 pub(crate) trait Encloser {

@@ -8,7 +8,8 @@
 //! 4. The schedule of `sum_radii` or of `zones` runs the methods.
 //!
 //! `embedding` converts the coordinates for the search, and `labelling` measures its result. `tree`
-//! splits again and again, and `model` leads new points to the clusters.
+//! splits again and again, and `model` leads new points to the clusters. `passes` solves a group of which
+//! only a sample is held.
 
 mod amount;
 mod ball_tree;
@@ -28,6 +29,7 @@ mod memory;
 mod model;
 mod options;
 mod outcome;
+pub(crate) mod passes;
 mod raw_cover;
 mod request;
 mod rounding;
@@ -59,7 +61,7 @@ pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_unt
 pub use input::Input;
 pub(crate) use memory::{Memory, Stage};
 pub(crate) use model::{Labels, Past, Reach, build_model};
-pub(crate) use options::{MAX_DIM, MAX_ROWS, check_dimension, setters};
+pub(crate) use options::{MAX_DIM, MAX_ROWS, MAX_ROWS_IN_PASSES, check_dimension, setters};
 pub use options::{Options, Scale, Split, TreeRules};
 pub(crate) use outcome::SettledBy;
 pub(crate) use scaling::{Scaling, divided};

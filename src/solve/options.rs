@@ -11,6 +11,8 @@ pub(super) const MAX_K: usize = MOST_BALLS;
 pub(crate) const MAX_DIM: usize = 4096;
 /// Labels and node numbers are 32-bit, and a full tree has two nodes a row.
 pub(crate) const MAX_ROWS: usize = 1_000_000_000;
+/// The same for a group that is solved in passes, where only the size of a cluster is 32-bit.
+pub(crate) const MAX_ROWS_IN_PASSES: usize = 4_000_000_000;
 
 /// Makes a chainable setter for each of some fields.
 macro_rules! setters {
@@ -238,6 +240,12 @@ pub struct TreeRules {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_tree_steps: Option<u64>,
 
+    /// A group of more rows is fitted on about this many points, chosen by their coordinates. All its rows
+    /// are then led to the leaves by the cuts, and the nodes count and enclose them all. It is no stop
+    /// rule, and goes with none that limits each leaf
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sample: Option<usize>,
+
     /// These stand for `min_size` and `min_leaf` where those are not whole numbers.
     #[serde(skip_serializing_if = "Option::is_none")]
     min_size_weight: Option<f64>,
@@ -264,6 +272,7 @@ impl TreeRules {
         with_max_size: max_size = f64;
         with_min_points: min_points = f64;
         with_max_tree_steps: max_tree_steps = u64;
+        with_sample: sample = usize;
     }
 
     /// Sets [`Self::min_size`] to a weight, which may be a fraction where the points have weights.
@@ -291,8 +300,26 @@ impl TreeRules {
     }
 
     pub(crate) fn has_stop_rule(&self) -> bool {
-        let Self { split, min_points, max_tree_steps, .. } = *self;
-        *self != Self { split, min_points, max_tree_steps, ..Self::default() }
+        let Self { split, min_points, max_tree_steps, sample, .. } = *self;
+        *self != Self { split, min_points, max_tree_steps, sample, ..Self::default() }
+    }
+
+    /// The rules for a sample that has a share of a group's weight. Which leaves are too light is judged
+    /// later, by all rows.
+    pub(super) fn for_share(&self, share: f64) -> Self {
+        let rules = Self { min_points: None, ..*self };
+        self.least_split().map_or(rules, |weight| rules.with_min_size_weight(weight * share))
+    }
+
+    /// The name of a rule that a sample cannot keep, as it is a promise about all rows of each leaf.
+    pub(crate) fn rule_against_sample(&self) -> Option<&'static str> {
+        let rules = [
+            ("⟦max_radius⟧", self.max_radius.is_some()),
+            ("⟦max_size⟧", self.max_size.is_some()),
+            ("⟦min_leaf⟧", self.least_side().is_some()),
+            ("⟦full⟧", self.full),
+        ];
+        rules.into_iter().find(|rule| rule.1).map(|rule| rule.0)
     }
 
     /// Whether it has stop rules, and each is a least size of a node or of a side.
@@ -343,6 +370,15 @@ impl TreeRules {
             return Err(Error::usage(
                 "exact splits take no ⟦min_leaf⟧; use it with ⟦split=linked⟧, ⟦split=valley⟧ or ⟦split=weighted⟧",
             ));
+        }
+        if self.sample == Some(0) {
+            return Err(Error::usage("⟦sample⟧ is 0, but must be 1 or more"));
+        }
+        if let Some(rule) = self.sample.and(self.rule_against_sample()) {
+            return Err(Error::usage(format!(
+                "{rule} is a promise about all rows of each leaf, which a tree of a ⟦sample⟧ cannot keep; \
+                 drop one of the two, and stop by ⟦max_clusters⟧ or ⟦max_depth⟧ if need be"
+            )));
         }
         if self.max_clusters == Some(0) {
             return Err(Error::usage("⟦max_clusters⟧ is 0, but must be 1 or more"));

@@ -23,6 +23,11 @@ impl<'a> Scaling<'a> {
             Some(Scale::Standard) => deviations(given, weights),
             None => Vec::new(),
         };
+        Self::with_factors(given, factors)
+    }
+
+    /// For some of a group's points, with the factors of all.
+    pub fn with_factors(given: Points<'a>, factors: Vec<f64>) -> Self {
         let mut scaled = PointBuf::default();
         divided(given, &factors, &mut scaled);
         Self { given, factors, scaled }
@@ -112,8 +117,11 @@ fn deviations(points: Points, weights: Option<&[f64]>) -> Vec<f64> {
     weighting.gather(weights, &rows);
     let mut moments = Vec::new();
     add_moments(points, &rows, &weighting, &mut Vec::new(), &mut moments);
-    let factor = |Moments { deviation, .. }| if deviation > 0.0 { deviation } else { 1.0 };
-    moments.into_iter().map(factor).collect()
+    moments.into_iter().map(factor_of).collect()
+}
+
+pub(super) fn factor_of(Moments { deviation, .. }: Moments) -> f64 {
+    if deviation > 0.0 { deviation } else { 1.0 }
 }
 
 /// The points with each coordinate divided by its factor, in `buffer`; without factors, the points as

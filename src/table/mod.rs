@@ -28,6 +28,7 @@ pub(crate) mod metadata;
 pub(crate) mod model;
 pub(crate) mod nested;
 mod plan;
+pub(crate) mod remote;
 pub(crate) mod results;
 mod run;
 mod settings;

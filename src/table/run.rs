@@ -9,6 +9,7 @@ use super::grouping::{Context, Finished, MemoryBudget, RowOrder, Waves};
 use super::model::{Earlier, Model};
 use super::nested::unpacked;
 use super::plan::schema_of;
+use super::remote::RemoteRows;
 use super::results::{Destination, Solved, Table, TableBuilder, label_columns, with_columns};
 use super::warnings::UNPROVEN;
 use super::{BATCH_ROWS, Findings, Method, Plan, Settings, Warning, arrow_error};
@@ -145,7 +146,15 @@ impl<'a> Run<'a> {
     /// and to warn.
     #[doc(hidden)]
     pub fn on_part(&self, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
-        solve(self, batches)
+        solve(self, batches, None)
+    }
+
+    /// Runs it on one group whose rows are elsewhere. `key` is one row with its key, and with a point if only
+    /// that tells their length. The tables have no labelled rows. A cover must have neither outliers nor a
+    /// largest radius.
+    #[doc(hidden)]
+    pub fn on_remote(&self, key: &[RecordBatch], rows: RemoteRows) -> Result<(Tables, Findings)> {
+        solve(self, key, Some(rows))
     }
 
     /// Reads the points without solving anything.
@@ -176,7 +185,11 @@ impl Plan {
     }
 }
 
-fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
+fn solve(
+    run: &Run,
+    batches: &[RecordBatch],
+    remote: Option<RemoteRows>,
+) -> Result<(Tables, Findings)> {
     let Run { method, settings, cancel, .. } = *run;
     if run.wants_curve {
         method.check_for_curve()?;
@@ -203,6 +216,7 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
         plan: &plan,
         cancel,
         progress: &|_| (),
+        report_pass: &|_, _| (),
         report_slow: None,
         memory: MemoryBudget::UNLIMITED,
         overflow: None,
@@ -221,13 +235,18 @@ fn solve(run: &Run, batches: &[RecordBatch]) -> Result<(Tables, Findings)> {
         slices.chunks(count).map(|wave| parallel::map(wave, 1, convert).into_iter().collect())
     };
     let empty = || InMemory { labels: Vec::with_capacity(rows), tables: Default::default() };
-    let finished = match (&slices[..], &settings.group[..]) {
-        ([slice], []) => context.run_one_group(&convert(slice)?, empty()),
+    let finished = match (&slices[..], &settings.group[..], &remote) {
+        ([(row, _)], keys, Some(rows)) => {
+            let (keys, _) = plan.inputs.keys.runs(&row.columns()[..keys.len()], 1)?;
+            context.run_remote(keys.get(0), &rows.checked(), rows.sample, empty())
+        }
+        ([slice], [], _) => context.run_one_group(&convert(slice)?, empty()),
         _ => context.run(RowOrder::Unknown, || Ok((Box::new(waves()) as Box<Waves>, empty()))),
     };
     let Finished { destination, mut findings } = finished?;
     findings.remarks.splice(0..0, plan.warnings());
-    Ok((destination.into_tables(&plan, &builders, batches)?, findings))
+    let labeled = if remote.is_some() { &[] } else { batches };
+    Ok((destination.into_tables(&plan, &builders, labeled)?, findings))
 }
 
 /// A frame does not tell where it came from, so its text may have been typed by people.

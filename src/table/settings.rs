@@ -86,6 +86,16 @@ impl Method {
         }
     }
 
+    /// Whether it is a cover by k balls of any radius that leaves no row out.
+    pub(crate) fn is_plain_cover(&self, options: &Options) -> bool {
+        self.k().is_some() && options.max_radius.is_none() && !self.can_leave_rows_out(options)
+    }
+
+    /// The size of the sample on which a larger group's tree is fitted.
+    pub(crate) fn sample(&self) -> Option<usize> {
+        if let Self::Tree(rules) = self { rules.sample } else { None }
+    }
+
     pub(crate) fn is_tree(&self) -> bool {
         matches!(self, Self::Tree(_))
     }

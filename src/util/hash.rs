@@ -15,13 +15,21 @@ pub(crate) fn fraction(number: u32) -> f64 {
     f64::from(number.wrapping_mul((GOLDEN >> 32) as u32)) / f64::from(u32::MAX)
 }
 
+#[inline]
+fn mix(value: u64) -> u64 {
+    let value = (value ^ value >> 30).wrapping_mul(MIXERS[0]);
+    let value = (value ^ value >> 27).wrapping_mul(MIXERS[1]);
+    value ^ value >> 31
+}
+
+/// Adds a float to a hash, each of whose bits then depends on all of both. It is the same for 0 and -0.
+#[inline]
+pub(crate) fn with_float(hash: u64, value: f64) -> u64 {
+    mix((hash ^ (value + 0.0).to_bits()).wrapping_add(GOLDEN))
+}
+
 /// A 128-bit hash, so that the sums of different sets of hashes practically never collide.
 pub(crate) fn wide(number: u32) -> u128 {
-    let mix = |value: u64| {
-        let value = (value ^ value >> 30).wrapping_mul(MIXERS[0]);
-        let value = (value ^ value >> 27).wrapping_mul(MIXERS[1]);
-        value ^ value >> 31
-    };
     let first = mix((u64::from(number) + 1).wrapping_mul(GOLDEN));
     u128::from(first) << 64 | u128::from(mix(first))
 }

@@ -40,4 +40,13 @@ impl CurvePoint {
             objective: cover.objective(),
         }
     }
+
+    /// In the curve of a cover, a bound for more balls holds for fewer too.
+    pub(in crate::solve) fn share_bounds(curve: &mut [Self]) {
+        for more in (1..curve.len()).rev() {
+            let bound = curve[more].lower_bound;
+            let fewer = &mut curve[more - 1];
+            fewer.lower_bound = fewer.lower_bound.max(bound).min(fewer.objective);
+        }
+    }
 }

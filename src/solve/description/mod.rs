@@ -70,6 +70,20 @@ pub(crate) struct Means {
     pub spreads: Vec<f64>,
 }
 
+impl Means {
+    /// From the moments of each cluster along each axis, under a flat metric.
+    pub(super) fn of(rows: GivenRows, moments: &[Moments]) -> Self {
+        let spread = |moments: &[Moments]| {
+            let axes = moments.iter().enumerate();
+            axes.map(|(axis, along)| rows.scaled(axis, along.deviation)).fold(0.0, libm::hypot)
+        };
+        Self {
+            means: moments.iter().map(|axis| axis.mean).collect(),
+            spreads: moments.chunks(rows.points.dim()).map(spread).collect(),
+        }
+    }
+}
+
 /// The rows of one group in the space where means are taken: on the unit sphere under haversine, and
 /// otherwise as they are. It is also scratch memory for one group after another.
 #[derive(Default)]
@@ -121,14 +135,7 @@ impl Describer {
         if rows.metric == Metric::Haversine {
             return self.means_on_sphere(rows, cover);
         }
-        let spread = |moments: &[Moments]| {
-            let axes = moments.iter().enumerate();
-            axes.map(|(axis, along)| rows.scaled(axis, along.deviation)).fold(0.0, libm::hypot)
-        };
-        Means {
-            means: self.moments.iter().map(|axis| axis.mean).collect(),
-            spreads: self.moments.chunks(rows.points.dim()).map(spread).collect(),
-        }
+        Means::of(rows, &self.moments)
     }
 
     fn find_moments(&mut self, rows: GivenRows, cover: &Clustering) {

@@ -46,7 +46,7 @@ impl SumsOfSquares {
         if self.total > 0.0 { (squares / self.total).min(1.0) } else { 0.0 }
     }
 
-    pub(super) fn explained(&self) -> f64 {
+    pub fn explained(&self) -> f64 {
         if self.weights.len() > 1 { self.share(self.between) } else { 0.0 }
     }
 
@@ -113,7 +113,7 @@ impl SumsOfSquares {
     }
 
     /// Measures the clusters from their moments, of which each has `dim`.
-    pub(super) fn take_moments(
+    pub fn take_moments(
         &mut self,
         rows: GivenRows,
         balls: &Balls,

@@ -6,7 +6,7 @@ use super::matching::heaviest_matching;
 use super::past::{Known, Past, Reaching};
 use crate::geometry::OUTLIER;
 use crate::solve::clustering::Clustering;
-use crate::solve::decision_tree::UNKNOWN;
+use crate::solve::decision_tree::{DecisionTree, UNKNOWN};
 use crate::solve::description::GivenRows;
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
@@ -45,6 +45,14 @@ impl Labels {
         self.columns
             .iter()
             .map(move |column| column.get(cluster as usize).copied().unwrap_or(OUTLIER))
+    }
+
+    /// Gives them to the leaves of a model, each of which has the number of its cluster so far.
+    pub fn give_to(&self, model: &mut DecisionTree) {
+        for leaf in &mut model.leaves {
+            leaf.labels = self.of(leaf.labels[0]).collect();
+        }
+        model.unused = self.unused[..].into();
     }
 
     /// Renames the labels to those of an earlier model with the same columns, so that the most

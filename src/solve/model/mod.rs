@@ -27,14 +27,15 @@ const LEAST_DISTANCES: usize = 512;
 /// condensed nearest-neighbour rule. Each round is a pass over the points, and leaves fewer exceptions.
 const ANCHOR_ROUNDS: usize = 2;
 
-/// The decision tree for a cover of `points`, which is the leaves of `tree` if there is one.
+/// The decision tree for a cover of `points`, which is the leaves of `tree` if there is one. Each leaf has
+/// the number of its cluster as its one label.
 ///
-/// Each point is sent down it, within its share of the budget. One that does not reach its own leaf is
-/// stored as an exception.
+/// It gives each point of a cluster that cluster. With `is_for_all_rows`, the outliers of a tree stay
+/// outliers too.
 pub(crate) fn build_model(
     cover: &Clustering,
     tree: Option<&Tree>,
-    labels: &Labels,
+    is_for_all_rows: bool,
     points: Points,
     options: &Options,
     control: &Control,
@@ -47,23 +48,40 @@ pub(crate) fn build_model(
             DecisionTree::new(Vec::new(), leaves.collect(), Vec::new(), metric)
         }
     };
-    let mut leaf_of = vec![0; cover.clusters().len()];
-    for (number, leaf) in (0..).zip(&mut model.leaves) {
-        let label = leaf.labels[0];
-        leaf.labels = labels.of(label).collect();
-        if let Some(place) = leaf_of.get_mut(label as usize) {
-            *place = number;
+    let mut of_clusters = vec![0; cover.clusters().len()];
+    let mut of_outliers = None;
+    for (number, leaf) in (0..).zip(&model.leaves) {
+        match of_clusters.get_mut(leaf.labels[0] as usize) {
+            Some(place) => *place = number,
+            None => of_outliers = is_for_all_rows.then_some(number),
         }
     }
+    let leaf_of =
+        |point: usize| of_clusters.get(cover.labels()[point] as usize).copied().or(of_outliers);
+    add_exceptions(&mut model, points, &leaf_of, options, control)?;
+    Ok(model)
+}
+
+/// Sends each point that has a leaf down the model, within its share of the budget. One that does not reach
+/// the label of that leaf is stored as an exception.
+pub(super) fn add_exceptions(
+    model: &mut DecisionTree,
+    points: Points,
+    leaf_of: &dyn Fn(usize) -> Option<u32>,
+    options: &Options,
+    control: &Control,
+) -> Result<(), Cancelled> {
+    let metric = options.metric;
     let share = SearchLimits::new(options, points, Memory::default()).work / points.len() as u64;
     for round in 0..=ANCHOR_ROUNDS {
         let work =
             share + (LEAST_DISTANCES * distance_work(points.dim()) + model.anchor_work()) as u64;
         let mut exceptions = Vec::new();
-        for (point, &label) in cover.labels().iter().enumerate() {
-            let Some(&leaf) = leaf_of.get(label as usize) else { continue };
-            if model.find(metric, points, point, &mut Budget::new(control, work)) != Ok(Some(leaf))
-            {
+        let label = |leaf: u32| model.leaves[leaf as usize].labels[0];
+        for point in 0..points.len() {
+            let Some(leaf) = leaf_of(point) else { continue };
+            let found = model.find(metric, points, point, &mut Budget::new(control, work));
+            if found.ok().flatten().map(label) != Some(label(leaf)) {
                 control.check()?;
                 exceptions.push((points.point(point).collect(), leaf));
             }
@@ -74,6 +92,5 @@ pub(crate) fn build_model(
             break;
         }
     }
-    model.unused = labels.unused[..].into();
-    Ok(model)
+    Ok(())
 }

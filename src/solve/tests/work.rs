@@ -45,9 +45,8 @@ fn zones_and_their_model_in_many_dimensions_take_linear_work() {
             let points = knots(rows, 48);
             work_of(|| {
                 let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
-                let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
-                build_model(&cover, None, &labels, rows.view(), &options, Control::plain())
-                    .unwrap();
+                let rows = columns(&points);
+                build_model(&cover, None, false, rows.view(), &options, Control::plain()).unwrap();
             })
         });
         assert!(many < 15.0 * few, "{few}, {many}, {options:?}");
@@ -90,16 +89,10 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
     ] {
         let (rules, options) = (TreeRules::default().with_full(true), options(metric));
         let tree = crate::tree(&points.concat(), 2, &rules, &options).unwrap();
-        let (labels, own) = (Labels::new(tree.leaves(), Some(&tree), &[]), columns(points));
-        let decision_tree = build_model(
-            tree.leaves(),
-            Some(&tree),
-            &labels,
-            own.view(),
-            &options,
-            Control::plain(),
-        )
-        .unwrap();
+        let own = columns(points);
+        let decision_tree =
+            build_model(tree.leaves(), Some(&tree), false, own.view(), &options, Control::plain())
+                .unwrap();
         // Decision tree that were never prepared have no skip list.
         let mut plain = DecisionTree::default();
         (plain.splits, plain.leaves) = (decision_tree.splits.clone(), decision_tree.leaves.clone());
@@ -117,9 +110,9 @@ fn rows_that_the_budget_cannot_follow_keep_their_zones() {
     let (points, options) =
         (knots(4000, 48), Options::default().with_max_radius(3.0).with_max_steps(0));
     let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
-    let (labels, rows) = (Labels::new(&cover, None, &[]), columns(&points));
+    let rows = columns(&points);
     let decision_tree =
-        build_model(&cover, None, &labels, rows.view(), &options, Control::plain()).unwrap();
+        build_model(&cover, None, false, rows.view(), &options, Control::plain()).unwrap();
     assert_eq!(leaves_of(&decision_tree, options.metric, &rows), cover.labels());
 }
 
@@ -132,9 +125,10 @@ fn models_and_assigning_can_be_cancelled() {
     let cancelled = &Control::new(&CANCELLED);
     for tree in [None, Some(&tree)] {
         let mut labels = Labels::new(cover, tree, &[]);
-        let of = |control| build_model(cover, tree, &labels, rows.view(), &options, control);
+        let of = |control| build_model(cover, tree, false, rows.view(), &options, control);
         assert_eq!(of(cancelled).err(), Some(Cancelled));
-        let model = of(Control::plain()).unwrap();
+        let mut model = of(Control::plain()).unwrap();
+        labels.give_to(&mut model);
         let mut scratch = Descent::default();
         assert_eq!(
             model.find_each(options.metric, rows.view(), &mut scratch, cancelled),

@@ -16,6 +16,7 @@ mod linked;
 mod nodes;
 mod sorted_rows;
 mod splitter;
+mod totals;
 mod valley;
 mod weighted;
 
@@ -31,6 +32,7 @@ pub(crate) use self::levels::SplitRank;
 use self::limits::Limits;
 use self::nodes::Leaf;
 use self::splitter::{Task, Workers};
+pub(super) use self::totals::LeafTotals;
 use super::clustering::{Balls, Cluster, Clustering, label_order};
 use super::decision_tree::{Anchor, DecisionTree};
 use super::group::{Distinct, Group, GroupBuf};
@@ -261,6 +263,19 @@ impl TreeSolver {
         weights: Option<&[f64]>,
         settings: TreeSettings,
     ) -> Result<Tree, Abort> {
+        let mut tree = self.unlabelled(points, weights, settings)?;
+        tree.label_points();
+        tree.leaves.breaches = breaches::breaches_of(&tree, settings.rules);
+        Ok(tree)
+    }
+
+    /// The same tree while each point still has the number of its node, and no node its size.
+    pub(super) fn unlabelled(
+        &self,
+        points: Points,
+        weights: Option<&[f64]>,
+        settings: TreeSettings,
+    ) -> Result<Tree, Abort> {
         let TreeSettings { rules, options, leaves_only, earlier, memory, control, progress } =
             settings;
         let narrow = weights.and_then(|weights| narrowed_for(rules, weights));
@@ -299,9 +314,7 @@ impl TreeSolver {
                 tree.add_up(weights, rules);
             }
         }
-        tree.label_points();
         tree.score_unit = score_unit(rules.split, options.metric, scale);
-        tree.leaves.breaches = breaches::breaches_of(&tree, rules);
         Ok(tree)
     }
 

@@ -30,8 +30,17 @@ impl Chunk {
         run.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[run]
     }
 
+    /// The same rows, in chunks of at most so many.
+    pub(crate) fn into_parts(self, most_rows: usize) -> Vec<Self> {
+        if self.len() <= most_rows {
+            return vec![self];
+        }
+        let starts = (0..self.len()).step_by(most_rows);
+        starts.map(|start| self.part(start..self.len().min(start + most_rows))).collect()
+    }
+
     /// A copy of some consecutive rows, at least one.
-    pub(crate) fn part(&self, rows: Range<usize>) -> Self {
+    fn part(&self, rows: Range<usize>) -> Self {
         let mut part = Self::empty(self.points.view().dim());
         part.points.extend(self.points.view().slice(rows.clone()));
         let first = self.ends.partition_point(|&end| end <= rows.start);

@@ -1,11 +1,13 @@
 //! Groups whose rows are contiguous: each is solved soon after it closes, and then forgotten.
 //!
-//! Reading the next rows, solving these and writing the last ones all overlap.
+//! Reading the next rows, solving these and writing the last ones all overlap. A group that grows beyond the
+//! memory is stored, and has the job to itself once it closes.
 
 use std::ops::Range;
 
 use super::page_store::PageStore;
 use super::partition_block::{PARTITIONS, PartitionBlock};
+use super::stored_group::StoredGroup;
 use super::{Context, Pass, Sink, Solved, Waves};
 use crate::error::Result;
 use crate::geometry::PointBuf;
@@ -22,10 +24,14 @@ pub(super) fn solve(
     key_memory: usize,
     sink: &mut Sink,
 ) -> Result<Pass> {
+    let pages = context.page_store(context.memory.wave());
     let mut pending = Pending {
         context,
+        pages: &pages,
+        ready: Vec::new(),
         closed: Vec::new(),
         open: Chunk::empty(context.plan.width()),
+        stored: None,
         most_rows: context.most_rows(),
         seen: SeenKeys::new(context, key_memory),
     };
@@ -36,17 +42,22 @@ pub(super) fn solve(
         pending.open.points.reserve(rows);
     }
     let waves: &mut Waves = &mut in_parts(waves, context.most_rows_a_wave());
-    let mut solved: Option<Solved> = None;
+    let mut emit = |ready: Vec<Ready>| {
+        ready.into_iter().try_for_each(|ready| match ready {
+            Ready::Solved(solved) => sink(solved),
+            Ready::Stored(group) => context.solve_stored(&group, sink),
+        })
+    };
+    let mut waiting = Vec::new();
     let mut wave = waves.next();
     while let Some(chunks) = wave.transpose()? {
         context.check_cancel()?;
-        let mut emit = |solved: Option<Solved>| solved.map_or(Ok(()), &mut *sink);
         let (step, next) = match live {
             true => (pending.advance(chunks, live)?, None),
             false => {
                 // Writing and reading begin first, as solving can fill any time that they leave.
-                let work =
-                    || parallel::join(|| emit(solved.take()), || pending.advance(chunks, live));
+                let last = std::mem::take(&mut waiting);
+                let work = || parallel::join(|| emit(last), || pending.advance(chunks, live));
                 let ((emitted, step), next) = parallel::join(work, || waves.next());
                 (emitted.and(step)?, next)
             }
@@ -57,9 +68,12 @@ pub(super) fn solve(
                 let more = rows_to_come(&key, &mut next.into_iter().chain(waves), live)?;
                 return Err(context.too_large(&key, rows + more, sample.view()));
             }
-            Step::Closed(closed) if live => emit(closed).map(|()| waves.next())?,
-            Step::Closed(closed) => {
-                solved = closed;
+            Step::Closed(ready) if live => emit(ready).map(|()| waves.next())?,
+            Step::Closed(ready) if ready.iter().any(|one| matches!(one, Ready::Stored(_))) => {
+                emit(ready).map(|()| next)?
+            }
+            Step::Closed(ready) => {
+                waiting = ready;
                 next
             }
         };
@@ -67,11 +81,10 @@ pub(super) fn solve(
     if let Some(key) = pending.seen.late_repeat()? {
         return Ok(Pass::KeyReturned(key));
     }
-    pending.close();
     // It takes the keys along, so that they are gone before the last write.
-    let finish = move || pending.solve();
-    let (emitted, last) = parallel::join(|| solved.map_or(Ok(()), &mut *sink), finish);
-    sink(emitted.and(last)?).map(|()| Pass::Done)
+    let finish = move || pending.close().and_then(|()| pending.solve()).map(|()| pending.ready);
+    let (emitted, last) = parallel::join(|| emit(waiting), finish);
+    emit(emitted.and(last)?).map(|()| Pass::Done)
 }
 
 /// The same waves, but one of more than so many rows comes in parts.
@@ -81,13 +94,8 @@ fn in_parts<'a>(
 ) -> impl Iterator<Item = Result<Vec<Chunk>>> + Send + 'a {
     waves.flat_map(move |wave| match wave {
         Ok(chunks) if chunks.iter().map(Chunk::len).sum::<usize>() > most_rows => {
-            let mut parts = Vec::new();
-            for chunk in chunks {
-                for start in (0..chunk.len()).step_by(most_rows) {
-                    parts.push(Ok(vec![chunk.part(start..chunk.len().min(start + most_rows))]));
-                }
-            }
-            parts
+            let parts = chunks.into_iter().flat_map(|chunk| chunk.into_parts(most_rows));
+            parts.map(|part| Ok(vec![part])).collect()
         }
         whole => vec![whole],
     })
@@ -110,86 +118,131 @@ fn rows_to_come(key: &[u8], waves: &mut Waves, live: bool) -> Result<usize> {
 }
 
 /// What came of one wave.
-enum Step {
-    Closed(Option<Solved>),
+enum Step<'a> {
+    Closed(Vec<Ready<'a>>),
     KeyReturned(Vec<u8>),
     /// A key, its rows so far, and some of their points.
     TooLarge(Vec<u8>, usize, PointBuf),
 }
 
-/// Rows that are not yet solved.
+/// Whole groups that can go out.
+enum Ready<'a> {
+    Solved(Solved),
+    Stored(StoredGroup<'a>),
+}
+
+/// The rows that have not gone out, in their order.
 struct Pending<'a> {
     context: &'a Context<'a>,
+    pages: &'a PageStore,
+    ready: Vec<Ready<'a>>,
     /// Whole groups, as runs of the chunks that they came in or were gathered in.
     closed: Vec<(Chunk, Range<usize>)>,
-    /// The last group, which may still grow.
+    /// The last group, which may still grow. Once it has more than `most_rows`, they are all `stored`.
     open: Chunk,
+    stored: Option<StoredGroup<'a>>,
     most_rows: usize,
     seen: SeenKeys,
 }
 
-impl Pending<'_> {
-    fn advance(&mut self, chunks: Vec<Chunk>, live: bool) -> Result<Step> {
-        let mut chunks = chunks.into_iter();
+impl<'a> Pending<'a> {
+    fn advance(&mut self, chunks: Vec<Chunk>, live: bool) -> Result<Step<'a>> {
+        // A group that is too large then spans chunks, and so is the open one.
+        let parts = chunks.into_iter().flat_map(|chunk| chunk.into_parts(self.most_rows));
+        let mut chunks = Vec::from_iter(parts).into_iter();
         while let Some(chunk) = chunks.next() {
             for (key, run) in chunk.runs() {
                 let goes_on = run.start == 0 && self.is_open(key);
                 if !goes_on && !self.seen.insert(key)? {
                     return Ok(Step::KeyReturned(key.to_vec()));
                 }
-                let rows = run.len() + if goes_on { self.open.len() } else { 0 };
-                if rows > self.most_rows {
-                    let rows = rows + rows_with(key, chunks.as_slice());
-                    let is_mostly_open = goes_on && self.open.len() > run.len();
-                    let own = chunk.points.view().slice(run);
-                    let points = if is_mostly_open { self.open.points.view() } else { own };
-                    let sample = self.context.sample_of(points);
-                    return Ok(Step::TooLarge(key.to_vec(), rows, sample));
+                let rows = run.len() + self.open.len();
+                if goes_on && rows > self.most_rows && self.stored.is_none() {
+                    if !self.context.has_passes() {
+                        let rows = rows + rows_with(key, chunks.as_slice());
+                        let own = chunk.points.view().slice(run);
+                        let points =
+                            if self.open.len() > own.len() { self.open.points.view() } else { own };
+                        return Ok(Step::TooLarge(
+                            key.to_vec(),
+                            rows,
+                            self.context.sample_of(points),
+                        ));
+                    }
+                    self.store_open(key)?;
                 }
             }
-            self.append(chunk);
+            self.append(chunk)?;
         }
         // Wait until there is a finished group for each thread, or a quarter of the room is used.
         let groups: usize = self.closed.iter().map(|part| part.1.len()).sum();
         let rows = self.open.len() + self.closed.iter().map(|part| part.0.len()).sum::<usize>();
-        let waits = !live && groups < rayon::current_num_threads() && rows < self.most_rows / 4;
-        Ok(Step::Closed(if groups == 0 || waits { None } else { Some(self.solve()?) }))
+        if live || groups >= rayon::current_num_threads() || rows >= self.most_rows / 4 {
+            self.solve()?;
+        }
+        Ok(Step::Closed(std::mem::take(&mut self.ready)))
     }
 
     fn is_open(&self, key: &[u8]) -> bool {
         self.open.keys.last().is_some_and(|open| same(open, key))
     }
 
+    fn store_open(&mut self, key: &[u8]) -> Result<()> {
+        let mut stored = StoredGroup::new(self.context.plan, self.pages, key.to_vec());
+        stored.extend(self.open.points.view())?;
+        self.open.points = Chunk::empty(self.context.plan.width()).points;
+        self.stored = Some(stored);
+        Ok(())
+    }
+
     /// Only the first and the last run of a chunk are copied.
-    fn append(&mut self, chunk: Chunk) {
-        let Some(last) = chunk.ends.len().checked_sub(1) else { return };
+    fn append(&mut self, chunk: Chunk) -> Result<()> {
+        let Some(last) = chunk.ends.len().checked_sub(1) else { return Ok(()) };
         let first = usize::from(self.is_open(chunk.keys.get(0)));
         if first > 0 {
-            self.extend_open(&chunk, 0);
+            self.extend_open(&chunk, 0)?;
         }
         if first <= last {
-            self.close();
+            self.close()?;
             self.open.keys.push(chunk.keys.get(last));
-            self.extend_open(&chunk, last);
+            self.extend_open(&chunk, last)?;
             self.closed.extend((first < last).then_some((chunk, first..last)));
         }
+        Ok(())
     }
 
-    fn extend_open(&mut self, chunk: &Chunk, run: usize) {
-        self.open.points.extend(chunk.points.view().slice(chunk.rows(run)));
-        self.open.ends = vec![self.open.len()];
-    }
-
-    fn close(&mut self) {
-        if self.open.len() > 0 {
-            let next = Chunk::empty(self.context.plan.width());
-            self.closed.push((std::mem::replace(&mut self.open, next), 0..1));
+    fn extend_open(&mut self, chunk: &Chunk, run: usize) -> Result<()> {
+        let rows = chunk.points.view().slice(chunk.rows(run));
+        if let Some(stored) = &mut self.stored {
+            return stored.extend(rows);
         }
+        self.open.points.extend(rows);
+        self.open.ends = vec![self.open.len()];
+        Ok(())
     }
 
-    fn solve(&mut self) -> Result<Solved> {
+    fn close(&mut self) -> Result<()> {
+        if self.open.keys.len() == 0 {
+            return Ok(());
+        }
+        let last = std::mem::replace(&mut self.open, Chunk::empty(self.context.plan.width()));
+        if let Some(stored) = self.stored.take() {
+            self.solve()?;
+            self.ready.push(Ready::Stored(stored));
+        } else {
+            self.closed.push((last, 0..1));
+        }
+        Ok(())
+    }
+
+    /// Solves the closed groups, if there are any.
+    fn solve(&mut self) -> Result<()> {
         let closed = std::mem::take(&mut self.closed);
-        self.context.solve(closed.iter().map(|(chunk, groups)| (chunk, groups.clone())), 1)
+        if !closed.is_empty() {
+            let parts = closed.iter().map(|(chunk, groups)| (chunk, groups.clone()));
+            self.ready.push(Ready::Solved(self.context.solve(parts, 1)?));
+        }
+        Ok(())
     }
 }
 

@@ -2,11 +2,14 @@
 //!
 //! Most tables have each group's rows together, so that is tried first (`contiguous`). If a key
 //! returns, the work starts again with the rows split into partitions by key (`partitioned`).
-//! Either way, labels and outcomes come out in input order.
+//! Either way, labels and outcomes come out in input order. A group that does not fit becomes a
+//! `stored_group`, and is solved `in_passes`.
 
 mod collector;
 mod contiguous;
+mod group_result;
 mod group_solver;
+mod in_passes;
 mod memory_budget;
 mod merge;
 mod needs;
@@ -14,24 +17,29 @@ pub(crate) mod page_store;
 mod partition_block;
 mod partitioned;
 mod refusal;
+mod slow_group;
 mod solve_groups;
+mod stored_group;
 mod worker;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
 use self::collector::Collector;
 pub(crate) use self::collector::Finished;
+use self::in_passes::Room;
 pub(crate) use self::memory_budget::MemoryBudget;
 use self::page_store::{Overflow, PageStore};
+pub(crate) use self::slow_group::SlowGroup;
 use super::Plan;
 use super::columns::chunk::Chunk;
 use super::model::Earlier;
 use super::results::plot_sample::PlotSample;
 use super::results::{Destination, Solved, TableBuilder};
 use crate::error::{Error, Result};
-use crate::util::MethodWork;
+use crate::solve::MAX_ROWS_IN_PASSES;
+use crate::solve::passes::{PassProgress, Rows};
+use crate::util::Control;
 
 /// Chunks in input order, a few at a time.
 pub(crate) type Waves<'a> = dyn Iterator<Item = Result<Vec<Chunk>>> + Send + 'a;
@@ -58,20 +66,14 @@ enum Pass {
     KeyReturned(Vec<u8>),
 }
 
-/// A group that took long, and the work that each method did on it.
-pub(crate) struct SlowGroup {
-    pub name: String,
-    pub rows: usize,
-    pub time: Duration,
-    pub methods: Vec<MethodWork>,
-}
-
 /// What every stage of a job shares.
 pub(crate) struct Context<'a> {
     pub plan: &'a Plan,
     pub cancel: &'a AtomicBool,
     /// Told, while a large tree grows, how many of its rows are in leaves.
     pub progress: &'a (dyn Fn(usize) + Sync),
+    /// Told how far a pass over a large group has come, with the name of that.
+    pub report_pass: &'a (dyn Fn(&str, PassProgress) + Sync),
     /// Told of each group that takes long. Without it, no work is logged.
     pub report_slow: Option<fn(SlowGroup)>,
     pub memory: MemoryBudget,
@@ -134,6 +136,27 @@ impl Context<'_> {
     ) -> Result<Finished<D>> {
         let mut collector = Collector::new(self, destination);
         collector.accept(&self.solve([(chunk, 0..1)], 1)?)?;
+        collector.finish()
+    }
+
+    /// Solves one group whose rows are elsewhere, with a sample of some size. It gives no labels.
+    pub(super) fn run_remote<D: Destination>(
+        &self,
+        key: &[u8],
+        rows: &dyn Rows,
+        sample: usize,
+        destination: D,
+    ) -> Result<Finished<D>> {
+        /// However small the sample, a cover's working set may grow to this. Less would take more passes.
+        const LEAST_WORKING_SET: usize = 4096;
+        if rows.count() > MAX_ROWS_IN_PASSES {
+            return Err(self.too_many_rows(key, rows.count(), MAX_ROWS_IN_PASSES));
+        }
+        let room =
+            Room { bytes: self.memory.solving(), working_set: LEAST_WORKING_SET.max(2 * sample) };
+        let passed = self.fit(key, rows, rows.count(), room, &Control::new(self.cancel))?;
+        let mut collector = Collector::new(self, destination);
+        collector.accept(&Solved { marks: Vec::new(), records: passed.record })?;
         collector.finish()
     }
 

@@ -13,15 +13,23 @@ use crate::table::{Method, Plan};
 const LEAST_CANDIDATE_BYTES: usize = 16 << 20;
 const LEAST_NODE_BYTES: usize = 8 << 20;
 
+/// The working set of a cover in passes may take this much under any limit, and have this many points.
+const LEAST_WORKING_BYTES: usize = 2 << 20;
+const LEAST_WORKING_SET: usize = 256;
+/// A larger working set hardly saves a pass, and makes each round's search longer.
+const LARGEST_WORKING_SET: usize = 1 << 18;
+
 /// A zone counts as two nodes, like the leaf of a tree. Each takes this, and half a centre.
 const ZONE_NODE_BYTES: usize = 100;
 
-pub(super) const STAGES: [Stage; 3] = [Stage::Short, Stage::LongSearch, Stage::ThinSearch];
+const STAGES: [Stage; 3] = [Stage::Short, Stage::LongSearch, Stage::ThinSearch];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Needs {
     /// The bytes for each row, by [`STAGES`]. They differ only for a cover by k balls.
     a_row: [usize; 3],
+    /// The bytes of a row as it is read.
+    point: usize,
     a_node: usize,
     /// The most nodes that the rules of a tree allow.
     most_nodes: usize,
@@ -43,6 +51,7 @@ impl Needs {
     /// doubles as it fills, and is there twice for a moment. A job `keeps_labels` of an earlier model.
     pub fn of(
         plan: &Plan,
+        method: &Method,
         tables: impl Iterator<Item = Table> + Clone,
         keeps_labels: bool,
         is_reserved: bool,
@@ -60,15 +69,18 @@ impl Needs {
         let described = if plan.settings.describe || has_curve { to_describe } else { 0 };
         let (mut a_node, mut most_nodes) = (0, 0);
         let mut candidates = Candidates::OfWorkingSet(0);
-        let a_row = match plan.method {
+        let a_row = match *method {
             Method::Tree(rules) => {
                 a_node = node_bytes(&rules, 8 * plan.dim(), tables);
                 most_nodes = most_leaves(&rules).saturating_mul(2);
                 // Such an even tree is compared with a second one, or sets its light points apart.
                 let is_larger = rules.split == Split::Even && (keeps_labels || in_units > 0);
-                [5 * point + 50 + if is_larger { point + 16 + on_sphere } else { 0 }; 3]
+                // A sample is drawn into a map, and then kept in two orders. Each of its nodes is measured.
+                let to_sample = rules.sample.map_or(0, |_| 3 * point + 130);
+                a_node += rules.sample.map_or(0, |_| 4 * point + 600);
+                [5 * point + 50 + to_sample + if is_larger { point + 16 + on_sphere } else { 0 }; 3]
             }
-            Method::Cluster(k) if options.max_radius.is_none() && options.outliers.is_none() => {
+            Method::Cluster(k) if method.is_plain_cover(options) => {
                 candidates = Candidates::OfWorkingSet(if k > 3 { 12 * k } else { 0 });
                 let probe = if is_reserved { point + 16 } else { 2 * point + 16 };
                 let long = if k > 2 { 6 * point + 60 } else { 5 * point / 2 + 90 };
@@ -85,7 +97,7 @@ impl Needs {
             }
         };
         let beside = on_sphere + in_units + scaled + described + 12 * plan.settings.levels.len();
-        Self { a_row: a_row.map(|bytes| bytes + beside), a_node, most_nodes, candidates }
+        Self { a_row: a_row.map(|bytes| bytes + beside), point, a_node, most_nodes, candidates }
     }
 
     /// The bytes of a group, without its candidate balls.
@@ -98,6 +110,23 @@ impl Needs {
         self.bytes(rows, Stage::ThinSearch, 2 * rows)
     }
 
+    /// What rows take that are only held: twice while their memory grows, and then their labels.
+    pub fn held_bytes(self, rows: usize) -> usize {
+        rows * (2 * self.point + 8)
+    }
+
+    /// The points of a cover's working set, if passes have so many bytes. Half of those are left for the
+    /// sample, the points that a pass brings, and the blocks of rows.
+    pub fn working_set(self, bytes: usize) -> usize {
+        let points = (bytes / 2).max(LEAST_WORKING_BYTES) / self.bytes(1, Stage::ThinSearch, 0);
+        points.clamp(LEAST_WORKING_SET, LARGEST_WORKING_SET)
+    }
+
+    /// As [`Self::memory`], for a working set or a sample, which is never refused a stage.
+    pub fn memory_in_passes(self, points: usize, bytes: usize) -> Memory {
+        Memory { last_stage: Stage::ThinSearch, ..self.memory(points, bytes) }
+    }
+
     /// The most that the nodes of small groups take for each row.
     pub fn node_bytes_a_row(self) -> usize {
         2 * self.a_node
@@ -107,11 +136,9 @@ impl Needs {
     pub fn candidate_bytes(self, rows: usize) -> usize {
         /// For each triple of points: its share of the list, and of the levels of the search.
         const TRIPLE_BYTES: usize = 12;
-        const LARGEST_WORKING_SET: usize = 256;
+        const MOST_POINTS: usize = 256;
         match self.candidates {
-            Candidates::OfWorkingSet(most) => {
-                TRIPLE_BYTES * rows.min(most).min(LARGEST_WORKING_SET).pow(3)
-            }
+            Candidates::OfWorkingSet(most) => TRIPLE_BYTES * rows.min(most).min(MOST_POINTS).pow(3),
             Candidates::OfZones { dim } => likely_bytes(rows, dim),
         }
     }

@@ -20,13 +20,13 @@ pub(crate) trait Segment: Send + Sync {
 }
 
 #[derive(Default)]
-pub(super) struct PageStore {
+pub(crate) struct PageStore {
     used: Arc<AtomicUsize>,
     /// The budget, and where the rest goes. Without them everything stays in memory.
     overflow: Option<(usize, Arc<dyn Overflow>)>,
 }
 
-pub(super) enum Page {
+pub(crate) enum Page {
     Memory(Vec<u8>, Arc<AtomicUsize>),
     Stored { segment: Arc<dyn Segment>, offset: u64, len: usize },
 }
@@ -36,7 +36,7 @@ impl PageStore {
         Self { used: Arc::default(), overflow: Some((budget, overflow)) }
     }
 
-    pub(super) fn put(&self, bytes: Vec<u8>) -> Result<Page> {
+    pub fn put(&self, bytes: Vec<u8>) -> Result<Page> {
         match &self.overflow {
             Some((budget, overflow)) if self.used.load(Relaxed) + bytes.capacity() > *budget => {
                 let (segment, offset) = overflow.write(&bytes)?;

@@ -100,6 +100,19 @@ impl PartitionBlock {
         partition: usize,
         mut visit: impl FnMut(&[u8], usize, Values),
     ) -> Result<()> {
+        self.try_each_run(partition, |key, count, values| {
+            visit(key, count, values);
+            Ok(())
+        })
+    }
+
+    /// The same, up to the first error.
+    #[inline]
+    pub fn try_each_run(
+        &self,
+        partition: usize,
+        mut visit: impl FnMut(&[u8], usize, Values) -> Result<()>,
+    ) -> Result<()> {
         let bytes = self.page.read(self.starts[partition]..self.starts[partition + 1])?;
         let mut rest = &bytes[..];
         while let [count, length, after @ ..] = rest {
@@ -111,7 +124,7 @@ impl PartitionBlock {
             };
             let (key, after) = after.split_at(length);
             let (values, after) = after.split_at(8 * self.dim * usize::from(*count));
-            visit(key, usize::from(*count), values.as_chunks().0);
+            visit(key, usize::from(*count), values.as_chunks().0)?;
             rest = after;
         }
         Ok(())

@@ -1,15 +1,16 @@
 //! Groups in any row order, in bounded memory.
 //!
 //! Rows are split into partitions by key, so that each holds whole groups and mostly fits the
-//! cache. A partition that is too large for memory is split again. Every step keeps the order of
+//! cache. A partition that is too large for memory is split again, once any one group that is has been set apart. Every step keeps the order of
 //! rows, so replaying each row's partition merges labels and outcomes back into input order.
 
 use rayon::prelude::*;
 
-use super::merge::Merge;
-use super::page_store::{Page, PageStore, Reader};
-use super::partition_block::{PARTITIONS, PartitionBlock};
-use super::{Context, Sink, Solved, Waves};
+use super::merge::{Results, merge};
+use super::page_store::PageStore;
+use super::partition_block::{PARTITIONS, PartitionBlock, Values};
+use super::stored_group::StoredGroup;
+use super::{Context, Sink, Waves};
 use crate::error::Result;
 use crate::geometry::PointBuf;
 use crate::table::BATCH_ROWS;
@@ -17,24 +18,9 @@ use crate::table::columns::chunk::Chunk;
 use crate::table::columns::key_set::{KeySet, same};
 use crate::util::parallel;
 
-/// This many pieces are merged while the ones before them are written.
-const PIECES_A_MERGE: usize = 8;
-
-/// What a partition gave, in the order of its rows.
-#[derive(Default)]
-struct Results {
-    marks: Vec<Page>,
-    records: Vec<Page>,
-}
-
-impl Results {
-    fn append(&mut self, solved: Solved, pages: &PageStore) -> Result<()> {
-        let marks: Vec<[u8; 4]> = solved.marks.into_iter().map(u32::to_le_bytes).collect();
-        self.marks.push(pages.put(marks.into_flattened())?);
-        self.records.push(pages.put(solved.records)?);
-        Ok(())
-    }
-}
+/// The vote for a partition's largest group is among about this many blocks. More are surer to find a
+/// group that has most rows, which saves splitting the partition again.
+const VOTING_BLOCKS: usize = 32;
 
 /// Solves every group, and gives the results to `sink` in input order.
 pub(super) fn solve(
@@ -57,7 +43,7 @@ fn solve_level(
     parallel::read_ahead(waves, |chunks| {
         context.check_cancel()?;
         let split = |chunk| PartitionBlock::new(chunk, level, pages);
-        blocks.extend(parallel::try_map(&chunks, 1, split)?);
+        blocks.extend(parallel::try_map(chunks.iter().filter(|chunk| chunk.len() > 0), 1, split)?);
         Ok(())
     })?;
 
@@ -87,28 +73,12 @@ fn solve_level(
         rest = &rest[count.max(1)..];
     }
 
-    let mut readers: Vec<[Reader; 2]> =
-        results.iter().map(|own| [Reader::new(&own.marks), Reader::new(&own.records)]).collect();
-    let (mut merged, mut pending, mut open) = (Vec::new(), blocks.into_iter(), None::<Merge>);
-    let width = context.plan.settings.labels_a_row();
-    let mut next_piece = || {
-        if open.as_ref().is_none_or(Merge::is_done) {
-            open =
-                pending.next().map(|block| Merge::new(&block, &mut readers, width)).transpose()?;
-        }
-        open.as_mut().map(|merge| merge.next_piece(&mut readers)).transpose()
-    };
-    loop {
-        let emit = || merged.drain(..).try_for_each(&mut *sink);
-        let pieces = std::iter::from_fn(|| next_piece().transpose());
-        let next = || pieces.take(PIECES_A_MERGE).collect::<Result<Vec<_>>>();
-        let (emitted, next) = parallel::join(emit, next);
-        merged = emitted.and(next)?;
-        if merged.is_empty() {
-            return Ok(());
-        }
-    }
+    let route = |block: PartitionBlock| Ok((block.route()?.into_owned(), block.rows));
+    merge(&results, &mut blocks.into_iter().map(route), context.plan.settings.labels_a_row(), sink)
 }
+
+/// Is shown the key and the values of each run of rows, in their order.
+type Filter<'a> = dyn FnMut(&[u8], Values) -> Result<bool> + Send + 'a;
 
 struct Partition<'a> {
     context: &'a Context<'a>,
@@ -181,14 +151,57 @@ impl<'a> Partition<'a> {
     fn solve_large(&self, level: u64) -> Result<Results> {
         let (key, rows) = self.dominant_group()?;
         if rows > self.context.most_rows() {
+            if self.context.has_passes() {
+                return self.solve_around(key, level);
+            }
             return Err(self.context.too_large(&key, rows, self.sample(&key, rows)?.view()));
         }
         if rows == self.rows {
             return self.solve(1);
         }
+        self.split_again(level, &mut |_, _| Ok(true))
+    }
+
+    /// Stores a group that does not fit and solves it in passes, apart from the other rows.
+    fn solve_around(&self, key: Vec<u8>, level: u64) -> Result<Results> {
+        let plan = self.context.plan;
+        let mut stored = StoredGroup::new(plan, self.pages, key);
+        // For each row, 1 if it is stored and 0 otherwise.
+        let (mut route, mut routes) = (Vec::new(), Vec::new());
+        let others = self.split_again(level, &mut |key, values| {
+            let is_stored = same(key, &stored.key);
+            for row in values.chunks_exact(plan.width()) {
+                route.push(u8::from(is_stored));
+                if is_stored {
+                    stored.push(row.iter().map(|&value| f64::from_le_bytes(value)))?;
+                }
+            }
+            if route.len() >= BATCH_ROWS {
+                routes.push(self.pages.put(std::mem::take(&mut route))?);
+            }
+            Ok(!is_stored)
+        })?;
+        routes.push(self.pages.put(route)?);
+        let mut own = Results::default();
+        self.context.solve_stored(&stored, &mut |solved| own.append(solved, self.pages))?;
+        drop(stored);
+
+        let mut routes = routes.into_iter().map(|page| {
+            let route = page.read(0..page.len())?.into_owned();
+            let ones: u32 = route.iter().map(|&side| u32::from(side)).sum();
+            let rows = vec![route.len() as u32 - ones, ones];
+            Ok((route, rows))
+        });
+        let (mut all, width) = (Results::default(), plan.settings.labels_a_row());
+        merge(&[others, own], &mut routes, width, &mut |solved| all.append(solved, self.pages))?;
+        Ok(all)
+    }
+
+    /// Solves those runs of rows that `keeps` accepts, in the partitions of the next level.
+    fn split_again(&self, level: u64, keeps: &mut Filter) -> Result<Results> {
         let mut blocks = self.blocks.iter().peekable();
         let mut waves = std::iter::from_fn(|| {
-            blocks.peek().is_some().then(|| Ok(vec![self.read_chunk(&mut blocks)?]))
+            blocks.peek().is_some().then(|| Ok(vec![self.read_chunk(&mut blocks, keeps)?]))
         });
         let mut own = Results::default();
         solve_level(self.context, self.pages, &mut waves, level + 1, &mut |solved| {
@@ -197,10 +210,11 @@ impl<'a> Partition<'a> {
         Ok(own)
     }
 
-    /// The group that has most of the rows, if any has, by Boyer and Moore's vote; and its size.
+    /// The group that has most of the rows of some blocks, if any has, by Boyer and Moore's vote; and its size.
     fn dominant_group(&self) -> Result<(Vec<u8>, usize)> {
-        let (mut leader, mut lead, mut rows) = (Vec::new(), 0, 0);
-        for block in self.blocks {
+        let (mut leader, mut lead) = (Vec::new(), 0);
+        let blocks = Vec::from_iter(self.blocks.iter().filter(|block| block.rows[self.number] > 0));
+        for block in blocks.iter().step_by(blocks.len().div_ceil(VOTING_BLOCKS)) {
             block.each_run(self.number, |key, count, _| {
                 if !same(key, &leader) && count > lead {
                     (leader, lead) = (key.to_vec(), count - lead);
@@ -209,11 +223,13 @@ impl<'a> Partition<'a> {
                 }
             })?;
         }
-        for block in self.blocks {
-            block.each_run(self.number, |key, count, _| {
-                rows += if same(key, &leader) { count } else { 0 }
-            })?;
-        }
+        let count = |block: &PartitionBlock| {
+            let mut rows = 0;
+            let add =
+                |key: &[u8], count, _: Values| rows += if same(key, &leader) { count } else { 0 };
+            block.each_run(self.number, add).map(|()| rows)
+        };
+        let rows = parallel::try_map(blocks, 1, count)?.into_iter().sum();
         Ok((leader, rows))
     }
 
@@ -235,20 +251,27 @@ impl<'a> Partition<'a> {
         Ok(sample)
     }
 
-    /// This partition's rows in the next few blocks.
-    fn read_chunk(&self, blocks: &mut impl Iterator<Item = &'a PartitionBlock>) -> Result<Chunk> {
+    /// This partition's rows in the next few blocks, as far as `keeps` accepts them.
+    fn read_chunk(
+        &self,
+        blocks: &mut impl Iterator<Item = &'a PartitionBlock>,
+        keeps: &mut Filter,
+    ) -> Result<Chunk> {
         let dim = self.context.plan.width();
         let (mut chunk, mut bytes) = (Chunk::empty(dim), 0);
         while bytes < 32 * BATCH_ROWS
             && let Some(block) = blocks.next()
         {
             bytes += block.bytes(self.number);
-            block.each_run(self.number, |key, _, values| {
-                for point in values.chunks_exact(dim) {
-                    chunk.points.push(point.iter().map(|&value| f64::from_le_bytes(value)));
+            block.try_each_run(self.number, |key, _, values| {
+                if keeps(key, values)? {
+                    for point in values.chunks_exact(dim) {
+                        chunk.points.push(point.iter().map(|&value| f64::from_le_bytes(value)));
+                    }
+                    chunk.keys.push(key);
+                    chunk.ends.push(chunk.points.len());
                 }
-                chunk.keys.push(key);
-                chunk.ends.push(chunk.points.len());
+                Ok(())
             })?;
         }
         Ok(chunk)

@@ -2,41 +2,65 @@
 //!
 //! That depends on the points, so a sample of them is solved first.
 
-use super::needs::STAGES;
 use super::{Context, MemoryBudget};
 use crate::error::Error;
 use crate::geometry::{PointBuf, Points};
 use crate::solve::{
-    CoverSettings, MAX_ROWS, Memory, Options, Scaling, Solver, Split, Stage, TreeRules,
-    TreeSettings, TreeSolver,
+    MAX_ROWS, MAX_ROWS_IN_PASSES, Memory, Options, Scaling, Split, Stage, TreeRules, TreeSettings,
+    TreeSolver,
 };
 use crate::table::Method;
 use crate::util::Control;
 
-/// The most that the search of a sample may take, in steps: a tenth of a second.
-const TRIAL_STEPS: u64 = 1_000_000;
-
 impl Context<'_> {
     /// `known` has some of the group's rows, or all. No retry helps, so it is a wrong call.
     pub(super) fn too_large(&self, key: &[u8], rows: usize, known: Points) -> Error {
-        let group = self.plan.describe(key);
-        if rows > MAX_ROWS {
-            return Error::usage(format!(
-                "the group {group} has {rows} rows, but the most is {MAX_ROWS}; split it with ⟦group⟧"
-            ));
+        let fitted = rows.min(self.plan.method.sample().unwrap_or(rows));
+        let most =
+            if fitted < rows || self.is_plain_cover() { MAX_ROWS_IN_PASSES } else { MAX_ROWS };
+        if rows > most {
+            return self.too_many_rows(key, rows, most);
         }
-        let mut bytes = self.likely_need(rows, self.sample_of(known).view());
+        let mut bytes = self.likely_need(fitted, self.sample_of(known).view());
         if self.memory.holds(bytes) {
             // The sample has misled, and the group itself has needed more.
-            let needs = self.needs();
-            let mut by_stage = STAGES.map(|stage| needs.bytes(rows, stage, 0)).into_iter();
-            let twice = needs.most_bytes(rows).min(2 * self.memory.solving());
-            bytes = by_stage.find(|&bytes| !self.memory.holds(bytes)).unwrap_or(twice);
+            bytes = self.needs().most_bytes(fitted).min(2 * self.memory.solving());
         }
+        let group = self.plan.describe(key);
+        let remedy = self.other_remedy();
         let mebibytes = MemoryBudget::for_solving(bytes).mebibytes();
         Error::usage(format!(
-            "the group {group} has {rows} rows, which do not fit the memory limit; it needs ⟦memory_limit={mebibytes}MiB⟧"
+            "the group {group} has {rows} rows, which do not fit the memory limit; {remedy}it needs \
+             ⟦memory_limit={mebibytes}MiB⟧"
         ))
+    }
+
+    pub(super) fn too_many_rows(&self, key: &[u8], rows: usize, most: usize) -> Error {
+        let group = self.plan.describe(key);
+        let remedy = self.other_remedy();
+        Error::usage(format!(
+            "the group {group} has {rows} rows, but the most is {most}; {remedy}split it with ⟦group⟧"
+        ))
+    }
+
+    /// What else would help a tree, as the first half of a sentence.
+    fn other_remedy(&self) -> String {
+        /// A larger sample hardly changes a tree of some dozen leaves.
+        const USUAL_SAMPLE: usize = 200_000;
+        let Method::Tree(rules) = self.plan.method else { return String::new() };
+        if rules.sample.is_some() {
+            return "lower ⟦sample⟧, or else ".into();
+        }
+        let sampled = Method::Tree(rules.with_sample(1));
+        let size = self.most_rows_under(&sampled).min(2 * USUAL_SAMPLE) / 2;
+        // Only its first digit is kept.
+        let size = size - size % 10usize.pow(size.checked_ilog10().unwrap_or(0));
+        let drop = rules.rule_against_sample().map(|rule| format!("drop {rule} and "));
+        format!(
+            "{}fit it on part of them with ⟦sample={}⟧, or else ",
+            drop.unwrap_or_default(),
+            size.max(1)
+        )
     }
 
     /// Up to a batch of valid rows, from all over.
@@ -59,11 +83,6 @@ impl Context<'_> {
             (Method::Tree(rules), _) => of_tree(rules),
             (_, Some(radius)) => {
                 of_tree(TreeRules::default().with_split(Split::Valley).with_max_radius(radius))
-            }
-            (Method::Cluster(k), None) if self.plan.settings.options.outliers.is_none() => {
-                let (points, weights) = self.plan.points_and_weights(sample);
-                let scaling = Scaling::new(points, weights, &self.plan.settings.options);
-                needs.bytes(rows, self.stage_of(scaling.points(), k, rows), 0)
             }
             (Method::Cluster(_) | Method::Zones, None) => needs.most_bytes(rows),
         }
@@ -101,26 +120,5 @@ impl Context<'_> {
             power = libm::log2(nodes / nodes_of(half.view())).clamp(0.0, 1.0);
         }
         (nodes * libm::pow(rows as f64 / sample.len() as f64, power)) as usize
-    }
-
-    /// The first stage that covers a sample of a group of so many rows.
-    fn stage_of(&self, points: Points, k: usize, rows: usize) -> Stage {
-        let options = self.plan.settings.options;
-        let share = |steps: u64| steps / (rows / points.len()).max(1) as u64;
-        let steps = options.max_steps.map_or(TRIAL_STEPS, share).min(TRIAL_STEPS);
-        let options = options.with_max_steps(steps);
-        let suffices = |&last_stage: &Stage| {
-            let memory = Memory { last_stage, ..Memory::default() };
-            let control = &Control::new(self.cancel);
-            let settings = CoverSettings {
-                k: Some(k),
-                is_on_curve: false,
-                options: &options,
-                memory,
-                control,
-            };
-            Solver::default().cover(points, None, settings).is_ok()
-        };
-        STAGES[..2].iter().copied().find(suffices).unwrap_or(Stage::ThinSearch)
     }
 }

@@ -28,15 +28,38 @@ impl Context<'_> {
         self.tables.iter().any(|builder| builder.table == table)
     }
 
-    pub(super) fn needs(&self) -> Needs {
-        let is_reserved = self.rows.is_some() && self.plan.settings.group.is_empty();
-        let tables = self.tables.iter().map(|builder| builder.table);
-        Needs::of(self.plan, tables, self.earlier.is_some(), is_reserved)
+    pub(super) fn wants_means(&self) -> bool {
+        self.plan.settings.describe && self.wants(Table::Clusters)
     }
 
-    /// The most rows that one group may have, if it is an easy one.
+    /// For each of some keys, the number of its group in the earlier model. Without one it is empty.
+    pub(super) fn earlier_numbers<'k>(
+        &self,
+        keys: impl ExactSizeIterator<Item = &'k [u8]>,
+    ) -> Result<Vec<Option<usize>>> {
+        let Some(earlier) = self.earlier else { return Ok(Vec::new()) };
+        let count = keys.len();
+        earlier.find(&self.plan.inputs.keys.columns(keys)?, count)
+    }
+
+    pub(super) fn needs(&self) -> Needs {
+        self.needs_under(&self.plan.method)
+    }
+
+    fn needs_under(&self, method: &Method) -> Needs {
+        let is_reserved = self.rows.is_some() && self.plan.settings.group.is_empty();
+        let tables = self.tables.iter().map(|builder| builder.table);
+        Needs::of(self.plan, method, tables, self.earlier.is_some(), is_reserved)
+    }
+
+    /// The most rows that a group may have to be held, if it is an easy one.
     pub(super) fn most_rows(&self) -> usize {
-        (self.memory.solving() / self.needs().bytes(1, Stage::Short, 0)).min(MAX_ROWS)
+        self.most_rows_under(&self.plan.method)
+    }
+
+    pub(super) fn most_rows_under(&self, method: &Method) -> usize {
+        let a_row = self.needs_under(method).bytes(1, Stage::Short, 0);
+        (self.memory.solving() / a_row).clamp(1, MAX_ROWS)
     }
 
     /// The most rows whose outcomes may wait together. Those of a tree can be far larger than its rows.

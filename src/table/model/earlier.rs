@@ -98,6 +98,11 @@ impl Earlier {
         self.model.0.keys.find(keys, len)
     }
 
+    /// The decision tree of a group as it was saved, for its cuts.
+    pub fn borders(&self, group: usize) -> &DecisionTree {
+        &self.model.0.groups[group]
+    }
+
     /// The decision tree of a group, with the job's label columns. It then counts as present.
     pub fn take(&self, group: usize) -> Cow<'_, DecisionTree> {
         self.is_present[group].store(true, Ordering::Relaxed);

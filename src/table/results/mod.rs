@@ -20,6 +20,11 @@ use crate::error::Result;
 /// that they are 0 for none.
 pub(in crate::table) const FIRST_ROW: u32 = 1 << 31;
 
+/// The mark of a label, without [`FIRST_ROW`].
+pub(in crate::table) fn mark_of(label: u32) -> u32 {
+    label.wrapping_add(NO_LABEL.unsigned_abs())
+}
+
 /// The labels of consecutive rows, and the outcomes of the groups that begin in them.
 #[derive(Debug, Default)]
 pub(crate) struct Solved {

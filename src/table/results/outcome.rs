@@ -97,6 +97,18 @@ fn is_peeled(sizes: &[u32]) -> Option<bool> {
 }
 
 impl<'a> Outcome<'a> {
+    /// That of a group with so many valid rows and rows in all, before it is solved.
+    pub fn unsolved(key: &'a [u8], valid: usize, rows: usize) -> Self {
+        let settled_by = Some(SettledBy::NoSearch);
+        Self {
+            key,
+            points: valid as u64,
+            skipped: (rows - valid) as u64,
+            settled_by,
+            ..Self::default()
+        }
+    }
+
     /// Takes the figures of a cover, or of a tree's leaves.
     pub fn take_figures(&mut self, cover: &Clustering) {
         self.outliers = cover.outliers() as u64;

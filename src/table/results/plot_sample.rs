@@ -53,7 +53,7 @@ impl PlottedGroup {
         let label = |cluster: u32| kept_labels.get(cluster as usize).copied().unwrap_or(cluster);
         Self {
             key: key.to_vec(),
-            size: points.len(),
+            size: rows_of(cover),
             outliers: cover.outliers(),
             cost: cover.cost(),
             shown_variance: plane.map(|plane| plane.share),
@@ -80,11 +80,11 @@ impl PlotSample {
         cover: &Clustering,
         kept_labels: &[u32],
     ) {
-        let size = scaling.points().len();
+        let size = rows_of(cover);
         let mut groups = locked(&self.0);
         let place = groups
             .partition_point(|other| (Reverse(other.size), &other.key[..]) < (Reverse(size), key));
-        if place < PANELS {
+        if place < PANELS && scaling.points().len() > 0 {
             groups.insert(place, PlottedGroup::new(key, scaling, cover, kept_labels));
             groups.truncate(PANELS);
         }
@@ -110,9 +110,16 @@ impl PlotSample {
     }
 }
 
+/// All rows of a group. One that was solved in passes has points and labels for only some of them.
+fn rows_of(cover: &Clustering) -> usize {
+    cover.outliers() + cover.clusters().map(|ball| ball.size).sum::<usize>()
+}
+
 /// Keeps an even share of each cluster, all of a small one, and the outermost points of each.
 fn thin(points: Points, cover: &Clustering, balls: &Balls) -> Vec<(u32, [f64; 2])> {
-    let sizes = &balls.sizes;
+    let mut sizes = vec![0; balls.len() + 1];
+    cover.labels().iter().for_each(|&label| sizes[balls.len().min(label as usize)] += 1);
+    let outlier_count: usize = sizes.pop().unwrap_or(0);
     let least = (4 * DOTS / sizes.len().max(1)).clamp(1, LEAST_DOTS_A_CLUSTER);
     let (mut seen, mut dots) = (vec![0; sizes.len()], Vec::new());
     // For each cluster and each of 16 sectors around its centre: the farthest point.
@@ -122,16 +129,17 @@ fn thin(points: Points, cover: &Clustering, balls: &Balls) -> Vec<(u32, [f64; 2]
     };
     let labeled = || cover.labels().iter().enumerate();
     let outliers = labeled().filter(|entry| *entry.1 == Clustering::OUTLIER);
-    for (index, &label) in outliers.step_by(cover.outliers().div_ceil(OUTLIER_DOTS).max(1)) {
+    for (index, &label) in outliers.step_by(outlier_count.div_ceil(OUTLIER_DOTS).max(1)) {
         dots.push((label, plane(&mut points.point(index))));
     }
     for (index, &label) in labeled().filter(|entry| *entry.1 != Clustering::OUTLIER) {
         let (ball, count) = (balls.get(label as usize), &mut seen[label as usize]);
-        let quota = (DOTS * ball.size / points.len()).max(least);
+        let size = sizes[label as usize];
+        let quota = (DOTS * size / points.len()).max(least);
         let (dot, center) =
             (plane(&mut points.point(index)), plane(&mut ball.center.iter().copied()));
         *count += 1;
-        if *count * quota / ball.size > (*count - 1) * quota / ball.size {
+        if *count * quota / size > (*count - 1) * quota / size {
             dots.push((label, dot));
         } else if least > 1 {
             let (x, y) = (dot[0] - center[0], dot[1] - center[1]);

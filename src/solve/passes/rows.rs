@@ -1,0 +1,193 @@
+//! Where the rows of a group are: anywhere that can tally a pass, or in blocks on this machine.
+
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+
+use super::pass::{Block, Pass, Tally};
+use crate::error::{Error, Result};
+use crate::geometry::{Metric, PointBuf};
+use crate::solve::decision_tree::DecisionTree;
+use crate::util::{Abort, Cancelled, Control, parallel};
+
+/// The coordinates of one block. Larger blocks take fewer reads, and no longer fit the cache.
+const BLOCK_VALUES: usize = 1 << 15;
+
+/// Why a group that is solved in passes has no result.
+#[derive(Debug)]
+pub(crate) enum Failure {
+    Aborted(Abort),
+    /// The rows could not be read.
+    Unread(Error),
+}
+
+impl From<Abort> for Failure {
+    fn from(abort: Abort) -> Self {
+        Self::Aborted(abort)
+    }
+}
+
+impl From<Cancelled> for Failure {
+    fn from(cancelled: Cancelled) -> Self {
+        Self::Aborted(cancelled.into())
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Unread(error)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Aborted(abort) => abort.into(),
+            Failure::Unread(error) => error,
+        }
+    }
+}
+
+/// The rows of one group, valid or not.
+pub(crate) trait Rows {
+    fn count(&self) -> usize;
+    fn tally(&self, pass: &Pass) -> Result<Tally>;
+}
+
+/// The rows of a block of points with so many coordinates.
+pub(crate) fn block_rows(dim: usize) -> usize {
+    /// A vector kernel needs about this many.
+    const LEAST_ROWS: usize = 128;
+    (BLOCK_VALUES / dim).max(LEAST_ROWS)
+}
+
+/// Rows that can be read one block at a time, each of [`block_rows`] but the last.
+pub(crate) trait Blocks: Sync {
+    fn rows(&self) -> usize;
+    fn dim(&self) -> usize;
+    fn read<'a>(&'a self, number: usize, buffer: &'a mut PointBuf) -> Result<Block<'a>>;
+
+    fn blocks(&self) -> usize {
+        self.rows().div_ceil(block_rows(self.dim()))
+    }
+}
+
+impl Blocks for Block<'_> {
+    fn rows(&self) -> usize {
+        self.points.len()
+    }
+
+    fn dim(&self) -> usize {
+        self.points.dim()
+    }
+
+    fn read<'a>(&'a self, number: usize, _: &'a mut PointBuf) -> Result<Block<'a>> {
+        let step = block_rows(self.dim());
+        let rows = number * step..self.rows().min((number + 1) * step);
+        let weights = self.weights.map(|weights| &weights[rows.clone()]);
+        Ok(Block { points: self.points.slice(rows), weights })
+    }
+}
+
+/// How far one pass has come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PassProgress {
+    /// They count from 1.
+    pub number: u32,
+    pub purpose: &'static str,
+    pub done: usize,
+    pub rows: usize,
+}
+
+/// Passes over blocks, on the threads of this machine.
+pub(crate) struct LocalRows<'a> {
+    blocks: &'a dyn Blocks,
+    /// The memory for the tallies of all threads.
+    bytes: usize,
+    control: &'a Control<'a>,
+    /// It is told when a pass begins, and after each block.
+    progress: &'a (dyn Fn(PassProgress) + Sync),
+    passes: AtomicU32,
+}
+
+impl<'a> LocalRows<'a> {
+    pub fn new(
+        blocks: &'a dyn Blocks,
+        bytes: usize,
+        control: &'a Control<'a>,
+        progress: &'a (dyn Fn(PassProgress) + Sync),
+    ) -> Self {
+        Self { blocks, bytes, control, progress, passes: AtomicU32::new(0) }
+    }
+
+    /// Begins a pass. Returns what to call with the number of rows of each block that is done.
+    fn begin(&self, purpose: &'static str) -> impl Fn(usize) + Sync {
+        let number = self.passes.fetch_add(1, Relaxed) + 1;
+        let start = PassProgress { number, purpose, done: 0, rows: self.count() };
+        (self.progress)(start);
+        let done = AtomicUsize::new(0);
+        move |rows| {
+            (self.progress)(PassProgress { done: done.fetch_add(rows, Relaxed) + rows, ..start })
+        }
+    }
+
+    /// The last pass. It gives `sink` the [labels](Block::labels) of one block after another.
+    pub fn label(
+        &self,
+        model: &DecisionTree,
+        metric: Metric,
+        width: usize,
+        sink: &mut (dyn FnMut(Vec<u32>) -> Result<()> + Send),
+    ) -> Result<()> {
+        /// The blocks of one wave, for each thread. Fewer leave threads idle, and more hold more labels.
+        const BLOCKS_A_THREAD: usize = 4;
+        let note_done = self.begin("labelling the rows");
+        let label = |number| -> Result<Vec<u32>> {
+            let mut buffer = PointBuf::default();
+            let block = self.blocks.read(number, &mut buffer)?;
+            self.control.check()?;
+            note_done(block.points.len());
+            Ok(block.labels(model, metric, width, self.control)?)
+        };
+        let (count, step) = (self.blocks.blocks(), BLOCKS_A_THREAD * rayon::current_num_threads());
+        let wave = |first: usize| parallel::try_map(first..count.min(first + step), 1, label);
+        parallel::read_ahead((0..count).step_by(step).map(wave), |labels| {
+            labels.into_iter().try_for_each(&mut *sink)
+        })
+    }
+
+    /// The same, as one list.
+    pub fn labels(&self, model: &DecisionTree, metric: Metric, width: usize) -> Result<Vec<u32>> {
+        let mut all = Vec::with_capacity(width * self.count());
+        self.label(model, metric, width, &mut |labels| {
+            all.extend(labels);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+}
+
+impl Rows for LocalRows<'_> {
+    fn count(&self) -> usize {
+        self.blocks.rows()
+    }
+
+    fn tally(&self, pass: &Pass) -> Result<Tally> {
+        let note_done = self.begin(pass.purpose());
+        let count = self.blocks.blocks();
+        let fitting = self.bytes / pass.tally_bytes(self.blocks.dim()).max(1);
+        let lanes = fitting.min(rayon::current_num_threads()).min(count).max(1);
+        let next = AtomicUsize::new(0);
+        let lane = |_| -> Result<Tally> {
+            let (mut tally, mut buffer) = (pass.start(), PointBuf::default());
+            while let Some(number) = Some(next.fetch_add(1, Relaxed)).filter(|&next| next < count) {
+                let block = self.blocks.read(number, &mut buffer)?;
+                pass.add(&mut tally, block, self.control)?;
+                note_done(block.points.len());
+            }
+            Ok(tally)
+        };
+        let mut tallies = parallel::try_map(0..lanes, 1, lane)?;
+        let mut all = tallies.pop().unwrap_or_default();
+        tallies.into_iter().for_each(|tally| all.merge(tally));
+        Ok(all)
+    }
+}
