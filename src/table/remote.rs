@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Method, Plan, Settings, arrow_error};
 use crate::error::{Error, ErrorKind, Result};
-use crate::solve::passes::{Block, Pass, Rows, Tally};
+use crate::solve::passes::{Block, Memo, Pass, Rows, Tally};
 use crate::util::{Cancelled, Control};
 
 /// The rows of a group, as the machine that fits it sees them.
@@ -100,7 +100,12 @@ impl PartialTally {
             self.counted.checksum = bits.fold(self.counted.checksum, u64::wrapping_add);
             self.counted.rows += rows.len();
             let (points, weights) = plan.points_and_weights(rows);
-            self.pass.add(&mut self.counted.tally, Block { points, weights }, Control::plain())?;
+            self.pass.add(
+                &mut self.counted.tally,
+                Block { points, weights },
+                &Memo::new(),
+                Control::plain(),
+            )?;
         }
         Ok(())
     }

@@ -13,8 +13,8 @@ mod tree;
 
 use self::moments::{ClusterMoments, scale_factors};
 use self::pass::Space;
-pub(crate) use self::pass::{Block, Pass, Tally};
-pub(crate) use self::rows::{Blocks, Failure, LocalRows, PassProgress, Rows, block_rows};
+pub(crate) use self::pass::{Block, Memo, Pass, Tally};
+pub(crate) use self::rows::{Blocks, Failure, HeldRows, LocalRows, PassProgress, Rows, block_rows};
 use self::sample::Sample;
 use super::clustering::{Cluster, Clustering};
 use super::decision_tree::DecisionTree;
@@ -126,7 +126,8 @@ pub(super) fn tree_in_memory(
     settings: TreeSettings,
 ) -> Result<Tree, Error> {
     let TreeSettings { options, memory, control, .. } = settings;
-    let rows = &LocalRows::new(&block, usize::MAX, control, &|_| ());
+    let held = HeldRows::new(block);
+    let rows = &LocalRows::new(&held, usize::MAX, control, &|_| ());
     let (dim, is_weighted) = (block.points.dim(), block.weights.is_some());
     let request = Request { rows, dim, is_weighted, options, memory, control };
     let Fitted { mut tree, model, known, space, .. } = request.tree(size, settings)?;
@@ -171,7 +172,7 @@ impl Fitted {
         points.extend(PointBuf::from_rows(found, points.view().dim()).view());
         weights.resize(points.len(), alone);
         let block = Block { points: points.view(), weights: None };
-        self.cover.labels = block.labels(&model, self.space.metric, 1, control)?;
+        self.cover.labels = block.labels(&model, self.space.metric, 1, &Memo::new(), control)?;
         let totals = &self.cover.balls.weights;
         let mut sums = vec![0.0; totals.len()];
         let clusters = || self.cover.labels.iter().map(|&label| label as usize);

@@ -1,8 +1,9 @@
 //! Where the rows of a group are: anywhere that can tally a pass, or in blocks on this machine.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use super::pass::{Block, Pass, Tally};
+use super::pass::{Block, Memo, Pass, Tally};
 use crate::error::{Error, Result};
 use crate::geometry::{Metric, PointBuf};
 use crate::solve::decision_tree::DecisionTree;
@@ -64,26 +65,51 @@ pub(crate) trait Blocks: Sync {
     fn rows(&self) -> usize;
     fn dim(&self) -> usize;
     fn read<'a>(&'a self, number: usize, buffer: &'a mut PointBuf) -> Result<Block<'a>>;
+    /// Keeps the [`Memo`] of a block for later passes.
+    fn keep_memo(&self, number: usize, leaves: Vec<u32>) -> Result<()>;
+    fn memo(&self, number: usize) -> Result<Option<Vec<u32>>>;
 
     fn blocks(&self) -> usize {
         self.rows().div_ceil(block_rows(self.dim()))
     }
 }
 
-impl Blocks for Block<'_> {
+/// Rows that are in memory.
+pub(crate) struct HeldRows<'a> {
+    all: Block<'a>,
+    memos: Vec<OnceLock<Vec<u32>>>,
+}
+
+impl<'a> HeldRows<'a> {
+    pub fn new(all: Block<'a>) -> Self {
+        let blocks = all.points.len().div_ceil(block_rows(all.points.dim()));
+        Self { all, memos: vec![OnceLock::new(); blocks] }
+    }
+}
+
+impl Blocks for HeldRows<'_> {
     fn rows(&self) -> usize {
-        self.points.len()
+        self.all.points.len()
     }
 
     fn dim(&self) -> usize {
-        self.points.dim()
+        self.all.points.dim()
     }
 
     fn read<'a>(&'a self, number: usize, _: &'a mut PointBuf) -> Result<Block<'a>> {
         let step = block_rows(self.dim());
         let rows = number * step..self.rows().min((number + 1) * step);
-        let weights = self.weights.map(|weights| &weights[rows.clone()]);
-        Ok(Block { points: self.points.slice(rows), weights })
+        let weights = self.all.weights.map(|weights| &weights[rows.clone()]);
+        Ok(Block { points: self.all.points.slice(rows), weights })
+    }
+
+    fn keep_memo(&self, number: usize, leaves: Vec<u32>) -> Result<()> {
+        self.memos[number].get_or_init(|| leaves);
+        Ok(())
+    }
+
+    fn memo(&self, number: usize) -> Result<Option<Vec<u32>>> {
+        Ok(self.memos[number].get().cloned())
     }
 }
 
@@ -129,6 +155,26 @@ impl<'a> LocalRows<'a> {
         }
     }
 
+    /// Does some work on a block, with what earlier passes have found of it.
+    fn visit<R>(
+        &self,
+        number: usize,
+        buffer: &mut PointBuf,
+        note_done: &impl Fn(usize),
+        work: impl FnOnce(Block, &Memo) -> Result<R, Cancelled>,
+    ) -> Result<R> {
+        self.control.check()?;
+        let block = self.blocks.read(number, buffer)?;
+        let memo = self.blocks.memo(number)?.map(Memo::from).unwrap_or_default();
+        let was_known = memo.get().is_some();
+        let result = work(block, &memo)?;
+        if let Some(leaves) = memo.into_inner().filter(|_| !was_known) {
+            self.blocks.keep_memo(number, leaves)?;
+        }
+        note_done(block.points.len());
+        Ok(result)
+    }
+
     /// The last pass. It gives `sink` the [labels](Block::labels) of one block after another.
     pub fn label(
         &self,
@@ -140,12 +186,10 @@ impl<'a> LocalRows<'a> {
         /// The blocks of one wave, for each thread. Fewer leave threads idle, and more hold more labels.
         const BLOCKS_A_THREAD: usize = 4;
         let note_done = self.begin("labelling the rows");
-        let label = |number| -> Result<Vec<u32>> {
-            let mut buffer = PointBuf::default();
-            let block = self.blocks.read(number, &mut buffer)?;
-            self.control.check()?;
-            note_done(block.points.len());
-            Ok(block.labels(model, metric, width, self.control)?)
+        let label = |number| {
+            self.visit(number, &mut PointBuf::default(), &note_done, |block, memo| {
+                block.labels(model, metric, width, memo, self.control)
+            })
         };
         let (count, step) = (self.blocks.blocks(), BLOCKS_A_THREAD * rayon::current_num_threads());
         let wave = |first: usize| parallel::try_map(first..count.min(first + step), 1, label);
@@ -179,9 +223,9 @@ impl Rows for LocalRows<'_> {
         let lane = |_| -> Result<Tally> {
             let (mut tally, mut buffer) = (pass.start(), PointBuf::default());
             while let Some(number) = Some(next.fetch_add(1, Relaxed)).filter(|&next| next < count) {
-                let block = self.blocks.read(number, &mut buffer)?;
-                pass.add(&mut tally, block, self.control)?;
-                note_done(block.points.len());
+                self.visit(number, &mut buffer, &note_done, |block, memo| {
+                    pass.add(&mut tally, block, memo, self.control)
+                })?;
             }
             Ok(tally)
         };

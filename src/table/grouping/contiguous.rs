@@ -35,11 +35,10 @@ pub(super) fn solve(
         most_rows: context.most_rows(),
         seen: SeenKeys::new(context, key_memory),
     };
-    if let Some(rows) = context
-        .rows
-        .filter(|&rows| context.plan.settings.group.is_empty() && rows <= pending.most_rows)
-    {
-        pending.open.points.reserve(rows);
+    match context.rows.filter(|_| context.plan.settings.group.is_empty()) {
+        Some(rows) if rows <= pending.most_rows => pending.open.points.reserve(rows),
+        Some(_) if context.has_passes() => pending.store_open(&[])?,
+        Some(_) | None => {}
     }
     let waves: &mut Waves = &mut in_parts(waves, context.most_rows_a_wave());
     let mut emit = |ready: Vec<Ready>| {

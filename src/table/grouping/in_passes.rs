@@ -5,7 +5,7 @@ use super::stored_group::StoredGroup;
 use super::{Context, Sink};
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
-use crate::solve::passes::{Block, Blocks, Failure, Fitted, LocalRows, Request, Rows};
+use crate::solve::passes::{Block, Blocks, Failure, Fitted, HeldRows, LocalRows, Request, Rows};
 use crate::solve::{DecisionTree, GivenRows, MAX_ROWS_IN_PASSES, Scaling};
 use crate::table::Method;
 use crate::table::results::outcome::Outcome;
@@ -78,7 +78,7 @@ impl Context<'_> {
         let mut all = Solved::default();
         self.pass_over(
             key,
-            &Block { points, weights },
+            &HeldRows::new(Block { points, weights }),
             all_rows,
             all_rows,
             control,

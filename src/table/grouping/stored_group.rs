@@ -1,5 +1,7 @@
 //! The rows of a group that is too large for memory, in pages. Each page is one block, column after column.
 
+use std::sync::OnceLock;
+
 use super::page_store::{Page, PageStore};
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
@@ -14,13 +16,23 @@ pub(super) struct StoredGroup<'a> {
     /// The rows after those of the pages, which are fewer than a block.
     last: PointBuf,
     block_rows: usize,
+    /// One for each block.
+    memos: Vec<OnceLock<Page>>,
 }
 
 impl<'a> StoredGroup<'a> {
     pub fn new(plan: &'a Plan, store: &'a PageStore, key: Vec<u8>) -> Self {
         let mut last = PointBuf::default();
         last.clear(plan.width());
-        Self { plan, store, key, pages: Vec::new(), last, block_rows: block_rows(plan.dim()) }
+        Self {
+            plan,
+            store,
+            key,
+            pages: Vec::new(),
+            last,
+            memos: vec![OnceLock::new()],
+            block_rows: block_rows(plan.dim()),
+        }
     }
 
     #[inline]
@@ -48,6 +60,7 @@ impl<'a> StoredGroup<'a> {
                 bytes.extend(rows.column(axis).iter().map(|value| value.to_le_bytes()));
             }
             self.pages.push(self.store.put(bytes.into_flattened())?);
+            self.memos.push(OnceLock::new());
             self.last.keep(&[]);
         }
         Ok(())
@@ -78,5 +91,17 @@ impl Blocks for StoredGroup<'_> {
     fn read<'b>(&'b self, number: usize, buffer: &'b mut PointBuf) -> Result<Block<'b>> {
         let (points, weights) = self.plan.points_and_weights(self.rows_of(number, buffer)?);
         Ok(Block { points, weights })
+    }
+
+    fn keep_memo(&self, number: usize, leaves: Vec<u32>) -> Result<()> {
+        let page = self.store.put(leaves.into_iter().flat_map(u32::to_le_bytes).collect())?;
+        self.memos[number].get_or_init(|| page);
+        Ok(())
+    }
+
+    fn memo(&self, number: usize) -> Result<Option<Vec<u32>>> {
+        let Some(page) = self.memos[number].get() else { return Ok(None) };
+        let bytes = page.read(0..page.len())?;
+        Ok(Some(bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect()))
     }
 }

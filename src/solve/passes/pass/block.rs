@@ -1,5 +1,7 @@
 //! The valid rows of one block of a group, and the leaves that a model gives them.
 
+use std::cell::OnceCell;
+
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Metric, OUTLIER, PointBuf, Points};
@@ -33,7 +35,11 @@ pub(crate) struct Space {
     pub factors: Vec<f64>,
 }
 
-/// Scratch memory for one block after another.
+/// The leaves of a block's valid rows under a model with anchors, once they have been found. Finding them
+/// takes far longer than the rest of a pass, and a group has only one such model.
+pub(crate) type Memo = OnceCell<Vec<u32>>;
+
+/// Scratch memory for one block.
 #[derive(Default)]
 pub(super) struct Buffers {
     valid: PointBuf,
@@ -46,10 +52,11 @@ pub(super) struct ValidRows<'a> {
     pub given: Block<'a>,
     pub scaled: Points<'a>,
     pub metric: Metric,
+    memo: &'a Memo,
 }
 
 impl<'a> ValidRows<'a> {
-    pub fn of(block: Block<'a>, space: &Space, buffers: &'a mut Buffers) -> Self {
+    pub fn of(block: Block<'a>, space: &Space, memo: &'a Memo, buffers: &'a mut Buffers) -> Self {
         let Buffers { valid, weights, scaled } = buffers;
         let mut given = block;
         let are_finite = |weights| Points::along_line(weights).all_finite();
@@ -61,31 +68,30 @@ impl<'a> ValidRows<'a> {
             weights.extend(rows.iter().map(|&row| block.weight(row as usize)));
             given = Block { points: valid.view(), weights: block.weights.and(Some(weights)) };
         }
-        Self { given, scaled: divided(given.points, &space.factors, scaled), metric: space.metric }
+        Self {
+            given,
+            scaled: divided(given.points, &space.factors, scaled),
+            metric: space.metric,
+            memo,
+        }
     }
 
     pub fn len(&self) -> usize {
         self.scaled.len()
     }
 
-    /// Replaces `leaves` with each row's leaf. A row of weight 0 that the ball of its leaf does not
-    /// hold gets [`OUTLIER`].
-    pub fn find_leaves(
-        &self,
-        model: &DecisionTree,
-        leaves: &mut Vec<u32>,
-        control: &Control,
-    ) -> Result<(), Cancelled> {
-        leaves.clear();
-        match model.leaves.len() {
-            0 => leaves.resize(self.len(), OUTLIER),
-            1 => leaves.resize(self.len(), 0),
-            _ => leaves.extend(model.find_each(
-                self.metric,
-                self.scaled,
-                &mut Descent::default(),
-                control,
-            )?),
+    /// Each row's leaf. A row of weight 0 that the ball of its leaf does not hold gets [`OUTLIER`].
+    pub fn leaves(&self, model: &DecisionTree, control: &Control) -> Result<Vec<u32>, Cancelled> {
+        let mut leaves = match (self.memo.get(), model.leaves.len()) {
+            (Some(leaves), _) => leaves.clone(),
+            (None, 0) => vec![OUTLIER; self.len()],
+            (None, 1) => vec![0; self.len()],
+            (None, _) => {
+                model.find_each(self.metric, self.scaled, &mut Descent::default(), control)?.into()
+            }
+        };
+        if !model.anchors.is_empty() {
+            self.memo.get_or_init(|| leaves.clone());
         }
         for (row, &weight) in self.given.weights.unwrap_or_default().iter().enumerate() {
             if weight == 0.0
@@ -95,7 +101,7 @@ impl<'a> ValidRows<'a> {
                 leaves[row] = OUTLIER;
             }
         }
-        Ok(())
+        Ok(leaves)
     }
 }
 
@@ -106,13 +112,13 @@ impl Block<'_> {
         model: &DecisionTree,
         metric: Metric,
         width: usize,
+        memo: &Memo,
         control: &Control,
     ) -> Result<Vec<u32>, Cancelled> {
         let space = Space { metric, factors: model.factors.to_vec() };
         let mut buffers = Buffers::default();
-        let valid = ValidRows::of(self, &space, &mut buffers);
-        let mut leaves = Vec::new();
-        valid.find_leaves(model, &mut leaves, control)?;
+        let valid = ValidRows::of(self, &space, memo, &mut buffers);
+        let leaves = valid.leaves(model, control)?;
         let mut labels = vec![UNKNOWN; width * self.points.len()];
         let are_all_valid = valid.len() == self.points.len();
         let rows = (0..self.points.len()).filter(|&row| are_all_valid || self.is_valid(row));

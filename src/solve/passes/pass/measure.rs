@@ -85,9 +85,7 @@ impl Measure {
         rows: ValidRows,
         control: &Control,
     ) -> Result<(), Cancelled> {
-        let mut leaves = Vec::new();
-        rows.find_leaves(&self.model, &mut leaves, control)?;
-        let (order, starts) = self.sort_by_place(&leaves);
+        let (order, starts) = self.sort_by_place(&rows.leaves(&self.model, control)?);
         let span = |places: Range<u32>| starts[places.start as usize]..starts[places.end as usize];
         for (place, load) in (0..).zip(&mut measured.loads) {
             add_load(load, rows, &order[span(place..place + 1)]);

@@ -12,8 +12,8 @@ mod sum;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::block::Block;
 pub(super) use self::block::Space;
+pub(crate) use self::block::{Block, Memo};
 use self::block::{Buffers, ValidRows};
 pub(super) use self::draw::{Draw, Drawn};
 pub(super) use self::least_points::LeastPoints;
@@ -83,10 +83,15 @@ impl Pass {
         }
     }
 
-    pub fn add(&self, tally: &mut Tally, block: Block, control: &Control) -> Result<(), Cancelled> {
-        control.check()?;
+    pub fn add(
+        &self,
+        tally: &mut Tally,
+        block: Block,
+        memo: &Memo,
+        control: &Control,
+    ) -> Result<(), Cancelled> {
         let mut buffers = Buffers::default();
-        let rows = ValidRows::of(block, &self.space, &mut buffers);
+        let rows = ValidRows::of(block, &self.space, memo, &mut buffers);
         let weights = rows.given.weights.unwrap_or_default();
         tally.valid += rows.len();
         tally.weightless += weights.iter().filter(|&&weight| weight == 0.0).count();

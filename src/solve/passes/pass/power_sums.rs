@@ -46,7 +46,7 @@ impl SumPowers {
     ) -> Result<(), Cancelled> {
         let mut clusters = vec![0; rows.len()];
         if let Some(model) = &self.model {
-            rows.find_leaves(model, &mut clusters, control)?;
+            clusters = rows.leaves(model, control)?;
             for leaf in &mut clusters {
                 *leaf = model.leaves.get(*leaf as usize).map_or(*leaf, |leaf| leaf.labels[0]);
             }
