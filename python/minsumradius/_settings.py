@@ -45,6 +45,7 @@ class Limits(TypedDict, total=False):
     full: Annotated[bool, False, "Split down to distinct points."]
     min_points: Annotated[float | None, None, "A leaf with fewer rows gets the label -1."]
     max_tree_steps: Annotated[int | None, None, "How long all searches of a tree may take."]
+    sample: Annotated[int | None, None, "Fit a group of more rows on about so many points."]
 
 
 class Rules(Limits, total=False):

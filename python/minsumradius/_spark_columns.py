@@ -33,6 +33,22 @@ def by_position(frame: DataFrame) -> DataFrame:
     return frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))
 
 
+def engine_names(frame: DataFrame, names: list[str]) -> dict[str, str]:
+    """For each column that the engine gets: the name that it travels under, and its own."""
+    return {f"c{frame.columns.index(name)}": name for name in names}
+
+
+def named(rows: Any, used: dict[str, str]) -> Any:
+    return rows.select(list(used)).rename_columns(list(used.values()))
+
+
+def frame_of(other: DataFrame, columns: list[Any], fields: list[StructField]) -> DataFrame:
+    """Some Arrow columns, as a frame in the session of another."""
+    schema = StructType([renamed(field, f"c{place}") for place, field in enumerate(fields)])
+    frame = other.sparkSession.createDataFrame(pa.table(columns, schema.names), schema)
+    return frame.toDF(*(field.name for field in fields))
+
+
 def renamed(field: StructField, name: str) -> StructField:
     return StructField(name, field.dataType, field.nullable, field.metadata)
 
@@ -73,7 +89,7 @@ def check_free(frame: DataFrame, argument: str, added: list[str], taken: list[st
 
 def with_keys(frame: DataFrame, group: Keys, added: list[str]) -> tuple[DataFrame, list[str]]:
     """The frame with a last column for each key that is not one already, and the keys' names."""
-    keys = [_named(frame, given) for given in key_list(group, frame)]
+    keys = [_key(frame, given) for given in key_list(group, frame)]
     return _with_columns(frame, "group", keys, added)
 
 
@@ -108,7 +124,7 @@ def _with_columns(
     return wider, names
 
 
-def _named(frame: DataFrame, key: object) -> str | Column:
+def _key(frame: DataFrame, key: object) -> str | Column:
     """A key as the name of a column, or else as an expression."""
     if isinstance(key, Column):
         return key
@@ -143,6 +159,11 @@ def in_one_spelling(column: str) -> Column:
     return F.min_by(column, _spelling(column)).over(Window.partitionBy(column))
 
 
+def spellings(rows: DataFrame, column: str) -> Any:
+    """The values that `in_one_spelling` gives, found without a shuffle of the rows."""
+    return rows.groupBy(column).agg(F.min_by(column, _spelling(column))).toArrow().column(1)
+
+
 def as_saved(rows: DataFrame, column: str, saved: Any) -> DataFrame:
     """Spells each value of a collated key as the equal one among the `saved` values of a model.
 
@@ -150,8 +171,8 @@ def as_saved(rows: DataFrame, column: str, saved: Any) -> DataFrame:
     """
     known = rows.sparkSession.createDataFrame(pa.table({"saved": saved}))
     known = known.select(F.col("saved").cast(rows.schema[column].dataType).alias("saved"))
-    spellings = F.count_distinct(_spelling("saved")).alias("spellings")
-    known = known.groupBy("saved").agg(spellings).where("spellings = 1").select("saved")
+    count = F.count_distinct(_spelling("saved")).alias("spellings")
+    known = known.groupBy("saved").agg(count).where("spellings = 1").select("saved")
     joined = rows.join(F.broadcast(known), F.col(column) == F.col("saved"), "left")
     return joined.withColumn(column, F.coalesce("saved", column)).drop("saved")
 

@@ -24,6 +24,8 @@ class TreeClustering(BallEstimator):
     split : {"linked", "even", "valley", "weighted", "exact"}, default="linked"
     max_depth, max_radius, max_size, min_size, min_leaf, min_gain, full, min_points, max_tree_steps
         As for `minsumradius.tree`.
+    sample : int, default=None
+        Fit more rows than this on about so many, and label all by the tree's cuts.
     metric, scale, max_steps, max_distance, n_jobs
         As for `MinSumRadius`.
 
@@ -54,6 +56,7 @@ class TreeClustering(BallEstimator):
         scale: Scale | None = None,
         max_steps: int | None = None,
         max_tree_steps: int | None = None,
+        sample: int | None = None,
         max_distance: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -71,6 +74,7 @@ class TreeClustering(BallEstimator):
         self.scale = scale
         self.max_steps = max_steps
         self.max_tree_steps = max_tree_steps
+        self.sample = sample
         self.max_distance = max_distance
         self.n_jobs = n_jobs
 

@@ -1,11 +1,11 @@
 """`cluster` and `tree` on a Spark frame. The work runs on the executors, which need this package.
 
 Each result table is a lazy frame, in no particular row order, that solves the groups when used.
+With `sample`, the call itself fits them, and the labelled rows come from the model.
 """
 
 from __future__ import annotations
 
-import contextlib
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.errors import AnalysisException
@@ -23,7 +22,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
 from . import _native
-from ._arguments import as_list
+from ._arguments import as_list, setting
 from ._model import Assignment, Model, without_earlier
 from ._results import Result, TreeResult, result_of
 from ._settings import (
@@ -41,15 +40,21 @@ from ._spark_columns import (
     as_saved,
     by_position,
     check_free,
+    engine_names,
+    frame_of,
     free_name,
     in_one_spelling,
     is_collated,
+    named,
     own_name,
     renamed,
     sample_of,
+    spellings,
     with_keys,
     with_points,
 )
+from ._spark_job import Job, saved_keys, unnumbered, without_row_numbers
+from ._spark_passes import LargeGroups
 from ._warnings import Note, warn
 
 if TYPE_CHECKING:
@@ -60,8 +65,6 @@ __all__ = ["assign", "cluster", "tree"]
 _HASH = "__minsumradius_key_hash"
 # Whole groups are gathered up to about this many rows for each call of the engine.
 _CALL_ROWS = 65_536
-# Those after the keys, of which the first numbers the items of a group.
-_MODEL_COLUMNS = 8
 # The kinds of warning that the call gives, and those that an executor gives of its own rows. The
 # others rest on shares or on pairs of keys among all rows, which no executor sees.
 _OF_THE_COLUMNS = {"coordinates", "units"}
@@ -75,18 +78,31 @@ def cluster(
     coords: Columns,
     group: Keys = None,
     k: int | None = None,
+    *,
+    sample: int | None = None,
     **settings: Unpack[CoverOptions],
 ) -> Result[DataFrame]:
-    """As `minsumradius.cluster`. A group must fit one executor's memory."""
-    return result_of(Result, *_plan(frame, coords, group, cluster_job(k, settings)))
+    """As `minsumradius.cluster`.
+
+    Args:
+        sample: A group of more rows is covered, just as exactly, from about so many of its points
+            and a few passes over its rows. Without it, a group must fit one executor's memory.
+    """
+    size = setting("sample", sample)
+    if size is not None and (settings.get("outliers") or settings.get("max_radius") is not None):
+        raise ValueError("sample serves only covers without outliers or max_radius; drop it")
+    if size is not None and not (isinstance(size, int) and size > 0):
+        raise ValueError(f"sample is {size}, but must be a whole number, 1 or more")
+    return result_of(Result, *_plan(frame, coords, group, cluster_job(k, settings), size))
 
 
 @with_keywords(TreeOptions)
 def tree(
     frame: DataFrame, coords: Columns, group: Keys = None, **settings: Unpack[TreeOptions]
 ) -> TreeResult[DataFrame]:
-    """As `minsumradius.tree`. A group must fit one executor's memory."""
-    return result_of(TreeResult, *_plan(frame, coords, group, tree_job(settings)))
+    """As `minsumradius.tree`. Without `sample`, a group must fit one executor's memory."""
+    job = tree_job(settings)
+    return result_of(TreeResult, *_plan(frame, coords, group, job, job.get("sample")))
 
 
 def assign(
@@ -104,56 +120,42 @@ def assign(
     check_free(frame, "distance_column", call.added[-1:], frame.columns + call.added[:-1])
     spelled = {own_name(frame, "model", name): name for name in coords + keys}
     frame = frame.toDF(*(spelled.get(name, name) for name in frame.columns))
-    with _without_row_numbers():
+    with without_row_numbers():
         sample = sample_of(frame, coords, [])
-        assigned, notes, _ = call.run(sample)
+        notes = call.run(sample)[1]
     warn(_only(_OF_THE_COLUMNS, notes), 2)
-
-    rows, used = by_position(frame), _engine_names(frame, coords + keys)
     if json.loads(call.native.settings())["metric"] == "haversine" and not frame.isStreaming:
-        warn(_judge_positions(rows, used, lambda named: call.run(named)[2]), 2)
+        used = engine_names(frame, coords + keys)
+        warn(_judge_positions(by_position(frame), used, lambda batch: call.run(batch)[2]), 2)
+    return _assigned(frame, call, sample, _OF_ANY_ROWS).toDF(
+        *(field.name for field in fields), *call.added
+    )
+
+
+def _assigned(frame: DataFrame, call: Assignment, sample: pa.Table, kinds: set[str]) -> DataFrame:
+    """The executors give the warnings of these `kinds`."""
+    (coords, keys), fields = call.inputs, frame.schema.fields
+    rows, used = by_position(frame), engine_names(frame, coords + keys)
     for column, name in list(used.items()):
         if name in keys and is_collated(rows.schema[column]):
             rows = rows.withColumn(f"{column}_", F.col(column))
-            rows = as_saved(rows, f"{column}_", _saved_keys(call.native, name, sample))
+            rows = as_saved(rows, f"{column}_", saved_keys(call.native, name, sample))
             used[f"{column}_"] = used.pop(column)
 
     def label(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            with _without_row_numbers():
-                assigned, notes, _ = call.run(_named(batch, used))
-            warn(_only(_OF_ANY_ROWS, notes), 1)
+            with without_row_numbers():
+                assigned, notes, _ = call.run(named(batch, used))
+            warn(_only(kinds, notes), 1)
             yield from _batches([*batch.columns[:width], *pa.table(assigned).columns[len(used) :]])
 
     width = len(fields)
-    added = pa.schema(list(pa.table(assigned).schema)[width:])
+    added = pa.schema(list(pa.table(call.run(sample)[0]).schema)[width:])
     return _mapped(rows, label, [*fields, *from_arrow_schema(added)])
 
 
 def _only(kinds: set[str], notes: list[Note]) -> list[Note]:
     return [note for note in notes if note[0] in kinds]
-
-
-def _unnumbered(text: str) -> str:
-    """The engine counts the rows of one call, and those of a Spark frame have no order."""
-    return re.sub(r"\brow \d+, (?=column )", "a row in ", text)
-
-
-@contextlib.contextmanager
-def _without_row_numbers() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(_unnumbered(str(error))) from None
-
-
-def _engine_names(frame: DataFrame, names: list[str]) -> dict[str, str]:
-    """For each column that the engine gets: the name that it travels under, and its own."""
-    return {f"c{frame.columns.index(name)}": name for name in names}
-
-
-def _named(rows: Any, used: dict[str, str]) -> Any:
-    return rows.select(list(used)).rename_columns(list(used.values()))
 
 
 def _judge_positions(
@@ -163,23 +165,12 @@ def _judge_positions(
     this reads them all once. It raises if they are too many."""
 
     def count_all(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        with _without_row_numbers():
-            counts = [count(_named(batch, used)) for batch in batches]
+        with without_row_numbers():
+            counts = [count(named(batch, used)) for batch in batches]
         yield pa.record_batch({"counts": [_native.add_positions(counts)]})
 
     parts = rows.select(*used).mapInArrow(count_all, "counts string").collect()
-    return _native.judge_positions([_unnumbered(part[0]) for part in parts])
-
-
-def _first_items(model: pa.Table) -> Any:
-    """The row at which each group begins in the table of a model."""
-    return np.flatnonzero(model.column(model.num_columns - _MODEL_COLUMNS).to_numpy() == 0)
-
-
-def _saved_keys(model: _native.Model, name: str, sample: pa.Table) -> Any:
-    """One key column of a model's groups, in the type that the frame has for it."""
-    table = pa.table(model.table())
-    return table[name].cast(sample[name].type).take(_first_items(table))
+    return _native.judge_positions([unnumbered(part[0]) for part in parts])
 
 
 def _mapped(rows: DataFrame, work: Callable[..., Any], fields: list[StructField]) -> DataFrame:
@@ -193,52 +184,20 @@ def _batches(columns: list[Any]) -> Any:
 
 
 @dataclass(frozen=True)
-class _Job:
-    """What an executor needs."""
-
-    text: str
-    earlier: _native.Model | None
-    points_only: str
-    """The same job without its keys and its weight."""
-    first_point: pa.Table
-    """The coordinates of the sample."""
-
-    def table(self, name: str, rows: pa.Table) -> tuple[pa.Table, list[Note]]:
-        """One of the tables of some whole groups, and what to warn of."""
-        # A curve costs time, so only its own frame asks for it.
-        text = json.dumps(json.loads(self.text) | {"curve": name == "curve"})
-        tables, notes, model = _native.run(rows, text, self.earlier, name == "model", True)
-        if model is not None:
-            # The groups that only the earlier model has come last, and are left to the driver.
-            table, stats = pa.table(model.table()), pa.table(tables["stats"])
-            sizes = stats.column(table.num_columns - _MODEL_COLUMNS).to_numpy()
-            starts = [*_first_items(table), len(table)]
-            return table.slice(0, starts[np.count_nonzero(sizes)]), notes
-        if name == "shapes":
-            table = pa.table(tables["clusters"])
-            shapes = _native.shapes(rows, self.text, tables["clusters"])
-            return table.append_column("geometry", pa.table(shapes).column(0)), notes
-        return pa.table(tables[name]), notes
-
-    def check_points(self, rows: pa.Table) -> None:
-        """Raises unless all points have the length and the reference system of the first."""
-        if len(self.first_point):
-            points = rows.select(self.first_point.column_names)
-            first = self.first_point.cast(points.schema)
-            _native.positions(pa.concat_tables([first, points]), self.points_only)
-
-
-@dataclass(frozen=True)
 class _Origin:
-    job: _Job
+    job: Job
     sample: pa.Table
     table: Callable[[str], DataFrame]
 
     def model(self) -> Model:
-        schema = self.job.table("model", self.sample)[0].schema
-        columns = self.table("model").toArrow().columns
-        model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
-        return Model(model.with_groups_of(self.job.earlier) if self.job.earlier else model)
+        if "known_model" not in vars(self):
+            schema = self.job.table("model", self.sample)[0].schema
+            columns = self.table("model").toArrow().columns
+            model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
+            model = model.with_groups_of(self.job.earlier) if self.job.earlier else model
+            vars(self)["known_model"] = Model(model)
+        known: Model = vars(self)["known_model"]
+        return known
 
     def shapes(self, clusters: Any) -> Any:
         return self.table("shapes")
@@ -248,8 +207,9 @@ class _Origin:
 
 
 def _plan(
-    frame: DataFrame, given: Columns, group: Keys, job: dict[str, Any]
+    frame: DataFrame, given: Columns, group: Keys, job: dict[str, Any], size: int | None
 ) -> tuple[dict[str, DataFrame], _Origin]:
+    """A group of more rows than `size` is solved in passes."""
     width, (job, earlier) = len(frame.columns), without_earlier(job)
     check_free(frame, "label_column", label_columns(job), frame.columns)
     frame, coords = with_points(frame, "coords", as_list(given), label_columns(job))
@@ -262,15 +222,20 @@ def _plan(
     text = encode(job | {"group": keys, "weight": weight[0] if weight else None})
 
     # A run on next to no rows checks the settings now, and gives the schemas.
-    with _without_row_numbers():
+    with without_row_numbers():
         sample = sample_of(frame, coords, weight)
         tables, notes, _ = _native.run(sample, text, earlier, is_part=True)
     warn(_only(_OF_THE_COLUMNS, notes), 3)
-    work = _Job(text, earlier, points_only, sample.select(coords))
+    work = Job(text, earlier, points_only, sample.select(coords))
     if job.get("metric") == "haversine" and job.get("on_invalid") != "error":
         count = partial(_native.positions, job=points_only)
-        warn(_judge_positions(by_position(frame), _engine_names(frame, coords), count), 3)
+        warn(_judge_positions(by_position(frame), engine_names(frame, coords), count), 3)
     rows, used = _with_hash(frame, keys, coords + weight, work, sample)
+    large = None
+    if size is not None:
+        large = LargeGroups(_in_one_spelling(frame, keys, work, sample), keys, work, sample, size)
+        warn(_only(_OF_ANY_ROWS, large.notes()), 3)
+        rows, used = _with_hash(large.other_rows, keys, coords + weight, work, sample)
 
     def table(name: str) -> DataFrame:
         is_rows = name == "labeled"
@@ -280,24 +245,58 @@ def _plan(
             kept.append(renamed(field, free_name(frame, field.name, [one.name for one in kept])))
         sent = rows if is_rows else rows.select(*used, _HASH)
         shuffled = sent.repartition(_HASH).sortWithinPartitions(_HASH)
-        return _mapped(shuffled, partial(_solve, work, used, name, width), kept)
+        solved = _mapped(shuffled, partial(_solve, work, used, name, width), kept)
+        of_large = None if large is None else large.table(name)
+        return solved if of_large is None else solved.union(frame_of(frame, of_large.columns, kept))
 
-    return {name: table(name) for name in tables}, _Origin(work, sample, table)
+    origin = _Origin(work, sample, table)
+    frames = {name: table(name) for name in tables if size is None or name != "labeled"}
+    if size is not None:
+        frames["labeled"] = _labeled_by(origin.model(), frame, width, weight, sample)
+    return frames, origin
+
+
+def _in_one_spelling(frame: DataFrame, keys: list[str], job: Job, sample: pa.Table) -> DataFrame:
+    """The frame with one spelling for each value of a collated key, and no shuffle of its rows."""
+    rows = by_position(frame)
+    for column, key in engine_names(frame, keys).items():
+        if is_collated(frame.schema[key]):
+            rows = as_saved(rows, column, spellings(rows, column))
+            if job.earlier is not None:
+                rows = as_saved(rows, column, saved_keys(job.earlier, key, sample))
+    return rows.toDF(*frame.columns)
+
+
+def _labeled_by(
+    model: Model, frame: DataFrame, width: int, weight: list[str], sample: pa.Table
+) -> DataFrame:
+    """The first `width` columns, and the labels that the job of a model has given these rows."""
+    labels = label_columns(json.loads(model._native.settings()))
+    call = Assignment(model, None, None, free_name(frame, "distance", frame.columns + labels), 1)
+    rows = by_position(_assigned(frame, call, sample, set()))
+    *added, distance = (F.col(name) for name in rows.columns[len(frame.columns) :])
+    for column in engine_names(frame, weight):
+        value = F.col(column).cast("double")
+        # To Spark, NaN is above infinity.
+        is_valid = (value >= 0) & (value < float("inf"))
+        is_left_out = (value == 0) & (distance > 0)
+        added = [F.when(is_valid, F.when(is_left_out, -1).otherwise(label)) for label in added]
+    return rows.select(*rows.columns[:width], *added).toDF(*frame.columns[:width], *labels)
 
 
 def _with_hash(
-    frame: DataFrame, keys: list[str], others: list[str], job: _Job, sample: pa.Table
+    frame: DataFrame, keys: list[str], others: list[str], job: Job, sample: pa.Table
 ) -> tuple[DataFrame, dict[str, str]]:
     """The rows with a hash of their keys, and the engine's name for each column that it gets."""
-    rows, used = by_position(frame), _engine_names(frame, keys + others)
-    for column, key in _engine_names(frame, keys).items():
+    rows, used = by_position(frame), engine_names(frame, keys + others)
+    for column, key in engine_names(frame, keys).items():
         # Spark accepts these for a hash, and fails only when it runs.
         if re.search(r"\bgeo(metry|graphy)\(", frame.schema[key].dataType.simpleString()):
             raise ValueError(f"Spark cannot hash the key {key!r}; group by its WKB")
         if is_collated(frame.schema[key]):
             rows = rows.withColumn(f"{column}_", in_one_spelling(column))
             if job.earlier is not None:
-                rows = as_saved(rows, f"{column}_", _saved_keys(job.earlier, key, sample))
+                rows = as_saved(rows, f"{column}_", saved_keys(job.earlier, key, sample))
             used[f"{column}_"] = used.pop(column)
     try:
         # Rows of one hash hold whole groups, and a hash compares alike whatever the keys' types.
@@ -328,14 +327,14 @@ def _whole_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 
 def _solve(
-    job: _Job, used: dict[str, str], name: str, width: int, batches: Iterable[pa.RecordBatch]
+    job: Job, used: dict[str, str], name: str, width: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     """The batches of one result table. The labelled rows keep their first `width` columns."""
     for rows in _whole_groups(batches):
-        named = _named(rows, used)
-        with _without_row_numbers():
-            job.check_points(named)
-            result, notes = job.table(name, named)
+        read = named(rows, used)
+        with without_row_numbers():
+            job.check_points(read)
+            result, notes = job.table(name, read)
         warn(_only(_OF_ANY_ROWS, notes), 1)
         columns = result.columns
         if name == "labeled":

@@ -2,7 +2,7 @@
 //! settings.
 
 use minsumradius::bindings::Findings;
-use minsumradius::table::{Method, Settings};
+use minsumradius::table::{Method, Model, Run, Settings};
 use minsumradius::{Amount, Metric, Options, Scale, TreeRules};
 use pyo3::PyErr;
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -91,8 +91,11 @@ fn take_rules(keywords: &mut Map<String, Value>) -> Result<TreeRules, Refusal> {
     let min_size: Option<f64> = take_weight("min_size")?;
     let min_leaf: Option<f64> = take_weight("min_leaf")?;
     // These are written only where they are set.
-    let example =
-        TreeRules::default().with_max_size(1.0).with_min_points(1.0).with_max_tree_steps(1);
+    let example = TreeRules::default()
+        .with_max_size(1.0)
+        .with_min_points(1.0)
+        .with_max_tree_steps(1)
+        .with_sample(1);
     let rules = take(example, keywords)?;
     let rules = min_size.map_or(rules, |weight| rules.with_min_size_weight(weight));
     Ok(min_leaf.map_or(rules, |weight| rules.with_min_leaf_weight(weight)))
@@ -102,6 +105,13 @@ impl Job {
     /// The most balls of a cover, where that is given.
     pub fn k(&self) -> Option<usize> {
         if let Method::Cluster(k) = self.method { Some(k) } else { None }
+    }
+
+    /// It keeps the labels of an earlier model.
+    pub fn run<'a>(&'a self, earlier: Option<&'a Model>) -> Run<'a> {
+        let run = Run::new(&self.method, &self.settings);
+        let run = if self.wants_curve { run.with_curve() } else { run };
+        earlier.map_or(run, |model| run.with_labels_of(model))
     }
 
     pub fn notes(&self, findings: &Findings) -> Notes {

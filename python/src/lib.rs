@@ -3,6 +3,7 @@
 mod estimator;
 mod job;
 mod model;
+mod passes;
 mod plugin;
 mod pool;
 mod stream;
@@ -32,14 +33,15 @@ fn exception(error: Error) -> PyErr {
 /// The kind and the text of each warning.
 type Notes = Vec<(&'static str, String)>;
 
-type Streams = BTreeMap<&'static str, Stream>;
+/// The tables by their names, what to warn of, and the model if it is wanted.
+type Results = (BTreeMap<&'static str, Stream>, Notes, Option<Model>);
 
 fn notes(warnings: impl IntoIterator<Item = Warning>) -> Notes {
     warnings.into_iter().map(|warning| (warning.event, warning.text())).collect()
 }
 
-/// Runs a job on an Arrow stream. It keeps the labels of an earlier model. Returns the tables by
-/// their names, what to warn of, and the model if it is wanted. A part of a job is not refused for its positions.
+/// Runs a job on an Arrow stream. It keeps the labels of an earlier model.
+/// A part of a job is not refused for its positions.
 #[pyfunction]
 #[pyo3(signature = (frame, job, earlier=None, wants_model=false, is_part=false))]
 fn run(
@@ -48,23 +50,19 @@ fn run(
     earlier: Option<&Model>,
     wants_model: bool,
     is_part: bool,
-) -> PyResult<(Streams, Notes, Option<Model>)> {
+) -> PyResult<Results> {
     let (job, batches) = (Job::parse(job)?, stream::read(frame)?);
-    let mut run = Run::new(&job.method, &job.settings);
-    if let Some(earlier) = earlier {
-        run = run.with_labels_of(&earlier.0);
-    }
-    if wants_model {
-        run = run.with_model();
-    }
-    if job.wants_curve {
-        run = run.with_curve();
-    }
+    let run = job.run(earlier.map(|model| &model.0));
+    let run = if wants_model { run.with_model() } else { run };
     let solve = |cancel: &_| run.with_cancel(cancel).on_part(&batches);
     let (tables, findings) = pool::run(frame.py(), job.threads, solve)?.map_err(exception)?;
     if !is_part {
         findings.positions.check().map_err(exception)?;
     }
+    Ok(results_of(tables, job.notes(&findings)))
+}
+
+fn results_of(tables: Tables, notes: Notes) -> Results {
     let Tables { labeled, stats, clusters, nodes, curve, model, .. } = tables;
     let named = [
         ("labeled", Some(labeled)),
@@ -74,7 +72,7 @@ fn run(
         ("curve", curve),
     ];
     let streams = named.into_iter().filter_map(|(name, table)| Some((name, Stream(table?))));
-    Ok((streams.collect(), job.notes(&findings), model.map(Model)))
+    (streams.collect(), notes, model.map(Model))
 }
 
 /// Reads the points of a job, and returns the counts of their positions as JSON.
@@ -148,6 +146,8 @@ fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::estimator::{distances, fit, predict};
+    #[pymodule_export]
+    use super::passes::{Fit, Tally};
     #[pymodule_export]
     use super::{
         Model, Stream, add_positions, check, judge_positions, main, positions, run, shapes,

@@ -93,6 +93,8 @@ def spark(tmp_path_factory):
         settings = {
             "spark.driver.host": "127.0.0.1",
             "spark.driver.bindAddress": "127.0.0.1",
+            # Little, so that one group can be larger.
+            "spark.executor.memory": "512m",
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
             "spark.sql.timeType.enabled": "true",

@@ -161,7 +161,9 @@ def spark(job, session, monkeypatch):
     def call():
         function = getattr(minsumradius.spark, job.command)
         result = function(rows, job.coords, "g", **keywords(job))
-        shuffled, work = next(task for task in tasks if "labeled" in task[1].args)
+        # Under a sample the labelled rows come from the model, and no executor warns of them.
+        solved = "stats" if job["sample"] else "labeled"
+        shuffled, work = next(task for task in tasks if solved in getattr(task[1], "args", ()))
         labeled = pl.DataFrame(result.labeled.toArrow()).sort("row").drop("row")
         list(work(shuffled.toArrow().to_batches(7)))
         stats = pl.DataFrame(result.stats.toArrow())

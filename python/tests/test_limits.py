@@ -166,8 +166,8 @@ def test_no_budget_makes_large_weights_abort():
 @pytest.mark.parametrize(
     ("shape", "job"),
     [
-        ("round", "cluster"),
-        ("line", "cluster -k 3"),
+        ("round", "cluster --outliers 1"),
+        ("line", "tree --split valley --max-depth 2 --sample 60000"),
         ("round", "cluster --max-radius 1e-5"),
         ("round", "tree --split valley --full --nodes nodes.parquet"),
     ],

@@ -3,14 +3,16 @@
 `MSR_TEST_SEEDS=1000-9000` runs those seeds in place of the usual ones.
 """
 
+import itertools
 import os
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from conftest import msr
-from promises import covers, descriptions, jobs, logs, nights, reruns, running, tables, trees
+from promises import jobs, logs, nights, passes, reruns, results, running, tables
 
 FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-99").split("-"))
 
@@ -22,18 +24,13 @@ def check(job, folder):
         assert [path.name for path in folder.iterdir()] == [job.source]
         return
     assert done.status == 0, done.log
-    groups = list(tables.read_groups(job, done))
-    for group in groups:
-        tables.check_labels(group)
-        tables.check_clusters(job, group)
-        tables.check_stats(job, group)
-        (trees if job.command == "tree" else covers).check(job, group)
-        descriptions.check(job, group)
+    groups = results.checked_groups(job, done)
     tables.check_files(job, done, groups)
     logs.check(job, done, groups)
     for related in reruns.checks_for(job):
         related(job, done, groups)
     nights.check(job, done, groups)
+    passes.check(job, done, groups)
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
@@ -43,6 +40,19 @@ def test_every_promise_holds(seed, tmp_path):
         job = jobs.draw(seed)
         print(job.command, job.points.shape, job.settings, job.handling)
         check(job, tmp_path / "job")
+    shutil.rmtree(tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST + 1, 10))
+def test_the_promises_of_passes_hold_beyond_a_working_set(seed, tmp_path):
+    with np.errstate(all="ignore"):
+        drawn = (jobs.draw([seed, turn], values=60_000) for turn in itertools.count())
+        job = next(job for job in drawn if job.is_plain_cover or job["sample"])
+        job = replace(job, handling={}, source="in.parquet")
+        print(job.command, job.points.shape, job.settings)
+        done = running.run(job, tmp_path / "job")
+        assert done.status == 0, done.log
+        passes.check(job, done, results.checked_groups(job, done))
     shutil.rmtree(tmp_path)
 
 

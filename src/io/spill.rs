@@ -106,6 +106,7 @@ mod tests {
         assert_eq!((offset, &bytes), (2, b"cd"));
         drop((first, segment));
         assert_eq!(spill.write(b"e").unwrap().1, 0);
-        assert_eq!((locked(&spill.0).all.len(), spill.bytes_written()), (1, 5));
+        assert_eq!(locked(&spill.0).all.len(), 1);
+        assert_eq!(spill.bytes_written(), 5);
     }
 }

@@ -278,11 +278,27 @@ fn unproven(totals: &Totals, method: &Method) -> Option<String> {
         Method::Tree(rules) if rules.max_tree_steps.is_some() => "⟦max_tree_steps⟧",
         Method::Tree(_) | Method::Cluster(_) | Method::Zones => "⟦max_steps⟧",
     };
+    let mut causes = Vec::new();
+    if totals.lacking_rows > 0 {
+        let groups = count(totals.lacking_rows, "group");
+        causes.push(match method.is_tree() {
+            true => format!("{groups} had more rows than ⟦sample⟧"),
+            false => format!(
+                "the passes over {groups} ran out, as they do on a dense line, which is proven only if it \
+                 fits the memory"
+            ),
+        });
+    }
+    if totals.unproven > totals.lacking_rows {
+        causes.push(format!(
+            "a larger {setting} may prove it, unless a haversine group is wider than a hemisphere"
+        ));
+    }
     (totals.unproven > 0).then(|| {
         format!(
-            "{} got the best cover found, not a proven optimum (optimal = false); a larger \
-             {setting} may prove it, unless a haversine group is wider than a hemisphere",
-            count(totals.unproven, "group")
+            "{} got the best cover found, not a proven optimum (optimal = false); {}",
+            count(totals.unproven, "group"),
+            causes.join("; otherwise ")
         )
     })
 }

@@ -11,6 +11,7 @@ HUGE_BUDGETS = [10**15, 2**64 - 1]
 METRES_A_DEGREE = 111_195
 # Up to this many rows a group, any search ends soon, so that the budget may be any.
 FEW_ROWS = 14
+LEAF_LIMITS = ["max_radius", "max_size", "min_leaf", "full"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Job:
     @property
     def coords(self):
         return [f"x{axis}" for axis in range(self.points.shape[1])]
+
+    @property
+    def is_plain_cover(self):
+        return self.command == "cluster" and not self["max_radius"] and not self["outliers"]
+
+    def is_sampled(self, stats):
+        return stats["n_points"] + stats["n_skipped"] > (self["sample"] or np.inf)
 
     def length(self, name):
         """A setting as a number, without its unit."""
@@ -89,6 +97,13 @@ def tree_settings(rng, lengths, counts):
     return {"split": split} | rules | some(rng, 0.25, **others)
 
 
+def with_sample(rng, settings):
+    """The settings of a tree, with a number of leaves in place of the limits on each."""
+    others = {name: one for name, one in settings.items() if name not in LEAF_LIMITS}
+    leaves = {"max_clusters": pick(rng, [2, 7, 30])} if others != settings else {}
+    return leaves | others | {"sample": pick(rng, [1, 5, 5, 30, 30, 300])}
+
+
 def draw_handling(rng, source, is_map):
     handling = some(rng, 0.2, threads=[1, 3], memory_limit=["48MiB", "1GiB"], sorted=[True])
     handling |= some(rng, 0.1, compression=["none", "zstd"], label_column=["zone"])
@@ -112,12 +127,14 @@ def in_deviations(settings, unit):
     return {name: one / unit for name, one in lengths.items() if isinstance(one, float)}
 
 
-def draw(seed):
+def draw(seed, values=None):
+    """With `values`, there is one group of up to so many coordinates."""
     rng = np.random.default_rng(seed)
     metric = pick(rng, ["euclidean", "euclidean", "chebyshev", "haversine", "cosine"])
     dim = 2 if metric == "haversine" else pick(rng, [1, 2, 2, 2, 2, 3, 3, 5, 20, 300])
     unit = pick(rng, [1e-4, 0.01, 1] if metric == "haversine" else [1e-40, 1e-3, 1, 1, 1, 1e6])
     most_rows = min(pick(rng, [7, 7, FEW_ROWS, 60, 60, 400, 1500, 5000]), 15_000 // dim)
+    most_rows = values // dim if values else most_rows
     sizes = rng.integers(most_rows // 4, most_rows, 1 + min(120 // most_rows, 7), endpoint=True)
     points = np.concatenate([groups.points(rng, rows, dim, metric, unit) for rows in sizes])
     kind = pick(rng, [None, None, None, "whole", "whole", "decimal", "fractional", "wide", "odd"])
@@ -155,4 +172,6 @@ def draw(seed):
         settings |= some(rng, 0.5, curve=[True])
     if metric in ("euclidean", "chebyshev") and "shapes" not in handling and rng.random() < 0.25:
         settings |= {"scale": "standard"} | in_deviations(settings, unit)
+    if command == "tree" and (values or rng.random() < 0.3):
+        settings = with_sample(rng, settings)
     return Job(command, settings, handling, assigning, source, keys, points, weights)

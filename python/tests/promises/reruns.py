@@ -172,7 +172,7 @@ def checks_for(job):
     counts = [job[name] for name in ("outliers", "min_size", "min_leaf")]
     has_fraction = any(isinstance(count, float) for count in counts)
     if job.weights is not None and set(job.weights) <= {0, 1, 2, 3, 4} and not has_fraction:
-        checks += [check_copies] if job.weights.any() else []
+        checks += [check_copies] if job.weights.any() and not job["sample"] else []
     if job.command == "cluster" and job["max_radius"]:
         checks.append(check_valley_tree)
     elif job.command == "cluster" and (job["k"] or 0) > 1:

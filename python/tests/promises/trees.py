@@ -1,5 +1,6 @@
 """The promises of `msr tree`: its nodes, its stop rules and its levels."""
 
+from dataclasses import replace
 from math import fsum, inf, isclose
 
 import numpy as np
@@ -43,6 +44,9 @@ def leaves(group):
 
 def check_nodes(job, group):
     nodes, children = group.nodes, {}
+    if job.is_sampled(group.stats):
+        # A sample only estimates the weight of a node.
+        job = replace(job, settings=job.settings | {"min_size": None})
     assert [node["node"] for node in nodes] == list(range(len(nodes)))
     assert (nodes[0]["parent"], nodes[0]["depth"]) == (None, 0)
     assert nodes[0]["radius"] == group.stats["enclosing_radius"]
@@ -57,6 +61,7 @@ def check_nodes(job, group):
         own = children.get(node["node"], [])
         assert len(own) == (2 if node["cluster"] is None else 0)
         if own:
+            assert weight(own[0]) >= weight(own[1]) or not job.is_sampled(group.stats)
             assert node["n_points"] == sum(child["n_points"] for child in own)
             assert isclose(weight(node), sum(map(weight, own)), rel_tol=TRUE_SUM)
             assert not is_stopped(job, node, -1e-6), "a node that a rule stops is not split"
@@ -69,6 +74,7 @@ def check_nodes(job, group):
 def check_leaves(job, group):
     assert len(leaves(group)) <= (job["max_clusters"] or inf)
     may_stop_anywhere = job["min_leaf"] or job["min_gain"] is not None or not has_stop_rule(job)
+    may_stop_anywhere = may_stop_anywhere or job.is_sampled(group.stats)
     is_full = len(leaves(group)) == job["max_clusters"]
     # Even splits share the leaves that a rule allows among the nodes beforehand.
     is_shared = job["split"] == "even" and (job["max_clusters"] or job["max_depth"])
@@ -123,7 +129,9 @@ def check(job, group, is_fresh=True):
     check_nodes(job, group)
     check_leaves(job, group)
     check_levels(group)
-    if job["split"] == "even":
+    if job.is_sampled(group.stats):
+        assert not group.stats["optimal"]
+    elif job["split"] == "even":
         check_even_leaves(job, group, is_fresh)
     if job["split"] != "exact" and len(group.nodes) > 1:
         assert not group.stats["optimal"]

@@ -34,6 +34,7 @@ pub(super) struct Covered {
     pub model: DecisionTree,
     /// The points that the passes have brought, as they were given. Each cluster has one.
     pub found: Vec<f64>,
+    pub has_run_out: bool,
 }
 
 /// Balls that hold all rows, as a pass has measured them.
@@ -109,7 +110,7 @@ pub(super) fn covers(
 
 impl Rounds<'_> {
     fn ball_cost(&self, enclosing_radius: f64) -> f64 {
-        self.request.options.ball_cost.map_or(0.0, |cost| cost.of(enclosing_radius).min(f64::MAX))
+        self.request.options.ball_cost.map_or(0.0, |cost| cost.of(enclosing_radius.min(f64::MAX)))
     }
 
     /// One round of each search that is not over.
@@ -252,6 +253,6 @@ impl Rounds<'_> {
             cover.total_weight = cover.balls.weights.iter().sum();
         }
         let model = DecisionTree::new(Vec::new(), leaves, Vec::new(), self.space.metric);
-        Covered { cover, model, found }
+        Covered { cover, model, found, has_run_out: !search.is_over }
     }
 }

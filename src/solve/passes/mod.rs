@@ -58,6 +58,8 @@ pub(crate) struct Fitted {
     /// It leads every row to its cluster, which is the one label of each leaf.
     pub model: DecisionTree,
     pub known: KnownRows,
+    /// Whether it is unproven for want of all rows: a cover whose rounds ran out, or any tree.
+    pub lacks_rows: bool,
     /// The covers for k = 1, 2, ... below that of the result, if they were asked for.
     smaller: Vec<cover::Covered>,
     space: Space,
@@ -99,6 +101,7 @@ impl Request<'_> {
             fitted.smaller = cover::covers(self, &fitted.space, &sample, capacity, &ks)?;
             let last = fitted.smaller.remove(ks.len() - 1);
             fitted.cover = last.cover;
+            fitted.lacks_rows = last.has_run_out;
             fitted.take_model(last.model, sample, &last.found, self.control)?;
         }
         Ok(fitted)
@@ -112,6 +115,7 @@ impl Request<'_> {
             let grown = tree::tree(self, &fitted.space, &sample, settings)?;
             fitted.cover = grown.tree.leaves.clone();
             fitted.tree = grown.tree;
+            fitted.lacks_rows = true;
             fitted.take_model(grown.model, sample, &grown.found, self.control)?;
         }
         fitted.tree.leaves = std::mem::take(&mut fitted.cover);
@@ -150,6 +154,7 @@ impl Fitted {
             tree: Tree::default(),
             model,
             known: KnownRows { points, weights: Vec::new() },
+            lacks_rows: false,
             smaller: Vec::new(),
             space,
         }

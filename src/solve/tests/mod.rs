@@ -6,6 +6,7 @@ mod methods_off;
 #[path = "../../../tests/suite/naive.rs"]
 mod naive;
 mod outliers;
+mod passes;
 mod planted;
 #[path = "../../../tests/suite/shapes.rs"]
 mod shapes;

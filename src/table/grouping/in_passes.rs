@@ -142,6 +142,7 @@ impl Context<'_> {
             method => request.cover(method.k().unwrap_or(1), size, self.wants(Table::Curve))?,
         };
         let mut outcome = Outcome::unsolved(key, fitted.valid, all_rows);
+        outcome.lacks_rows = fitted.lacks_rows;
         let mut record = Vec::new();
         if fitted.valid == 0 {
             outcome.append_to(&mut record)?;

@@ -26,6 +26,8 @@ pub(in crate::table) struct Outcome<'a> {
     pub lower_bound: f64,
     /// None if it is not proven optimal.
     pub settled_by: Option<SettledBy>,
+    /// Whether it is unproven because it was solved in passes.
+    pub lacks_rows: bool,
     pub depth: u32,
     /// How many splits a tree has, and how many of them took off a single point.
     pub splits: u32,

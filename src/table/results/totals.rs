@@ -43,6 +43,8 @@ pub(crate) struct Totals {
     pub cost: f64,
     /// Groups whose result is not proven optimal.
     pub unproven: u64,
+    /// Those of them that are so because they were solved in passes.
+    pub lacking_rows: u64,
     /// The other groups, in the order of [`SettledBy::ALL`].
     pub settled: [u64; SettledBy::ALL.len()],
     pub splits: u64,
@@ -85,6 +87,7 @@ impl Totals {
             Some(method) => self.settled[method as usize] += 1,
             None => self.unproven += 1,
         }
+        self.lacking_rows += u64::from(outcome.lacks_rows);
         self.splits += u64::from(outcome.splits);
         self.single_splits += u64::from(outcome.single_splits);
         self.too_wide.add(outcome.breaches.too_wide);
@@ -116,6 +119,7 @@ impl Totals {
         self.clusters += other.clusters;
         self.cost += other.cost;
         self.unproven += other.unproven;
+        self.lacking_rows += other.lacking_rows;
         self.settled.iter_mut().zip(other.settled).for_each(|(own, other)| *own += other);
         self.splits += other.splits;
         self.single_splits += other.single_splits;

@@ -33,11 +33,11 @@ fn a_group_beyond_the_limit_is_refused_with_a_limit_that_works() {
                     .map(|row| if shuffled { row % 2 * row } else { (row - 99_999).max(0) }),
             )],
         );
-        let job = "cluster in.parquet --coords x,y --group g -o o.arrow --memory-limit";
+        let job = "tree in.parquet --coords x,y --group g --max-depth 1 -o o.arrow --memory-limit";
         let log = folder.fails(
             &format!("{job} 4MiB"),
             2,
-            &["the group g = \"0\" has 100000 rows", "it needs --memory-limit "],
+            &["the group g = \"0\" has 100000 rows", "with --sample ", "it needs --memory-limit "],
         );
         folder.run(&format!("{job} {}", log.split_whitespace().last().unwrap()));
     }
