@@ -289,6 +289,31 @@ class Bench:
         for name, run in runs.items():
             yield [name, str(run), f"{run.seconds / base.seconds:.2f}"]
 
+    def large_groups(self) -> Rows:
+        yield ["Work", "Under 256MiB", "Passes", "Spilled", "In memory", "Ratio"]
+        alone, giant = self.data("three blobs", 10**8), self.data("giant", 33 * 10**6)
+        cover, valley = "cluster -k 3 --group g", "tree --split valley --max-clusters 8"
+        for work, path, words in (
+            ("100M rows in one group, k = 2", alone, "cluster"),
+            ("The same, k = 3", alone, "cluster -k 3"),
+            ("The same, 8 valley leaves", alone, valley),
+            ("30M rows shuffled among 3M in groups of 100, k = 2", giant, "cluster --group g"),
+            ("The same, k = 3", giant, cover),
+            ("With weights", giant, f"{cover} --weight w"),
+            ("With a ball cost", giant, f"{cover} --ball-cost 2%"),
+            ("Under `haversine`", giant, f"{cover} --metric haversine"),
+            ("8 valley leaves", giant, f"{valley} --group g"),
+            ("Linked", giant, "tree --split linked --group g"),
+        ):
+            sample = "--sample 200000" if words.startswith("tree") else ""
+            limited = partial(self.once, path, f"{words} {sample} --memory-limit 256MiB", "x,y")
+            whole = partial(self.once, path, f"{words} --memory-limit 20GiB", "x,y")
+            turns = [(limited(), whole()) for _ in range(3)]
+            ours, theirs = sorted(turns, key=lambda turn: turn[0].seconds / turn[1].seconds)[1]
+            passes, spilled = ours.figures["passes"], ours.figures["spilled_bytes"] / 1e9
+            cells = [ours, passes, f"{spilled:.1f} GB", theirs]
+            yield [work, *map(str, cells), f"{ours.seconds / theirs.seconds:.2f}"]
+
     def judging(self) -> Rows:
         yield ["Work", "The job alone", "With `--describe`", "With `--curve`"]
         ordered, cover = self.data("sorted", 10**7), "cluster -k 3 --group g"
@@ -389,6 +414,7 @@ def main() -> None:
         "trees",
         "scaling",
         "variations",
+        "large_groups",
         "judging",
         "larger_k",
         "budgets",

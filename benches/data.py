@@ -82,10 +82,13 @@ def grouped(layout: str, rows: int, dim: int) -> pl.DataFrame:
         # One group has half the rows; the others' sizes follow a power law.
         sizes = np.minimum(10 * (1 + rng.pareto(1.1, rows // 20)), rows // 20).astype(np.int64)
         group = np.repeat(np.arange(len(sizes) + 1), [rows // 2, *sizes])[:rows]
+    if layout == "giant":
+        # One group has ten in eleven rows.
+        group = rng.permutation(np.maximum(np.arange(rows) - rows // 11 * 10 + 100, 0) // 100)
     points = blobs(group, dim)
     names = ["x", "y"] if dim == 2 else [f"x{axis}" for axis in range(dim)]
     frame = pl.DataFrame({"g": group}).hstack(pl.from_numpy(points, names))
-    if layout == "weighted":
+    if layout in ("weighted", "giant"):
         return frame.with_columns(w=rng.integers(1, 100, len(frame)))
     return frame[rng.permutation(len(frame))] if layout == "shuffled" else frame
 

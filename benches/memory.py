@@ -19,19 +19,6 @@ BRIEF = "--max-steps 3000000"
 # The rows of an input by its dimension, so that the program's own memory is a small part.
 ROWS = {2: 3_000_000, 16: 600_000, 128: 80_000}
 JOBS = [
-    ("gaussian", 2, "cluster -k 2"),
-    ("gaussian", 2, "cluster -k 2 --group g"),
-    ("gaussian", 2, "cluster -k 3 --weight w"),
-    ("gaussian", 2, "cluster -k 2 --metric haversine"),
-    ("gaussian", 2, "cluster -k 3 --scale standard --describe --curve k.csv --clusters c.csv"),
-    ("gaussian", 2, "cluster -k 2 --metric haversine --weight w --describe --clusters c.csv"),
-    ("gaussian", 16, "cluster -k 2"),
-    ("gaussian", 128, "cluster -k 2 --metric cosine"),
-    ("noisy line", 2, "cluster -k 2"),
-    ("noisy line", 2, "cluster -k 3"),
-    ("even line", 2, "cluster -k 3"),
-    ("gaussian", 2, f"cluster -k 8 {BRIEF}"),
-    ("gaussian", 16, f"cluster -k 8 {BRIEF}"),
     ("gaussian", 2, f"cluster -k 8 --outliers 1% {BRIEF}"),
     ("gaussian", 2, f"cluster -k 2 --outliers 5 {BRIEF}"),
     ("gaussian", 16, f"cluster -k 8 --outliers 1% {BRIEF}"),
@@ -46,6 +33,8 @@ JOBS = [
     ("gaussian", 2, "tree --split valley --max-clusters 8 --weight w --metric haversine"),
     ("gaussian", 2, "tree --split even --max-size 1000"),
     ("gaussian", 2, "tree --split linked"),
+    ("gaussian", 2, "tree --split linked --sample 1000000"),
+    ("gaussian", 128, "tree --split valley --max-clusters 8 --sample 20000"),
     ("gaussian", 16, "tree --split valley --max-radius 4"),
     ("gaussian", 128, "tree --split valley --max-clusters 8"),
     ("gaussian", 128, "tree --split linked"),
@@ -62,9 +51,7 @@ def write(folder: Path, shape: str, dim: int) -> Path:
     path, rows = folder / f"{shape}{dim}.parquet", ROWS[dim]
     if not path.exists():
         points = rng.permutation(SHAPES[shape](rows)) if dim == 2 else rng.normal(size=(rows, dim))
-        frame = pl.DataFrame(
-            {"v": points, "w": np.arange(rows) % 4 + 1, "g": np.arange(rows) % 999 == 0}
-        )
+        frame = pl.DataFrame({"v": points, "w": np.arange(rows) % 4 + 1})
         frame.write_parquet(path, compression="snappy", row_group_size=200_000 // dim)
     return path
 

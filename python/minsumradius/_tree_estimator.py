@@ -39,6 +39,9 @@ class TreeClustering(BallEstimator):
         The smallest ball around each cluster.
     """
 
+    # For an estimator that was pickled by a release without it.
+    sample: int | None = None
+
     def __init__(
         self,
         n_clusters: int | None = None,

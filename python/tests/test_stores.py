@@ -219,6 +219,15 @@ def test_a_large_object_goes_by_ranges_and_parts_through_trouble(store, large):
     assert sum(method == "PUT" and "o.parquet" in path for method, path, _ in store.proxy.seen) >= 4
 
 
+def test_a_group_beyond_the_memory_limit_comes_from_a_bucket(s3, large):
+    Path("in.parquet").write_bytes(large)
+    s3.put("in.parquet", large)
+    run("cluster in.parquet --coords lon,lat -o o.parquet")
+    log = s3.run("cluster @/in.parquet --coords lon,lat -o @/o.parquet --memory-limit 16MiB")
+    assert "passes over 1 large group" in log and "warning" not in log
+    assert pl.read_parquet(s3.get("o.parquet")).equals(pl.read_parquet("o.parquet"))
+
+
 def test_the_python_package_reaches_stores_and_google_reads_as_s3_does(s3):
     s3.put("in.parquet", CITIES.read_bytes())
     run(f"cluster {CITIES} {JOB} -o local.parquet")

@@ -77,7 +77,7 @@ impl Logging {
             return ProgressBar::hidden();
         }
         let bar = ProgressBar::no_length()
-            .with_style(style("{spinner} {human_pos} rows, {elapsed}{wide_msg}"));
+            .with_style(style("{spinner} {human_pos} rows, {elapsed}{msg}"));
         bar.enable_steady_tick(Duration::from_millis(120));
         bar
     }
@@ -101,17 +101,17 @@ impl Progress for ProgressBar {
     fn rows(&self, done: usize, total: Option<usize>) {
         if let (Some(total), None) = (total, self.length()) {
             self.set_style(style(
-                "{spinner} {bar:30} {human_pos} of {human_len} rows, {elapsed}{wide_msg}",
+                "{spinner} {bar:30} {human_pos} of {human_len} rows, {elapsed}{msg}",
             ));
             self.set_length(total as u64);
         }
         self.set_position(done as u64);
-        self.set_message("");
     }
 
     fn pass(&self, PassProgress { number, purpose, done, rows }: PassProgress) {
         let percent = 100 * done / rows.max(1);
-        self.set_message(format!("; pass {number}, {purpose}: {percent}%"));
+        let line = format!("\n  pass {number} over a large group, {purpose}: {percent}%");
+        self.set_message(if done < rows { line } else { String::new() });
     }
 }
 

@@ -59,6 +59,8 @@ impl Candidate {
 #[derive(Default)]
 struct Search {
     k: usize,
+    /// The most points that one round adds.
+    most_added: usize,
     /// The coordinates of the points that it has added to the sample, the latest first.
     added: Vec<f64>,
     best: Option<Candidate>,
@@ -77,18 +79,24 @@ struct Rounds<'a> {
     solver: Solver,
 }
 
-/// Covers all rows for each of some k. The sample must have a point.
+/// Covers all rows by k balls, and on a curve by each smaller number first. The sample must have a point.
 pub(super) fn covers(
     request: Request,
     space: &Space,
     sample: &Sample,
     capacity: usize,
-    ks: &[usize],
+    k: usize,
+    is_on_curve: bool,
 ) -> Result<Vec<Covered>, Failure> {
     let mut rounds = Rounds { request, space, sample, capacity, solver: Solver::default() };
-    // The first search is for the enclosing radius.
-    let search = |&k: &usize| Search { k, ..Search::default() };
-    let mut searches = Vec::from_iter([1].iter().chain(ks).map(search));
+    let search = |k: usize, sharers: usize| {
+        let most_added = (capacity / PARTS_OF_WORKING_SET).div_ceil(sharers);
+        Search { k, most_added, ..Search::default() }
+    };
+    // The first search is for the enclosing radius. Those of a curve share the room of one.
+    let mut searches = vec![search(1, 1)];
+    searches.extend((1..k).filter(|_| is_on_curve).map(|smaller| search(smaller, k - 1)));
+    searches.push(search(k, 1));
     for _ in 0..MOST_ROUNDS {
         if searches.iter().all(|search| search.is_over) {
             break;
@@ -125,7 +133,10 @@ impl Rounds<'_> {
             open.push((number, cover));
         }
         let leaves = |cover: &Clustering| cover.clusters().map(|ball| Leaf::new(ball, 0)).collect();
-        let measures = open.iter().map(|(_, cover)| self.measure(leaves(cover))).collect();
+        let measure = |(number, cover): &(usize, _)| {
+            self.measure(leaves(cover), searches[*number].most_added)
+        };
+        let measures = open.iter().map(measure).collect();
         let tally = self.request.rows.tally(&Pass { measures, ..Pass::in_space(self.space) })?;
         for ((number, cover), measured) in open.into_iter().zip(tally.measured) {
             // A share of the enclosing radius is known only once that is.
@@ -153,7 +164,7 @@ impl Rounds<'_> {
         Ok(cover)
     }
 
-    fn measure(&self, leaves: Vec<Leaf>) -> Measure {
+    fn measure(&self, leaves: Vec<Leaf>, most_outside: usize) -> Measure {
         let ball = |(place, leaf): (u32, &Leaf)| BallOfLeaves {
             places: place..place + 1,
             center: leaf.center.clone(),
@@ -162,7 +173,7 @@ impl Rounds<'_> {
         Measure {
             places: (0..leaves.len() as u32).collect(),
             balls: (0..).zip(&leaves).map(ball).collect(),
-            most_outside: (self.capacity / PARTS_OF_WORKING_SET).div_ceil(leaves.len()).max(1),
+            most_outside: most_outside.div_ceil(leaves.len()),
             model: DecisionTree::new(Vec::new(), leaves, Vec::new(), self.space.metric),
         }
     }
@@ -204,7 +215,7 @@ impl Rounds<'_> {
     fn recount(&self, candidates: &mut [Candidate]) -> Result<(), Failure> {
         let mut grown = Vec::from_iter(candidates.iter_mut().filter(|one| one.measured.is_none()));
         if !grown.is_empty() {
-            let measures = grown.iter().map(|one| self.measure(one.balls.clone())).collect();
+            let measures = grown.iter().map(|one| self.measure(one.balls.clone(), 0)).collect();
             let tally =
                 self.request.rows.tally(&Pass { measures, ..Pass::in_space(self.space) })?;
             grown.iter_mut().zip(tally.measured).for_each(|(one, own)| one.measured = Some(own));

@@ -97,9 +97,8 @@ impl Request<'_> {
         let sample = Sample::draw(self.rows, self.dim, size.div_ceil(LEAST_PART_OF_SAMPLE), size)?;
         let mut fitted = Fitted::without_clusters(&sample, self.space()?);
         if sample.points.len() > 0 {
-            let ks = Vec::from_iter(if is_on_curve { 1..=k } else { k..=k });
-            fitted.smaller = cover::covers(self, &fitted.space, &sample, capacity, &ks)?;
-            let last = fitted.smaller.remove(ks.len() - 1);
+            fitted.smaller = cover::covers(self, &fitted.space, &sample, capacity, k, is_on_curve)?;
+            let last = fitted.smaller.remove(fitted.smaller.len() - 1);
             fitted.cover = last.cover;
             fitted.lacks_rows = last.has_run_out;
             fitted.take_model(last.model, sample, &last.found, self.control)?;

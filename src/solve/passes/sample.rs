@@ -87,8 +87,8 @@ fn share_below(hash: u64) -> f64 {
 /// Looks at few hashes first, and at more while equal or invalid rows leave fewer than `least` points. Also
 /// returns the highest hash that it has looked at.
 fn draw_enough(rows: &dyn Rows, least: usize, mut draw: Draw) -> Result<(Tally, u64)> {
-    let wanted = OVERDRAW * draw.most as f64 + SPARE_POINTS;
-    let mut share = wanted / rows.count() as f64;
+    let with_spare = |points: usize| OVERDRAW * points as f64 + SPARE_POINTS;
+    let mut share = with_spare(draw.most) / rows.count() as f64;
     loop {
         draw.highest_hash = (share * u64::MAX as f64) as u64;
         let tally = rows.tally(&Pass { draw: Some(draw.clone()), ..Pass::default() })?;
@@ -97,6 +97,6 @@ fn draw_enough(rows: &dyn Rows, least: usize, mut draw: Draw) -> Result<(Tally, 
             return Ok((tally, draw.highest_hash));
         }
         // A count of few points says little, so the share then errs upwards.
-        share *= wanted / (found as f64 - 4.0 * (found as f64).sqrt()).max(0.0);
+        share *= with_spare(least) / (found as f64 - 4.0 * (found as f64).sqrt()).max(0.0);
     }
 }

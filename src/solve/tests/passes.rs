@@ -66,7 +66,7 @@ fn a_proof_is_the_optimum_and_a_bound_is_true_however_the_rows_are_shared_out() 
     let mut proven = 0;
     for round in 0..300 {
         let metric = [Metric::Euclidean, Metric::Chebyshev][round % 7 % 2];
-        let (dim, k, capacity) = (rng.usize(1..=3), rng.usize(1..=3), rng.usize(8..100));
+        let (dim, k, capacity) = (rng.usize(1..=3), rng.usize(1..=3), rng.usize(8..400));
         let mut points = shape(&mut rng, round, 400, dim);
         let mut options = options(metric);
         options.ball_cost = [None, None, Some(Amount::Percent(3.0))][rng.usize(..3)];
