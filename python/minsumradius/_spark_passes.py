@@ -52,20 +52,7 @@ class LargeGroups:
         self._fitted: list[_Fitted] = []
         rows, key_columns = by_position(frame), engine_names(frame, keys)
         counts = rows.groupBy(*key_columns).count().where(F.col("count") > size).toArrow()
-        self.other_rows = frame
-        if len(counts) == 0:
-            return
-
-        fields = [StructField(f"{at}_large", rows.schema[at].dataType) for at in key_columns]
-        columns = [*counts.columns[:-1], pa.array(np.arange(len(counts)))]
-        large = frame_of(rows, columns, [*fields, StructField(_NUMBER, LongType())])
-        same_key = [F.col(at).eqNullSafe(F.col(f"{at}_large")) for at in key_columns]
-        if keys:
-            self._rows = rows.join(F.broadcast(large), same_key)
-            others = rows.join(F.broadcast(large), same_key, "left_anti")
-        else:
-            self._rows = rows.withColumn(_NUMBER, F.lit(0))
-            others = rows.limit(0)
+        self._rows, others = _divided(rows, list(key_columns), counts)
         self.other_rows = others.toDF(*frame.columns)
 
         def key_row(number: int) -> pa.Table:
@@ -129,6 +116,18 @@ class LargeGroups:
         found = {number: bytes(tally) for number, tally in merged.collect()}
         # A group without a tally has lost its rows, which its fit then reports.
         return {at: found.get(at) or _native.Tally(text, passes[at]).to_bytes() for at in passes}
+
+
+def _divided(rows: DataFrame, keys: list[str], large: pa.Table) -> tuple[DataFrame, DataFrame]:
+    """The rows whose keys are in `large`, each with its position there; and the other rows."""
+    if not keys or len(large) == 0:
+        # Either all rows are of one large group, or none is of any.
+        return rows.withColumn(_NUMBER, F.lit(0)), rows.limit(0) if len(large) else rows
+    fields = [StructField(f"{key}_large", rows.schema[key].dataType) for key in keys]
+    columns = [*large.columns[: len(keys)], pa.array(np.arange(len(large)))]
+    numbered = F.broadcast(frame_of(rows, columns, [*fields, StructField(_NUMBER, LongType())]))
+    same_key = [F.col(key).eqNullSafe(F.col(f"{key}_large")) for key in keys]
+    return rows.join(numbered, same_key), rows.join(numbered, same_key, "left_anti")
 
 
 class _Tallies(dict[int, _native.Tally]):

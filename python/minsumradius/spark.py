@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -188,16 +188,15 @@ class _Origin:
     job: Job
     sample: pa.Table
     table: Callable[[str], DataFrame]
+    known_model: Model | None = None
 
     def model(self) -> Model:
-        if "known_model" not in vars(self):
-            schema = self.job.table("model", self.sample)[0].schema
-            columns = self.table("model").toArrow().columns
-            model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
-            model = model.with_groups_of(self.job.earlier) if self.job.earlier else model
-            vars(self)["known_model"] = Model(model)
-        known: Model = vars(self)["known_model"]
-        return known
+        if self.known_model is not None:
+            return self.known_model
+        schema = self.job.table("model", self.sample)[0].schema
+        columns = self.table("model").toArrow().columns
+        model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
+        return Model(model.with_groups_of(self.job.earlier) if self.job.earlier else model)
 
     def shapes(self, clusters: Any) -> Any:
         return self.table("shapes")
@@ -230,6 +229,7 @@ def _plan(
     if job.get("metric") == "haversine" and job.get("on_invalid") != "error":
         count = partial(_native.positions, job=points_only)
         warn(_judge_positions(by_position(frame), engine_names(frame, coords), count), 3)
+    # This refuses keys that Spark cannot group by, before any pass runs.
     rows, used = _with_hash(frame, keys, coords + weight, work, sample)
     large = None
     if size is not None:
@@ -252,6 +252,7 @@ def _plan(
     origin = _Origin(work, sample, table)
     frames = {name: table(name) for name in tables if size is None or name != "labeled"}
     if size is not None:
+        origin = replace(origin, known_model=origin.model())
         frames["labeled"] = _labeled_by(origin.model(), frame, width, weight, sample)
     return frames, origin
 

@@ -1,5 +1,7 @@
 """`sample` on Spark: groups that no task holds, and rows that are not shuffled."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -73,7 +75,7 @@ def test_a_group_may_be_larger_than_an_executors_memory(spark, request):
         "spark.sql.execution.arrow.maxRecordsPerBatch": 10_000,
     }
     for name, value in quick.items():
-        request.addfinalizer(lambda name=name, old=spark.conf.get(name): spark.conf.set(name, old))
+        request.addfinalizer(partial(spark.conf.set, name, spark.conf.get(name)))
         spark.conf.set(name, value)
     # Two unit cubes, the second with a third of the rows.
     axes = [f"if(id % 3 = 0, 9, 0) + rand({axis}) x{axis}" for axis in range(dim)]

@@ -1,4 +1,4 @@
-//! The files that a pass over the rows writes. Dropping them leaves no trace.
+//! The files that one reading of the rows writes. Dropping them leaves no trace.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

@@ -88,7 +88,7 @@ pub struct Clustering {
     pub(crate) settled_by: Option<SettledBy>,
     pub(super) outliers: usize,
     pub(super) outlier_weight: f64,
-    /// Only where there are weights.
+    /// It may stay 0 where there are no weights.
     pub(crate) total_weight: f64,
     /// None if it is the cost.
     pub(super) objective: Option<f64>,

@@ -6,7 +6,7 @@
 use super::pass::{BallOfLeaves, Extent, Load, Measure, Measured, Pass, Space};
 use super::rows::Failure;
 use super::sample::Sample;
-use super::{Request, has_grown};
+use super::{PassRequest, has_grown};
 use crate::geometry::{OUTLIER, PointBuf};
 use crate::solve::amount::Amount;
 use crate::solve::clustering::{Cluster, Clustering, label_order};
@@ -34,6 +34,7 @@ pub(super) struct Covered {
     pub model: DecisionTree,
     /// The points that the passes have brought, as they were given. Each cluster has one.
     pub found: Vec<f64>,
+    /// Whether its search was not over after the last round.
     pub has_run_out: bool,
 }
 
@@ -65,13 +66,22 @@ struct Search {
     added: Vec<f64>,
     best: Option<Candidate>,
     bound: f64,
+    /// The highest cost of a ball that a bound was found under.
+    dearest_ball: f64,
     proof: Option<SettledBy>,
     unproven_rounds: usize,
     is_over: bool,
 }
 
+impl Search {
+    /// That of its best cover so far.
+    fn cost(&self) -> f64 {
+        self.best.as_ref().map_or(0.0, Candidate::cost)
+    }
+}
+
 struct Rounds<'a> {
-    request: Request<'a>,
+    request: PassRequest<'a>,
     space: &'a Space,
     sample: &'a Sample,
     /// The most points of a working set.
@@ -81,7 +91,7 @@ struct Rounds<'a> {
 
 /// Covers all rows by k balls, and on a curve by each smaller number first. The sample must have a point.
 pub(super) fn covers(
-    request: Request,
+    request: PassRequest,
     space: &Space,
     sample: &Sample,
     capacity: usize,
@@ -123,7 +133,7 @@ impl Rounds<'_> {
 
     /// One round of each search that is not over.
     fn run(&mut self, searches: &mut [Search]) -> Result<(), Failure> {
-        let mut enclosing_radius = searches[0].best.as_ref().map_or(0.0, Candidate::cost);
+        let mut enclosing_radius = searches[0].cost();
         let mut open = Vec::new();
         for (number, search) in searches.iter().enumerate().filter(|entry| !entry.1.is_over) {
             let is_whole = number == 0;
@@ -138,10 +148,10 @@ impl Rounds<'_> {
         };
         let measures = open.iter().map(measure).collect();
         let tally = self.request.rows.tally(&Pass { measures, ..Pass::in_space(self.space) })?;
+        let is_share = matches!(self.request.options.ball_cost, Some(Amount::Percent(_)));
         for ((number, cover), measured) in open.into_iter().zip(tally.measured) {
-            // A share of the enclosing radius is known only once that is.
-            let is_share = matches!(self.request.options.ball_cost, Some(Amount::Percent(_)));
-            let is_final = number == 0 || !is_share || searches[0].is_over;
+            let is_radius_known = searches[0].is_over && searches[0].cost() == enclosing_radius;
+            let is_final = number == 0 || !is_share || is_radius_known;
             let ball_cost = self.ball_cost(enclosing_radius);
             self.learn(&mut searches[number], &cover, measured, ball_cost, is_final);
         }
@@ -150,7 +160,7 @@ impl Rounds<'_> {
 
     /// The best cover of the working set. If that is full, the sample and then the earliest points give way.
     fn solve(&mut self, search: &Search, ball_cost: Option<f64>) -> Result<Clustering, Failure> {
-        let Request { options, memory, control, dim, .. } = self.request;
+        let PassRequest { options, memory, control, dim, .. } = self.request;
         let mut working = PointBuf::from_rows(&search.added, dim);
         let drawn = self.sample.points.view();
         working.extend(drawn.slice(0..drawn.len().min(self.capacity - working.len())));
@@ -178,7 +188,8 @@ impl Rounds<'_> {
         }
     }
 
-    /// Takes in what a pass has measured of the working set's cover.
+    /// Takes in what a pass has measured of the working set's cover. The cost of a ball `is_final` unless
+    /// it is a share of an enclosing radius that may yet change.
     fn learn(
         &self,
         search: &mut Search,
@@ -201,6 +212,7 @@ impl Rounds<'_> {
         search.added.splice(..0, outside);
         search.added.truncate(self.capacity * self.request.dim);
         search.bound = search.bound.max(cover.lower_bound());
+        search.dearest_ball = search.dearest_ball.max(ball_cost);
         search.unproven_rounds += usize::from(!cover.is_optimal());
         search.proof = cover.settled_by.filter(|_| is_tight && is_final);
         search.is_over = is_tight && is_final || search.unproven_rounds == MOST_UNPROVEN_ROUNDS;
@@ -251,18 +263,20 @@ impl Rounds<'_> {
         leaves.retain(|_| sizes.next() > Some(0));
 
         let count = cover.balls.len();
-        let objective = cover.cost() + self.ball_cost(enclosing_radius) * count as f64;
+        let ball_cost = self.ball_cost(enclosing_radius);
+        let objective = cover.cost() + ball_cost * count as f64;
+        // Beyond a hemisphere the enclosing radius is a heuristic's, and so can fall between rounds.
+        let overcharge = (search.dearest_ball - ball_cost).max(0.0) * search.k as f64;
+        let bound = (search.bound - overcharge).max(ball_cost).min(objective);
         cover.objective = Some(objective);
         cover.settled_by = search.proof;
         cover.lower_bound = match search.proof {
             Some(_) => objective,
-            None => search.bound.min(objective) * (1.0 - BOUND_MARGIN),
+            None => bound * (1.0 - BOUND_MARGIN),
         };
         let enclosing_radius = enclosing_radius.min(f64::MAX).max(cover.cost());
         cover.enclosing_radius = if count == 1 { cover.cost() } else { enclosing_radius };
-        if self.request.is_weighted {
-            cover.total_weight = cover.balls.weights.iter().sum();
-        }
+        cover.total_weight = cover.balls.weights.iter().sum();
         let model = DecisionTree::new(Vec::new(), leaves, Vec::new(), self.space.metric);
         Covered { cover, model, found, has_run_out: !search.is_over }
     }

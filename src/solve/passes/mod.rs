@@ -38,7 +38,7 @@ const LEAST_PART_OF_SAMPLE: usize = 64;
 
 /// One group, with all that governs its search.
 #[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
+pub(crate) struct PassRequest<'a> {
     pub rows: &'a dyn Rows,
     pub dim: usize,
     pub is_weighted: bool,
@@ -84,7 +84,7 @@ fn has_grown(metric: Metric, ball: Cluster, distance: f64) -> bool {
     distance > ball.radius * (1.0 + GROWTH_TOLERANCE) + rounding::of_ball(metric, ball)
 }
 
-impl Request<'_> {
+impl PassRequest<'_> {
     fn space(&self) -> Result<Space, Failure> {
         let factors = self.options.scale.map(|_| scale_factors(self.rows, self.dim)).transpose()?;
         Ok(Space { metric: self.options.metric, factors: factors.unwrap_or_default() })
@@ -132,7 +132,7 @@ pub(super) fn tree_in_memory(
     let held = HeldRows::new(block);
     let rows = &LocalRows::new(&held, usize::MAX, control, &|_| ());
     let (dim, is_weighted) = (block.points.dim(), block.weights.is_some());
-    let request = Request { rows, dim, is_weighted, options, memory, control };
+    let request = PassRequest { rows, dim, is_weighted, options, memory, control };
     let Fitted { mut tree, model, known, space, .. } = request.tree(size, settings)?;
     tree.leaves.labels = rows.labels(&model, space.metric, 1)?;
     Scaling::with_factors(known.points.view(), space.factors).restore_tree(&mut tree);

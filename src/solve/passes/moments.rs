@@ -5,7 +5,7 @@ use super::rows::Rows;
 use crate::error::Result;
 use crate::geometry::sphere::Frame;
 use crate::geometry::{Metric, Moments};
-use crate::solve::clustering::Clustering;
+use crate::solve::clustering::{Cluster, Clustering};
 use crate::solve::decision_tree::{DecisionTree, Position};
 use crate::solve::description::{Description, GivenRows, Means, SumsOfSquares};
 use crate::solve::scaling::factor_of;
@@ -92,7 +92,7 @@ impl<'a> ClusterMoments<'a> {
         let Some(frame) = self.frame_origin.map(Frame::at) else {
             return Ok(Means::of(known, &self.moments));
         };
-        let position = |(moments, ball): (&[Moments], crate::solve::Cluster)| -> Position {
+        let position = |(moments, ball): (&[Moments], Cluster)| -> Position {
             let mean = frame.position([0, 1, 2].map(|axis| moments[axis].mean));
             // The way there and back would round the one position of a ball without a radius.
             if ball.radius == 0.0 { ball.center.into() } else { mean.into() }

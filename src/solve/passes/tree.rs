@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::pass::{BallOfLeaves, Load, Measure, Pass, Space};
 use super::rows::Failure;
 use super::sample::Sample;
-use super::{Request, has_grown};
+use super::{PassRequest, has_grown};
 use crate::geometry::PointBuf;
 use crate::solve::clustering::Cluster;
 use crate::solve::decision_tree::DecisionTree;
@@ -14,7 +14,7 @@ use crate::solve::dispatch::Solver;
 use crate::solve::group::Group;
 use crate::solve::labelling::Encloser;
 use crate::solve::model::add_exceptions;
-use crate::solve::request::Request as BallRequest;
+use crate::solve::request::Request;
 use crate::solve::scaling::{Scaling, divided};
 use crate::solve::tree::{LeafTotals, Tree, TreeSettings, TreeSolver};
 
@@ -41,7 +41,7 @@ struct Open {
 }
 
 struct Refit<'a> {
-    request: Request<'a>,
+    request: PassRequest<'a>,
     space: &'a Space,
     tree: Tree,
     model: DecisionTree,
@@ -56,7 +56,7 @@ struct Refit<'a> {
 
 /// The tree of all rows. The sample must have a point. The earlier model of `settings` is on its own scale.
 pub(super) fn tree(
-    request: Request,
+    request: PassRequest,
     space: &Space,
     sample: &Sample,
     settings: TreeSettings,
@@ -86,7 +86,7 @@ pub(super) fn tree(
 
 impl<'a> Refit<'a> {
     fn of_sample(
-        request: Request<'a>,
+        request: PassRequest<'a>,
         space: &'a Space,
         sample: &Sample,
         settings: TreeSettings,
@@ -168,7 +168,7 @@ impl<'a> Refit<'a> {
 
     /// Gives each open node the smallest ball around the points that are known of it.
     fn enclose(&mut self, open: &[Open]) -> Result<(), Failure> {
-        let Request { options, memory, control, dim, .. } = self.request;
+        let PassRequest { options, memory, control, dim, .. } = self.request;
         let mut solver = Solver::default();
         let (mut known, mut buffer) = (PointBuf::default(), PointBuf::default());
         for Open { node, added } in open {
@@ -180,7 +180,7 @@ impl<'a> Refit<'a> {
             let added = PointBuf::from_rows(added, dim);
             known.extend(divided(added.view(), &self.space.factors, &mut buffer));
             let group = Group::unweighted(known.view());
-            let ball = solver.enclose(BallRequest { group, options, memory, control })?;
+            let ball = solver.enclose(Request { group, options, memory, control })?;
             self.tree.balls.set(*node, ball.center, ball.radius);
         }
         Ok(())
@@ -203,9 +203,6 @@ impl<'a> Refit<'a> {
         };
         let totals = Vec::from_iter(by_lowest.iter().map(totals));
         self.tree.take_totals(&totals, sample.valid, sample.share, settings.rules);
-        if !self.request.is_weighted {
-            self.tree.leaves.total_weight = 0.0;
-        }
         for (leaf, &node) in self.model.leaves.iter_mut().zip(&self.nodes) {
             leaf.labels[0] = self.tree.links[node as usize].label.unwrap_or_default();
         }

@@ -10,7 +10,7 @@ use super::{Cloud, assert_exact, assert_valid, naive, options, solve};
 use crate::error::Result;
 use crate::geometry::PointBuf;
 use crate::solve::Memory;
-use crate::solve::passes::{Block, Memo, Pass, Request, Rows, Tally};
+use crate::solve::passes::{Block, Memo, Pass, PassRequest, Rows, Tally};
 use crate::util::Control;
 use crate::{Amount, Clustering, Input, Metric, Options, Split, TreeRules};
 
@@ -51,7 +51,7 @@ fn cover(
     let points = &PointBuf::from_rows(&cloud.concat(), dim);
     let rows = &Parts { points, size: part, passes: Cell::new(0) };
     let request =
-        Request { rows, dim, is_weighted: false, options, memory: Memory::default(), control };
+        PassRequest { rows, dim, is_weighted: false, options, memory: Memory::default(), control };
     let mut fitted = request.cover(k, capacity, false).unwrap();
     let all = Block { points: points.view(), weights: None };
     fitted.cover.labels =

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Tree;
+use super::{Link, Tree};
 use crate::solve::clustering::label_order;
 use crate::solve::options::{Split, TreeRules};
 use crate::solve::weights::EXACT_TOLERANCE;
@@ -32,7 +32,7 @@ impl Tree {
 
     /// Each node but the root, with its parent.
     fn parents(&self) -> impl DoubleEndedIterator<Item = (usize, usize)> {
-        let parent = |(node, link): (usize, &super::Link)| Some((node, link.parent? as usize));
+        let parent = |(node, link): (usize, &Link)| Some((node, link.parent? as usize));
         self.links.iter().enumerate().filter_map(parent)
     }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::page_store::PageStore;
 use super::partition_block::{PARTITIONS, PartitionBlock};
 use super::stored_group::StoredGroup;
-use super::{Context, Pass, Sink, Solved, Waves};
+use super::{Context, Reading, Sink, Solved, Waves};
 use crate::error::Result;
 use crate::geometry::PointBuf;
 use crate::table::columns::chunk::Chunk;
@@ -23,7 +23,7 @@ pub(super) fn solve(
     live: bool,
     key_memory: usize,
     sink: &mut Sink,
-) -> Result<Pass> {
+) -> Result<Reading> {
     let pages = context.page_store(context.memory.wave());
     let mut pending = Pending {
         context,
@@ -62,7 +62,7 @@ pub(super) fn solve(
             }
         };
         wave = match step {
-            Step::KeyReturned(key) => return Ok(Pass::KeyReturned(key)),
+            Step::KeyReturned(key) => return Ok(Reading::KeyReturned(key)),
             Step::TooLarge(key, rows, sample) => {
                 let more = rows_to_come(&key, &mut next.into_iter().chain(waves), live)?;
                 return Err(context.too_large(&key, rows + more, sample.view()));
@@ -78,12 +78,12 @@ pub(super) fn solve(
         };
     }
     if let Some(key) = pending.seen.late_repeat()? {
-        return Ok(Pass::KeyReturned(key));
+        return Ok(Reading::KeyReturned(key));
     }
     // It takes the keys along, so that they are gone before the last write.
     let finish = move || pending.close().and_then(|()| pending.solve()).map(|()| pending.ready);
     let (emitted, last) = parallel::join(|| emit(waiting), finish);
-    emit(emitted.and(last)?).map(|()| Pass::Done)
+    emit(emitted.and(last)?).map(|()| Reading::Done)
 }
 
 /// The same waves, but one of more than so many rows comes in parts.

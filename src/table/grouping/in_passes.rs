@@ -5,7 +5,9 @@ use super::stored_group::StoredGroup;
 use super::{Context, Sink};
 use crate::error::Result;
 use crate::geometry::{PointBuf, Points};
-use crate::solve::passes::{Block, Blocks, Failure, Fitted, HeldRows, LocalRows, Request, Rows};
+use crate::solve::passes::{
+    Block, Blocks, Failure, Fitted, HeldRows, LocalRows, PassRequest, Rows,
+};
 use crate::solve::{DecisionTree, GivenRows, MAX_ROWS_IN_PASSES, Scaling};
 use crate::table::Method;
 use crate::table::results::outcome::Outcome;
@@ -75,23 +77,19 @@ impl Context<'_> {
         control: &Control,
     ) -> Result<Solved, Failure> {
         let (points, weights) = self.plan.points_and_weights(rows);
+        let held = HeldRows::new(Block { points, weights });
         let mut all = Solved::default();
-        self.pass_over(
-            key,
-            &HeldRows::new(Block { points, weights }),
-            all_rows,
-            all_rows,
-            control,
-            &mut |solved| {
-                all.marks.extend(solved.marks);
-                all.records.extend(solved.records);
-                Ok(())
-            },
-        )?;
-        all.marks[0] &= !FIRST_ROW;
+        let mut append = |solved: Solved| {
+            // The group's first row may be an invalid one.
+            all.marks.extend(solved.marks.into_iter().map(|mark| mark & !FIRST_ROW));
+            all.records.extend(solved.records);
+            Ok(())
+        };
+        self.pass_over(key, &held, all_rows, all_rows, control, &mut append)?;
         Ok(all)
     }
 
+    /// All passes over a group that has `all_rows`, of which `held_rows` are in memory.
     fn pass_over(
         &self,
         key: &[u8],
@@ -133,7 +131,7 @@ impl Context<'_> {
         let size = plan.method.sample().unwrap_or(room.working_set);
         let memory = self.needs().memory_in_passes(size, room.bytes);
         let is_weighted = settings.weight.is_some();
-        let request = Request { rows, dim: plan.dim(), is_weighted, options, memory, control };
+        let request = PassRequest { rows, dim: plan.dim(), is_weighted, options, memory, control };
         let fitted = match &plan.method {
             Method::Tree(rules) => {
                 let earlier = self.earlier.zip(earlier).map(|(all, number)| all.borders(number));

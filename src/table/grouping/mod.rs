@@ -59,8 +59,8 @@ pub(crate) enum RowOrder {
     Sorted { live: bool },
 }
 
-/// How a pass over rows that may be contiguous has ended.
-enum Pass {
+/// How a reading of rows that may be contiguous has ended.
+enum Reading {
     Done,
     /// This key came again after its group had closed, so the results so far are wrong.
     KeyReturned(Vec<u8>),
@@ -94,7 +94,7 @@ pub(crate) struct Context<'a> {
 
 impl Context<'_> {
     /// Solves every group. `begin` gives the rows from their start and an empty destination, and is
-    /// called a second time if the first pass has to be given up.
+    /// called a second time if the first reading has to be given up.
     pub fn run<'w, D: Destination>(
         &self,
         order: RowOrder,
@@ -108,8 +108,8 @@ impl Context<'_> {
             match contiguous::solve(self, &mut waves, live, waiting, &mut |solved| {
                 collector.accept(&solved)
             })? {
-                Pass::Done => return collector.finish(),
-                Pass::KeyReturned(key) if order != RowOrder::Unknown => {
+                Reading::Done => return collector.finish(),
+                Reading::KeyReturned(key) if order != RowOrder::Unknown => {
                     return Err(Error::data(format!(
                         "{}: the key {} returns after other keys, so the rows are not sorted by group; sort \
                          them, or drop ⟦sorted⟧",
@@ -117,7 +117,7 @@ impl Context<'_> {
                         self.plan.describe(&key)
                     )));
                 }
-                Pass::KeyReturned(_) => self.plot_sample.into_iter().for_each(PlotSample::clear),
+                Reading::KeyReturned(_) => self.plot_sample.into_iter().for_each(PlotSample::clear),
             }
         }
         // The rows are read again, and must not count twice.
