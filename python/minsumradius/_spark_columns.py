@@ -204,7 +204,7 @@ def _arrow_type(field: StructField) -> Any:
         ) from error
 
 
-def sample_of(frame: DataFrame, coords: list[str], weight: list[str]) -> pa.Table:
+def example_of(frame: DataFrame, coords: list[str], weight: list[str]) -> pa.Table:
     """A table with the frame's columns, on which the engine can check a call.
 
     It has no row if the types tell all. Otherwise it has the first point, with its weight.

@@ -37,10 +37,10 @@ def _first_items(model: pa.Table) -> Any:
     return np.flatnonzero(model.column(model.num_columns - _MODEL_COLUMNS).to_numpy() == 0)
 
 
-def saved_keys(model: _native.Model, name: str, sample: pa.Table) -> Any:
+def saved_keys(model: _native.Model, name: str, example: pa.Table) -> Any:
     """One key column of a model's groups, in the type that the frame has for it."""
     table = pa.table(model.table())
-    return table[name].cast(sample[name].type).take(_first_items(table))
+    return table[name].cast(example[name].type).take(_first_items(table))
 
 
 def own_groups(model: _native.Model, stats: _native.Stream) -> pa.Table:
@@ -60,7 +60,7 @@ class Job:
     points_only: str
     """The same job without its keys and its weight."""
     first_point: pa.Table
-    """The coordinates of the sample."""
+    """The coordinates of the example row, if there is one."""
 
     def table(self, name: str, rows: pa.Table) -> tuple[pa.Table, list[Note]]:
         """One of the tables of some whole groups, and what to warn of."""

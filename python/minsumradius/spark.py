@@ -41,6 +41,7 @@ from ._spark_columns import (
     by_position,
     check_free,
     engine_names,
+    example_of,
     frame_of,
     free_name,
     in_one_spelling,
@@ -48,7 +49,6 @@ from ._spark_columns import (
     named,
     own_name,
     renamed,
-    sample_of,
     spellings,
     with_keys,
     with_points,
@@ -121,25 +121,25 @@ def assign(
     spelled = {own_name(frame, "model", name): name for name in coords + keys}
     frame = frame.toDF(*(spelled.get(name, name) for name in frame.columns))
     with without_row_numbers():
-        sample = sample_of(frame, coords, [])
-        notes = call.run(sample)[1]
+        example = example_of(frame, coords, [])
+        notes = call.run(example)[1]
     warn(_only(_OF_THE_COLUMNS, notes), 2)
     if json.loads(call.native.settings())["metric"] == "haversine" and not frame.isStreaming:
         used = engine_names(frame, coords + keys)
         warn(_judge_positions(by_position(frame), used, lambda batch: call.run(batch)[2]), 2)
-    return _assigned(frame, call, sample, _OF_ANY_ROWS).toDF(
+    return _assigned(frame, call, example, _OF_ANY_ROWS).toDF(
         *(field.name for field in fields), *call.added
     )
 
 
-def _assigned(frame: DataFrame, call: Assignment, sample: pa.Table, kinds: set[str]) -> DataFrame:
+def _assigned(frame: DataFrame, call: Assignment, example: pa.Table, kinds: set[str]) -> DataFrame:
     """The executors give the warnings of these `kinds`."""
     (coords, keys), fields = call.inputs, frame.schema.fields
     rows, used = by_position(frame), engine_names(frame, coords + keys)
     for column, name in list(used.items()):
         if name in keys and is_collated(rows.schema[column]):
             rows = rows.withColumn(f"{column}_", F.col(column))
-            rows = as_saved(rows, f"{column}_", saved_keys(call.native, name, sample))
+            rows = as_saved(rows, f"{column}_", saved_keys(call.native, name, example))
             used[f"{column}_"] = used.pop(column)
 
     def label(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -150,7 +150,7 @@ def _assigned(frame: DataFrame, call: Assignment, sample: pa.Table, kinds: set[s
             yield from _batches([*batch.columns[:width], *pa.table(assigned).columns[len(used) :]])
 
     width = len(fields)
-    added = pa.schema(list(pa.table(call.run(sample)[0]).schema)[width:])
+    added = pa.schema(list(pa.table(call.run(example)[0]).schema)[width:])
     return _mapped(rows, label, [*fields, *from_arrow_schema(added)])
 
 
@@ -186,14 +186,14 @@ def _batches(columns: list[Any]) -> Any:
 @dataclass(frozen=True)
 class _Origin:
     job: Job
-    sample: pa.Table
+    example: pa.Table
     table: Callable[[str], DataFrame]
     known_model: Model | None = None
 
     def model(self) -> Model:
         if self.known_model is not None:
             return self.known_model
-        schema = self.job.table("model", self.sample)[0].schema
+        schema = self.job.table("model", self.example)[0].schema
         columns = self.table("model").toArrow().columns
         model = _native.Model(pa.Table.from_arrays(columns, schema.names).cast(schema))
         return Model(model.with_groups_of(self.job.earlier) if self.job.earlier else model)
@@ -222,25 +222,25 @@ def _plan(
 
     # A run on next to no rows checks the settings now, and gives the schemas.
     with without_row_numbers():
-        sample = sample_of(frame, coords, weight)
-        tables, notes, _ = _native.run(sample, text, earlier, is_part=True)
+        example = example_of(frame, coords, weight)
+        tables, notes, _ = _native.run(example, text, earlier, is_part=True)
     warn(_only(_OF_THE_COLUMNS, notes), 3)
-    work = Job(text, earlier, points_only, sample.select(coords))
+    work = Job(text, earlier, points_only, example.select(coords))
     if job.get("metric") == "haversine" and job.get("on_invalid") != "error":
         count = partial(_native.positions, job=points_only)
         warn(_judge_positions(by_position(frame), engine_names(frame, coords), count), 3)
     # This refuses keys that Spark cannot group by, before any pass runs.
-    rows, used = _with_hash(frame, keys, coords + weight, work, sample)
+    rows, used = _with_hash(frame, keys, coords + weight, work, example)
     large = None
     if size is not None:
-        large = LargeGroups(_in_one_spelling(frame, keys, work, sample), keys, work, sample, size)
+        large = LargeGroups(_in_one_spelling(frame, keys, work, example), keys, work, example, size)
         warn(_only(_OF_ANY_ROWS, large.notes()), 3)
-        rows, used = _with_hash(large.other_rows, keys, coords + weight, work, sample)
+        rows, used = _with_hash(large.other_rows, keys, coords + weight, work, example)
 
     def table(name: str) -> DataFrame:
         is_rows = name == "labeled"
         kept = frame.schema.fields[:width] if is_rows else [frame.schema[key] for key in keys]
-        own = list(work.table(name, sample)[0].schema)[len(frame.columns if is_rows else keys) :]
+        own = list(work.table(name, example)[0].schema)[len(frame.columns if is_rows else keys) :]
         for field in from_arrow_schema(pa.schema(own)):
             kept.append(renamed(field, free_name(frame, field.name, [one.name for one in kept])))
         sent = rows if is_rows else rows.select(*used, _HASH)
@@ -249,32 +249,32 @@ def _plan(
         of_large = None if large is None else large.table(name)
         return solved if of_large is None else solved.union(frame_of(frame, of_large.columns, kept))
 
-    origin = _Origin(work, sample, table)
+    origin = _Origin(work, example, table)
     frames = {name: table(name) for name in tables if size is None or name != "labeled"}
     if size is not None:
         origin = replace(origin, known_model=origin.model())
-        frames["labeled"] = _labeled_by(origin.model(), frame, width, weight, sample)
+        frames["labeled"] = _labeled_by(origin.model(), frame, width, weight, example)
     return frames, origin
 
 
-def _in_one_spelling(frame: DataFrame, keys: list[str], job: Job, sample: pa.Table) -> DataFrame:
+def _in_one_spelling(frame: DataFrame, keys: list[str], job: Job, example: pa.Table) -> DataFrame:
     """The frame with one spelling for each value of a collated key, and no shuffle of its rows."""
     rows = by_position(frame)
     for column, key in engine_names(frame, keys).items():
         if is_collated(frame.schema[key]):
             rows = as_saved(rows, column, spellings(rows, column))
             if job.earlier is not None:
-                rows = as_saved(rows, column, saved_keys(job.earlier, key, sample))
+                rows = as_saved(rows, column, saved_keys(job.earlier, key, example))
     return rows.toDF(*frame.columns)
 
 
 def _labeled_by(
-    model: Model, frame: DataFrame, width: int, weight: list[str], sample: pa.Table
+    model: Model, frame: DataFrame, width: int, weight: list[str], example: pa.Table
 ) -> DataFrame:
     """The first `width` columns, and the labels that the job of a model has given these rows."""
     labels = label_columns(json.loads(model._native.settings()))
     call = Assignment(model, None, None, free_name(frame, "distance", frame.columns + labels), 1)
-    rows = by_position(_assigned(frame, call, sample, set()))
+    rows = by_position(_assigned(frame, call, example, set()))
     *added, distance = (F.col(name) for name in rows.columns[len(frame.columns) :])
     for column in engine_names(frame, weight):
         value = F.col(column).cast("double")
@@ -286,7 +286,7 @@ def _labeled_by(
 
 
 def _with_hash(
-    frame: DataFrame, keys: list[str], others: list[str], job: Job, sample: pa.Table
+    frame: DataFrame, keys: list[str], others: list[str], job: Job, example: pa.Table
 ) -> tuple[DataFrame, dict[str, str]]:
     """The rows with a hash of their keys, and the engine's name for each column that it gets."""
     rows, used = by_position(frame), engine_names(frame, keys + others)
@@ -297,7 +297,7 @@ def _with_hash(
         if is_collated(frame.schema[key]):
             rows = rows.withColumn(f"{column}_", in_one_spelling(column))
             if job.earlier is not None:
-                rows = as_saved(rows, f"{column}_", saved_keys(job.earlier, key, sample))
+                rows = as_saved(rows, f"{column}_", saved_keys(job.earlier, key, example))
             used[f"{column}_"] = used.pop(column)
     try:
         # Rows of one hash hold whole groups, and a hash compares alike whatever the keys' types.

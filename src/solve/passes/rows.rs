@@ -115,6 +115,7 @@ impl Blocks for HeldRows<'_> {
 
 /// How far one pass has come.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command shows it"))]
 pub(crate) struct PassProgress {
     /// They count from 1.
     pub number: u32,
