@@ -15,6 +15,8 @@ from conftest import msr
 from promises import jobs, logs, nights, passes, reruns, results, running, tables
 
 FIRST, LAST = map(int, os.environ.get("MSR_TEST_SEEDS", "0-99").split("-"))
+# A seed with a sample of one point in 300 dimensions, whose smallest ball rests on many.
+WIDE_BALL = 32046
 
 
 def check(job, folder):
@@ -43,7 +45,7 @@ def test_every_promise_holds(seed, tmp_path):
     shutil.rmtree(tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST + 1, 10))
+@pytest.mark.parametrize("seed", [*range(FIRST, LAST + 1, 10), WIDE_BALL])
 def test_the_promises_of_passes_hold_beyond_a_working_set(seed, tmp_path):
     with np.errstate(all="ignore"):
         drawn = (jobs.draw([seed, turn], values=60_000) for turn in itertools.count())

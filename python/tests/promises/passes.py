@@ -1,21 +1,30 @@
 """The promises for groups beyond the memory limit: of covers by k balls, and of sampled trees."""
 
+from dataclasses import replace
 from math import isclose
 
 import numpy as np
 
 from . import logs, results, tables
 from .geometry import EXACT, rounding
-from .reruns import by_key, check_assign, rerun
+from .reruns import check_assign, rerun
 from .running import labels, run
 
 # The least limit that the command takes. It holds about a dozen rows.
 TINY = 1024
+CSV_OPTIONS = ["delimiter", "decimal", "quotes", "encoding"]
 
 
 def shuffled(job):
     order = np.random.default_rng(1).permutation(len(job.keys))
-    return job.with_rows(order), order
+    # In a CSV file, the new last row could look like a total of the others.
+    handling = {name: one for name, one in job.handling.items() if name not in CSV_OPTIONS}
+    return replace(job.with_rows(order), source="in.parquet", handling=handling), order
+
+
+def by_number(table):
+    """Its rows in the order of their keys, which CSV gives as text."""
+    return table.set_column(0, "g", table["g"].cast("int64")).sort_by("g").to_pylist()
 
 
 def check_cover(job, first, groups):
@@ -25,9 +34,10 @@ def check_cover(job, first, groups):
     in_passes = results.checked_groups(own, done)
     logs.check(own, done, in_passes)
     check_assign(own, done, in_passes)
+    in_memory = {int(group.stats["g"]): group.stats for group in groups}
     name = "cost" if job["ball_cost"] is None else "objective"
     for group in filter(lambda group: group.weights.any(), in_passes):
-        found, wanted = group.stats, by_key(groups)[group.stats["g"]].stats
+        found, wanted = group.stats, in_memory[int(group.stats["g"])]
         balls = range(len(group.clusters))
         noise = sum(rounding(job.metric, group.shapers_of(label)) for label in balls)
         is_known = job.metric != "haversine" or found["enclosing_radius"] < 9e6
@@ -53,7 +63,7 @@ def check_tree(job, first, groups):
         before, after = (labels(one.table("output"), column) for one in (first, done))
         assert np.array_equal(before[order], after)
     for table in "stats", "clusters", "nodes", "model":
-        before, after = (one.table(table).sort_by("g").to_pylist() for one in (first, done))
+        before, after = (by_number(one.table(table)) for one in (first, done))
         assert before == after
 
 

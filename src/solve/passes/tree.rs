@@ -24,6 +24,8 @@ const MOST_ROUNDS: usize = 8;
 /// The points that one pass brings for each node. The nodes share as many as the sample has, within these
 /// limits. More take fewer passes, and more memory.
 const OUTSIDE_POINTS: Range<usize> = 8..4096;
+/// They share at least this many, as a ball in hundreds of dimensions rests on dozens of points.
+const LEAST_SHARED_POINTS: usize = 1024;
 
 pub(super) struct Grown {
     /// Its leaves have no labels of rows.
@@ -135,7 +137,7 @@ impl<'a> Refit<'a> {
             let Cluster { center, radius, .. } = self.tree.balls.get(*node);
             BallOfLeaves { places: self.places[*node].clone(), center: center.into(), radius }
         };
-        let a_node = self.sorted.len() / self.places.len();
+        let a_node = self.sorted.len().max(LEAST_SHARED_POINTS) / self.places.len();
         let measure = Measure {
             model: self.model.clone(),
             places: self.nodes.iter().map(|&node| self.places[node as usize].start).collect(),
