@@ -15,9 +15,9 @@ use crate::util::{Cancelled, Control};
 /// The rows of a group, as the machine that fits it sees them.
 #[derive(Clone, Copy)]
 pub struct RemoteRows<'a> {
-    /// Their number, and that of the points to draw.
+    /// The number of rows, valid or not.
     pub count: usize,
-    /// For a tree it must be that of its rules.
+    /// The number of points to draw. For a tree it must be the `sample` of its rules.
     pub sample: usize,
     /// Runs a pass, and returns the merged [`PartialTally`] of all rows. `None` gives up.
     pub run_pass: &'a dyn Fn(Vec<u8>) -> Option<Vec<u8>>,

@@ -134,7 +134,7 @@ pub(super) fn tree_in_memory(
     let (dim, is_weighted) = (block.points.dim(), block.weights.is_some());
     let request = PassRequest { rows, dim, is_weighted, options, memory, control };
     let Fitted { mut tree, model, known, space, .. } = request.tree(size, settings)?;
-    tree.leaves.labels = rows.labels(&model, space.metric, 1)?;
+    tree.leaves.labels = rows.labels(&model, space.metric)?;
     Scaling::with_factors(known.points.view(), space.factors).restore_tree(&mut tree);
     Ok(tree)
 }

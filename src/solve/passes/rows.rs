@@ -199,10 +199,10 @@ impl<'a> LocalRows<'a> {
         })
     }
 
-    /// The same, as one list.
-    pub fn labels(&self, model: &DecisionTree, metric: Metric, width: usize) -> Result<Vec<u32>> {
-        let mut all = Vec::with_capacity(width * self.count());
-        self.label(model, metric, width, &mut |labels| {
+    /// The first label of every row, as one list.
+    pub fn labels(&self, model: &DecisionTree, metric: Metric) -> Result<Vec<u32>> {
+        let mut all = Vec::with_capacity(self.count());
+        self.label(model, metric, 1, &mut |labels| {
             all.extend(labels);
             Ok(())
         })?;

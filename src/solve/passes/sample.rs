@@ -47,15 +47,15 @@ impl Sample {
         let mut sample = Self::empty(dim, &tally, share_below(drawn.points.highest_key()));
         let least_heavy = drawn.heavy.total.value() / most_heavy as f64;
         let mut heavy = LeastPoints::default();
-        if drawn.points.len() > size {
-            // A counter lacks less than half of that weight.
+        let is_whole = drawn.points.len() <= size;
+        if !is_whole {
+            // A Misra–Gries counter falls short by less than half the weight of a heavy point.
             let only = drawn.heavy.at_least(0.49 * least_heavy).collect();
             let draw = Draw { most: 3 * most_heavy, highest_hash: u64::MAX, only, counters: 0 };
             if !draw.only.is_empty() {
                 heavy = rows.tally(&Pass { draw: Some(draw), ..Pass::default() })?.drawn.points;
             }
         }
-        let is_whole = drawn.points.len() <= size;
         for (_, point, weight) in drawn.points.into_points().take(size) {
             if is_whole || weight < least_heavy {
                 sample.push(point, weight);

@@ -12,7 +12,7 @@ use crate::solve::{DecisionTree, GivenRows, MAX_ROWS_IN_PASSES, Scaling};
 use crate::table::Method;
 use crate::table::results::outcome::Outcome;
 use crate::table::results::{FIRST_ROW, Solved, Table, mark_of};
-use crate::util::{Abort, Control};
+use crate::util::Control;
 
 /// The passes over a sampled group that is in memory are reported from this many rows. A lower number would
 /// flood the log of a job with many groups.
@@ -54,17 +54,13 @@ impl Context<'_> {
 
     /// Solves a stored group, and gives `sink` its outcome and then its labels, a block at a time.
     pub(super) fn solve_stored(&self, group: &StoredGroup, sink: &mut Sink) -> Result<()> {
-        let mut buffer = PointBuf::default();
-        let first_rows = group.rows_of(0, &mut buffer)?;
-        let refusal = || self.too_large(&group.key, group.rows(), first_rows);
-        if group.rows() > MAX_ROWS_IN_PASSES {
-            return Err(refusal());
+        let (key, rows) = (&group.key, group.rows());
+        if rows > MAX_ROWS_IN_PASSES {
+            return Err(self.too_many_rows(key, rows, MAX_ROWS_IN_PASSES));
         }
-        let solve =
-            |control: &Control| self.pass_over(&group.key, group, 0, group.rows(), control, sink);
-        self.watched(&group.key, group.rows(), solve).map_err(|failure| match failure {
-            Failure::Aborted(Abort::OutOfMemory) => refusal(),
-            other => other.into(),
+        let solve = |control: &Control| self.pass_over(key, group, 0, rows, control, sink);
+        self.watched(key, rows, solve).or_else(|failure| {
+            Err(self.error_of(failure, key, rows, group.rows_of(0, &mut PointBuf::default())?))
         })
     }
 

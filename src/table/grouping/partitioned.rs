@@ -1,8 +1,9 @@
 //! Groups in any row order, in bounded memory.
 //!
 //! Rows are split into partitions by key, so that each holds whole groups and mostly fits the
-//! cache. A partition that is too large for memory is split again, once any one group that is has been set apart. Every step keeps the order of
-//! rows, so replaying each row's partition merges labels and outcomes back into input order.
+//! cache. A partition that is too large for memory is split again, and a group that is too large is set
+//! apart on the way. Every step keeps the order of rows, so replaying each row's partition merges labels and
+//! outcomes back into input order.
 
 use rayon::prelude::*;
 
@@ -77,7 +78,7 @@ fn solve_level(
     merge(&results, &mut blocks.into_iter().map(route), context.plan.settings.labels_a_row(), sink)
 }
 
-/// Is shown the key and the values of each run of rows, in their order.
+/// Says whether to keep a run of rows, given its key and its values. It sees the runs in their order.
 type Filter<'a> = dyn FnMut(&[u8], Values) -> Result<bool> + Send + 'a;
 
 struct Partition<'a> {

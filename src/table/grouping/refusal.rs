@@ -5,12 +5,13 @@
 use super::{Context, MemoryBudget};
 use crate::error::Error;
 use crate::geometry::{PointBuf, Points};
+use crate::solve::passes::Failure;
 use crate::solve::{
     MAX_ROWS, MAX_ROWS_IN_PASSES, Memory, Options, Scaling, Split, Stage, TreeRules, TreeSettings,
     TreeSolver,
 };
 use crate::table::Method;
-use crate::util::Control;
+use crate::util::{Abort, Control};
 
 impl Context<'_> {
     /// `known` has some of the group's rows, or all. No retry helps, so it is a wrong call.
@@ -33,6 +34,20 @@ impl Context<'_> {
             "the group {group} has {rows} rows, which do not fit the memory limit; {remedy}it needs \
              ⟦memory_limit={mebibytes}MiB⟧"
         ))
+    }
+
+    /// The error for a group without a result. It is [`Self::too_large`] if the memory has run out.
+    pub(super) fn error_of(
+        &self,
+        failure: Failure,
+        key: &[u8],
+        rows: usize,
+        known: Points,
+    ) -> Error {
+        match failure {
+            Failure::Aborted(Abort::OutOfMemory) => self.too_large(key, rows, known),
+            other => other.into(),
+        }
     }
 
     pub(super) fn too_many_rows(&self, key: &[u8], rows: usize, most: usize) -> Error {

@@ -6,7 +6,6 @@ use super::Context;
 use super::group_solver::GroupSolver;
 use crate::error::Result;
 use crate::geometry::PointBuf;
-use crate::solve::passes::Failure;
 use crate::table::columns::chunk::Chunk;
 use crate::table::results::outcome::Outcome;
 use crate::table::results::{FIRST_ROW, mark_of};
@@ -79,10 +78,8 @@ impl Worker {
                 records.extend(solved.records);
                 Ok(())
             };
-            context.watched(key, rows.len(), solve).map_err(|failure| match failure {
-                Failure::Aborted(Abort::OutOfMemory) => context.too_large(key, all_rows, rows),
-                other => other.into(),
-            })?;
+            let solved = context.watched(key, rows.len(), solve);
+            solved.map_err(|failure| context.error_of(failure, key, all_rows, rows))?;
             marks[0] |= FIRST_ROW;
         }
         Ok(records)
