@@ -68,8 +68,9 @@ impl Run<'_> {
     /// # Errors
     /// As [`Self::on`].
     pub fn on_frame(&self, frame: &DataFrame) -> Result<Tables<DataFrame>> {
-        let Settings { coords, group, weight, .. } = self.settings;
-        let tables = self.on(&batches(frame, coords.iter().chain(group).chain(weight))?)?;
+        let Settings { coords, group, weight, sites, fixed, .. } = self.settings;
+        let used = coords.iter().chain(group).chain(weight).chain(sites).chain(fixed);
+        let tables = self.on(&batches(frame, used)?)?;
         let to_frame = |batches: &[RecordBatch]| {
             let column = |position: usize| {
                 let column = import(batches, position)?;

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
@@ -9,8 +11,28 @@ from sklearn.exceptions import ConvergenceWarning
 from . import _native
 from ._arguments import distance_text
 from ._estimator_base import BallEstimator, in_c_order
-from ._settings import Metric, Scale, encode
+from ._settings import Metric, Scale, encode, is_all
 from ._warnings import warn
+
+
+def _as_bytes(argument: str, marks: ArrayLike | None) -> bytes | None:
+    """One byte for each of some Booleans. A null is false."""
+    if marks is None:
+        return None
+    array = np.asarray(marks)
+    if array.dtype == object and array.ndim == 1:
+        array = np.array([False if _is_null(one) else one for one in array])
+    if array.dtype != bool or array.ndim != 1:
+        raise ValueError(
+            f"{argument} takes one Boolean for each row, but has the type {array.dtype} and the "
+            f"shape {array.shape}; pass an array that is true for those rows"
+        )
+    return array.tobytes()
+
+
+def _is_null(value: object) -> bool:
+    is_nan = isinstance(value, float) and np.isnan(value)
+    return value is None or is_nan or type(value).__name__ == "NAType"
 
 
 class MinSumRadius(BallEstimator):
@@ -51,6 +73,8 @@ class MinSumRadius(BallEstimator):
         Each point's cluster, counted from 0, heaviest cluster first; -1 for an outlier.
     cluster_centers_ : ndarray of shape (clusters found, n_features)
     cluster_radii_ : ndarray of shape (clusters found,)
+    cluster_fixed_ : ndarray of shape (clusters found,)
+        Whether each centre is one of the `fixed` rows.
     cost_ : float
         The sum of the radii.
     objective_ : float
@@ -66,6 +90,7 @@ class MinSumRadius(BallEstimator):
     ball_cost: float | str | None = None
     max_radius: float | str | None = None
     min_points: float | None = None
+    _marks: Sequence[str] = ()
 
     def __init__(
         self,
@@ -93,14 +118,30 @@ class MinSumRadius(BallEstimator):
         self.n_jobs = n_jobs
 
     def _job(self) -> str:
-        return encode(self._settings(MinSumRadius, "k") | {"coords": ["X"]})
+        columns = {"coords": ["X"]} | {name: name for name in self._marks}
+        return encode(self._settings(MinSumRadius, "k") | columns)
 
     def fit(
-        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        sites: ArrayLike | None = None,
+        fixed: ArrayLike | None = None,
     ) -> MinSumRadius:
-        """Find the cover of the rows of X, each as so many copies as its weight. `y` is ignored."""
+        """Find the cover of the rows of X, each as so many copies as its weight. `y` is ignored.
+
+        Under `max_radius`, `sites` marks the rows on which a ball may be centred, with a Boolean
+        for each row or "all". `fixed` marks the rows that are centres in any case.
+        """
         points, weights = self._rows_to_fit(X, sample_weight)
-        labels, centers, radii, *figures, factors, notes = _native.fit(points, self._job(), weights)
+        sites = np.ones(len(points), bool) if is_all("sites", sites) else sites
+        marks = {"sites": _as_bytes("sites", sites), "fixed": _as_bytes("fixed", fixed)}
+        self._marks = [name for name, given in marks.items() if given is not None]
+        fitted = _native.fit(points, self._job(), weights, *marks.values())
+        labels, centers, radii, are_fixed, *figures, factors, notes = fitted
+        self.cluster_fixed_ = np.array(are_fixed, bool)
         self.objective_, self.lower_bound_, self.optimal_ = figures
         self.labels_ = np.frombuffer(labels, np.int32)
         self._set_balls(centers, radii, factors)
@@ -109,7 +150,10 @@ class MinSumRadius(BallEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[np.int32]:
-        """Label each row by the smallest ball that holds it, or else by the nearest, if any."""
+        """Label each row by the smallest ball that holds it, or else by the nearest, if any.
+
+        After a fit with `sites` or `fixed`, and no `ball_cost`, a row takes the nearest centre.
+        """
         points, centers = self._scaled_with_centers(X)
         radii = in_c_order(self.cluster_radii_)
         if len(radii) == 0:

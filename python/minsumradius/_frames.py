@@ -24,6 +24,8 @@ class ArrowFrame:
         self.used = list(dict.fromkeys(self.group + coords))
         self.by_row: set[Any] = set()
         """The keys that travel as positions of rows."""
+        self.booleans: list[Any] = []
+        """Those of `coords` that mark sites."""
 
     def with_keys(self, keys: list[Any]) -> tuple[Any, list[Any]]:
         """The frame with a column for each key, and their names."""
@@ -32,7 +34,7 @@ class ArrowFrame:
         return self.given, [column_name("group", key, None) for key in keys]
 
     def add_computed(self, columns: dict[Any, Any]) -> None:
-        """Takes the coordinates and weights that the given frame lacks, by their names."""
+        """Takes the coordinates, weights and sites that the given frame lacks, by their names."""
 
     def source(self, by_value: bool = False) -> Any:
         return self.frame
@@ -95,6 +97,8 @@ class PolarsFrame(ArrowFrame):
             if isinstance(dtype, pl.Struct | pl.Array) and column.has_nulls():
                 # Older versions of Polars export a slice of these with a wrong offset.
                 return column.gather(pl.int_range(len(column), eager=True))
+            if dtype == pl.Null and column.name in self.booleans:
+                return column.cast(pl.Boolean)
             return column.cast(pl.Float64) if is_wide or dtype == pl.Null else column
         plain = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime)
         if (dtype.is_numeric() and not is_wide) or dtype in plain:
@@ -225,6 +229,10 @@ class PandasFrame(ArrowFrame):
 
 def collected(frame: Any) -> Any:
     return frame.collect() if is_instance(frame, "polars", "LazyFrame") else frame
+
+
+def is_library_frame(frame: Any) -> bool:
+    return is_instance(frame, "polars", "DataFrame") or is_instance(frame, "pandas", "DataFrame")
 
 
 def wrap(frame: Any, coords: list[Any], group: list[Any], added: list[str]) -> ArrowFrame:

@@ -1,4 +1,4 @@
-"""Coordinates and weights that are not plain column names: expressions, selectors and Series."""
+"""Columns of a job that are not given by plain names: expressions, selectors and Series."""
 
 import sys
 from typing import Any
@@ -22,12 +22,12 @@ class PointColumns:
         items = [given] if self._is_one_column(given) else as_list(given)
         return [name for item in items for name in self._names("coords", item)]
 
-    def weight(self, given: Any) -> list[Any]:
-        """One name, or none."""
-        names = [] if given is None else self._names("weight", given)
-        if given is not None and len(names) != 1:
-            raise ValueError(f"weight stands for {len(names)} columns, but must be one")
-        return names
+    def one(self, argument: str, given: Any) -> Any:
+        """The name of an argument's one column."""
+        names = self._names(argument, given)
+        if len(names) != 1:
+            raise ValueError(f"{argument} stands for {len(names)} columns, but must be one")
+        return names[0]
 
     def _is_one_column(self, given: Any) -> bool:
         """A Series or an array can also list names."""

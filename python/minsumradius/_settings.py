@@ -18,6 +18,9 @@ Scale = Literal["standard"]
 Split = Literal["exact", "weighted", "valley", "linked", "even"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The settings that name a column, which travels after the coordinates, in this order.
+ROW_COLUMNS = ("weight", "sites", "fixed")
+
 
 class Search(TypedDict, total=False):
     metric: Annotated[Metric, "euclidean", 'Under "haversine" a length may have a unit: "50km".']
@@ -32,6 +35,8 @@ class Budgets(TypedDict, total=False):
     ball_cost: Annotated[float | str | None, None, 'A length, or "5%" of the enclosing radius.']
     max_radius: Annotated[float | str | None, None, "The fewest such balls, or the k fullest."]
     min_points: Annotated[float | None, None, "With max_radius: the rows that a ball must bring."]
+    sites: Annotated[Any, None, 'With max_radius: Booleans that mark possible centres, or "all".']
+    fixed: Annotated[Any, None, "With max_radius: Booleans that mark the centres that exist."]
 
 
 class Limits(TypedDict, total=False):
@@ -112,10 +117,21 @@ def label_columns(job: Mapping[str, Any]) -> list[str]:
     return [label, *(f"{label}_{level}" for level in as_list(job.get("levels")))]
 
 
+def is_all(setting: str, value: object) -> bool:
+    """Whether it is `sites="all"`, which needs no column."""
+    return setting == "sites" and isinstance(value, str) and value == "all"
+
+
+def row_columns(job: Mapping[str, Any], columns: Iterable[object]) -> dict[str, Any]:
+    """Those of `ROW_COLUMNS` that stand for a column, in a frame with these columns."""
+    given = {name: job[name] for name in ROW_COLUMNS if job.get(name) is not None}
+    return {name: one for name, one in given.items() if not is_all(name, one) or one in columns}
+
+
 def _checked(job: Mapping[str, Any]) -> dict[str, Any]:
-    """What `weight` and `keep_labels` may be is left to each front end."""
+    """What a column and `keep_labels` may be is left to each front end."""
     return {
-        name: value if name in ("weight", "keep_labels") else setting(name, value)
+        name: value if name in (*ROW_COLUMNS, "keep_labels") else setting(name, value)
         for name, value in job.items()
     }
 

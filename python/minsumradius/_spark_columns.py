@@ -96,7 +96,7 @@ def with_keys(frame: DataFrame, group: Keys, added: list[str]) -> tuple[DataFram
 def with_points(
     frame: DataFrame, argument: str, given: list[Any], added: list[str]
 ) -> tuple[DataFrame, list[str]]:
-    """The same for coordinates, or a weight."""
+    """The same for coordinates, a weight or sites."""
     columns = [one if isinstance(one, Column) else own_name(frame, argument, one) for one in given]
     return _with_columns(frame, argument, columns, added)
 
@@ -204,14 +204,14 @@ def _arrow_type(field: StructField) -> Any:
         ) from error
 
 
-def example_of(frame: DataFrame, coords: list[str], weight: list[str]) -> pa.Table:
+def example_of(frame: DataFrame, coords: list[str], used: list[str]) -> pa.Table:
     """A table with the frame's columns, on which the engine can check a call.
 
-    It has no row if the types tell all. Otherwise it has the first point, with its weight.
+    It has no row if the types tell all. Otherwise it has the first point, with all `used` columns.
     """
     fields, rows = frame.schema.fields, by_position(frame)
     types = [_arrow_type(field) for field in fields]
-    read = [f"c{place}" for place, field in enumerate(fields) if field.name in coords + weight]
+    read = [f"c{place}" for place, field in enumerate(fields) if field.name in used]
     first = pa.table({})
     for place, field in enumerate(fields):
         has_point = _has_point(f"c{place}", field) if [field.name] == coords else None

@@ -58,7 +58,7 @@ class Job:
     text: str
     earlier: _native.Model | None
     points_only: str
-    """The same job without its keys and its weight."""
+    """The same job without its keys, its weight and its sites."""
     first_point: pa.Table
     """The coordinates of the example row, if there is one."""
 

@@ -46,7 +46,9 @@ class LargeGroups:
     ) -> None:
         """`example` has the frame's columns, and its first point if the engine needs that."""
         settings = json.loads(job.text)
-        points = [name for name in (*settings["coords"], settings["weight"]) if name is not None]
+        points = [
+            name for name in (*settings["coords"], settings.get("weight")) if name is not None
+        ]
         self._job, self._size = job, size
         self._used = engine_names(frame, points)
         self._fitted: list[_Fitted] = []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._frames import ArrowFrame, collected, wrap
+from ._frames import ArrowFrame, collected, is_library_frame, wrap
 from ._keys import key_list
 from ._model import Model, without_earlier
 from ._points import PointColumns
@@ -18,6 +18,7 @@ from ._settings import (
     cluster_job,
     encode,
     label_columns,
+    row_columns,
     tree_job,
     with_keywords,
 )
@@ -99,15 +100,16 @@ def _run(
     job, earlier = without_earlier(job)
     frame = collected(frame)
     points = PointColumns(frame, label_columns(job))
-    coords, weight = points.coords(coords), points.weight(job.get("weight"))
-    # The weight leaves its library as the coordinates do.
-    wrapped = wrap(frame, coords + weight, key_list(group, frame), label_columns(job))
+    coords = points.coords(coords)
+    # An Arrow table or stream goes to the engine with all its columns.
+    given = row_columns(job, frame.columns if is_library_frame(frame) else [])
+    others = {name: points.one(name, one) for name, one in given.items()}
+    # These leave their library as the coordinates do.
+    wrapped = wrap(frame, [*coords, *others.values()], key_list(group, frame), label_columns(job))
     wrapped.add_computed(points.computed)
-    columns = {
-        "coords": list(map(str, coords)),
-        "group": list(map(str, wrapped.group)),
-        "weight": str(weight[0]) if weight else None,
-    }
+    wrapped.booleans = [column for name, column in others.items() if name != "weight"]
+    columns: dict[str, Any] = {name: str(column) for name, column in others.items()}
+    columns |= {"coords": list(map(str, coords)), "group": list(map(str, wrapped.group))}
     text, source = encode(job | columns), wrapped.source(by_value=earlier is not None)
     streams, notes, _ = _native.run(source, text, earlier)
     warn(notes, 3)

@@ -19,6 +19,7 @@ from ._frames import wrap
 from ._keys import free_name
 from ._model import Assignment, Model
 from ._settings import (
+    ROW_COLUMNS,
     Budgets,
     CoverSearch,
     Limits,
@@ -27,6 +28,7 @@ from ._settings import (
     TreeSearch,
     cluster_job,
     encode,
+    is_all,
     tree_job,
     with_keywords,
 )
@@ -49,7 +51,8 @@ def cluster(
     """Int32 labels of the cheapest cover by at most `k` balls, in a column named `cluster`.
 
     `coords` are numeric columns, or one list, array or struct column. A row with a null, NaN or
-    infinite coordinate gets a null label, and an outlier -1. `weight` may be an expression.
+    infinite coordinate gets a null label, and an outlier -1. `weight`, `sites` and `fixed` may be
+    expressions.
 
     `group` names key columns or expressions. The labels are then those of `.over(group)`.
     """
@@ -143,6 +146,16 @@ def _listed(argument: str, given: Iterable[object]) -> list[pl.Expr]:
     ]
 
 
+def _one_column(setting: str, given: object) -> pl.Expr:
+    if is_all(setting, given):
+        # The pattern stands for the column of that name, or for none.
+        return pl.coalesce(pl.col("^all$").fill_null(False), True).alias(setting)
+    columns = _listed(setting, [given])
+    if len(columns) != 1:
+        raise wrong_type(setting, given, "one column")
+    return columns[0]
+
+
 def _are_distinct_single_columns(columns: list[pl.Expr]) -> bool:
     """Whether they can be the fields of a struct."""
     singles = [one for one in columns if not one.meta.has_multiple_outputs()]
@@ -168,11 +181,9 @@ def _expression(
     known = {"k", "split", *CoverSearch.__annotations__, *declared.__annotations__}
     if unknown := job.keys() - known:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}; use over() and alias()")
-    if job.get("weight") is not None:
-        weights = _listed("weight", [job["weight"]])
-        if len(weights) != 1:
-            raise wrong_type("weight", job["weight"], "one column")
-        columns, job = [*columns, *weights], job | {"weight": "weight"}
+    given = {setting: job[setting] for setting in ROW_COLUMNS if job.get(setting) is not None}
+    columns += [_one_column(setting, one) for setting, one in given.items()]
+    job = job | {setting: setting for setting in given}
     # The inputs tell two expressions apart, so that each has warnings of its own.
     arguments = {"job": encode(job), "table": name, "inputs": " ".join(map(str, columns + keys))}
     is_on_sphere = job.get("metric") == "haversine"

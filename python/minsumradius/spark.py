@@ -26,11 +26,13 @@ from ._arguments import as_list, setting
 from ._model import Assignment, Model, without_earlier
 from ._results import Result, TreeResult, result_of
 from ._settings import (
+    ROW_COLUMNS,
     CoverOptions,
     TreeOptions,
     cluster_job,
     encode,
     label_columns,
+    row_columns,
     tree_job,
     with_keywords,
 )
@@ -69,7 +71,7 @@ _CALL_ROWS = 65_536
 # others rest on shares or on pairs of keys among all rows, which no executor sees.
 _OF_THE_COLUMNS = {"coordinates", "units"}
 _OF_ANY_ROWS = {"skipped", "too_wide", "too_heavy", "rounding", "ball_cost", "unproven"}
-_OF_ANY_ROWS |= {"uneven", "cut_afresh", "beyond_reach"}
+_OF_ANY_ROWS |= {"uneven", "cut_afresh", "beyond_reach", "unreachable"}
 
 
 @with_keywords(CoverOptions)
@@ -121,7 +123,7 @@ def assign(
     spelled = {own_name(frame, "model", name): name for name in coords + keys}
     frame = frame.toDF(*(spelled.get(name, name) for name in frame.columns))
     with without_row_numbers():
-        example = example_of(frame, coords, [])
+        example = example_of(frame, coords, coords)
         notes = call.run(example)[1]
     warn(_only(_OF_THE_COLUMNS, notes), 2)
     if json.loads(call.native.settings())["metric"] == "haversine" and not frame.isStreaming:
@@ -212,17 +214,18 @@ def _plan(
     width, (job, earlier) = len(frame.columns), without_earlier(job)
     check_free(frame, "label_column", label_columns(job), frame.columns)
     frame, coords = with_points(frame, "coords", as_list(given), label_columns(job))
-    weights = [] if job.get("weight") is None else [job["weight"]]
-    frame, weight = with_points(frame, "weight", weights, label_columns(job))
+    others = {}
+    for name, column in row_columns(job, frame.columns).items():
+        frame, (others[name],) = with_points(frame, name, [column], label_columns(job))
     # Spark already runs a task on each core.
-    job = {"threads": 1, **job, "coords": coords, "weight": None}
-    points_only = encode(job)
+    job = {"threads": 1, **job, "coords": coords, **others}
+    points_only = encode(job | dict.fromkeys(ROW_COLUMNS))
     frame, keys = with_keys(frame, group, label_columns(job))
-    text = encode(job | {"group": keys, "weight": weight[0] if weight else None})
+    text, read = encode(job | {"group": keys}), [*coords, *others.values()]
 
     # A run on next to no rows checks the settings now, and gives the schemas.
     with without_row_numbers():
-        example = example_of(frame, coords, weight)
+        example = example_of(frame, coords, read)
         tables, notes, _ = _native.run(example, text, earlier, is_part=True)
     warn(_only(_OF_THE_COLUMNS, notes), 3)
     work = Job(text, earlier, points_only, example.select(coords))
@@ -230,12 +233,12 @@ def _plan(
         count = partial(_native.positions, job=points_only)
         warn(_judge_positions(by_position(frame), engine_names(frame, coords), count), 3)
     # This refuses keys that Spark cannot group by, before any pass runs.
-    rows, used = _with_hash(frame, keys, coords + weight, work, example)
+    rows, used = _with_hash(frame, keys, read, work, example)
     large = None
     if size is not None:
         large = LargeGroups(_in_one_spelling(frame, keys, work, example), keys, work, example, size)
         warn(_only(_OF_ANY_ROWS, large.notes()), 3)
-        rows, used = _with_hash(large.other_rows, keys, coords + weight, work, example)
+        rows, used = _with_hash(large.other_rows, keys, read, work, example)
 
     def table(name: str) -> DataFrame:
         is_rows = name == "labeled"
@@ -253,6 +256,7 @@ def _plan(
     frames = {name: table(name) for name in tables if size is None or name != "labeled"}
     if size is not None:
         origin = replace(origin, known_model=origin.model())
+        weight = as_list(others.get("weight"))
         frames["labeled"] = _labeled_by(origin.model(), frame, width, weight, example)
     return frames, origin
 

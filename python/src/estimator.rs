@@ -12,9 +12,10 @@ use crate::job::Job;
 use crate::stream::float_bytes;
 use crate::{Notes, exception, notes, pool};
 
-/// The labels as Int32 bytes, the centres, the radii, the objective, its lower bound, whether
-/// it is optimal, the scale factors, and what to warn of.
-type Fitted<'py> = (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, f64, f64, bool, Vec<f64>, Notes);
+/// The labels as Int32 bytes, the centres, the radii, which are fixed, the objective, its lower bound,
+/// whether it is optimal, the scale factors, and what to warn of.
+type Fitted<'py> =
+    (Bound<'py, PyByteArray>, Vec<f64>, Vec<f64>, Vec<bool>, f64, f64, bool, Vec<f64>, Notes);
 
 /// The numbers of a float64 array in C order, and the length of its last axis.
 pub fn floats<'a>(array: &'a Bound<'_, PyAny>) -> PyResult<(&'a [f64], usize)> {
@@ -52,18 +53,24 @@ fn label_bytes<'py>(
     })
 }
 
+/// `sites` and `fixed` have a byte for each point.
 #[pyfunction]
-#[pyo3(signature = (points, job, weights=None))]
 pub fn fit<'py>(
     points: &Bound<'py, PyAny>,
     job: &str,
     weights: Option<&Bound<'py, PyAny>>,
+    sites: Option<&[u8]>,
+    fixed: Option<&[u8]>,
 ) -> PyResult<Fitted<'py>> {
     let ((values, dim), job, py) = (floats(points)?, Job::parse(job)?, points.py());
     let mut input = Input::new(values, dim);
     if let Some(weights) = weights {
         input = input.with_weights(floats(weights)?.0);
     }
+    let [sites, fixed] =
+        [sites, fixed].map(|bytes| Some(Vec::from_iter(bytes?.iter().map(|&byte| byte != 0))));
+    input = sites.as_deref().map_or(input, |sites| input.with_sites(sites));
+    input = fixed.as_deref().map_or(input, |fixed| input.with_fixed(fixed));
     let cover = pool::run(py, job.threads, |cancel| {
         input.with_cancel(cancel).cluster(job.k(), &job.settings.options)
     })?;
@@ -72,6 +79,7 @@ pub fn fit<'py>(
         label_bytes(py, cover.labels().iter().copied())?,
         cover.clusters().flat_map(|cluster| cluster.center).copied().collect(),
         cover.clusters().map(|cluster| cluster.radius).collect(),
+        cover.clusters().map(|cluster| cluster.is_fixed).collect(),
         cover.objective(),
         cover.lower_bound(),
         cover.is_optimal(),
@@ -93,14 +101,19 @@ pub fn predict<'py>(
     let job = Job::parse(job)?;
     let metric = job.settings.options.metric;
     let limit = AssignOptions::of_max_distance(max_distance, metric)
-        .and_then(|options| DistanceLimit::new(&options, &job.method, &job.settings.options))
+        .and_then(|options| DistanceLimit::new(&options, &job.method, &job.settings))
         .map_err(exception)?;
+    // Among balls of radius 0, the nearest is that of the nearest centre.
+    let is_by_center = job.settings.assigns_by_center();
+    let searched = if is_by_center { &vec![0.0; radii.len()] } else { radii };
     let found = pool::run(points.py(), job.threads, |cancel| {
-        minsumradius::assign_until(values, dim, centers, radii, metric, cancel)
+        minsumradius::assign_until(values, dim, centers, searched, metric, cancel)
     })?;
     let mut doubtful = 0;
-    let labels = found.map_err(exception)?.into_iter().map(|(ball, outside)| {
-        let verdict = limit.judge(outside, radii[ball as usize]);
+    let labels = found.map_err(exception)?.into_iter().map(|(ball, distance)| {
+        let radius = radii[ball as usize];
+        let outside = if is_by_center { (distance - radius).max(0.0) } else { distance };
+        let verdict = limit.judge(outside, radius);
         doubtful += u64::from(verdict == Verdict::Doubtful);
         if verdict == Verdict::LeftOut { Clustering::OUTLIER } else { ball }
     });

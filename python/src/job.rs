@@ -134,6 +134,8 @@ impl Job {
             .with_min_points(0.0);
         let example = Settings::default()
             .with_weight("")
+            .with_sites("")
+            .with_fixed("")
             .with_levels([1])
             .with_describe(true)
             .with_remember(1)

@@ -122,6 +122,15 @@ pub(super) struct CoverFlags {
     /// With --max-radius: keep only balls that bring this many rows, and label the other rows -1
     #[arg(long, value_name = "M", allow_negative_numbers = true, help_heading = ZONES)]
     min_points: Option<f64>,
+
+    /// With --max-radius: centre each ball on a row where this Boolean column is true, or with `all` on any
+    /// row. A row then takes the nearest centre
+    #[arg(long, value_name = "COLUMN|all", help_heading = ZONES)]
+    pub sites: Option<String>,
+
+    /// With --max-radius: each row where this Boolean column is true is a centre, and counts among the k
+    #[arg(long, value_name = "COLUMN", help_heading = ZONES)]
+    pub fixed: Option<String>,
 }
 
 impl CoverFlags {

@@ -83,6 +83,8 @@ fn execute(command: &Command, check_only: bool, logging: Logging) -> Result<()> 
         Command::Cluster { flags, job } => {
             let (mut job, options) = (job.clone(), flags.add_to(job.settings.options)?);
             job.settings.options = options;
+            job.settings.sites.clone_from(&flags.sites);
+            job.settings.fixed.clone_from(&flags.fixed);
             job.settings.radius_has_unit = flags.radius_has_unit();
             (job, Method::cover(flags.k, &options), None)
         }

@@ -90,6 +90,10 @@ impl Nearest {
         &self.found
     }
 
+    pub fn into_found(self) -> Vec<(f64, u32)> {
+        self.found
+    }
+
     #[inline(always)]
     pub fn offer(&mut self, distance: f64, point: u32) {
         if distance >= self.limit {

@@ -77,6 +77,7 @@ impl AssignJob {
             coords: &settings.coords,
             group: &settings.group,
             weight: &[],
+            booleans: &[],
             csv: &self.csv,
             one_pass: !place::names_folder(&self.files.output),
             added: &labels

@@ -98,6 +98,8 @@ impl Job {
                         coords,
                         group,
                         weight: self.settings.weight.as_slice(),
+                        booleans: &[self.settings.sites.as_slice(), self.settings.fixed.as_slice()]
+                            .concat(),
                         csv: &self.csv,
                         one_pass: self.sorted && !place::names_folder(&self.files.output),
                         added: &added.iter().map(String::as_str).collect::<Vec<_>>(),

@@ -31,6 +31,7 @@ pub(super) fn read(path: &Path, table: Table) -> Result<(Model, Vec<PathBuf>)> {
         coords: &[],
         group: &[],
         weight: &[],
+        booleans: &[],
         csv,
         one_pass: false,
         added: &[],

@@ -21,11 +21,13 @@ pub struct Cluster<'a> {
     pub radius: f64,
     /// The centre, in the coordinates of the points.
     pub center: &'a [f64],
+    /// Whether the centre is a fixed site, as [`Input::with_fixed`](crate::Input::with_fixed) marks them.
+    pub is_fixed: bool,
 }
 
 impl<'a> Cluster<'a> {
     pub(crate) fn unweighted(size: usize, radius: f64, center: &'a [f64]) -> Self {
-        Self { size, weight: size as f64, radius, center }
+        Self { size, weight: size as f64, radius, center, is_fixed: false }
     }
 }
 
@@ -37,6 +39,8 @@ pub(crate) struct Balls {
     pub weights: Vec<f64>,
     pub radii: Vec<f64>,
     pub centers: Vec<f64>,
+    /// It ends with the last that is fixed.
+    pub fixed: Vec<bool>,
 }
 
 impl Balls {
@@ -49,6 +53,7 @@ impl Balls {
         self.weights.clear();
         self.radii.clear();
         self.centers.clear();
+        self.fixed.clear();
     }
 
     pub(super) fn rescale(&mut self, scale: WeightScale) {
@@ -59,7 +64,8 @@ impl Balls {
         let center = &self.centers[index * self.dim..][..self.dim];
         let size = self.sizes[index] as usize;
         let weight = self.weights[index];
-        Cluster { size, weight, radius: self.radii[index], center }
+        let is_fixed = self.fixed.get(index) == Some(&true);
+        Cluster { size, weight, radius: self.radii[index], center, is_fixed }
     }
 
     /// Gives one of them another centre and radius.
@@ -69,6 +75,10 @@ impl Balls {
     }
 
     pub fn push(&mut self, cluster: Cluster) {
+        if cluster.is_fixed {
+            self.fixed.resize(self.len(), false);
+            self.fixed.push(true);
+        }
         self.dim = cluster.center.len();
         self.sizes.push(cluster.size as u32);
         self.weights.push(cluster.weight);
@@ -88,6 +98,8 @@ pub struct Clustering {
     pub(crate) settled_by: Option<SettledBy>,
     pub(super) outliers: usize,
     pub(super) outlier_weight: f64,
+    /// The points that no site reaches. They are among the outliers.
+    pub(crate) unreachable: usize,
     /// It may stay 0 where there are no weights.
     pub(crate) total_weight: f64,
     /// None if it is the cost.
@@ -186,7 +198,11 @@ impl Clustering {
         let unsorted = std::mem::take(&mut self.balls);
         let mut order: Vec<usize> = (0..unsorted.len()).collect();
         order.sort_unstable_by(|&a, &b| {
-            let by_lowest = || points.compare(lowest[a].unwrap_or(0), lowest[b].unwrap_or(0));
+            let by_lowest = || match (lowest[a], lowest[b]) {
+                (Some(a), Some(b)) => points.compare(a, b),
+                // Fixed sites that hold no weight keep their order.
+                _ => a.cmp(&b),
+            };
             label_order([unsorted.weights[a], unsorted.weights[b]], by_lowest)
         });
         let mut ranks = vec![0; order.len()];

@@ -14,6 +14,7 @@ use super::memory::Memory;
 use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
 use super::request::Request;
+use super::roles::Sites;
 use super::rounding;
 use super::sum_radii::Task;
 use super::tree::{TreeSettings, TreeSolver};
@@ -29,6 +30,8 @@ pub(crate) const DEFAULT_K: usize = 2;
 #[derive(Clone, Copy)]
 pub(crate) struct CoverSettings<'a> {
     pub k: Option<usize>,
+    /// Only under a limit on the radius.
+    pub sites: Option<Sites<'a>>,
     /// Whether the search keeps its steps, and takes a step that it has kept in place of searching.
     pub is_on_curve: bool,
     pub options: &'a Options,
@@ -38,12 +41,19 @@ pub(crate) struct CoverSettings<'a> {
 
 impl<'a> CoverSettings<'a> {
     /// `tree_weights` are those of [`ZoneTask`].
-    fn question<'b>(&self, tree_weights: &'b [f64]) -> Question<'b> {
+    fn question<'b>(&self, tree_weights: &'b [f64]) -> Question<'b>
+    where
+        'a: 'b,
+    {
         let k = self.k.unwrap_or(DEFAULT_K);
         match self.options.max_radius {
-            Some(max_radius) => {
-                Question::Zones(ZoneTask { k: self.k, max_radius, tree_weights, valley_labels })
-            }
+            Some(max_radius) => Question::Zones(ZoneTask {
+                k: self.k,
+                max_radius,
+                sites: self.sites,
+                tree_weights,
+                valley_labels,
+            }),
             None if self.is_on_curve => Question::SumOfRadii(Task::OnCurve(k)),
             None => Question::SumOfRadii(Task::Cover(k)),
         }
@@ -147,7 +157,9 @@ impl Solver {
         capped: Option<&[f64]>,
         settings: CoverSettings,
     ) -> Result<Clustering, Abort> {
-        let weighed = Weighed::new(points, capped.unwrap_or(weights));
+        // A row of weight 0 may be a site.
+        let weigh = if settings.sites.is_some() { Weighed::with_all_rows } else { Weighed::new };
+        let weighed = weigh(points, capped.unwrap_or(weights));
         let scale = weighed.scale;
         let mut options = *settings.options;
         if let Some(Amount::Absolute(weight)) = &mut options.outliers {
@@ -225,9 +237,13 @@ fn breaks_a_limit(cover: &Clustering, options: &Options) -> bool {
     };
     let is_invalid = |ball: Cluster| {
         options.max_radius.is_some_and(|most| is_too_wide(ball, most))
-            || options.min_points.is_some_and(|least| ball.weight < least * (1.0 - LIMIT_MARGIN))
+            || options
+                .min_points
+                .is_some_and(|least| !ball.is_fixed && ball.weight < least * (1.0 - LIMIT_MARGIN))
     };
-    let leaves_out_too_much = options.outliers.is_some_and(|outliers| {
+    // The rows that no site reaches are left out beside the outliers.
+    let outliers = options.outliers.filter(|_| cover.unreachable == 0);
+    let leaves_out_too_much = outliers.is_some_and(|outliers| {
         let total = cover.balls.weights.iter().sum::<f64>() + cover.outlier_weight;
         cover.outlier_weight > outliers.of(total) * (1.0 + LIMIT_MARGIN)
     });

@@ -11,7 +11,7 @@ impl Solver {
     /// point is `last`. The curve may end before k; its last point then holds for each further k.
     ///
     /// The sum of radii takes each smaller k from the steps of that search. Zones have no such steps,
-    /// so each k is solved by itself.
+    /// so each k is solved by itself. A k below the number of fixed sites has no cover.
     pub fn curve(
         &mut self,
         points: Points,
@@ -28,7 +28,13 @@ impl Solver {
         for k in (1..end).rev() {
             settings.control.check()?;
             let cover =
-                self.cover(points, rows.weights, CoverSettings { k: Some(k), ..settings })?;
+                match self.cover(points, rows.weights, CoverSettings { k: Some(k), ..settings }) {
+                    Err(Abort::TooManyFixed(_)) => {
+                        curve[..k].fill(CurvePoint::IMPOSSIBLE);
+                        break;
+                    }
+                    result => result?,
+                };
             let explained =
                 if cover.clusters().len() > 1 { describer.explained(rows, &cover) } else { 0.0 };
             curve[k - 1] = CurvePoint::of(&cover, Description::of(&cover, explained));

@@ -15,6 +15,7 @@ use crate::util::Abort;
 #[derive(Clone, Copy)]
 pub(super) enum Question<'a> {
     SumOfRadii(Task),
+    /// With sites, the weights of the group may be 0.
     Zones(ZoneTask<'a>),
 }
 
@@ -150,7 +151,8 @@ impl Encloser for Solver {
             // Adding 0 turns -0 into 0, as in every other centre.
             center.extend(group.points.point(0).map(|value| value + 0.0));
             self.spare_balls.clear();
-            self.spare_balls.push(Cluster { size: 1, weight: group.total(), radius: 0.0, center });
+            self.spare_balls
+                .push(Cluster { weight: group.total(), ..Cluster::unweighted(1, 0.0, center) });
         }
         Ok(self.spare_balls.get(0))
     }

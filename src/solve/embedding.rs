@@ -197,7 +197,7 @@ impl<'a> Embedding<'a> {
     /// How far a zone's centre may be from each of some embedded points: the limit plus its tolerance.
     /// Returns the longest reach, and that of each point unless they are all as good as equal.
     pub fn reaches(&self, points: Points, limit: f64) -> (f64, Vec<f64>) {
-        let radius = self.to_solver(self.searched_radius(limit));
+        let radius = self.to_solver(limit);
         let reach =
             |step: f64| (radius * (1.0 + ZONE_TOLERANCE) + ZONE_ROUNDINGS * step).min(f64::MAX);
         if matches!(self.map, Map::Sphere(_)) {

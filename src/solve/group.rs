@@ -6,7 +6,7 @@ use crate::geometry::{OUTLIER, PointBuf, Points};
 pub(crate) struct Group<'a> {
     pub points: Points<'a>,
     /// Empty if each point weighs 1. They are whole numbers of 1 or more that add up to at most
-    /// 2^52, so that their sums are exact in any order.
+    /// 2^52, so that their sums are exact in any order. Only zones at sites take weights of 0.
     pub weights: &'a [f64],
 }
 

@@ -7,8 +7,9 @@ use super::clustering::Clustering;
 use super::cover::CoverSettings;
 use super::dispatch::Solver;
 use super::memory::Memory;
-use super::options::{MAX_ROWS, Options, TreeRules, check_dimension};
+use super::options::{MAX_ROWS, Options, TreeRules, check_dimension, refuse_sites_in_tree};
 use super::passes::{self, Block};
+use super::roles::{Role, Sites};
 use super::scaling::Scaling;
 use super::tree::{Tree, TreeSettings, TreeSolver};
 use crate::error::{Error, Result};
@@ -39,13 +40,22 @@ pub struct Input<'a> {
     coordinates: &'a [f64],
     dim: usize,
     weights: Option<&'a [f64]>,
+    sites: Option<&'a [bool]>,
+    fixed: Option<&'a [bool]>,
     control: Control<'a>,
 }
 
 impl<'a> Input<'a> {
     /// `coordinates` holds the points one after another, `dim` numbers each.
     pub fn new(coordinates: &'a [f64], dim: usize) -> Self {
-        Self { coordinates, dim, weights: None, control: *Control::plain() }
+        Self {
+            coordinates,
+            dim,
+            weights: None,
+            sites: None,
+            fixed: None,
+            control: *Control::plain(),
+        }
     }
 
     /// Each point counts as that many copies, and every count of rows in a setting is then a weight. A
@@ -53,6 +63,21 @@ impl<'a> Input<'a> {
     #[must_use]
     pub fn with_weights(self, weights: &'a [f64]) -> Self {
         Self { weights: Some(weights), ..self }
+    }
+
+    /// Under [`Options::max_radius`]: each centre is one of the points that are marked here. A point takes
+    /// the nearest centre within that radius. One that no site reaches is an outlier, beside those that
+    /// [`Options::outliers`] allows.
+    #[must_use]
+    pub fn with_sites(self, is_site: &'a [bool]) -> Self {
+        Self { sites: Some(is_site), ..self }
+    }
+
+    /// Under [`Options::max_radius`]: each point that is marked here is a centre, whatever it brings. The
+    /// number of balls and the objective count those balls too.
+    #[must_use]
+    pub fn with_fixed(self, is_fixed: &'a [bool]) -> Self {
+        Self { fixed: Some(is_fixed), ..self }
     }
 
     /// The work stops soon after another thread sets `cancel`, with
@@ -76,10 +101,13 @@ impl<'a> Input<'a> {
     /// [`Options::max_radius`] as many as it takes.
     ///
     /// # Errors
-    /// As [`cluster`](crate::cluster), and unless there is one finite weight of 0 or more a point.
+    /// As [`cluster`](crate::cluster), and unless there is one finite weight of 0 or more a point, and
+    /// one mark of each given kind. Also if more sites are fixed than `k`.
     pub fn cluster(&self, k: Option<usize>, options: &Options) -> Result<Clustering> {
         options.check_for_cover(k, self.weights.is_some())?;
+        options.check_for_sites(self.sites.is_some(), self.fixed.is_some())?;
         let points = self.checked(options.metric)?;
+        let roles = self.roles(points.len())?;
 
         // A caller with many small sets would spend most of its time allocating scratch memory. The
         // solver is taken out of its cell, since rayon may run another call on this thread
@@ -88,6 +116,7 @@ impl<'a> Input<'a> {
         let mut solver = KEPT.take().unwrap_or_default();
         let settings = CoverSettings {
             k,
+            sites: roles.as_deref().map(|roles| Sites { roles, allows_free: self.sites.is_none() }),
             is_on_curve: false,
             options,
             memory: Memory::default(),
@@ -118,6 +147,7 @@ impl<'a> Input<'a> {
     fn grow(&self, rules: &TreeRules, options: &Options, leaves_only: bool) -> Result<Tree> {
         rules.check(self.weights.is_some())?;
         options.check_for_tree()?;
+        refuse_sites_in_tree(self.sites.or(self.fixed).is_some())?;
         let points = self.checked(options.metric)?;
         let settings = TreeSettings {
             rules,
@@ -170,6 +200,18 @@ impl<'a> Input<'a> {
             Some((index, objection)) => Err(Error::data(format!("point {index}: {objection}"))),
             None => Ok(points),
         }
+    }
+
+    /// The [`Role::number`] of each of so many points, if there are sites.
+    fn roles(&self, points: usize) -> Result<Option<Vec<f64>>> {
+        for (name, marks) in [("⟦sites⟧", self.sites), ("⟦fixed⟧", self.fixed)] {
+            if let Some(count) = marks.map(<[bool]>::len).filter(|&count| count != points) {
+                return Err(Error::data(format!("{name} has {count} values for {points} points")));
+            }
+        }
+        let has = |marks: Option<&[bool]>, point: usize| marks.is_some_and(|marks| marks[point]);
+        let role = |point| Role::number(has(self.sites, point), has(self.fixed, point));
+        Ok(self.sites.or(self.fixed).map(|_| (0..points).map(role).collect()))
     }
 
     fn check_weights(&self, points: usize) -> Result<()> {

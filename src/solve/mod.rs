@@ -32,6 +32,7 @@ mod outcome;
 pub(crate) mod passes;
 mod raw_cover;
 mod request;
+mod roles;
 mod rounding;
 mod scaling;
 mod search_limits;
@@ -60,10 +61,13 @@ pub(crate) use dispatch::Solver;
 pub use functions::{assign, assign_until, cluster, cluster_until, tree, tree_until};
 pub use input::Input;
 pub(crate) use memory::{Memory, Stage};
-pub(crate) use model::{Labels, Past, Reach, build_model};
-pub(crate) use options::{MAX_DIM, MAX_ROWS, MAX_ROWS_IN_PASSES, check_dimension, setters};
+pub(crate) use model::{Labels, ModelKind, Past, Reach, build_model};
+pub(crate) use options::{
+    MAX_DIM, MAX_ROWS, MAX_ROWS_IN_PASSES, check_dimension, refuse_sites_in_tree, setters,
+};
 pub use options::{Options, Scale, Split, TreeRules};
 pub(crate) use outcome::SettledBy;
+pub(crate) use roles::{Role, Sites};
 pub(crate) use scaling::{Scaling, divided};
 pub(crate) use tree::{Link, PrincipalPlane, SplitRank, TreeSettings, TreeSolver, even_share};
 pub use tree::{Node, Tree};

@@ -114,6 +114,16 @@ impl Options {
         Ok(())
     }
 
+    pub(crate) fn check_for_sites(&self, has_sites: bool, has_fixed: bool) -> Result<()> {
+        if self.max_radius.is_some() || !(has_sites || has_fixed) {
+            return Ok(());
+        }
+        let name = if has_sites { "⟦sites⟧" } else { "⟦fixed⟧" };
+        Err(Error::usage(format!(
+            "{name} says where zones are centred; add ⟦max_radius⟧, for how far a centre reaches"
+        )))
+    }
+
     fn check_scale(&self) -> Result<()> {
         let metric = match self.metric {
             Metric::Haversine if self.scale.is_some() => "⟦metric=haversine⟧ measures metres",
@@ -397,6 +407,15 @@ impl TreeRules {
         }
         Ok(())
     }
+}
+
+pub(crate) fn refuse_sites_in_tree(has_sites: bool) -> Result<()> {
+    if has_sites {
+        return Err(Error::usage(
+            "a tree takes neither ⟦sites⟧ nor ⟦fixed⟧; they are for `cluster` with ⟦max_radius⟧",
+        ));
+    }
+    Ok(())
 }
 
 fn check_k(k: usize) -> Result<()> {

@@ -72,7 +72,8 @@ impl Solver {
         const BLUR: f64 = 1e-80;
         let limit = task.max_radius.min(first.enclosing_radius);
         let is_blurred = first.objective() > 0.0 && first.objective() < BLUR * limit;
-        if request.options.ball_cost.is_none() || !is_blurred {
+        // A lower limit would change which rows the sites reach.
+        if request.options.ball_cost.is_none() || !is_blurred || task.sites.is_some() {
             return Ok(first);
         }
         let task = ZoneTask { max_radius: 2.0 * first.objective(), ..task };

@@ -164,7 +164,7 @@ pub(super) struct Weighed<'a> {
 impl<'a> Weighed<'a> {
     /// The weights must be finite and 0 or more.
     pub fn new(points: Points<'a>, weights: &[f64]) -> Self {
-        let (units, scale) = in_units(weights);
+        let Self { scale, units, .. } = Self::with_all_rows(points, weights);
         let sieve = units.contains(&0.0).then(|| {
             let distinct = Distinct::of(Group { points, weights: &units });
             let mut kept = GroupBuf::default();
@@ -175,6 +175,12 @@ impl<'a> Weighed<'a> {
             (distinct, kept)
         });
         Self { scale, points, units, sieve }
+    }
+
+    /// The same, for a solver that labels the rows of weight 0 itself.
+    pub fn with_all_rows(points: Points<'a>, weights: &[f64]) -> Self {
+        let (units, scale) = in_units(weights);
+        Self { scale, points, units, sieve: None }
     }
 
     pub fn has_weightless(&self) -> bool {

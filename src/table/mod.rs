@@ -39,6 +39,8 @@ pub use model::{AssignOptions, Model};
 pub(crate) use plan::{Inputs, Plan};
 pub(crate) use results::totals::Totals;
 pub use run::{Run, Tables, run, run_until};
+#[cfg(feature = "cli")]
+pub(crate) use settings::ALL_SITES;
 pub(crate) use settings::{LABEL_COLUMN, own_name};
 pub use settings::{Method, OnInvalid, Settings};
 pub(crate) use warning::Warning;

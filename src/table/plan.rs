@@ -5,19 +5,24 @@ use arrow_schema::{Schema, SchemaRef};
 
 use super::columns::coordinates::Coordinates;
 use super::columns::keys::KeyCodec;
+use super::columns::roles::Roles;
 use super::columns::weights::Weights;
+use super::settings::ALL_SITES;
 use super::{BATCH_ROWS, Method, Settings};
 use crate::error::{Error, Result, closest, quoted};
 use crate::geometry::Points;
+use crate::solve::Sites;
 use crate::table::columns::chunk::Chunk;
 
 /// The key and coordinate columns of a schema.
 pub(crate) struct Inputs {
-    /// Positions in the schema: the keys, the coordinates, and the weight. Chunks are made from these alone.
+    /// Positions in the schema: the keys, the coordinates, the weight, and the marks of sites. Chunks
+    /// are made from these alone.
     pub columns: Vec<usize>,
     pub(super) keys: KeyCodec,
     pub coordinates: Coordinates,
     weights: Option<Weights>,
+    roles: Option<Roles>,
 }
 
 fn position(schema: &Schema, name: &str) -> Result<usize> {
@@ -67,6 +72,11 @@ impl Inputs {
         let keys = positions(schema, &settings.group, "⟦group⟧")?;
         let weight = positions(schema, settings.weight.as_slice(), "⟦weight⟧")?;
         let weights = weight.first().map(|&at| Weights::new(schema.field(at), settings.on_invalid));
+        let is_column = |name: &&str| *name != ALL_SITES || schema.column_with_name(name).is_some();
+        let mark = |name: Option<&str>| name.map(|name| position(schema, name)).transpose();
+        let sites = mark(settings.sites.as_deref().filter(is_column))?;
+        let fixed = mark(settings.fixed.as_deref())?;
+        let roles = Roles::new(settings, [sites, fixed].map(|at| Some(schema.field(at?))))?;
         settings
             .label_columns()
             .iter()
@@ -77,7 +87,8 @@ impl Inputs {
             keys: KeyCodec::new(fields(&keys))?,
             coordinates: Coordinates::new(fields(&coords), schema.metadata(), settings)?,
             weights: weights.transpose()?,
-            columns: [keys, coords, weight].concat(),
+            roles,
+            columns: [&keys, &coords, &weight, sites.as_slice(), fixed.as_slice()].concat(),
         })
     }
 
@@ -114,11 +125,16 @@ impl Inputs {
 
     fn convert(&self, batch: &RecordBatch, rows_before: usize) -> Result<Chunk> {
         let (keys, coordinates) = batch.columns().split_at(self.keys.fields().len());
+        let marks = self.roles.as_ref().map_or(0, Roles::columns);
+        let (coordinates, marks) = coordinates.split_at(coordinates.len() - marks);
         let (coordinates, weight) =
             coordinates.split_at(coordinates.len() - usize::from(self.weights.is_some()));
         let mut points = self.coordinates.read(coordinates, rows_before)?;
         if let Some(weights) = &self.weights {
             weights.append(&weight[0], rows_before, &mut points)?;
+        }
+        if let Some(roles) = &self.roles {
+            roles.append(marks, &mut points)?;
         }
         let (keys, ends) = self.keys.runs(keys, batch.num_rows())?;
         Ok(Chunk { points, keys, ends })
@@ -146,7 +162,9 @@ impl Plan {
 
     /// The numbers that a chunk has for each row.
     pub fn width(&self) -> usize {
-        self.dim() + usize::from(self.settings.weight.is_some())
+        self.dim()
+            + usize::from(self.settings.weight.is_some())
+            + usize::from(self.settings.has_sites())
     }
 
     /// The coordinates of some rows of a chunk, and their weights if there are any.
@@ -154,11 +172,18 @@ impl Plan {
         &self,
         rows: Points<'a>,
     ) -> (Points<'a>, Option<&'a [f64]>) {
+        let rows = if self.settings.has_sites() { rows.split_last().0 } else { rows };
         if self.settings.weight.is_none() {
             return (rows, None);
         }
         let (points, weights) = rows.split_last();
         (points, Some(weights))
+    }
+
+    /// The sites among some rows of a chunk.
+    pub(super) fn sites<'a>(&self, rows: Points<'a>) -> Option<Sites<'a>> {
+        let allows_free = self.settings.sites.is_none();
+        self.settings.has_sites().then(|| Sites { roles: rows.split_last().1, allows_free })
     }
 
     /// The rows of a batch that holds a point in each: fewer where the points are wide.

@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::solve::{Amount, DEFAULT_K, Options, Split, TreeRules, setters};
+use crate::solve::{Amount, DEFAULT_K, Options, Split, TreeRules, refuse_sites_in_tree, setters};
 
 pub(crate) const LABEL_COLUMN: &str = "cluster";
+/// The value of [`Settings::sites`] by which any row may be a centre.
+pub(crate) const ALL_SITES: &str = "all";
 /// A larger k stands for "no limit", and its curve would fill the disk with equal rows.
 const LONGEST_CURVE: usize = 1_000_000;
 
@@ -43,7 +45,10 @@ impl Method {
         }
     }
 
-    pub(crate) fn check(&self, Settings { options, weight, levels, .. }: &Settings) -> Result<()> {
+    pub(crate) fn check(&self, settings: &Settings) -> Result<()> {
+        let Settings { options, weight, levels, sites, fixed, .. } = settings;
+        refuse_sites_in_tree(self.is_tree() && settings.has_sites())?;
+        options.check_for_sites(sites.is_some(), fixed.is_some())?;
         if !levels.is_empty() && !self.is_tree() {
             return Err(Error::usage("⟦levels⟧ are those of a tree; drop them, or build a tree"));
         }
@@ -76,19 +81,21 @@ impl Method {
     }
 
     /// Whether a job can give a valid row the label -1.
-    pub(crate) fn can_leave_rows_out(&self, options: &Options) -> bool {
+    pub(crate) fn can_leave_rows_out(&self, Settings { options, sites, .. }: &Settings) -> bool {
         let is_some = |amount| !matches!(amount, Amount::Absolute(0.0) | Amount::Percent(0.0));
         let by_options = options.outliers.is_some_and(is_some) || options.min_points.is_some();
         match self {
             Self::Cluster(_) => by_options || options.max_radius.is_some(),
-            Self::Zones => by_options,
+            Self::Zones => by_options || sites.is_some(),
             Self::Tree(rules) => rules.min_points.is_some() || !rules.has_stop_rule(),
         }
     }
 
     /// Whether it is a cover by k balls of any radius that leaves no row out.
-    pub(crate) fn is_plain_cover(&self, options: &Options) -> bool {
-        self.k().is_some() && options.max_radius.is_none() && !self.can_leave_rows_out(options)
+    pub(crate) fn is_plain_cover(&self, settings: &Settings) -> bool {
+        self.k().is_some()
+            && settings.options.max_radius.is_none()
+            && !self.can_leave_rows_out(settings)
     }
 
     /// The size of the sample on which a larger group's tree is fitted.
@@ -132,6 +139,15 @@ pub struct Settings {
     /// A numeric column, by which a row counts as so many copies
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight: Option<String>,
+
+    /// For zones: a Boolean column that marks the rows on which a ball may be centred. Where there is no
+    /// column of that name, `all` stands for every row
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sites: Option<String>,
+
+    /// For zones: a Boolean column that marks the rows which are centres in any case
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fixed: Option<String>,
 
     /// The metric, the outliers and ball cost of a cover, and the search budget
     #[serde(flatten)]
@@ -201,6 +217,30 @@ impl Settings {
         Self { weight: Some(weight.into()), ..self }
     }
 
+    /// Sets [`Self::sites`].
+    #[must_use]
+    pub fn with_sites(self, sites: impl Into<String>) -> Self {
+        Self { sites: Some(sites.into()), ..self }
+    }
+
+    /// Sets [`Self::fixed`].
+    #[must_use]
+    pub fn with_fixed(self, fixed: impl Into<String>) -> Self {
+        Self { fixed: Some(fixed.into()), ..self }
+    }
+
+    /// Whether some or all centres are rows.
+    pub(crate) fn has_sites(&self) -> bool {
+        self.sites.is_some() || self.fixed.is_some()
+    }
+
+    /// Whether a new row takes the nearest centre. Where radii are a cost, that may not be the ball that
+    /// holds it.
+    #[doc(hidden)]
+    pub fn assigns_by_center(&self) -> bool {
+        self.has_sites() && self.options.ball_cost.is_none()
+    }
+
     setters! {
         with_options: options = Options;
         with_label_column: label_column = &str;
@@ -216,6 +256,8 @@ impl Default for Settings {
             coords: Vec::new(),
             group: Vec::new(),
             weight: None,
+            sites: None,
+            fixed: None,
             levels: Vec::new(),
             describe: false,
             remember: 0,

@@ -90,6 +90,7 @@ impl Findings {
         let totals = &self.totals;
         self.with_remarks([
             (SKIPPED, skipped(totals, settings)),
+            ("unreachable", unreachable(totals)),
             ("too_wide", breach(totals.too_wide, "stayed wider than ⟦max_radius⟧")),
             ("too_heavy", breach(totals.too_heavy, "stayed larger than ⟦max_size⟧")),
             ("uneven", uneven(totals, method)),
@@ -135,10 +136,26 @@ impl Findings {
 fn skipped(totals: &Totals, settings: &Settings) -> Option<String> {
     let zero = if settings.options.metric == Metric::Cosine { " or a zero vector" } else { "" };
     let weight = if settings.weight.is_some() { ", or an invalid weight," } else { "" };
+    let sites = match settings.has_sites() {
+        true if settings.weight.is_some() => {
+            "; such a row is no site either, so give a site without demand the weight 0"
+        }
+        true => "; such a row is no site either",
+        false => "",
+    };
     (totals.skipped > 0).then(|| {
         let rows = count(totals.skipped, "row");
         format!(
-            "{rows} with a null, NaN, infinite or impossible coordinate{zero}{weight} got no label"
+            "{rows} with a null, NaN, infinite or impossible coordinate{zero}{weight} got no label{sites}"
+        )
+    })
+}
+
+fn unreachable(totals: &Totals) -> Option<String> {
+    (totals.unreachable > 0).then(|| {
+        format!(
+            "{} with no site within ⟦max_radius⟧ got the label -1; add sites there, or widen the radius",
+            count(totals.unreachable, "row")
         )
     })
 }

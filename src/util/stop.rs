@@ -43,6 +43,8 @@ pub(crate) enum Abort {
     Cancelled,
     /// The group does not fit the memory limit.
     OutOfMemory,
+    /// It has so many fixed sites, which are more than k.
+    TooManyFixed(usize),
 }
 
 impl Stop {
@@ -93,6 +95,9 @@ impl From<Abort> for Error {
         match abort {
             Abort::Cancelled => Cancelled.into(),
             Abort::OutOfMemory => Self::data("the points do not fit the memory limit"),
+            Abort::TooManyFixed(sites) => Self::usage(format!(
+                "{sites} sites are fixed, and k counts them; raise ⟦k⟧ to {sites} or more, or fix fewer"
+            )),
         }
     }
 }

@@ -10,8 +10,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{
-    Array, ArrayRef, Float64Array, Int32Array, RecordBatch, StructArray, UInt32Array,
-    new_null_array,
+    Array, ArrayRef, Int32Array, RecordBatch, StructArray, UInt32Array, new_null_array,
 };
 use arrow_schema::{DataType, Field};
 use arrow_select::take::take;
@@ -122,6 +121,17 @@ impl Call {
         Ok(call)
     }
 
+    /// The columns that follow the coordinates, each with a type that suits it.
+    fn row_columns(&self) -> impl Iterator<Item = (&str, DataType)> {
+        let settings = &self.job.settings;
+        let columns = [
+            (&settings.weight, DataType::Float64),
+            (&settings.sites, DataType::Boolean),
+            (&settings.fixed, DataType::Boolean),
+        ];
+        columns.into_iter().filter_map(|(name, kind)| Some((name.as_deref()?, kind)))
+    }
+
     /// The labels of one group of plain finite numbers, without the work of making tables.
     fn quick_labels(self: &Arc<Self>, columns: &[Column]) -> Option<ArrayRef> {
         let (options, dim) = (&self.job.settings.options, columns.len());
@@ -130,7 +140,7 @@ impl Call {
         let is_plain = !self.wants_stats
             && options.metric != Metric::Haversine
             && options.ball_cost.is_none()
-            && self.job.settings.weight.is_none();
+            && self.row_columns().next().is_none();
         let (Method::Cluster(k), true) = (self.job.method, is_plain) else { return None };
         let rows = columns.first()?.chunks[0].len();
         let mut points = vec![0.0; dim * rows];
@@ -169,8 +179,9 @@ impl Call {
             taken.push(name.clone());
         }
         settings.group = taken.split_off(coordinates.len());
-        // The weight comes after the coordinates.
-        settings.weight = settings.weight.and_then(|_| taken.pop());
+        for name in [&mut settings.fixed, &mut settings.sites, &mut settings.weight] {
+            *name = name.take().and_then(|_| taken.pop());
+        }
         settings.coords = taken;
         coordinates.append(&mut keys);
         let batches = batches(&broadcast(coordinates)?)?;
@@ -233,12 +244,12 @@ impl Call {
 
     /// The result's field, found by a run on no rows.
     fn field(&self) -> Result<Field> {
-        let empty = |name: &str| Column {
+        let empty = |(name, kind): (&str, DataType)| Column {
             name: name.into(),
-            chunks: vec![Arc::new(Float64Array::new_null(0))],
+            chunks: vec![new_null_array(&kind, 0)],
         };
-        let mut columns = vec![empty("x"), empty("y")];
-        columns.extend(self.job.settings.weight.as_deref().map(empty));
+        let coordinates = ["x", "y"].map(|name| (name, DataType::Float64));
+        let columns = coordinates.into_iter().chain(self.row_columns()).map(empty).collect();
         Ok(self.result(&self.run(columns, Vec::new())?.0)?.0)
     }
 }

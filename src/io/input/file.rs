@@ -161,6 +161,7 @@ impl DataFile {
                         coords: request.coords,
                         group: request.group,
                         weight: request.weight,
+                        booleans: request.booleans,
                         supplied,
                     },
                 );

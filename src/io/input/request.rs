@@ -10,6 +10,8 @@ pub(crate) struct Request<'a> {
     pub coords: &'a [String],
     pub group: &'a [String],
     pub weight: &'a [String],
+    /// The columns that are to be Boolean. The input may lack them.
+    pub booleans: &'a [String],
     pub csv: &'a CsvOptions,
     /// Whether the job reads the input only once, so that a pipe need not be copied to a file.
     pub one_pass: bool,
@@ -26,6 +28,11 @@ impl Request<'_> {
 
     /// Whether the job uses a column, and does not just carry it along.
     pub(super) fn uses(&self, column: &str) -> bool {
-        self.coords.iter().chain(self.group).chain(self.weight).any(|name| name == column)
+        self.coords
+            .iter()
+            .chain(self.group)
+            .chain(self.weight)
+            .chain(self.booleans)
+            .any(|name| name == column)
     }
 }

@@ -54,8 +54,8 @@ impl Leaf {
 }
 
 /// The model of one group. A point follows the split nodes from where its nearest anchor leads, or
-/// else from the first. If there are neither, it takes the smallest ball that holds it, or else the
-/// nearest.
+/// else from the first. If there are neither, it takes the nearest centre of zones at sites. Of other
+/// balls it takes the smallest that holds it, or else the nearest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct DecisionTree {
     pub splits: Vec<SplitNode>,
@@ -71,6 +71,8 @@ pub(crate) struct DecisionTree {
     /// those of scaled points. It is empty if they are not.
     pub factors: Box<[f64]>,
     pub history: History,
+    /// Whether a point takes the nearest centre, whatever the radii are.
+    pub is_by_center: bool,
     #[serde(skip)]
     index: Option<BallTree>,
     #[serde(skip)]
@@ -103,7 +105,8 @@ impl DecisionTree {
         if self.splits.is_empty() && self.anchors.is_empty() && !self.leaves.is_empty() {
             let index = self.index.insert(BallTree::new(metric));
             for (number, leaf) in (0..).zip(&self.leaves) {
-                index.push(number, leaf.radius, leaf.center.iter().copied());
+                let radius = if self.is_by_center { 0.0 } else { leaf.radius };
+                index.push(number, radius, leaf.center.iter().copied());
             }
             index.build();
         }
@@ -253,6 +256,7 @@ impl DecisionTree {
         let Descent { leaves, order, seconds, parts, on_sphere, scores } = scratch;
         leaves.clear();
         if self.index.is_some()
+            && !self.is_by_center
             && self.leaves.len() <= MOST_BALLS
             && points.len() >= SCREENED_POINTS
         {

@@ -8,6 +8,8 @@ use crate::solve::clustering::Clustering;
 /// The figures of the result for one k.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct CurvePoint {
+    /// Whether there is a cover at all. If not, the other fields mean nothing.
+    pub is_possible: bool,
     pub clusters: u32,
     pub cost: f64,
     pub is_optimal: bool,
@@ -20,6 +22,7 @@ pub(crate) struct CurvePoint {
 impl CurvePoint {
     /// That of a group without a valid row.
     pub const EMPTY: Self = Self {
+        is_possible: true,
         clusters: 0,
         cost: 0.0,
         is_optimal: true,
@@ -29,8 +32,12 @@ impl CurvePoint {
         objective: 0.0,
     };
 
+    /// That of a k below the number of fixed sites.
+    pub const IMPOSSIBLE: Self = Self { is_possible: false, is_optimal: false, ..Self::EMPTY };
+
     pub fn of(cover: &Clustering, description: Description) -> Self {
         Self {
+            is_possible: true,
             clusters: cover.clusters().len() as u32,
             cost: cover.cost(),
             is_optimal: cover.is_optimal(),

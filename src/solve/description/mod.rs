@@ -10,6 +10,7 @@ pub(crate) use self::curve_point::CurvePoint;
 pub(super) use self::squares::SumsOfSquares;
 use super::clustering::{Balls, Clustering};
 use super::embedding::frame_of;
+use super::roles::Sites;
 use crate::geometry::kernel::PARALLEL_SIZE;
 use crate::geometry::sphere::{EARTH_RADIUS, Frame};
 use crate::geometry::{Metric, Moments, PointBuf, Points, Weighting, squared_distances};
@@ -20,6 +21,7 @@ use crate::util::parallel;
 pub(crate) struct GivenRows<'a> {
     pub points: Points<'a>,
     pub weights: Option<&'a [f64]>,
+    pub sites: Option<Sites<'a>>,
     pub metric: Metric,
     /// What each coordinate is divided by. It is empty if they are not scaled.
     pub factors: &'a [f64],
@@ -90,7 +92,8 @@ impl Means {
 pub(crate) struct Describer {
     on_sphere: PointBuf,
     frame: Frame,
-    /// The rows of cluster after cluster, without those of weight 0, and where each cluster's end.
+    /// The rows of cluster after cluster, and where each cluster's end. Only a cluster without weight
+    /// has rows of weight 0.
     members: Vec<u32>,
     ends: Vec<u32>,
     weighting: Weighting,
@@ -142,7 +145,15 @@ impl Describer {
         self.sort_by_cluster(cover, rows.weights);
         let points = rows.in_space(&self.on_sphere);
         self.moments.clear();
-        for members in clusters(&self.members, &self.ends, &cover.balls) {
+        for (members, &weight) in
+            clusters(&self.members, &self.ends, &cover.balls).zip(&cover.balls.weights)
+        {
+            if weight == 0.0 {
+                // It is a fixed site, whose rows are all at one point.
+                let own = points.point(members[0] as usize);
+                self.moments.extend(own.map(|value| Moments { mean: value + 0.0, deviation: 0.0 }));
+                continue;
+            }
             self.weighting.gather(rows.weights, members);
             add_moments(points, members, &self.weighting, &mut self.values, &mut self.moments);
         }
@@ -185,7 +196,10 @@ impl Describer {
         for (row, &label) in cover.labels().iter().enumerate() {
             if let Some(end) = self.ends.get_mut(label as usize) {
                 self.members[*end as usize] = row as u32;
-                *end += u32::from(weights.is_none_or(|weights| weights[row] > 0.0));
+                let counts = |weights: &[f64]| {
+                    weights[row] > 0.0 || cover.balls.weights[label as usize] == 0.0
+                };
+                *end += u32::from(weights.is_none_or(counts));
             }
         }
     }

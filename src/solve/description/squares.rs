@@ -103,7 +103,7 @@ impl SumsOfSquares {
         let mut within = to_float(self.sums[clusters..].iter().step_by(clusters + 1).sum());
         for (cluster, weight) in self.weights.iter().enumerate() {
             for &sum in self.sums[cluster..].iter().step_by(clusters + 1) {
-                let mean = to_float(sum) / weight;
+                let mean = if *weight > 0.0 { to_float(sum) / weight } else { 0.0 };
                 self.means.push(mean);
                 within -= weight * mean * mean;
             }
@@ -123,9 +123,11 @@ impl SumsOfSquares {
         // Lengths are halved first, so that the step between two means is finite.
         let mut deviations = Vec::new();
         self.means.clear();
-        for cluster in moments.chunks_exact(dim) {
+        for (cluster, &weight) in moments.chunks_exact(dim).zip(&balls.weights) {
             for (axis, (own, first)) in cluster.iter().zip(moments).enumerate() {
-                self.means.push(rows.scaled(axis, 0.5 * own.mean - 0.5 * first.mean));
+                // A far site without weight must not set the scale.
+                let step = if weight > 0.0 { 0.5 * own.mean - 0.5 * first.mean } else { 0.0 };
+                self.means.push(rows.scaled(axis, step));
                 deviations.push(rows.scaled(axis, 0.5 * own.deviation));
             }
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::matching::heaviest_matching;
-use super::past::{Known, Past, Reaching};
+use super::past::{Known, Past, Reaching, labels_of_fixed};
 use crate::geometry::OUTLIER;
 use crate::solve::clustering::Clustering;
 use crate::solve::decision_tree::{DecisionTree, UNKNOWN};
@@ -56,7 +56,8 @@ impl Labels {
     }
 
     /// Renames the labels to those of an earlier model with the same columns, so that the most
-    /// weight keeps its label. Only rows within reach of an earlier ball count.
+    /// weight keeps its label. Only rows within reach of an earlier ball count. A fixed site first takes the
+    /// label of the ball that stood there.
     pub fn keep(
         &mut self,
         past: &Past,
@@ -69,7 +70,8 @@ impl Labels {
         let overlaps = past.overlaps(&balls, cover, rows, control)?;
         let work = SearchLimits::new(options, rows.points, Memory::default()).work;
         for number in 0..self.columns.len() {
-            let offers = self.offers(number, &balls, &overlaps);
+            let mut offers = self.offers(number, &balls, &overlaps);
+            reserve(&mut offers, &labels_of_fixed(&balls, cover, rows));
             let unused = &mut self.unused[number];
             *unused = past.model.unused[number];
             let mut fresh = || std::mem::replace(unused, *unused + 1);
@@ -114,5 +116,15 @@ impl Labels {
             }
         }
         offers
+    }
+}
+
+/// Offers each reserved label to its cluster alone, and that cluster no other.
+fn reserve(offers: &mut [BTreeMap<u32, i64>], clusters_by_label: &BTreeMap<u32, u32>) {
+    for own in &mut *offers {
+        own.retain(|label, _| !clusters_by_label.contains_key(label));
+    }
+    for (&label, &cluster) in clusters_by_label {
+        offers[cluster as usize] = BTreeMap::from([(label, NEAREST_WORTH)]);
     }
 }

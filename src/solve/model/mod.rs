@@ -27,15 +27,23 @@ const LEAST_DISTANCES: usize = 512;
 /// condensed nearest-neighbour rule. Each round is a pass over the points, and leaves fewer exceptions.
 const ANCHOR_ROUNDS: usize = 2;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ModelKind {
+    Plain,
+    /// The outliers of a tree stay outliers too.
+    ForAllRows,
+    /// A point takes the nearest centre of a cover.
+    ByCenter,
+}
+
 /// The decision tree for a cover of `points`, which is the leaves of `tree` if there is one. Each leaf has
 /// the number of its cluster as its one label.
 ///
-/// It gives each point of a cluster that cluster. With `is_for_all_rows`, the outliers of a tree stay
-/// outliers too.
+/// It gives each point of a cluster that cluster.
 pub(crate) fn build_model(
     cover: &Clustering,
     tree: Option<&Tree>,
-    is_for_all_rows: bool,
+    kind: ModelKind,
     points: Points,
     options: &Options,
     control: &Control,
@@ -45,7 +53,11 @@ pub(crate) fn build_model(
         Some(tree) => tree.decision_tree(metric).0,
         None => {
             let leaves = (0..).zip(cover.clusters()).map(|(label, ball)| Leaf::new(ball, label));
-            DecisionTree::new(Vec::new(), leaves.collect(), Vec::new(), metric)
+            let mut model = DecisionTree::default();
+            model.leaves = leaves.collect();
+            model.is_by_center = kind == ModelKind::ByCenter;
+            model.prepare(metric);
+            model
         }
     };
     let mut of_clusters = vec![0; cover.clusters().len()];
@@ -53,7 +65,7 @@ pub(crate) fn build_model(
     for (number, leaf) in (0..).zip(&model.leaves) {
         match of_clusters.get_mut(leaf.labels[0] as usize) {
             Some(place) => *place = number,
-            None => of_outliers = is_for_all_rows.then_some(number),
+            None => of_outliers = (kind == ModelKind::ForAllRows).then_some(number),
         }
     }
     let leaf_of =

@@ -10,6 +10,7 @@ use crate::solve::ball_tree::BallTree;
 use crate::solve::clustering::Clustering;
 use crate::solve::decision_tree::{DecisionTree, History, Leaf, PastBall, UNKNOWN};
 use crate::solve::description::GivenRows;
+use crate::solve::roles::Role;
 use crate::solve::scaling::divided;
 use crate::solve::weights::in_units;
 use crate::util::{Cancelled, Control, Ordered, without_limit};
@@ -37,6 +38,44 @@ pub(super) struct Known<'a> {
 
 /// The positions in [`Past::balls`] of those that reach a row, the nearest first.
 pub(super) type Reaching = SmallVec<[u32; 4]>;
+
+/// For each label whose ball stood exactly where a site is now fixed, the cluster of that site. Of several
+/// such balls the latest counts.
+pub(super) fn labels_of_fixed(
+    balls: &[Known],
+    cover: &Clustering,
+    rows: GivenRows,
+) -> BTreeMap<u32, u32> {
+    let Some(sites) = rows.sites else { return BTreeMap::new() };
+    let fixed_rows = Vec::from_iter(
+        (0..rows.points.len() as u32)
+            .filter(|&row| Role::of(sites.roles[row as usize]) == Role::Fixed),
+    );
+    let fixed = rows.points.gathered(&fixed_rows);
+    // Adding 0 turns -0 into 0.
+    let bits = |value: f64| (value + 0.0).to_bits();
+    let mut clusters_by_label = BTreeMap::new();
+    let mut has_label = vec![false; cover.clusters().len()];
+    let mut buffer = PointBuf::default();
+    for alike in balls.chunk_by(|a, b| a.factors == b.factors) {
+        let scaled = divided(fixed.view(), alike[0].factors, &mut buffer);
+        let entry = |(at, &row): (usize, &u32)| {
+            (scaled.point(at).map(bits).collect(), cover.labels()[row as usize])
+        };
+        let clusters_at: BTreeMap<Vec<u64>, u32> =
+            fixed_rows.iter().enumerate().map(entry).collect();
+        for Known { leaf, .. } in alike.iter().filter(|ball| ball.leaf.labels[0] < UNKNOWN) {
+            let center = Vec::from_iter(leaf.center.iter().copied().map(bits));
+            if let Some(&cluster) = clusters_at.get(&center)
+                && !clusters_by_label.contains_key(&leaf.labels[0])
+                && !std::mem::replace(&mut has_label[cluster as usize], true)
+            {
+                clusters_by_label.insert(leaf.labels[0], cluster);
+            }
+        }
+    }
+    clusters_by_label
+}
 
 impl<'a> Past<'a> {
     /// The model's clusters, and then the balls that are still remembered.

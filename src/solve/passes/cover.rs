@@ -167,8 +167,14 @@ impl Rounds<'_> {
         let mut buffer = PointBuf::default();
         let points = divided(working.view(), &self.space.factors, &mut buffer);
         let options = &Options { ball_cost: ball_cost.map(Amount::Absolute), ..*options };
-        let settings =
-            CoverSettings { k: Some(search.k), is_on_curve: false, options, memory, control };
+        let settings = CoverSettings {
+            k: Some(search.k),
+            sites: None,
+            is_on_curve: false,
+            options,
+            memory,
+            control,
+        };
         let mut cover = self.solver.cover(points, None, settings)?;
         cover.labels = Vec::new();
         Ok(cover)
@@ -250,12 +256,8 @@ impl Rounds<'_> {
             let (Load { size, lowest, .. }, Extent { radius, .. }) = (&loads[leaf], &extents[leaf]);
             leaves[leaf].labels[0] = label;
             let center = &leaves[leaf].center;
-            cover.balls.push(Cluster {
-                size: *size,
-                weight: weight(leaf),
-                radius: *radius,
-                center,
-            });
+            let ball = Cluster::unweighted(*size, *radius, center);
+            cover.balls.push(Cluster { weight: weight(leaf), ..ball });
             cover.outliers -= size;
             found.extend(lowest);
         }

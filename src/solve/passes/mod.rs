@@ -201,8 +201,13 @@ impl Fitted {
         wants_curve: bool,
     ) -> Result<Described, Failure> {
         let Space { metric, factors } = &self.space;
-        let known =
-            GivenRows { points: self.known.points.view(), weights: None, metric: *metric, factors };
+        let known = GivenRows {
+            points: self.known.points.view(),
+            weights: None,
+            sites: None,
+            metric: *metric,
+            factors,
+        };
         let cover = if is_tree { self.tree.leaves() } else { &self.cover };
         let smaller = self.smaller.iter().map(|one| (&one.cover, &one.model));
         let covers = Vec::from_iter([(cover, &self.model)].into_iter().chain(smaller));

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::shapes::{self, SHAPES, shape};
 use super::{Cloud, assert_valid, options};
 use crate::geometry::PointBuf;
+use crate::solve::ModelKind;
 use crate::solve::{Descent, build_model};
 use crate::util::Control;
 use crate::{Clustering, Input, Metric, Split, Tree, TreeRules};
@@ -173,9 +174,15 @@ fn the_decision_tree_leads_each_point_to_its_label() {
     cases(4, |split, metric, points, rng| {
         let tree = grow_in(metric, &points, rules(split).with_max_clusters(rng.usize(1..60)));
         let (cover, rows) = (tree.leaves(), PointBuf::from_rows(&points.concat(), points[0].len()));
-        let decision_tree =
-            build_model(cover, Some(&tree), false, rows.view(), &options(metric), Control::plain())
-                .unwrap();
+        let decision_tree = build_model(
+            cover,
+            Some(&tree),
+            ModelKind::Plain,
+            rows.view(),
+            &options(metric),
+            Control::plain(),
+        )
+        .unwrap();
         let mut scratch = Descent::default();
         let leaves =
             decision_tree.find_each(metric, rows.view(), &mut scratch, Control::plain()).unwrap();
@@ -204,7 +211,7 @@ fn the_decision_tree_leads_each_point_to_its_label() {
                 build_model(
                     tree.leaves(),
                     Some(&tree),
-                    false,
+                    ModelKind::Plain,
                     rows.view(),
                     &options(metric),
                     Control::plain()

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::shapes::{self, normal};
 use super::{Cloud, options, work_of};
 use crate::geometry::PointBuf;
+use crate::solve::ModelKind;
 use crate::solve::{
     DecisionTree, Descent, GivenRows, Labels, Memory, Past, Reach, TreeSettings, TreeSolver,
     build_model,
@@ -46,7 +47,15 @@ fn zones_and_their_model_in_many_dimensions_take_linear_work() {
             work_of(|| {
                 let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
                 let rows = columns(&points);
-                build_model(&cover, None, false, rows.view(), &options, Control::plain()).unwrap();
+                build_model(
+                    &cover,
+                    None,
+                    ModelKind::Plain,
+                    rows.view(),
+                    &options,
+                    Control::plain(),
+                )
+                .unwrap();
             })
         });
         assert!(many < 15.0 * few, "{few}, {many}, {options:?}");
@@ -90,9 +99,15 @@ fn a_deep_tree_is_descended_with_little_work_and_to_the_same_leaves() {
         let (rules, options) = (TreeRules::default().with_full(true), options(metric));
         let tree = crate::tree(&points.concat(), 2, &rules, &options).unwrap();
         let own = columns(points);
-        let decision_tree =
-            build_model(tree.leaves(), Some(&tree), false, own.view(), &options, Control::plain())
-                .unwrap();
+        let decision_tree = build_model(
+            tree.leaves(),
+            Some(&tree),
+            ModelKind::Plain,
+            own.view(),
+            &options,
+            Control::plain(),
+        )
+        .unwrap();
         // Decision tree that were never prepared have no skip list.
         let mut plain = DecisionTree::default();
         (plain.splits, plain.leaves) = (decision_tree.splits.clone(), decision_tree.leaves.clone());
@@ -112,7 +127,8 @@ fn rows_that_the_budget_cannot_follow_keep_their_zones() {
     let cover = Input::new(&points.concat(), 48).cluster(None, &options).unwrap();
     let rows = columns(&points);
     let decision_tree =
-        build_model(&cover, None, false, rows.view(), &options, Control::plain()).unwrap();
+        build_model(&cover, None, ModelKind::Plain, rows.view(), &options, Control::plain())
+            .unwrap();
     assert_eq!(leaves_of(&decision_tree, options.metric, &rows), cover.labels());
 }
 
@@ -125,7 +141,8 @@ fn models_and_assigning_can_be_cancelled() {
     let cancelled = &Control::new(&CANCELLED);
     for tree in [None, Some(&tree)] {
         let mut labels = Labels::new(cover, tree, &[]);
-        let of = |control| build_model(cover, tree, false, rows.view(), &options, control);
+        let of =
+            |control| build_model(cover, tree, ModelKind::Plain, rows.view(), &options, control);
         assert_eq!(of(cancelled).err(), Some(Cancelled));
         let mut model = of(Control::plain()).unwrap();
         labels.give_to(&mut model);
@@ -135,8 +152,13 @@ fn models_and_assigning_can_be_cancelled() {
             Err(Cancelled)
         );
         let past = Past { model: &model, reach: Reach::of(&options), remember: 0 };
-        let given =
-            GivenRows { points: rows.view(), weights: None, metric: options.metric, factors: &[] };
+        let given = GivenRows {
+            points: rows.view(),
+            weights: None,
+            sites: None,
+            metric: options.metric,
+            factors: &[],
+        };
         assert_eq!(labels.keep(&past, cover, given, &options, cancelled), Err(Cancelled));
     }
     let found = crate::assign_until(&[0.5], 1, &[0.0], &[1.0], options.metric, &CANCELLED);

@@ -159,12 +159,8 @@ impl<S> Worker<S> {
             if task.needs_balls || size == 1 || metric == Metric::Haversine && may_be_one_place() {
                 balls.push(self.solver.enclose(task.request(group))?);
             } else {
-                balls.push(Cluster {
-                    size,
-                    weight: group.total(),
-                    radius: UNMEASURED,
-                    center: &[],
-                });
+                let unmeasured = Cluster::unweighted(size, UNMEASURED, &[]);
+                balls.push(Cluster { weight: group.total(), ..unmeasured });
                 balls.centers.extend(group.points.point(0));
                 balls.dim = group.points.dim();
             }

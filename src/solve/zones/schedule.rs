@@ -36,12 +36,6 @@ const NET_SPACING: f64 = 1.0 / 48.0;
 /// A cell takes in other points only if there are at least this many. One alone is not worth the lost
 /// reach.
 const LEAST_CELL: usize = 2;
-/// However small the budget, a step that makes range queries gets this much work, plus the amounts
-/// below for each point and each coordinate. In few dimensions that is a few queries a point. Less
-/// would leave points without a fair ball.
-const FLOOR: u64 = 200_000_000;
-const FLOOR_A_POINT: u64 = 10_000;
-const FLOOR_A_COORDINATE: u64 = 1000;
 
 /// The work of a brief attempt: a tenth of a second, and a microsecond for each point. More would
 /// prove more tracks, and make those that stay unproven slower.
@@ -76,8 +70,8 @@ impl Share {
 /// Gives the leaves of a valley tree whose radii are within the limit.
 type Leaves<'a> = &'a dyn Fn() -> Result<Vec<Vec<u32>>, Abort>;
 
-/// Covers a group by zones. The result is in the user's coordinates.
-pub(crate) fn solve<B: Ball>(
+/// Covers a group by zones whose centres may lie anywhere.
+pub(super) fn solve<B: Ball>(
     task: ZoneTask,
     request: Request,
     encloser: &mut dyn Encloser,
@@ -95,8 +89,9 @@ pub(crate) fn solve<B: Ball>(
     );
     let distinct = Distinct::of(Group { points: embedding.points(), ..request.group });
     let group = distinct.group();
-    let (radius, reaches) = embedding.reaches(group.points, zoning.radius());
-    let goal = zoning.embedded_goal(&embedding, &distinct);
+    let searched_radius = embedding.searched_radius(zoning.radius());
+    let (radius, reaches) = embedding.reaches(group.points, searched_radius);
+    let goal = zoning.embedded_goal(&embedding, group.points.len());
     let memory = request.memory.for_candidates;
     let problem = ZoneProblem { group, radius, reaches: &reaches, goal, memory };
     let limits = request.limits().on(group.points);
@@ -113,7 +108,13 @@ pub(crate) fn solve<B: Ball>(
     let (zones, outcome) = search.finish(method)?;
     drop(space);
 
-    let outcome = zoning.user_outcome(outcome, &embedding, &distinct);
+    let outcome = match outcome {
+        _ if searched_radius < zoning.radius() => Outcome::Bounded(0.0),
+        Outcome::Bounded(bound) => {
+            Outcome::Bounded(zoning.user_bound(bound, &embedding, group.points.len()))
+        }
+        Outcome::Proven(_) => outcome,
+    };
     let mut labels = Vec::new();
     distinct.spread(&zones.labels, &mut labels);
     let zones = Zones { labels, ..zones };
@@ -383,8 +384,7 @@ impl<'a, B: Ball> ZoneSearch<'a, B> {
     }
 
     fn floor(&self) -> u64 {
-        let points = self.space.points;
-        FLOOR + FLOOR_A_POINT * points.len() as u64 + FLOOR_A_COORDINATE * points.size() as u64
+        candidates::least_work(self.space.points)
     }
 
     fn budget(&self, share: Share) -> Budget<'a> {

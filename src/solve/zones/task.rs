@@ -9,6 +9,7 @@ use crate::solve::group::{Distinct, members};
 use crate::solve::labelling::{Encloser, enclose_clusters};
 use crate::solve::outcome::Outcome;
 use crate::solve::request::Request;
+use crate::solve::roles::Sites;
 use crate::util::Abort;
 
 /// Returns each point's leaf in a valley tree, given the weights for the tree and the largest radius.
@@ -18,6 +19,7 @@ type ValleyLabels = fn(Request, &[f64], f64) -> Result<Vec<u32>, Abort>;
 pub(crate) struct ZoneTask<'a> {
     pub k: Option<usize>,
     pub max_radius: f64,
+    pub sites: Option<Sites<'a>>,
     /// The weights of the valley tree that the zones must match or beat. Those of the group may be
     /// capped, which would change that tree.
     pub tree_weights: &'a [f64],
@@ -29,8 +31,10 @@ pub(crate) struct ZoneTask<'a> {
 pub(super) struct Zoning<'a> {
     task: ZoneTask<'a>,
     request: Request<'a>,
-    goal: Goal,
+    pub goal: Goal,
     enclosing_radius: f64,
+    /// No centre is farther than this from a point.
+    diameter: f64,
 }
 
 impl<'a> Zoning<'a> {
@@ -40,8 +44,19 @@ impl<'a> Zoning<'a> {
         encloser: &mut dyn Encloser,
     ) -> Result<Self, Abort> {
         let enclosing_radius = encloser.enclose(request)?.radius;
+        let outliers = request.options.outlier_weight(request.group);
+        Ok(Self::with_figures(task, request, outliers, enclosing_radius, 2.0 * enclosing_radius))
+    }
+
+    /// `outliers` is the weight that may be left out.
+    pub fn with_figures(
+        task: ZoneTask<'a>,
+        request: Request<'a>,
+        outliers: f64,
+        enclosing_radius: f64,
+        diameter: f64,
+    ) -> Self {
         let options = request.options;
-        let outliers = options.outlier_weight(request.group);
         let goal = match (task.k, options.min_points, options.ball_cost) {
             (_, _, Some(cost)) => {
                 Goal::LeastCost { outliers, ball_cost: cost.of(enclosing_radius) }
@@ -51,7 +66,7 @@ impl<'a> Zoning<'a> {
                 Goal::MostWeight { k: k.unwrap_or(usize::MAX), a_ball: least.unwrap_or(0.0) }
             }
         };
-        Ok(Self { task, request, goal, enclosing_radius })
+        Self { task, request, goal, enclosing_radius, diameter }
     }
 
     /// The optimal zones if they need no search: one ball holds all points, and its radius costs nothing.
@@ -67,45 +82,31 @@ impl<'a> Zoning<'a> {
 
     /// The limit on the radius, lowered to where it makes no difference.
     pub fn radius(&self) -> f64 {
-        self.task.max_radius.min(2.0 * self.enclosing_radius + f64::MIN_POSITIVE)
+        self.task.max_radius.min(self.diameter + f64::MIN_POSITIVE)
     }
 
     /// Any cost of a ball above all radii together gives the same optimum. A higher one would only
     /// round the radii away.
-    fn capped(&self, ball_cost: f64, distinct: &Distinct) -> f64 {
-        ball_cost.min(self.radius() * 2.0 * distinct.group().points.len() as f64)
+    fn capped(&self, ball_cost: f64, points: usize) -> f64 {
+        ball_cost.min(self.radius() * 2.0 * points as f64)
     }
 
-    /// The goal in the solver's units.
-    pub fn embedded_goal(&self, embedding: &Embedding, distinct: &Distinct) -> Goal {
+    /// The goal in the solver's units, for so many distinct points.
+    pub fn embedded_goal(&self, embedding: &Embedding, points: usize) -> Goal {
         let Goal::LeastCost { outliers, ball_cost } = self.goal else { return self.goal };
-        Goal::LeastCost {
-            outliers,
-            ball_cost: embedding.to_solver(self.capped(ball_cost, distinct)),
-        }
+        Goal::LeastCost { outliers, ball_cost: embedding.to_solver(self.capped(ball_cost, points)) }
     }
 
-    /// The outcome of a search for [`Self::embedded_goal`], in the user's units.
-    pub fn user_outcome(
-        &self,
-        outcome: Outcome,
-        embedding: &Embedding,
-        distinct: &Distinct,
-    ) -> Outcome {
+    /// A lower bound for [`Self::embedded_goal`], in the user's units.
+    pub fn user_bound(&self, bound: f64, embedding: &Embedding, points: usize) -> f64 {
         /// The number of balls is lowered by this fraction before it is rounded up.
         const ROUNDING: f64 = 1e-9;
-        if embedding.searched_radius(self.radius()) < self.radius() {
-            return Outcome::Bounded(0.0);
-        }
-        let (Outcome::Bounded(bound), Goal::LeastCost { ball_cost, .. }) = (outcome, self.goal)
-        else {
-            return outcome;
-        };
+        let Goal::LeastCost { ball_cost, .. } = self.goal else { return bound };
         // The bound implies a least number of balls, each of which also pays the rest of its cost.
         let bound = embedding.to_user(bound);
-        let paid = self.capped(ball_cost, distinct);
+        let paid = self.capped(ball_cost, points);
         let balls = (bound / (paid + self.radius()) * (1.0 - ROUNDING)).ceil();
-        Outcome::Bounded(bound + balls * (ball_cost - paid))
+        bound + balls * (ball_cost - paid)
     }
 
     /// The distinct points of each leaf of a valley tree within the limit.
@@ -133,7 +134,17 @@ impl<'a> Zoning<'a> {
         encloser: &mut dyn Encloser,
     ) -> Result<Clustering, Abort> {
         let mut cover = enclose_clusters(zones.labels, zones.count, self.request, encloser)?;
-        let objective = self.goal.value(cover.balls.radii.iter().copied(), cover.outlier_weight);
+        self.judge(&mut cover, outcome);
+        Ok(cover)
+    }
+
+    pub fn objective(&self, cover: &Clustering) -> f64 {
+        self.goal.value(cover.balls.radii.iter().copied(), cover.outlier_weight)
+    }
+
+    /// Sets the objective and the bound of measured zones.
+    pub fn judge(&self, cover: &mut Clustering, outcome: Outcome) {
+        let objective = self.objective(cover);
         cover.enclosing_radius = self.enclosing_radius;
         cover.objective = Some(objective);
         match outcome {
@@ -145,6 +156,5 @@ impl<'a> Zoning<'a> {
                 cover.lower_bound = bound.max(self.goal.least_value()).min(objective)
             }
         }
-        Ok(cover)
     }
 }

@@ -8,7 +8,8 @@ use crate::geometry::PointBuf;
 /// Consecutive rows, with one key for each run of rows that share it.
 #[derive(Debug, Default)]
 pub(crate) struct Chunk {
-    /// Where there are weights, they are the last coordinate. An invalid row has a coordinate that is not finite.
+    /// Weights and roles, where there are such, follow the coordinates. An invalid row has a number that is
+    /// not finite.
     pub(crate) points: PointBuf,
     pub(crate) keys: Keys,
     /// Where each run ends.

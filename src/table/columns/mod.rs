@@ -10,4 +10,5 @@ pub(crate) mod keys;
 mod lists;
 
 pub(crate) mod positions;
+pub(super) mod roles;
 pub(super) mod weights;

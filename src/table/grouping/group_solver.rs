@@ -4,8 +4,8 @@ use super::Context;
 use super::group_result::{Group, GroupResult};
 use crate::geometry::Points;
 use crate::solve::{
-    CoverSettings, CurvePoint, Describer, GivenRows, Memory, Scaling, Solver, TreeSettings,
-    TreeSolver, build_model,
+    CoverSettings, CurvePoint, Describer, GivenRows, Memory, ModelKind, Scaling, Solver,
+    TreeSettings, TreeSolver, build_model,
 };
 use crate::table::Method;
 use crate::table::results::Table;
@@ -27,12 +27,19 @@ pub(super) struct GroupSolver {
 }
 
 fn cover_settings<'a>(
-    Group { context, control, .. }: Group<'a>,
+    Group { context, given, control, .. }: Group<'a>,
     memory: Memory,
 ) -> CoverSettings<'a> {
     let options = &context.plan.settings.options;
     let is_on_curve = context.wants(Table::Curve);
-    CoverSettings { k: context.plan.method.k(), is_on_curve, options, memory, control }
+    CoverSettings {
+        k: context.plan.method.k(),
+        sites: given.sites,
+        is_on_curve,
+        options,
+        memory,
+        control,
+    }
 }
 
 impl GroupSolver {
@@ -51,7 +58,8 @@ impl GroupSolver {
         let (points, weights) = context.plan.points_and_weights(rows);
         let scaling = &Scaling::new(points, weights, &settings.options);
         let metric = settings.options.metric;
-        let given = GivenRows { points, weights, metric, factors: scaling.factors() };
+        let sites = context.plan.sites(rows);
+        let given = GivenRows { points, weights, sites, metric, factors: scaling.factors() };
         let earlier = context.earlier_group(earlier);
         let past = context.past(earlier.as_deref());
         let group = Group { context, given, scaling, past, control };
@@ -134,11 +142,15 @@ impl GroupSolver {
         let (cover, tree) = (self.result.clusters(context), self.result.tree(context));
         let mut model = None;
         if context.wants(Table::Model) {
-            // Under a sample, Spark labels the rows of every group by the model.
-            let is_for_all_rows = context.plan.method.sample().is_some();
-            let options = &context.plan.settings.options;
+            let settings = &context.plan.settings;
+            let kind = match context.plan.method.sample() {
+                // Under a sample, Spark labels the rows of every group by the model.
+                Some(_) => ModelKind::ForAllRows,
+                None if settings.assigns_by_center() => ModelKind::ByCenter,
+                None => ModelKind::Plain,
+            };
             let points = scaling.points();
-            model = Some(build_model(cover, tree, is_for_all_rows, points, options, control)?);
+            model = Some(build_model(cover, tree, kind, points, &settings.options, control)?);
         }
         let labels = self.result.labels(group, model.as_mut(), outcome)?;
         if model.is_some() {

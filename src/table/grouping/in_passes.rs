@@ -42,7 +42,7 @@ impl Context<'_> {
     }
 
     pub(super) fn is_plain_cover(&self) -> bool {
-        self.plan.method.is_plain_cover(&self.plan.settings.options)
+        self.plan.method.is_plain_cover(&self.plan.settings)
     }
 
     /// The room beside so many rows that are in memory.
@@ -157,6 +157,7 @@ impl Context<'_> {
         let given = GivenRows {
             points: known.points.view(),
             weights: Some(&known.weights),
+            sites: None,
             metric: options.metric,
             factors: scaling.factors(),
         };

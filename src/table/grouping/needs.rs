@@ -80,7 +80,7 @@ impl Needs {
                 a_node += rules.sample.map_or(0, |_| 4 * point + 600);
                 [5 * point + 50 + to_sample + if is_larger { point + 16 + on_sphere } else { 0 }; 3]
             }
-            Method::Cluster(k) if method.is_plain_cover(options) => {
+            Method::Cluster(k) if method.is_plain_cover(&plan.settings) => {
                 candidates = Candidates::OfWorkingSet(if k > 3 { 12 * k } else { 0 });
                 let probe = if is_reserved { point + 16 } else { 2 * point + 16 };
                 let long = if k > 2 { 6 * point + 60 } else { 5 * point / 2 + 90 };

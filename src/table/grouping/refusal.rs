@@ -46,6 +46,10 @@ impl Context<'_> {
     ) -> Error {
         match failure {
             Failure::Aborted(Abort::OutOfMemory) => self.too_large(key, rows, known),
+            Failure::Aborted(abort @ Abort::TooManyFixed(_)) => {
+                let group = self.plan.describe(key);
+                Error::from(abort).reworded(|text| format!("in the group {group}, {text}"))
+            }
             other => other.into(),
         }
     }

@@ -82,7 +82,14 @@ impl Model {
     pub(crate) fn settings_for(&self, options: &AssignOptions) -> Settings {
         let saved = self.settings().clone();
         let label_column = options.label_column.clone().unwrap_or(saved.label_column);
-        Settings { weight: None, on_invalid: OnInvalid::Skip, label_column, ..saved }
+        Settings {
+            weight: None,
+            sites: None,
+            fixed: None,
+            on_invalid: OnInvalid::Skip,
+            label_column,
+            ..saved
+        }
     }
 }
 
@@ -104,7 +111,7 @@ impl<'a> Assigner<'a> {
         options: &AssignOptions,
         cancel: &'a AtomicBool,
     ) -> Result<Self> {
-        let limit = DistanceLimit::new(options, &model.0.method, &model.settings().options)?;
+        let limit = DistanceLimit::new(options, &model.0.method, model.settings())?;
         let settings = model.settings_for(options);
         let (inputs, names) = (Inputs::new(schema, &settings)?, settings.label_columns());
         check_free(schema, &options.distance_column, "⟦distance_column⟧")?;

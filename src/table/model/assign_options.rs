@@ -2,8 +2,8 @@
 
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
-use crate::solve::{Options, Reach, setters};
-use crate::table::Method;
+use crate::solve::{Reach, setters};
+use crate::table::{Method, Settings};
 
 /// How rows are assigned.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,7 +78,7 @@ impl DistanceLimit {
     ///
     /// # Errors
     /// If the greatest distance is negative.
-    pub fn new(options: &AssignOptions, method: &Method, of_job: &Options) -> Result<Self> {
+    pub fn new(options: &AssignOptions, method: &Method, of_job: &Settings) -> Result<Self> {
         let max_distance = options.max_distance.unwrap_or(f64::INFINITY);
         if max_distance.is_nan() || max_distance < 0.0 {
             return Err(Error::usage(format!(
@@ -92,7 +92,7 @@ impl DistanceLimit {
         } else {
             Verdict::Labelled
         };
-        Ok(Self { max_distance, reach: Reach::of(of_job), beyond_reach })
+        Ok(Self { max_distance, reach: Reach::of(&of_job.options), beyond_reach })
     }
 
     /// The verdict on a row that lies so far outside a ball of this radius.

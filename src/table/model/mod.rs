@@ -174,9 +174,10 @@ impl Model {
             Ok(())
         })?;
         let mut groups = reader.finish()?;
-        groups
-            .par_iter_mut()
-            .for_each(|decision_tree| decision_tree.prepare(settings.options.metric));
+        groups.par_iter_mut().for_each(|decision_tree| {
+            decision_tree.is_by_center = settings.assigns_by_center();
+            decision_tree.prepare(settings.options.metric);
+        });
         let dim = groups.iter().find_map(DecisionTree::dim);
         let axes = serde_json::from_value(metadata::json(schema.metadata(), COORDINATES_KEY)).ok();
         Ok(Self(Arc::new(Saved { schema, settings, method, axes, keys, groups, dim })))

@@ -78,6 +78,9 @@ impl<'a> ColumnList<'a> {
             self.position("mean", &|(group, at)| &group.details().means.means[at * dim..][..dim]);
             self.float("spread", &|(group, at)| Some(group.details().means.spreads[at]));
         }
+        if self.plan.settings.fixed.is_some() {
+            self.add::<BooleanArray, _>("fixed", &|row| Some(ball(row).is_fixed));
+        }
     }
 
     pub fn add_nodes(&mut self) {
@@ -102,16 +105,19 @@ impl<'a> ColumnList<'a> {
             curve.get(at).or(curve.last()).copied().unwrap_or(CurvePoint::EMPTY)
         };
         self.int("k", &|(_, at)| Some(at as u32 + 1));
-        self.int("n_clusters", &|row| Some(point(row).clusters));
-        self.cost("cost", &|row| point(row).cost);
+        let if_possible = |row: Row| Some(point(row)).filter(|point| point.is_possible);
+        // As in the statistics, costs are null for a group without a valid row.
+        let costs = |row: Row| if_possible(row).filter(|_| row.0.points > 0);
+        self.int("n_clusters", &|row| Some(if_possible(row)?.clusters));
+        self.float("cost", &|row| Some(costs(row)?.cost));
         self.add::<BooleanArray, _>("optimal", &|row| Some(point(row).is_optimal));
         self.float("covered_share", &|row| point(row).covered_share);
         self.float("explained", &|row| point(row).explained);
         if !self.plan.method.is_tree() {
-            self.cost("lower_bound", &|row| point(row).lower_bound);
+            self.float("lower_bound", &|row| Some(costs(row)?.lower_bound));
         }
         if self.has_objective() {
-            self.cost("objective", &|row| point(row).objective);
+            self.float("objective", &|row| Some(costs(row)?.objective));
         }
     }
 

@@ -17,6 +17,8 @@ pub(in crate::table) struct Outcome<'a> {
     pub points: u64,
     pub skipped: u64,
     pub outliers: u64,
+    /// Those of them that no site reaches.
+    pub unreachable: u64,
     pub weight: f64,
     pub outlier_weight: f64,
     pub clusters: u32,
@@ -114,6 +116,7 @@ impl<'a> Outcome<'a> {
     /// Takes the figures of a cover, or of a tree's leaves.
     pub fn take_figures(&mut self, cover: &Clustering) {
         self.outliers = cover.outliers() as u64;
+        self.unreachable = cover.unreachable as u64;
         self.outlier_weight = cover.outlier_weight();
         self.weight = cover.total_weight;
         self.clusters = cover.clusters().len() as u32;
@@ -172,6 +175,6 @@ impl<'a> Outcome<'a> {
 
     pub fn gain(&self) -> f64 {
         let gain = 1.0 - self.cost / self.enclosing_radius;
-        if gain.is_nan() { 0.0 } else { gain }
+        if gain.is_nan() || self.enclosing_radius == 0.0 { 0.0 } else { gain }
     }
 }

@@ -130,7 +130,7 @@ impl<'a> TableBuilder<'a> {
                 require_second_version(&mut builder.schema);
             }
         }
-        builder.with_new_items(plan.method.is_linked())
+        builder.with_new_items(plan.method.is_linked() || plan.settings.assigns_by_center())
     }
 
     /// The same, for a model that may have items of the second format version. Other tables stay as they are.

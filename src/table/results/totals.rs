@@ -39,6 +39,8 @@ pub(crate) struct Totals {
     pub points: u64,
     pub skipped: u64,
     pub outliers: u64,
+    /// Those of them that no site reaches.
+    pub unreachable: u64,
     pub clusters: u64,
     pub cost: f64,
     /// Groups whose result is not proven optimal.
@@ -81,6 +83,7 @@ impl Totals {
         self.points += outcome.points;
         self.skipped += outcome.skipped;
         self.outliers += outcome.outliers;
+        self.unreachable += outcome.unreachable;
         self.clusters += u64::from(outcome.clusters);
         self.cost += outcome.cost;
         match outcome.settled_by {
@@ -116,6 +119,7 @@ impl Totals {
         self.points += other.points;
         self.skipped += other.skipped;
         self.outliers += other.outliers;
+        self.unreachable += other.unreachable;
         self.clusters += other.clusters;
         self.cost += other.cost;
         self.unproven += other.unproven;

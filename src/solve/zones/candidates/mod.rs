@@ -16,7 +16,7 @@ use hashbrown::HashMap;
 
 pub(crate) use self::net::Net;
 pub(crate) use self::space::Space;
-use crate::geometry::{Ball, PointBuf};
+use crate::geometry::{Ball, PointBuf, Points};
 use crate::solve::set_cover::{ENTRY_WORK, SparseRows};
 use crate::util::{Budget, Stop, hash};
 
@@ -37,6 +37,17 @@ const LEAST_ENTRIES_A_POINT: usize = 2;
 const ENTRY_BYTES: usize = 32;
 /// The overhead of a set, in entries.
 const ENTRIES_A_SET: usize = 6;
+/// However small the budget, a step that makes range queries gets this much work, plus the amounts
+/// below for each point and each coordinate. In few dimensions that is a few queries a point. Less
+/// would leave points without a fair ball.
+const FLOOR: u64 = 200_000_000;
+const FLOOR_A_POINT: u64 = 10_000;
+const FLOOR_A_COORDINATE: u64 = 1000;
+
+/// The least work of a step that makes range queries.
+pub(crate) fn least_work(points: Points) -> u64 {
+    FLOOR + FLOOR_A_POINT * points.len() as u64 + FLOOR_A_COORDINATE * points.size() as u64
+}
 
 /// The limits on the candidates.
 #[derive(Clone, Copy)]
@@ -59,7 +70,7 @@ impl<'a> Demand<'a> {
     }
 
     /// The planned total size of the sets of a group.
-    fn planned_entries(&self, points: usize) -> usize {
+    pub fn planned_entries(&self, points: usize) -> usize {
         let affordable = self.memory / (2 * ENTRY_BYTES) + LEAST_ENTRIES_A_POINT * points;
         affordable.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
     }

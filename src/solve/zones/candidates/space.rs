@@ -4,7 +4,7 @@
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
-use crate::geometry::{Ball, KdTree, Nearest, Points};
+use crate::geometry::{Ball, KdTree, Metric, Nearest, Points};
 use crate::solve::work;
 use crate::util::{Budget, Stop};
 
@@ -76,6 +76,28 @@ impl<'a, B: Ball> Space<'a, B> {
             nearest.offer(chord, near as u32)
         });
         nearest.found().iter().map(|&(_, near)| near).collect()
+    }
+
+    /// The `most` nearest points to a position, nearest first, each with its distance.
+    pub fn several_nearest_to(
+        &self,
+        position: &[f64],
+        most: usize,
+    ) -> impl Iterator<Item = (usize, f64)> {
+        let mut nearest = Nearest::new(most);
+        self.tree.nearest(position, &mut nearest);
+        let length = |raw: f64| B::arc(if B::IS_ROUND { raw.sqrt() } else { raw });
+        nearest.into_found().into_iter().map(move |(raw, point)| (point as usize, length(raw)))
+    }
+
+    pub fn nearest_to(&self, position: &[f64]) -> Option<(usize, f64)> {
+        self.several_nearest_to(position, 1).next()
+    }
+
+    /// The straight distance of a point from a position.
+    pub fn chord_to(&self, point: usize, position: &[f64]) -> f64 {
+        let metric = if B::IS_ROUND { Metric::Euclidean } else { Metric::Chebyshev };
+        metric.distance(self.points, point, position)
     }
 
     /// Whether two points lie within a straight distance of each other.

@@ -1,6 +1,8 @@
-//! CSV and TSV as people save them. Coordinates are parsed, and everything else stays text.
+//! CSV and TSV as people save them. Coordinates, weights and the marks of sites are parsed, and everything
+//! else stays text.
 
 mod blocks;
+mod boolean;
 pub(in crate::io) mod number;
 mod plain_rows;
 mod read;
@@ -41,6 +43,8 @@ pub(in crate::io::input) struct Dialect {
     first_line: usize,
     /// Each column's name, and whether it holds numbers.
     columns: Vec<(String, bool)>,
+    /// The positions of those that hold Booleans.
+    booleans: Vec<usize>,
     mark: Option<Mark>,
     /// Whether it has a header and nothing else.
     pub is_empty: bool,
@@ -57,10 +61,15 @@ fn not_utf8(line: usize) -> Error {
 
 impl Dialect {
     pub fn schema(&self) -> SchemaRef {
-        let field = |(name, numeric): &(String, bool)| {
-            Field::new(name, if *numeric { DataType::Float64 } else { DataType::Utf8 }, true)
+        let field = |(position, (name, numeric)): (usize, &(String, bool))| {
+            let kind = match numeric {
+                true => DataType::Float64,
+                false if self.booleans.contains(&position) => DataType::Boolean,
+                false => DataType::Utf8,
+            };
+            Field::new(name, kind, true)
         };
-        Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))
+        Arc::new(Schema::new(self.columns.iter().enumerate().map(field).collect::<Vec<_>>()))
     }
 }
 
@@ -83,7 +92,13 @@ mod tests {
         crate::mutation::check(&seeds, |bytes| {
             let sniffed = Dialect::sniff(
                 Box::new(Cursor::new(bytes.to_vec())),
-                Wanted { coords: &coords, group: &group, weight: &[], supplied: &[] },
+                Wanted {
+                    coords: &coords,
+                    group: &group,
+                    weight: &[],
+                    booleans: &[],
+                    supplied: &[],
+                },
                 &csv,
                 "in.csv".as_ref(),
             );

@@ -70,6 +70,7 @@ mod tests {
             header_end: 0,
             first_line: 1,
             columns: vec![("g".into(), false), ("x".into(), true)],
+            booleans: Vec::new(),
             mark: None,
             is_empty: false,
             name: String::new(),

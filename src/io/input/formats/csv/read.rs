@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use arrow_array::builder::{Float64Builder, StringBuilder};
+use arrow_array::builder::{BooleanBuilder, Float64Builder, StringBuilder};
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::SchemaRef;
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -15,7 +15,7 @@ use super::number::{self, AMBIGUOUS, Evidence, Mark};
 use super::plain_rows::Value;
 use super::records::{BadQuote, Record, is_blank};
 use super::totals::Sums;
-use super::{Dialect, not_utf8};
+use super::{Dialect, boolean, not_utf8};
 use crate::error::{Error, Result, shortened};
 use crate::io::input::formats::ByteStream;
 use crate::io::{Batches, failure};
@@ -109,11 +109,12 @@ impl Reader {
 enum Column {
     Numbers(Float64Builder),
     Texts(StringBuilder),
+    Booleans(BooleanBuilder),
 }
 
 impl Column {
     #[inline(always)]
-    fn push(&mut self, value: Option<Value>) {
+    fn push(&mut self, value: Option<Value>) -> Result<(), &'static str> {
         match (self, value) {
             (Self::Numbers(numbers), Some(Value::Number(number))) => numbers.append_value(number),
             (Self::Numbers(numbers), _) => numbers.append_null(),
@@ -121,7 +122,12 @@ impl Column {
                 texts.append_value(text)
             }
             (Self::Texts(texts), _) => texts.append_null(),
+            (Self::Booleans(booleans), Some(Value::Text(text))) => {
+                booleans.append_option(boolean::parse(text)?)
+            }
+            (Self::Booleans(booleans), _) => booleans.append_null(),
         }
+        Ok(())
     }
 }
 
@@ -284,18 +290,29 @@ impl Dialect {
         let lines = block.line_ends.min(block.bytes.len() / self.columns.len().max(1)) + 1;
         let column = |&position: &usize| match self.columns[position].1 {
             true => Column::Numbers(Float64Builder::with_capacity(lines)),
+            false if self.booleans.contains(&position) => {
+                Column::Booleans(BooleanBuilder::with_capacity(lines))
+            }
             false => Column::Texts(StringBuilder::with_capacity(lines, 0)),
         };
         let (mut columns, mut rows): (Vec<Column>, _) = (chosen.iter().map(column).collect(), 0);
         let (text, mut start, mut record) = (self.text(block)?, 0, Record::new());
         let mut values = vec![Value::Text(""); self.columns.len()];
         let mut tries = if self.may_have_plain_rows(mark) { PLAIN_TRIES } else { 0 };
+        // A column that is not Boolean is a wrong call, as in the typed formats.
+        let not_boolean = |start, position, value: &str, reason| {
+            Error::usage(self.bad_value(block, start, position, value, reason))
+        };
         while start < text.len() {
             if tries > 0
                 && let Some(end) = self.plain_row(text, start, &mut values)
             {
                 for (column, &position) in columns.iter_mut().zip(chosen) {
-                    column.push(Some(values[position]));
+                    let value = values[position];
+                    let text = if let Value::Text(text) = value { text } else { "" };
+                    column
+                        .push(Some(value))
+                        .map_err(|reason| not_boolean(start, position, text, reason))?;
                 }
                 (start, rows, tries) = (end, rows + 1, PLAIN_TRIES);
                 continue;
@@ -304,10 +321,11 @@ impl Dialect {
             for (column, &position) in columns.iter_mut().zip(chosen) {
                 let Some(field) = record.get(position) else { break };
                 let bad = |reason| self.bad_value(block, start, position, field, reason);
-                column.push(match self.columns[position].1 {
+                let value = match self.columns[position].1 {
                     true => number::parse(field, mark).map_err(bad)?.map(Value::Number),
                     false => Some(Value::Text(field)),
-                });
+                };
+                column.push(value).map_err(|reason| not_boolean(start, position, field, reason))?;
             }
             (start, rows) = (end, rows + usize::from(!record.is_empty()));
             tries = tries.saturating_sub(1);
@@ -316,6 +334,7 @@ impl Dialect {
             match column {
                 Column::Numbers(mut numbers) => Arc::new(numbers.finish()),
                 Column::Texts(mut texts) => Arc::new(texts.finish()),
+                Column::Booleans(mut booleans) => Arc::new(booleans.finish()),
             }
         };
         let (columns, options) =

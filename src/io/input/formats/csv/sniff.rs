@@ -14,6 +14,7 @@ use super::{CsvOptions, Dialect, not_utf8, number};
 use crate::error::{Error, Result};
 use crate::io::input::formats::{ByteStream, head};
 use crate::io::place;
+use crate::table::ALL_SITES;
 use crate::table::columns::geometry::is_geometry_text;
 
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -70,6 +71,7 @@ fn find(record: &[Cow<str>], name: &str) -> Option<usize> {
 pub(in crate::io::input) struct Wanted<'a> {
     pub coords: &'a [String],
     pub weight: &'a [String],
+    pub booleans: &'a [String],
     pub group: &'a [String],
     /// Those that come from the path, and so need not be in the file.
     pub supplied: &'a [&'a str],
@@ -162,7 +164,11 @@ fn columns(header: &[Cow<str>], wanted: Wanted) -> Vec<(String, bool)> {
     let mut columns: Vec<(String, bool)> = header[..width].iter().enumerate().map(name).collect();
     let exact: hashbrown::HashMap<String, usize> =
         columns.iter().map(|column| column.0.clone()).zip(0..).collect();
-    for (index, name) in wanted.coords.iter().chain(wanted.weight).chain(wanted.group).enumerate() {
+    // A column that is only like `all` must not take the place of all rows.
+    let booleans = wanted.booleans.iter().filter(|&name| name != ALL_SITES);
+    for (index, name) in
+        wanted.coords.iter().chain(wanted.weight).chain(wanted.group).chain(booleans).enumerate()
+    {
         let position = exact.get(name).copied().or_else(|| find(header, name));
         if let Some(column) = position.and_then(|position| columns.get_mut(position)) {
             *column = (name.clone(), column.1 || index < wanted.coords.len() + wanted.weight.len());
@@ -249,7 +255,9 @@ impl Dialect {
             columns[position].1 = values.peek().is_none()
                 || values.any(|value| value.contains(|letter: char| letter.is_ascii_digit()));
         }
+        let is_boolean = |&at: &usize| !columns[at].1 && wanted.booleans.contains(&columns[at].0);
         let dialect = Self {
+            booleans: (0..columns.len()).filter(is_boolean).collect(),
             encoding: (encoding != UTF_8).then_some(encoding),
             syntax,
             quotes_given: options.quotes.is_some(),
