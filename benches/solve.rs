@@ -2,7 +2,7 @@
 //!
 //! The file has little-endian doubles: the dimension, the number of groups, the rows of each, and
 //! then the points. The settings are JSON, with `k` for a cover, which may be null, and else those of a
-//! tree. With `weighted` the last coordinate is a weight.
+//! tree. With `weighted` the last coordinate is a weight, and with `sites` so many first rows are sites.
 
 use std::error::Error;
 use std::time::Instant;
@@ -39,6 +39,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     if is_tree {
         (options.max_radius, options.min_points) = (None, None);
     }
+    let sites = settings["sites"].as_u64();
     let off = settings["without"].as_str();
     let solve = |rows: &&[f64]| {
         let (mut points, mut weights) = (Vec::new(), Vec::new());
@@ -50,6 +51,9 @@ fn main() -> Result<(), Box<dyn Error>> {
             }
             input = Input::new(&points, dim - 1).with_weights(&weights);
         }
+        let marks = sites
+            .map(|count| Vec::from_iter((0..(rows.len() / dim) as u64).map(|row| row < count)));
+        input = marks.as_deref().map_or(input, |marks| input.with_sites(marks));
         if let Some(method) = &off {
             input = input.without_method(method)?;
         }

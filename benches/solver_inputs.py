@@ -82,6 +82,14 @@ def zones() -> Iterator[Input]:
         yield Input(f"{name}, radius {radius}", groups, {"k": None, "max_radius": radius})
 
 
+def sites() -> Iterator[Input]:
+    uniform = np.random.default_rng(0).random((100_000, 2))
+    forms: dict[str, dict[str, object]] = {"the fewest": {}, "5% left out": {"outliers": "5%"}}
+    for name, form in forms.items():
+        settings = {"k": None, "max_radius": 0.05, "sites": 5000} | form
+        yield Input(f"100,000 uniform points at sites, {name}", [uniform], settings)
+
+
 def trees() -> Iterator[Input]:
     for split in "valley", "weighted":
         rules: dict[str, object] = {"split": split, "max_clusters": 64}

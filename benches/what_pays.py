@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from solver_alone import ROOT, Solved, solve
-from solver_inputs import Input, few_balls, many_balls, trees, zones
+from solver_inputs import Input, few_balls, many_balls, sites, trees, zones
 
 # Without a method, a run may take this many times as long, and two seconds more.
 MOST_SLOWDOWN = 8
@@ -71,6 +71,10 @@ METHODS: dict[Family, dict[str, str]] = {
         "brief attempt": "zones/schedule.rs:BRIEF,is_brief,is_dense_and_near",
         "aggregation": "zones/aggregation.rs",
         "valley leaves": "zones/schedule.rs:choose_leaves zones/task.rs:valley_leaves",
+    },
+    sites: {
+        "swaps": "set_cover/swaps/mod.rs set_cover/swaps/selection.rs set_cover/swaps/annealing.rs "
+        "set_cover/swaps/weighting.rs",
     },
     trees: {
         "shell": "tree/exact/shell.rs tree/exact/mod.rs:split_shell,solve_shell",

@@ -125,9 +125,9 @@ def statistics(job, engine):
 
 def estimator(job):
     """For a job of one group, without levels."""
-    settings = {
-        name: one for name, one in job.settings.items() if name not in ("describe", "curve")
-    }
+    others = ("describe", "curve", "sites", "fixed")
+    settings = {name: one for name, one in job.settings.items() if name not in others}
+    marks = {name: job.marks.get(job[name], "all") for name in ("sites", "fixed") if job[name]}
     if job.command == "tree":
         settings.setdefault("split", "exact")
         model = minsumradius.TreeClustering(settings.pop("max_clusters", None), **settings)
@@ -135,7 +135,7 @@ def estimator(job):
         model = minsumradius.MinSumRadius(settings.pop("k", None), **settings)
 
     def call():
-        model.fit(job.points, sample_weight=job.weights)
+        model.fit(job.points, sample_weight=job.weights, **marks)
         tables = {
             "labeled": {"cluster": model.labels_},
             "clusters": {"radius": model.cluster_radii_, "center": model.cluster_centers_.tolist()},

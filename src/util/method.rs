@@ -61,6 +61,7 @@ methods! {
         Subgradient: "subgradient ascent",
         NeighbourhoodSearch: "large neighbourhood search",
         Pdhg: "PDHG",
+        Swaps: "swaps",
         EpsilonNet: "epsilon-net",
         RowWeighting: "row-weighting local search",
         EvenSubset: "even subset",

@@ -5,7 +5,7 @@ from math import fsum, inf, isclose
 
 import numpy as np
 
-from . import optimum
+from . import optimum, sites
 from .geometry import EARTH_RADIUS, EXACT, distances, rounding
 from .jobs import FEW_ROWS, HUGE_BUDGETS
 
@@ -47,13 +47,21 @@ def form_of(job, group):
 
 def check_limits(job, group, form):
     assert len(group.clusters) <= form.k
-    assert group.weight_of(-1) <= form.spare_weight * (1 + EXACT)
-    assert group.clusters or form.pays_for_weight or not group.weights.any()
+    is_reachable = ~sites.unreachable(job, group)[1]
+    assert fsum(group.weights[is_reachable & (group.labels == -1)]) <= form.spare_weight * (
+        1 + EXACT
+    )
+    assert group.clusters or form.pays_for_weight or not group.weights[is_reachable].any()
     left_out = group.points[group.labels == -1]
     for label, cluster in enumerate(group.clusters):
         noise = rounding(job.metric, group.shapers_of(label))
+        if job.has_sites:
+            noise = max(
+                noise, np.max(sites.noise_of(job, group), where=group.labels == label, initial=0)
+            )
         assert cluster["radius"] <= form.largest_radius * (1 + EXACT) + noise
-        assert group.weight_of(label) >= (job["min_points"] or 0) * (1 - EXACT)
+        least = 0 if cluster.get("fixed") else job["min_points"] or 0
+        assert group.weight_of(label) >= least * (1 - EXACT)
         inside = cluster["radius"] * (1 - EXACT) - noise
         assert (distances(job.metric, left_out, cluster["center"]) >= inside).all(), (
             "a row inside a ball is never left out"
@@ -75,17 +83,24 @@ def check_bound(job, group, form):
 
 def check_optimum(job, group, form, value):
     """Brute force, once with the limits a hair wider and once a hair narrower."""
-    points, places = np.unique(group.points[group.weights > 0], axis=0, return_inverse=True)
+    counts = (group.weights > 0) | job.has_sites
+    points, places = np.unique(group.points[counts], axis=0, return_inverse=True)
     if not 0 < len(points) <= optimum.MOST_POINTS:
         return
-    weights = [fsum(group.weights[group.weights > 0][places == at]) for at in range(len(points))]
+    weights = [fsum(group.weights[counts][places == at]) for at in range(len(points))]
     noise = sum(rounding(job.metric, group.shapers_of(at)) for at in range(len(group.clusters)))
+    if job.has_sites:
+        noise += len(points) * sites.noise_of(job, group).max()
     is_exact = all(weight.is_integer() for weight in weights) and sum(weights) < 1e15
     limits = [
         (form.largest_radius * (1 + EXACT) + noise, form.spare_weight * (1 + EXACT)),
         (form.largest_radius, form.spare_weight * (1 if is_exact else 1 - EXACT)),
     ]
-    least, most = optimum.least_objectives(form, job.metric, points, weights, limits)
+    least, most = (
+        sites.least_objectives(job, group, form, limits)
+        if job.has_sites
+        else optimum.least_objectives(form, job.metric, points, weights, limits)
+    )
     slack = EXACT * most + (noise if form.counts_radii else 0)
     assert value >= least - slack, "no cover beats the optimum"
     assert group.stats["lower_bound"] <= most + slack, "the bound is true"
@@ -96,6 +111,8 @@ def check(job, group):
         return
     form = form_of(job, group)
     check_limits(job, group, form)
+    if job.has_sites:
+        sites.check(job, group)
     value = check_bound(job, group, form)
     enclosing = group.stats["enclosing_radius"]
     if job.metric == "haversine" and enclosing > 0.78 * EARTH_RADIUS:

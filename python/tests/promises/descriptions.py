@@ -46,6 +46,10 @@ def check_shares(job, group):
 def check_means(job, group):
     for label, cluster in enumerate(group.clusters):
         rows = (group.labels == label) & (group.weights > 0)
+        if not rows.any():
+            assert cluster["fixed"] and cluster["spread"] == 0
+            assert np.allclose(cluster["mean"] / group.factors, cluster["center"], 1e-15, 0)
+            continue
         points, weights = group.points[rows], group.weights[rows]
         if job.metric == "haversine":
             mean = moments(on_sphere(points), weights)[0]
@@ -127,6 +131,8 @@ def check_curve(job, group):
     names += [name for name in ("lower_bound", "objective") if name in group.stats]
     assert list(group.curve[-1]) == names
     assert all(group.stats.get(name, one) == one for name, one in group.curve[-1].items())
+    fixed = sum(cluster.get("fixed", 0) for cluster in group.clusters)
+    assert all((row["n_clusters"] is None) == (row["k"] < fixed) for row in group.curve)
     if is_tree:
         proofs = [row["optimal"] for row in group.curve]
         assert proofs == sorted(proofs, reverse=True)

@@ -1,6 +1,6 @@
 """Seeded jobs: valid combinations of all options, on awkward groups."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ HUGE_BUDGETS = [10**15, 2**64 - 1]
 METRES_A_DEGREE = 111_195
 # Up to this many rows a group, any search ends soon, so that the budget may be any.
 FEW_ROWS = 14
+SHARE_WITH_SITES = 0.4
 LEAF_LIMITS = ["max_radius", "max_size", "min_leaf", "full"]
 
 
@@ -27,6 +28,8 @@ class Job:
     keys: np.ndarray
     points: np.ndarray
     weights: np.ndarray | None
+    marks: dict = field(default_factory=dict)
+    """The Boolean columns that `sites` and `fixed` name. None stands for null."""
 
     def __getitem__(self, name):
         return self.settings.get(name)
@@ -43,6 +46,18 @@ class Job:
     def is_plain_cover(self):
         return self.command == "cluster" and not self["max_radius"] and not self["outliers"]
 
+    @property
+    def has_sites(self):
+        return bool(self["sites"] or self["fixed"])
+
+    @property
+    def assigns_by_center(self):
+        return self.has_sites and self["ball_cost"] is None
+
+    def marked(self, name):
+        """The rows that `sites` or `fixed` marks."""
+        return self.marks.get(self[name], np.full(len(self.keys), self[name] == "all")).astype(bool)
+
     def is_sampled(self, stats):
         return stats["n_points"] + stats["n_skipped"] > (self["sample"] or np.inf)
 
@@ -53,7 +68,9 @@ class Job:
 
     def with_rows(self, rows):
         weights = None if self.weights is None else self.weights[rows]
-        return replace(self, keys=self.keys[rows], points=self.points[rows], weights=weights)
+        marks = {name: column[rows] for name, column in self.marks.items()}
+        rest = {"keys": self.keys[rows], "points": self.points[rows]}
+        return replace(self, **rest, weights=weights, marks=marks)
 
     def options(self):
         columns = {"coords": ",".join(self.coords), "group": "g"}
@@ -102,6 +119,23 @@ def with_sample(rng, settings):
     others = {name: one for name, one in settings.items() if name not in LEAF_LIMITS}
     leaves = {"max_clusters": pick(rng, [2, 7, 30])} if others != settings else {}
     return leaves | others | {"sample": pick(rng, [1, 5, 5, 30, 30, 300])}
+
+
+def with_sites(rng, job):
+    """The job with `sites`, `fixed` or both. No group has more fixed rows than k."""
+    settings = pick(rng, [{"sites": "all"}, {"sites": "site"}, {"sites": "site"}, {}])
+    if not settings or rng.random() < 0.4:
+        settings |= {"fixed": "exists"}
+    is_site = rng.random(len(job.keys)) < pick(rng, [0.03, 0.2, 0.6])
+    exists = np.zeros(len(job.keys), bool)
+    for key in np.unique(job.keys):
+        count = min(pick(rng, [0, 1, 2, 3]), job["k"] or 3)
+        exists[rng.choice(np.flatnonzero(job.keys == key), count)] = True
+    is_null = rng.random(len(job.keys)) < 0.1
+    columns = {"site": is_site, "exists": exists}
+    marks = {name: np.where(is_null, None, columns[name]) for name in columns}
+    marks = {name: column for name, column in marks.items() if name in settings.values()}
+    return replace(job, settings=job.settings | settings, marks=marks)
 
 
 def draw_handling(rng, source, is_map):
@@ -174,4 +208,6 @@ def draw(seed, values=None):
         settings |= {"scale": "standard"} | in_deviations(settings, unit)
     if command == "tree" and (values or rng.random() < 0.3):
         settings = with_sample(rng, settings)
-    return Job(command, settings, handling, assigning, source, keys, points, weights)
+    job = Job(command, settings, handling, assigning, source, keys, points, weights)
+    is_zones = command == "cluster" and "max_radius" in settings
+    return with_sites(rng, job) if is_zones and rng.random() < SHARE_WITH_SITES else job

@@ -4,7 +4,7 @@ from math import fsum, isclose
 
 import numpy as np
 
-from . import trees
+from . import sites, trees
 
 OTHER_RULES = ["max_depth", "max_clusters", "min_size", "min_leaf", "min_gain"]
 # Whether these are due depends on more than the outputs show.
@@ -52,6 +52,12 @@ def due_warnings(job, groups):
     return {event for event, is_due in due.items() if is_due}
 
 
+def check_unreachable(job, warning, groups):
+    bounds = [sites.unreachable(job, group) for group in groups]
+    least, most = (sum(own[side].sum() for own in bounds) for side in (0, 1))
+    assert least <= (int(warning["message"].split()[0].replace(",", "")) if warning else 0) <= most
+
+
 def check_causes(job, message):
     named = {rule for rule in OTHER_RULES if f"--{rule.replace('_', '-')}" in message}
     assert all(job[rule] is not None for rule in named), message
@@ -80,6 +86,7 @@ def check(job, run, groups):
         return
     warnings = run.events("warn")
     assert len(warnings) == sum(line["level"].lower() == "warn" for line in run.log), "each once"
+    check_unreachable(job, warnings.pop("unreachable", None), groups)
     assert warnings.keys() - UNCHECKED == due_warnings(job, groups)
     for event in warnings.keys() & {"too_wide", "too_heavy"}:
         check_causes(job, warnings[event]["message"])

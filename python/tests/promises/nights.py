@@ -28,6 +28,15 @@ def items(run, key, *kinds):
     return [item for item in model if item["g"] == key and item["kind"] in kinds]
 
 
+def check_fixed_labels(job, earlier, group):
+    """A fixed site has the label that it had the night before."""
+    clusters = earlier.table("clusters").to_pylist() if job["fixed"] else []
+    before = [one for one in clusters if one["g"] == group.stats["g"] and one["fixed"]]
+    for ball in before:
+        is_there = group.is_fixed & (group.given == ball["center"]).all(axis=1)
+        assert (group.labels[is_there] == ball["cluster"]).all()
+
+
 def next_night(job, earlier, name):
     """Runs a job that follows another, and checks it as any job and for its leaves' labels."""
     kept = earlier.folder / "model.parquet"
@@ -45,6 +54,7 @@ def next_night(job, earlier, name):
         known = {item["labels"][0] for item in items(earlier, key, "ball", "past")}
         for unused, *_ in (item["labels"] for item in items(earlier, key, "group")):
             assert all(label in known or label >= unused for label in set(group.labels) - {-1})
+        check_fixed_labels(job, earlier, group)
         stored = {item["labels"][0] for item in items(done, key, "ball", "past")}
         assert stored >= known - {-1}, "an absent cluster is remembered"
         assert all(item["first"] <= REMEMBER for item in items(done, key, "past"))

@@ -59,7 +59,8 @@ def rows_beyond_reach(job, groups, assigned, outside):
 
 
 def check_assign_by_balls(job, first, groups):
-    """By a clusters table, a row's distance is that from the nearest ball."""
+    """By a clusters table, a row's distance is that from the nearest ball, or from the ball of the
+    nearest site."""
     done = msr(first.folder, "assign", job.source, assign_options(job, clusters="clusters.parquet"))
     if job["scale"]:
         assert done.status == 1 and "--model" in done.log[-1]["message"]
@@ -69,12 +70,17 @@ def check_assign_by_balls(job, first, groups):
     for group in groups:
         if group.clusters and group.stats["enclosing_radius"] < 1e300:
             found = outside[(job.keys == int(group.stats["g"])) & tables.valid_rows(job)]
-            gaps = [
-                distances(job.metric, group.points, ball["center"]) - ball["radius"]
-                for ball in group.clusters
-            ]
-            noise = 1e-8 if job.metric == "haversine" else 1e-13 * group.stats["enclosing_radius"]
-            assert np.allclose(found, np.min(gaps, axis=0).clip(0), rtol=EXACT, atol=noise)
+            away = np.array(
+                [distances(job.metric, group.points, one["center"]) for one in group.clusters]
+            )
+            gaps = (away - [[ball["radius"]] for ball in group.clusters]).clip(0)
+            extent = (
+                away[np.isfinite(away)].max() if job.has_sites else group.stats["enclosing_radius"]
+            )
+            noise = 1e-8 if job.metric == "haversine" else 1e-13 * extent
+            ranks = away if job.assigns_by_center else gaps
+            may_win = ranks <= ranks.min(axis=0) * (1 + EXACT) + noise
+            assert (may_win & np.isclose(found, gaps, rtol=EXACT, atol=noise)).any(axis=0).all()
 
 
 def check_order(job, first, groups):
@@ -156,6 +162,10 @@ def check_curve(job, first, groups):
     """A proven row of a cover's curve has what a job of that k gives, and any bound is true."""
     last = job["k"] or 2
     for k in {1, last // 2, last - 1} - {0}:
+        if k < max(sum(one.get("fixed", 0) for one in group.clusters) for group in groups):
+            done = run(job, first.folder / f"k{k}", k=k)
+            assert done.status == 2 and "the group g = " in done.log[-1]["message"]
+            continue
         stats = rerun(job, first, f"k{k}", k=k, describe=True, curve=None).table("stats")
         for group, wanted in zip(groups, stats.to_pylist(), strict=True):
             row = {name: one for name, one in group.curve[k - 1].items() if name != "k"}
@@ -172,9 +182,11 @@ def checks_for(job):
     counts = [job[name] for name in ("outliers", "min_size", "min_leaf")]
     has_fraction = any(isinstance(count, float) for count in counts)
     if job.weights is not None and set(job.weights) <= {0, 1, 2, 3, 4} and not has_fraction:
-        checks += [check_copies] if job.weights.any() and not job["sample"] else []
+        # A site of weight 0 has no copy.
+        loses_sites = not job.weights[job.marked("sites") | job.marked("fixed")].all()
+        checks += [check_copies] if job.weights.any() and not (job["sample"] or loses_sites) else []
     if job.command == "cluster" and job["max_radius"]:
-        checks.append(check_valley_tree)
+        checks += [] if job.has_sites else [check_valley_tree]
     elif job.command == "cluster" and (job["k"] or 0) > 1:
         checks.append(check_fewer_balls)
     if job["describe"] or job["curve"]:

@@ -33,6 +33,7 @@ class Run:
 
 def input_table(job):
     columns = {"g": job.keys} | dict(zip(job.coords, job.points.T, strict=True))
+    columns |= {name: pa.array(column, pa.bool_()) for name, column in job.marks.items()}
     return pa.table(columns if job.weights is None else columns | {"w": job.weights})
 
 

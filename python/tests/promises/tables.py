@@ -28,6 +28,8 @@ class Group:
     factors: np.ndarray
     points: np.ndarray
     weights: np.ndarray
+    is_site: np.ndarray
+    is_fixed: np.ndarray
     labels: np.ndarray
     levels: dict[int, np.ndarray]
     stats: dict
@@ -39,8 +41,9 @@ class Group:
         return fsum(self.weights[self.labels == label])
 
     def shapers_of(self, label):
-        """The points of a cluster, but for those of weight 0."""
-        return self.points[(self.labels == label) & (self.weights > 0)]
+        """The points of a cluster that have weight; or all, for a fixed site without any."""
+        is_own = self.labels == label
+        return self.points[is_own & (self.weights > 0) if self.weights[is_own].any() else is_own]
 
 
 def points_as_solved(job):
@@ -86,7 +89,10 @@ def read_groups(job, run):
     assert output.column_names == [*given.column_names, name, *levels.values()]
     if job.source != "in.csv":
         for column in given.column_names:
-            assert np.array_equal(output[column], given[column], equal_nan=True)
+            if column in job.marks:
+                assert output[column] == given[column]
+            else:
+                assert np.array_equal(output[column], given[column], equal_nan=True)
     for column in name, *levels.values():
         assert np.array_equal(labels(output, column) != -2, is_valid), "just valid rows have labels"
     stats, clusters = run.table("stats").to_pylist(), run.table("clusters").to_pylist()
@@ -105,6 +111,8 @@ def read_groups(job, run):
             factors,
             (points / factors).clip(-LARGEST, LARGEST),
             weights[rows],
+            (job.marked("sites") | job.marked("fixed"))[rows],
+            job.marked("fixed")[rows],
             labels(output, name)[rows],
             {level: labels(output, column)[rows] for level, column in levels.items()},
             row,
@@ -134,7 +142,7 @@ def check_ball(job, points, ball, must_be_smallest):
     noise = 1e-8 if metric == "haversine" else 0
     if job["scale"]:
         # The centre is rounded once more on its way to the user's units.
-        noise = rounding(metric, points)
+        noise = rounding(metric, np.r_[points, [ball["center"]]] if job.has_sites else points)
     # The radius of a node on a line has room for the bend of that line.
     assert farthest <= ball["radius"] * (1 + 1e-13) + noise, "every row lies within its ball"
     assert ball["radius"] <= farthest * (1 + EXACT) + noise, "some row lies on the rim"
@@ -148,7 +156,7 @@ def check_clusters(job, group):
         assert cluster["n_points"] == len(members)
         check_ball(job, members, cluster, must_be_smallest=False)
         if label < TRIED_BALLS and (job["max_radius"] or job.command == "tree"):
-            check_ball(job, group.shapers_of(label), cluster, must_be_smallest=True)
+            check_ball(job, group.shapers_of(label), cluster, must_be_smallest=not job.has_sites)
         if job.weights is not None:
             assert isclose(cluster["weight"], group.weight_of(label), rel_tol=TRUE_SUM)
 
@@ -194,7 +202,8 @@ def check_files(job, run, groups):
     for file, table in {"output": "labeled", "stats": "stats", "model": "model"}.items():
         metadata = run.table(file).schema.metadata
         assert metadata[b"minsumradius.table"].decode() == table
-        version = b"2" if table == "model" and (job["split"] == "linked" or job["scale"]) else b"1"
+        is_new = job["split"] == "linked" or job["scale"] or job.assigns_by_center
+        version = b"2" if table == "model" and is_new else b"1"
         assert metadata[b"minsumradius.format_version"] == version
         assert json.loads(metadata[b"minsumradius.settings"])["metric"] == job.metric
     if "plot" in job.handling:

@@ -31,7 +31,9 @@ pub(super) fn draw(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64)
     // plane. So those balls would mislead.
     let has_balls = !plan.method.is_linked() && plan.dim() <= 2;
     let metric = plan.settings.options.metric;
-    let panel = |(title, group): &(String, _)| Panel::new(group, metric, has_balls).draw(title);
+    let has_sites = plan.settings.sites.is_some();
+    let panel =
+        |(title, group): &(String, _)| Panel::new(group, metric, has_balls, has_sites).draw(title);
     let panels: Vec<DrawnPanel> = plotted.iter().map(panel).collect();
 
     let left = panels.iter().map(|panel| panel.left).fold(LEFT, usize::max);
@@ -85,6 +87,12 @@ fn notes(plan: &Plan, plotted: &[(String, PlottedGroup)], groups: u64) -> Vec<St
     };
     if options.metric == Metric::Haversine {
         notes.push("Degrees, at true scale in the middle of each panel.".into());
+    }
+    if plan.settings.sites.is_some() {
+        notes.push("A hollow square is a chosen site.".into());
+    }
+    if plan.settings.fixed.is_some() {
+        notes.push("A black square is a fixed site.".into());
     }
     if options.metric == Metric::Cosine {
         notes.push("Each row is scaled to length 1.".into());

@@ -44,6 +44,8 @@ pub(super) struct Panel<'a> {
     metric: Metric,
     /// Whether the clusters are round enough for their balls to be drawn.
     has_balls: bool,
+    /// Whether every centre is a site, and not only the fixed ones.
+    has_sites: bool,
     /// Longitudes are drawn within 180 degrees of this one, so that the antimeridian cuts no group.
     meridian: f64,
     middle: [f64; 2],
@@ -56,11 +58,12 @@ fn plane(center: &[f64]) -> [f64; 2] {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(group: &'a PlottedGroup, metric: Metric, has_balls: bool) -> Self {
+    pub fn new(group: &'a PlottedGroup, metric: Metric, has_balls: bool, has_sites: bool) -> Self {
         let mut panel = Self {
             group,
             metric,
             has_balls,
+            has_sites,
             meridian: group
                 .balls
                 .centers
@@ -209,6 +212,7 @@ impl<'a> Panel<'a> {
                 numbers.add(group.labels[cluster], dots);
             }
         }
+        svg += &self.sites();
         svg += &format!(
             "</g>\n<g class=\"labels\" text-anchor=\"middle\" font-weight=\"bold\" font-size=\"{}\" fill=\"#111\" \
              stroke=\"#fff\" stroke-width=\"3\" stroke-linejoin=\"round\" paint-order=\"stroke\">{}</g>\n",
@@ -216,6 +220,22 @@ impl<'a> Panel<'a> {
             numbers.svg
         );
         (svg, numbers.is_incomplete || group.balls.len() > MAX_LABELS)
+    }
+
+    /// A square at each centre that is a site, filled if it is a fixed one.
+    fn sites(&self) -> String {
+        let balls = &self.group.balls;
+        let side = if balls.len() > FEW_BALLS { 2.0 } else { 5.0 };
+        let square = |ball: Cluster| {
+            let [x, y] = self.disc(ball).0.map(|middle| middle - side / 2.0);
+            let (class, fill) = if ball.is_fixed { ("fixed", "#111") } else { ("site", "#fff") };
+            format!(
+                "<rect class=\"{class}\" x=\"{x:.1}\" y=\"{y:.1}\" width=\"{side}\" height=\"{side}\" \
+                 fill=\"{fill}\" stroke=\"#111\"/>\n"
+            )
+        };
+        let all = (0..balls.len()).map(|label| balls.get(label));
+        all.filter(|ball| self.has_sites || ball.is_fixed).take(MAX_BALLS).map(square).collect()
     }
 
     fn disc(&self, ball: Cluster) -> Disc {

@@ -54,6 +54,8 @@ pub(crate) struct Instance {
     pub terms: Terms,
     /// The bytes for the sets and the search among them.
     pub memory: usize,
+    /// Whether the caller can improve a solution by moving its balls to where no set is.
+    pub has_free_balls: bool,
 }
 
 /// Chosen sets, their objective value, and a lower bound on the optimum.
@@ -89,6 +91,11 @@ impl Instance {
         (0..self.sets.len() as u32).collect()
     }
 
+    /// Whether all sets cost the same.
+    pub fn is_even(&self) -> bool {
+        self.costs.iter().all(|&cost| cost == self.costs[0])
+    }
+
     /// The points of each of some sets.
     pub fn members_of(&self, sets: &[u32]) -> Vec<Vec<u32>> {
         sets.iter().map(|&set| self.sets.get(set as usize).to_vec()).collect()
@@ -118,6 +125,23 @@ impl Instance {
         }
         sets.iter().map(|&set| self.costs[set as usize]).sum::<f64>()
             + self.terms.penalty * left_out
+    }
+
+    /// About what a set must bring to be among these: their mean cost, or, if the limit on the sets binds,
+    /// the least penalty that one of them alone saves.
+    pub fn usual_price(&self, sets: &[u32]) -> f64 {
+        let costs = sets.iter().map(|&set| self.costs[set as usize]);
+        let mean_cost = costs.sum::<f64>() / sets.len().max(1) as f64;
+        if sets.len() < self.terms.most_sets {
+            return mean_cost;
+        }
+        let counts = self.counts(sets);
+        let own_weight = |&set: &u32| {
+            let own = self.sets.items(set).filter(|&point| counts[point] == 1);
+            own.map(|point| self.weights[point]).sum::<f64>()
+        };
+        let least = sets.iter().map(own_weight).reduce(f64::min).unwrap_or(0.0);
+        mean_cost.max(self.terms.penalty * least)
     }
 
     /// Makes some sets the incumbent `best`, if they are better.

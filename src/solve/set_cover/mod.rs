@@ -9,13 +9,15 @@ pub(crate) mod greedy;
 mod instance;
 mod lagrangian;
 mod neighbourhood_search;
-pub(crate) mod pdhg;
+mod pdhg;
 mod presolve;
 pub(crate) mod schedule;
 pub(crate) mod simplex;
 mod sparse_rows;
+mod swaps;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use instance::{Instance, Terms};
+pub(crate) use pdhg::Pdhg;
 pub(crate) use sparse_rows::{ENTRY_WORK, SparseRows};

@@ -69,7 +69,7 @@ pub(crate) fn presolve(whole: &Instance, budget: &mut Budget) -> Presolved {
     let mut numbers = vec![ABSENT; whole.points()];
     let mut rest: Option<Subproblem> = None;
     // Sets of different costs hardly ever dominate each other, so they are not tested.
-    let is_even = whole.costs.iter().all(|&cost| cost == whole.costs[0]);
+    let is_even = whole.is_even();
     let mut idle_rounds = 0;
     for round in 0.. {
         let instance = rest.as_ref().map_or(whole, |rest| &rest.instance);

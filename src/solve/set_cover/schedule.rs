@@ -4,7 +4,8 @@
 //!    ones, which the **greedy** solution settles.
 //! 2. **Branch and price** goes first on a component of up to a few hundred points.
 //! 3. **PDHG** bounds a unit-cost component that is too large for branch and price. If its sets are
-//!    large, that is the end, as the caller's local search does better than step 4.
+//!    large, that is the end, as the caller's local search does better than step 4. Where balls cannot
+//!    move, as at sites, PDHG serves every goal. Its rounded solution is then improved by **swaps**.
 //! 4. **Subgradient ascent** gives a bound and a solution, which **large neighbourhood search**
 //!    improves. Branch and price then searches the sets that reduced-cost fixing leaves.
 //!
@@ -14,9 +15,10 @@
 use super::branch_and_price::{self, MOST_POINTS};
 use super::instance::{Instance, Solution, Terms};
 use super::lagrangian::SubgradientAscent;
+use super::pdhg::Pdhg;
 use super::presolve::presolve;
 use super::sparse_rows::ENTRY_WORK;
-use super::{greedy, neighbourhood_search, pdhg};
+use super::{greedy, neighbourhood_search, swaps};
 use crate::util::{Budget, Ending, Method};
 
 /// Up to this many points, branch and price goes first. On larger components it mostly runs out of
@@ -28,6 +30,9 @@ const MOST_SETS_FOR_PDHG: usize = 4000;
 /// From this many points for each chosen set, step 4 is skipped after PDHG. With smaller sets,
 /// neighbourhood search finds better solutions than the caller's local search alone.
 const LARGE_SET: usize = 12;
+/// After swaps, step 4 can only add a proof. It is tried up to this many points, beyond which it hardly ever
+/// leaves few enough for branch and price.
+const MOST_POINTS_AFTER_SWAPS: usize = 10_000;
 /// The most work for one neighbourhood, a few milliseconds. More would solve harder ones, and visit
 /// fewer.
 const NEIGHBOURHOOD_WORK: u64 = 40_000_000;
@@ -36,6 +41,7 @@ const NEIGHBOURHOOD_WORK: u64 = 40_000_000;
 const PRESOLVE_PARTS: u64 = 3;
 const FIRST_SEARCH_PARTS: u64 = 16;
 const PDHG_PARTS: u64 = 3;
+const SWAP_PARTS: u64 = 2;
 const SUBGRADIENT_PARTS: u64 = 3;
 const NEIGHBOURHOOD_PARTS: u64 = 2;
 const TIE_SEARCH_PARTS: u64 = 16;
@@ -43,6 +49,19 @@ const TIE_SEARCH_PARTS: u64 = 16;
 /// The best solution that the budget allows.
 pub(crate) fn solve(instance: &Instance, budget: &mut Budget) -> Solution {
     solve_components(instance, budget, solve_component)
+}
+
+/// A lower bound, for which it spends nothing on the solutions of large components.
+pub(crate) fn bound(instance: &Instance, budget: &mut Budget) -> f64 {
+    let of_component = |component: &Instance, budget: &mut Budget| {
+        if component.points() <= MOST_POINTS {
+            return solve_component(component, budget);
+        }
+        let mut best = solve_greedily(component, budget);
+        relax(component, &mut best, u64::MAX, budget);
+        best
+    };
+    solve_components(instance, budget, of_component).bound
 }
 
 /// As [`solve`], and it breaks ties as zones promise: towards fewer sets, and then more coverage.
@@ -173,10 +192,22 @@ fn solve_component(component: &Instance, budget: &mut Budget) -> Solution {
         && terms.must_cover_all()
         && points > MOST_POINTS
         && best.sets.len() <= MOST_SETS_FOR_PDHG;
-    if suits_pdhg && budget.is_on(Method::Pdhg) {
+    let mut has_swapped = false;
+    if !component.has_free_balls && points > SMALL_COMPONENT {
+        let likely = relax(component, &mut best, budget.left() / PDHG_PARTS, budget);
+        has_swapped = component.is_even() && budget.is_on(Method::Swaps);
+        if has_swapped {
+            budget.run(Method::Swaps, budget.left() / SWAP_PARTS, |budget| {
+                swaps::improve(component, &likely, &mut best, budget)
+            });
+        }
+        if component.is_proven(&best) || has_swapped && points > MOST_POINTS_AFTER_SWAPS {
+            return best;
+        }
+    } else if suits_pdhg && budget.is_on(Method::Pdhg) {
         let cutoff = terms.cutoff(best.value);
         best.bound = budget.run(Method::Pdhg, budget.left() / PDHG_PARTS, |budget| {
-            pdhg::bound(component, cutoff, budget)
+            Pdhg::new(component, 1.0).run(cutoff, budget)
         });
         if points >= LARGE_SET * best.sets.len() {
             return best;
@@ -191,6 +222,7 @@ fn solve_component(component: &Instance, budget: &mut Budget) -> Solution {
         });
     }
     if budget.is_on(Method::NeighbourhoodSearch)
+        && !has_swapped
         && best.sets.len() > neighbourhood_search::LEAST_SETS
     {
         let work = budget.left() / NEIGHBOURHOOD_PARTS;
@@ -202,6 +234,26 @@ fn solve_component(component: &Instance, budget: &mut Budget) -> Solution {
         search_unfixed(component, &ascent.unfixed_sets(&best), &mut best, budget);
     }
     best
+}
+
+/// Raises the bound by PDHG with up to `work`, and offers its rounded solution. Returns the sets that a good
+/// solution is likely to be among.
+fn relax(component: &Instance, best: &mut Solution, work: u64, budget: &mut Budget) -> Vec<u32> {
+    /// A set of which the relaxation takes this much goes into the rounded solution.
+    const ROUNDED_UP: f64 = 0.5;
+    /// A set is likely if its multipliers pay this part of its price. With less, more sets are tried in vain.
+    const LIKELY: f64 = 0.9;
+    let price = component.usual_price(&best.sets);
+    if price == 0.0 || !budget.is_on(Method::Pdhg) {
+        return component.all_sets();
+    }
+    let mut pdhg = Pdhg::new(component, price);
+    let cutoff = component.terms.cutoff(best.value);
+    let bound = budget.run(Method::Pdhg, work, |budget| pdhg.run(cutoff, budget));
+    best.bound = best.bound.max(bound);
+    let likely = pdhg.core_sets(LIKELY);
+    component.offer(greedy::complete(component, &pdhg.used_sets(ROUNDED_UP), &likely), best);
+    likely
 }
 
 /// Branch and price on the sets that reduced-cost fixing has left. The sets of `best` are added, so

@@ -12,6 +12,8 @@ use crate::{Amount, Clustering, Input, Metric, Options, Split, TreeRules};
 #[derive(Clone, Copy, Debug)]
 enum Call {
     Cover(Option<usize>, Options),
+    /// Every point is a site.
+    AtSites(Options),
     Leaves(TreeRules),
 }
 
@@ -22,6 +24,10 @@ impl Call {
         let input = off.map_or(input, |method| input.without_method(method.name()).unwrap());
         let (result, metric) = match self {
             Self::Cover(k, options) => (input.cluster(k, &options), options.metric),
+            Self::AtSites(options) => (
+                input.with_sites(&vec![true; points.len()]).cluster(None, &options),
+                options.metric,
+            ),
             Self::Leaves(rules) => (input.leaves(&rules, &Options::default()), Metric::Euclidean),
         };
         let result = result.unwrap();
@@ -153,6 +159,7 @@ fn large_cases() -> Vec<(Cloud, Call)> {
         (shape(rng, 5, 5000, 2), full),
         (gaussian(rng, 500, 20), leaves(Split::Valley)),
         (gaussian(rng, 10_000, 2), leaves(Split::Weighted)),
+        (square(rng, 1500), Call::AtSites(limited(100_000).with_max_radius(0.1))),
     ];
     // The sweep stalls on about half of these.
     cases.extend((0..8).map(|seed| (noisy_line(seed), cover(2))));

@@ -10,6 +10,7 @@ mod passes;
 mod planted;
 #[path = "../../../tests/suite/shapes.rs"]
 mod shapes;
+mod sites;
 mod sphere;
 mod split_kinds;
 mod splits;

@@ -157,6 +157,7 @@ impl<'a> ZoneProblem<'a> {
             weights: (0..self.group.points.len()).map(|point| self.group.weight(point)).collect(),
             terms: self.goal.terms(),
             memory: self.memory,
+            has_free_balls: true,
         }
     }
 }

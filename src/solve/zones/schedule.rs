@@ -24,7 +24,7 @@ use crate::solve::labelling::Encloser;
 use crate::solve::outcome::{Outcome, SettledBy};
 use crate::solve::request::Request;
 use crate::solve::search_limits::SearchLimits;
-use crate::solve::set_cover::{SparseRows, greedy, pdhg, schedule as set_cover};
+use crate::solve::set_cover::{Pdhg, SparseRows, greedy, schedule as set_cover};
 use crate::util::{Abort, Budget, Cancelled, Control, Method};
 
 /// A group of more points than this is first thinned by an ε-net. On fewer points, building the net
@@ -312,8 +312,9 @@ impl<'a, B: Ball> ZoneSearch<'a, B> {
             });
             if let Some(instance) = instance {
                 let cutoff = self.cutoff();
-                let bound = budget
-                    .run(Method::Pdhg, u64::MAX, |budget| pdhg::bound(&instance, cutoff, budget));
+                let bound = budget.run(Method::Pdhg, u64::MAX, |budget| {
+                    Pdhg::new(&instance, 1.0).run(cutoff, budget)
+                });
                 self.bound = self.bound.max(bound);
             }
         }

@@ -73,13 +73,13 @@ impl<'a> ColumnList<'a> {
         self.int("cluster", &|(group, cluster)| Some(group.label_of(cluster as u32)));
         self.ball(&ball);
         self.weight("weight", &|row| ball(row).weight);
+        if self.plan.settings.fixed.is_some() {
+            self.add::<BooleanArray, _>("fixed", &|row| Some(ball(row).is_fixed));
+        }
         if self.plan.settings.describe {
             let dim = self.plan.dim();
             self.position("mean", &|(group, at)| &group.details().means.means[at * dim..][..dim]);
             self.float("spread", &|(group, at)| Some(group.details().means.spreads[at]));
-        }
-        if self.plan.settings.fixed.is_some() {
-            self.add::<BooleanArray, _>("fixed", &|row| Some(ball(row).is_fixed));
         }
     }
 

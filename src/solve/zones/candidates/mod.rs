@@ -70,9 +70,14 @@ impl<'a> Demand<'a> {
     }
 
     /// The planned total size of the sets of a group.
-    pub fn planned_entries(&self, points: usize) -> usize {
+    fn planned_entries(&self, points: usize) -> usize {
         let affordable = self.memory / (2 * ENTRY_BYTES) + LEAST_ENTRIES_A_POINT * points;
         affordable.min(MOST_ENTRIES + ENTRIES_A_POINT * points)
+    }
+
+    /// The size at which listing ends.
+    pub fn most_entries(&self, points: usize) -> usize {
+        2 * self.planned_entries(points)
     }
 
     /// A test of whether a point is within reach of a centre, given their straight distance.
@@ -246,7 +251,7 @@ impl Candidates {
                 all.is_crowded[anchor] = all.list_around::<B>(&around, budget).is_err();
             }
         });
-        all.most_size = 2 * planned;
+        all.most_size = demand.most_entries(counts.len());
         all
     }
 

@@ -135,8 +135,19 @@ impl<'a, B: Ball> Space<'a, B> {
         most: usize,
         budget: &mut Budget,
     ) -> usize {
+        self.count_around(&self.position(point), length, most, budget)
+    }
+
+    /// The same for any position.
+    pub fn count_around(
+        &self,
+        position: &[f64],
+        length: f64,
+        most: usize,
+        budget: &mut Budget,
+    ) -> usize {
         let mut count = 0;
-        let read = self.tree.within(&self.position(point), B::chord(length), |_, _| {
+        let read = self.tree.within(position, B::chord(length), |_, _| {
             count += 1;
             if count < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });

@@ -14,6 +14,10 @@ use crate::util::{Budget, Cancelled, hash};
 
 /// About the distances that a k-d tree takes to find the nearest site, in few dimensions.
 const DISTANCES_A_QUERY: usize = 64;
+/// A site takes in others only if there are at least this many. Fewer are not worth the weaker bound.
+const LEAST_MERGED_SITES: usize = 3;
+/// Where the radius is a cost, a point is in about this many sets of each site that reaches it.
+const SETS_A_SITE: usize = 8;
 /// Where there are no cells, a site has about this many radii. More would fit the points better, and
 /// leave room for fewer sites.
 const FEW_RINGS: f64 = 4.0;
@@ -33,11 +37,35 @@ pub(super) struct Coarse {
 }
 
 impl<B: Ball> AllSites<'_, B> {
-    pub fn coarse(&self, spacing: f64, budget: &mut Budget) -> Result<Coarse, Cancelled> {
+    /// Marks the points that many sites reach. The others together are in up to so many sets.
+    pub fn dense_points(
+        &self,
+        entries: usize,
+        budget: &mut Budget,
+    ) -> Result<Vec<bool>, Cancelled> {
+        let Lister { problem, space, .. } = self.lister;
+        let sets_a_site = if problem.goal.cost_has_radius() { SETS_A_SITE } else { 1 };
+        let most = entries / (space.points.len() * sets_a_site) + 1;
+        let is_dense = |point: usize| {
+            budget.control().check()?;
+            Ok(budget.left() == 0
+                || self.space.count_around(&space.position(point), problem.radius, most, budget)
+                    == most)
+        };
+        (0..space.points.len()).map(is_dense).collect()
+    }
+
+    /// Only dense points take others into their cells.
+    pub fn coarse(
+        &self,
+        spacing: f64,
+        is_dense: &[bool],
+        budget: &mut Budget,
+    ) -> Result<Coarse, Cancelled> {
         let Lister { problem, space, .. } = self.lister;
         let group = Group::unweighted(self.space.points);
         let may_gather = |site: usize| !self.list[site].is_fixed;
-        let thinned = Net::new(group, self.space, spacing, 1, may_gather, budget);
+        let thinned = Net::new(group, self.space, spacing, LEAST_MERGED_SITES, may_gather, budget);
         let with_spread =
             |(&site, &spread): (&u32, &f64)| Site { spread, ..self.list[site as usize] };
         let mut sites =
@@ -63,7 +91,7 @@ impl<B: Ball> AllSites<'_, B> {
         }
         let is_held = depths.iter().map(|&depth| depth >= 0.0).collect();
         self.complete(is_held, budget, |site, _| sites.push(site))?;
-        let is_deep = |point: usize| depths[point] > spacing * (1.0 + MARGIN);
+        let is_deep = |point: usize| is_dense[point] && depths[point] > spacing * (1.0 + MARGIN);
         let net = Net::new(problem.group, space, spacing, 1, is_deep, budget);
         Ok(Coarse { net, sites, spacing })
     }
@@ -129,11 +157,14 @@ impl Coarse {
         most_entries: usize,
         budget: &mut Budget,
     ) -> Result<Option<Listed>, Cancelled> {
-        // To cover all points, a cover must hold the very point that stands for a cell.
-        let sign = match (is_relaxed, of_cells.problem.goal.terms().must_cover_all()) {
-            (false, _) => 1.0,
-            (true, true) => 0.0,
-            (true, false) => -1.0,
+        let terms = of_cells.problem.goal.terms();
+        let sign = match is_relaxed {
+            // A cover of all points must hold the very point that stands for a cell.
+            true if terms.must_cover_all() => 0.0,
+            true => -1.0,
+            // Under a penalty any sites are a solution, and that point is the best guess for its cell.
+            false if terms.penalty > 0.0 => 0.0,
+            false => 1.0,
         };
         let offsets = &Vec::from_iter(self.net.spreads.iter().map(|spread| sign * spread));
         let lister = Lister { offsets, ring_width: self.spacing, is_relaxed, ..*of_cells };

@@ -24,6 +24,8 @@ use crate::util::{Abort, Budget};
 /// If a fixed site cannot have a set for each radius, it has this many. More would fit its points better,
 /// and take more memory.
 const RINGS: f64 = 16.0;
+/// The sets of the fixed sites take up to one part in this many of the room, and the free balls the rest.
+const FIXED_PARTS: usize = 4;
 
 pub(super) fn search<B: Ball>(
     rest: &Rest,
@@ -94,8 +96,8 @@ fn with_radii<B: Ball>(
     let space = Space::<B>::new(problem.group.points);
     let fixed = rest.sites(&rest.places.at_least(Role::Fixed));
     let exact = Lister::exact(problem, &space, embedding.points());
-    let planned = problem.demand().planned_entries(rest.points.len());
-    let complete = exact.list(&fixed, planned / 2, listing)?;
+    let most_entries = problem.demand().most_entries(rest.points.len()) / FIXED_PARTS;
+    let complete = exact.list(&fixed, most_entries, listing)?;
     let mut is_complete = complete.is_some();
     let mut listed = complete.unwrap_or_default();
     // The widest set of each fixed site, but for the points of earlier ones.
@@ -105,7 +107,7 @@ fn with_radii<B: Ball>(
     for &site in &fixed {
         request.control.check()?;
         if !is_complete {
-            ringed.add(site, planned / 2, &mut listed, listing);
+            ringed.add(site, most_entries, &mut listed, listing);
         }
         let fresh = exact.first_reached(site, &mut is_held, listing);
         if !fresh.is_empty() {

@@ -47,7 +47,13 @@ impl Listed {
     /// The instance, and the site of each of its first sets. Later sets are those of free balls.
     pub fn into_instance(self, problem: ZoneProblem) -> (Instance, Vec<Site>) {
         let mut instance = problem.instance(self.sets, &self.radii);
-        for (set, _) in self.sites.iter().enumerate().filter(|entry| entry.1.is_fixed) {
+        instance.has_free_balls = false;
+        for (set, _) in self
+            .sites
+            .iter()
+            .enumerate()
+            .filter(|entry| entry.1.is_fixed && problem.goal.cost_has_radius())
+        {
             // Only its radius is still to be paid.
             instance.costs[set] = self.radii[set];
         }
@@ -72,6 +78,19 @@ pub(super) struct Lister<'a, B> {
 impl<'a, B: Ball> Lister<'a, B> {
     pub fn exact(problem: ZoneProblem<'a>, space: &'a Space<'a, B>, places: Points<'a>) -> Self {
         Self { problem, space, places, offsets: &[], ring_width: 0.0, is_relaxed: false }
+    }
+
+    pub fn position(&self, site: Site) -> Vec<f64> {
+        self.places.point(site.place as usize).collect()
+    }
+
+    /// The greatest straight distance of some points from a site.
+    pub fn chord_around(&self, site: Site, points: &[u32]) -> f64 {
+        let position = self.position(site);
+        points
+            .iter()
+            .map(|&point| self.space.chord_to(point as usize, &position))
+            .fold(0.0, f64::max)
     }
 
     /// The sets of all the sites, unless they have more than `most_entries` entries.
@@ -148,15 +167,14 @@ impl<'a, B: Ball> Lister<'a, B> {
     }
 
     /// The points within reach of a site, each with the radius that it takes.
-    fn reached(&self, site: Site, budget: &mut Budget) -> Vec<(u32, f64)> {
+    pub fn reached(&self, site: Site, budget: &mut Budget) -> Vec<(u32, f64)> {
         let demand = self.problem.demand();
         let spread = if self.is_relaxed { site.spread } else { 0.0 };
         // No offset is beyond the width of a ring.
         let slack = if self.is_relaxed { spread + self.ring_width } else { 0.0 };
         let length = (self.problem.radius + slack) * (1.0 + MARGIN);
-        let position = Vec::from_iter(self.places.point(site.place as usize));
         let mut near = Vec::new();
-        self.space.each_within(&position, length, budget, |point, chord| {
+        self.space.each_within(&self.position(site), length, budget, |point, chord| {
             let radius = B::arc(chord) + self.offsets.get(point).unwrap_or(&0.0) - spread;
             if radius <= demand.reach(point) {
                 near.push((point as u32, radius));

@@ -59,7 +59,8 @@ pub(super) fn solve<B: Ball>(
     let rest =
         Rest { problem, points: &states.open, places: &places, embedding: &embedding, request };
     let Choice { mut centers, bound, method } = if rest.needs_no_ball() {
-        Choice { centers: Vec::new(), bound: 0.0, method: SettledBy::NoSearch }
+        let bound = goal.terms().penalty * problem.group.total();
+        Choice { centers: Vec::new(), bound, method: SettledBy::NoSearch }
     } else if sites.allows_free {
         free::search::<B>(&rest, task, encloser)?
     } else {

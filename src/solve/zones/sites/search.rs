@@ -12,7 +12,7 @@ use crate::solve::outcome::SettledBy;
 use crate::solve::roles::Role;
 use crate::solve::set_cover::schedule as set_cover;
 use crate::solve::zones::candidates::{Space, least_work};
-use crate::solve::zones::problem::ZoneProblem;
+use crate::solve::zones::problem::{Goal, ZoneProblem};
 use crate::util::{Budget, Cancelled, Method};
 
 /// The sizes of cells to try, as fractions of the radius. Finer ones give a better cover and bound, and
@@ -37,20 +37,46 @@ pub(super) fn among_sites<B: Ball>(rest: &Rest) -> Result<Choice, Cancelled> {
         space: &Space::new(positions.view()),
         lister: Lister::exact(problem, &space, places),
     };
-    let most_entries = problem.demand().planned_entries(rest.points.len());
     let work = request.limits().on(problem.group.points).work;
-    let budget = &mut Budget::new(request.control, work);
-    let listed =
-        Budget::unlimited(request.control).run(Method::Candidates, u64::MAX, |budget| {
-            all.lister.list(all.list, most_entries, budget)
-        })?;
+    let (mut chosen, bound, method) = search(&all, &mut Budget::new(request.control, work))?;
+    if let Goal::LeastCost { outliers, ball_cost } = problem.goal {
+        let cost = |chosen: &Chosen| {
+            let of_zone = |(site, own): &(Site, Vec<u32>)| {
+                B::arc(all.lister.chord_around(*site, own))
+                    + if site.is_fixed { 0.0 } else { ball_cost }
+            };
+            chosen.iter().map(of_zone).sum::<f64>()
+        };
+        if bound < problem.goal.terms().cutoff(cost(&chosen)) {
+            // In dense places the widest balls are the cheapest for what they hold, and the fewest of those
+            // are far easier to find.
+            let problem = ZoneProblem { goal: Goal::FewestBalls { outliers }, ..problem };
+            let widest = AllSites { lister: Lister { problem, ..all.lister }, ..all };
+            let fewest = search(&widest, &mut Budget::new(request.control, work / 2))?.0;
+            if cost(&fewest) < cost(&chosen) {
+                chosen = fewest;
+            }
+        }
+    }
+    let centers = chosen.iter().map(|(site, members)| rest.center_at(site.place, members));
+    Ok(Choice { centers: centers.collect(), bound, method })
+}
+
+/// Returns a solution, a lower bound, and what that bound comes from.
+fn search<B: Ball>(
+    all: &AllSites<B>,
+    budget: &mut Budget,
+) -> Result<(Chosen, f64, SettledBy), Cancelled> {
+    let problem = all.lister.problem;
+    let most_entries = problem.demand().most_entries(problem.group.points.len());
+    let listed = budget.with_work(u64::MAX).run(Method::Candidates, u64::MAX, |budget| {
+        all.lister.list(all.list, most_entries, budget)
+    })?;
     let ((chosen, bound), method) = match listed {
         Some(listed) => (choose(listed, problem, budget)?, SettledBy::SetCover),
-        None => (among_cells(&all, most_entries, budget)?, SettledBy::Bound),
+        None => (among_cells(all, most_entries, budget)?, SettledBy::Bound),
     };
-    let centers = centered(&all, chosen, budget)?;
-    let centers = centers.iter().map(|(site, members)| rest.center_at(site.place, members));
-    Ok(Choice { centers: centers.collect(), bound, method })
+    Ok((centered(all, chosen, budget)?, bound, method))
 }
 
 /// Returns a solution, and a lower bound if the list is complete.
@@ -75,12 +101,13 @@ fn among_cells<B: Ball>(
     let problem = all.lister.problem;
     let floor = CELL_FLOORS * least_work(problem.group.points);
     let listing = &mut budget.with_work(budget.left() / 4 + floor);
+    let is_dense = all.dense_points(most_entries / 4, listing)?;
     for spacing in SPACINGS.map(|part| part * problem.radius) {
         if listing.check_stop().is_err() {
             break;
         }
-        let coarse =
-            listing.run(Method::EpsilonNet, u64::MAX, |budget| all.coarse(spacing, budget))?;
+        let coarse = listing
+            .run(Method::EpsilonNet, u64::MAX, |budget| all.coarse(spacing, &is_dense, budget))?;
         let mut reaches = Vec::new();
         let of_cells = coarse.problem(problem, &mut reaches);
         let space = Space::<B>::new(of_cells.group.points);
@@ -88,17 +115,19 @@ fn among_cells<B: Ball>(
         // The restricted sets lie within the relaxed ones, but for their rings.
         let Some(relaxed) = coarse.list(&lister, true, most_entries, listing)? else { continue };
         let (instance, _) = relaxed.into_instance(of_cells);
-        let bound =
-            budget.within(budget.left() / 2, |budget| set_cover::solve(&instance, budget)).bound;
+        let bound = budget.within(budget.left() / 2, |budget| set_cover::bound(&instance, budget));
         drop(instance);
         let Some(restricted) = coarse.list(&lister, false, usize::MAX, listing)? else { continue };
-        let (sites, cells): (Vec<Site>, Vec<Vec<u32>>) =
-            choose(restricted, of_cells, budget)?.0.into_iter().unzip();
-        let of_cells = members(&coarse.net.owners, coarse.net.points.len());
-        let points = |cells: Vec<u32>| {
-            cells.iter().flat_map(|&cell| &of_cells[cell as usize]).copied().collect()
-        };
-        return Ok((sites.into_iter().zip(cells.into_iter().map(points)).collect(), bound));
+        let mut chosen = choose(restricted, of_cells, budget)?.0;
+        let cells = members(&coarse.net.owners, coarse.net.points.len());
+        for (site, own) in &mut chosen {
+            *own = if problem.goal.cost_has_radius() {
+                own.iter().flat_map(|&cell| &cells[cell as usize]).copied().collect()
+            } else {
+                all.lister.reached(*site, listing).into_iter().map(|found| found.0).collect()
+            };
+        }
+        return Ok((chosen, bound));
     }
     let listed = all.list_some(most_entries, listing)?;
     Ok((choose(listed, problem, budget)?.0, 0.0))
@@ -111,12 +140,11 @@ fn centered<B: Ball>(
     chosen: Chosen,
     budget: &Budget,
 ) -> Result<Chosen, Cancelled> {
-    let Lister { problem, space, places, .. } = all.lister;
+    let Lister { problem, space, .. } = all.lister;
     let mut labels = vec![OUTLIER; space.points.len()];
     let mut distances = vec![f64::INFINITY; space.points.len()];
-    let position = |site: Site| Vec::from_iter(places.point(site.place as usize));
     for (label, (site, covered)) in (0..).zip(&chosen) {
-        let position = position(*site);
+        let position = all.lister.position(*site);
         for point in covered.iter().map(|&point| point as usize) {
             let distance = space.chord_to(point, &position);
             if distance < distances[point] {
@@ -126,14 +154,11 @@ fn centered<B: Ball>(
     }
     let mut centered = Vec::new();
     for (&(mut site, _), own) in chosen.iter().zip(members(&labels, chosen.len())) {
-        let radius_at = |site: Site| {
-            let position = position(site);
-            own.iter().map(|&point| space.chord_to(point as usize, &position)).fold(0.0, f64::max)
-        };
+        let radius_at = |site: Site| all.lister.chord_around(site, &own);
         let mut radius = radius_at(site);
         if !site.is_fixed && radius > 0.0 {
             let ball: B = problem.enclose(&own, budget.control())?;
-            let middle = if ball.is_proper() { ball.position() } else { position(site) };
+            let middle = if ball.is_proper() { ball.position() } else { all.lister.position(site) };
             for other in
                 all.space.several_nearest_to(&middle, CENTRAL_SITES).map(|found| all.list[found.0])
             {
