@@ -99,7 +99,7 @@ pub struct Clustering {
     pub(super) outliers: usize,
     pub(super) outlier_weight: f64,
     /// The points that no site reaches. They are among the outliers.
-    pub(crate) unreachable: usize,
+    pub(crate) unreachable: Vec<u32>,
     /// It may stay 0 where there are no weights.
     pub(crate) total_weight: f64,
     /// None if it is the cost.
@@ -184,6 +184,16 @@ impl Clustering {
         self.balls.weights = true_sums(weights, count + 1, class_of);
         self.outlier_weight = self.balls.weights.pop().unwrap_or(0.0);
         self.total_weight = true_total(weights);
+    }
+
+    /// The weight of the outliers that a ball could have held. Without `weights` it is their number.
+    pub(super) fn missed_weight(&self, weights: Option<&[f64]>) -> f64 {
+        let Some(weights) = weights.filter(|_| !self.unreachable.is_empty()) else {
+            return self.outlier_weight - self.unreachable.len() as f64;
+        };
+        let mut is_missed = Vec::from_iter(self.labels.iter().map(|&label| label == Self::OUTLIER));
+        self.unreachable.iter().for_each(|&row| is_missed[row as usize] = false);
+        true_sums(weights, 2, |row| usize::from(is_missed[row]))[1]
     }
 
     /// Sorts the clusters into the order of labels. Ties look only at the rows for which `counts`

@@ -85,7 +85,7 @@ impl Solver {
             let answer = self.solve(question, request)?;
             self.unblurred(answer, question, request)?
         };
-        cover.breaches.by_rounding = breaks_a_limit(&cover, settings.options);
+        cover.breaches.by_rounding = breaks_a_limit(&cover, weights, settings.options);
         if cover.breaches.by_rounding {
             cover.settled_by = None;
         }
@@ -132,13 +132,17 @@ impl Solver {
         let settings = CoverSettings { options: &options, ..settings };
         let mut cover = self.cover_in_units(points, weights, capped.as_deref(), settings)?;
         // With a k, only a first cover shows how much the best one leaves out at most.
+        let at_stake = |cover: &Clustering| {
+            cover.missed_weight(Some(weights))
+                + options.min_points.unwrap_or(0.0) * cover.balls.len() as f64
+        };
         while settings.minimises_weight()
             && let Some(lower) =
-                narrowed(capped.as_deref().unwrap_or(weights), cover.objective(), 0.0)
+                narrowed(capped.as_deref().unwrap_or(weights), at_stake(&cover), 0.0)
         {
             let next = self.cover_in_units(points, weights, Some(&lower), settings)?;
-            let is_valid = !breaks_a_limit(&cover, &options);
-            if is_valid && !next.is_optimal() && cover.objective() < next.objective() {
+            let is_valid = !breaks_a_limit(&cover, Some(weights), &options);
+            if is_valid && !next.is_optimal() && at_stake(&cover) < at_stake(&next) {
                 cover.lower_bound = next.lower_bound.min(cover.objective());
                 cover.settled_by = None;
             } else {
@@ -231,7 +235,7 @@ fn label_weightless(
 }
 
 /// Whether a cover, which keeps its limits in the solver's units, misses one in the user's.
-fn breaks_a_limit(cover: &Clustering, options: &Options) -> bool {
+fn breaks_a_limit(cover: &Clustering, weights: Option<&[f64]>, options: &Options) -> bool {
     let is_too_wide = |ball: Cluster, most: f64| {
         ball.radius > most * (1.0 + LIMIT_MARGIN) + 4.0 * rounding::of_ball(options.metric, ball)
     };
@@ -241,11 +245,9 @@ fn breaks_a_limit(cover: &Clustering, options: &Options) -> bool {
                 .min_points
                 .is_some_and(|least| !ball.is_fixed && ball.weight < least * (1.0 - LIMIT_MARGIN))
     };
-    // The rows that no site reaches are left out beside the outliers.
-    let outliers = options.outliers.filter(|_| cover.unreachable == 0);
-    let leaves_out_too_much = outliers.is_some_and(|outliers| {
+    let leaves_out_too_much = options.outliers.is_some_and(|outliers| {
         let total = cover.balls.weights.iter().sum::<f64>() + cover.outlier_weight;
-        cover.outlier_weight > outliers.of(total) * (1.0 + LIMIT_MARGIN)
+        cover.missed_weight(weights) > outliers.of(total) * (1.0 + LIMIT_MARGIN)
     });
     leaves_out_too_much || cover.clusters().any(is_invalid)
 }

@@ -116,7 +116,7 @@ impl<'a> Outcome<'a> {
     /// Takes the figures of a cover, or of a tree's leaves.
     pub fn take_figures(&mut self, cover: &Clustering) {
         self.outliers = cover.outliers() as u64;
-        self.unreachable = cover.unreachable as u64;
+        self.unreachable = cover.unreachable.len() as u64;
         self.outlier_weight = cover.outlier_weight();
         self.weight = cover.total_weight;
         self.clusters = cover.clusters().len() as u32;

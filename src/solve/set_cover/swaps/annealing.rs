@@ -8,12 +8,12 @@ use crate::solve::set_cover::instance::{Instance, Solution};
 use crate::solve::set_cover::sparse_rows::ENTRY_WORK;
 use crate::util::{Budget, Stop};
 
-/// The first and the last temperature, as fractions of the weight that a weak chosen set brings. A hotter
+/// The first and the last temperature, as fractions of the weight that the weakest chosen set brings. A hotter
 /// start forgets more of the first solution, and needs more work to do better.
-const HOTTEST: f64 = 0.25;
+const HOTTEST: f64 = 0.5;
 const COLDEST: f64 = 0.002;
 /// Each set is tried about this many times, if the budget allows. More gain very little.
-const MOST_SWEEPS: u64 = 1000;
+const MOST_SWEEPS: u64 = 3000;
 /// The resolution of the draws that decide whether a worse solution is taken.
 const CHANCES: usize = 1 << 20;
 

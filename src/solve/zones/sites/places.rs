@@ -36,7 +36,7 @@ pub(super) struct States {
     pub open: Vec<u32>,
     pub reachable_weight: f64,
     pub unreachable_weight: f64,
-    pub unreachable_rows: usize,
+    pub unreachable_rows: Vec<u32>,
 }
 
 impl States {
@@ -119,7 +119,7 @@ impl Places {
             let weight = whole.group.weight(place);
             if role == Role::Plain && !self.allows_free && nearest(&site_space).is_none() {
                 states.unreachable_weight += weight;
-                states.unreachable_rows += self.distinct.rows(place).len();
+                states.unreachable_rows.extend(self.distinct.rows(place));
             } else if weight > 0.0 {
                 states.reachable_weight += weight;
                 match server {
