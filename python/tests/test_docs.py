@@ -83,7 +83,7 @@ PICTURES = {
     "tutorial.md": {"tutorial.svg": "stops.svg"},
     "recipes.md": {
         f"recipes/{name}.svg": f"{name}.svg"
-        for name in ("places", "fences", "territories", "wednesday")
+        for name in ("places", "fences", "depots", "territories", "wednesday")
     },
 }
 
