@@ -136,6 +136,13 @@ def test_a_dense_place_needs_no_list_of_its_pairs(flags, here):
     assert stats["lower_bound"] >= 0.9 * stats["objective"]
 
 
+def test_balls_to_spare_leave_no_row_of_a_dense_place_out(here):
+    pl.from_numpy(np.random.default_rng(0).random((20_000, 2)), XY).write_parquet("in.parquet")
+    limits = "--max-radius 0.3 --memory-limit 64MiB --max-steps 1000000"
+    run(f"cluster in.parquet --coords x,y --sites all -k 40 {limits} -o out.parquet")
+    assert pl.read_parquet("out.stats.parquet")["objective", "optimal"].row(0) == (0, True)
+
+
 def test_a_row_that_no_site_reaches_uses_no_outlier():
     with pytest.warns(UserWarning, match=UNREACHABLE):
         result = minsumradius.cluster(LINE, "x", outliers=3, **ON_LINE)

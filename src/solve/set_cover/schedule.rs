@@ -22,7 +22,7 @@ use super::{greedy, neighbourhood_search, swaps};
 use crate::util::{Budget, Ending, Method};
 
 /// Up to this many points, branch and price goes first. On larger components it mostly runs out of
-/// work, and subgradient ascent is quicker.
+/// work, and subgradient ascent is quicker. Sites give far fewer sets, so for them it always goes first.
 const SMALL_COMPONENT: usize = 320;
 /// PDHG runs only on solutions of up to this many sets. With more, neighbourhood search needs all the
 /// work.
@@ -183,7 +183,8 @@ fn solve_component(component: &Instance, budget: &mut Budget) -> Solution {
     let terms = component.terms;
     let points = component.points();
     let mut best = solve_greedily(component, budget);
-    let work = if points <= SMALL_COMPONENT { budget.left() / FIRST_SEARCH_PARTS } else { 0 };
+    let goes_first = points <= SMALL_COMPONENT || !component.has_free_balls;
+    let work = if goes_first { budget.left() / FIRST_SEARCH_PARTS } else { 0 };
     if search_exactly(component, &mut best, work, budget) {
         return best;
     }

@@ -1,8 +1,7 @@
 //! Shorter lists for a dense place, where the pairs of a site and a point are too many.
 //!
-//! ε-nets merge near points into cells, and thin the sites. That gives the two problems of
-//! [aggregation](crate::solve::zones::aggregation): the optimum of the restricted one is a cover, and that
-//! of the relaxed one a lower bound.
+//! ε-nets merge near points into cells, and thin the sites. As in aggregation, a relaxed problem of those
+//! cells gives a lower bound, and a restricted one a cover.
 
 use super::listing::{Listed, Lister, MARGIN, Site};
 use crate::geometry::{Ball, INDEXED_DIM};
@@ -27,6 +26,17 @@ pub(super) struct AllSites<'a, B> {
     pub list: &'a [Site],
     pub space: &'a Space<'a, B>,
     pub lister: Lister<'a, B>,
+}
+
+/// When a ball counts as holding a cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Holding {
+    /// If a ball at any of the sites that its own stands for could touch the cell. This relaxes the problem.
+    Touched,
+    /// If it holds the point that stands for the cell.
+    Nominal,
+    /// If it holds all points of the cell. This restricts the problem.
+    Whole,
 }
 
 /// Cells, and sites among which some site holds each cell whole.
@@ -149,23 +159,22 @@ impl Coarse {
         ZoneProblem { group: self.net.cells.view(), reaches, ..of_points }
     }
 
-    /// The sets of the relaxed or the restricted problem, unless they have more than `most_entries` entries.
+    /// The sets of cells, unless they have more than `most_entries` entries.
     pub fn list<B: Ball>(
         &self,
         of_cells: &Lister<B>,
-        is_relaxed: bool,
+        holding: Holding,
         most_entries: usize,
         budget: &mut Budget,
     ) -> Result<Option<Listed>, Cancelled> {
-        let terms = of_cells.problem.goal.terms();
-        let sign = match is_relaxed {
+        let sign = match holding {
             // A cover of all points must hold the very point that stands for a cell.
-            true if terms.must_cover_all() => 0.0,
-            true => -1.0,
-            // Under a penalty any sites are a solution, and that point is the best guess for its cell.
-            false if terms.penalty > 0.0 => 0.0,
-            false => 1.0,
+            Holding::Touched if of_cells.problem.goal.terms().must_cover_all() => 0.0,
+            Holding::Touched => -1.0,
+            Holding::Nominal => 0.0,
+            Holding::Whole => 1.0,
         };
+        let is_relaxed = holding == Holding::Touched;
         let offsets = &Vec::from_iter(self.net.spreads.iter().map(|spread| sign * spread));
         let lister = Lister { offsets, ring_width: self.spacing, is_relaxed, ..*of_cells };
         lister.list(&self.sites, most_entries, budget)

@@ -15,7 +15,7 @@ use self::listing::Site;
 use self::places::{Center, Places};
 use super::problem::{Goal, ZoneProblem};
 use super::task::{ZoneTask, Zoning};
-use crate::geometry::{Ball, PointBuf};
+use crate::geometry::{Ball, Metric, PointBuf};
 use crate::solve::clustering::Clustering;
 use crate::solve::embedding::Embedding;
 use crate::solve::group::{Group, GroupBuf};
@@ -75,21 +75,27 @@ pub(super) fn solve<B: Ball>(
     cover.unreachable = states.unreachable_rows;
     let settled = whole.goal.value(fixed.iter().map(|_| 0.0), states.unreachable_weight);
     let bound = zoning.user_bound(settled + bound, &embedding, all.points.len());
-    let objective = zoning.objective(&cover);
-    let is_proven = bound.max(zoning.goal.least_value()) + blur(&cover, &zoning, request)
-        >= zoning.goal.terms().cutoff(objective);
-    let bound = zoning.goal.terms().raised(bound);
-    zoning.judge(
-        &mut cover,
-        if is_proven { Outcome::Proven(method) } else { Outcome::Bounded(bound) },
-    );
+    let outcome = outcome_of(&cover, bound, method, &zoning, request.options.metric);
+    zoning.judge(&mut cover, outcome);
     Ok(cover)
 }
 
-/// What the rounding of the coordinates can have added to the objective.
-fn blur(cover: &Clustering, zoning: &Zoning, request: Request) -> f64 {
-    let of_balls = cover.clusters().map(|ball| rounding::of_ball(request.options.metric, ball));
-    if zoning.goal.cost_has_radius() { of_balls.sum() } else { 0.0 }
+/// A measured cover is proven if it meets the bound, but for the rounding of its coordinates.
+fn outcome_of(
+    cover: &Clustering,
+    bound: f64,
+    method: SettledBy,
+    zoning: &Zoning,
+    metric: Metric,
+) -> Outcome {
+    let goal = zoning.goal;
+    let of_balls = cover.clusters().map(|ball| rounding::of_ball(metric, ball));
+    let rounding = if goal.cost_has_radius() { of_balls.sum() } else { 0.0 };
+    if bound.max(goal.least_value()) + rounding >= goal.terms().cutoff(zoning.objective(cover)) {
+        Outcome::Proven(method)
+    } else {
+        Outcome::Bounded(goal.terms().raised(bound))
+    }
 }
 
 /// The balls that a search has chosen for the [`Rest`].

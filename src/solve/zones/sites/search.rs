@@ -3,7 +3,7 @@
 //! The list of candidates is complete if it fits the memory. Otherwise the finest cells that fit give a
 //! cover and a bound. Last, each zone moves to a site that is nearer to its middle.
 
-use super::coarse::AllSites;
+use super::coarse::{AllSites, Holding};
 use super::listing::{Listed, Lister, Site};
 use super::{Choice, Rest};
 use crate::geometry::{Ball, OUTLIER};
@@ -112,13 +112,18 @@ fn among_cells<B: Ball>(
         let of_cells = coarse.problem(problem, &mut reaches);
         let space = Space::<B>::new(of_cells.group.points);
         let lister = Lister::exact(of_cells, &space, all.lister.places);
-        // The restricted sets lie within the relaxed ones, but for their rings.
-        let Some(relaxed) = coarse.list(&lister, true, most_entries, listing)? else { continue };
+        let Some(relaxed) = coarse.list(&lister, Holding::Touched, most_entries, listing)? else {
+            continue;
+        };
         let (instance, _) = relaxed.into_instance(of_cells);
         let bound = budget.within(budget.left() / 2, |budget| set_cover::bound(&instance, budget));
         drop(instance);
-        let Some(restricted) = coarse.list(&lister, false, usize::MAX, listing)? else { continue };
-        let mut chosen = choose(restricted, of_cells, budget)?.0;
+        // Under a penalty any sites are a solution. Only if they could cover all must none be missed.
+        let has_loss = problem.goal.terms().penalty > 0.0 && bound > 0.0;
+        let holding = if has_loss { Holding::Nominal } else { Holding::Whole };
+        // These sets lie within the relaxed ones, and so need no limit.
+        let listed = coarse.list(&lister, holding, usize::MAX, listing)?.unwrap_or_default();
+        let mut chosen = choose(listed, of_cells, budget)?.0;
         let cells = members(&coarse.net.owners, coarse.net.points.len());
         for (site, own) in &mut chosen {
             *own = if problem.goal.cost_has_radius() {
