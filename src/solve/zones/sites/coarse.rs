@@ -31,7 +31,7 @@ pub(super) struct AllSites<'a, B> {
 /// When a ball counts as holding a cell.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Holding {
-    /// If a ball at any of the sites that its own stands for could touch the cell. This relaxes the problem.
+    /// If it could touch the cell from its site, or from one merged into that. This relaxes the problem.
     Touched,
     /// If it holds the point that stands for the cell.
     Nominal,
