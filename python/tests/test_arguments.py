@@ -17,6 +17,8 @@ from minsumradius import MinSumRadius, TreeClustering
 msr = minsumradius.polars
 ROWS = pl.DataFrame({"g": [1, 1, 2, 2], "x": [0.0, 1.0, 2.0, 9.0]})
 KINDS = [pl.DataFrame, pl.DataFrame.to_arrow, pl.DataFrame.to_pandas]
+# The settings that take a column.
+COLUMNS = {"weight", "sites", "fixed"}
 
 
 def keywords_of(function):
@@ -35,7 +37,7 @@ def test_an_expression_in_place_of_a_setting_is_refused_by_name(wrong):
     for command in ("cluster", "tree"):
         function, expression = getattr(minsumradius, command), getattr(msr, command)
         # A Series is a list of levels, and a column for an expression.
-        names = set(keywords_of(function)) - {"levels", "weight"}
+        names = set(keywords_of(function)) - {"levels", *COLUMNS}
         for rows in (convert(ROWS) for convert in KINDS):
             assert_each_is_named(lambda f=function, r=rows, **one: f(r, "x", **one), names, wrong)
         names &= set(keywords_of(expression))
@@ -68,8 +70,9 @@ def test_spark_refuses_its_columns_in_place_of_settings(spark):
         def call(coords="x", function=function, **others):
             return function(frame, coords, **others)
 
-        assert_each_is_named(call, set(keywords_of(function)) - {"weight"}, F.col("x"))
-        assert_each_is_named(call, ["coords", "weight", "group"], pl.col("g"))
+        assert_each_is_named(call, set(keywords_of(function)) - COLUMNS, F.col("x"))
+        columns = COLUMNS.intersection(keywords_of(function))
+        assert_each_is_named(call, ["coords", "group", *columns], pl.col("g"))
     names = ["max_distance", "label_column", "distance_column"]
     assert_each_is_named(
         lambda **one: minsumradius.spark.assign(frame, model, **one), names, F.lit(1)

@@ -112,7 +112,7 @@ def test_the_examples_of_a_page_run_and_give_all_that_it_shows(page, checkout, t
 
 def test_each_call_in_the_table_of_the_readme_runs(checkout, tmp_path):
     calls = re.findall(r"^\|.*\| `(msr .*)` \|$", (ROOT / "README.md").read_text(), re.MULTILINE)
-    assert len(calls) == 6
+    assert len(calls) == 7
     for call in calls:
         checkout("bash", "-ec", call)
     equal, new = (

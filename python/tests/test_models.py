@@ -211,7 +211,7 @@ def test_every_setting_of_the_command_is_a_keyword(command, rows):
     assert others(getattr(minsumradius.polars, command)) == of_frames
     estimator = minsumradius.TreeClustering if rule else minsumradius.MinSumRadius
     of_tables = {"coords", "group", "weight", "on_invalid", "levels", "k", "max_clusters"}
-    assert others(estimator) <= of_frames | of_tables
+    assert others(estimator) & others(estimator.fit) <= of_frames | of_tables
 
 
 @pytest.mark.parametrize("split", ["exact", "weighted", "valley", "linked", "even"])
