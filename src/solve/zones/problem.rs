@@ -97,8 +97,14 @@ pub(crate) struct ZoneProblem<'a> {
 }
 
 impl<'a> ZoneProblem<'a> {
+    /// It reads all reaches, so a loop over points must not call it.
     pub(crate) fn demand(&self) -> Demand<'a> {
         Demand::new(self.radius, self.reaches, self.goal.cost_has_radius(), self.memory)
+    }
+
+    /// How far a centre may be from a point.
+    pub(crate) fn reach(&self, point: usize) -> f64 {
+        self.reaches.get(point).copied().unwrap_or(self.radius)
     }
 
     /// The problem on a sorted subset of its points. The result borrows the two buffers.

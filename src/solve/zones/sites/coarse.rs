@@ -65,7 +65,7 @@ impl<B: Ball> AllSites<'_, B> {
         (0..space.points.len()).map(is_dense).collect()
     }
 
-    /// Only dense points take others into their cells.
+    /// The cells and the thinned sites at a spacing. Only dense points take others into their cells.
     pub fn coarse(
         &self,
         spacing: f64,
@@ -95,9 +95,7 @@ impl<B: Ball> AllSites<'_, B> {
         for point in 0..space.points.len() {
             budget.control().check()?;
             let nearest = kept.nearest_to(&space.position(point));
-            depths.push(
-                problem.demand().reach(point) - nearest.map_or(f64::INFINITY, |found| found.1),
-            );
+            depths.push(problem.reach(point) - nearest.map_or(f64::INFINITY, |found| found.1));
         }
         let is_held = depths.iter().map(|&depth| depth >= 0.0).collect();
         self.complete(is_held, budget, |site, _| sites.push(site))?;

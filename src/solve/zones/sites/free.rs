@@ -155,7 +155,7 @@ fn with_radii<B: Ball>(
     Ok(Choice { centers, bound, method: SettledBy::SetCover })
 }
 
-/// Returns whether all could be listed.
+/// Adds the candidates of free balls to a list. Returns whether all could be listed.
 fn add_free_balls<B: Ball>(
     problem: ZoneProblem,
     space: &Space<B>,

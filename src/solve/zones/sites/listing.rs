@@ -168,7 +168,6 @@ impl<'a, B: Ball> Lister<'a, B> {
 
     /// The points within reach of a site, each with the radius that it takes.
     pub fn reached(&self, site: Site, budget: &mut Budget) -> Vec<(u32, f64)> {
-        let demand = self.problem.demand();
         let spread = if self.is_relaxed { site.spread } else { 0.0 };
         // No offset is beyond the width of a ring.
         let slack = if self.is_relaxed { spread + self.ring_width } else { 0.0 };
@@ -176,7 +175,7 @@ impl<'a, B: Ball> Lister<'a, B> {
         let mut near = Vec::new();
         self.space.each_within(&self.position(site), length, budget, |point, chord| {
             let radius = B::arc(chord) + self.offsets.get(point).unwrap_or(&0.0) - spread;
-            if radius <= demand.reach(point) {
+            if radius <= self.problem.reach(point) {
                 near.push((point as u32, radius));
             }
         });

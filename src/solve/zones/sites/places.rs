@@ -107,7 +107,7 @@ impl Places {
             control.check()?;
             position.clear();
             position.extend(points.point(place));
-            let reach = whole.demand().reach(place);
+            let reach = whole.reach(place);
             let nearest =
                 |space: &Space<B>| space.nearest_to(&position).filter(|found| found.1 <= reach);
             // Where its radius is a cost, a fixed site holds only its own rows for nothing.
