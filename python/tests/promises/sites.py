@@ -15,8 +15,12 @@ def places(points):
 
 def site_distances(job, group):
     """From each row to the nearest site, fixed or not."""
-    sites = np.unique(group.points[group.is_site], axis=0)
-    return np.min([distances(job.metric, group.points, site) for site in sites], 0, initial=inf)
+    others = group.points[~group.is_site]
+    nearest = np.where(group.is_site, 0, inf)
+    for site in np.unique(group.points[group.is_site], axis=0) if len(others) else []:
+        away = distances(job.metric, others, site)
+        nearest[~group.is_site] = np.minimum(nearest[~group.is_site], away)
+    return nearest
 
 
 def noise_of(job, group):
@@ -31,7 +35,7 @@ def unreachable(job, group):
     """The rows that surely no site reaches, and those that perhaps none does."""
     if not job["sites"]:
         return [np.zeros(len(group.points), bool)] * 2
-    nearest = site_distances(job, group) if group.is_site.any() else np.full(len(group.points), inf)
+    nearest = site_distances(job, group)
     radius = job.length("max_radius")
     return nearest > radius * (1 + EXACT) + noise_of(job, group), nearest > radius
 
