@@ -34,6 +34,11 @@ pub(crate) use fearless_simd::dispatch;
 /// repay that.
 pub(crate) const PARALLEL_SIZE: usize = 1 << 18;
 
+/// A vector that lies in one line of the cache is read and written faster.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(crate) struct Aligned<T>(pub T);
+
 /// The nearest whole number to a value from 0 to 2^32. Adding 2^52 leaves it in the low bits, and
 /// vectorises as a saturating cast does not.
 #[inline(always)]

@@ -4,7 +4,7 @@
 //! and each heavy one adds a leaf to its side.
 
 use super::balance::{Balance, rebalance, tolerance};
-use super::lookahead::{self, Choice};
+use super::lookahead::{Aim, Choice, Lookahead};
 use super::select::{Item, lighter_end};
 use super::shares::even_share;
 use crate::solve::group::{Group, GroupBuf};
@@ -58,6 +58,7 @@ pub(super) struct EvenCutter {
     light: GroupBuf,
     sample: GroupBuf,
     components: PrincipalComponents,
+    lookahead: Lookahead,
     projections: Projections,
     light_items: Vec<Item>,
     heavy_items: Vec<Item>,
@@ -162,16 +163,15 @@ impl EvenCutter {
             [] => border(light_sides.into()),
             _ => border([&sides[0].concat(), &sides[1].concat()]),
         };
-        let sides = sides.map(|parts| {
-            let mut side: Vec<u32> = parts.into_iter().flatten().map(|item| item.1).collect();
-            side.sort_unstable();
-            side
-        });
+        let mut is_second = vec![false; self.light_items.len() + self.heavy_items.len()];
+        sides[1].into_iter().flatten().for_each(|item| is_second[item.1 as usize] = true);
+        let mut sides = sides.map(|[light, heavy]| Vec::with_capacity(light.len() + heavy.len()));
+        (0..).zip(is_second).for_each(|(at, is_second)| sides[usize::from(is_second)].push(at));
         EvenCut { plane: Plane { normal, projection }, sides, first_leaves: share + heavy }
     }
 
     /// The direction and the shares for the light points. The direction is a normal for [`Projections`].
-    fn choose(&mut self, node: Uncut, leaves: usize) -> Choice<Vec<f64>> {
+    fn choose(&mut self, node: Uncut, leaves: usize) -> Choice {
         let Uncut { group, radius, must_halve, .. } = node;
         let size = leaves.saturating_mul(SAMPLE_A_LEAF).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1]);
         let mut sample = if self.heavy_items.is_empty() { group } else { self.light.view() };
@@ -184,8 +184,8 @@ impl EvenCutter {
         }
         let tolerance = tolerance(sample, leaves);
         let is_lumpy = sample.weights.iter().any(|&weight| weight > 2.0 * tolerance);
-        let tolerance = is_lumpy.then(|| tolerance / sample.total());
-        let mut choice = lookahead::choose(&self.components, leaves, must_halve, tolerance);
+        let aim = Aim { leaves, must_halve, tolerance: tolerance / sample.total(), is_lumpy };
+        let mut choice = self.lookahead.choose(&self.components, aim);
         choice.direction.iter_mut().for_each(|part| *part /= radius);
         choice
     }

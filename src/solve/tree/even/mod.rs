@@ -1,8 +1,8 @@
 //! Even splits: balanced recursive bisection into compact leaves of equal weight.
 //!
 //! A node knows how many leaves it is to make, and its cut gives each side a whole number of those
-//! shares. `splitter` counts the leaves, `cutter` makes a cut, and `lookahead` chooses its direction.
-//! This file compares whole trees: those of several numbers of leaves, and one that starts from
+//! shares. `splitter` counts the leaves, `cutter` makes a cut, and `lookahead` chooses its direction
+//! by `rollouts`. This file compares whole trees: those of several numbers of leaves, and one that starts from
 //! earlier `borders` with a fresh one.
 
 mod balance;
@@ -10,6 +10,7 @@ mod borders;
 mod cutter;
 mod lookahead;
 mod rating;
+mod rollouts;
 mod select;
 mod shares;
 mod splitter;

@@ -13,7 +13,7 @@ use fearless_simd::{f32x16, prelude::*, u32x16};
 
 use crate::geometry::kernel;
 use crate::solve::tree::hyperplane::principal_components::FIRST_AXIS;
-use crate::util::simd::dispatch;
+use crate::util::simd::{Aligned, dispatch};
 
 const LANES: usize = 16;
 /// The width of a bin, which is also the kernel's bandwidth, is this times the standard deviation
@@ -97,11 +97,6 @@ pub(super) struct Scores<const N: usize> {
     /// For each bin: the density at its upper boundary, and the highest up to there.
     densities: Vec<Aligned<[Lanes; 2]>>,
 }
-
-/// A vector that lies in one line of the cache is read and written faster.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Aligned<T>(T);
 
 /// From sixteen records to a vector for each of their numbers.
 #[inline(always)]
