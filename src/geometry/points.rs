@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::util::{parallel, simd};
+use crate::util::{FEW_KEYS, parallel, rank, simd};
 
 /// Up to this dimension, a large array is transposed by reading it once for each axis. That is
 /// quicker than zeroing the target first.
@@ -112,20 +112,32 @@ impl<'a> Points<'a> {
     }
 
     /// Compares two points in coordinate order.
+    #[inline]
     pub fn compare(self, a: usize, b: usize) -> Ordering {
-        self.point(a).partial_cmp(self.point(b)).unwrap_or(Ordering::Equal)
+        let axis = (0..self.dim).find(|&axis| self.at(a, axis) != self.at(b, axis));
+        let order = axis.and_then(|axis| self.at(a, axis).partial_cmp(&self.at(b, axis)));
+        order.unwrap_or(Ordering::Equal)
     }
 
     /// The positions of the points in coordinate order.
     pub fn order(self) -> Vec<u32> {
+        let first = self.column(0);
+        if self.len <= FEW_KEYS {
+            let mut order = Vec::new();
+            rank(first, &mut order);
+            for run in order.chunk_by_mut(|&a, &b| first[a as usize] == first[b as usize]) {
+                run.sort_unstable_by(|&a, &b| self.compare(a as usize, b as usize));
+            }
+            return order;
+        }
         // Integers sort far more quickly. So a key is the first coordinate, quantised to 32 bits,
         // followed by the index. Runs of equal keys are then sorted exactly.
-        let (low, high) = simd::active().range(self.column(0));
+        let (low, high) = simd::active().range(first);
         let scale = f64::from(u32::MAX) / (0.5 * high - 0.5 * low);
         let key = |(index, first): (u64, &f64)| {
             u64::from(((0.5 * first - 0.5 * low) * scale) as u32) << 32 | index
         };
-        let mut keys: Vec<u64> = (0..).zip(self.column(0)).map(key).collect();
+        let mut keys: Vec<u64> = (0..).zip(first).map(key).collect();
         sort_in_halves(&mut keys);
         for run in keys.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|run| run.len() > 1) {
             run.sort_unstable_by(|&a, &b| self.compare(a as u32 as usize, b as u32 as usize));

@@ -18,7 +18,7 @@ pub(crate) use control::ASKED;
 pub(crate) use control::{Control, MethodWork, WorkLog};
 pub(crate) use hash::scatter;
 pub(crate) use method::Method;
-pub(crate) use ordered::{Ordered, descending, quantile, sort_by_float};
+pub(crate) use ordered::{FEW_KEYS, Ordered, descending, quantile, rank, sort_by_float};
 pub(crate) use simd::{add_multiple, dot};
 pub(crate) use stop::{Abort, Cancelled, Ending, Stop, Unfinished};
 pub(crate) use union_find::UnionFind;

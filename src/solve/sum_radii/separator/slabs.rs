@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::geometry::{Ball, NOISE, PointBuf, Points, kernel};
 use crate::solve::work;
-use crate::util::{Budget, Ordered, Stop};
+use crate::util::{Budget, FEW_KEYS, Stop, rank};
 
 /// The most buckets, 3 MiB of them. Beyond that, cache misses make bucketing slower than sorting.
 const MAX_BUCKETS: usize = 1 << 17;
@@ -54,7 +54,7 @@ pub(crate) struct Slabs {
     column: Vec<f64>,
     buckets: Vec<Bucket>,
     next_free: Vec<u32>,
-    sorted: Vec<(Ordered, u32)>,
+    sorted: Vec<u32>,
 }
 
 impl Slabs {
@@ -108,6 +108,16 @@ impl Slabs {
         let buckets = (self.high - self.low) / least_gap * 1.001 + 2.0;
         if least_gap > 0.0 && buckets <= (2 * points.len()).min(MAX_BUCKETS) as f64 {
             return self.find_between_buckets(points, buckets as usize, least_gap, budget);
+        }
+        if points.len() <= FEW_KEYS {
+            budget.charge(work::sort(points.len(), points.dim()))?;
+            rank(&self.projections, &mut self.sorted);
+            self.points.gather(points, &self.sorted);
+            self.arranged.clear();
+            self.arranged.extend(self.sorted.iter().map(|&at| self.projections[at as usize]));
+            self.separators.clear();
+            self.separate(0..points.len(), least_gap.max(0.0));
+            return Ok(());
         }
         // Too many buckets would be needed. Make slabs that fit the cache, and sort each.
         self.find_between_buckets(points, points.len().isqrt().div_ceil(4).max(2), 0.0, budget)?;
@@ -226,24 +236,25 @@ impl Slabs {
     ) -> Result<(), Stop> {
         let dim = self.points.view().dim();
         budget.charge(work::sort(run.len(), dim))?;
-        self.sorted.clear();
-        self.sorted.extend(
-            self.arranged[run.clone()].iter().map(|&projection| Ordered::new(projection)).zip(0..),
-        );
-        self.sorted.sort_unstable_by_key(|entry| entry.0);
+        rank(&self.arranged[run.clone()], &mut self.sorted);
         let column = &mut self.column;
         let mut permute = |values: &mut [f64]| {
             column.clear();
-            column.extend(self.sorted.iter().map(|entry| values[entry.1 as usize]));
+            column.extend(self.sorted.iter().map(|&at| values[at as usize]));
             values.copy_from_slice(column);
         };
         (0..dim).for_each(|axis| permute(&mut self.points.column_mut(axis)[run.clone()]));
         permute(&mut self.arranged[run.clone()]);
+        self.separate(run, least_gap);
+        Ok(())
+    }
+
+    /// Adds the separators inside a sorted run.
+    fn separate(&mut self, run: Range<usize>, least_gap: f64) {
         for (at, pair) in (run.start + 1..).zip(self.arranged[run].windows(2)) {
             if pair[1] - pair[0] > least_gap {
                 self.separators.push(Separator { at, below: pair[0], above: pair[1] });
             }
         }
-        Ok(())
     }
 }
