@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::kernel::{self, Lanes, Score};
 use super::points::{PointBuf, Points};
 use super::sphere;
 use crate::error::{Error, Result};
+use crate::util::bits::{self, Bits};
 use crate::util::parallel;
 
 /// Squared distances in this range have lost nothing to overflow or underflow.
@@ -105,6 +107,20 @@ impl Metric {
                 sphere::EARTH_RADIUS * sphere::angle([center[0], center[1]], point)
             }
         }
+    }
+
+    /// The greatest [`Self::distance`] of some points from a centre.
+    pub(crate) fn farthest(self, points: Points, center: &[f64]) -> f64 {
+        if matches!(self, Self::Euclidean | Self::Cosine) {
+            let square = match *center {
+                [x, y] => kernel::active().greatest(&SquaredDistance([x, y]), points),
+                _ => kernel::active().greatest(&SquaredDistance(center), points),
+            };
+            if SAFE_SQUARES.contains(&square) {
+                return square.sqrt();
+            }
+        }
+        (0..points.len()).map(|index| self.distance(points, index, center)).fold(0.0, f64::max)
     }
 
     /// For the label of each centre: the number of its points, and their greatest [`Self::distance`].
@@ -270,44 +286,35 @@ pub(crate) fn squared_distances(points: Points, center: &[f64], squares: &mut Ve
     kernel::active().fill(&SquaredDistance(center), points, squares);
 }
 
+/// Those of up to 128 points that lie within a straight distance of a centre.
+#[inline]
+pub(crate) fn mark_within(points: Points, center: &[f64], distance: f64) -> Bits {
+    let mut words = [0; 2];
+    let kernels = kernel::active();
+    match *center {
+        [x, y] => {
+            kernels.mark_up_to(&SquaredDistance([x, y]), points, distance * distance, &mut words)
+        }
+        _ => kernels.mark_up_to(&SquaredDistance(center), points, distance * distance, &mut words),
+    }
+    bits::of_words(words)
+}
+
 /// The greatest straight distance of a point from the first.
 pub(crate) fn farthest_from_first(points: Points) -> f64 {
-    let square = kernel::active().greatest(&FromFirst(points), points);
-    if SAFE_SQUARES.contains(&square) {
-        return square.sqrt();
-    }
-    let first: Vec<f64> = points.point(0).collect();
-    let distances =
-        (0..points.len()).map(|index| Metric::Euclidean.distance(points, index, &first));
-    distances.fold(0.0, f64::max)
+    Metric::Euclidean.farthest(points, &SmallVec::<[f64; 4]>::from_iter(points.point(0)))
 }
 
-/// The squared distance from the first of some points.
-struct FromFirst<'a>(Points<'a>);
+/// From a centre. If that is an array, the loop over its axes is unrolled.
+struct SquaredDistance<C>(C);
 
-impl Score for FromFirst<'_> {
+impl<C: AsRef<[f64]> + Sync> Score for SquaredDistance<C> {
     const ANY_DIM: bool = true;
 
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut sum = lanes.splat(0.0);
-        for axis in 0..points.dim() {
-            let delta = lanes.load(points.column(axis), index) - lanes.splat(self.0.at(0, axis));
-            sum = sum + delta * delta;
-        }
-        sum
-    }
-}
-
-struct SquaredDistance<'a>(&'a [f64]);
-
-impl Score for SquaredDistance<'_> {
-    const ANY_DIM: bool = true;
-
-    #[inline(always)]
-    fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
-        let mut sum = lanes.splat(0.0);
-        for (axis, &center) in self.0.iter().enumerate() {
+        for (axis, &center) in self.0.as_ref().iter().enumerate() {
             let delta = lanes.load(points.column(axis), index) - lanes.splat(center);
             sum = sum + delta * delta;
         }

@@ -138,23 +138,31 @@ impl Solver {
 
 impl Encloser for Solver {
     fn enclose(&mut self, request: Request) -> Result<Cluster<'_>, Abort> {
-        let group = request.group;
-        let metric = request.options.metric;
-        if group.points.len() > 1 || metric == Metric::Haversine {
-            let options = &Options::default().with_metric(metric);
-            let answer =
-                self.solve(Question::SumOfRadii(Task::Cover(1)), Request { options, ..request })?;
-            self.recycle(answer.cover);
-        } else {
-            let center = &mut self.buffers.centers;
-            center.clear();
-            // Adding 0 turns -0 into 0, as in every other centre.
-            center.extend(group.points.point(0).map(|value| value + 0.0));
-            self.spare_balls.clear();
-            self.spare_balls
-                .push(Cluster { weight: group.total(), ..Cluster::unweighted(1, 0.0, center) });
+        let Request { group, control, .. } = request;
+        let (points, metric) = (group.points, request.options.metric);
+        let buffers = &mut self.buffers;
+        match BallKind::of(metric, points.dim()) {
+            BallKind::Cap => {
+                let options = &Options::default().with_metric(metric);
+                let one = Question::SumOfRadii(Task::Cover(1));
+                let answer = self.solve(one, Request { options, ..request })?;
+                self.recycle(answer.cover);
+                return Ok(self.spare_balls.get(0));
+            }
+            _ if points.len() == 1 => {
+                buffers.centers.clear();
+                buffers.centers.extend(points.point(0));
+            }
+            BallKind::Cube => self.cubes.find_center(points, control, buffers)?,
+            BallKind::Plane => self.plane.find_center(points, control, buffers)?,
+            BallKind::Space => self.space.find_center(points, control, buffers)?,
+            BallKind::High => self.high.find_center(points, control, buffers)?,
         }
-        Ok(self.spare_balls.get(0))
+        let center = &mut self.buffers.centers;
+        // Adding 0 turns -0 into 0, as in every other centre.
+        center.iter_mut().for_each(|value| *value += 0.0);
+        let radius = if points.len() == 1 { 0.0 } else { metric.farthest(points, center) };
+        Ok(Cluster { weight: group.total(), ..Cluster::unweighted(points.len(), radius, center) })
     }
 }
 

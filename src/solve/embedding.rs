@@ -145,19 +145,23 @@ impl<'a> Embedding<'a> {
         length / first / second
     }
 
+    /// Converts a centre under a flat metric.
+    pub fn center_to_user(&self, center: &mut [f64]) {
+        let Map::Scaled { constants, .. } = &self.map else { return };
+        for value in &mut *center {
+            *value = self.to_user(*value).clamp(f64::MIN, f64::MAX);
+        }
+        for &(axis, value) in constants {
+            center[axis] = value;
+        }
+    }
+
     /// Converts the centres, the lengths and the normal of a cover.
     pub fn cover_to_user(&self, mut raw: RawCover) -> RawCover {
         match &self.map {
             Map::Identity => {}
-            Map::Scaled { constants, blur, .. } => {
-                for center in raw.centers.chunks_mut(self.given.dim()) {
-                    for value in &mut *center {
-                        *value = self.to_user(*value).clamp(f64::MIN, f64::MAX);
-                    }
-                    for &(axis, value) in constants {
-                        center[axis] = value;
-                    }
-                }
+            Map::Scaled { blur, .. } => {
+                raw.centers.chunks_mut(self.given.dim()).for_each(|own| self.center_to_user(own));
                 convert_lengths(&mut raw, |length| self.to_user(length));
                 raw.blur = *blur;
             }

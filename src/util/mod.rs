@@ -1,5 +1,6 @@
 //! Small tools that the layers above share. Nothing here knows points.
 
+pub(crate) mod bits;
 mod budget;
 mod control;
 pub(crate) mod hash;

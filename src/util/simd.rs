@@ -34,6 +34,9 @@ pub(crate) use fearless_simd::dispatch;
 /// repay that.
 pub(crate) const PARALLEL_SIZE: usize = 1 << 18;
 
+/// Fewer points than this are scanned one by one, which saves the call into vector code.
+pub(crate) const SHORT: usize = 8;
+
 /// A vector that lies in one line of the cache is read and written faster.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -85,7 +88,12 @@ impl Kernels {
     }
 
     /// The least and the greatest of some finite values.
+    #[inline]
     pub fn range(self, values: &[f64]) -> (f64, f64) {
+        if values.len() < SHORT { range_scalar(values) } else { self.long_range(values) }
+    }
+
+    fn long_range(self, values: &[f64]) -> (f64, f64) {
         if values.len() > PARALLEL_SIZE {
             let (first, second) = values.split_at(values.len() / 2);
             let (first, second) = parallel::join(|| self.range(first), || self.range(second));
@@ -104,6 +112,7 @@ fn joined(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
     (if a.0 < b.0 { a.0 } else { b.0 }, if a.1 > b.1 { a.1 } else { b.1 })
 }
 
+#[inline]
 fn range_scalar(values: &[f64]) -> (f64, f64) {
     let empty = (f64::INFINITY, f64::NEG_INFINITY);
     values.iter().fold(empty, |range, &value| joined(range, (value, value)))

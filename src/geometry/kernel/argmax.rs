@@ -1,5 +1,6 @@
 //! Which points have the highest scores. Ties go to the lowest point in coordinate order.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
@@ -7,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::lanes::{BUNCH, Lanes, Scalar, Vector};
 use super::{Axis, BUNCH_FROM, Score};
 use crate::geometry::points::Points;
-use crate::util::simd::{Kernels, dispatch};
+use crate::util::simd::{Kernels, SHORT, dispatch};
 use crate::util::{descending, parallel};
 
 /// A long scan first finds the block of this many points with the highest score, and then reads
@@ -18,6 +19,9 @@ impl Kernels {
     /// The point with the highest score, if that is above `floor`. Of equals, the lowest point.
     #[inline]
     pub fn argmax<T: Score>(self, score: &T, points: Points, floor: f64) -> Option<usize> {
+        if points.len() < SHORT {
+            return argmax_scalar(score, points, floor);
+        }
         if T::ANY_DIM && points.dim() >= BUNCH_FROM && points.len() >= BUNCH * BUNCH {
             let mut scores = vec![0.0; points.len()];
             self.fill(score, points, &mut scores);
@@ -92,18 +96,18 @@ pub(in crate::geometry) fn argmax_among(
     floor: f64,
     candidates: impl Iterator<Item = usize>,
 ) -> Option<usize> {
+    const NONE: usize = usize::MAX;
     let mut top = floor;
-    let mut winner = None;
+    let mut winner = NONE;
     for index in candidates {
         let value = score.at(Scalar, points, index);
-        if value > top {
-            top = value;
-            winner = Some(index);
-        } else if value == top {
-            winner = winner.map(|other| points.lower(other, index));
+        if value == top && winner != NONE {
+            winner = points.lower(winner, index);
         }
+        winner = select_unpredictable(value > top, index, winner);
+        top = Scalar.max(value, top);
     }
-    winner
+    (winner != NONE).then_some(winner)
 }
 
 #[inline(always)]

@@ -6,12 +6,15 @@ use super::lanes::{BUNCH, Bunched, Lanes, Scalar, Vector};
 use super::{BUNCH_FROM, Score, Step};
 use crate::geometry::points::Points;
 use crate::util::parallel;
-use crate::util::simd::{Kernels, dispatch};
+use crate::util::simd::{Kernels, SHORT, dispatch};
 
 impl Kernels {
     /// The highest score of a set that is not empty.
     #[inline]
     pub fn greatest(self, score: &impl Score, points: Points) -> f64 {
+        if points.len() < SHORT {
+            return greatest_scalar(score, points);
+        }
         if let Some([first, second]) = points.halves() {
             let both =
                 parallel::join(|| self.greatest(score, first), || self.greatest(score, second));

@@ -3,8 +3,9 @@
 use super::exact_searches::ExactSearches;
 use super::recorded_steps::RecordedSteps;
 use crate::geometry::{Ball, PointBuf, Points};
+use crate::solve::embedding::Embedding;
 use crate::solve::group::Group;
-use crate::solve::raw_cover::RawCover;
+use crate::solve::raw_cover::{Buffers, RawCover};
 use crate::solve::request::Request;
 use crate::solve::sum_radii::incumbent::Incumbent;
 use crate::solve::sum_radii::problem::{Problem, Task};
@@ -41,6 +42,22 @@ impl<B: Ball> Engine<B> {
             }
         }
         self.incumbent.start_with(&self.searches.root);
+        Ok(())
+    }
+
+    /// Makes `buffers.centers` the centre of the smallest ball around some points, under a flat metric.
+    pub fn find_center(
+        &mut self,
+        points: Points,
+        control: &Control,
+        buffers: &mut Buffers,
+    ) -> Result<(), Cancelled> {
+        let embedding = Embedding::new(points, &mut buffers.embedded);
+        let ball = &mut self.searches.root;
+        without_limit(control, |budget| ball.enclose(embedding.points(), budget))?;
+        buffers.centers.clear();
+        ball.center(&mut buffers.centers);
+        embedding.center_to_user(&mut buffers.centers);
         Ok(())
     }
 
