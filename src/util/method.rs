@@ -74,6 +74,7 @@ methods! {
         Collinear: "collinear splits",
         LeavesOnly: "leaves only",
         CoarseSlabs: "coarse slabs",
+        Diameters: "diameter bound",
     }
     required {
         BranchAndBound: "branch and bound",

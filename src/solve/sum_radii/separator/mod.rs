@@ -10,6 +10,7 @@
 //! `slabs` lists the separators of a direction. `sweep` tries them for two balls, and `recursion`
 //! for more. The other files are pruning rules.
 
+mod diameters;
 mod overlap;
 mod recursion;
 mod screening;
@@ -18,6 +19,7 @@ mod slabs;
 mod sweep;
 pub(crate) mod three_slabs;
 
+use self::diameters::Diameters;
 use self::recursion::{Division, Recursion};
 use self::screening::{SCREEN_FROM, Screening};
 use self::side_bounds::SideBounds;
@@ -27,7 +29,7 @@ use super::incumbent::{Incumbent, PartSolver};
 use super::problem::Problem;
 use crate::geometry::{Ball, NOISE, Points, kernel};
 use crate::solve::group::Group;
-use crate::util::{Budget, Control, Method, Ordered, Stop};
+use crate::util::{Budget, Control, Method, Stop, rank};
 
 /// From this many points, a weighted split first rules out whole slabs and sorts only the rest. On
 /// fewer points the extra pass costs more than the sort.
@@ -81,12 +83,11 @@ fn running_weights(projections: &[f64], weights: &[f64]) -> Vec<f64> {
     if weights.is_empty() {
         return Vec::new();
     }
-    let mut order: Vec<_> =
-        projections.iter().map(|&projection| Ordered::new(projection)).zip(weights).collect();
-    order.sort_unstable_by_key(|&(projection, _)| projection);
-    let mut running = vec![0.0];
-    for (_, weight) in order {
-        running.push(running[running.len() - 1] + weight);
+    let mut order = Vec::new();
+    rank(projections, &mut order);
+    let mut running = vec![0.0; weights.len() + 1];
+    for (below, point) in order.into_iter().enumerate() {
+        running[below + 1] = running[below] + weights[point as usize];
     }
     running
 }
@@ -96,6 +97,7 @@ fn running_weights(projections: &[f64], weights: &[f64]) -> Vec<f64> {
 pub(crate) struct SeparatorSearch<B> {
     slabs: Slabs,
     sweep: Sweep<B>,
+    diameters: Diameters<B>,
     side_bounds: SideBounds<B>,
     recursion: Recursion<B>,
     /// The first direction that is not finished; `None` before the search has begun.
@@ -294,15 +296,13 @@ impl<B: Ball> SeparatorSearch<B> {
             let runs = self.promising_slabs(objective, incumbent.prune_threshold(), budget)?;
             self.slabs.refine(runs, budget)?;
         }
-        self.sweep.run(&mut SweepLine {
-            slabs: &self.slabs,
-            root,
-            direction,
-            objective,
-            incumbent,
-            budget,
-            winner,
-        })
+        let is_small = points.len() < COARSE_FROM;
+        let slabs = &self.slabs;
+        let mut line = SweepLine { slabs, root, direction, objective, incumbent, budget, winner };
+        if Diameters::<B>::SUITS && is_small && line.budget.is_on(Method::Diameters) {
+            return self.diameters.run(&mut line);
+        }
+        self.sweep.run(&mut line)
     }
 
     /// The slabs inside which a weighted separator may cost less than `threshold`.

@@ -36,16 +36,19 @@ pub(super) enum Objective<'a> {
 }
 
 impl Objective<'_> {
-    /// The cost of a separator with `below` of `total` points below it, given the two radii.
+    /// The factors of the two radii, for a separator with `below` of `total` points below it.
+    #[inline]
+    pub fn weights(self, below: usize, total: usize) -> [f64; 2] {
+        let Self::Weighted { running, .. } = self else { return [1.0; 2] };
+        let weight = |count: usize| running.get(count).copied().unwrap_or(count as f64);
+        [weight(below), weight(total) - weight(below)]
+    }
+
+    /// The cost of such a separator, given the two radii.
     #[inline]
     pub fn cost(self, below: usize, total: usize, [lower, upper]: [f64; 2]) -> f64 {
-        match self {
-            Self::Radii => lower + upper,
-            Self::Weighted { running, .. } => {
-                let weight = |count: usize| running.get(count).copied().unwrap_or(count as f64);
-                weight(below) * lower + (weight(total) - weight(below)) * upper
-            }
-        }
+        let weights = self.weights(below, total);
+        weights[0] * lower + weights[1] * upper
     }
 
     /// How many of `total` points may lie below a separator.
