@@ -56,6 +56,8 @@ methods! {
         PackingBound: "packing bound",
         BoundBisection: "bound bisection",
         // Zones.
+        BranchAndReduce: "branch and reduce",
+        PairCircles: "pair circles",
         Presolve: "presolve",
         BranchAndPrice: "branch and price",
         Subgradient: "subgradient ascent",

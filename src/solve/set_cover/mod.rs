@@ -5,6 +5,7 @@
 //! radii shares only the `simplex` method.
 
 mod branch_and_price;
+pub(crate) mod branch_and_reduce;
 pub(crate) mod greedy;
 mod instance;
 mod lagrangian;

@@ -18,7 +18,8 @@ use super::lagrangian::SubgradientAscent;
 use super::pdhg::Pdhg;
 use super::presolve::presolve;
 use super::sparse_rows::ENTRY_WORK;
-use super::{greedy, neighbourhood_search, swaps};
+use super::{branch_and_reduce, greedy, neighbourhood_search, swaps};
+use crate::util::bits::Bits;
 use crate::util::{Budget, Ending, Method};
 
 /// Up to this many points, branch and price goes first. On larger components it mostly runs out of
@@ -64,8 +65,35 @@ pub(crate) fn bound(instance: &Instance, budget: &mut Budget) -> f64 {
     solve_components(instance, budget, of_component).bound
 }
 
+/// The fewest of some sets that hold all their points, if branch and reduce finds that quickly.
+pub(crate) fn fewest_of_bits(sets: Vec<Bits>, budget: &mut Budget) -> Option<Vec<Bits>> {
+    if !budget.is_on(Method::BranchAndReduce) {
+        return None;
+    }
+    let work = branch_and_reduce::MOST_WORK.min(budget.left() / 2);
+    budget.run(Method::BranchAndReduce, work, |budget| branch_and_reduce::fewest(sets, budget)).ok()
+}
+
+/// The same for an instance, if it is a small one of the fewest sets around all points.
+fn solve_in_bits(instance: &Instance, budget: &mut Budget) -> Option<Solution> {
+    let Instance { sets, terms, .. } = instance;
+    let is_plain = terms.counts_sets() && terms.must_cover_all() && terms.is_separable();
+    if !is_plain || !instance.is_even() || instance.points() > branch_and_reduce::MOST_POINTS {
+        return None;
+    }
+    let bits = |set| sets.items(set).fold(0, |bits: Bits, point| bits | 1 << point);
+    let all = Vec::from_iter(instance.all_sets().into_iter().map(bits));
+    let number = |set: Bits| Some(all.iter().position(|&other| other == set)? as u32);
+    let sets = Vec::from_iter(fewest_of_bits(all.clone(), budget)?.into_iter().filter_map(number));
+    let value = instance.value(&sets);
+    Some(Solution { sets, value, bound: value })
+}
+
 /// As [`solve`], and it breaks ties as zones promise: towards fewer sets, and then more coverage.
 pub(crate) fn solve_and_break_ties(instance: &mut Instance, budget: &mut Budget) -> Solution {
+    if let Some(solution) = solve_in_bits(instance, budget) {
+        return solution;
+    }
     let mut solution = solve_components(instance, budget, |component, budget| {
         let mut solution = solve_component(component, budget);
         prefer_fewer_sets(component, &mut solution, budget);

@@ -11,7 +11,7 @@
 //! The fewest balls around many dense points, such as the fixes of a track, get a **brief attempt**
 //! first. Its work grows only linearly with the points.
 
-use super::candidates::{self, Candidates, FEW_NEIGHBOURS, Net, Space};
+use super::candidates::{self, Candidates, FEW_NEIGHBOURS, Net, Space, pairs};
 use super::problem::{ZoneIncumbent, ZoneProblem};
 use super::shrink::{self, Zones};
 use super::task::{ZoneTask, Zoning};
@@ -24,8 +24,8 @@ use crate::solve::labelling::Encloser;
 use crate::solve::outcome::{Outcome, SettledBy};
 use crate::solve::request::Request;
 use crate::solve::search_limits::SearchLimits;
-use crate::solve::set_cover::{Pdhg, SparseRows, greedy, schedule as set_cover};
-use crate::util::{Abort, Budget, Cancelled, Control, Method};
+use crate::solve::set_cover::{Pdhg, SparseRows, branch_and_reduce, greedy, schedule as set_cover};
+use crate::util::{Abort, Budget, Cancelled, Control, Method, bits};
 
 /// A group of more points than this is first thinned by an ε-net. On fewer points, building the net
 /// costs more than it saves.
@@ -98,7 +98,8 @@ pub(super) fn solve<B: Ball>(
 
     let space = Space::<B>::new(group.points);
     let mut search = ZoneSearch::new(problem, &space, limits, request.control);
-    let is_complete = search.attempt(Some(&|| zoning.valley_leaves(&embedding, &distinct)))?;
+    let is_complete = search.settle_small_group()?
+        || search.attempt(Some(&|| zoning.valley_leaves(&embedding, &distinct)))?;
     let is_enough = search.is_proven() || limits.is_default() && search.is_dense_and_near();
     if search.is_brief() && !is_enough {
         search.work = limits.work;
@@ -174,6 +175,31 @@ impl<'a, B: Ball> ZoneSearch<'a, B> {
         let work = if begins_briefly { brief } else { limits.work };
         let incumbent = Zones { labels: Vec::new(), count: 0, value: f64::INFINITY };
         Self { problem, space, limits, control, work, incumbent, bound: 0.0 }
+    }
+
+    /// Step 1 on sets of bits, for the fewest balls around a small group in the plane. Returns whether it has
+    /// a proof.
+    fn settle_small_group(&mut self) -> Result<bool, Cancelled> {
+        let ZoneProblem { group: Group { points, .. }, radius, reaches, goal, .. } = self.problem;
+        let suits = goal.is_fewest_around_all()
+            && B::is_euclidean(points)
+            && points.dim() == 2
+            && points.len() <= branch_and_reduce::MOST_POINTS
+            && reaches.is_empty();
+        if !suits || !self.control.is_on(Method::PairCircles) {
+            return Ok(false);
+        }
+        let mut budget = self.budget(Share::SET_COVER);
+        let sets =
+            budget.run(Method::PairCircles, u64::MAX, |budget| pairs::list(points, radius, budget));
+        if let Some(chosen) =
+            sets.ok().and_then(|sets| set_cover::fewest_of_bits(sets, &mut budget))
+        {
+            self.offer(&Vec::from_iter(chosen.into_iter().map(bits::listed)))?;
+            self.bound = if self.incumbent.value.is_finite() { self.incumbent.value } else { 0.0 };
+        }
+        self.control.check()?;
+        Ok(self.incumbent.value.is_finite())
     }
 
     /// Runs the four steps. Returns whether all balls could be listed.

@@ -3,10 +3,11 @@
 
 use super::candidates::Space;
 use super::problem::ZoneProblem;
-use crate::geometry::{Ball, Distance, OUTLIER, PointBuf, kernel};
+use crate::geometry::kernel::{Scalar, Score};
+use crate::geometry::{Ball, Distance, OUTLIER, PointBuf};
 use crate::solve::group::members;
 use crate::solve::work::SCALAR_COORDINATE;
-use crate::util::{Budget, Cancelled, sort_by_float, without_limit};
+use crate::util::{Budget, Cancelled, rank, without_limit};
 
 /// Each of the two steps is repeated while it gains, up to this many times. Later passes gain
 /// little, and each looks up every ball's points.
@@ -38,6 +39,8 @@ struct Cover<'a, 'm, B> {
     problem: ZoneProblem<'a>,
     space: &'a Space<'a, B>,
     zones: Vec<Zone<B>>,
+    /// The zones that have not been dropped, in the order of their labels.
+    order: Vec<usize>,
     /// For each point, how many balls cover it.
     counts: Vec<u32>,
     own: PointBuf,
@@ -48,9 +51,12 @@ struct Cover<'a, 'm, B> {
 impl<B: Ball> Cover<'_, '_, B> {
     /// Makes a zone the smallest ball around some points.
     fn fit(&mut self, zone: usize, members: &[u32]) -> Result<(), Cancelled> {
-        self.own.gather(self.space.points, members);
-        let ball =
-            without_limit(self.budget.control(), |budget| B::around(self.own.view(), budget))?;
+        let ball = if let &[point] = members {
+            B::at(self.space.points, point as usize)
+        } else {
+            self.own.gather(self.space.points, members);
+            without_limit(self.budget.control(), |budget| B::around(self.own.view(), budget))?
+        };
         let covered = if members.len() > 1 && self.budget.check_stop().is_ok() {
             self.space.covered_by(&ball, self.budget)
         } else {
@@ -84,13 +90,8 @@ impl<B: Ball> Cover<'_, '_, B> {
         Ok(has_gained)
     }
 
-    fn own_points(&self, zone: usize) -> Vec<u32> {
-        self.zones[zone]
-            .covered
-            .iter()
-            .copied()
-            .filter(|&point| self.counts[point as usize] == 1)
-            .collect()
+    fn own_points(&self, zone: usize) -> impl Iterator<Item = u32> {
+        self.zones[zone].covered.iter().copied().filter(|&point| self.counts[point as usize] == 1)
     }
 
     /// Drops the balls that alone cover too little, and shrinks the others if they `may_move`.
@@ -98,9 +99,16 @@ impl<B: Ball> Cover<'_, '_, B> {
     fn shrink(&mut self, may_move: bool) -> Result<bool, Cancelled> {
         let mut has_changed = false;
         // The small ones go first, as a large ball can take their points at no cost.
-        sort_by_float(&mut self.zones, |zone| zone.ball.cost());
-        for zone in 0..self.zones.len() {
-            let members = self.own_points(zone);
+        let mut order = Vec::new();
+        rank(
+            &Vec::from_iter(self.order.iter().map(|&zone| self.zones[zone].ball.cost())),
+            &mut order,
+        );
+        self.order = order.into_iter().map(|at| self.order[at as usize]).collect();
+        let mut members = Vec::new();
+        for zone in self.order.clone() {
+            members.clear();
+            members.extend(self.own_points(zone));
             let before = self.zones[zone].ball.cost();
             let weight: f64 =
                 members.iter().map(|&point| self.problem.group.weight(point as usize)).sum();
@@ -112,25 +120,25 @@ impl<B: Ball> Cover<'_, '_, B> {
                 has_changed |= self.zones[zone].ball.cost() < before * (1.0 - 1e-9);
             }
         }
-        self.zones.retain(|zone| !zone.covered.is_empty());
+        self.order.retain(|&zone| !self.zones[zone].covered.is_empty());
         Ok(has_changed)
     }
 
     /// Gives each point the ball that holds it most deeply.
-    fn labels(&mut self) -> Vec<u32> {
-        let len = self.counts.len();
-        let mut labels = vec![OUTLIER; len];
-        let mut depths = vec![f64::MIN; len];
-        let mut distances = Vec::new();
-        for (label, Zone { ball, covered }) in (0..).zip(&self.zones) {
-            self.own.gather(self.space.points, covered);
-            distances.resize(covered.len(), 0.0);
-            kernel::active().fill(&Distance(ball), self.own.view(), &mut distances);
-            for (&point, distance) in covered.iter().zip(&distances) {
-                if ball.reach() - distance > depths[point as usize] {
-                    depths[point as usize] = ball.reach() - distance;
-                    labels[point as usize] = label;
+    fn labels(&self) -> Vec<u32> {
+        let mut labels = vec![OUTLIER; self.counts.len()];
+        let mut depths = vec![f64::MIN; self.counts.len()];
+        for (label, &zone) in (0..).zip(&self.order) {
+            let Zone { ball, covered } = &self.zones[zone];
+            for point in covered.iter().map(|&point| point as usize) {
+                if self.counts[point] > 1 {
+                    let depth = ball.reach() - Distance(ball).at(Scalar, self.space.points, point);
+                    if depth <= depths[point] {
+                        continue;
+                    }
+                    depths[point] = depth;
                 }
+                labels[point] = label;
             }
         }
         labels
@@ -147,9 +155,11 @@ pub(crate) fn finish<B: Ball>(
 ) -> Result<Zones, Cancelled> {
     // A ball without points has no centre to reach out from.
     let clusters = || clusters.iter().filter(|members| !members.is_empty());
-    let zones = clusters().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
+    let order = Vec::from_iter(0..clusters().count());
+    let zones = order.iter().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
     let counts = vec![0; space.points.len()];
-    let mut cover = Cover { problem, space, zones, counts, own: PointBuf::default(), budget };
+    let mut cover =
+        Cover { problem, space, zones, order, counts, own: PointBuf::default(), budget };
     for (zone, members) in clusters().enumerate() {
         cover.fit(zone, members)?;
     }
@@ -164,9 +174,10 @@ pub(crate) fn finish<B: Ball>(
     }
     let uncovered = (0..cover.counts.len()).filter(|&point| cover.counts[point] == 0);
     let left_out = uncovered.map(|point| problem.group.weight(point)).sum();
-    let value = problem.goal.value(cover.zones.iter().map(|zone| zone.ball.cost()), left_out);
+    let radii = cover.order.iter().map(|&zone| cover.zones[zone].ball.cost());
+    let value = problem.goal.value(radii, left_out);
     let value = if left_out > problem.goal.terms().most_left_out { f64::INFINITY } else { value };
-    Ok(Zones { labels: cover.labels(), count: cover.zones.len(), value })
+    Ok(Zones { labels: cover.labels(), count: cover.order.len(), value })
 }
 
 /// Gives each outlier to a ball that holds it anyway, as far as the budget allows.

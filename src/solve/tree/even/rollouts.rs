@@ -306,7 +306,8 @@ impl<const N: usize> Rollouts<N> {
         let Self { records, points, items, .. } = self;
         let members = (0..).zip(&*points).filter(|(_, point)| point.0.weight[lane] > 0.0);
         items.clear();
-        items.extend(members.map(|(at, point)| (Ordered::new(point.0.projection[lane].into()), at)));
+        items
+            .extend(members.map(|(at, point)| (Ordered::new(point.0.projection[lane].into()), at)));
         if items.len() < 2 {
             return;
         }
@@ -349,7 +350,8 @@ impl<const N: usize> Rollouts<N> {
         let upper = node.first_leaf + share;
         for Aligned(point) in &mut self.points {
             let own = load(simd, &point.node);
-            let moves = own.simd_eq(node.first_leaf) & load(simd, &point.projection).simd_gt(border);
+            let moves =
+                own.simd_eq(node.first_leaf) & load(simd, &point.projection).simd_gt(border);
             point.node = *moves.select(upper, own);
         }
         for (leaf, sizes) in self.sizes.iter_mut().enumerate() {

@@ -9,6 +9,7 @@ mod circles;
 mod crowds;
 mod cubes;
 mod net;
+pub(super) mod pairs;
 mod smallest;
 mod space;
 

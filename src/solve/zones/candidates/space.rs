@@ -3,20 +3,37 @@
 
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 
-use crate::geometry::{Ball, KdTree, Metric, Nearest, Points};
+use crate::geometry::{Ball, KdTree, Metric, Nearest, Points, mark_within};
 use crate::solve::work;
+use crate::util::bits::{self, Bits, ones};
 use crate::util::{Budget, Stop};
 
 pub(crate) struct Space<'a, B> {
     pub points: Points<'a>,
-    tree: KdTree,
+    /// It is built when a query first needs it.
+    tree: OnceLock<KdTree>,
     kind: PhantomData<B>,
 }
 
 impl<'a, B: Ball> Space<'a, B> {
     pub fn new(points: Points<'a>) -> Self {
-        Self { points, tree: KdTree::new(points, B::IS_ROUND), kind: PhantomData }
+        Self { points, tree: OnceLock::new(), kind: PhantomData }
+    }
+
+    fn tree(&self) -> &KdTree {
+        self.tree.get_or_init(|| KdTree::new(self.points, B::IS_ROUND))
+    }
+
+    /// Whether the points are so few that a vector scan of all is quicker than the tree.
+    fn is_scanned(&self) -> bool {
+        B::IS_ROUND && self.points.len() <= Bits::BITS as usize
+    }
+
+    fn scan(&self, position: &[f64], length: f64, budget: &mut Budget) -> Bits {
+        budget.note(self.points.size() + work::distance_work(self.points.dim()));
+        mark_within(self.points, position, B::chord(length))
     }
 
     pub fn position(&self, point: usize) -> Vec<f64> {
@@ -31,7 +48,12 @@ impl<'a, B: Ball> Space<'a, B> {
         budget: &mut Budget,
         mut visit: impl FnMut(usize, f64),
     ) {
-        let read = self.tree.within(position, B::chord(length), |point, chord| {
+        if self.is_scanned() {
+            let found = self.scan(position, length, budget);
+            budget.note(found.count_ones() as usize * work::distance_work(position.len()));
+            return ones(found).for_each(|point| visit(point, self.chord_to(point, position)));
+        }
+        let read = self.tree().within(position, B::chord(length), |point, chord| {
             visit(point as usize, chord);
             ControlFlow::Continue(())
         });
@@ -40,6 +62,9 @@ impl<'a, B: Ball> Space<'a, B> {
 
     /// The points within a length of a position, in order.
     pub fn within(&self, position: &[f64], length: f64, budget: &mut Budget) -> Vec<u32> {
+        if self.is_scanned() {
+            return bits::listed(self.scan(position, length, budget));
+        }
         let mut found = Vec::new();
         self.each_within(position, length, budget, |point, _| found.push(point as u32));
         found.sort_unstable();
@@ -85,7 +110,7 @@ impl<'a, B: Ball> Space<'a, B> {
         most: usize,
     ) -> impl Iterator<Item = (usize, f64)> {
         let mut nearest = Nearest::new(most);
-        self.tree.nearest(position, &mut nearest);
+        self.tree().nearest(position, &mut nearest);
         let length = |raw: f64| B::arc(if B::IS_ROUND { raw.sqrt() } else { raw });
         nearest.into_found().into_iter().map(move |(raw, point)| (point as usize, length(raw)))
     }
@@ -113,6 +138,12 @@ impl<'a, B: Ball> Space<'a, B> {
     pub fn covered_by(&self, ball: &B, budget: &mut Budget) -> Vec<u32> {
         /// More than the slack of any ball, relatively.
         const MARGIN: f64 = 1e-6;
+        if self.is_scanned() {
+            let mut words = [0; 2];
+            budget.note(self.points.size() + work::distance_work(self.points.dim()));
+            ball.mark_covered(self.points, &mut words);
+            return bits::listed(bits::of_words(words));
+        }
         let mut covered = Vec::new();
         let position = ball.position();
         let rounding = 4.0 * f64::EPSILON * position.iter().map(|value| value.abs()).sum::<f64>();
@@ -146,8 +177,11 @@ impl<'a, B: Ball> Space<'a, B> {
         most: usize,
         budget: &mut Budget,
     ) -> usize {
+        if self.is_scanned() {
+            return most.min(self.scan(position, length, budget).count_ones() as usize);
+        }
         let mut count = 0;
-        let read = self.tree.within(position, B::chord(length), |_, _| {
+        let read = self.tree().within(position, B::chord(length), |_, _| {
             count += 1;
             if count < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
