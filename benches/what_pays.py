@@ -59,6 +59,8 @@ METHODS: dict[Family, dict[str, str]] = {
         "bound bisection": "sum_radii/partitioning/mod.rs:raise_bound",
     },
     zones: {
+        "branch and reduce": "set_cover/branch_and_reduce.rs",
+        "pair circles": "zones/candidates/pairs.rs zones/schedule.rs:settle_small_group",
         "presolve": "set_cover/presolve.rs",
         "branch and price": "set_cover/branch_and_price.rs",
         "subgradient ascent": "set_cover/lagrangian.rs",
@@ -79,9 +81,10 @@ METHODS: dict[Family, dict[str, str]] = {
     trees: {
         "shell": "tree/exact/shell.rs tree/exact/mod.rs:split_shell,solve_shell",
         "collinear splits": "tree/exact/collinear.rs tree/exact/mod.rs:split_stretch",
-        "farthest batch": "../geometry/ball/high.rs:grow_to_cover",
+        "farthest batch": "../geometry/ball/high.rs:grow_to_cover,grow_in_batches",
         "leaves only": "tree/splitter.rs:needs_balls",
         "coarse slabs": "sum_radii/separator/mod.rs:promising_slabs",
+        "diameter bound": "sum_radii/separator/diameters.rs",
     },
 }
 

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 
 use super::kernel::{self, Lanes, Score};
 use super::points::{PointBuf, Points};
+use super::selection::Selection;
 use super::sphere;
 use crate::error::{Error, Result};
 use crate::util::bits::{self, Bits};
@@ -300,9 +300,20 @@ pub(crate) fn mark_within(points: Points, center: &[f64], distance: f64) -> Bits
     bits::of_words(words)
 }
 
-/// The greatest straight distance of a point from the first.
-pub(crate) fn farthest_from_first(points: Points) -> f64 {
-    Metric::Euclidean.farthest(points, &SmallVec::<[f64; 4]>::from_iter(points.point(0)))
+/// The greatest straight distance of some points from a centre.
+pub(crate) fn farthest_of(points: Selection, center: &[f64]) -> f64 {
+    if let Some(points) = points.whole() {
+        return Metric::Euclidean.farthest(points, center);
+    }
+    let mut squares = vec![0.0; points.len()];
+    points.fill(&SquaredDistance(center), &mut squares);
+    match kernel::active().range(&squares).1 {
+        square if SAFE_SQUARES.contains(&square) => square.sqrt(),
+        _ => {
+            let distance = |index| Metric::Euclidean.distance(points.single(index), 0, center);
+            (0..points.len()).map(distance).fold(0.0, f64::max)
+        }
+    }
 }
 
 /// From a centre. If that is an array, the loop over its axes is unrolled.

@@ -17,6 +17,7 @@ mod nearest;
 mod outside;
 mod points;
 mod screening;
+mod selection;
 
 pub(crate) mod sphere;
 #[cfg(test)]
@@ -30,11 +31,12 @@ pub(crate) use ball::{
 pub(crate) use kd_tree::{INDEXED_DIM, KdTree, Nearest};
 
 pub use metric::Metric;
-pub(crate) use metric::{farthest_from_first, mark_within, squared_distances};
+pub(crate) use metric::{farthest_of, mark_within, squared_distances};
 pub(crate) use moments::{Moments, Weighting, to_one};
 pub(crate) use nearest::{
     MOST_BALLS, OUTLIER, Owners, Site, label_by_nearest, mark_outliers, rename_labels,
 };
+pub(crate) use selection::Selection;
 
 pub(crate) use outside::Outside;
 pub(crate) use points::{PointBuf, Points};

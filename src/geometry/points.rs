@@ -121,14 +121,26 @@ impl<'a> Points<'a> {
 
     /// The positions of the points in coordinate order.
     pub fn order(self) -> Vec<u32> {
+        self.order_and_copies().0
+    }
+
+    /// The same, and whether any two are equal.
+    pub fn order_and_copies(self) -> (Vec<u32>, bool) {
+        let mut has_copies = false;
+        // A sort compares each two that end up side by side.
+        let mut compare = |a: u32, b: u32| {
+            let order = self.compare(a as usize, b as usize);
+            has_copies |= order.is_eq();
+            order
+        };
         let first = self.column(0);
         if self.len <= FEW_KEYS {
             let mut order = Vec::new();
             rank(first, &mut order);
             for run in order.chunk_by_mut(|&a, &b| first[a as usize] == first[b as usize]) {
-                run.sort_unstable_by(|&a, &b| self.compare(a as usize, b as usize));
+                run.sort_unstable_by(|&a, &b| compare(a, b));
             }
-            return order;
+            return (order, has_copies);
         }
         // Integers sort far more quickly. So a key is the first coordinate, quantised to 32 bits,
         // followed by the index. Runs of equal keys are then sorted exactly.
@@ -140,9 +152,9 @@ impl<'a> Points<'a> {
         let mut keys: Vec<u64> = (0..).zip(first).map(key).collect();
         sort_in_halves(&mut keys);
         for run in keys.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|run| run.len() > 1) {
-            run.sort_unstable_by(|&a, &b| self.compare(a as u32 as usize, b as u32 as usize));
+            run.sort_unstable_by(|&a, &b| compare(a as u32, b as u32));
         }
-        keys.into_iter().map(|key| key as u32).collect()
+        (keys.into_iter().map(|key| key as u32).collect(), has_copies)
     }
 
     /// Whichever of two points comes first in coordinate order.

@@ -1,20 +1,19 @@
 //! Points with their weights.
 
-use crate::geometry::{OUTLIER, PointBuf, Points};
+use crate::geometry::{OUTLIER, PointBuf, Points, Selection};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Group<'a> {
-    pub points: Points<'a>,
+pub(crate) struct Group<'a, P = Points<'a>> {
+    pub points: P,
     /// Empty if each point weighs 1. They are whole numbers of 1 or more that add up to at most
     /// 2^52, so that their sums are exact in any order. Only zones at sites take weights of 0.
     pub weights: &'a [f64],
 }
 
-impl<'a> Group<'a> {
-    pub fn unweighted(points: Points<'a>) -> Self {
-        Self { points, weights: &[] }
-    }
+/// A group whose points may be listed in a larger set.
+pub(crate) type Subgroup<'a> = Group<'a, Selection<'a>>;
 
+impl<'a, P: Copy + Into<Selection<'a>>> Group<'a, P> {
     #[inline]
     pub fn weight(&self, index: usize) -> f64 {
         self.weights.get(index).copied().unwrap_or(1.0)
@@ -22,9 +21,39 @@ impl<'a> Group<'a> {
 
     pub fn total(&self) -> f64 {
         match self.weights {
-            [] => self.points.len() as f64,
+            [] => self.points.into().len() as f64,
             weights => weights.iter().sum(),
         }
+    }
+
+    /// The weights of some points.
+    pub fn weights_of(&self, indices: &[u32]) -> impl Iterator<Item = f64> {
+        let weighted = if self.weights.is_empty() { &[] } else { indices };
+        weighted.iter().map(|&index| self.weights[index as usize])
+    }
+}
+
+impl<'a> From<Group<'a>> for Subgroup<'a> {
+    fn from(group: Group<'a>) -> Self {
+        Self { points: group.points.into(), weights: group.weights }
+    }
+}
+
+impl<'a> Subgroup<'a> {
+    /// The same as a plain group. Its points must not be listed.
+    pub fn whole(self) -> Group<'a> {
+        Group { points: self.points.whole().expect("the points are a copy"), weights: self.weights }
+    }
+
+    /// The same as a plain group. Listed points are copied into `buffer`.
+    pub fn in_columns(self, buffer: &'a mut PointBuf) -> Group<'a> {
+        Group { points: self.points.in_columns(buffer), weights: self.weights }
+    }
+}
+
+impl<'a> Group<'a> {
+    pub fn unweighted(points: Points<'a>) -> Self {
+        Self { points, weights: &[] }
     }
 
     /// The most points that together weigh no more than a limit.
@@ -47,7 +76,9 @@ impl<'a> Group<'a> {
 
 /// The rows of each label below `count`.
 pub(super) fn members(labels: &[u32], count: usize) -> Vec<Vec<u32>> {
-    let mut members = vec![Vec::new(); count];
+    let mut sizes = vec![0; count];
+    labels.iter().filter(|&&label| label != OUTLIER).for_each(|&label| sizes[label as usize] += 1);
+    let mut members = Vec::from_iter(sizes.into_iter().map(Vec::with_capacity));
     for (row, &label) in (0..).zip(labels).filter(|(_, label)| **label != OUTLIER) {
         members[label as usize].push(row);
     }
@@ -67,12 +98,11 @@ impl GroupBuf {
     }
 
     /// Replaces the contents with the listed points of `source`.
-    pub fn gather(&mut self, source: Group, indices: &[u32]) {
-        self.points.gather(source.points, indices);
+    pub fn gather<'a>(&mut self, source: impl Into<Subgroup<'a>>, indices: &[u32]) {
+        let source = source.into();
+        source.points.gather(indices, &mut self.points);
         self.weights.clear();
-        if !source.weights.is_empty() {
-            self.weights.extend(indices.iter().map(|&index| source.weights[index as usize]));
-        }
+        self.weights.extend(source.weights_of(indices));
     }
 }
 
@@ -85,32 +115,48 @@ pub(crate) struct Distinct {
     order: Vec<u32>,
     /// Where the copies of each point begin in that order; empty if no point has two.
     starts: Vec<u32>,
+    /// The rows at those places.
+    firsts: Vec<u32>,
 }
 
 impl Distinct {
     pub fn of(group: Group) -> Self {
-        let mut distinct = Self { order: group.points.order(), ..Self::default() };
-        distinct.sorted.gather(group, &distinct.order);
-        let sorted = distinct.sorted.view();
-        let first = sorted.points.column(0);
-        let is_copy = |at: usize| {
-            at > 0 && first[at - 1] == first[at] && sorted.points.compare(at - 1, at).is_eq()
-        };
-        if !(0..first.len()).any(is_copy) {
-            return distinct;
-        }
-        let mut merged = GroupBuf::default();
-        for position in 0..first.len() {
-            match merged.weights.last_mut() {
-                Some(weight) if is_copy(position) => *weight += sorted.weight(position),
-                _ => {
-                    distinct.starts.push(position as u32);
-                    merged.weights.push(sorted.weight(position));
-                }
+        let mut distinct = Self::listed(group);
+        distinct.copy_points(group.points);
+        distinct
+    }
+
+    /// Without a copy of the points, which [`Self::group`] needs.
+    pub fn listed(group: Group) -> Self {
+        let (order, has_copies) = group.points.order_and_copies();
+        let mut own = Self::default();
+        let weights = &mut own.sorted.weights;
+        if has_copies {
+            let mut start = 0;
+            for rows in
+                order.chunk_by(|&a, &b| group.points.compare(a as usize, b as usize).is_eq())
+            {
+                own.starts.push(start);
+                own.firsts.push(rows[0]);
+                weights.push(rows.iter().map(|&row| group.weight(row as usize)).sum());
+                start += rows.len() as u32;
             }
+        } else {
+            weights.extend(group.weights_of(&order));
         }
-        merged.points.gather(sorted.points, &distinct.starts);
-        Self { sorted: merged, ..distinct }
+        Self { order, ..own }
+    }
+
+    /// The points as a list of the rows that they came from.
+    pub fn among<'a>(&'a self, rows: Points<'a>) -> Subgroup<'a> {
+        let firsts = if self.starts.is_empty() { &self.order } else { &self.firsts };
+        Group { points: Selection::from(rows).with_rows(firsts), weights: &self.sorted.weights }
+    }
+
+    pub fn copy_points(&mut self, rows: Points) {
+        let mut points = PointBuf::default();
+        self.among(rows).points.in_columns(&mut points);
+        (self.sorted.points, self.firsts) = (points, Vec::new());
     }
 
     pub fn group(&self) -> Group<'_> {

@@ -4,7 +4,7 @@
 //! in a vector scan, about a tenth of a nanosecond, and the other steps were measured against that.
 //! Any change here can change an unproven cover.
 
-use crate::geometry::{Ball, Points};
+use crate::geometry::{Ball, Points, Selection};
 
 /// One coordinate, outside a vector scan.
 pub const SCALAR_COORDINATE: usize = 10;
@@ -121,11 +121,11 @@ pub fn visit_box(cuts: usize) -> usize {
 }
 
 /// An estimate of choosing one hyperplane. It is only logged, as no budget limits that.
-pub fn hyperplane(points: Points) -> u64 {
+pub fn hyperplane(points: Selection) -> u64 {
     (500 * points.len() + 100 * points.size()) as u64
 }
 
 /// The same for finding `count` neighbours of each point.
-pub fn neighbours(points: Points, count: usize) -> u64 {
-    (points.len() * count * 16 * distance_work(points.dim())) as u64
+pub fn neighbours(points: usize, dim: usize, count: usize) -> u64 {
+    (points * count * 16 * distance_work(dim)) as u64
 }

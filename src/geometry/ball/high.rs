@@ -10,11 +10,14 @@ use super::enclosing::{
 };
 use crate::geometry::kernel::{self, Lanes, Scalar};
 use crate::geometry::points::{PointBuf, Points};
+use crate::geometry::selection::Selection;
 use crate::util::{Budget, Method, Stop, add_multiple, descending, dot};
 
 /// A scan picks this many of the farthest points, plus a quarter of the dimension. A larger batch
 /// needs fewer scans of all points, and slows each pivot.
 const FARTHEST_BATCH: usize = 32;
+/// A scan of a list takes longer, so its batch is this many times larger.
+const LISTED_BATCHES: usize = 2;
 /// Batches are used on sets of at least this many times their size. On smaller sets, plain scans
 /// are quicker.
 const BATCHES_FROM: usize = 6;
@@ -223,6 +226,53 @@ impl HighBall {
         let slack = self.progress.slack_after(self.radius, self.dim);
         self.reach = self.radius * (1.0 + slack) + slack * LEAST_EXTENT;
     }
+
+    /// The smallest ball around a large list of points, which must be in the plain range.
+    pub fn around_list(points: Selection, budget: &mut Budget) -> Result<Self, Stop> {
+        let mut ball = Self::at(points.single(0), 0);
+        let batch = LISTED_BATCHES * (FARTHEST_BATCH + points.dim() / 4);
+        ball.grow_in_batches(points, batch, f64::INFINITY, budget, &mut |_| ())?;
+        Ok(ball)
+    }
+
+    /// Constraint generation. There are about as many pivots as support points, so a scan of a
+    /// large set picks its farthest points, and the pivots until the next scan look only at those.
+    fn grow_in_batches(
+        &mut self,
+        points: Selection,
+        batch: usize,
+        cutoff: f64,
+        budget: &mut Budget,
+        on_pivot: &mut dyn FnMut(usize),
+    ) -> Result<(), Stop> {
+        let mut chosen = Vec::new();
+        let mut working = PointBuf::default();
+        let mut distances = vec![0.0; points.len()];
+        let mut joining = PointBuf::default();
+        working.clear(points.dim());
+        while self.cost() < cutoff {
+            budget.charge(points.size() + 10 * points.len())?;
+            points.fill(&RawDistance(self), &mut distances);
+            let mut outside: Vec<f64> =
+                distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
+            let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
+            // All that tie are taken, so that the order of the points does not matter.
+            let least = *outside.select_nth_unstable_by(last, descending).1;
+            let fresh: Vec<u32> = (0..)
+                .zip(&distances)
+                .filter(|entry| *entry.1 >= least)
+                .map(|entry| entry.0)
+                .collect();
+            points.gather(&fresh, &mut joining);
+            working.extend(joining.view());
+            chosen.extend(fresh);
+            budget.charge(10 * working.view().size())?;
+            self.pivot_until_covered(working.view(), cutoff, budget, |index| {
+                on_pivot(chosen[index] as usize)
+            })?;
+        }
+        Ok(())
+    }
 }
 
 impl Ball for HighBall {
@@ -311,8 +361,6 @@ impl Ball for HighBall {
         );
     }
 
-    /// Constraint generation. There are about as many pivots as support points, so a scan of a
-    /// large set picks its farthest points, and the pivots until the next scan look only at those.
     fn grow_to_cover(
         &mut self,
         points: Points,
@@ -325,38 +373,12 @@ impl Ball for HighBall {
         if points.len() < from * batch || !budget.is_on(Method::FarthestBatch) {
             return self.pivot_until_covered(points, cutoff, budget, on_pivot);
         }
-        let mut chosen = Vec::new();
-        let mut working = PointBuf::default();
-        let mut distances = vec![0.0; points.len()];
-        let mut joining = PointBuf::default();
-        working.clear(points.dim());
         if self.is_empty() && cutoff > 0.0 {
             let lowest = kernel::active().lowest(points);
             self.absorb(points, lowest);
             on_pivot(lowest);
         }
-        while self.cost() < cutoff {
-            budget.charge(points.size() + 10 * points.len())?;
-            kernel::active().fill(&RawDistance(self), points, &mut distances);
-            let mut outside: Vec<f64> =
-                distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
-            let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
-            // All that tie are taken, so that the order of the points does not matter.
-            let least = *outside.select_nth_unstable_by(last, descending).1;
-            let fresh: Vec<u32> = (0..)
-                .zip(&distances)
-                .filter(|entry| *entry.1 >= least)
-                .map(|entry| entry.0)
-                .collect();
-            joining.gather(points, &fresh);
-            working.extend(joining.view());
-            chosen.extend(fresh);
-            budget.charge(10 * working.view().size())?;
-            self.pivot_until_covered(working.view(), cutoff, budget, |index| {
-                on_pivot(chosen[index] as usize)
-            })?;
-        }
-        Ok(())
+        self.grow_in_batches(points.into(), batch, cutoff, budget, &mut on_pivot)
     }
 
     fn spokes(&self) -> Vec<(f64, Vec<f64>)> {

@@ -9,6 +9,8 @@
 //! 4. **Subgradient ascent** gives a bound and a solution, which **large neighbourhood search**
 //!    improves. Branch and price then searches the sets that reduced-cost fixing leaves.
 //!
+//! Before all that, **branch and reduce** tries the fewest sets around up to 128 points.
+//!
 //! A method that stops keeps its best solution and its bound, so stops need no handling here. The
 //! caller checks for cancellation afterwards.
 

@@ -1,9 +1,10 @@
-//! PDHG and swaps against trying every choice of sets.
+//! Branch and reduce, PDHG and swaps against trying every choice of sets.
 
 use fastrand::Rng;
 
 use super::instance::Solution;
-use super::{Instance, Pdhg, SparseRows, Terms, greedy, swaps};
+use super::{Instance, Pdhg, SparseRows, Terms, branch_and_reduce, greedy, swaps};
+use crate::util::bits::Bits;
 use crate::util::{Budget, Control};
 
 /// Nine sets of nine points, under each kind of terms in turn.
@@ -71,4 +72,29 @@ fn swaps_lead_from_the_first_sets_to_the_optimum() {
         missed += usize::from(best.value > optimum(&instance));
     }
     assert!(missed <= 3, "{missed} of 150 missed it");
+}
+
+#[test]
+fn branch_and_reduce_finds_the_fewest_sets() {
+    let mut rng = Rng::with_seed(9);
+    let union = |sets: &[Bits], chosen: u32| {
+        (0..sets.len()).filter(|set| chosen >> set & 1 == 1).fold(0, |all, set| all | sets[set])
+    };
+    for _ in 0..500 {
+        // A few points anywhere in the two words, so that sets overlap and repeat.
+        let points = Vec::from_iter((0..rng.usize(1..14)).map(|_| rng.u32(..128)));
+        let mut set = || {
+            (0..rng.usize(1..5))
+                .fold(0, |set: Bits, _| set | 1 << points[rng.usize(..points.len())])
+        };
+        let sets = Vec::from_iter((0..12).map(|_| set()));
+        let all = union(&sets, u32::MAX);
+        let fewest =
+            (0..1 << 12).filter(|&chosen| union(&sets, chosen) == all).map(u32::count_ones).min();
+        let found =
+            branch_and_reduce::fewest(sets.clone(), &mut Budget::unlimited(Control::plain()))
+                .unwrap();
+        assert_eq!((Some(found.len() as u32), union(&found, u32::MAX)), (fewest, all), "{sets:?}");
+        assert!(found.iter().all(|own| sets.contains(own)), "{sets:?}");
+    }
 }

@@ -116,6 +116,43 @@ fn zones_match_brute_force() {
     });
 }
 
+#[test]
+fn the_fewest_zones_of_small_groups_are_as_many_without_their_own_methods() {
+    let mut rng = Rng::with_seed(5);
+    for round in 0..120 {
+        let len = [30, 64, 65, 128][round % 4];
+        // On a grid, points lie exactly on the rims.
+        let grid = |value: f64| if round % 3 == 0 { (4.0 * value).round() / 4.0 } else { value };
+        let points = shapes::map(&gaussian(&mut rng, len, 2), grid);
+        let radius = [0.125, 0.25, 0.3125, 0.625, 1.25][round % 5];
+        let call = Call::Cover(None, Options::default().with_max_radius(radius));
+        let general = call.run(&points, Some(Method::BranchAndReduce));
+        assert!(general.is_optimal(), "{round}");
+        for off in [None, Some(Method::PairCircles)] {
+            let result = call.run(&points, off);
+            assert_eq!(
+                (result.objective(), result.is_optimal()),
+                (general.objective(), true),
+                "{round}"
+            );
+        }
+    }
+}
+
+#[test]
+fn weighted_splits_are_the_same_without_the_diameters() {
+    let mut rng = Rng::with_seed(6);
+    let call = Call::Leaves(TreeRules::default().with_split(Split::Weighted).with_max_clusters(6));
+    for round in 0..100 {
+        let points = gaussian(&mut rng, 3 + 3 * round, 2 + round % 2);
+        assert_eq!(
+            call.run(&points, None).labels(),
+            call.run(&points, Some(Method::Diameters)).labels(),
+            "{round}"
+        );
+    }
+}
+
 /// Inputs that are too large for an oracle, and between them reach every optional method.
 fn large_cases() -> Vec<(Cloud, Call)> {
     let rng = &mut Rng::with_seed(4);
@@ -160,6 +197,7 @@ fn large_cases() -> Vec<(Cloud, Call)> {
         (gaussian(rng, 500, 20), leaves(Split::Valley)),
         (gaussian(rng, 10_000, 2), leaves(Split::Weighted)),
         (square(rng, 1500), Call::AtSites(limited(100_000).with_max_radius(0.1))),
+        (gaussian(rng, 100, 2), zones(None, 0.3, 100_000)),
     ];
     // The sweep stalls on about half of these.
     cases.extend((0..8).map(|seed| (noisy_line(seed), cover(2))));

@@ -10,8 +10,7 @@ use super::nodes::{Leaves, Nodes};
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::{Fork, Tree};
 use crate::solve::clustering::label_order;
-use crate::solve::group::Group;
-use crate::solve::labelling::Encloser;
+use crate::solve::group::Subgroup;
 use crate::util::{Abort, Ordered, parallel};
 
 /// Nodes are split in parallel if all but the largest have this many coordinates together. Less
@@ -80,8 +79,12 @@ pub(super) fn grow<S: Splitter>(
 }
 
 /// The centre and the radius of the smallest ball.
-fn measure<S>(task: &Task, worker: &mut Worker<S>, group: Group) -> Result<(Vec<f64>, f64), Abort> {
-    let ball = worker.solver.enclose(task.request(group))?;
+fn measure<S>(
+    task: &Task,
+    worker: &mut Worker<S>,
+    group: Subgroup,
+) -> Result<(Vec<f64>, f64), Abort> {
+    let ball = worker.enclose(task, group)?;
     Ok((ball.center.to_vec(), ball.radius))
 }
 

@@ -41,11 +41,6 @@ impl Limits {
         }
     }
 
-    /// No rule but a number of leaves.
-    pub fn of_leaves(count: usize) -> Self {
-        Self::new(&TreeRules::default().with_max_clusters(count), WeightScale::ONE)
-    }
-
     /// The most that a leaf weighs, if the rules limit that.
     pub fn heaviest_leaf(&self) -> Option<f64> {
         self.heaviest_unsplit.into_iter().chain(self.max_weight).reduce(f64::max)

@@ -41,7 +41,7 @@ use super::options::{Options, Split, TreeRules};
 use super::outcome::SettledBy;
 use super::weights::{EXACT_TOLERANCE, Weighed, WeightScale, narrowed, true_sums};
 use crate::geometry::sphere::EARTH_RADIUS;
-use crate::geometry::{Metric, PointBuf, Points};
+use crate::geometry::{Metric, PointBuf, Points, Selection};
 use crate::util::{Abort, Control, Method, without_limit};
 
 /// A binary hierarchy of clusters.
@@ -231,6 +231,18 @@ fn score_unit(split: Split, metric: Metric, scale: WeightScale) -> f64 {
     }
 }
 
+/// Whether the nodes of a tree are lists of the group's rows, and not copies. A list is read more slowly, which
+/// counts for little beside the principal components of wide data.
+fn stays_listed(points: Selection, split: Split, metric: Metric) -> bool {
+    const LEAST_DIM: usize = 64;
+    /// 32 MiB.
+    const LEAST_SIZE: usize = 1 << 22;
+    matches!(split, Split::Valley | Split::Linked)
+        && matches!(metric, Metric::Euclidean | Metric::Cosine)
+        && points.dim() >= LEAST_DIM
+        && points.size() > LEAST_SIZE
+}
+
 /// The settings of one call.
 #[derive(Clone, Copy)]
 pub(crate) struct TreeSettings<'a> {
@@ -291,7 +303,7 @@ impl TreeSolver {
             || limits.max_radius.is_some()
             || !control.is_on(Method::LeavesOnly);
         let task = Task {
-            group,
+            group: group.into(),
             needs_balls,
             needs_cuts,
             most_nodes: memory.most_nodes,
@@ -326,8 +338,16 @@ impl TreeSolver {
         split: Split,
         earlier: Option<&DecisionTree>,
     ) -> Result<Tree, Abort> {
-        let distinct = Distinct::of(task.group);
-        let task = &Task { group: distinct.group(), ..task };
+        let rows = task.group.whole();
+        let mut distinct = Distinct::listed(rows);
+        let group = if stays_listed(distinct.among(rows.points).points, split, task.options.metric)
+        {
+            distinct.among(rows.points)
+        } else {
+            distinct.copy_points(rows.points);
+            distinct.group().into()
+        };
+        let task = &Task { group, ..task };
         let mut tree = match split {
             Split::Exact => budgeted::tree(task, (&exact::Exact, &self.exact), &self.valley),
             Split::Weighted => {

@@ -3,32 +3,68 @@
 
 use super::cut::Cut;
 use super::splitter::{Halves, Task, Worker};
-use crate::solve::group::{Group, GroupBuf};
+use crate::solve::group::{Group, GroupBuf, Subgroup};
 use crate::util::Abort;
 
+/// Below a list, a node of up to this many points gets a copy. A higher limit speeds up deep trees, and takes
+/// the memory of a second copy for shallower ones.
+const COPIED_POINTS: usize = 1024;
+
 pub(super) struct SortedRows {
-    /// A copy of the points. The root has none, as they are the task's.
-    own: Option<GroupBuf>,
+    held: Held,
     /// The position of each in the task's group.
     places: Vec<u32>,
+    /// The latest rough radius of a listed node or of one above it.
+    pub radius: Option<f64>,
+}
+
+enum Held {
+    /// The root has the task's points.
+    ByTask,
+    Copied(GroupBuf),
+    /// Rows of the source in which the task's points are listed.
+    Listed {
+        rows: Vec<u32>,
+        weights: Vec<f64>,
+    },
+}
+
+impl Held {
+    fn of(group: Subgroup, positions: &[u32]) -> Self {
+        if group.points.whole().is_none() && positions.len() > COPIED_POINTS {
+            let rows = positions.iter().map(|&at| group.points.row(at as usize) as u32).collect();
+            return Self::Listed { rows, weights: group.weights_of(positions).collect() };
+        }
+        let mut own = GroupBuf::default();
+        own.gather(group, positions);
+        Self::Copied(own)
+    }
 }
 
 impl SortedRows {
     pub fn all(task: &Task) -> Self {
-        Self { own: None, places: (0..task.group.points.len() as u32).collect() }
+        Self {
+            held: Held::ByTask,
+            places: (0..task.group.points.len() as u32).collect(),
+            radius: None,
+        }
     }
 
     /// Some points of a task, given in any order.
     pub fn of(task: &Task, members: impl Iterator<Item = usize>) -> Self {
         let mut places: Vec<u32> = members.map(|point| point as u32).collect();
         places.sort_unstable();
-        let mut own = GroupBuf::default();
-        own.gather(task.group, &places);
-        Self { own: Some(own), places }
+        Self { held: Held::of(task.group, &places), places, radius: None }
     }
 
-    pub fn group<'a>(&'a self, task: &Task<'a>) -> Group<'a> {
-        self.own.as_ref().map_or(task.group, GroupBuf::view)
+    pub fn group<'a>(&'a self, task: &Task<'a>) -> Subgroup<'a> {
+        match &self.held {
+            Held::ByTask => task.group,
+            Held::Copied(own) => own.view().into(),
+            Held::Listed { rows, weights } => {
+                Group { points: task.group.points.with_rows(rows), weights }
+            }
+        }
     }
 
     pub fn members(&self) -> impl Iterator<Item = usize> {
@@ -41,8 +77,8 @@ impl SortedRows {
         let larger = usize::from(sides[1].len() > sides[0].len());
         let smaller = self.pick(task, sides[1 - larger]);
         let kept = sides[larger];
-        match &mut self.own {
-            Some(own) if 2 * kept.len() >= own.points.room() => {
+        match &mut self.held {
+            Held::Copied(own) if 2 * kept.len() >= own.points.room() => {
                 own.points.keep(kept);
                 keep(&mut self.places, kept);
                 if !own.weights.is_empty() {
@@ -56,11 +92,10 @@ impl SortedRows {
 
     fn pick(&self, task: &Task, positions: &[u32]) -> Self {
         debug_assert!(positions.is_sorted() && !positions.is_empty());
-        let mut own = GroupBuf::default();
-        own.gather(self.group(task), positions);
         Self {
-            own: Some(own),
+            held: Held::of(self.group(task), positions),
             places: positions.iter().map(|&at| self.places[at as usize]).collect(),
+            radius: self.radius,
         }
     }
 

@@ -2,16 +2,16 @@
 
 use super::cut::Cut;
 use super::limits::Limits;
-use crate::geometry::Metric;
+use crate::geometry::{Ball, HighBall, Metric, PointBuf, farthest_of};
 use crate::lock::Spares;
 use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::dispatch::Solver;
-use crate::solve::group::Group;
+use crate::solve::group::{Group, Subgroup};
 use crate::solve::labelling::Encloser;
 use crate::solve::memory::Memory;
 use crate::solve::options::Options;
 use crate::solve::request::Request;
-use crate::util::{Abort, Control};
+use crate::util::{Abort, Control, without_limit};
 
 /// The radius of a node whose smallest ball has not been found. Its centre is then one of its points.
 pub(super) const UNMEASURED: f64 = f64::NAN;
@@ -20,11 +20,17 @@ pub(super) const UNMEASURED: f64 = f64::NAN;
 /// rounding.
 const ONE_PLACE: f64 = 1e-3;
 
+/// The smallest ball of a list of up to this many coordinates, 32 MiB, is found on a copy. That is quicker than to
+/// scan the list several times.
+const COPIED_SIZE: usize = 1 << 22;
+/// The ball of a larger list stands if its radius is in this range, where no square has lost anything.
+const PLAIN_LISTED_RADII: std::ops::Range<f64> = 1e-30..1e120;
+
 /// What all splits of one tree share.
 #[derive(Clone, Copy)]
 pub(super) struct Task<'a> {
-    /// Its points are distinct and in coordinate order.
-    pub group: Group<'a>,
+    /// Its points are distinct and in coordinate order. Only valley and linked splits may get them as a list.
+    pub group: Subgroup<'a>,
     /// Whether inner nodes need their balls. If not, a splitter may leave any ball [`UNMEASURED`].
     pub needs_balls: bool,
     /// Whether new points may be led through the tree. If not, a splitter may give any cut.
@@ -64,7 +70,7 @@ pub(super) trait Splitter: Sync {
     fn members(&self, rows: &Self::Rows) -> impl Iterator<Item = usize>;
 
     /// The points of a node, for a splitter that may leave balls [`UNMEASURED`].
-    fn group<'a>(&self, _task: &Task<'a>, _rows: &'a Self::Rows) -> Option<Group<'a>> {
+    fn group<'a>(&self, _task: &Task<'a>, _rows: &'a Self::Rows) -> Option<Subgroup<'a>> {
         None
     }
 
@@ -141,11 +147,31 @@ pub(super) struct Worker<S> {
     /// Memory for the next [`Self::balls_of`].
     pub spare_balls: Balls,
     pub scratch: S,
+    copied: PointBuf,
+    center: Vec<f64>,
 }
 
 impl<S> Worker<S> {
+    /// The smallest ball around a node.
+    pub fn enclose(&mut self, task: &Task, group: Subgroup) -> Result<Cluster<'_>, Abort> {
+        let points = group.points;
+        if points.whole().is_none()
+            && points.size() > COPIED_SIZE
+            && PLAIN_LISTED_RADII.contains(&farthest_of(points, &Vec::from_iter(points.point(0))))
+        {
+            let ball = without_limit(task.control, |budget| HighBall::around_list(points, budget))?;
+            self.center = ball.position();
+            // Adding 0 turns -0 into 0, as in every other centre.
+            self.center.iter_mut().for_each(|value| *value += 0.0);
+            let ball =
+                Cluster::unweighted(points.len(), farthest_of(points, &self.center), &self.center);
+            return Ok(Cluster { weight: group.total(), ..ball });
+        }
+        self.solver.enclose(task.request(group.in_columns(&mut self.copied)))
+    }
+
     /// The ball of each of some groups. One that the task does not need is left [`UNMEASURED`].
-    pub fn balls_of(&mut self, task: &Task, groups: &[Group]) -> Result<Balls, Abort> {
+    pub fn balls_of(&mut self, task: &Task, groups: &[Subgroup]) -> Result<Balls, Abort> {
         let mut balls = std::mem::take(&mut self.spare_balls);
         balls.clear();
         let metric = task.options.metric;
@@ -154,10 +180,10 @@ impl<S> Worker<S> {
             // A node of radius 0 is a leaf, and one place on the sphere can have several coordinates.
             let may_be_one_place = || {
                 let first = [0, 1].map(|axis| group.points.at(0, axis));
-                metric.distance(group.points, size - 1, &first) < ONE_PLACE
+                metric.distance(group.points.single(size - 1), 0, &first) < ONE_PLACE
             };
             if task.needs_balls || size == 1 || metric == Metric::Haversine && may_be_one_place() {
-                balls.push(self.solver.enclose(task.request(group))?);
+                balls.push(self.enclose(task, group)?);
             } else {
                 let unmeasured = Cluster::unweighted(size, UNMEASURED, &[]);
                 balls.push(Cluster { weight: group.total(), ..unmeasured });

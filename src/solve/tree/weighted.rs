@@ -81,7 +81,8 @@ impl Splitter for Weighted {
 /// The plane across a normal that lies in the middle of the gap between two sides.
 fn plane(task: &Task, sides: &[Vec<u32>; 2], ball: Cluster, normal: Vec<f64>) -> Cut {
     let [first, second] = sides.each_ref().map(|rows| {
-        let point = |&row: &u32| Located::new(task.options.metric, task.group.points, row as usize);
+        let point =
+            |&row: &u32| Located::new(task.options.metric, task.group.whole().points, row as usize);
         let projections = rows.iter().map(|row| point(row).projection(&normal, ball.center));
         projections.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], projection| {
             [low.min(projection), high.max(projection)]

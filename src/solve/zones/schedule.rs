@@ -8,6 +8,8 @@
 //! 3. The **leaves of a valley tree** need no search, and so give a fair cover under any budget.
 //! 4. **Row-weighting local search** removes balls from a cover that may not have the fewest.
 //!
+//! Up to 128 points in the plane first try step 1 on sets of bits: **pair circles** and **branch and reduce**.
+//!
 //! The fewest balls around many dense points, such as the fixes of a track, get a **brief attempt**
 //! first. Its work grows only linearly with the points.
 

@@ -56,7 +56,7 @@ impl<'a> Borders<'a> {
         let mut scratch = Descent::default();
         let leaves = earlier.find_each(
             task.options.metric,
-            task.group.points,
+            task.group.whole().points,
             &mut scratch,
             task.control,
         )?;
@@ -92,7 +92,11 @@ impl Border<'_> {
         let [start, middle, end] = self.span;
         match self.leaf_of_points[point] {
             leaf if (start..end).contains(&leaf) => leaf >= middle,
-            _ => self.split.is_second(&Located::new(task.options.metric, task.group.points, point)),
+            _ => self.split.is_second(&Located::new(
+                task.options.metric,
+                task.group.whole().points,
+                point,
+            )),
         }
     }
 }

@@ -176,7 +176,7 @@ impl EvenCutter {
         let size = leaves.saturating_mul(SAMPLE_A_LEAF).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1]);
         let mut sample = if self.heavy_items.is_empty() { group } else { self.light.view() };
         if sample.points.len() > size {
-            draw(sample, size, &mut self.sample);
+            draw(sample.into(), size, &mut self.sample);
             sample = self.sample.view();
         }
         if !PLAIN_RADII.contains(&radius) || !self.components.measure(sample, 1.0 / radius) {

@@ -83,7 +83,7 @@ fn fresh_tree(task: &Task, workers: &Workers<Scratch>) -> Result<Tree, Abort> {
     let tree = grow(task, &Even::default(), workers)?;
     let Some(heaviest) = deciding_weight(task) else { return Ok(tree) };
     let task = &Task { progress: &|_| (), ..*task };
-    let needed = needed_leaves(task.limits, task.group).unwrap_or_default();
+    let needed = needed_leaves(task.limits, task.group.whole()).unwrap_or_default();
     let tries = MOST_TARGETS.min(MOST_TRIED_LEAVES / needed.max(1));
     for target in (needed..leaves_of(&tree)).take(tries) {
         let has_missed = Some(AtomicBool::new(false));
@@ -99,8 +99,8 @@ fn fresh_tree(task: &Task, workers: &Workers<Scratch>) -> Result<Tree, Abort> {
 /// The numbers of leaves to aim at from earlier borders, the best first.
 fn targets_from(task: &Task, borders: &Borders, fresh: usize) -> Vec<Option<usize>> {
     let Some(heaviest) = deciding_weight(task) else { return vec![None] };
-    let least = needed_leaves(task.limits, task.group).unwrap_or_default();
-    let most = leaves_with_room(task.group, heaviest / (1.0 + SPARE_WEIGHT)).max(fresh);
+    let least = needed_leaves(task.limits, task.group.whole()).unwrap_or_default();
+    let most = leaves_with_room(task.group.whole(), heaviest / (1.0 + SPARE_WEIGHT)).max(fresh);
     // One more leaf gives all of them room, where the earlier number has next to none.
     let near_earlier = [0, 1].map(|more| borders.leaves() + more);
     let mut targets =

@@ -67,7 +67,7 @@ impl Rating {
 /// [`Rating::squares`], in units of the group's rough radius. It is 0 where that has no inverse.
 fn squares(task: &Task, tree: &Tree) -> f64 {
     let mut on_sphere = PointBuf::default();
-    let group = in_space(task.group, task.options.metric, &mut on_sphere);
+    let group = in_space(task.group.whole(), task.options.metric, &mut on_sphere);
     let radius = rough_radius(group.points);
     if !PLAIN_RADII.contains(&radius) {
         return 0.0;

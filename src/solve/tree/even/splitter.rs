@@ -8,7 +8,7 @@ use super::shares::{fewest_leaves, leaves_with_room, most_leaves_of, needed_leav
 use crate::geometry::PointBuf;
 use crate::solve::clustering::Cluster;
 use crate::solve::decision_tree::Next;
-use crate::solve::group::Group;
+use crate::solve::group::{Group, Subgroup};
 use crate::solve::tree::hyperplane::{gain, in_space, normal_in_space, rough_radius};
 use crate::solve::tree::limits::Limits;
 use crate::solve::tree::sorted_rows::SortedRows;
@@ -65,7 +65,7 @@ impl Splitter for Even<'_> {
 
     fn root(&self, task: &Task) -> EvenNode {
         let Limits { max_clusters, least_side, max_depth, .. } = *task.limits;
-        let by_weight = (least_side > 1.0).then(|| most_leaves_of(task.group, least_side));
+        let by_weight = (least_side > 1.0).then(|| most_leaves_of(task.group.whole(), least_side));
         let by_depth = u32::try_from(max_depth).ok().and_then(|depth| 1usize.checked_shl(depth));
         let most_leaves = [max_clusters, by_weight, by_depth].into_iter().flatten().min();
         let earlier = self.borders.map(|_| Next::Split(0));
@@ -77,7 +77,7 @@ impl Splitter for Even<'_> {
         rows.sorted.members()
     }
 
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a EvenNode) -> Option<Group<'a>> {
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a EvenNode) -> Option<Subgroup<'a>> {
         Some(rows.sorted.group(task))
     }
 
@@ -90,7 +90,7 @@ impl Splitter for Even<'_> {
     ) -> Result<Option<Planned<EvenPlan>>, Abort> {
         let limits = task.limits;
         let EvenNode { sorted, allowance } = rows;
-        let needed = needed_leaves(limits, sorted.group(task));
+        let needed = needed_leaves(limits, sorted.group(task).whole());
         let target = allowance.target.filter(|&target| Some(target) >= needed);
         if let Some(has_missed) = &self.has_missed {
             has_missed.fetch_or(target.is_none(), Ordering::Relaxed);
@@ -99,8 +99,8 @@ impl Splitter for Even<'_> {
             }
         }
         let Scratch { on_sphere, cutter } = &mut worker.scratch;
-        let group = in_space(sorted.group(task), task.options.metric, on_sphere);
-        task.control.record(Method::EvenSplit, work::hyperplane(group.points), None);
+        let group = in_space(sorted.group(task).whole(), task.options.metric, on_sphere);
+        task.control.record(Method::EvenSplit, work::hyperplane(group.points.into()), None);
         let most = allowance.most_leaves.unwrap_or(usize::MAX).min(group.points.len());
         let by_weight = || match (needed, limits.heaviest_leaf()) {
             (Some(3..), Some(heaviest)) => Some(leaves_with_room(group, heaviest)),

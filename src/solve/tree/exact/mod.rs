@@ -106,7 +106,7 @@ impl ExactNode {
         ball: Cluster,
     ) -> Result<ExactSplit, Abort> {
         let rows = &mut self.halves[0];
-        let points = task.group.points;
+        let points = task.group.whole().points;
         let metric = task.options.metric;
         let mut work = 0;
         if let Some(stretch) = rows.stretch.take() {
@@ -159,7 +159,7 @@ impl ExactNode {
         stretch: Stretch,
         mut work: u64,
     ) -> Result<ExactSplit, Abort> {
-        let points = task.group.points;
+        let points = task.group.whole().points;
         let mut balls = Balls::default();
         for (rows, side) in self.halves.iter_mut().zip(stretch.split()) {
             *rows = ShellRows::default();
@@ -189,7 +189,7 @@ fn split_shell(
     rows: &ShellRows,
     work: &mut u64,
 ) -> Result<Answer, Abort> {
-    worker.scratch.gather(task.group.points, &rows.shell);
+    worker.scratch.gather(task.group.whole().points, &rows.shell);
     let request = task.request(Group::unweighted(worker.scratch.view()));
     let answer = worker.solver.solve(Question::SumOfRadii(sum_radii::Task::Split), request)?;
     *work = work.saturating_add(answer.work);

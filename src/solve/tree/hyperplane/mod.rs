@@ -6,11 +6,13 @@ pub(super) mod principal_plane;
 pub(super) mod projections;
 pub(super) mod sample;
 
+use smallvec::SmallVec;
+
 use self::projections::Projections;
 use super::cut::Cut;
 use super::sorted_rows::SortedRows;
 use super::splitter::Task;
-use crate::geometry::{Metric, PointBuf, Points, farthest_from_first};
+use crate::geometry::{Metric, PointBuf, Selection, farthest_of};
 use crate::solve::decision_tree::Located;
 use crate::solve::embedding::{Embedding, frame_of};
 use crate::solve::group::Group;
@@ -33,19 +35,31 @@ pub(super) fn in_space<'a>(
     Group { points: Embedding::for_hyperplanes(group.points, metric, on_sphere).points(), ..group }
 }
 
+/// As [`in_space`]. Positions on the sphere are never listed.
+pub(super) fn selection_in_space<'a>(
+    points: Selection<'a>,
+    metric: Metric,
+    on_sphere: &'a mut PointBuf,
+) -> Selection<'a> {
+    points
+        .whole()
+        .map_or(points, |all| Embedding::for_hyperplanes(all, metric, on_sphere).points().into())
+}
+
 /// The normal of a [`Cut`] of some rows, for their points [`in_space`].
 pub(super) fn normal_in_space(task: &Task, rows: &SortedRows, normal: &[f64]) -> Vec<f64> {
     match *normal {
         [x, y, z] if task.options.metric == Metric::Haversine => {
-            frame_of(rows.group(task).points).to_local([x, y, z]).to_vec()
+            frame_of(rows.group(task).whole().points).to_local([x, y, z]).to_vec()
         }
         _ => normal.to_vec(),
     }
 }
 
 /// Half the greatest distance from the first point, which is from a half to the whole of their radius.
-pub(super) fn rough_radius(points: Points) -> f64 {
-    0.5 * farthest_from_first(points)
+pub(super) fn rough_radius<'a>(points: impl Into<Selection<'a>>) -> f64 {
+    let points = points.into();
+    0.5 * farthest_of(points, &SmallVec::<[f64; 4]>::from_iter(points.point(0)))
 }
 
 /// The fraction of weight times root-mean-square radius that splitting a group into these sides
@@ -69,24 +83,28 @@ pub(super) fn gain(group: Group, radius: f64, [lower, upper]: [&[u32]; 2]) -> f6
 }
 
 impl Plane {
-    /// The positions of a group's points on each side, in order.
-    pub fn sides<'a>(&self, group: Group, projections: &'a mut Projections) -> [&'a [u32]; 2] {
-        projections.measure(&self.normal, group.points);
+    /// The positions of some points on each side, in order.
+    pub fn sides<'a, 'p>(
+        &self,
+        points: impl Into<Selection<'p>>,
+        projections: &'a mut Projections,
+    ) -> [&'a [u32]; 2] {
+        projections.measure(&self.normal, points);
         projections.divide(self.projection)
     }
 
     /// The same plane as a rule for new points, given the node's points and its centre.
     pub fn into_cut(self, task: &Task, rows: &SortedRows, center: &[f64]) -> Cut {
-        let points = rows.group(task).points;
+        let group = rows.group(task);
         let metric = task.options.metric;
         let normal = match self.normal[..] {
             [] => return Cut::Balls,
             [east, north, up] if metric == Metric::Haversine => {
-                frame_of(points).to_global([east, north, up]).to_vec()
+                frame_of(group.whole().points).to_global([east, north, up]).to_vec()
             }
             _ => self.normal,
         };
-        let of_first = Located::new(metric, points, 0).projection(&normal, center);
+        let of_first = Located::new(metric, group.points.single(0), 0).projection(&normal, center);
         Cut::Plane { normal, projection: of_first + self.projection }
     }
 }

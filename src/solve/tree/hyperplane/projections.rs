@@ -1,13 +1,13 @@
 //! The projections of a node's points along a normal, and the gaps between them.
 
-use crate::geometry::Points;
 use crate::geometry::kernel::{self, Lanes, Score};
+use crate::geometry::{Points, Selection};
 use crate::solve::group::Group;
 use crate::util::Ordered;
 
 struct Projection<'a> {
     normal: &'a [f64],
-    origin: Points<'a>,
+    origin: &'a [f64],
 }
 
 impl Score for Projection<'_> {
@@ -16,9 +16,8 @@ impl Score for Projection<'_> {
     #[inline(always)]
     fn at<L: Lanes>(&self, lanes: L, points: Points, index: usize) -> L::V {
         let mut sum = lanes.splat(0.0);
-        for (axis, &part) in self.normal.iter().enumerate() {
-            let delta =
-                lanes.load(points.column(axis), index) - lanes.splat(self.origin.at(0, axis));
+        for (axis, (&part, &origin)) in self.normal.iter().zip(self.origin).enumerate() {
+            let delta = lanes.load(points.column(axis), index) - lanes.splat(origin);
             sum = sum + delta * lanes.splat(part);
         }
         sum
@@ -28,6 +27,7 @@ impl Score for Projection<'_> {
 #[derive(Default)]
 pub(crate) struct Projections {
     values: Vec<f64>,
+    origin: Vec<f64>,
     /// The projections in or next to a range, with their weights.
     near: Vec<(Ordered, f64)>,
     sides: [Vec<u32>; 2],
@@ -36,13 +36,16 @@ pub(crate) struct Projections {
 impl Projections {
     /// Projects the points on a normal, relative to the first. With an empty normal, a point's
     /// projection is its index.
-    pub fn measure(&mut self, normal: &[f64], points: Points) {
+    pub fn measure<'a>(&mut self, normal: &[f64], points: impl Into<Selection<'a>>) {
+        let points = points.into();
         if normal.is_empty() {
             self.values.clear();
             self.values.extend((0..points.len()).map(|position| position as f64));
         } else {
             self.values.resize(points.len(), 0.0);
-            kernel::active().fill(&Projection { normal, origin: points }, points, &mut self.values);
+            self.origin.clear();
+            self.origin.extend(points.point(0));
+            points.fill(&Projection { normal, origin: &self.origin }, &mut self.values);
         }
     }
 

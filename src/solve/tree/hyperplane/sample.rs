@@ -1,11 +1,11 @@
 //! Stratified sampling that depends on nothing but the points.
 
-use crate::solve::group::{Group, GroupBuf};
+use crate::solve::group::{GroupBuf, Subgroup};
 use crate::util::scatter;
 
 /// Replaces `sample` with one point from each of `count` runs of equal weight. The position within
 /// a run is hashed, since a regular step could follow a grid. The first point is always included.
-pub(crate) fn draw(group: Group, count: usize, sample: &mut GroupBuf) {
+pub(crate) fn draw(group: Subgroup, count: usize, sample: &mut GroupBuf) {
     let total = group.total() as u128;
     let start = |run: usize| (run as u128 * total / count as u128) as u64;
     let picks = (0..count).map(|run| match run {
@@ -32,5 +32,5 @@ pub(crate) fn draw(group: Group, count: usize, sample: &mut GroupBuf) {
     sample.weights.clear();
     sample.weights.extend(drawn.chunk_by(u32::eq).map(|copies| copies.len() as f64));
     drawn.dedup();
-    sample.points.gather(group.points, &drawn);
+    group.points.gather(&drawn, &mut sample.points);
 }

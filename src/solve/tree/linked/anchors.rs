@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use super::border::thinned;
 use super::graph::{common_parts, count_of};
 use super::neighbours::Neighbours;
-use crate::geometry::{INDEXED_DIM, Metric, Points, sphere};
+use crate::geometry::{INDEXED_DIM, Metric, Selection, sphere};
 use crate::solve::decision_tree::{Anchor, Position};
 use crate::solve::group::members;
 use crate::solve::tree::Tree;
@@ -23,13 +23,22 @@ const BORDER_NEIGHBOURS: usize = 4;
 const POINTS_A_CELL: usize = 64;
 const MOST_ANCHORS: usize = 1 << 14;
 
+/// The pairs of the group's points that are at a border if one lies between them.
+pub(super) fn border_links(neighbours: &Neighbours) -> Vec<[u32; 2]> {
+    let links = neighbours.drawn.iter().enumerate().flat_map(|(place, &point)| {
+        let near = neighbours.of(place).iter().take(BORDER_NEIGHBOURS);
+        near.map(move |link| [point, neighbours.drawn[link.1 as usize]])
+    });
+    links.collect()
+}
+
 /// An anchor leads to the lowest node that no plane has cut off. `cells` has the cell of each
 /// point, whose label in the tree is still the node of its leaf.
 pub(super) fn anchors(
     task: &Task,
     tree: &Tree,
     cells: &[u32],
-    neighbours: &Neighbours,
+    links: &[[u32; 2]],
 ) -> Vec<Anchor<u32>> {
     let mut entries: Vec<u32> = (0..tree.links.len() as u32).collect();
     for (node, link) in tree.links.iter().enumerate() {
@@ -44,12 +53,9 @@ pub(super) fn anchors(
     }
     let entry_of = |point: usize| entries[tree.leaves.labels[point] as usize];
     let mut is_at_border = vec![false; cells.len()];
-    for (place, &point) in neighbours.drawn.iter().enumerate() {
-        for link in neighbours.of(place).iter().take(BORDER_NEIGHBOURS) {
-            let ends = [point, neighbours.drawn[link.1 as usize]].map(|end| end as usize);
-            if entry_of(ends[0]) != entry_of(ends[1]) {
-                ends.into_iter().for_each(|end| is_at_border[end] = true);
-            }
+    for ends in links.iter().map(|link| link.map(|end| end as usize)) {
+        if entry_of(ends[0]) != entry_of(ends[1]) {
+            ends.into_iter().for_each(|end| is_at_border[end] = true);
         }
     }
     let pieces = common_parts((0..cells.len()).map(|point| (cells[point], entry_of(point))));
@@ -79,7 +85,7 @@ pub(super) fn anchors(
     anchors
 }
 
-fn mean(points: Points, members: &[u32], metric: Metric) -> Position {
+fn mean(points: Selection, members: &[u32], metric: Metric) -> Position {
     let members = || members.iter().map(|&point| point as usize);
     if metric == Metric::Haversine {
         let vectors =

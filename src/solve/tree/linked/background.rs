@@ -55,7 +55,11 @@ pub(super) fn labels(graph: &Graph, clusters: &mut [u32]) -> Vec<u32> {
     };
     let usual = of_clusters(&graph.scales, 0.5);
     let mut is_clutter = clutter(graph, &of_clusters(&graph.sparsities, CORE));
-    for group in groups.iter().filter(|group| are_strays(graph, group, clusters, &usual)) {
+    let densest = graph.scales.iter().copied().fold(f64::INFINITY, f64::min);
+    let is_sparse = |group: &&Vec<u32>| usual[group[0] as usize] > STRAY_SCALES * densest;
+    for group in
+        groups.iter().filter(is_sparse).filter(|group| are_strays(graph, group, clusters, &usual))
+    {
         group.iter().for_each(|&point| is_clutter[point as usize] = true);
     }
     split_up(graph, &groups, clusters, &mut is_clutter);

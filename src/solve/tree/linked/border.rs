@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use super::graph::Graph;
 use super::joining::{Part, PartOf};
-use crate::geometry::squared_distances;
-use crate::util::sort_by_float;
+use super::panel::{self, LANES};
+use crate::util::rank;
 
 /// Distances from the border are measured from this many of its points. More follow a long border
 /// more closely, in proportionally more time.
-const MARKS: usize = 16;
+const MARKS: usize = LANES;
 /// The nearest points of a large part are chosen from this many times as many, which a search along
 /// the links finds. More make the choice more exact, and slower.
 const SEARCHED: usize = 4;
@@ -66,13 +66,9 @@ impl<'a> Border<'a> {
                 next += 1;
             }
         }
-        let points = self.graph.neighbours.points.view();
-        let ends = self.ends.concat();
-        let mean = |axis| {
-            ends.iter().map(|&end| points.at(end as usize, axis)).sum::<f64>() / ends.len() as f64
-        };
-        let middle = (0..points.dim()).map(mean).collect();
-        self.nearest_to(if found.len() < count { &large.points } else { &found }, count, &[middle])
+        let middle = self.graph.neighbours.points.mean(&self.ends.concat());
+        let points = if found.len() < count { &large.points } else { &found };
+        lowest(points, &self.graph.neighbours.points.squares(points, &middle), count)
     }
 
     /// The `count` of some points that are nearest to any place of the border.
@@ -80,23 +76,23 @@ impl<'a> Border<'a> {
         if points.len() <= count {
             return points.to_vec();
         }
-        let all = self.graph.neighbours.points.view();
         let marks = thinned(&self.ends.concat(), MARKS);
-        let marks = Vec::from_iter(marks.iter().map(|&mark| all.point(mark as usize).collect()));
-        self.nearest_to(points, count, &marks)
-    }
-
-    fn nearest_to(&self, points: &[u32], count: usize, places: &[Vec<f64>]) -> Vec<u32> {
-        let gathered = self.graph.neighbours.points.view().gathered(points);
-        let mut ranked = Vec::from_iter(points.iter().map(|&point| (f64::INFINITY, point)));
+        let rows = &self.graph.neighbours.points;
         let mut squares = Vec::new();
-        for place in places {
-            squared_distances(gathered.view(), place, &mut squares);
-            ranked.iter_mut().zip(&squares).for_each(|(own, &square)| own.0 = own.0.min(square));
-        }
-        sort_by_float(&mut ranked, |own| own.0);
-        ranked.iter().take(count).map(|own| own.1).collect()
+        panel::measure((rows, &marks), (rows, points), &mut squares);
+        lowest(
+            points,
+            &Vec::from_iter(squares.iter().map(|lanes| panel::least_lane(lanes, marks.len()))),
+            count,
+        )
     }
+}
+
+/// The `count` points of the lowest values, in rising order.
+fn lowest(points: &[u32], values: &[f64], count: usize) -> Vec<u32> {
+    let mut order = Vec::new();
+    rank(values, &mut order);
+    order.iter().take(count).map(|&at| points[at as usize]).collect()
 }
 
 /// Up to `count` of some points, at even steps.

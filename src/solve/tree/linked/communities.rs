@@ -5,7 +5,8 @@ use super::border::thinned;
 use super::graph::Graph;
 use super::joining::Part;
 use super::neighbours::dimension;
-use crate::geometry::{INDEXED_DIM, squared_distances};
+use super::panel::{self, LANES};
+use crate::geometry::INDEXED_DIM;
 use crate::util::{Ordered, quantile};
 
 /// The resolution of the modularity: parts are joined if they have this many times the links that
@@ -27,21 +28,23 @@ const LEAST_POINTS: usize = 256;
 /// Whether the points fill ever more dimensions at ever larger scales. Groups of few coordinates
 /// are not tested, since their clumps have valleys between them.
 pub(super) fn is_clumpy(graph: &Graph) -> bool {
-    let all = graph.neighbours.points.view();
-    if all.dim() <= INDEXED_DIM || all.len() < LEAST_POINTS {
+    let rows = &graph.neighbours.points;
+    if rows.dim <= INDEXED_DIM || rows.len() < LEAST_POINTS {
         return false;
     }
-    let sample = thinned(&Vec::from_iter(0..all.len() as u32), SAMPLE);
-    let points = all.gathered(&sample);
+    let sample = thinned(&Vec::from_iter(0..rows.len() as u32), SAMPLE);
     let mut squares = Vec::new();
-    let distances = |judge: u32| {
-        squared_distances(points.view(), &Vec::from_iter(all.point(judge as usize)), &mut squares);
-        let mut keys = Vec::from_iter(squares.iter().map(|&square| Ordered::new(square)));
-        // The judge itself has the rank 0.
-        let least = |square: f64| square.max(f64::MIN_POSITIVE);
-        RANKS.map(|rank| least(keys.select_nth_unstable(rank).1.value()).sqrt())
-    };
-    let distances = Vec::from_iter(thinned(&sample, JUDGES).into_iter().map(distances));
+    let mut distances = Vec::new();
+    for judges in thinned(&sample, JUDGES).chunks(LANES) {
+        panel::measure((rows, judges), (rows, &sample), &mut squares);
+        for lane in 0..judges.len() {
+            let mut keys = Vec::from_iter(squares.iter().map(|lanes| Ordered::new(lanes.0[lane])));
+            // The judge itself has the rank 0.
+            let least = |square: f64| square.max(f64::MIN_POSITIVE);
+            distances
+                .push(RANKS.map(|rank| least(keys.select_nth_unstable(rank).1.value()).sqrt()));
+        }
+    }
     let dims = [0, 1, 2].map(|scale| {
         let usual = quantile(distances.iter().map(|own| own[scale + 1] / own[scale]), 0.5);
         dimension(RANKS[scale], RANKS[scale + 1], [usual].into_iter())

@@ -2,8 +2,10 @@
 //! other. The mean of the first lies at 0, and that of the second at 1.
 
 use super::neighbours::dimension;
-use crate::geometry::{Points, squared_distances};
-use crate::util::{Ordered, dot, parallel};
+use super::panel::{self, LANES};
+use super::rows::Rows;
+use crate::util::simd::Aligned;
+use crate::util::{Ordered, dot, parallel, simd};
 
 /// The density is estimated at this many places from -0.4 to 1.4, and the valley is sought from
 /// the place [`MARGIN`] to as far from the end. More would find its floor slightly better.
@@ -12,18 +14,20 @@ const MARGIN: usize = 6;
 /// The kernel is Epanechnikov's, and reaches this far to either side. A wider one is less noisy, and
 /// fills narrow valleys.
 const WIDTH: f64 = 0.22;
+/// A point's kernel lies within so many places, from a multiple of 4.
+const REACHED: usize = 16;
 /// A point's distance from a set is its mean distance from the nearest of its points, which are one
 /// in this many. More of them smooth away more of the border's chance course, and of its true one.
 const POINTS_A_NEIGHBOUR: usize = 16;
 /// The distances of one task. Fewer are not worth a second thread.
-const PARALLEL_SIZE: usize = 1 << 16;
+const PARALLEL_SIZE: usize = 1 << 18;
 
 /// A kernel density estimate along the coordinate.
 pub(super) struct Profile {
-    masses: [f64; PLACES],
-    variances: [f64; PLACES],
+    masses: [f64; PLACES + REACHED],
+    variances: [f64; PLACES + REACHED],
     /// The sum of the points' sparsities, by the same weights as the masses.
-    sparsities: [f64; PLACES],
+    sparsities: [f64; PLACES + REACHED],
 }
 
 /// The most significant valley of a profile.
@@ -39,29 +43,51 @@ pub(super) struct Dip {
 impl Profile {
     /// Each point has a coordinate, a mass and a sparsity.
     pub fn new(points: impl Iterator<Item = [f64; 3]>) -> Self {
-        let [masses, variances, sparsities] = [[0.0; PLACES]; 3];
+        let [masses, variances, sparsities] = [[0.0; PLACES + REACHED]; 3];
         let mut own = Self { masses, variances, sparsities };
-        let step = 1.8 / (PLACES - 1) as f64;
-        let reach = WIDTH / step;
-        for [along, mass, sparsity] in points {
-            let center = (along + 0.4) / step;
-            for place in (center - reach) as usize..((center + reach + 1.0) as usize).min(PLACES) {
-                let share = mass * (1.0 - ((place as f64 - center) / reach).powi(2)).max(0.0);
-                own.masses[place] += share;
-                own.variances[place] += share * share;
-                own.sparsities[place] += share * sparsity;
-            }
-        }
+        simd::active().vectorize(
+            #[inline(always)]
+            || {
+                points.for_each(
+                    #[inline(always)]
+                    |point| own.add(point),
+                )
+            },
+        );
         own
+    }
+
+    #[inline(always)]
+    fn add(&mut self, [along, mass, sparsity]: [f64; 3]) {
+        const STEP: f64 = 1.8 / (PLACES - 1) as f64;
+        let center = (along + 0.4) / STEP;
+        // Whole vectors of places, so that a load never straddles two earlier stores.
+        let first = ((center - WIDTH / STEP) as usize).min(PLACES) / 4 * 4;
+        let offset = first as f64 - center;
+        let masses = &mut self.masses[first..][..REACHED];
+        let variances = &mut self.variances[first..][..REACHED];
+        let sparsities = &mut self.sparsities[first..][..REACHED];
+        for place in 0..REACHED {
+            let apart = (offset + place as f64) * (STEP / WIDTH);
+            let share = mass * (1.0 - apart * apart).max(0.0);
+            masses[place] += share;
+            variances[place] += share * share;
+            sparsities[place] += share * sparsity;
+        }
     }
 
     /// Without a valley the floor would be `expected` times the peak.
     pub fn dip(&self, expected: f64) -> Dip {
         let mass = |&place: &usize| Ordered::new(self.masses[place]);
         let sparsity = |place: usize| self.sparsities[place] / self.masses[place];
+        // The highest place up to each, and from each on. Of equal ones it is the last.
+        let mut peaks = [[0, PLACES - 1]; PLACES];
+        for (up, down) in (1..PLACES).zip((0..PLACES - 1).rev()) {
+            peaks[up][0] = std::cmp::max_by_key(peaks[up - 1][0], up, mass);
+            peaks[down][1] = std::cmp::max_by_key(down, peaks[down + 1][1], mass);
+        }
         let dip_at = |floor: usize| {
-            let sides = [0..floor + 1, floor..PLACES];
-            let peaks = sides.map(|side| side.max_by_key(mass).unwrap_or(floor));
+            let peaks = peaks[floor];
             let peak = std::cmp::min_by_key(peaks[0], peaks[1], mass);
             let variance = expected * expected * self.variances[peak] + self.variances[floor];
             let z = (expected * self.masses[peak] - self.masses[floor]) / (variance + 1.0).sqrt();
@@ -78,20 +104,14 @@ impl Profile {
     }
 }
 
-/// The projection of each point on the line through the two means. The first `count` points are
-/// the first set.
-pub(super) fn straight(points: Points, count: usize) -> Vec<f64> {
-    let sets = [points.slice(0..count), points.slice(count..points.len())];
-    let means = sets.map(|set| {
-        let mean = |axis| set.column(axis).iter().sum::<f64>() / set.len() as f64;
-        Vec::from_iter((0..set.dim()).map(mean))
-    });
+/// The projection of each point of two sets on the line through their means.
+pub(super) fn straight(rows: &Rows, sets: [&[u32]; 2]) -> Vec<f64> {
+    let means = sets.map(|set| rows.mean(set));
     let axis = Vec::from_iter(means[0].iter().zip(&means[1]).map(|(from, to)| to - from));
     let length = dot(&axis, &axis);
-    let mut along = Vec::with_capacity(points.len());
-    let mut squares = [Vec::new(), Vec::new()];
+    let mut along = Vec::with_capacity(sets[0].len() + sets[1].len());
     for (side, set) in sets.into_iter().enumerate() {
-        (0..2).for_each(|end| squared_distances(set, &means[end], &mut squares[end]));
+        let squares = means.each_ref().map(|mean| rows.squares(set, mean));
         for (&first, &second) in squares[0].iter().zip(&squares[1]) {
             let projection = 0.5 + 0.5 * (first - second) / length;
             let across = [first, second][side] / length - (projection - side as f64).powi(2);
@@ -106,35 +126,28 @@ pub(super) fn straight(points: Points, count: usize) -> Vec<f64> {
 /// Each point's distance from the first set less that from the second, which follows a curved
 /// border. Also the dimension that the first set fills at that scale. The first `count` points are
 /// that set, and each set has four or more.
-pub(super) fn curved(points: Points, count: usize) -> (Vec<f64>, f64) {
+pub(super) fn curved(rows: &Rows, points: &[u32], count: usize) -> (Vec<f64>, f64) {
     let near = (count / POINTS_A_NEIGHBOUR).max(2);
     let far = (4 * near).min(count - 1);
-    let rows_a_task = PARALLEL_SIZE.div_ceil(points.size());
-    let measure = |start: usize| {
-        let (mut center, mut squares, mut keys) = (Vec::new(), Vec::new(), Vec::new());
-        let row = |point: usize| {
-            center.clear();
-            center.extend(points.point(point));
-            squared_distances(points, &center, &mut squares);
-            squares[point] = f64::INFINITY;
-            keys.clear();
-            keys.extend(squares.iter().map(|&square| Ordered::new(square)));
-            let (mut first, second) = keys.split_at_mut(count);
-            let mut outer = 0.0;
-            if point < count {
-                let (nearer, last, _) = first.select_nth_unstable(far - 1);
-                (first, outer) = (nearer, last.value());
-            }
-            let [own, other] = [first, second].map(|set| {
-                set.select_nth_unstable(near - 1);
-                let sum: f64 = set[..near].iter().map(|square| square.value().sqrt()).sum();
-                (sum, set[near - 1].value())
-            });
-            (own.0 - other.0, (outer / own.1).sqrt())
-        };
-        Vec::from_iter((start..points.len()).take(rows_a_task).map(row))
+    let measure = |(number, queries): (usize, &[u32])| {
+        let start = number * LANES;
+        let mut squares = Vec::new();
+        panel::measure((rows, queries), (rows, points), &mut squares);
+        (0..queries.len()).for_each(|lane| squares[start + lane].0[lane] = f64::MAX);
+        let mut keys = vec![Aligned([0.0; LANES]); near + if start < count { far } else { near }];
+        let (other, own) = keys.split_at_mut(near);
+        panel::least(&squares[..count], queries.len(), &[], 0, own);
+        panel::least(&squares[count..], queries.len(), &[], 0, other);
+        let mut steps = [0.0; LANES];
+        for (own, other) in own.iter().zip(&*other) {
+            (0..LANES).for_each(|lane| steps[lane] += own.0[lane].sqrt() - other.0[lane].sqrt());
+        }
+        let growth = |lane: usize| (own[own.len() - 1].0[lane] / own[near - 1].0[lane]).sqrt();
+        std::array::from_fn::<_, LANES, _>(|lane| (steps[lane], growth(lane)))
     };
-    let rows = parallel::map((0..points.len()).step_by(rows_a_task), 1, measure).concat();
+    let least_task = PARALLEL_SIZE.div_ceil(LANES * points.len() * rows.dim);
+    let found = parallel::map(points.chunks(LANES).enumerate(), least_task, measure);
+    let rows = &found.as_flattened()[..points.len()];
     let (first, second) = rows.split_at(count);
     let [from, to] =
         [first, second].map(|set| set.iter().map(|row| row.0).sum::<f64>() / set.len() as f64);

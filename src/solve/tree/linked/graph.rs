@@ -8,13 +8,13 @@ use libm::{exp, log};
 use smallvec::SmallVec;
 
 use super::neighbours::{NEIGHBOURS, Neighbours};
-use crate::util::{Ordered, UnionFind};
+use crate::util::{Ordered, UnionFind, quantile, simd};
 
 /// A link of length d between points with the local scales a and b weighs exp(-`SHARPNESS` d² /
 /// ab). A higher value separates clusters at thinner gaps, and breaks up sparse ones sooner.
 const SHARPNESS: f64 = 2.0;
 /// The exponent is capped at this, so that the links of a far point do not underflow to 0.
-const MOST_DECAY: f64 = 40.0;
+const MOST_DECAY: f32 = 40.0;
 /// Weights count as density if their logarithms correlate this well between nearest neighbours. A
 /// lower value would let the chance of skewed weights make clusters.
 const SMOOTH_WEIGHTS: f64 = 0.6;
@@ -48,7 +48,11 @@ pub(super) struct Graph {
     /// The logarithm of the density at each point, over minus the dimension. With equal masses that
     /// is the logarithm of its scale.
     pub sparsities: Vec<f64>,
-    /// For each entry of the lists of neighbours. On average those at a point add up to 1.
+    /// The median scale over that of each point, as the sparsities have them.
+    pub densities: Vec<f64>,
+    /// The strength of all links at each point, which is 1 on average.
+    pub volumes: Vec<f64>,
+    /// For each entry of the lists of neighbours.
     strengths: Vec<f32>,
     /// The entries that lead to each point, and where those of each point begin.
     incoming: Vec<u32>,
@@ -60,13 +64,16 @@ impl Graph {
         let Neighbours { count, ref lists, .. } = neighbours;
         let mean = |list: &[(f64, u32)]| list.iter().map(|link| link.0).sum::<f64>() / count as f64;
         let scales: Vec<f64> = lists.chunks(count).map(mean).collect();
-        let strength = |(entry, &(length, other)): (usize, &(f64, u32))| {
-            let decay = length / scales[entry / count] * (length / scales[other as usize]);
-            libm::expf(-(SHARPNESS * decay).min(MOST_DECAY) as f32)
-        };
-        let mut strengths: Vec<f32> = lists.iter().enumerate().map(strength).collect();
-        let total: f64 = strengths.iter().map(|&strength| 2.0 * f64::from(strength)).sum();
-        strengths.iter_mut().for_each(|strength| *strength *= (scales.len() as f64 / total) as f32);
+        let strengths = strengths(&neighbours, &scales);
+        let mut volumes = vec![0.0; scales.len()];
+        for (point, (list, strengths)) in
+            lists.chunks(count).zip(strengths.chunks(count)).enumerate()
+        {
+            list.iter()
+                .zip(strengths)
+                .for_each(|(link, &strength)| volumes[link.1 as usize] += f64::from(strength));
+            volumes[point] += f64::from(strengths.iter().sum::<f32>());
+        }
 
         let mut starts = vec![0; scales.len() + 1];
         lists.iter().for_each(|link| starts[link.1 as usize] += 1);
@@ -79,12 +86,26 @@ impl Graph {
 
         let dim = neighbours.dimension(count.div_ceil(4), count);
         let masses = masses(&neighbours);
-        let sparsities = scales
-            .iter()
-            .zip(&masses)
-            .map(|(&scale, &mass)| log(scale) - log(mass) / dim)
-            .collect();
-        Self { neighbours, dim, scales, masses, sparsities, strengths, incoming, starts }
+        let sparsity = |(&scale, &mass): (&f64, &f64)| {
+            log(scale) - if mass == 1.0 { 0.0 } else { log(mass) / dim }
+        };
+        let sparsities = Vec::from_iter(scales.iter().zip(&masses).map(sparsity));
+        let middle = quantile(sparsities.iter().copied(), 0.5);
+        // The cap keeps products of two finite.
+        let density = |&sparsity: &f64| exp((middle - sparsity).clamp(-100.0, 100.0));
+        let densities = sparsities.iter().map(density).collect();
+        Self {
+            neighbours,
+            dim,
+            scales,
+            masses,
+            sparsities,
+            densities,
+            volumes,
+            strengths,
+            incoming,
+            starts,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -97,18 +118,27 @@ impl Graph {
         surprise > log(self.len() as f64) + SURPRISE
     }
 
-    /// The links to a point's neighbours, and from the points whose neighbour it is.
+    /// The links to a point's neighbours.
+    pub fn own_links(&self, point: usize) -> impl Iterator<Item = Link> {
+        let strengths = &self.strengths[point * self.neighbours.count..];
+        let link = |(&(length, other), &strength): (&(f64, u32), &f32)| Link {
+            other: other as usize,
+            length,
+            strength: strength.into(),
+        };
+        self.neighbours.of(point).iter().zip(strengths).map(link)
+    }
+
+    /// Those, and the links from the points whose neighbour it is.
     pub fn links(&self, point: usize) -> impl Iterator<Item = Link> {
         let Neighbours { count, ref lists, .. } = self.neighbours;
-        let link = move |entry: usize, other| Link {
-            other,
-            length: lists[entry].0,
-            strength: self.strengths[entry].into(),
+        let link = move |&entry: &u32| Link {
+            other: (entry / count as u32) as usize,
+            length: lists[entry as usize].0,
+            strength: self.strengths[entry as usize].into(),
         };
-        let own =
-            (point * count..(point + 1) * count).map(move |at| link(at, lists[at].1 as usize));
         let incoming = &self.incoming[self.starts[point] as usize..self.starts[point + 1] as usize];
-        own.chain(incoming.iter().map(move |&at| link(at as usize, (at / count as u32) as usize)))
+        self.own_links(point).chain(incoming.iter().map(link))
     }
 
     /// Quick shift: each point follows its nearest denser neighbour. Those that reach the same peak
@@ -137,9 +167,13 @@ impl Graph {
         let mut sizes = vec![0; count_of(labels)];
         labels.iter().for_each(|&label| sizes[label as usize] += 1);
         let mut votes = vec![0.0; sizes.len()];
-        let is_at_border =
-            |&point: &usize| self.links(point).any(|link| labels[link.other] != labels[point]);
-        let mut voters: Vec<usize> = (0..self.len()).filter(is_at_border).collect();
+        let mut is_at_border = vec![false; self.len()];
+        for point in 0..self.len() {
+            for link in self.own_links(point).filter(|link| labels[link.other] != labels[point]) {
+                (is_at_border[point], is_at_border[link.other]) = (true, true);
+            }
+        }
+        let mut voters = Vec::from_iter((0..self.len()).filter(|&point| is_at_border[point]));
         for _ in 0..ROUNDS {
             let choice = |&point: &usize| {
                 let label = |link: &Link| labels[link.other] as usize;
@@ -164,9 +198,46 @@ impl Graph {
     }
 }
 
+fn strengths(neighbours: &Neighbours, scales: &[f64]) -> Vec<f32> {
+    let inverses = Vec::from_iter(scales.iter().map(|scale| 1.0 / scale));
+    let mut strengths = Vec::with_capacity(neighbours.lists.len());
+    for (list, inverse) in neighbours.lists.chunks(neighbours.count).zip(&inverses) {
+        let decay = |&(length, other): &(f64, u32)| {
+            (SHARPNESS * (length * inverse) * (length * inverses[other as usize])) as f32
+        };
+        strengths.extend(list.iter().map(decay));
+    }
+    simd::active().vectorize(
+        #[inline(always)]
+        || {
+            strengths.iter_mut().for_each(|value| *value = decayed(value.min(MOST_DECAY)));
+            let sums =
+                strengths.chunks(neighbours.count).map(|list| f64::from(list.iter().sum::<f32>()));
+            let factor = (0.5 * scales.len() as f64 / sums.sum::<f64>()) as f32;
+            strengths.iter_mut().for_each(|strength| *strength *= factor);
+        },
+    );
+    strengths
+}
+
+/// e to the power -x, for x from 0 to 80, within five millionths. It vectorises, as `libm` does not.
+#[inline(always)]
+pub(super) fn decayed(x: f32) -> f32 {
+    /// Adding this to a small value leaves the nearest whole number in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    let halvings = x * std::f32::consts::LOG2_E + ROUNDER;
+    let rest = (halvings - ROUNDER) * std::f32::consts::LN_2 - x;
+    let series = [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0].into_iter();
+    let near_one = series.fold(1.0 / 720.0, |sum, term| sum * rest + term);
+    f32::from_bits(near_one.to_bits().wrapping_sub(halvings.to_bits() << 23))
+}
+
 /// The geometric mean of the weights of each point and its nearest neighbour, if those correlate.
 fn masses(neighbours: &Neighbours) -> Vec<f64> {
     let len = neighbours.len();
+    if neighbours.weights.iter().all(|&weight| weight == neighbours.weights[0]) {
+        return vec![1.0; len];
+    }
     let mut logs: Vec<f64> = neighbours.weights.iter().map(|&weight| log(weight)).collect();
     let mean = logs.iter().sum::<f64>() / len as f64;
     logs.iter_mut().for_each(|value| *value -= mean);
@@ -187,7 +258,18 @@ pub(super) fn count_of(labels: &[u32]) -> usize {
 
 /// Numbers some labels from 0 without a gap, in the order in which they come.
 pub(super) fn renumbered(labels: impl Iterator<Item = u32>) -> Vec<u32> {
-    common_parts(labels.map(|label| (label, 0)))
+    let mut numbers = Vec::new();
+    let mut count = 0;
+    let number = |label: u32| {
+        if numbers.len() <= label as usize {
+            numbers.resize(2 * label as usize + 1, u32::MAX);
+        }
+        let number = &mut numbers[label as usize];
+        *number = count.min(*number);
+        count += u32::from(*number == count);
+        *number
+    };
+    labels.map(number).collect()
 }
 
 /// The same for pairs of labels.

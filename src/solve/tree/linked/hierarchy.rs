@@ -136,7 +136,7 @@ impl Builder<'_> {
     ) -> Result<Joining<'a>, Abort> {
         let control = self.task.control;
         let mut joining = Joining::new(self.graph, &self.weights, atoms, control);
-        let points = self.graph.neighbours.points.view();
+        let points = &self.graph.neighbours.points;
         for (cells, gap) in bridges(points, atoms, joining.linked_cells(), control)? {
             joining.bridge(cells, gap);
         }

@@ -4,8 +4,9 @@
 use std::collections::BinaryHeap;
 
 use super::graph::{Graph, count_of, renumbered};
+use super::rows::Vector;
 use crate::solve::group::members;
-use crate::util::{Abort, Control, Ordered, UnionFind, quantile};
+use crate::util::{Abort, Control, Ordered, UnionFind};
 
 /// Two parts stay apart without a new test while this share of the links between them has been
 /// refused. A higher share corrects more chance refusals, and lets a large part swallow more of the
@@ -15,6 +16,9 @@ const REFUSED_SHARE: f64 = 0.1;
 /// valley between two fragments of a cluster may be none between its halves. A lower factor acts as
 /// a higher [`REFUSED_SHARE`] does.
 const REGROWTH: u32 = 4;
+
+/// Room for so many cuts spares most cells a second allocation.
+const USUAL_CUTS: usize = 8;
 
 /// The narrowness of a border counts up to this, which a gap also gets. A higher value parts small,
 /// clear clusters before larger ones that touch.
@@ -68,7 +72,7 @@ pub(super) struct Part {
     pub weight: f64,
     /// The sum of the squared distances of its points from their mean.
     pub squares: f64,
-    mean: Vec<f64>,
+    mean: Vector,
     /// The strength of all links of its points, and the same by their densities.
     pub volume: f64,
     dense_volume: f64,
@@ -151,19 +155,16 @@ impl<'a> Joining<'a> {
         cell_of: &'a [u32],
         control: &'a Control,
     ) -> Self {
-        let middle = quantile(graph.sparsities.iter().copied(), 0.5);
-        // The cap keeps products of two finite.
-        let density = |&sparsity: &f64| libm::exp((middle - sparsity).clamp(-100.0, 100.0));
-        let densities: Vec<f64> = graph.sparsities.iter().map(density).collect();
+        let densities = &graph.densities;
         let cells = members(cell_of, count_of(cell_of));
         let mut places = vec![0; cells.len()];
         let part = |points: Vec<u32>| {
-            let mut part = Part::default();
+            let mut part = Part { cuts: Vec::with_capacity(USUAL_CUTS), ..Part::default() };
             for point in points.iter().map(|&point| point as usize) {
                 part.weight += weights[point];
-                for link in graph.links(point) {
-                    part.volume += link.strength;
-                    part.dense_volume += link.strength * densities[point];
+                part.volume += graph.volumes[point];
+                part.dense_volume += graph.volumes[point] * densities[point];
+                for link in graph.own_links(point) {
                     let other = cell_of[link.other];
                     if other != cell_of[point] {
                         let pull = link.strength * (densities[point] * densities[link.other]);
@@ -173,16 +174,20 @@ impl<'a> Joining<'a> {
                     }
                 }
             }
-            let all = graph.neighbours.points.view();
-            for axis in 0..all.dim() {
-                let values = || points.iter().map(|&point| all.at(point as usize, axis));
-                let mean = values().sum::<f64>() / points.len() as f64;
-                part.squares += values().map(|value| (value - mean).powi(2)).sum::<f64>();
-                part.mean.push(mean);
-            }
+            part.mean = graph.neighbours.points.mean(&points);
+            part.squares = graph.neighbours.points.squares(&points, &part.mean).iter().sum();
             Part { points, ..part }
         };
-        let parts: Vec<Part> = cells.into_iter().map(part).collect();
+        let mut parts = Vec::with_capacity(2 * cells.len());
+        parts.extend(cells.into_iter().map(part));
+        // A link is in the list of only one of its ends.
+        let own_cuts = Vec::from_iter(parts.iter().map(|part| part.cuts.len()));
+        for (cell, count) in own_cuts.into_iter().enumerate() {
+            for at in 0..count {
+                let cut = parts[cell].cuts[at];
+                parts[cut.other as usize].cuts.push(Cut { other: cell as u32, ..cut });
+            }
+        }
         let holders = UnionFind::new(2 * parts.len());
         Self { graph, cell_of, control, holders, parts, joins: Vec::new() }
     }
@@ -248,7 +253,7 @@ impl<'a> Joining<'a> {
         places: &mut [usize],
         offers: &mut BinaryHeap<Offer>,
     ) {
-        let mut cuts = Vec::new();
+        let mut cuts = Vec::with_capacity(self.parts[part].cuts.len());
         for cut in std::mem::take(&mut self.parts[part].cuts) {
             let other = self.holders.find(cut.other as usize) as u32;
             if other as usize != part {

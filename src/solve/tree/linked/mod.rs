@@ -20,6 +20,8 @@ mod hierarchy;
 mod islands;
 mod joining;
 mod neighbours;
+mod panel;
+mod rows;
 mod sample;
 mod separation;
 #[cfg(test)]
@@ -37,18 +39,21 @@ use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker, Workers};
 use super::valley::{Cutter, Valley};
 use crate::solve::clustering::Cluster;
-use crate::solve::group::Group;
+use crate::solve::group::Subgroup;
 use crate::util::Abort;
 
 pub(super) fn tree(task: &Task, workers: &Workers<Cutter>) -> Result<Tree, Abort> {
     if task.group.points.len() == 1 {
         return grow(task, &Valley, workers);
     }
-    let graph = Graph::new(Neighbours::find(task, workers)?);
+    let graph = Graph::new(Neighbours::find(task)?);
     let hierarchy = Hierarchy::new(task, &graph)?;
+    // The graph is gone before the tree grows.
+    let borders = task.needs_cuts.then(|| anchors::border_links(&graph.neighbours));
+    drop(graph);
     let mut tree = grow(task, &Linked { hierarchy: &hierarchy }, workers)?;
-    if task.needs_cuts {
-        tree.anchors = anchors::anchors(task, &tree, &hierarchy.cells, &graph.neighbours);
+    if let Some(links) = borders {
+        tree.anchors = anchors::anchors(task, &tree, &hierarchy.cells, &links);
     }
     Ok(tree)
 }
@@ -83,7 +88,7 @@ impl Splitter for Linked<'_> {
         rows.sorted.members()
     }
 
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a LinkedNode) -> Option<Group<'a>> {
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a LinkedNode) -> Option<Subgroup<'a>> {
         Some(rows.sorted.group(task))
     }
 

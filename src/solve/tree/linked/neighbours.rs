@@ -1,12 +1,11 @@
 //! The nearest neighbours of a group's points. A large group is sampled, and each other point follows
 //! the nearest point of the sample.
 
-use super::blocks::Blocks;
-use super::sample::{CANDIDATES, Frame, Leader, Sample};
-use crate::geometry::{INDEXED_DIM, PointBuf};
-use crate::solve::tree::hyperplane::{in_space, rough_radius};
-use crate::solve::tree::splitter::{Task, Workers};
-use crate::solve::tree::valley::Cutter;
+use super::rows::{Frame, Rows};
+use super::sample::{Leader, Lists, Sample};
+use crate::geometry::PointBuf;
+use crate::solve::tree::hyperplane::{rough_radius, selection_in_space};
+use crate::solve::tree::splitter::Task;
 use crate::solve::work;
 use crate::util::{Abort, Method, quantile};
 
@@ -28,29 +27,25 @@ const JUDGES: usize = 512;
 
 /// Its points are those of the sample, in units of the group's radius.
 pub(super) struct Neighbours {
-    pub points: PointBuf,
+    pub points: Rows,
     /// The position of each in the group, and the weight of the rows there.
     pub drawn: Vec<u32>,
     pub weights: Vec<f64>,
     /// How many neighbours each has.
     pub count: usize,
     /// Their distances and positions, nearest first.
-    pub lists: Vec<(f64, u32)>,
+    pub lists: Lists,
     /// For each point of the group.
     pub leaders: Vec<Leader>,
 }
 
 impl Neighbours {
     /// The group must have two points or more.
-    pub fn find(task: &Task, workers: &Workers<Cutter>) -> Result<Self, Abort> {
+    pub fn find(task: &Task) -> Result<Self, Abort> {
         let mut on_sphere = PointBuf::default();
-        let all = in_space(task.group, task.options.metric, &mut on_sphere).points;
-        let frame = Frame { all, radius: rough_radius(all).clamp(f64::MIN_POSITIVE, f64::MAX) };
-        let blocks = match all.dim() > INDEXED_DIM && all.len() > CANDIDATES {
-            true => Some(Blocks::new(task, workers)?),
-            false => None,
-        };
-        let mut own = Self::of_sample(task, frame, blocks.as_ref(), SAMPLES[0])?;
+        let all = selection_in_space(task.group.points, task.options.metric, &mut on_sphere);
+        let frame = &Frame::new(all, rough_radius(all).clamp(f64::MIN_POSITIVE, f64::MAX));
+        let mut own = Self::of_sample(task, frame, SAMPLES[0])?;
         for &size in &SAMPLES[1..] {
             if !own.is_too_coarse() {
                 break;
@@ -58,7 +53,8 @@ impl Neighbours {
             if NODES_A_POINT * (size.min(all.len()) - SAMPLES[0]) > task.most_nodes {
                 return Err(Abort::OutOfMemory);
             }
-            own = Self::of_sample(task, frame, blocks.as_ref(), size)?;
+            drop(own);
+            own = Self::of_sample(task, frame, size)?;
         }
         Ok(own)
     }
@@ -75,7 +71,7 @@ impl Neighbours {
     pub fn dimension(&self, near: usize, far: usize) -> f64 {
         let ratios = (0..self.len()).step_by(self.len().div_ceil(JUDGES));
         let ratios = ratios.map(|point| self.of(point)[far - 1].0 / self.of(point)[near - 1].0);
-        dimension(near, far, ratios).min(self.points.view().dim() as f64)
+        dimension(near, far, ratios).min(self.points.dim as f64)
     }
 
     fn is_too_coarse(&self) -> bool {
@@ -96,19 +92,14 @@ impl Neighbours {
         near as f64 > HUDDLED * followers as f64
     }
 
-    fn of_sample(
-        task: &Task,
-        frame: Frame,
-        blocks: Option<&Blocks>,
-        size: usize,
-    ) -> Result<Self, Abort> {
-        let sample = Sample::draw(frame, blocks, size);
-        let points = sample.points.view();
-        let count = NEIGHBOURS.min(points.len() - 1);
-        task.control.record(Method::NeighbourGraph, work::neighbours(points, count), None);
-        let (lists, leaders) = sample.search(count, task.control)?;
+    fn of_sample(task: &Task, frame: &Frame, size: usize) -> Result<Self, Abort> {
+        let sample = Sample::draw(frame, size, task.control);
+        let count = NEIGHBOURS.min(sample.drawn.len() - 1);
+        let work = work::neighbours(sample.drawn.len(), frame.all.dim(), count);
+        task.control.record(Method::NeighbourGraph, work, None);
+        let (points, lists, leaders) = sample.search(count)?;
         let weights = sample.drawn.iter().map(|&point| task.group.weight(point as usize)).collect();
-        Ok(Self { points: sample.points, drawn: sample.drawn, weights, count, lists, leaders })
+        Ok(Self { points, drawn: sample.drawn, weights, count, lists, leaders })
     }
 }
 

@@ -2,21 +2,36 @@
 //! dimensions, and approximate beyond.
 
 use super::blocks::Blocks;
-use crate::geometry::{INDEXED_DIM, KdTree, Nearest, PointBuf, Points, squared_distances};
-use crate::util::{Cancelled, Control, parallel, scatter, sort_by_float};
+use super::panel::{self, LANES, Lanes};
+use super::rows::{Frame, Precision, Rows, Vector};
+use crate::geometry::{INDEXED_DIM, KdTree, Nearest};
+use crate::util::simd::Aligned;
+use crate::util::{Cancelled, Control, parallel, scatter};
 
 /// Beyond [`INDEXED_DIM`], the neighbours are sought among this many near points. More miss fewer
 /// true neighbours, in proportionally more time.
-pub(super) const CANDIDATES: usize = 1024;
+const CANDIDATES: usize = 1024;
 /// The same for a point outside the sample, which needs only one, and for a first, rough search.
 const FEW_CANDIDATES: usize = 192;
+/// In few dimensions, a scan of up to this many points is quicker than a k-d tree.
+pub(super) const SCANNED_POINTS: usize = 512;
 /// In many dimensions the points of a tight cluster are the nearest of all around it: they are hubs.
 /// So a point's squared distances count for less by this share of its usual one, as in cross-domain
 /// similarity local scaling. A higher share keeps wide clusters together beside tight ones, and
 /// makes hubs of stray points.
 const DISCOUNT: f64 = 2.0 / 3.0;
+/// Single precision serves if each point's last neighbour is farther than this share of its distance from the
+/// origin, and than [`LEAST_SINGLE`], whose square a float still holds. A lower share takes double precision less
+/// often, and lets more rounding into the distances.
+const CLEAR_SHARE: f64 = 1e-4;
+const LEAST_SINGLE: f64 = 1e-12;
+/// The rounding of single precision. No two points count as nearer than this share of their last neighbour.
+const SINGLE_ROUNDING: f64 = 1e-7;
 /// The points of one task. Fewer are not worth a second thread.
 const PARALLEL_POINTS: usize = 512;
+/// The lists of this many batches are found before they are stored. More share the work better, and take more
+/// memory.
+const BATCHES_AT_ONCE: usize = 256;
 /// In units of the group's radius. It keeps the logarithms finite.
 const LEAST_DISTANCE: f64 = 1e-150;
 
@@ -27,151 +42,237 @@ pub(super) struct Leader {
     pub distance: f32,
 }
 
-/// The group's points, seen from the first and in units of their radius.
-#[derive(Clone, Copy)]
-pub(super) struct Frame<'a> {
-    pub all: Points<'a>,
-    pub radius: f64,
-}
-
-impl Frame<'_> {
-    fn at(self, point: u32, axis: usize) -> f64 {
-        // Halves cannot overflow.
-        (0.5 * self.all.at(point as usize, axis) - 0.5 * self.all.at(0, axis)) / self.radius * 2.0
-    }
-}
-
-/// The distances and positions of each sampled point's neighbours, nearest first, and the leader of
-/// each point.
-pub(super) type Found = (Vec<(f64, u32)>, Vec<Leader>);
+/// The distances and positions of some points' neighbours, nearest first.
+pub(super) type Lists = Vec<(f64, u32)>;
 
 pub(super) struct Sample<'a> {
-    frame: Frame<'a>,
-    /// A group of more than [`CANDIDATES`] points in many dimensions has them.
-    blocks: Option<&'a Blocks>,
-    pub points: PointBuf,
-    /// The position of each in the group.
+    frame: &'a Frame<'a>,
+    control: &'a Control<'a>,
+    /// The position of each of its points in the group, and those of the other points, which follow them.
     pub drawn: Vec<u32>,
-    /// For each point of the group, its position in the sample or `u32::MAX`.
-    places: Vec<u32>,
+    followers: Vec<u32>,
 }
 
 enum Search<'a> {
     Tree(&'a KdTree),
-    /// Among so many candidates, with a discount for each point of the sample.
-    Scan(usize, &'a [f64]),
+    /// Among so many candidates of some blocks, or else among all. There may be a discount for each point.
+    Scan(Option<(&'a Blocks, usize)>, &'a [f64]),
 }
 
 impl<'a> Sample<'a> {
     /// Each point of the group has the same chance, and the choice depends on nothing but its rank.
-    pub fn draw(frame: Frame<'a>, blocks: Option<&'a Blocks>, size: usize) -> Self {
+    pub fn draw(frame: &'a Frame, size: usize, control: &'a Control) -> Self {
         let len = frame.all.len();
-        let is_drawn = |&point: &u32| (scatter(point as usize) as usize % len) < size;
-        let drawn: Vec<u32> = (0..len as u32).filter(is_drawn).collect();
-        let mut places = vec![u32::MAX; len];
-        (0..).zip(&drawn).for_each(|(place, &point)| places[point as usize] = place);
-        let mut points = PointBuf::default();
-        points.resize(frame.all.dim(), drawn.len());
-        for axis in 0..frame.all.dim() {
-            let column = points.column_mut(axis).iter_mut().zip(&drawn);
-            column.for_each(|(value, &point)| *value = frame.at(point, axis));
+        if len <= size {
+            return Self {
+                frame,
+                control,
+                drawn: (0..len as u32).collect(),
+                followers: Vec::new(),
+            };
         }
-        Self { frame, blocks, points, drawn, places }
+        let (drawn, followers) =
+            (0..len as u32).partition(|&point| (scatter(point as usize) as usize % len) < size);
+        Self { frame, control, drawn, followers }
     }
 
-    fn place_of(&self, point: u32) -> Option<u32> {
-        Some(self.places[point as usize]).filter(|&place| place != u32::MAX)
+    /// Returns its points, `count` neighbours of each, and the leader of each point of the group.
+    pub fn search(&self, count: usize) -> Result<(Rows, Lists, Vec<Leader>), Cancelled> {
+        if self.frame.all.dim() > INDEXED_DIM {
+            return self.search_wide(count, Precision::Single);
+        }
+        let rows = Rows::of(self.frame, &self.drawn, Precision::Double);
+        let tree = (rows.len() > SCANNED_POINTS).then(|| {
+            KdTree::new(rows.gathered(&Vec::from_iter(0..rows.len() as u32)).view(), true)
+        });
+        let search = tree.as_ref().map_or(Search::Scan(None, &[]), Search::Tree);
+        let lists = self.lists(&rows, count, &search)?;
+        let followers = Vec::from_iter(self.followers.chunks(PARALLEL_POINTS));
+        let leaders = self.leaders(&rows, &followers, &search)?;
+        Ok((rows, lists, leaders))
     }
 
-    /// Finds `count` neighbours.
-    pub fn search(&self, count: usize, control: &Control) -> Result<Found, Cancelled> {
-        let points = self.points.view();
-        if points.dim() <= INDEXED_DIM {
-            return self.pass(count, &Search::Tree(&KdTree::new(points, true)), control);
+    fn search_wide(
+        &self,
+        count: usize,
+        precision: Precision,
+    ) -> Result<(Rows, Lists, Vec<Leader>), Cancelled> {
+        let rows = Rows::of(self.frame, &self.drawn, precision);
+        let (blocks, followers) = self.blocks(&rows)?;
+        let among = |count: usize| blocks.as_ref().map(|blocks| (blocks, count));
+        let rough = self.lists(&rows, count, &Search::Scan(among(FEW_CANDIDATES), &[]))?;
+        if precision == Precision::Single && is_blurred(&rows, &rough, count) {
+            drop((rows, rough));
+            return self.search_wide(count, Precision::Double);
         }
-        let none = vec![0.0; points.len()];
-        let (rough, _) = self.pass(count, &Search::Scan(FEW_CANDIDATES, &none), control)?;
         let discount = |list: &[(f64, u32)]| {
             DISCOUNT * list.iter().map(|link| link.0 * link.0).sum::<f64>() / count as f64
         };
         let discounts = Vec::from_iter(rough.chunks(count).map(discount));
-        self.pass(count, &Search::Scan(CANDIDATES, &discounts), control)
+        drop(rough);
+        let mut lists = self.lists(&rows, count, &Search::Scan(among(CANDIDATES), &discounts))?;
+        for list in lists.chunks_mut(count).filter(|_| precision == Precision::Single) {
+            let least = SINGLE_ROUNDING * list[count - 1].0;
+            list.iter_mut().for_each(|link| link.0 = link.0.max(least));
+        }
+        let followers = Vec::from_iter(followers.iter().map(Vec::as_slice));
+        let leaders =
+            self.leaders(&rows, &followers, &Search::Scan(among(FEW_CANDIDATES), &discounts))?;
+        Ok((rows, lists, leaders))
     }
 
-    fn pass(&self, count: usize, search: &Search, control: &Control) -> Result<Found, Cancelled> {
-        let len = self.places.len();
-        let batches = self.blocks.map_or(len.div_ceil(PARALLEL_POINTS), Blocks::batches);
-        let of_batch = |batch| control.check().map(|()| self.search_batch(batch, count, search));
-        let found = parallel::try_map(0..batches, PARALLEL_POINTS * batches / len, of_batch)?;
-        let mut lists = vec![(0.0, 0); self.drawn.len() * count];
-        let mut leaders = vec![Leader::default(); len];
-        for (batch, (of_batch, led)) in found.into_iter().enumerate() {
-            let members = self.members(batch);
-            members.iter().zip(led).for_each(|(&point, leader)| leaders[point as usize] = leader);
-            let places = members.iter().filter_map(|&point| self.place_of(point));
-            for (place, list) in places.zip(of_batch.chunks(count)) {
-                lists[place as usize * count..][..count].copy_from_slice(list);
+    /// The blocks of a sample that needs them, and the followers of each of their batches.
+    fn blocks(&self, rows: &Rows) -> Result<(Option<Blocks>, Vec<Vec<u32>>), Cancelled> {
+        if rows.len() <= CANDIDATES {
+            return Ok((None, Vec::new()));
+        }
+        let (blocks, router) = Blocks::new(rows, self.frame.all.len(), CANDIDATES, self.control)?;
+        let mut rising = self.followers.clone();
+        rising.sort_unstable_by_key(|&point| self.frame.all.row(point as usize));
+        let route = |points: &[u32]| {
+            self.control.check()?;
+            Ok(router.batches_of(&Rows::of(self.frame, points, rows.precision())))
+        };
+        let batches = parallel::try_map(rising.chunks(PARALLEL_POINTS), 1, route)?;
+        let mut followers = vec![Vec::new(); blocks.batches.len()];
+        batches
+            .into_iter()
+            .flatten()
+            .zip(rising)
+            .for_each(|(batch, point)| followers[batch].push(point));
+        Ok((Some(blocks), followers))
+    }
+
+    fn lists(&self, rows: &Rows, count: usize, search: &Search) -> Result<Lists, Cancelled> {
+        let all = Vec::from_iter(0..rows.len() as u32);
+        let batches: Vec<&[u32]> = match search {
+            Search::Scan(Some((blocks, _)), _) => {
+                blocks.batches.iter().map(|batch| blocks.members(batch)).collect()
+            }
+            _ => all.chunks(PARALLEL_POINTS).collect(),
+        };
+        let of_batch = |batch: usize| {
+            self.control.check()?;
+            let members = batches[batch];
+            let mut lists = Vec::with_capacity(members.len() * count);
+            // A point of the sample also finds itself.
+            search.each(rows, batch, (rows, members), count + 1, &mut |point, found| {
+                let others = found.iter().filter(|entry| entry.1 != point).take(count);
+                lists.extend(
+                    others.map(|&(square, other)| (square.sqrt().max(LEAST_DISTANCE), other)),
+                );
+            });
+            Ok((members, lists))
+        };
+        if batches.len() == 1 {
+            return of_batch(0).map(|found| found.1);
+        }
+        let mut lists = vec![(0.0, 0); rows.len() * count];
+        for start in (0..batches.len()).step_by(BATCHES_AT_ONCE) {
+            let some = start..batches.len().min(start + BATCHES_AT_ONCE);
+            for (members, found) in parallel::try_map(some, 1, of_batch)? {
+                for (&point, list) in members.iter().zip(found.chunks(count)) {
+                    lists[point as usize * count..][..count].copy_from_slice(list);
+                }
             }
         }
-        Ok((lists, leaders))
+        Ok(lists)
     }
 
-    fn members(&self, batch: usize) -> Vec<u32> {
-        let run = (batch * PARALLEL_POINTS) as u32..self.places.len() as u32;
-        match self.blocks {
-            Some(blocks) => blocks.members(batch).collect(),
-            None => run.take(PARALLEL_POINTS).collect(),
+    /// `followers` has those of each batch.
+    fn leaders(
+        &self,
+        rows: &Rows,
+        followers: &[&[u32]],
+        search: &Search,
+    ) -> Result<Vec<Leader>, Cancelled> {
+        let of_batch = |(batch, points): (usize, &&[u32])| {
+            let mut leaders = Vec::with_capacity(points.len());
+            for points in points.chunks(PARALLEL_POINTS) {
+                self.control.check()?;
+                let own = Rows::of(self.frame, points, rows.precision());
+                search.each(
+                    rows,
+                    batch,
+                    (&own, &Vec::from_iter(0..points.len() as u32)),
+                    1,
+                    &mut |_, found| {
+                        leaders
+                            .push(Leader { point: found[0].1, distance: found[0].0.sqrt() as f32 });
+                    },
+                );
+            }
+            Ok(leaders)
+        };
+        let found = parallel::try_map(followers.iter().enumerate(), 1, of_batch)?;
+        let mut leaders = vec![Leader::default(); self.frame.all.len()];
+        for (&point, leader) in followers.iter().copied().flatten().zip(found.into_iter().flatten())
+        {
+            leaders[point as usize] = leader;
         }
+        (0..).zip(&self.drawn).for_each(|(place, &point)| leaders[point as usize].point = place);
+        Ok(leaders)
     }
+}
 
-    fn search_batch(&self, batch: usize, count: usize, search: &Search) -> Found {
-        let members = self.members(batch);
-        let candidates: Vec<u32> = match (search, self.blocks) {
-            (Search::Tree(_), _) => Vec::new(),
-            (Search::Scan(..), None) => (0..self.drawn.len() as u32).collect(),
-            (Search::Scan(wanted, _), Some(blocks)) => {
-                let own = members.iter().filter_map(|&point| self.place_of(point)).count();
-                let near = blocks.around(batch).filter_map(|point| self.place_of(point));
-                near.take(wanted + own).collect()
+/// Takes a query, and the squared distances and positions of its nearest points.
+type Visit<'a> = &'a mut dyn FnMut(u32, &[(f64, u32)]);
+
+impl Search<'_> {
+    /// Finds the `count` nearest of the sample's points for some queries of one batch.
+    fn each(
+        &self,
+        rows: &Rows,
+        batch: usize,
+        (own, queries): (&Rows, &[u32]),
+        count: usize,
+        visit: Visit,
+    ) {
+        let (blocks, discounts) = match *self {
+            Self::Scan(blocks, discounts) => (blocks, discounts),
+            Self::Tree(tree) => {
+                let mut nearest = Nearest::new(count);
+                return queries.iter().for_each(|&query| {
+                    nearest.clear();
+                    tree.nearest(&own.point(query), &mut nearest);
+                    visit(query, nearest.found());
+                });
             }
         };
-        let gathered = self.points.view().gathered(&candidates);
-        let few = candidates.len().min(FEW_CANDIDATES + members.len());
-        let (mut lists, mut leaders) = (Vec::new(), Vec::new());
-        let (mut center, mut squares, mut found) = (Vec::new(), Vec::new(), Vec::new());
-        // A point of the sample also finds itself.
-        let (mut several, mut one) = (Nearest::new(count + 1), Nearest::new(1));
-        for &point in &members {
-            center.clear();
-            center.extend((0..self.frame.all.dim()).map(|axis| self.frame.at(point, axis)));
-            let place = self.place_of(point);
-            let (nearest, seen) =
-                if place.is_some() { (&mut several, candidates.len()) } else { (&mut one, few) };
-            nearest.clear();
-            found.clear();
-            match search {
-                Search::Tree(tree) => {
-                    tree.nearest(&center, nearest);
-                    found.extend_from_slice(nearest.found());
+        let candidates = match blocks {
+            Some((blocks, wanted)) => blocks.candidates(&blocks.batches[batch], wanted),
+            None => (0..rows.len() as u32).collect(),
+        };
+        let discounts = Vec::from_iter(
+            candidates.iter().filter_map(|&point| discounts.get(point as usize).copied()),
+        );
+        let mut squares: Vec<Lanes> = Vec::new();
+        let mut keys = vec![Aligned([0.0; LANES]); count];
+        let mut found = vec![(0.0, 0); count];
+        for queries in queries.chunks(LANES) {
+            panel::measure((own, queries), (rows, &candidates), &mut squares);
+            // Without blocks the candidates are in coordinate order, and so are near the queries from there on.
+            let start =
+                if blocks.is_none() { (queries[0] as usize).saturating_sub(LANES / 2) } else { 0 };
+            panel::least(&squares, queries.len(), &discounts, start, &mut keys);
+            for (lane, &query) in queries.iter().enumerate() {
+                for (entry, key) in found.iter_mut().zip(&keys) {
+                    let at = panel::position(key.0[lane]);
+                    *entry = (squares[at].0[lane], candidates[at]);
                 }
-                Search::Scan(_, discounts) => {
-                    squared_distances(gathered.view().slice(0..seen), &center, &mut squares);
-                    for ((at, &square), &other) in (0..).zip(&squares).zip(&candidates) {
-                        nearest.offer(square - discounts[other as usize], at);
-                    }
-                    let chosen = nearest.found().iter().map(|entry| entry.1 as usize);
-                    found.extend(chosen.map(|at| (squares[at], candidates[at])));
-                    sort_by_float(&mut found, |entry| entry.0);
+                if !discounts.is_empty() {
+                    found.sort_by(|a, b| a.0.total_cmp(&b.0));
                 }
+                visit(query, &found);
             }
-            let Some(place) = place else {
-                leaders.push(Leader { point: found[0].1, distance: found[0].0.sqrt() as f32 });
-                continue;
-            };
-            leaders.push(Leader { point: place, distance: 0.0 });
-            let others = found.iter().filter(|entry| entry.1 != place).take(count);
-            lists.extend(others.map(|&(square, other)| (square.sqrt().max(LEAST_DISTANCE), other)));
         }
-        (lists, leaders)
     }
+}
+
+/// Whether rounding may have chosen the neighbours of some point.
+fn is_blurred(rows: &Rows, lists: &Lists, count: usize) -> bool {
+    let squares =
+        rows.squares(&Vec::from_iter(0..rows.len() as u32), &Vector::from_elem(0.0, rows.dim));
+    let limits = squares.into_iter().map(|square| (CLEAR_SHARE * square.sqrt()).max(LEAST_SINGLE));
+    lists.chunks(count).zip(limits).any(|(list, limit)| list[count - 1].0 < limit)
 }

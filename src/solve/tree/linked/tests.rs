@@ -1,14 +1,20 @@
-//! The joining and the bridges against plain versions.
+//! The neighbours, the joining and the bridges against plain versions.
 
 use fastrand::Rng;
 
 use super::bridges::bridges;
-use super::graph::{Graph, count_of, renumbered};
+use super::graph::{Graph, count_of, decayed, renumbered};
 use super::joining::{Cut, Joining, Part, PartOf, Rule};
 use super::neighbours::Neighbours;
-use super::sample::Leader;
-use crate::geometry::PointBuf;
+use super::rows::{Frame, Precision, Rows};
+use super::sample::{Leader, Sample};
+use crate::geometry::{PointBuf, Points};
 use crate::util::{Control, UnionFind, scatter, sort_by_float};
+
+fn rows_of(points: Points) -> Rows {
+    let all = Vec::from_iter(0..points.len() as u32);
+    Rows::of(&Frame::new(points.into(), 1.0), &all, Precision::Double)
+}
 
 fn graph_of(rng: &mut Rng, len: usize, count: usize) -> Graph {
     let points = PointBuf::from_rows(&Vec::from_iter((0..2 * len).map(|_| rng.f64())), 2);
@@ -23,7 +29,14 @@ fn graph_of(rng: &mut Rng, len: usize, count: usize) -> Graph {
     let lists = (0..len).flat_map(list).collect();
     let drawn = Vec::from_iter(0..len as u32);
     let leaders = drawn.iter().map(|&point| Leader { point, distance: 0.0 }).collect();
-    Graph::new(Neighbours { points, drawn, weights: vec![1.0; len], count, lists, leaders })
+    Graph::new(Neighbours {
+        points: rows_of(points.view()),
+        drawn,
+        weights: vec![1.0; len],
+        count,
+        lists,
+        leaders,
+    })
 }
 
 /// The strongest cut goes first, and one join in three is refused.
@@ -107,9 +120,9 @@ fn joins_and_refusals_are_those_of_a_plain_version() {
 #[test]
 fn the_bridges_of_single_points_are_a_minimum_spanning_tree() {
     let mut rng = Rng::with_seed(2);
-    for len in 2..33 {
+    for len in (2..33).chain([600]) {
         // On a grid many distances are equal.
-        let values = Vec::from_iter((0..2 * len).map(|_| f64::from(rng.u8(..9))));
+        let values = Vec::from_iter((0..2 * len).map(|_| f64::from(rng.u8(..9 + (len / 3) as u8))));
         let points = PointBuf::from_rows(&values, 2);
         let length = |[a, b]: [usize; 2]| points.view().squared_distance(a, b).sqrt();
         let mut pairs = Vec::from_iter((0..len).flat_map(|a| (0..a).map(move |b| [a, b])));
@@ -120,8 +133,81 @@ fn the_bridges_of_single_points_are_a_minimum_spanning_tree() {
             (a != b).then(|| sets.attach(a, b)).is_some()
         });
         let cells = Vec::from_iter(0..len as u32);
-        let mut found = bridges(points.view(), &cells, [].into_iter(), Control::plain()).unwrap();
+        let mut found =
+            bridges(&rows_of(points.view()), &cells, [].into_iter(), Control::plain()).unwrap();
         sort_by_float(&mut found, |bridge| bridge.1);
         assert!(found.iter().map(|bridge| bridge.1).eq(pairs.into_iter().map(length)), "{len}");
+    }
+}
+
+/// The distances of one point from all others, in rising order.
+fn distances_from(points: Points, point: usize) -> Vec<f64> {
+    let others = (0..points.len()).filter(|&other| other != point);
+    let mut distances =
+        Vec::from_iter(others.map(|other| points.squared_distance(point, other).sqrt()));
+    distances.sort_by(f64::total_cmp);
+    distances
+}
+
+#[test]
+fn the_neighbours_in_few_dimensions_are_the_nearest() {
+    let mut rng = Rng::with_seed(3);
+    for (round, len) in [2, 3, 9, 16, 17, 18, 33, 100, 511, 513, 700].into_iter().enumerate() {
+        // On a grid many distances are equal.
+        let dim = 1 + round % 8;
+        let values = Vec::from_iter(
+            (0..dim * len).map(|_| f64::from(rng.u16(..50)) + rng.f64() * (round % 2) as f64),
+        );
+        let points = PointBuf::from_rows(&values, dim);
+        let (frame, count) = (Frame::new(points.view().into(), 1.0), 16.min(len - 1));
+        let (_, lists, _) = Sample::draw(&frame, len, Control::plain()).search(count).unwrap();
+        for (point, list) in lists.chunks(count).enumerate() {
+            for (&(length, other), nearest) in list.iter().zip(distances_from(points.view(), point))
+            {
+                let own = points.view().squared_distance(point, other as usize).sqrt();
+                assert!(
+                    other as usize != point
+                        && (own - nearest).abs() < 1e-9
+                        && (length - own).abs() < 1e-9
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn neighbours_and_leaders_in_many_dimensions_are_of_the_own_cluster_at_any_scale() {
+    const CLUSTERS: usize = 40;
+    let mut rng = Rng::with_seed(4);
+    // The far half of the clusters is beyond single precision in the second round.
+    for (offset, precision) in [(0.0, Precision::Single), (1e10, Precision::Double)] {
+        let centers = Vec::from_iter(
+            (0..20 * CLUSTERS).map(|at| 9.0 * rng.f64() + offset * (at / 20 % 2) as f64),
+        );
+        let values =
+            Vec::from_iter((0..20 * 3000).map(|at| centers[at % centers.len()] + rng.f64()));
+        let points = PointBuf::from_rows(&values, 20);
+        let frame = Frame::new(points.view().into(), 1.0);
+        let sample = Sample::draw(&frame, 2000, Control::plain());
+        let (rows, lists, leaders) = sample.search(16).unwrap();
+        assert!(rows.precision() == precision);
+        let mut links = Vec::from_iter(
+            (0..).zip(leaders).map(|(point, own)| (point, own.point, own.distance.into())),
+        );
+        for (&point, list) in sample.drawn.iter().zip(lists.chunks(16)) {
+            links.extend(list.iter().map(|link| (point, link.1, link.0)));
+        }
+        for (point, place, length) in links {
+            let [point, other] = [point, sample.drawn[place as usize]].map(|at| at as usize);
+            assert_eq!(point % CLUSTERS, other % CLUSTERS);
+            assert!((length - points.view().squared_distance(point, other).sqrt()).abs() < 1e-4);
+        }
+    }
+}
+
+#[test]
+fn the_decay_is_exponential() {
+    for x in (0..8000).map(|step| step as f32 / 100.0) {
+        assert!((f64::from(decayed(x)) * libm::exp(x.into()) - 1.0).abs() < 5e-6, "{x}");
     }
 }

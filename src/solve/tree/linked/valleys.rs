@@ -10,7 +10,6 @@ use super::dip::{self, Dip, Profile};
 use super::graph::Graph;
 use super::joining::{Part, PartOf, narrowness};
 use super::neighbours::NEIGHBOURS;
-use crate::geometry::PointBuf;
 use crate::util::quantile;
 
 /// A part of fewer points, or with a border that is less narrow, is not tested. Lower values only
@@ -145,7 +144,7 @@ impl<'a> Valleys<'a> {
     fn is_real(&self, dip: &Dip, size: usize, dim: f64) -> bool {
         let is_beyond = dim > SOLID_DIM;
         let width = pow(size as f64 / NEIGHBOURS as f64, 1.0 / dim);
-        self.graph.neighbours.points.view().dim() == 1
+        self.graph.neighbours.points.dim == 1
             || is_beyond && width < LEAST_WIDTH
             || dim > CURVE_DIM && dim * dip.thinning >= THINNING[usize::from(is_beyond)] * dip.depth
     }
@@ -174,7 +173,7 @@ impl<'a> Valleys<'a> {
 
     fn straight(&self, sides: [&[u32]; 2]) -> Dip {
         let points = sides.concat();
-        let along = dip::straight(self.gather(&points).view(), sides[0].len());
+        let along = dip::straight(&self.graph.neighbours.points, sides);
         self.profile(&points, &along).dip(1.0)
     }
 
@@ -183,12 +182,8 @@ impl<'a> Valleys<'a> {
         let ends: usize = border.ends.iter().map(Vec::len).sum();
         let near = sides[0].len().min(POINTS_AN_END * ends);
         let points = sides.map(|side| thinned(&border.nearest(side, near), MOST_POINTS)).concat();
-        let (along, dim) = dip::curved(self.gather(&points).view(), points.len() / 2);
+        let (along, dim) = dip::curved(&self.graph.neighbours.points, &points, points.len() / 2);
         (self.profile(&points, &along).dip(exp(-FALSE_DEPTH / dim)), dim)
-    }
-
-    fn gather(&self, points: &[u32]) -> PointBuf {
-        self.graph.neighbours.points.view().gathered(points)
     }
 
     fn profile(&self, points: &[u32], along: &[f64]) -> Profile {

@@ -25,7 +25,7 @@ pub(super) fn before_remote_points(
     least: f64,
     projections: &mut Projections,
 ) -> Option<Plane> {
-    let mut sides = rough.sides(group, projections);
+    let mut sides = rough.sides(group.points, projections);
     sides.sort_by_key(|side| side.len());
     let step = |axis: usize| {
         let column = group.points.column(axis);

@@ -13,7 +13,7 @@ use super::hyperplane::Plane;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
 use crate::solve::clustering::Cluster;
-use crate::solve::group::Group;
+use crate::solve::group::Subgroup;
 use crate::solve::work;
 use crate::util::{Abort, Method};
 
@@ -34,7 +34,7 @@ impl Splitter for Valley {
         rows.members()
     }
 
-    fn group<'a>(&self, task: &Task<'a>, rows: &'a SortedRows) -> Option<Group<'a>> {
+    fn group<'a>(&self, task: &Task<'a>, rows: &'a SortedRows) -> Option<Subgroup<'a>> {
         Some(rows.group(task))
     }
 
@@ -47,7 +47,10 @@ impl Splitter for Valley {
     ) -> Result<Option<Planned<Plane>>, Abort> {
         let group = rows.group(task);
         task.control.record(Method::ValleySplit, work::hyperplane(group.points), None);
-        Ok(worker.scratch.find(task, group))
+        let mut radius = rows.radius;
+        let found = worker.scratch.find(task, group, &mut radius);
+        rows.radius = radius;
+        Ok(found)
     }
 
     fn divide(

@@ -3,11 +3,13 @@
 use super::far_rows::{before_remote_points, without_far_rows};
 use super::scores::{NO_VALLEY, Scores};
 use crate::geometry::{PointBuf, kernel};
-use crate::solve::group::{Group, GroupBuf};
+use crate::solve::group::{Group, GroupBuf, Subgroup};
 use crate::solve::tree::hyperplane::principal_components::{FIRST_AXIS, PrincipalComponents, WIDE};
 use crate::solve::tree::hyperplane::projections::Projections;
 use crate::solve::tree::hyperplane::sample::draw;
-use crate::solve::tree::hyperplane::{PLAIN_RADII, Plane, gain, in_space, rough_radius};
+use crate::solve::tree::hyperplane::{
+    PLAIN_RADII, Plane, gain, in_space, rough_radius, selection_in_space,
+};
 use crate::solve::tree::splitter::{Planned, Task};
 
 /// A sample has about this many coordinates, within the limits on points of [`SAMPLE_POINTS`]. A
@@ -43,8 +45,26 @@ pub(crate) struct Cutter {
 }
 
 impl Cutter {
-    /// The plane for points in coordinate order, if the limits allow one.
-    pub(super) fn find(&mut self, task: &Task, group: Group) -> Option<Scored> {
+    /// The plane for points in coordinate order, if the limits allow one. A list keeps its rough radius in
+    /// `radius`, and may start with that of its parent.
+    pub(super) fn find(
+        &mut self,
+        task: &Task,
+        group: Subgroup,
+        radius: &mut Option<f64>,
+    ) -> Option<Scored> {
+        // Other limits look at every point several times, and get a copy.
+        let needs_only_sample = task.limits.least_side <= 1.0 && task.limits.min_gain.is_none();
+        if group.points.whole().is_none()
+            && needs_only_sample
+            && let Some(found) = self.search.in_list(group, radius)
+        {
+            return Some(found);
+        }
+        self.find_in_columns(task, group.in_columns(&mut PointBuf::default()))
+    }
+
+    fn find_in_columns(&mut self, task: &Task, group: Group) -> Option<Scored> {
         let metric = task.options.metric;
         let limits = task.limits;
         let least = task.limits.least_side;
@@ -61,18 +81,20 @@ impl Cutter {
             || limits.is_worth(gain(
                 group,
                 radius,
-                found.plan.sides(group, &mut search.projections),
+                found.plan.sides(group.points, &mut search.projections),
             ));
         is_worth.then_some(found)
     }
 
     /// The positions of the points on each side, in order.
-    pub(super) fn sides(&mut self, task: &Task, group: Group, plane: &Plane) -> [&[u32]; 2] {
-        plane.sides(
-            in_space(group, task.options.metric, &mut self.on_sphere),
-            &mut self.search.projections,
-        )
+    pub(super) fn sides(&mut self, task: &Task, group: Subgroup, plane: &Plane) -> [&[u32]; 2] {
+        let points = selection_in_space(group.points, task.options.metric, &mut self.on_sphere);
+        plane.sides(points, &mut self.search.projections)
     }
+}
+
+fn sample_points(dim: usize) -> usize {
+    (SAMPLE_SIZE / dim).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1])
 }
 
 /// The last resort: the cut in the order of the points that is nearest to halving their weight.
@@ -93,6 +115,17 @@ fn by_position(group: Group, least: f64) -> Option<Scored> {
 }
 
 impl PlaneSearch {
+    /// The plane of a sample, if the list is larger than that. A sample that reaches far enough for the
+    /// known radius saves the scan for a new one.
+    fn in_list(&mut self, group: Subgroup, radius: &mut Option<f64>) -> Option<Scored> {
+        let size =
+            Some(sample_points(group.points.dim())).filter(|&size| size < group.points.len())?;
+        let mut with = |radius: f64| {
+            PLAIN_RADII.contains(&radius).then(|| self.by_sample(group, size, radius, 1.0))?
+        };
+        radius.and_then(&mut with).or_else(|| with(*radius.insert(rough_radius(group.points))))
+    }
+
     fn without_far_rows(&mut self, group: Group, least: f64) -> Option<Scored> {
         if least <= 1.0 {
             return None;
@@ -118,10 +151,10 @@ impl PlaneSearch {
             let score = 2.0 * radius * (group.weight(0) * group.weight(1)).sqrt() * NO_VALLEY;
             return by_position(group, least).map(|found| Planned { score, ..found });
         }
-        let size = (SAMPLE_SIZE / points.dim()).clamp(SAMPLE_POINTS[0], SAMPLE_POINTS[1]);
-        let mut plane = self.by_sample(group, size, radius, least);
+        let size = sample_points(points.dim());
+        let mut plane = self.by_sample(group.into(), size, radius, least);
         if plane.is_none() && points.len() > size {
-            plane = self.by_sample(group, LARGE_SAMPLE_POINTS, radius, least);
+            plane = self.by_sample(group.into(), LARGE_SAMPLE_POINTS, radius, least);
         }
         plane.or_else(|| self.along_first_component(group, radius, least))
     }
@@ -137,12 +170,18 @@ impl PlaneSearch {
         Some(scored(0.0, normal, projection))
     }
 
-    fn by_sample(&mut self, group: Group, size: usize, radius: f64, least: f64) -> Option<Scored> {
+    fn by_sample(
+        &mut self,
+        group: Subgroup,
+        size: usize,
+        radius: f64,
+        least: f64,
+    ) -> Option<Scored> {
         let is_sampled = group.points.len() > size;
         if is_sampled {
             draw(group, size, &mut self.sample);
         }
-        let sample = if is_sampled { self.sample.view() } else { group };
+        let sample = if is_sampled { self.sample.view() } else { group.whole() };
         let may_miss = is_sampled && size < LARGE_SAMPLE_POINTS;
         let components = &mut self.components;
         let scores = &mut self.scores;
@@ -169,7 +208,7 @@ impl PlaneSearch {
         let middle = projection * bin + self.components.mean_projection(&normal);
         normal.iter_mut().for_each(|part| *part /= radius);
         // Only all the points tell whether a side has weight enough.
-        let judged = if least > 1.0 { group } else { sample };
+        let judged = if least > 1.0 { group.whole() } else { sample };
         let mut remote = None;
         if is_at_edge {
             let rough = Plane { normal: normal.clone(), projection: middle };
