@@ -3,10 +3,11 @@
 //! A set is two words of bits, so the rules of presolve are cheap enough to run at every node. They settle most
 //! small groups of zones without any branching. The bound is a packing: points of which no two share a set.
 
-use std::hint::select_unpredictable;
+use fearless_simd::{mask64x8, prelude::*, u64x8};
 
 use crate::util::bits::{Bits, ones};
-use crate::util::{Budget, Stop, simd};
+use crate::util::simd::{self, dispatch};
+use crate::util::{Budget, Stop};
 
 pub(crate) const MOST_POINTS: usize = Bits::BITS as usize;
 /// The work after which it should give way to branch and price, about 0.3 ms. More settles more groups of evenly
@@ -16,14 +17,16 @@ pub(crate) const MOST_WORK: u64 = 3_000_000;
 /// The work of a round of presolve, without the tests for inclusion.
 const ROUND_WORK: usize = 1500;
 const SET_WORK: usize = 250;
+/// A set is compared with this many others between two branches. More mispredict less, and stop later.
+const BLOCK: usize = 32;
 
 struct Search<'a, 'm> {
     /// For each open point: the union of its sets, and their intersection.
     neighbours: [Bits; MOST_POINTS],
     companions: [Bits; MOST_POINTS],
-    /// The sets by falling size, and the two words of each that has been kept.
+    /// The sets by falling size, and the two words of the points that each kept one lacks.
     sorted: Vec<Bits>,
-    words: [Vec<u64>; 2],
+    lacking: Vec<[[u64; BLOCK]; 2]>,
     budget: &'a mut Budget<'m>,
 }
 
@@ -34,7 +37,7 @@ pub(crate) fn fewest(sets: Vec<Bits>, budget: &mut Budget) -> Result<Vec<Bits>, 
         neighbours: [0; MOST_POINTS],
         companions: [0; MOST_POINTS],
         sorted: Vec::new(),
-        words: Default::default(),
+        lacking: Vec::new(),
         budget,
     };
     Ok(search.cover(sets, points, MOST_POINTS + 1)?.expect("no point needs more than one set"))
@@ -95,37 +98,37 @@ impl Search<'_, '_> {
 
     /// Drops each set whose open points all lie in another, and sorts the rest by falling size.
     fn drop_sets(&mut self, sets: &mut Vec<Bits>, open: Bits) {
-        simd::active().vectorize(
-            #[inline(always)]
-            || {
-                self.sort(sets, open);
-                sets.clear();
-                let [low, high] = &mut self.words;
-                for words in [&mut *low, &mut *high] {
-                    words.clear();
-                    words.resize(self.sorted.len() + 8, 0);
+        dispatch!(simd::active().level(), simd => self.drop_sets_on(simd, sets, open));
+    }
+
+    #[inline(always)]
+    fn drop_sets_on<S: Simd>(&mut self, simd: S, sets: &mut Vec<Bits>, open: Bits) {
+        self.sort(sets, open);
+        sets.clear();
+        self.lacking.clear();
+        for &set in &self.sorted {
+            let own = [(set & open) as u64, ((set & open) >> 64) as u64];
+            let mut is_included = false;
+            for [low, high] in &self.lacking {
+                let mut found = mask64x8::splat(simd, false);
+                for (low, high) in low.as_chunks::<8>().0.iter().zip(high.as_chunks::<8>().0) {
+                    found |= (u64x8::from_slice(simd, low) & own[0]
+                        | u64x8::from_slice(simd, high) & own[1])
+                        .simd_eq(0);
                 }
-                let mut kept = 0usize;
-                sets.resize(self.sorted.len() + 1, 0);
-                for &set in &self.sorted {
-                    let own = [(set & open) as u64, ((set & open) >> 64) as u64];
-                    let mut least = [u64::MAX; 8];
-                    let blocks = low.as_chunks::<8>().0.iter().zip(high.as_chunks::<8>().0);
-                    for (low, high) in blocks.take(kept.div_ceil(8)) {
-                        for lane in 0..8 {
-                            let lacks = own[0] & !low[lane] | own[1] & !high[lane];
-                            least[lane] = select_unpredictable(lacks == 0, 0, least[lane]);
-                        }
-                    }
-                    if least.iter().fold(u64::MAX, |all, lane| all & lane) != 0 {
-                        (low[kept], high[kept], sets[kept]) = (own[0], own[1], set);
-                        kept += 1;
-                    }
+                is_included = found.any_true();
+                if is_included {
+                    break;
                 }
-                sets.truncate(kept);
-                self.budget.note(self.sorted.len() * kept);
-            },
-        );
+            }
+            if !is_included {
+                self.lacking.resize(sets.len() / BLOCK + 1, [[u64::MAX; BLOCK]; 2]);
+                let [low, high] = &mut self.lacking[sets.len() / BLOCK];
+                (low[sets.len() % BLOCK], high[sets.len() % BLOCK]) = (!own[0], !own[1]);
+                sets.push(set);
+            }
+        }
+        self.budget.note(self.sorted.len() * sets.len());
     }
 
     /// A counting sort of the sets that have an open point.

@@ -1,6 +1,8 @@
 //! Post-processing of a cover: each ball takes in the uncovered points that it can reach, and then
 //! shrinks to the points that no other ball covers.
 
+use smallvec::SmallVec;
+
 use super::candidates::Space;
 use super::problem::ZoneProblem;
 use crate::geometry::kernel::{Scalar, Score};
@@ -29,10 +31,13 @@ impl Zones {
     }
 }
 
+#[derive(Default)]
 struct Zone<B> {
     ball: B,
     /// All the points that it covers. Once the budget is spent, only those that it was fitted to.
     covered: Vec<u32>,
+    /// The points that it was fitted to.
+    fitted: SmallVec<[u32; 4]>,
 }
 
 struct Cover<'a, 'm, B> {
@@ -63,7 +68,10 @@ impl<B: Ball> Cover<'_, '_, B> {
             members.to_vec()
         };
         covered.iter().for_each(|&point| self.counts[point as usize] += 1);
-        let old = std::mem::replace(&mut self.zones[zone], Zone { ball, covered });
+        let old = std::mem::replace(
+            &mut self.zones[zone],
+            Zone { ball, covered, fitted: members.into() },
+        );
         old.covered.iter().for_each(|&point| self.counts[point as usize] -= 1);
         debug_assert!(members.iter().all(|&point| self.counts[point as usize] > 0));
         Ok(())
@@ -115,7 +123,9 @@ impl<B: Ball> Cover<'_, '_, B> {
             if members.is_empty() || weight < self.problem.goal.least_weight() {
                 self.fit(zone, &[])?;
                 has_changed = true;
-            } else if may_move && members.len() < self.zones[zone].covered.len() {
+            } else if may_move
+                && self.zones[zone].fitted.iter().any(|&point| self.counts[point as usize] > 1)
+            {
                 self.fit(zone, &members)?;
                 has_changed |= self.zones[zone].ball.cost() < before * (1.0 - 1e-9);
             }
@@ -129,7 +139,7 @@ impl<B: Ball> Cover<'_, '_, B> {
         let mut labels = vec![OUTLIER; self.counts.len()];
         let mut depths = vec![f64::MIN; self.counts.len()];
         for (label, &zone) in (0..).zip(&self.order) {
-            let Zone { ball, covered } = &self.zones[zone];
+            let Zone { ball, covered, .. } = &self.zones[zone];
             for point in covered.iter().map(|&point| point as usize) {
                 if self.counts[point] > 1 {
                     let depth = ball.reach() - Distance(ball).at(Scalar, self.space.points, point);
@@ -156,7 +166,7 @@ pub(crate) fn finish<B: Ball>(
     // A ball without points has no centre to reach out from.
     let clusters = || clusters.iter().filter(|members| !members.is_empty());
     let order = Vec::from_iter(0..clusters().count());
-    let zones = order.iter().map(|_| Zone { ball: B::default(), covered: Vec::new() }).collect();
+    let zones = order.iter().map(|_| Zone::default()).collect();
     let counts = vec![0; space.points.len()];
     let mut cover =
         Cover { problem, space, zones, order, counts, own: PointBuf::default(), budget };
