@@ -4,11 +4,15 @@
 //! pairs gives that bound for every separator. They are then solved best first, and each ball that is found also
 //! bounds all larger sides. Two or three solves usually rule out the rest.
 
+use super::slabs::Separator;
 use super::sweep::SweepLine;
 use crate::geometry::kernel::{self, Lanes, Step};
 use crate::geometry::{Ball, Points};
 use crate::solve::work;
 use crate::util::Stop;
+
+/// The low bits of a bound hold the position of its separator, so that one `min` finds both.
+const POSITION: u64 = 0xfff;
 
 /// The lanes of the widest vector.
 const WIDEST: usize = 8;
@@ -20,25 +24,11 @@ pub(super) struct Diameters<B> {
     /// For the sides below and above each point, that point included: the end of their diameter that is
     /// nearer to it.
     ends: [Vec<u32>; 2],
-    /// The separators that may still beat the incumbent.
-    open: Vec<Open>,
+    /// For each number of points below a separator: the weights of its sides, and lower bounds on their radii.
+    /// The first bound is infinite where there is no separator, or it has been solved.
+    weights: [Vec<f64>; 2],
+    radii: [Vec<f64>; 2],
     balls: [B; 2],
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Open {
-    /// The number of points below it, and the projection of the last.
-    at: usize,
-    below: f64,
-    /// The weights of its sides, and lower bounds on their radii.
-    weights: [f64; 2],
-    radii: [f64; 2],
-}
-
-impl Open {
-    fn cost(&self) -> f64 {
-        self.weights[0] * self.radii[0] + self.weights[1] * self.radii[1]
-    }
 }
 
 /// Fills [`Diameters::squares`].
@@ -110,27 +100,43 @@ impl<B: Ball> Diameters<B> {
 
     /// Tries every separator of one direction.
     pub fn run(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
-        self.bound(line)?;
-        loop {
-            let threshold = line.incumbent.prune_threshold();
-            self.open.retain(|open| open.cost() < threshold);
-            let mut best = (threshold, None);
-            for (position, open) in self.open.iter().enumerate() {
-                best = if open.cost() < best.0 { (open.cost(), Some(position)) } else { best };
-            }
-            let Some(position) = best.1 else { return Ok(()) };
-            line.budget.charge(work::VISIT_SEPARATOR * self.open.len())?;
-            let open = self.open.swap_remove(position);
-            self.solve(line, open)?;
-        }
-    }
-
-    /// Opens the separators that leave enough weight on each side.
-    fn bound(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
-        self.open.clear();
         if line.slabs.separators.is_empty() {
             return Ok(());
         }
+        self.bound(line)?;
+        loop {
+            let at = self.cheapest();
+            if self.cost(at) >= line.incumbent.prune_threshold() {
+                return Ok(());
+            }
+            line.budget.charge(work::VISIT_SEPARATOR * self.radii[0].len())?;
+            self.solve(line, at)?;
+            self.radii[0][at] = f64::INFINITY;
+        }
+    }
+
+    fn cost(&self, at: usize) -> f64 {
+        self.weights[0][at] * self.radii[0][at] + self.weights[1][at] * self.radii[1][at]
+    }
+
+    /// The separator of the lowest bound, within the tolerance for ties.
+    fn cheapest(&self) -> usize {
+        let side = |side: usize| {
+            self.weights[side].iter().zip(&self.radii[side]).map(|(weight, radius)| weight * radius)
+        };
+        // The bits of floats from 0 up sort as the floats do.
+        let key = |(at, (lower, upper)): (usize, (f64, f64))| {
+            ((lower + upper).to_bits() & !POSITION | at as u64) as i64
+        };
+        let least = kernel::active().vectorize(
+            #[inline(always)]
+            || side(0).zip(side(1)).enumerate().map(key).fold(i64::MAX, i64::min),
+        );
+        (least as u64 & POSITION) as usize
+    }
+
+    /// Bounds the separators that leave enough weight on each side.
+    fn bound(&mut self, line: &mut SweepLine<B>) -> Result<(), Stop> {
         let points = line.slabs.points.view();
         let len = points.len();
         line.budget.charge(len * (points.size() + work::LIST_SEPARATOR))?;
@@ -142,23 +148,37 @@ impl<B: Ball> Diameters<B> {
         let [lower, upper] = &mut self.squares;
         accumulate(lower.iter_mut().zip(&mut self.ends[0]).enumerate());
         accumulate(upper.iter_mut().zip(&mut self.ends[1]).enumerate().rev());
+        let [below, above] = &mut self.radii;
+        below.clear();
+        below.resize(len, f64::INFINITY);
+        above.resize(len, 0.0);
+        self.weights.iter_mut().for_each(|weights| weights.resize(len, 1.0));
         let allowed = line.objective.allowed(len);
-        for separator in line.slabs.separators.iter().filter(|own| allowed.contains(&own.at)) {
-            let at = separator.at;
-            self.open.push(Open {
-                at,
-                below: separator.below,
-                weights: line.objective.weights(at, len),
-                radii: [lower[at - 1], upper[at]].map(|square| B::least_cost(0.5 * square.sqrt())),
-            });
+        for &Separator { at, .. } in
+            line.slabs.separators.iter().filter(|own| allowed.contains(&own.at))
+        {
+            [self.weights[0][at], self.weights[1][at]] = line.objective.weights(at, len);
+            below[at] = lower[at - 1];
         }
+        kernel::active().vectorize(
+            #[inline(always)]
+            || {
+                for ((below, above), square) in below.iter_mut().zip(above).zip(&*upper) {
+                    *below = if *below < f64::INFINITY {
+                        B::least_cost(0.5 * below.sqrt())
+                    } else {
+                        *below
+                    };
+                    *above = B::least_cost(0.5 * square.sqrt());
+                }
+            },
+        );
         Ok(())
     }
 
     /// Encloses the sides of a separator for as long as it may win, and offers it.
-    fn solve(&mut self, line: &mut SweepLine<B>, mut open: Open) -> Result<(), Stop> {
+    fn solve(&mut self, line: &mut SweepLine<B>, at: usize) -> Result<(), Stop> {
         let points = line.slabs.points.view();
-        let at = open.at;
         for (side, (run, last)) in [(0..at, at - 1), (at..points.len(), at)].into_iter().enumerate()
         {
             let ball = &mut self.balls[side];
@@ -171,19 +191,20 @@ impl<B: Ball> Diameters<B> {
                 pivots = [pivots[0].min(run.start + index), pivots[1].max(run.start + index)];
             };
             ball.grow_to_cover(points.slice(run.clone()), f64::INFINITY, line.budget, note)?;
-            open.radii[side] = ball.cost();
-            for other in &mut self.open {
-                let has_pivots =
-                    if side == 0 { pivots[1] < other.at } else { other.at <= pivots[0] };
-                other.radii[side] =
-                    other.radii[side].max(if has_pivots { ball.cost() } else { 0.0 });
-            }
-            if open.cost() >= line.incumbent.prune_threshold() {
+            let (cost, radii) = (ball.cost(), &mut self.radii[side]);
+            let larger =
+                if side == 0 { &mut radii[pivots[1] + 1..] } else { &mut radii[..=pivots[0]] };
+            larger
+                .iter_mut()
+                .for_each(|radius| *radius = if *radius < cost { cost } else { *radius });
+            radii[at] = cost;
+            if self.cost(at) >= line.incumbent.prune_threshold() {
                 return Ok(());
             }
         }
-        if line.incumbent.offer(open.cost(), &self.balls) {
-            *line.winner = Some(open.below);
+        if line.incumbent.offer(self.cost(at), &self.balls) {
+            let separators = &line.slabs.separators;
+            *line.winner = Some(separators[separators.partition_point(|own| own.at < at)].below);
         }
         Ok(())
     }
