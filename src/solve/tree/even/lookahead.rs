@@ -76,6 +76,7 @@ fn choose<const N: usize>(
     let mut best = (f32::NEG_INFINITY, [0.0; N], leaves / 2);
     for trials in trials(aim).chunks(LANES) {
         let mut cuts = FirstCuts {
+            len: trials.len(),
             directions: [[0.0; LANES]; N],
             shares: [0.0; LANES],
             kept_part: follows_means.then_some(OFF_GRID * OFF_GRID),
