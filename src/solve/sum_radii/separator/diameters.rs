@@ -4,23 +4,29 @@
 //! pairs gives that bound for every separator. They are then solved best first, and each ball that is found also
 //! bounds all larger sides. Two or three solves usually rule out the rest.
 
+use fearless_simd::prelude::*;
+
 use super::slabs::Separator;
 use super::sweep::SweepLine;
-use crate::geometry::kernel::{self, Lanes, Step};
-use crate::geometry::{Ball, Points};
+use crate::geometry::{Ball, kernel};
 use crate::solve::work;
 use crate::util::Stop;
+use crate::util::simd::dispatch;
 
+/// Diameters are measured in single precision, and lowered by this share of the enclosing radius to stay true.
+const ROUNDING: f64 = 2e-6;
 /// The low bits of a bound hold the position of its separator, so that one `min` finds both.
 const POSITION: u64 = 0xfff;
 
 /// The lanes of the widest vector.
-const WIDEST: usize = 8;
+const WIDEST: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Diameters<B> {
+    /// The points from the first, in units of the enclosing radius.
+    columns: [Vec<f32>; 3],
     /// For each point: its greatest squared distance from the points before it, and from those after it.
-    squares: [Vec<f64>; 2],
+    squares: [Vec<f32>; 2],
     /// For the sides below and above each point, that point included: the end of their diameter that is
     /// nearer to it.
     ends: [Vec<u32>; 2],
@@ -31,61 +37,58 @@ pub(super) struct Diameters<B> {
     balls: [B; 2],
 }
 
-/// Fills [`Diameters::squares`].
-struct Farthest<'a, const D: usize> {
-    columns: [&'a [f64]; D],
-    squares: &'a mut [Vec<f64>; 2],
-}
-
-impl<const D: usize> Farthest<'_, D> {
-    #[inline(always)]
-    fn square<L: Lanes>(&self, lanes: L, own: &[L::V; D], other: usize) -> L::V {
-        let mut sum = lanes.splat(0.0);
-        for axis in 0..D {
-            let step = own[axis] - lanes.splat(self.columns[axis][other]);
-            sum = if axis == 0 { step * step } else { sum + step * step };
-        }
-        sum
-    }
-}
-
-impl<const D: usize> Step for Farthest<'_, D> {
-    #[inline(always)]
-    fn at<L: Lanes>(&mut self, lanes: L, index: usize) {
-        const RANKS: [f64; WIDEST] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-        let len = self.columns[0].len();
-        let zero = lanes.splat(0.0);
+/// Fills [`Diameters::squares`], in whole vectors.
+#[inline(always)]
+fn measure<S: Simd, const D: usize>(
+    simd: S,
+    len: usize,
+    columns: &[Vec<f32>],
+    squares: &mut [Vec<f32>; 2],
+) {
+    let columns: [&[f32]; D] = std::array::from_fn(|axis| &columns[axis][..]);
+    let zero = S::f32s::splat(simd, 0.0);
+    let ranks = S::f32s::from_fn(simd, |lane| lane as f32);
+    for start in (0..len).step_by(S::f32s::LEN) {
+        let lanes = start..start + S::f32s::LEN;
         let mut own = [zero; D];
-        for (own, column) in own.iter_mut().zip(self.columns) {
-            *own = lanes.load(column, index);
+        for axis in 0..D {
+            own[axis] = S::f32s::from_slice(simd, &columns[axis][lanes.clone()]);
         }
         let [mut before, mut after] = [zero; 2];
-        for other in 0..index {
-            before = lanes.max(before, self.square(lanes, &own, other));
+        for other in 0..start {
+            before = before.max(square::<S, D>(&own, columns, other));
         }
         // These lie before some lanes and after others.
-        let ranks = lanes.load(&RANKS, 0);
-        for (other, rank) in (index..len).zip(RANKS) {
-            let square = self.square(lanes, &own, other);
-            before = lanes.max(before, lanes.if_less(lanes.splat(rank), ranks, square, zero));
-            after = lanes.max(after, lanes.if_less(lanes.splat(rank), ranks, zero, square));
+        for other in start..lanes.end.min(len) {
+            let (square, is_before) =
+                (square::<S, D>(&own, columns, other), ranks.simd_gt((other - start) as f32));
+            before = before.max(is_before.select(square, zero));
+            after = after.max(is_before.select(zero, square));
         }
-        for other in index + WIDEST..len {
-            after = lanes.max(after, self.square(lanes, &own, other));
+        for other in lanes.end..len {
+            after = after.max(square::<S, D>(&own, columns, other));
         }
-        lanes.store(before, &mut self.squares[0], index);
-        lanes.store(after, &mut self.squares[1], index);
+        before.store_slice(&mut squares[0][lanes.clone()]);
+        after.store_slice(&mut squares[1][lanes]);
     }
 }
 
-fn measure<const D: usize>(points: Points, squares: &mut [Vec<f64>; 2]) {
-    squares.iter_mut().for_each(|own| own.resize(points.len(), 0.0));
-    let columns = std::array::from_fn(|axis| points.column(axis));
-    kernel::active().each(points.len(), &mut Farthest::<D> { columns, squares });
+#[inline(always)]
+fn square<S: Simd, const D: usize>(
+    own: &[S::f32s; D],
+    columns: [&[f32]; D],
+    other: usize,
+) -> S::f32s {
+    let first = own[0] - columns[0][other];
+    let mut sum = first * first;
+    for axis in 1..D {
+        sum += (own[axis] - columns[axis][other]) * (own[axis] - columns[axis][other]);
+    }
+    sum
 }
 
 /// Replaces each square by the greatest up to there, and notes where that is.
-fn accumulate<'a>(entries: impl Iterator<Item = (usize, (&'a mut f64, &'a mut u32))>) {
+fn accumulate<'a>(entries: impl Iterator<Item = (usize, (&'a mut f32, &'a mut u32))>) {
     let mut greatest = (-1.0, 0);
     for (point, (square, end)) in entries {
         greatest =
@@ -140,12 +143,22 @@ impl<B: Ball> Diameters<B> {
         let points = line.slabs.points.view();
         let len = points.len();
         line.budget.charge(len * (points.size() + work::LIST_SEPARATOR))?;
-        match points.dim() {
-            2 => measure::<2>(points, &mut self.squares),
-            _ => measure::<3>(points, &mut self.squares),
+        let unit = line.root.reach();
+        for (axis, column) in self.columns[..points.dim()].iter_mut().enumerate() {
+            let (values, scale) = (points.column(axis), 1.0 / unit);
+            column.resize(column.len().max(len + WIDEST), 0.0);
+            column
+                .iter_mut()
+                .zip(values)
+                .for_each(|(own, value)| *own = ((value - values[0]) * scale) as f32);
         }
+        self.squares.iter_mut().for_each(|own| own.resize(own.len().max(len + WIDEST), 0.0));
+        dispatch!(kernel::active().level(), simd => match points.dim() {
+            2 => measure::<_, 2>(simd, len, &self.columns, &mut self.squares),
+            _ => measure::<_, 3>(simd, len, &self.columns, &mut self.squares),
+        });
         self.ends.iter_mut().for_each(|ends| ends.resize(len, 0));
-        let [lower, upper] = &mut self.squares;
+        let [lower, upper] = self.squares.each_mut().map(|squares| &mut squares[..len]);
         accumulate(lower.iter_mut().zip(&mut self.ends[0]).enumerate());
         accumulate(upper.iter_mut().zip(&mut self.ends[1]).enumerate().rev());
         let [below, above] = &mut self.radii;
@@ -158,19 +171,19 @@ impl<B: Ball> Diameters<B> {
             line.slabs.separators.iter().filter(|own| allowed.contains(&own.at))
         {
             [self.weights[0][at], self.weights[1][at]] = line.objective.weights(at, len);
-            below[at] = lower[at - 1];
+            below[at] = 0.0;
         }
+        let radius = |square: f32| {
+            B::least_cost((0.5 * unit * (f64::from(square.sqrt()) - ROUNDING)).max(0.0))
+        };
         kernel::active().vectorize(
             #[inline(always)]
             || {
-                for ((below, above), square) in below.iter_mut().zip(above).zip(&*upper) {
-                    *below = if *below < f64::INFINITY {
-                        B::least_cost(0.5 * below.sqrt())
-                    } else {
-                        *below
-                    };
-                    *above = B::least_cost(0.5 * square.sqrt());
-                }
+                below[1..]
+                    .iter_mut()
+                    .zip(&*lower)
+                    .for_each(|(below, &square)| *below += radius(square));
+                above.iter_mut().zip(&*upper).for_each(|(above, &square)| *above = radius(square));
             },
         );
         Ok(())
