@@ -300,14 +300,18 @@ pub(crate) fn mark_within(points: Points, center: &[f64], distance: f64) -> Bits
     bits::of_words(words)
 }
 
+pub(super) fn squared_distances_of(points: Selection, center: &[f64]) -> Vec<f64> {
+    let mut squares = vec![0.0; points.len()];
+    points.fill(&SquaredDistance(center), &mut squares);
+    squares
+}
+
 /// The greatest straight distance of some points from a centre.
 pub(crate) fn farthest_of(points: Selection, center: &[f64]) -> f64 {
     if let Some(points) = points.whole() {
         return Metric::Euclidean.farthest(points, center);
     }
-    let mut squares = vec![0.0; points.len()];
-    points.fill(&SquaredDistance(center), &mut squares);
-    match kernel::active().range(&squares).1 {
+    match kernel::active().range(&squared_distances_of(points, center)).1 {
         square if SAFE_SQUARES.contains(&square) => square.sqrt(),
         _ => {
             let distance = |index| Metric::Euclidean.distance(points.single(index), 0, center);

@@ -74,6 +74,7 @@ methods! {
         // Trees.
         Shell: "shell",
         Collinear: "collinear splits",
+        InteriorPoint: "interior point",
         LeavesOnly: "leaves only",
         CoarseSlabs: "coarse slabs",
         Diameters: "diameter bound",

@@ -8,6 +8,7 @@
 use super::enclosing::{
     Ball, Progress, Projection, RawDistance, directions_of, least_round_growth, squared_distance,
 };
+use super::interior_point::likely_support;
 use crate::geometry::kernel::{self, Lanes, Scalar};
 use crate::geometry::points::{PointBuf, Points};
 use crate::geometry::selection::Selection;
@@ -23,6 +24,10 @@ const LISTED_BATCHES: usize = 2;
 const BATCHES_FROM: usize = 6;
 /// The same for an empty ball, which has more pivots ahead of it.
 const FIRST_BATCHES_FROM: usize = 2;
+/// The support is guessed once it is full, if this many points for each dimension are still outside. With fewer, or
+/// in fewer dimensions than the second, pivoting alone is as quick.
+const CROWD_A_DIM: usize = 2;
+const LEAST_GUESSED_DIM: usize = 64;
 /// An edge whose orthogonal part is below this fraction of its length counts as linearly dependent.
 const FLAT: f64 = 1e-14;
 /// The orthogonal part that a dependent edge is given instead, as a fraction of its length.
@@ -110,7 +115,10 @@ impl HighBall {
         for _ in 0..2 {
             for (entry, vector) in column.iter_mut().zip(basis.chunks_exact(dim)) {
                 let along = dot(edge, vector);
-                add_multiple(edge, -along, vector);
+                // A full basis leaves nothing of the edge.
+                if old < dim {
+                    add_multiple(edge, -along, vector);
+                }
                 *entry += along;
             }
             height = dot(edge, edge).sqrt();
@@ -250,19 +258,34 @@ impl HighBall {
         let mut distances = vec![0.0; points.len()];
         let mut joining = PointBuf::default();
         working.clear(points.dim());
+        let mut may_guess =
+            points.dim() >= LEAST_GUESSED_DIM && budget.is_on(Method::InteriorPoint);
         while self.cost() < cutoff {
             budget.charge(points.size() + 10 * points.len())?;
             points.fill(&RawDistance(self), &mut distances);
             let mut outside: Vec<f64> =
                 distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
             let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
-            // All that tie are taken, so that the order of the points does not matter.
-            let least = *outside.select_nth_unstable_by(last, descending).1;
-            let fresh: Vec<u32> = (0..)
-                .zip(&distances)
-                .filter(|entry| *entry.1 >= least)
-                .map(|entry| entry.0)
-                .collect();
+            let fresh = if may_guess
+                && self.edges() == self.dim
+                && outside.len() > CROWD_A_DIM * self.dim
+            {
+                may_guess = false;
+                chosen.clear();
+                working.clear(points.dim());
+                let guess = |budget: &mut Budget| {
+                    likely_support(points, self.position(), self.radius, budget)
+                };
+                budget.run(Method::InteriorPoint, u64::MAX, guess)?
+            } else {
+                // All that tie are taken, so that the order of the points does not matter.
+                let least = *outside.select_nth_unstable_by(last, descending).1;
+                (0..)
+                    .zip(&distances)
+                    .filter(|entry| *entry.1 >= least)
+                    .map(|entry| entry.0)
+                    .collect()
+            };
             points.gather(&fresh, &mut joining);
             working.extend(joining.view());
             chosen.extend(fresh);

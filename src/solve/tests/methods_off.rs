@@ -174,6 +174,8 @@ fn large_cases() -> Vec<(Cloud, Call)> {
         let length = row.iter().map(|value| value * value).sum::<f64>().sqrt();
         row.iter().map(|value| value / length).collect()
     };
+    let in_single_precision =
+        |row: Vec<f64>| row.into_iter().map(|value| f64::from(value as f32)).collect();
     let mut cases = vec![
         (gaussian(rng, 100, 2), cover(3)),
         (gaussian(rng, 20_000, 2), cover(3)),
@@ -198,6 +200,7 @@ fn large_cases() -> Vec<(Cloud, Call)> {
         (gaussian(rng, 10_000, 2), leaves(Split::Weighted)),
         (square(rng, 1500), Call::AtSites(limited(100_000).with_max_radius(0.1))),
         (gaussian(rng, 100, 2), zones(None, 0.3, 100_000)),
+        (gaussian(rng, 4000, 64).iter().map(unit).map(in_single_precision).collect(), cover(1)),
     ];
     // The sweep stalls on about half of these.
     cases.extend((0..8).map(|seed| (noisy_line(seed), cover(2))));
