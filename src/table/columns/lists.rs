@@ -75,9 +75,14 @@ fn in_first_row(error: Error) -> Objection {
 
 /// Visits the lists that are neither null nor empty.
 pub(super) fn each_list(column: &ArrayRef, visit: &mut Visit) -> Result<(), Objection> {
-    let lists = Lists::of(column).map_err(in_first_row)?;
-    for row in (0..column.len()).filter(|&row| !lists.row(row).is_empty()) {
-        visit(row, lists.row(row)).map_err(|reason| (row, reason))?;
+    /// The numbers of so many rows are cast at a time, and so stay in the cache.
+    const ROWS_AT_ONCE: usize = 128;
+    for start in (0..column.len()).step_by(ROWS_AT_ONCE) {
+        let some = column.slice(start, ROWS_AT_ONCE.min(column.len() - start));
+        let lists = Lists::of(&some).map_err(in_first_row)?;
+        for row in (0..some.len()).filter(|&row| !lists.row(row).is_empty()) {
+            visit(start + row, lists.row(row)).map_err(|reason| (start + row, reason))?;
+        }
     }
     Ok(())
 }
