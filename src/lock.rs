@@ -13,9 +13,15 @@ pub(crate) struct Spares<T>(Mutex<Vec<Box<T>>>);
 impl<T: Default> Spares<T> {
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
         let spare = locked(&self.0).pop();
-        let mut own = spare.unwrap_or_default();
+        let mut own = spare.unwrap_or_else(Self::fresh);
         let outcome = work(&mut own);
         locked(&self.0).push(own);
         outcome
+    }
+
+    /// It may be large, and is kept out of the caller's stack frame.
+    #[cold]
+    fn fresh() -> Box<T> {
+        Box::default()
     }
 }

@@ -60,6 +60,15 @@ impl Balls {
         self.weights.iter_mut().for_each(|weight| *weight = scale.to_weight(*weight));
     }
 
+    /// Makes room for so many more balls.
+    pub fn reserve(&mut self, count: usize, dim: usize) {
+        self.sizes.reserve(count);
+        self.weights.reserve(count);
+        self.radii.reserve(count);
+        self.centers.reserve(count * dim);
+    }
+
+    #[inline]
     pub fn get(&self, index: usize) -> Cluster<'_> {
         let center = &self.centers[index * self.dim..][..self.dim];
         let size = self.sizes[index] as usize;
@@ -216,6 +225,7 @@ impl Clustering {
             label_order([unsorted.weights[a], unsorted.weights[b]], by_lowest)
         });
         let mut ranks = vec![0; order.len()];
+        self.balls.reserve(order.len(), unsorted.dim);
         for (rank, cluster) in (0..).zip(order) {
             self.balls.push(unsorted.get(cluster));
             ranks[cluster] = rank;

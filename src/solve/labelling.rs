@@ -209,6 +209,7 @@ pub(crate) fn enclose_clusters(
     encloser: &mut dyn Encloser,
 ) -> Result<Clustering, Abort> {
     let mut cover = Clustering::default();
+    cover.balls.reserve(count, request.group.points.dim());
     let mut own = GroupBuf::default();
     for rows in members(&labels, count) {
         request.control.check()?;

@@ -93,11 +93,12 @@ impl<S: Splitter> Growth<'_, S> {
     fn best_first(&mut self, root: Open<S::Rows>, splits: usize) -> Result<(), Abort> {
         // The heap holds places in the list, since plans are large.
         let mut fresh = vec![root];
-        let mut planned = Vec::new();
-        let mut heap = BinaryHeap::new();
-        let mut leaves = Vec::new();
+        let room = splits.min(BRANCHES_AT_ONCE) + 1;
+        let mut planned = Vec::with_capacity(2 * room);
+        let mut heap = BinaryHeap::with_capacity(room);
+        let mut leaves = Vec::with_capacity(room);
         let mut settled = 0;
-        planned.reserve(splits.min(BRANCHES_AT_ONCE) * 2);
+        self.nodes.reserve(room);
         for _ in 0..splits {
             (self.task.progress)(settled);
             let plans = self.for_each(&mut fresh, |worker, mut open| {

@@ -137,6 +137,7 @@ impl Tree {
             label_order([weight(a), weight(b)], || a.lowest.cmp(&b.lowest))
         });
         self.leaves.balls.clear();
+        self.leaves.balls.reserve(self.ranked.len(), self.balls.dim);
         self.leaves.outlier_weight = 0.0;
         for leaf in &self.ranked {
             let mut label = Clustering::OUTLIER;

@@ -22,6 +22,14 @@ impl Nodes {
         nodes
     }
 
+    /// Makes room for so many more splits.
+    pub fn reserve(&mut self, splits: usize) {
+        self.balls.reserve(2 * splits, self.balls.dim);
+        self.links.reserve(2 * splits);
+        self.forks.reserve(splits);
+    }
+
+    #[inline]
     pub fn ball(&self, node: u32) -> Cluster<'_> {
         self.balls.get(node as usize)
     }

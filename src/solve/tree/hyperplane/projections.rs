@@ -62,7 +62,7 @@ impl Projections {
         // Without branches, which would be mispredicted.
         let within = &mut self.sides[0];
         let mut count = 0;
-        within.resize(self.values.len() + 1, 0);
+        within.resize(within.len().max(self.values.len() + 1), 0);
         for (index, &value) in (0..).zip(&self.values) {
             within[count] = index;
             count += usize::from((value >= low) & (value <= high));
@@ -111,8 +111,8 @@ impl Projections {
         let [lower, upper] = &mut self.sides;
         let mut below = 0;
         let mut above = 0;
-        lower.resize(self.values.len() + 1, 0);
-        upper.resize(self.values.len() + 1, 0);
+        lower.resize(lower.len().max(self.values.len() + 1), 0);
+        upper.resize(upper.len().max(self.values.len() + 1), 0);
         for (index, &value) in (0..).zip(&self.values) {
             lower[below] = index;
             upper[above] = index;

@@ -9,6 +9,7 @@ mod scores;
 mod search;
 
 pub(super) use self::search::Cutter;
+use super::cut::Cut;
 use super::hyperplane::Plane;
 use super::sorted_rows::SortedRows;
 use super::splitter::{Halves, Planned, Splitter, Task, Worker};
@@ -62,7 +63,8 @@ impl Splitter for Valley {
         plane: Plane,
     ) -> Result<Halves<SortedRows>, Abort> {
         let sides = worker.scratch.sides(task, rows.group(task), &plane);
-        let cut = plane.into_cut(task, &rows, ball.center);
+        let cut =
+            if task.needs_cuts { plane.into_cut(task, &rows, ball.center) } else { Cut::Balls };
         let rows = rows.split(task, sides);
         SortedRows::halves(rows, cut, task, worker)
     }

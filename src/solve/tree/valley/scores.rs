@@ -87,6 +87,16 @@ fn first_directions<const N: usize>(components: usize) -> [[f32; N]; LANES] {
     directions
 }
 
+/// In standard deviations. For small nodes the power would take a tenth of the time.
+fn bin_width(rows: f32) -> f32 {
+    fn width(rows: f32) -> f32 {
+        WIDTH * libm::powf(rows, -0.2)
+    }
+    static OF_FEW: LazyLock<[f32; 256]> = LazyLock::new(|| from_fn(|rows| width(rows as f32)));
+    let whole = rows as usize;
+    OF_FEW.get(whole).copied().filter(|_| whole as f32 == rows).unwrap_or_else(|| width(rows))
+}
+
 #[derive(Default)]
 pub(super) struct Scores<const N: usize> {
     pub records: Vec<[f32; N]>,
@@ -129,7 +139,7 @@ impl<const N: usize> Scores<N> {
         rows: f32,
         least: f32,
     ) -> Option<Found<N>> {
-        let width = WIDTH * libm::powf(rows, -0.2);
+        let width = bin_width(rows);
         // No point lies farther than the root of the rows from the mean, in deviations.
         let half = (DEVIATIONS.min((self.records.len() as f32 - 1.0).sqrt()) / width) as usize + 1;
         let mut directions = first_directions::<N>(variances.len());
@@ -240,7 +250,8 @@ impl<const N: usize> Scores<N> {
                     + (near[0] + near[5]) * third;
                 peaks = peaks.max(density);
                 if let Some(boundary) = bin.checked_sub(SMOOTHING.len()) {
-                    self.densities[boundary].0 = [*density, *peaks];
+                    density.store_slice(&mut self.densities[boundary].0[0]);
+                    peaks.store_slice(&mut self.densities[boundary].0[1]);
                 }
             }
         }
