@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::table::arrow_error;
 use crate::table::kernels::strict_cast;
 use crate::table::nested::{self, ArrowResult};
+use crate::util::bits::{Bits, ones};
 
 /// Turns key columns into keys and back.
 pub(crate) struct KeyCodec {
@@ -73,14 +74,15 @@ impl KeyCodec {
             return Ok((keys, vec![len]));
         }
         // Comparing neighbours in place is far cheaper than encoding every row.
-        let mut starts = vec![false; len];
+        let mut starts = vec![false; len.next_multiple_of(16)];
         starts[0] = true;
-        columns.iter().for_each(|column| mark_changes(column, &mut starts[1..]));
+        columns.iter().for_each(|column| mark_changes(column, &mut starts[1..len]));
         let mut heads = Vec::new();
-        for (block, starts) in (0..).step_by(16).zip(starts.chunks(16)) {
-            if starts != [false; 16] {
-                heads.extend((block..).zip(starts).filter(|entry| *entry.1).map(|entry| entry.0));
-            }
+        for (block, starts) in (0..).step_by(16).zip(starts.as_chunks::<16>().0) {
+            // One bit in each byte.
+            heads.extend(
+                ones(Bits::from_le_bytes(starts.map(u8::from))).map(|bit| block + bit as u32 / 8),
+            );
         }
         let few = heads.len() < len / 2;
         let heads = UInt32Array::from(heads);

@@ -40,8 +40,10 @@ impl<'a, D: Destination> Collector<'a, D> {
     }
 
     fn flush(&mut self) -> Result<()> {
-        let outcomes: Vec<Outcome> =
-            Outcome::split(&self.records).map(Outcome::read).collect::<Result<_>>()?;
+        let mut outcomes = Vec::with_capacity(Outcome::split(&self.records).count());
+        for record in Outcome::split(&self.records) {
+            outcomes.push(Outcome::read(record)?);
+        }
         outcomes.iter().for_each(|outcome| self.totals.add(outcome));
         if let Some(similar) = &mut self.similar_keys {
             similar.add(&outcomes.iter().map(|outcome| outcome.key).collect::<Vec<_>>())?;

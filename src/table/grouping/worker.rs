@@ -53,16 +53,15 @@ impl Worker {
                 rows = self.valid.view();
                 places = Some(&self.valid_rows[..]);
             }
-            let mut outcome = Outcome::unsolved(key, rows.len(), all_rows);
             let is_sampled = context.plan.method.sample().is_some_and(|size| all_rows > size);
             let solve = |control: &Control| {
+                let mut outcome = Outcome::unsolved(key, rows.len(), all_rows);
                 if rows.len() == 0 {
                     return Ok(outcome.append_to(&mut records)?);
                 }
                 if !is_sampled {
                     let earlier = earlier.get(place).copied().flatten();
                     let memory = needs.memory(all_rows, context.memory.solving());
-                    let mut outcome = std::mem::take(&mut outcome);
                     match self.solver.solve(context, rows, earlier, memory, control, &mut outcome) {
                         Ok(labels) => {
                             put(labels.iter().copied().map(mark_of), places, width, marks);
