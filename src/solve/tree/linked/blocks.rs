@@ -105,12 +105,12 @@ fn cells(rows: &Rows, control: &Control) -> Result<(Rows, Vec<Vec<u32>>), Cancel
     let all = Vec::from_iter(0..rows.len() as u32);
     let mut judges = thinned(&all, all.len().isqrt() / ROOT_A_CELL * CELL_JUDGES * 2 / 3);
     let sizes = bisect(rows, &mut judges, CELL_JUDGES, control)?.blocks;
-    let centers = rows.alike(runs(&sizes).flat_map(|run| rows.mean(&judges[run])));
+    let centers = rows.alike(runs(&sizes).map(|run| rows.mean(&judges[run])));
     let of_part = |points| control.check().map(|()| nearest(&centers, rows, points));
     let labels = parallel::try_map(all.chunks(PARALLEL_POINTS), 1, of_part)?.concat();
     let (used, cells): (Vec<u32>, _) =
         (0..).zip(members(&labels, sizes.len())).filter(|cell| !cell.1.is_empty()).unzip();
-    Ok((rows.alike(used.into_iter().flat_map(|center| centers.point(center))), cells))
+    Ok((rows.alike(used.into_iter().map(|center| centers.point(center))), cells))
 }
 
 impl Blocks {
@@ -158,7 +158,7 @@ impl Blocks {
     /// Ranks the blocks for each batch, by the distance of their means from any of its own.
     fn rank(&mut self, rows: &Rows, wanted: usize, control: &Control) -> Result<(), Cancelled> {
         let Self { order, blocks, batches } = self;
-        let means = rows.alike(blocks.iter().flat_map(|run| rows.mean(&order[run.clone()])));
+        let means = rows.alike(blocks.iter().map(|run| rows.mean(&order[run.clone()])));
         let all = Vec::from_iter(0..blocks.len() as u32);
         let rank_some = |batches: &mut [Batch]| {
             control.check()?;

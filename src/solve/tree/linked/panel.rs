@@ -1,8 +1,8 @@
 //! Sixteen points side by side, one in each vector lane: their distances from other points, and the least of those.
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f32x16, f64x8, prelude::*, u64x8};
 
-use super::rows::{Real, Rows, Values, row, widened, with_values};
+use super::rows::{Half, Real, Rows, Values, row, widened, with_values};
 use crate::geometry::kernel;
 use crate::util::simd::{Aligned, dispatch};
 
@@ -10,7 +10,7 @@ pub(super) const LANES: usize = 16;
 /// The points that are measured against a panel at once. Their sums fill half the registers of AVX2.
 const ROWS_AT_ONCE: usize = 8;
 /// A key carries a position in these low bits.
-const POSITION: u64 = (1 << 11) - 1;
+const POSITION: u64 = (1 << 12) - 1;
 
 pub(super) type Lanes = Aligned<[f64; LANES]>;
 
@@ -21,6 +21,10 @@ pub(super) fn measure(queries: (&Rows, &[u32]), points: (&Rows, &[u32]), out: &m
     let level = kernel::active().level();
     let lanes = queries.1.len();
     match &points.0.values {
+        Values::Half(values) => {
+            let panel = panel_of(queries.0, queries.1);
+            dispatch!(level, simd => fill_halves(simd, (&panel, lanes), values, points.1, out));
+        }
         Values::Single(values) => {
             let panel = panel_of(queries.0, queries.1);
             dispatch!(level, simd => fill_singles(simd, (&panel, lanes), values, points.1, out));
@@ -49,11 +53,84 @@ fn panel_of<T: Real>(rows: &Rows, queries: &[u32]) -> Vec<Aligned<[T; LANES]>> {
 /// A panel, and the number of its lanes in use.
 type Panel<'a, T> = (&'a [Aligned<[T; LANES]>], usize);
 
+/// By dot products, in half the time of differences. They lose less than half precision has.
+#[inline(always)]
+fn fill_halves<S: Simd>(
+    simd: S,
+    (panel, lanes): Panel<f32>,
+    values: &[Vec<Half>],
+    points: &[u32],
+    out: &mut [Lanes],
+) {
+    let dim = panel.len();
+    let mut own_squares = [0.0; LANES];
+    for Aligned(queries) in panel {
+        own_squares.iter_mut().zip(queries).for_each(|(sum, value)| *sum += value * value);
+    }
+    // Blocks of axes, so that each value lies at a fixed offset in the inner loop.
+    let mut padded = panel.to_vec();
+    padded.resize(dim.next_multiple_of(LANES), Aligned([0.0; LANES]));
+    let mut blocks = vec![Aligned([[0.0; LANES]; ROWS_AT_ONCE]); dim.div_ceil(LANES)];
+    for (points, out) in points.chunks(ROWS_AT_ONCE).zip(out.as_chunks_mut::<ROWS_AT_ONCE>().0) {
+        let mut squares = [0.0; ROWS_AT_ONCE];
+        for (at, &point) in points.iter().enumerate().take(ROWS_AT_ONCE) {
+            squares[at] = widen(simd, row(values, dim, point), &mut blocks, at);
+        }
+        for start in (0..lanes.min(LANES)).step_by(S::f32s::LEN) {
+            let mut sums = [S::f32s::splat(simd, 0.0); ROWS_AT_ONCE];
+            for (Aligned(rows), queries) in blocks.iter().zip(padded.as_chunks::<LANES>().0) {
+                for axis in 0..LANES {
+                    let own = S::f32s::from_slice(simd, &queries[axis].0[start..][..S::f32s::LEN]);
+                    for (sum, row) in sums.iter_mut().zip(rows) {
+                        *sum += own * row[axis];
+                    }
+                }
+            }
+            let own = S::f32s::from_slice(simd, &own_squares[start..][..S::f32s::LEN]);
+            for ((out, sum), square) in out.iter_mut().zip(sums).zip(squares) {
+                store::<S, S::f32s>((own + square - sum * 2.0).max(0.0), &mut out.0[start..]);
+            }
+        }
+    }
+}
+
+/// Writes a row to its place in each block, and returns its squared length.
+#[inline(always)]
+fn widen<S: Simd>(
+    simd: S,
+    row: &[Half],
+    blocks: &mut [Aligned<[[f32; LANES]; ROWS_AT_ONCE]>],
+    place: usize,
+) -> f32 {
+    let (whole, rest) = row.as_chunks::<LANES>();
+    let mut sums = f32x16::splat(simd, 0.0);
+    for (block, halves) in blocks.iter_mut().zip(whole) {
+        let mut singles = [0.0; LANES];
+        singles.iter_mut().zip(halves).for_each(|(single, half)| *single = half.single());
+        block.0[place] = singles;
+        sums += f32x16::from_slice(simd, &singles) * f32x16::from_slice(simd, &singles);
+    }
+    let quarter = |at: usize| (sums[at] + sums[at + 8]) + (sums[at + 4] + sums[at + 12]);
+    let mut square = (quarter(0) + quarter(2)) + (quarter(1) + quarter(3));
+    for (axis, half) in rest.iter().enumerate() {
+        blocks[whole.len()].0[place][axis] = half.single();
+        square += half.single() * half.single();
+    }
+    square
+}
+
+#[inline(always)]
+fn store<S: Simd, V: SimdBase<S, Element: Real>>(squares: V, out: &mut [f64]) {
+    for lane in 0..V::LEN {
+        out[lane] = widened(squares[lane]);
+    }
+}
+
 #[inline(always)]
 fn fill_singles<S: Simd>(
     simd: S,
     panel: Panel<f32>,
-    values: &[f32],
+    values: &[Vec<f32>],
     points: &[u32],
     out: &mut [Lanes],
 ) {
@@ -64,7 +141,7 @@ fn fill_singles<S: Simd>(
 fn fill_doubles<S: Simd>(
     simd: S,
     panel: Panel<f64>,
-    values: &[f64],
+    values: &[Vec<f64>],
     points: &[u32],
     out: &mut [Lanes],
 ) {
@@ -75,13 +152,13 @@ fn fill_doubles<S: Simd>(
 fn fill<S: Simd, V: SimdBase<S, Element: Real>>(
     simd: S,
     (panel, lanes): Panel<V::Element>,
-    values: &[V::Element],
+    values: &[Vec<V::Element>],
     points: &[u32],
     out: &mut [Lanes],
 ) {
     let dim = panel.len();
     for (points, out) in points.chunks(ROWS_AT_ONCE).zip(out.as_chunks_mut::<ROWS_AT_ONCE>().0) {
-        let mut rows = [&values[..dim]; ROWS_AT_ONCE];
+        let mut rows = [row(values, dim, 0); ROWS_AT_ONCE];
         for (at, own) in rows.iter_mut().enumerate() {
             *own = row(values, dim, points[at.min(points.len() - 1)]);
         }
@@ -95,16 +172,14 @@ fn fill<S: Simd, V: SimdBase<S, Element: Real>>(
                 }
             }
             for (out, sums) in out.iter_mut().zip(sums) {
-                for lane in 0..V::LEN {
-                    out.0[start + lane] = widened(sums[lane]);
-                }
+                store(sums, &mut out.0[start..]);
             }
         }
     }
 }
 
 /// Fills `keys` with the least squares of each of the first `lanes` in rising order, after taking off a discount for each point,
-/// if there are such. There may be 2,048 squares. It is quickest if those from `start` on are among the least.
+/// if there are such. There may be 4,096 squares. It is quickest if those from `start` on are among the least.
 pub(super) fn least(
     squares: &[Lanes],
     lanes: usize,

@@ -1,4 +1,4 @@
-//! The points of the sample one after another, in single precision where that tells them apart.
+//! The points of the sample one after another, in as low a precision as tells them apart.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -11,10 +11,38 @@ const PART_SIZE: usize = 1 << 15;
 /// A sum of fewer coordinates than this is not worth a second thread.
 const PARALLEL_SIZE: usize = 1 << 17;
 
+/// Rows are kept in pages of this many, which fit into the memory that reading the group has freed.
+const PAGE_ROWS: usize = 512;
+
+pub(super) type Pages<T> = Vec<Vec<T>>;
 pub(super) type Vector = SmallVec<[f64; 4]>;
 
 pub(super) trait Real: Copy + Default + Send + Sync + Into<f64> {
     fn nearest(value: f64) -> Self;
+}
+
+/// A bfloat16: the upper half of a float in single precision.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Half(u16);
+
+impl Half {
+    #[inline(always)]
+    pub fn single(self) -> f32 {
+        f32::from_bits(u32::from(self.0) << 16)
+    }
+}
+
+impl From<Half> for f64 {
+    #[inline(always)]
+    fn from(half: Half) -> Self {
+        half.single().into()
+    }
+}
+
+impl Real for Half {
+    fn nearest(value: f64) -> Self {
+        Self((((value as f32).to_bits() + 0x8000) >> 16) as u16)
+    }
 }
 
 impl Real for f32 {
@@ -47,10 +75,17 @@ impl<'a> Frame<'a> {
         (0.5 * value - 0.5 * origin) / self.radius * 2.0
     }
 
-    fn copy<T: Real>(&self, points: &[u32]) -> Vec<T> {
+    fn copy<T: Real>(&self, points: &[u32]) -> Pages<T> {
         let dim = self.all.dim();
-        let mut values = vec![T::default(); points.len() * dim];
-        let mut rows = Vec::from_iter(points.iter().copied().zip(values.chunks_exact_mut(dim)));
+        let mut pages = Vec::from_iter(
+            points.chunks(PAGE_ROWS).map(|page| vec![T::default(); page.len() * dim]),
+        );
+        let mut rows = Vec::from_iter(
+            points
+                .iter()
+                .copied()
+                .zip(pages.iter_mut().flat_map(|page| page.chunks_exact_mut(dim))),
+        );
         // Rising rows of the source share lines and pages.
         rows.sort_unstable_by_key(|row| self.all.row(row.0 as usize));
         parallel::map(rows.chunks_mut(PART_SIZE.div_ceil(dim)), 1, |part| {
@@ -64,25 +99,40 @@ impl<'a> Frame<'a> {
                     .for_each(|(row, value)| row.1[axis] = T::nearest(*value));
             }
         });
-        values
+        pages
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Precision {
+    Half,
     Single,
     Double,
 }
 
+impl Precision {
+    /// The next higher one, and the share of a point's distance from the origin that its last neighbour must pass
+    /// for this one to serve. A lower share takes the next less often, and lets more rounding into the distances.
+    pub fn next(self) -> Option<(Self, f64)> {
+        match self {
+            Self::Half => Some((Self::Single, 2e-2)),
+            Self::Single => Some((Self::Double, 1e-4)),
+            Self::Double => None,
+        }
+    }
+}
+
 pub(super) enum Values {
-    Single(Vec<f32>),
-    Double(Vec<f64>),
+    Half(Pages<Half>),
+    Single(Pages<f32>),
+    Double(Pages<f64>),
 }
 
 /// Does the same work on the values of some rows, whichever their precision.
 macro_rules! with_values {
     ($rows:expr, $values:ident => $work:expr) => {
         match &$rows.values {
+            Values::Half($values) => $work,
             Values::Single($values) => $work,
             Values::Double($values) => $work,
         }
@@ -99,30 +149,41 @@ impl Rows {
     /// Some points of the group.
     pub fn of(frame: &Frame, points: &[u32], precision: Precision) -> Self {
         let values = match precision {
+            Precision::Half => Values::Half(frame.copy(points)),
             Precision::Single => Values::Single(frame.copy(points)),
             Precision::Double => Values::Double(frame.copy(points)),
         };
         Self { dim: frame.all.dim(), values }
     }
 
-    /// Other points in the same precision, given one after another.
-    pub fn alike(&self, coordinates: impl Iterator<Item = f64>) -> Self {
+    /// Other points in the same precision.
+    pub fn alike(&self, points: impl Iterator<Item = Vector>) -> Self {
+        fn pages<T: Real>(points: impl Iterator<Item = Vector>) -> Pages<T> {
+            let mut pages = Pages::new();
+            for (number, point) in points.enumerate() {
+                pages.resize(number / PAGE_ROWS + 1, Vec::new());
+                pages[number / PAGE_ROWS].extend(point.into_iter().map(T::nearest));
+            }
+            pages
+        }
         let values = match self.values {
-            Values::Single(_) => Values::Single(coordinates.map(f32::nearest).collect()),
-            Values::Double(_) => Values::Double(coordinates.collect()),
+            Values::Half(_) => Values::Half(pages(points)),
+            Values::Single(_) => Values::Single(pages(points)),
+            Values::Double(_) => Values::Double(pages(points)),
         };
         Self { dim: self.dim, values }
     }
 
     pub fn precision(&self) -> Precision {
         match self.values {
+            Values::Half(_) => Precision::Half,
             Values::Single(_) => Precision::Single,
             Values::Double(_) => Precision::Double,
         }
     }
 
     pub fn len(&self) -> usize {
-        with_values!(self, values => values.len() / self.dim)
+        with_values!(self, values => values.iter().map(Vec::len).sum::<usize>() / self.dim)
     }
 
     pub fn point(&self, point: u32) -> Vector {
@@ -215,8 +276,8 @@ impl Rows {
 }
 
 #[inline(always)]
-pub(super) fn row<T>(values: &[T], dim: usize, point: u32) -> &[T] {
-    &values[point as usize * dim..][..dim]
+pub(super) fn row<T>(pages: &[Vec<T>], dim: usize, point: u32) -> &[T] {
+    &pages[point as usize / PAGE_ROWS][point as usize % PAGE_ROWS * dim..][..dim]
 }
 
 #[inline(always)]

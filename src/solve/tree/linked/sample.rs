@@ -9,8 +9,9 @@ use crate::util::simd::Aligned;
 use crate::util::{Cancelled, Control, parallel, scatter};
 
 /// Beyond [`INDEXED_DIM`], the neighbours are sought among this many near points. More miss fewer
-/// true neighbours, in proportionally more time.
-const CANDIDATES: usize = 1024;
+/// true neighbours, in proportionally more time. A sample of up to [`SMALL_SAMPLE`] points takes the second.
+const CANDIDATES: [usize; 2] = [1024, 2048];
+const SMALL_SAMPLE: usize = 1 << 15;
 /// The same for a point outside the sample, which needs only one, and for a first, rough search.
 const FEW_CANDIDATES: usize = 192;
 /// In few dimensions, a scan of up to this many points is quicker than a k-d tree.
@@ -20,13 +21,13 @@ pub(super) const SCANNED_POINTS: usize = 512;
 /// similarity local scaling. A higher share keeps wide clusters together beside tight ones, and
 /// makes hubs of stray points.
 const DISCOUNT: f64 = 2.0 / 3.0;
-/// Single precision serves if each point's last neighbour is farther than this share of its distance from the
-/// origin, and than [`LEAST_SINGLE`], whose square a float still holds. A lower share takes double precision less
-/// often, and lets more rounding into the distances.
-const CLEAR_SHARE: f64 = 1e-4;
-const LEAST_SINGLE: f64 = 1e-12;
-/// The rounding of single precision. No two points count as nearer than this share of their last neighbour.
-const SINGLE_ROUNDING: f64 = 1e-7;
+/// A sample of more coordinates than this, 32 MiB in single precision, tries half precision first. That takes half
+/// the memory and half the time, unless it fails.
+const HALF_FROM: usize = 1 << 23;
+/// Below double precision no last neighbour may be nearer than this, as its square would soon underflow. And no
+/// other counts as nearer than the second number times the last, as rounding may have made two points equal.
+const LEAST_LAST: f64 = 1e-12;
+const LEAST_SHARE_OF_LAST: f64 = 1e-7;
 /// The points of one task. Fewer are not worth a second thread.
 const PARALLEL_POINTS: usize = 512;
 /// The lists of this many batches are found before they are stored. More share the work better, and take more
@@ -79,7 +80,9 @@ impl<'a> Sample<'a> {
     /// Returns its points, `count` neighbours of each, and the leader of each point of the group.
     pub fn search(&self, count: usize) -> Result<(Rows, Lists, Vec<Leader>), Cancelled> {
         if self.frame.all.dim() > INDEXED_DIM {
-            return self.search_wide(count, Precision::Single);
+            let is_large = self.drawn.len() * self.frame.all.dim() > HALF_FROM;
+            return self
+                .search_wide(count, if is_large { Precision::Half } else { Precision::Single });
         }
         let rows = Rows::of(self.frame, &self.drawn, Precision::Double);
         let tree = (rows.len() > SCANNED_POINTS).then(|| {
@@ -92,7 +95,8 @@ impl<'a> Sample<'a> {
         Ok((rows, lists, leaders))
     }
 
-    fn search_wide(
+    /// It takes a higher precision if this one does not serve.
+    pub fn search_wide(
         &self,
         count: usize,
         precision: Precision,
@@ -101,18 +105,21 @@ impl<'a> Sample<'a> {
         let (blocks, followers) = self.blocks(&rows)?;
         let among = |count: usize| blocks.as_ref().map(|blocks| (blocks, count));
         let rough = self.lists(&rows, count, &Search::Scan(among(FEW_CANDIDATES), &[]))?;
-        if precision == Precision::Single && is_blurred(&rows, &rough, count) {
+        if let Some((higher, share)) = precision.next()
+            && is_blurred(&rows, &rough, count, share)
+        {
             drop((rows, rough));
-            return self.search_wide(count, Precision::Double);
+            return self.search_wide(count, higher);
         }
         let discount = |list: &[(f64, u32)]| {
             DISCOUNT * list.iter().map(|link| link.0 * link.0).sum::<f64>() / count as f64
         };
         let discounts = Vec::from_iter(rough.chunks(count).map(discount));
         drop(rough);
-        let mut lists = self.lists(&rows, count, &Search::Scan(among(CANDIDATES), &discounts))?;
-        for list in lists.chunks_mut(count).filter(|_| precision == Precision::Single) {
-            let least = SINGLE_ROUNDING * list[count - 1].0;
+        let mut lists =
+            self.lists(&rows, count, &Search::Scan(among(self.candidates()), &discounts))?;
+        for list in lists.chunks_mut(count).filter(|_| precision != Precision::Double) {
+            let least = LEAST_SHARE_OF_LAST * list[count - 1].0;
             list.iter_mut().for_each(|link| link.0 = link.0.max(least));
         }
         let followers = Vec::from_iter(followers.iter().map(Vec::as_slice));
@@ -121,12 +128,17 @@ impl<'a> Sample<'a> {
         Ok((rows, lists, leaders))
     }
 
+    fn candidates(&self) -> usize {
+        CANDIDATES[usize::from(self.drawn.len() <= SMALL_SAMPLE)]
+    }
+
     /// The blocks of a sample that needs them, and the followers of each of their batches.
     fn blocks(&self, rows: &Rows) -> Result<(Option<Blocks>, Vec<Vec<u32>>), Cancelled> {
-        if rows.len() <= CANDIDATES {
+        if rows.len() <= self.candidates() {
             return Ok((None, Vec::new()));
         }
-        let (blocks, router) = Blocks::new(rows, self.frame.all.len(), CANDIDATES, self.control)?;
+        let (blocks, router) =
+            Blocks::new(rows, self.frame.all.len(), self.candidates(), self.control)?;
         let mut rising = self.followers.clone();
         rising.sort_unstable_by_key(|&point| self.frame.all.row(point as usize));
         let route = |points: &[u32]| {
@@ -270,9 +282,9 @@ impl Search<'_> {
 }
 
 /// Whether rounding may have chosen the neighbours of some point.
-fn is_blurred(rows: &Rows, lists: &Lists, count: usize) -> bool {
+fn is_blurred(rows: &Rows, lists: &Lists, count: usize, share: f64) -> bool {
     let squares =
         rows.squares(&Vec::from_iter(0..rows.len() as u32), &Vector::from_elem(0.0, rows.dim));
-    let limits = squares.into_iter().map(|square| (CLEAR_SHARE * square.sqrt()).max(LEAST_SINGLE));
+    let limits = squares.into_iter().map(|square| (share * square.sqrt()).max(LEAST_LAST));
     lists.chunks(count).zip(limits).any(|(list, limit)| list[count - 1].0 < limit)
 }

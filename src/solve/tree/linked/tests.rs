@@ -179,18 +179,22 @@ fn the_neighbours_in_few_dimensions_are_the_nearest() {
 fn neighbours_and_leaders_in_many_dimensions_are_of_the_own_cluster_at_any_scale() {
     const CLUSTERS: usize = 40;
     let mut rng = Rng::with_seed(4);
-    // The far half of the clusters is beyond single precision in the second round.
-    for (offset, precision) in [(0.0, Precision::Single), (1e10, Precision::Double)] {
+    // Half of the clusters are ever farther away.
+    for (offset, precision, error) in [
+        (0.0, Precision::Half, 0.1),
+        (1e2, Precision::Single, 1e-4),
+        (1e10, Precision::Double, 1e-4),
+    ] {
         let centers = Vec::from_iter(
             (0..20 * CLUSTERS).map(|at| 9.0 * rng.f64() + offset * (at / 20 % 2) as f64),
         );
         let values =
-            Vec::from_iter((0..20 * 3000).map(|at| centers[at % centers.len()] + rng.f64()));
+            Vec::from_iter((0..20 * 3600).map(|at| centers[at % centers.len()] + rng.f64()));
         let points = PointBuf::from_rows(&values, 20);
         let frame = Frame::new(points.view().into(), 1.0);
-        let sample = Sample::draw(&frame, 2000, Control::plain());
-        let (rows, lists, leaders) = sample.search(16).unwrap();
-        assert!(rows.precision() == precision);
+        let sample = Sample::draw(&frame, 2600, Control::plain());
+        let (rows, lists, leaders) = sample.search_wide(16, Precision::Half).unwrap();
+        assert_eq!(rows.precision(), precision);
         let mut links = Vec::from_iter(
             (0..).zip(leaders).map(|(point, own)| (point, own.point, own.distance.into())),
         );
@@ -200,7 +204,7 @@ fn neighbours_and_leaders_in_many_dimensions_are_of_the_own_cluster_at_any_scale
         for (point, place, length) in links {
             let [point, other] = [point, sample.drawn[place as usize]].map(|at| at as usize);
             assert_eq!(point % CLUSTERS, other % CLUSTERS);
-            assert!((length - points.view().squared_distance(point, other).sqrt()).abs() < 1e-4);
+            assert!((length - points.view().squared_distance(point, other).sqrt()).abs() < error);
         }
     }
 }
