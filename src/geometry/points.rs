@@ -7,10 +7,6 @@ use rayon::prelude::*;
 
 use crate::util::{FEW_KEYS, parallel, rank, simd};
 
-/// Up to this dimension, a large array is transposed by reading it once for each axis. That is
-/// quicker than zeroing the target first.
-const FEW_AXES: usize = 3;
-
 /// A borrowed run of points.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Points<'a> {
@@ -119,12 +115,7 @@ impl<'a> Points<'a> {
         order.unwrap_or(Ordering::Equal)
     }
 
-    /// The positions of the points in coordinate order.
-    pub fn order(self) -> Vec<u32> {
-        self.order_and_copies().0
-    }
-
-    /// The same, and whether any two are equal.
+    /// The positions of the points in coordinate order, and whether any two are equal.
     pub fn order_and_copies(self) -> (Vec<u32>, bool) {
         let mut has_copies = false;
         // A sort compares each two that end up side by side.
@@ -208,17 +199,36 @@ impl PointBuf {
     pub fn from_rows(coordinates: &[f64], dim: usize) -> Self {
         let mut points = Self::default();
         let len = coordinates.len() / dim;
-        if dim <= FEW_AXES && coordinates.len() > simd::PARALLEL_SIZE {
-            let mut data = Vec::with_capacity(coordinates.len());
-            for axis in 0..dim {
-                data.par_extend(coordinates.par_chunks_exact(dim).map(|row| row[axis]));
+        if coordinates.len() > simd::PARALLEL_SIZE {
+            match dim {
+                2 => return Self::from_narrow_rows::<2>(coordinates.as_chunks().0),
+                3 => return Self::from_narrow_rows::<3>(coordinates.as_chunks().0),
+                _ => {}
             }
-            return Self { data, stride: len, len, dim };
         }
         points.resize(dim, len);
         let len = points.len.max(1);
         transpose(coordinates, &mut Vec::from_iter(points.data.chunks_exact_mut(len)));
         points
+    }
+
+    /// Reads the rows once for each axis, which is quicker than zeroing the target first.
+    fn from_narrow_rows<const D: usize>(rows: &[[f64; D]]) -> Self {
+        const BLOCK: usize = 16;
+        let (blocks, rest) = rows.as_chunks::<BLOCK>();
+        let mut data: Vec<[f64; BLOCK]> = Vec::with_capacity(D * (blocks.len() + 1));
+        for axis in 0..D {
+            data.par_extend(
+                blocks.par_iter().map(|block| std::array::from_fn(|row| block[row][axis])),
+            );
+            data.push(std::array::from_fn(|row| rest.get(row).map_or(0.0, |row| row[axis])));
+        }
+        Self {
+            data: data.into_flattened(),
+            stride: BLOCK * (blocks.len() + 1),
+            len: rows.len(),
+            dim: D,
+        }
     }
 
     /// Copies columns of one length, at least one.

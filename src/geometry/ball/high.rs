@@ -196,9 +196,10 @@ impl HighBall {
         }
     }
 
-    /// Drops points until the support holds its circumcentre, and takes that as the centre.
+    /// Drops points until the support holds its circumcentre, and takes that as the centre. So far the offset
+    /// is that of the first `known_edges`.
     #[inline(always)]
-    fn settle(&mut self) {
+    fn settle(&mut self, mut known_edges: usize) {
         loop {
             self.circumcenter();
             let mut first_to_vanish = None;
@@ -224,10 +225,15 @@ impl HighBall {
                 }
             }
             self.drop_point(position);
+            known_edges = 0;
         }
         self.weights.clone_from(&self.scratch.target);
-        self.offset.fill(0.0);
-        for (&along, vector) in self.scratch.center.iter().zip(self.basis.chunks_exact(self.dim)) {
+        if known_edges == 0 {
+            self.offset.fill(0.0);
+        }
+        for (&along, vector) in
+            self.scratch.center.iter().zip(self.basis.chunks_exact(self.dim)).skip(known_edges)
+        {
             add_multiple(&mut self.offset, along, vector);
         }
         self.radius = dot(&self.offset, &self.offset).sqrt();
@@ -255,37 +261,24 @@ impl HighBall {
     ) -> Result<(), Stop> {
         let mut chosen = Vec::new();
         let mut working = PointBuf::default();
-        let mut distances = vec![0.0; points.len()];
         let mut joining = PointBuf::default();
         working.clear(points.dim());
         let mut may_guess =
             points.dim() >= LEAST_GUESSED_DIM && budget.is_on(Method::InteriorPoint);
         while self.cost() < cutoff {
-            budget.charge(points.size() + 10 * points.len())?;
-            points.fill(&RawDistance(self), &mut distances);
-            let mut outside: Vec<f64> =
-                distances.iter().copied().filter(|&raw| raw > self.raw_reach()).collect();
-            let Some(last) = outside.len().min(batch).checked_sub(1) else { break };
-            let fresh = if may_guess
-                && self.edges() == self.dim
-                && outside.len() > CROWD_A_DIM * self.dim
-            {
+            let (mut fresh, outside) = self.farthest_batch(points, batch, budget)?;
+            if outside == 0 {
+                break;
+            }
+            if may_guess && self.edges() == self.dim && outside > CROWD_A_DIM * self.dim {
                 may_guess = false;
                 chosen.clear();
                 working.clear(points.dim());
                 let guess = |budget: &mut Budget| {
                     likely_support(points, self.position(), self.radius, budget)
                 };
-                budget.run(Method::InteriorPoint, u64::MAX, guess)?
-            } else {
-                // All that tie are taken, so that the order of the points does not matter.
-                let least = *outside.select_nth_unstable_by(last, descending).1;
-                (0..)
-                    .zip(&distances)
-                    .filter(|entry| *entry.1 >= least)
-                    .map(|entry| entry.0)
-                    .collect()
-            };
+                fresh = budget.run(Method::InteriorPoint, u64::MAX, guess)?;
+            }
             points.gather(&fresh, &mut joining);
             working.extend(joining.view());
             chosen.extend(fresh);
@@ -295,6 +288,27 @@ impl HighBall {
             })?;
         }
         Ok(())
+    }
+
+    /// The farthest of the points outside, and the number of all those. All that tie are taken, so that the order of
+    /// the points does not matter.
+    fn farthest_batch(
+        &self,
+        points: Selection,
+        batch: usize,
+        budget: &mut Budget,
+    ) -> Result<(Vec<u32>, usize), Stop> {
+        budget.charge(points.size() + 10 * points.len())?;
+        let mut distances = vec![0.0; points.len()];
+        points.fill(&RawDistance(self), &mut distances);
+        let mut outside =
+            Vec::from_iter(distances.iter().copied().filter(|&raw| raw > self.raw_reach()));
+        let Some(last) = outside.len().min(batch).checked_sub(1) else {
+            return Ok((Vec::new(), 0));
+        };
+        let least = *outside.select_nth_unstable_by(last, descending).1;
+        let farthest = (0..).zip(distances).filter(|entry| entry.1 >= least).map(|entry| entry.0);
+        Ok((farthest.collect(), outside.len()))
     }
 }
 
@@ -342,7 +356,7 @@ impl Ball for HighBall {
             #[inline(always)]
             || {
                 self.factor_last_edge();
-                self.settle();
+                self.settle(self.edges() - 1);
             },
         );
     }
@@ -379,7 +393,7 @@ impl Ball for HighBall {
                 }
                 let total: f64 = self.weights.iter().sum();
                 self.weights.iter_mut().for_each(|weight| *weight /= total);
-                self.settle();
+                self.settle(0);
             },
         );
     }

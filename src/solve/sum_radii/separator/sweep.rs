@@ -40,7 +40,7 @@ impl Objective<'_> {
     #[inline]
     pub fn weights(self, below: usize, total: usize) -> [f64; 2] {
         let Self::Weighted { running, .. } = self else { return [1.0; 2] };
-        let weight = |count: usize| running.get(count).copied().unwrap_or(count as f64);
+        let weight = |count: usize| running.get(count).copied().unwrap_or(f64::from(count as u32));
         [weight(below), weight(total) - weight(below)]
     }
 
