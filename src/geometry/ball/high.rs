@@ -24,8 +24,9 @@ const LISTED_BATCHES: usize = 2;
 const BATCHES_FROM: usize = 6;
 /// The same for an empty ball, which has more pivots ahead of it.
 const FIRST_BATCHES_FROM: usize = 2;
-/// The support is guessed once it is full, if this many points for each dimension are still outside. With fewer, or
-/// in fewer dimensions than the second, pivoting alone is as quick.
+/// The support is guessed once it has this share of the dimension, if so many points for each dimension are still
+/// outside. Below any of these three, pivoting alone is as quick.
+const FULL_SHARE: f64 = 0.75;
 const CROWD_A_DIM: usize = 2;
 const LEAST_GUESSED_DIM: usize = 64;
 /// An edge whose orthogonal part is below this fraction of its length counts as linearly dependent.
@@ -270,7 +271,10 @@ impl HighBall {
             if outside == 0 {
                 break;
             }
-            if may_guess && self.edges() == self.dim && outside > CROWD_A_DIM * self.dim {
+            let is_crowded = self.edges() as f64 >= FULL_SHARE * self.dim as f64
+                && outside > CROWD_A_DIM * self.dim;
+            let mut earlier = None;
+            if may_guess && is_crowded {
                 may_guess = false;
                 chosen.clear();
                 working.clear(points.dim());
@@ -278,14 +282,20 @@ impl HighBall {
                     likely_support(points, self.position(), self.radius, budget)
                 };
                 fresh = budget.run(Method::InteriorPoint, u64::MAX, guess)?;
+                // Most pivots of a fresh ball only add a point.
+                earlier = Some(std::mem::take(self));
             }
             points.gather(&fresh, &mut joining);
             working.extend(joining.view());
             chosen.extend(fresh);
-            budget.charge(10 * working.view().size())?;
-            self.pivot_until_covered(working.view(), cutoff, budget, |index| {
+            budget.note(10 * working.view().size());
+            let outcome = self.pivot_until_covered(working.view(), cutoff, budget, |index| {
                 on_pivot(chosen[index] as usize)
-            })?;
+            });
+            if let Some(earlier) = earlier.filter(|earlier| earlier.radius > self.radius) {
+                *self = earlier;
+            }
+            outcome?;
         }
         Ok(())
     }

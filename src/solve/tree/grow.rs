@@ -247,7 +247,8 @@ impl<S: Splitter> Growth<'_, S> {
         for Open { node, rows } in &leaves {
             self.leaves.add(*node, self.splitter.is_background(rows), self.splitter.members(rows));
         }
-        leaves.retain(|leaf| self.nodes.lacks_ball(leaf.node));
+        // The root is measured beside the splits.
+        leaves.retain(|leaf| leaf.node > 0 && self.nodes.lacks_ball(leaf.node));
         let balls = self.for_each(&mut leaves, |worker, Open { node, rows }| {
             let group = self.splitter.group(self.task, &rows).expect("it has left the ball open");
             Ok((node, measure(self.task, worker, group)?))
