@@ -200,6 +200,7 @@ fn large_cases() -> Vec<(Cloud, Call)> {
         (gaussian(rng, 10_000, 2), leaves(Split::Weighted)),
         (square(rng, 1500), Call::AtSites(limited(100_000).with_max_radius(0.1))),
         (gaussian(rng, 100, 2), zones(None, 0.3, 100_000)),
+        (gaussian(rng, 100, 2), leaves(Split::Weighted)),
         (gaussian(rng, 4000, 64).iter().map(unit).map(in_single_precision).collect(), cover(1)),
     ];
     // The sweep stalls on about half of these.

@@ -272,3 +272,43 @@ fn a_tree_can_be_cancelled() {
     let stopped = crate::tree_until(&[0.0, 1.0, 5.0], 1, &rules, &Default::default(), &cancel);
     assert_eq!(stopped.unwrap_err().kind(), crate::ErrorKind::Cancelled);
 }
+
+#[test]
+fn wide_nodes_that_are_lists_have_their_smallest_balls_and_ignore_the_order_of_rows() {
+    const CLUSTERS: usize = 9;
+    let mut rng = Rng::with_seed(12);
+    // The first cluster has half of the rows, and the others are sparse lists.
+    let cluster = |row: usize| if row.is_multiple_of(2) { 0 } else { 1 + row / 2 % (CLUSTERS - 1) };
+    let point = |row: usize| {
+        (0..256).map(|axis| rng.f64() + 30.0 * f64::from(axis == cluster(row))).collect()
+    };
+    let mut points: Cloud = (0..16_512).map(point).collect();
+    points.extend_from_within(..32);
+    for (split, least, has_far_row) in
+        [(Split::Valley, None, false), (Split::Valley, Some(5), true), (Split::Linked, None, true)]
+    {
+        points[101][200] = if has_far_row { 1e6 } else { 0.5 };
+        let set = |rules: &mut TreeRules| {
+            (rules.split, rules.min_leaf) = (split, least);
+            rules.max_clusters = Some(CLUSTERS + usize::from(split == Split::Linked));
+        };
+        let tree = grow(&points, set);
+        let labels = tree.leaves().labels();
+        assert!(
+            (0..points.len()).all(|row| row == 101 || labels[row] == labels[row % 16]),
+            "{split:?}"
+        );
+        for (members, node, _) in splits(&points, &tree).into_iter().take(2) {
+            assert_exact(
+                node.ball.radius,
+                solve(&members, 1, &options(Metric::Euclidean)).cost(),
+                &Cloud::new(),
+            );
+        }
+        let reversed = grow(&points.iter().rev().cloned().collect(), set);
+        assert!(
+            reversed.nodes().eq(tree.nodes()) && reversed.leaves().labels().iter().rev().eq(labels),
+            "{split:?}"
+        );
+    }
+}

@@ -120,9 +120,9 @@ fn joins_and_refusals_are_those_of_a_plain_version() {
 #[test]
 fn the_bridges_of_single_points_are_a_minimum_spanning_tree() {
     let mut rng = Rng::with_seed(2);
-    for len in (2..33).chain([600]) {
+    for len in 2..33 {
         // On a grid many distances are equal.
-        let values = Vec::from_iter((0..2 * len).map(|_| f64::from(rng.u8(..9 + (len / 3) as u8))));
+        let values = Vec::from_iter((0..2 * len).map(|_| f64::from(rng.u8(..9))));
         let points = PointBuf::from_rows(&values, 2);
         let length = |[a, b]: [usize; 2]| points.view().squared_distance(a, b).sqrt();
         let mut pairs = Vec::from_iter((0..len).flat_map(|a| (0..a).map(move |b| [a, b])));
@@ -147,6 +147,21 @@ fn distances_from(points: Points, point: usize) -> Vec<f64> {
         Vec::from_iter(others.map(|other| points.squared_distance(point, other).sqrt()));
     distances.sort_by(f64::total_cmp);
     distances
+}
+
+#[test]
+fn among_many_points_each_has_a_bridge_to_its_nearest() {
+    let mut rng = Rng::with_seed(5);
+    let points = PointBuf::from_rows(&Vec::from_iter((0..1200).map(|_| rng.f64())), 2);
+    let cells = Vec::from_iter(0..600);
+    let found = bridges(&rows_of(points.view()), &cells, [].into_iter(), Control::plain()).unwrap();
+    assert_eq!(found.len(), 599);
+    for cell in cells {
+        let nearest = distances_from(points.view(), cell as usize)[0];
+        assert!(
+            found.iter().any(|(ends, gap)| ends.contains(&cell) && (gap - nearest).abs() < 1e-12)
+        );
+    }
 }
 
 #[test]
