@@ -145,6 +145,13 @@ class Bench:
                 ("The same, shuffled", shuffled, words, COPY, copy),
                 ("In order, `haversine`", ordered, f"{words} --metric haversine", COPY, copy),
                 ("In order, k = 3", ordered, f"{words} -k 3", COPY, copy),
+                (
+                    "In order, the fewest zones of 0.3",
+                    ordered,
+                    f"{words} --max-radius 0.3",
+                    COPY,
+                    copy,
+                ),
                 ("In order, k = 2, from CSV", text, words, "Polars converts to Parquet", copy),
             ]
         )
@@ -216,9 +223,35 @@ class Bench:
                     copy,
                 ),
                 ("The same, weighted", ordered, f"{weighted} 8 --group g", COPY, copy),
+                (
+                    "The same, even",
+                    ordered,
+                    "tree --split even --max-clusters 8 --group g",
+                    COPY,
+                    copy,
+                ),
+                (
+                    "The same, linked, not told",
+                    ordered,
+                    "tree --split linked --group g",
+                    COPY,
+                    copy,
+                ),
                 ("20,000 x 384, 32 valley leaves", wide, f"{valley} 32", bisect, ["bisecting", 32]),
                 ("Full exact tree of 20,000", small, "tree --full", "Genie", ["genie"]),
                 ("The same", small, "tree --full", "fastcluster's Ward", ["ward"]),
+            ]
+        )
+
+    def wide(self) -> Rows:
+        path = self.data("embeddings32", 100_000, 384)
+        valley, linked = "tree --split valley --max-clusters 30", "tree --split linked"
+        return self.beside(
+            [
+                ("30 valley leaves", path, valley, "faiss", ["fit", 30, "faiss"]),
+                ("The same", path, valley, "SuperKMeans", ["superkmeans", 30]),
+                ("Linked, not told", path, linked, "faiss", ["fit", 30, "faiss"]),
+                ("The same", path, linked, "evoc-rs, not told", ["evoc"]),
             ]
         )
 
@@ -412,6 +445,7 @@ def main() -> None:
         "assign",
         "one_group",
         "trees",
+        "wide",
         "scaling",
         "variations",
         "large_groups",

@@ -99,6 +99,8 @@ def main(path: str, shape: str, rows: str, dim: str = "2") -> None:
     elif shape in ("embeddings", "unit"):
         topics = 32 if shape == "embeddings" else 0
         frame = pl.DataFrame({"point": unit_vectors(int(rows), int(dim), topics)})
+    elif shape == "embeddings32":
+        frame = pl.DataFrame({"point": unit_vectors(int(rows), int(dim), 30).astype(np.float32)})
     else:
         frame = grouped(shape, int(rows), int(dim))
     if path.endswith("csv"):

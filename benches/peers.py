@@ -93,6 +93,25 @@ def fit(path: str, count: str, method: str) -> Figures:
     return timed(methods[method])
 
 
+def superkmeans(path: str, count: str) -> Figures:
+    from superkmeans import SuperKMeans
+
+    points = points_of(path)
+
+    def label() -> None:
+        model = SuperKMeans(int(count), points.shape[1])
+        model.assign(points, model.train(points))
+
+    return timed(label)
+
+
+def evoc(path: str) -> Figures:
+    from evoc_rs import EVoC
+
+    points = points_of(path)
+    return timed(lambda: EVoC().fit_predict(points))
+
+
 def ward(path: str) -> Figures:
     from fastcluster import linkage_vector
 

@@ -72,6 +72,7 @@ def zones() -> Iterator[Input]:
     uniform = rng.random((10_000, 2))
     for name, groups, radius in (
         ("countries of 3 to 300 cities", countries(3, 300), 0.5),
+        ("groups of 100", groups_of_100(), 0.3),
         ("10,000 cities", [rng.permutation(np.concatenate(countries()))[:10_000]], 2),
         *(("10,000 uniform points", [uniform], radius) for radius in (0.01, 0.025, 0.06)),
         *(
@@ -98,4 +99,6 @@ def trees() -> Iterator[Input]:
         yield Input(f"groups of 100, 8 {split} leaves", groups_of_100(), rules)
     rules = {"split": "valley", "max_clusters": 32}
     yield Input("20,000 x 384, 32 valley leaves", unit_vectors(20_000, 384, 32), rules)
+    singles = [own.astype(np.float32).astype(float) for own in unit_vectors(20_000, 384, 32)]
+    yield Input("the same in single precision", singles, rules)
     yield Input("full exact tree of 20,000", shape("gaussian", 20_000), {"full": True})
