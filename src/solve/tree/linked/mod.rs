@@ -1,7 +1,8 @@
 //! Linked splits: agglomerative clustering on a k-nearest-neighbour graph, in which statistical tests
 //! may refuse a join. It is a heuristic.
 //!
-//! `neighbours` finds the nearest points of each point, and `graph` turns them into links, densities
+//! `neighbours` finds the nearest points of each point of a `sample`, whose coordinates are in `rows`.
+//! `panel` measures their distances, and in many dimensions `blocks` says which to try. `graph` turns them into links, densities
 //! and small cells. `joining` joins the cells, and the parts that `separation` keeps apart are the
 //! clusters: `gaps`, `valleys` and `communities` have its tests. `hierarchy` arranges the cells and
 //! the clusters in one dendrogram, whatever number is asked for. Read from the top, that is the
