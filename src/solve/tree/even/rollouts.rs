@@ -203,9 +203,9 @@ impl<const N: usize> Rollouts<N> {
                 let border = self.border(simd, &node, along, share);
                 let upper = self.upper_side(simd, &node, border);
                 let Some(part) = kept_part.take() else { break (border, upper) };
-                for axis in FIRST_AXIS..N {
-                    direction[axis] = upper.step[axis] + direction[axis] * part;
-                    direction[axis].store_slice(&mut cuts.directions[axis][lanes.clone()]);
+                for (axis, own) in direction.iter_mut().enumerate().skip(FIRST_AXIS) {
+                    *own = upper.step[axis] + *own * part;
+                    own.store_slice(&mut cuts.directions[axis][lanes.clone()]);
                 }
             };
             let lower = node.weight - upper.weight;
@@ -237,8 +237,8 @@ impl<const N: usize> Rollouts<N> {
             let weight = only::<S>(is_member, S::f32s::splat(simd, record[0]));
             store::<S>(weight, &mut point.weight);
             node.weight += weight;
-            for axis in FIRST_AXIS..N {
-                node.mean[axis] += weight * record[axis];
+            for (mean, &value) in node.mean[FIRST_AXIS..].iter_mut().zip(&record[FIRST_AXIS..]) {
+                *mean += weight * value;
             }
         }
         for axis in FIRST_AXIS..N {
@@ -400,8 +400,8 @@ impl<const N: usize> Rollouts<N> {
             let weight = only::<S>(is_above, load(simd, &point.weight));
             let step = node.step_to(simd, record);
             upper.weight += weight;
-            for axis in FIRST_AXIS..N {
-                upper.step[axis] += weight * step[axis];
+            for (sum, &part) in upper.step[FIRST_AXIS..].iter_mut().zip(&step[FIRST_AXIS..]) {
+                *sum += weight * part;
             }
         }
         // The steps of the two sides from the node's mean cancel out.
