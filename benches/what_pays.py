@@ -81,8 +81,8 @@ METHODS: dict[Family, dict[str, str]] = {
     trees: {
         "shell": "tree/exact/shell.rs tree/exact/mod.rs:split_shell,solve_shell",
         "collinear splits": "tree/exact/collinear.rs tree/exact/mod.rs:split_stretch",
-        "farthest batch": "../geometry/ball/high.rs:grow_to_cover,grow_in_batches,farthest_batch",
-        "interior point": "../geometry/ball/interior_point.rs",
+        "farthest batch": "../geometry/ball/high/batches.rs",
+        "interior point": "../geometry/ball/high/interior_point.rs",
         "leaves only": "tree/splitter.rs:needs_balls",
         "coarse slabs": "sum_radii/separator/mod.rs:promising_slabs",
         "diameter bound": "sum_radii/separator/diameters.rs",

@@ -5,7 +5,6 @@ mod cube;
 mod enclosing;
 mod f32_filter;
 mod high;
-mod interior_point;
 mod low;
 mod three_point;
 mod triangle;
