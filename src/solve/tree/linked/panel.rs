@@ -53,7 +53,7 @@ fn panel_of<T: Real>(rows: &Rows, queries: &[u32]) -> Vec<Aligned<[T; LANES]>> {
 /// A panel, and the number of its lanes in use.
 type Panel<'a, T> = (&'a [Aligned<[T; LANES]>], usize);
 
-/// By dot products, in half the time of differences. They lose less than half precision has.
+/// By dot products, which are quicker than differences. Their cancellation is below the rounding of a bfloat16.
 #[inline(always)]
 fn fill_halves<S: Simd>(
     simd: S,
@@ -178,8 +178,8 @@ fn fill<S: Simd, V: SimdBase<S, Element: Real>>(
     }
 }
 
-/// Fills `keys` with the least squares of each of the first `lanes` in rising order, after taking off a discount for each point,
-/// if there are such. There may be 4,096 squares. It is quickest if those from `start` on are among the least.
+/// Fills `keys` with the least squares of each of the first `lanes` in rising order, after taking off any
+/// discounts. There may be 4,096 squares. It is quickest if those from `start` on are among the least.
 pub(super) fn least(
     squares: &[Lanes],
     lanes: usize,

@@ -22,7 +22,7 @@ pub(super) const SCANNED_POINTS: usize = 512;
 /// makes hubs of stray points.
 const DISCOUNT: f64 = 2.0 / 3.0;
 /// A sample of more coordinates than this, 32 MiB in single precision, tries half precision first. That takes half
-/// the memory and half the time, unless it fails.
+/// the memory, and a second rough search if it fails.
 const HALF_FROM: usize = 1 << 23;
 /// Below double precision no last neighbour may be nearer than this, as its square would soon underflow. And no
 /// other counts as nearer than the second number times the last, as rounding may have made two points equal.
