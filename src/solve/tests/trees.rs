@@ -290,7 +290,7 @@ fn wide_nodes_that_are_lists_have_their_smallest_balls_and_ignore_the_order_of_r
         points[101][200] = if has_far_row { 1e6 } else { 0.5 };
         let set = |rules: &mut TreeRules| {
             (rules.split, rules.min_leaf) = (split, least);
-            rules.max_clusters = Some(CLUSTERS + usize::from(split == Split::Linked));
+            rules.max_clusters = Some(CLUSTERS);
         };
         let tree = grow(&points, set);
         let labels = tree.leaves().labels();

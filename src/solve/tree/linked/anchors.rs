@@ -4,9 +4,9 @@
 
 use std::cmp::Reverse;
 
-use super::border::thinned;
 use super::graph::{common_parts, count_of};
 use super::neighbours::Neighbours;
+use super::rows::thinned;
 use crate::geometry::{INDEXED_DIM, Metric, Selection, sphere};
 use crate::solve::decision_tree::{Anchor, Position};
 use crate::solve::group::members;

@@ -6,9 +6,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::border::thinned;
 use super::panel::{self, LANES};
-use super::rows::{Rows, Vector};
+use super::rows::{Rows, Vector, thinned};
 use crate::solve::group::members;
 use crate::util::simd::Aligned;
 use crate::util::{Cancelled, Control, Ordered, dot, parallel, scatter};

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::graph::Graph;
 use super::joining::{Part, PartOf};
 use super::panel::{self, LANES};
+use super::rows::thinned;
 use crate::util::rank;
 
 /// Distances from the border are measured from this many of its points. More follow a long border
@@ -93,10 +94,4 @@ fn lowest(points: &[u32], values: &[f64], count: usize) -> Vec<u32> {
     let mut order = Vec::new();
     rank(values, &mut order);
     order.iter().take(count).map(|&at| points[at as usize]).collect()
-}
-
-/// Up to `count` of some points, at even steps.
-pub(super) fn thinned(points: &[u32], count: usize) -> Vec<u32> {
-    let count = count.min(points.len());
-    (0..count).map(|step| points[step * points.len() / count]).collect()
 }

@@ -1,11 +1,11 @@
 //! Groups that are clumpy at every scale, as text embeddings are. Their topics touch everywhere, so
 //! no gap or valley parts them. Their clusters are the communities of the graph, by modularity.
 
-use super::border::thinned;
 use super::graph::Graph;
 use super::joining::Part;
 use super::neighbours::dimension;
 use super::panel::{self, LANES};
+use super::rows::thinned;
 use crate::geometry::INDEXED_DIM;
 use crate::util::{Ordered, quantile};
 

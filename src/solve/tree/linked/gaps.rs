@@ -3,10 +3,11 @@
 
 use libm::log;
 
-use super::border::{Border, thinned};
+use super::border::Border;
 use super::graph::Graph;
 use super::joining::Part;
 use super::neighbours::NEIGHBOURS;
+use super::rows::thinned;
 use crate::util::quantile;
 
 /// A part's spacing is the distance to the neighbour of a rank: the first for the smaller part, and

@@ -304,3 +304,9 @@ fn sum_of(row: &[impl Real], vector: &[f64], term: impl Fn(f64, f64) -> f64) -> 
         .zip(last_parts)
         .fold(total, |total, (&value, &part)| total + term(widened(value), part))
 }
+
+/// Up to `count` of some points, at even steps.
+pub(super) fn thinned(points: &[u32], count: usize) -> Vec<u32> {
+    let count = count.min(points.len());
+    (0..count).map(|step| points[step * points.len() / count]).collect()
+}

@@ -5,11 +5,12 @@
 
 use libm::{exp, log, pow};
 
-use super::border::{Border, thinned};
+use super::border::Border;
 use super::dip::{self, Dip, Profile};
 use super::graph::Graph;
 use super::joining::{Part, PartOf, narrowness};
 use super::neighbours::NEIGHBOURS;
+use super::rows::thinned;
 use crate::util::quantile;
 
 /// A part of fewer points, or with a border that is less narrow, is not tested. Lower values only
