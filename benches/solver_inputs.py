@@ -99,6 +99,7 @@ def trees() -> Iterator[Input]:
         yield Input(f"groups of 100, 8 {split} leaves", groups_of_100(), rules)
     rules = {"split": "valley", "max_clusters": 32}
     yield Input("20,000 x 384, 32 valley leaves", unit_vectors(20_000, 384, 32), rules)
-    singles = [own.astype(np.float32).astype(float) for own in unit_vectors(20_000, 384, 32)]
-    yield Input("the same in single precision", singles, rules)
+    singles = [own.astype(np.float32).astype(float) for own in unit_vectors(10_000, 384)]
+    name = "10,000 unit vectors in single precision, 32 valley leaves"
+    yield Input(name, singles, rules)
     yield Input("full exact tree of 20,000", shape("gaussian", 20_000), {"full": True})
