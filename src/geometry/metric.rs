@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::kernel::{self, Lanes, Score};
 use super::points::{PointBuf, Points};
@@ -281,9 +282,14 @@ fn greatest_square<const D: usize>(
 }
 
 /// Replaces `squares` with the squared distance of each point from a centre.
-pub(crate) fn squared_distances(points: Points, center: &[f64], squares: &mut Vec<f64>) {
+pub(crate) fn squared_distances<'a>(
+    points: impl Into<Selection<'a>>,
+    center: &[f64],
+    squares: &mut Vec<f64>,
+) {
+    let points = points.into();
     squares.resize(points.len(), 0.0);
-    kernel::active().fill(&SquaredDistance(center), points, squares);
+    points.fill(&SquaredDistance(center), squares);
 }
 
 /// Those of up to 128 points that lie within a straight distance of a centre.
@@ -300,10 +306,10 @@ pub(crate) fn mark_within(points: Points, center: &[f64], distance: f64) -> Bits
     bits::of_words(words)
 }
 
-pub(super) fn squared_distances_of(points: Selection, center: &[f64]) -> Vec<f64> {
-    let mut squares = vec![0.0; points.len()];
-    points.fill(&SquaredDistance(center), &mut squares);
-    squares
+/// The greatest straight distance of a point from the first.
+pub(crate) fn farthest_from_first<'a>(points: impl Into<Selection<'a>>) -> f64 {
+    let points = points.into();
+    farthest_of(points, &SmallVec::<[f64; 4]>::from_iter(points.point(0)))
 }
 
 /// The greatest straight distance of some points from a centre.
@@ -311,7 +317,9 @@ pub(crate) fn farthest_of(points: Selection, center: &[f64]) -> f64 {
     if let Some(points) = points.whole() {
         return Metric::Euclidean.farthest(points, center);
     }
-    match kernel::active().range(&squared_distances_of(points, center)).1 {
+    let mut squares = Vec::new();
+    squared_distances(points, center, &mut squares);
+    match kernel::active().range(&squares).1 {
         square if SAFE_SQUARES.contains(&square) => square.sqrt(),
         _ => {
             let distance = |index| Metric::Euclidean.distance(points.single(index), 0, center);

@@ -31,7 +31,7 @@ pub(crate) use ball::{
 pub(crate) use kd_tree::{INDEXED_DIM, KdTree, Nearest};
 
 pub use metric::Metric;
-pub(crate) use metric::{farthest_of, mark_within, squared_distances};
+pub(crate) use metric::{farthest_from_first, farthest_of, mark_within, squared_distances};
 pub(crate) use moments::{Moments, Weighting, to_one};
 pub(crate) use nearest::{
     MOST_BALLS, OUTLIER, Owners, Site, label_by_nearest, mark_outliers, rename_labels,

@@ -1,5 +1,7 @@
 //! Some points of a set, by a list of their positions. It spares a large set its copies.
 
+use std::cmp::Ordering;
+
 use super::kernel::{self, Score};
 use super::points::{PointBuf, Points};
 use crate::util::parallel;
@@ -62,6 +64,11 @@ impl<'a> Selection<'a> {
     #[inline]
     pub fn point(self, index: usize) -> impl Iterator<Item = f64> {
         self.source.point(self.row(index))
+    }
+
+    /// Compares two points in coordinate order.
+    pub fn compare(self, a: usize, b: usize) -> Ordering {
+        self.source.compare(self.row(a), self.row(b))
     }
 
     /// One point, as a set.

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::split_node::{Next, Position};
 use crate::geometry::{
-    INDEXED_DIM, KdTree, Metric, Nearest, PointBuf, Points, sphere, squared_distances,
+    INDEXED_DIM, KdTree, Metric, Nearest, PointBuf, Points, farthest_from_first, sphere,
+    squared_distances,
 };
 use crate::solve::work::distance_work;
 
@@ -59,10 +60,7 @@ impl AnchorIndex {
         let placed = |anchor: &Anchor| in_space(metric, Points::single(&anchor.position), 0);
         let dim = placed(anchors.first()?).len();
         let mut points = PointBuf::from_rows(&Vec::from_iter(anchors.iter().flat_map(placed)), dim);
-        let factor = 1.0
-            / Metric::Euclidean
-                .farthest(points.view(), &Position::from_iter(points.view().point(0)))
-                .clamp(1e-300, 1e300);
+        let factor = 1.0 / farthest_from_first(points.view()).clamp(1e-300, 1e300);
         for axis in 0..dim {
             points.column_mut(axis).iter_mut().for_each(|value| *value *= factor);
         }

@@ -2,7 +2,7 @@
 
 use super::cut::Cut;
 use super::limits::Limits;
-use crate::geometry::{Ball, HighBall, Metric, PointBuf, farthest_of};
+use crate::geometry::{Ball, HighBall, Metric, PointBuf, farthest_from_first, farthest_of};
 use crate::lock::Spares;
 use crate::solve::clustering::{Balls, Cluster};
 use crate::solve::dispatch::Solver;
@@ -157,7 +157,7 @@ impl<S> Worker<S> {
         let points = group.points;
         if points.whole().is_none()
             && points.size() > COPIED_SIZE
-            && PLAIN_LISTED_RADII.contains(&farthest_of(points, &Vec::from_iter(points.point(0))))
+            && PLAIN_LISTED_RADII.contains(&farthest_from_first(points))
         {
             let ball = without_limit(task.control, |budget| HighBall::around_list(points, budget))?;
             self.center = ball.position();

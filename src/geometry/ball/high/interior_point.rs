@@ -4,7 +4,7 @@
 //! dimension. Mehrotra's interior-point method solves a working set roughly, and sifting renews that set. Pivoting
 //! on the guess then finds the exact ball, so nothing here bears on a proof.
 
-use crate::geometry::metric::squared_distances_of;
+use crate::geometry::metric::squared_distances;
 use crate::geometry::{PointBuf, Selection, kernel};
 use crate::util::{Budget, Stop, add_multiple, descending, dot, parallel, quantile, rank};
 
@@ -32,9 +32,10 @@ pub(super) fn likely_support(
 ) -> Result<Vec<u32>, Stop> {
     let dim = points.dim();
     let mut working: Vec<u32> = Vec::new();
+    let mut squares = Vec::new();
     for round in 1..=MOST_ROUNDS {
         budget.charge(points.size())?;
-        let mut squares = squared_distances_of(points, &center);
+        squared_distances(points, &center, &mut squares);
         let reach = working
             .iter()
             .map(|&at| std::mem::replace(&mut squares[at as usize], -1.0))
@@ -65,9 +66,7 @@ pub(super) fn likely_support(
 fn farthest(points: Selection, squares: &[f64], count: usize) -> Vec<u32> {
     let compare = |&a: &u32, &b: &u32| {
         let (a, b) = (a as usize, b as usize);
-        let by_coordinates =
-            || points.point(a).partial_cmp(points.point(b)).unwrap_or(std::cmp::Ordering::Equal);
-        descending(&squares[a], &squares[b]).then_with(by_coordinates)
+        descending(&squares[a], &squares[b]).then_with(|| points.compare(a, b))
     };
     let mut all = Vec::from_iter(0..squares.len() as u32);
     all.select_nth_unstable_by(count.min(squares.len() - 1), compare);

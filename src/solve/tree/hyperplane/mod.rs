@@ -6,13 +6,11 @@ pub(super) mod principal_plane;
 pub(super) mod projections;
 pub(super) mod sample;
 
-use smallvec::SmallVec;
-
 use self::projections::Projections;
 use super::cut::Cut;
 use super::sorted_rows::SortedRows;
 use super::splitter::Task;
-use crate::geometry::{Metric, PointBuf, Selection, farthest_of};
+use crate::geometry::{Metric, PointBuf, Selection, farthest_from_first};
 use crate::solve::decision_tree::Located;
 use crate::solve::embedding::{Embedding, frame_of};
 use crate::solve::group::Group;
@@ -58,8 +56,7 @@ pub(super) fn normal_in_space(task: &Task, rows: &SortedRows, normal: &[f64]) ->
 
 /// Half the greatest distance from the first point, which is from a half to the whole of their radius.
 pub(super) fn rough_radius<'a>(points: impl Into<Selection<'a>>) -> f64 {
-    let points = points.into();
-    0.5 * farthest_of(points, &SmallVec::<[f64; 4]>::from_iter(points.point(0)))
+    0.5 * farthest_from_first(points)
 }
 
 /// The fraction of weight times root-mean-square radius that splitting a group into these sides
