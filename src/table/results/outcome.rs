@@ -69,32 +69,6 @@ pub(in crate::table) struct Details<'a> {
     pub decision_tree: Option<DecisionTree>,
 }
 
-/// Lets postcard write to the end of a vector, with copies of a known length.
-struct Appender<'a>(&'a mut Vec<u8>);
-
-impl postcard::ser_flavors::Flavor for Appender<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
-        self.0.push(byte);
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
-        match *bytes {
-            [byte] => self.0.push(byte),
-            _ => self.0.extend_from_slice(bytes),
-        }
-        Ok(())
-    }
-
-    fn finalize(self) -> postcard::Result<()> {
-        Ok(())
-    }
-}
-
 /// The length that goes before each record.
 pub(in crate::table) const PREFIX: usize = 8;
 
@@ -169,7 +143,7 @@ impl<'a> Outcome<'a> {
     pub fn append_to(&self, records: &mut Vec<u8>) -> Result<()> {
         let start = records.len() + PREFIX;
         records.resize(start, 0);
-        postcard::serialize_with_flavor(self, Appender(records))
+        *records = postcard::to_extend(self, std::mem::take(records))
             .map_err(|error| Error::caused_by(ErrorKind::Data, error))?;
         let length = (records.len() - start) as u64;
         records[start - PREFIX..start].copy_from_slice(&length.to_le_bytes());
@@ -184,7 +158,6 @@ impl<'a> Outcome<'a> {
         })
     }
 
-    #[inline]
     pub fn read(record: &'a [u8]) -> Result<Self> {
         postcard::from_bytes(&record[PREFIX..])
             .map_err(|error| Error::caused_by(ErrorKind::Data, error))
