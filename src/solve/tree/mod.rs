@@ -232,8 +232,8 @@ fn score_unit(split: Split, metric: Metric, scale: WeightScale) -> f64 {
     }
 }
 
-/// Whether the nodes of a tree are lists of the group's rows, and not copies. A list is read more slowly, which
-/// counts for little beside the principal components of wide data.
+/// Whether the nodes of a tree are lists of the group's rows, and not copies. Lists take a third of the memory,
+/// and up to 1.4 times the time. Narrow or small groups would save too little.
 fn stays_listed(points: Selection, split: Split, metric: Metric) -> bool {
     const LEAST_DIM: usize = 64;
     /// 32 MiB.

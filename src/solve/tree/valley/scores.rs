@@ -87,7 +87,7 @@ fn first_directions<const N: usize>(components: usize) -> [[f32; N]; LANES] {
     directions
 }
 
-/// In standard deviations. For small nodes the power would take a tenth of the time.
+/// In standard deviations. Small nodes look it up, as the power would take 3% of their time.
 fn bin_width(rows: f32) -> f32 {
     fn width(rows: f32) -> f32 {
         WIDTH * libm::powf(rows, -0.2)
